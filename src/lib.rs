@@ -1,0 +1,1 @@
+//! Kinetic Monte Carlo for the distinguishable-particle lattice model of glass.
