@@ -1,0 +1,70 @@
+//! The command line: one file a subcommand, and what they share.
+
+mod completions;
+mod output;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::settings::SettingsError;
+use output::print;
+
+const EXAMPLES: &str = "\
+Examples:
+  mpirun -n 8 dplm run --temperature 0.25,0.3 --replicas 8 --out glass
+  dplm status glass
+  dplm report glass
+
+`dplm help COMMAND` shows a command's flags and examples.
+Exit codes: 0 finished or cleanly paused, 2 wrong settings, 1 any other failure.";
+
+/// Kinetic Monte Carlo for the distinguishable-particle lattice model of glass
+#[derive(Parser)]
+#[command(name = "dplm", version, after_help = EXAMPLES, max_term_width = 100)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Log only warnings and errors
+    #[arg(short, long, global = true, help_heading = "Logging")]
+    quiet: bool,
+    /// Log details too
+    #[arg(short, long, global = true, help_heading = "Logging")]
+    verbose: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Completions(completions::Args),
+}
+
+impl Command {
+    fn execute(self) -> anyhow::Result<()> {
+        match self {
+            Self::Completions(args) => completions::execute(args),
+        }
+    }
+}
+
+/// Runs the `dplm` program on this process's arguments.
+pub fn main() -> ExitCode {
+    output::explain_panics();
+    let cli = Cli::parse();
+    output::start_logging(cli.quiet, cli.verbose);
+    match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| cli.command.execute())) {
+        Ok(Ok(())) => ExitCode::SUCCESS,
+        Ok(Err(error)) => {
+            output::print_error(&error);
+            ExitCode::from(exit_code(&error))
+        }
+        Err(_explained_panic) => ExitCode::FAILURE,
+    }
+}
+
+/// 2 for wrong settings, 1 for any other failure.
+fn exit_code(error: &anyhow::Error) -> u8 {
+    match error.chain().any(|cause| cause.is::<SettingsError>()) {
+        true => 2,
+        false => 1,
+    }
+}

@@ -1,0 +1,67 @@
+//! Results go to stdout; the log and errors go to stderr. Neither may panic when it is closed.
+
+use std::backtrace::{Backtrace, BacktraceStatus};
+use std::fmt::Display;
+use std::io::{self, ErrorKind, IsTerminal, Write};
+
+use anyhow::Context;
+use log::{Level, LevelFilter};
+
+/// Writes `text` and a newline to stdout. A reader that has left, as `head` does, is no failure.
+pub(super) fn print(text: impl Display) -> anyhow::Result<()> {
+    let mut stdout = io::stdout().lock();
+    match writeln!(stdout, "{text}").and_then(|()| stdout.flush()) {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        outcome => outcome.context("cannot write to standard output"),
+    }
+}
+
+/// Writes `error` and its causes to stderr, whatever the log level.
+pub(super) fn print_error(error: impl Display) {
+    // One write, so that the lines of several ranks do not mix.
+    let _ = io::stderr().write_all(format!("error: {error:#}\n").as_bytes());
+}
+
+/// Logs to stderr, with the time where that is a job's log file. `RUST_LOG` overrides the level.
+pub(super) fn start_logging(quiet: bool, verbose: bool) {
+    let level = match (quiet, verbose) {
+        (_, true) => LevelFilter::Debug,
+        (true, false) => LevelFilter::Warn,
+        (false, false) => LevelFilter::Info,
+    };
+    let with_time = !io::stderr().is_terminal();
+    let mut logger = env_logger::Builder::new();
+    logger.filter_level(level).parse_default_env();
+    logger.format(move |line, record| {
+        if with_time {
+            write!(line, "[{}] ", line.timestamp_seconds())?;
+        }
+        let label = match record.level() {
+            Level::Error => "error: ",
+            Level::Warn => "warning: ",
+            _ => "",
+        };
+        writeln!(line, "{label}{}", record.args())
+    });
+    // A program that embeds this one may have its own logger already.
+    let _ = logger.try_init();
+}
+
+/// Replaces Rust's panic message. Code that must do more on a panic, such as aborting MPI, takes
+/// this hook with `std::panic::take_hook` and calls it first.
+pub(super) fn explain_panics() {
+    std::panic::set_hook(Box::new(|panic| {
+        let cause = panic.payload_as_str().unwrap_or("unknown cause");
+        let place = panic.location().map(ToString::to_string);
+        print_error(format_args!(
+            "internal fault in dplm {} at {}: {cause}\n\
+             Checkpoints already written are safe. Please report this with the command you ran.",
+            env!("CARGO_PKG_VERSION"),
+            place.as_deref().unwrap_or("an unknown place"),
+        ));
+        let backtrace = Backtrace::capture();
+        if backtrace.status() == BacktraceStatus::Captured {
+            let _ = writeln!(io::stderr(), "{backtrace}");
+        }
+    }));
+}

@@ -1,0 +1,5 @@
+//! The `dplm` program.
+
+fn main() -> std::process::ExitCode {
+    dplm::cli::main()
+}
