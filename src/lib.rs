@@ -1,4 +1,10 @@
-//! Kinetic Monte Carlo for the distinguishable-particle lattice model of glass.
+//! Kinetic Monte Carlo for the distinguishable-particle lattice model of glass
+//! (Zhang and Lam, Phys. Rev. B 95, 184202).
 
 pub mod cli;
+pub mod kmc;
+pub mod measure;
+pub mod model;
+pub mod replica;
 pub mod settings;
+mod sys;

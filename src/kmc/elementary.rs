@@ -1,0 +1,152 @@
+//! The paper's elementary method: try a random hop, and accept it in proportion to its rate.
+//!
+//! It caches nothing and shares no arithmetic with the rejection-free engine, so each checks
+//! the other. It tries a random void rather than a random site, which drops only tries that
+//! would always fail.
+
+use super::clock::Clock;
+use super::engine::Algorithm;
+use super::rejection_free::Selection;
+use super::{Hop, InstructionSet, Time};
+use crate::model::{
+    BondStore, Bonds, Direction, InitialState, Lattice, Model, Quantiles, RateLaw, Stream,
+};
+
+pub(super) struct Elementary {
+    lattice: Lattice,
+    void_sites: Vec<u32>,
+    bonds: Bonds,
+    quantiles: Quantiles,
+    law: RateLaw,
+    temperature: f64,
+    steepest_drop: f64,
+    energy: i64,
+    stream: Stream,
+}
+
+impl Elementary {
+    pub fn new(
+        model: &Model,
+        InitialState { lattice, mut bonds }: InitialState,
+        stream: Stream,
+    ) -> Self {
+        let quantiles = Quantiles::new(&model.bond_distribution());
+        Self {
+            energy: lattice
+                .realised_bonds()
+                .map(|(bond, k, l)| i64::from(quantiles.energy(bonds.word(bond, k, l))))
+                .sum(),
+            void_sites: lattice
+                .sites_by_label()
+                .split_off(lattice.particles as usize),
+            lattice,
+            bonds,
+            quantiles,
+            law: model.rate,
+            temperature: model.temperature,
+            steepest_drop: -model.largest_energy_change(),
+            stream,
+        }
+    }
+
+    fn highest_rate(&self) -> f64 {
+        self.law.rate(self.steepest_drop, self.temperature)
+    }
+
+    /// The energy of `particle`'s bonds if it were on `site` and had left any other site.
+    fn energy_at(&mut self, particle: u32, site: u32) -> i64 {
+        let mut energy = 0;
+        for direction in self.lattice.shape.each_direction() {
+            let neighbour = self.lattice.shape.neighbour(site, direction);
+            let partner = self.lattice.label(neighbour);
+            if partner < self.lattice.particles && partner != particle {
+                let word =
+                    self.bonds
+                        .word_towards(direction, (site, particle), (neighbour, partner));
+                energy += i64::from(self.quantiles.energy(word));
+            }
+        }
+        energy
+    }
+
+    fn try_hop(&mut self, highest_rate: f64) -> Option<Hop> {
+        let shape = self.lattice.shape;
+        let void = self.stream.below(self.void_sites.len() as u64) as usize;
+        let direction = Direction(self.stream.below(shape.directions() as u64) as u8);
+        let to = self.void_sites[void];
+        let from = shape.neighbour(to, direction.opposite());
+        let particle = self.lattice.label(from);
+        if particle >= self.lattice.mobile {
+            return None;
+        }
+        let change = self.energy_at(particle, to) - self.energy_at(particle, from);
+        if self.stream.uniform() * highest_rate
+            >= self
+                .law
+                .rate(change as f64 * self.quantiles.unit(), self.temperature)
+        {
+            return None;
+        }
+        self.lattice.labels.swap(from as usize, to as usize);
+        self.void_sites[void] = from;
+        self.energy += change;
+        Some(Hop::new(particle, direction))
+    }
+}
+
+impl Algorithm for Elementary {
+    fn event_rate(&self) -> f64 {
+        (self.void_sites.len() * self.lattice.shape.directions()) as f64 * self.highest_rate()
+    }
+
+    fn run(&mut self, clock: &mut Clock, until: Time, most: usize, log: &mut Vec<Hop>) -> bool {
+        let (highest_rate, mean_wait) = (self.highest_rate(), 1.0 / self.event_rate());
+        clock.run(until, most, || {
+            log.extend(self.try_hop(highest_rate));
+            mean_wait
+        })
+    }
+
+    fn set_temperature(&mut self, temperature: f64) {
+        self.temperature = temperature;
+    }
+
+    fn energy(&self) -> i64 {
+        self.energy
+    }
+
+    fn void_pairs(&self) -> u64 {
+        let Lattice {
+            shape, particles, ..
+        } = self.lattice;
+        let neighbours = self.void_sites.iter().flat_map(|&site| {
+            shape
+                .each_direction()
+                .map(move |direction| shape.neighbour(site, direction))
+        });
+        neighbours
+            .filter(|&site| self.lattice.label(site) >= particles)
+            .count() as u64
+            / 2
+    }
+
+    fn lattice(&self) -> Lattice {
+        self.lattice.clone()
+    }
+
+    fn bonds(&self) -> &Bonds {
+        &self.bonds
+    }
+
+    fn bonds_mut(&mut self) -> &mut Bonds {
+        &mut self.bonds
+    }
+
+    fn choice_state(&self) -> (Stream, Option<Selection>) {
+        (self.stream.clone(), None)
+    }
+
+    fn use_instructions(&mut self, _: InstructionSet) -> InstructionSet {
+        InstructionSet::Portable
+    }
+}

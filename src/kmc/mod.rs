@@ -1,0 +1,68 @@
+//! The engines: exact kinetic Monte Carlo, with or without rejections.
+//! They report each hop and know nothing of what is measured.
+
+mod clock;
+mod elementary;
+mod engine;
+mod kernel;
+mod rejection_free;
+#[cfg(test)]
+mod tests;
+mod time;
+mod topology;
+mod tree;
+
+pub use clock::ClockKind;
+pub(crate) use engine::{Engine, EngineError, SavedEngine};
+pub use kernel::InstructionSet;
+pub(crate) use time::Time;
+
+use serde::{Deserialize, Serialize};
+
+use crate::model::{Direction, Disorder, Model};
+
+/// The algorithm. Both sample the same Markov chain.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum EngineKind {
+    /// Picks each hop in proportion to its rate.
+    #[default]
+    RejectionFree,
+    /// Tries random hops and rejects most. Far slower, and simple enough to check by eye.
+    Elementary,
+}
+
+/// One particle's step into a void.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Hop(u32);
+
+impl Hop {
+    #[inline(always)]
+    fn new(particle: u32, direction: Direction) -> Self {
+        Self((particle << 3) | u32::from(direction.0))
+    }
+
+    /// The particle's number, below N.
+    pub fn particle(self) -> usize {
+        (self.0 >> 3) as usize
+    }
+
+    /// Which way it went.
+    pub fn direction(self) -> Direction {
+        Direction((self.0 & 7) as u8)
+    }
+}
+
+/// The bytes that an engine takes at its peak, without tables or a lazy map.
+pub(crate) fn memory_estimate(model: &Model) -> u64 {
+    let directions = model.shape.directions() as u64;
+    let bond_store = if model.disorder == Disorder::Particle {
+        6
+    } else {
+        4
+    } * directions;
+    // A site's cell and class, and its label while the engine is saved.
+    let per_site = 8 + 1 + 4 + bond_store;
+    let per_void = 8 * directions + 24;
+    u64::from(model.shape.sites()) * per_site + u64::from(model.voids()) * per_void
+}

@@ -1,0 +1,130 @@
+//! Trajectory frames, with the paths that the voids took between them.
+
+use serde::{Deserialize, Serialize};
+
+use super::{FrameGrid, Tracker};
+use crate::kmc::{Hop, Time};
+use crate::model::{Lattice, Shape};
+
+/// The positions of everything at one time.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Frame {
+    /// Simulated time since measuring began.
+    pub time: f64,
+    /// Hops in that time.
+    pub hops: u64,
+    /// The unwrapped position of each particle, d coordinates at a time.
+    pub positions: Vec<i32>,
+    /// The same for each void.
+    pub void_positions: Vec<i32>,
+    /// Every bond that a void has crossed since the frame before.
+    pub trail: Vec<TrailBond>,
+}
+
+/// The bond from `site` one step up `axis`, and the void that crossed it last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TrailBond {
+    /// The void's place in [`Frame::void_positions`].
+    pub void: u32,
+    /// The bond's lower site; see [`Shape::coordinates`].
+    pub site: u32,
+    /// 0 for x, 1 for y, 2 for z.
+    pub axis: u8,
+}
+
+const NO_VOID: u32 = u32::MAX;
+
+/// Follows the voids and takes a frame at each time of its grid.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Camera {
+    shape: Shape,
+    grid: FrameGrid,
+    hop_time: f64,
+    pub frames_taken: u64,
+    particle_sites: Vec<u32>,
+    void_on_site: Vec<u32>,
+    void_positions: Vec<i32>,
+    /// For each site and axis.
+    last_void_across: Vec<u32>,
+    due: Time,
+}
+
+impl Camera {
+    pub fn new(grid: FrameGrid, lattice: &Lattice, hop_time: f64) -> Self {
+        let shape = lattice.shape;
+        let mut particle_sites = lattice.sites_by_label();
+        let void_sites = particle_sites.split_off(lattice.particles as usize);
+        Self {
+            shape,
+            grid,
+            hop_time,
+            frames_taken: 0,
+            particle_sites,
+            void_on_site: lattice
+                .labels
+                .iter()
+                .map(|label| label.checked_sub(lattice.particles).unwrap_or(NO_VOID))
+                .collect(),
+            void_positions: Tracker::positions_of(shape, &void_sites),
+            last_void_across: vec![NO_VOID; lattice.labels.len() * shape.dimension()],
+            due: Time::ZERO,
+        }
+    }
+
+    pub fn follow(&mut self, hops: &[Hop]) {
+        let dimension = self.shape.dimension();
+        for hop in hops {
+            let (direction, from) = (hop.direction(), self.particle_sites[hop.particle()]);
+            let to = self.shape.neighbour(from, direction);
+            let void = self.void_on_site[to as usize];
+            self.particle_sites[hop.particle()] = to;
+            self.void_on_site.swap(from as usize, to as usize);
+            self.void_positions[void as usize * dimension + direction.axis()] -= direction.sign();
+            let lower = if direction.sign() > 0 { from } else { to };
+            self.last_void_across[lower as usize * dimension + direction.axis()] = void;
+        }
+    }
+
+    pub fn due(&self) -> Time {
+        self.due
+    }
+
+    pub fn take_frame(&mut self, tracker: &Tracker) -> Frame {
+        let dimension = self.shape.dimension();
+        let crossed = self
+            .last_void_across
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, void)| **void != NO_VOID);
+        let trail = crossed.map(|(bond, void)| TrailBond {
+            void: std::mem::replace(void, NO_VOID),
+            site: (bond / dimension) as u32,
+            axis: (bond % dimension) as u8,
+        });
+        let frame = Frame {
+            time: self.due.into(),
+            hops: tracker.hops,
+            positions: tracker.positions.clone(),
+            void_positions: self.void_positions.clone(),
+            trail: trail.collect(),
+        };
+        self.frames_taken += 1;
+        self.due = Time::from(match self.grid {
+            FrameGrid::Linear { every } => self.frames_taken as f64 * every,
+            FrameGrid::Logarithmic { per_decade } => {
+                let first = (libm::log10(self.hop_time) * f64::from(per_decade)).floor();
+                libm::exp10((first + self.frames_taken as f64) / f64::from(per_decade))
+            }
+        });
+        frame
+    }
+
+    /// Whether this camera has been following `lattice`.
+    pub fn fits(&self, lattice: &Lattice) -> bool {
+        let fresh = Self::new(self.grid, lattice, self.hop_time);
+        (self.shape, &self.particle_sites, &self.void_on_site)
+            == (fresh.shape, &fresh.particle_sites, &fresh.void_on_site)
+            && self.void_positions.len() == fresh.void_positions.len()
+            && self.last_void_across.len() == fresh.last_void_across.len()
+    }
+}

@@ -1,0 +1,56 @@
+//! V_kl: bonds that depend on the pair of particles alone.
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::BondStore;
+use crate::model::{Bond, Lattice, Stream};
+
+/// A hash of the unordered pair, except for the pairs that were planted as first neighbours.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct PairBonds {
+    key: u64,
+    dimension: usize,
+    /// For each particle and axis: its first neighbour up that axis, and their word.
+    planted: Vec<Option<(u32, u32)>>,
+}
+
+impl PairBonds {
+    pub fn random(lattice: &Lattice, stream: &mut Stream) -> Self {
+        let dimension = lattice.shape.dimension();
+        Self {
+            key: stream.bits(),
+            dimension,
+            planted: vec![None; lattice.particles as usize * dimension],
+        }
+    }
+
+    pub fn fits(&self, lattice: &Lattice) -> bool {
+        self.dimension == lattice.shape.dimension()
+            && self.planted.len() == lattice.particles as usize * self.dimension
+    }
+
+    fn planted_word(&self, k: u32, l: u32) -> Option<u32> {
+        let partners = &self.planted[k as usize * self.dimension..][..self.dimension];
+        partners
+            .iter()
+            .flatten()
+            .find(|&&(partner, _)| partner == l)
+            .map(|&(_, word)| word)
+    }
+}
+
+impl BondStore for PairBonds {
+    fn word(&mut self, _: Bond, k: u32, l: u32) -> u32 {
+        self.planted_word(k, l)
+            .or_else(|| self.planted_word(l, k))
+            .unwrap_or_else(|| {
+                let pair = (u64::from(k.min(l)) << 32) | u64::from(k.max(l));
+                (xxh3_64_with_seed(&pair.to_le_bytes(), self.key) >> 32) as u32
+            })
+    }
+
+    fn plant(&mut self, bond: Bond, k: u32, l: u32, word: u32) {
+        self.planted[k as usize * self.dimension + bond.axis] = Some((l, word));
+    }
+}

@@ -1,0 +1,182 @@
+//! The model itself: lattice, interactions, rates, exact equilibrium and initial states.
+//! Nothing here knows of time or of files.
+
+mod bonds;
+mod distribution;
+mod equilibrium;
+mod lattice;
+mod quantiles;
+mod rate;
+mod shape;
+mod start;
+mod stream;
+
+use serde::{Deserialize, Serialize};
+
+pub use bonds::{BondStorage, Disorder, Tables};
+pub(crate) use bonds::{BondStore, Bonds, HashedBonds, hashed};
+pub use distribution::{Band, Distribution};
+pub use equilibrium::Equilibrium;
+pub(crate) use lattice::Lattice;
+pub(crate) use quantiles::Quantiles;
+pub use rate::{Rate, RateLaw};
+pub(crate) use shape::Bond;
+pub use shape::{Direction, Shape};
+pub use start::Init;
+pub(crate) use start::{Cancelled, InitialState};
+pub(crate) use stream::{Purpose, Stream, StreamId};
+
+/// A setting that no simulation can honour.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{setting}: {reason}")]
+pub struct InvalidSetting {
+    /// The setting's key in a run file, with the entry's number if it is one of a list.
+    pub setting: String,
+    /// What is wrong, and what would be right.
+    pub reason: String,
+}
+
+/// Returns an [`InvalidSetting`] from the enclosing function unless the condition holds.
+/// Write the condition positively, so that NaN fails it.
+macro_rules! require {
+    ($condition:expr, $setting:expr, $($reason:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::model::InvalidSetting {
+                setting: $setting.to_string(),
+                reason: format!($($reason)+),
+            });
+        }
+    };
+}
+pub(crate) use require;
+
+/// The physical system at one state point. The default is the paper's at T = 0.25.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Model {
+    /// The periodic box.
+    pub shape: Shape,
+    /// T, with k_B = 1. Under a protocol, the temperature at the start.
+    pub temperature: f64,
+    /// φ_v, the share of sites that are empty.
+    pub void_fraction: f64,
+    /// What a bond's energy depends on.
+    pub disorder: Disorder,
+    /// g(V), from which bond energies are drawn. Not used without disorder.
+    pub distribution: Distribution,
+    /// How a hop's rate follows from its energy change.
+    pub rate: RateLaw,
+}
+
+impl Default for Model {
+    fn default() -> Self {
+        Self {
+            shape: Shape::default(),
+            temperature: 0.25,
+            void_fraction: 0.01,
+            disorder: Disorder::default(),
+            distribution: Distribution::default(),
+            rate: RateLaw::default(),
+        }
+    }
+}
+
+impl Model {
+    /// N_v: φ_v times the number of sites, to the nearest whole number.
+    pub fn voids(&self) -> u32 {
+        (self.void_fraction * f64::from(self.shape.sites())).round() as u32
+    }
+
+    /// N, the number of particles.
+    pub fn particles(&self) -> u32 {
+        self.shape.sites().saturating_sub(self.voids())
+    }
+
+    /// The g(V) in force: without disorder, every bond has V = 0.
+    pub fn bond_distribution(&self) -> Distribution {
+        match self.disorder {
+            Disorder::None => Distribution::uniform(0.0, 0.0),
+            _ => self.distribution.clone(),
+        }
+    }
+
+    /// The exact equilibrium of the bonds at the model's temperature.
+    pub fn equilibrium(&self) -> Equilibrium {
+        Equilibrium::new(&self.bond_distribution(), self.temperature)
+    }
+
+    /// Hops per unit time in equilibrium at `temperature`. Exact for activated rates and
+    /// isolated voids; otherwise an estimate, good to a small factor.
+    pub fn estimated_hop_rate(&self, temperature: f64) -> f64 {
+        let distribution = self.bond_distribution();
+        let free_energy = |t: f64| Equilibrium::new(&distribution, t).free_energy();
+        let directions = self.shape.directions() as f64;
+        let barrier =
+            (directions - 1.0) * (free_energy(2.0 * temperature) - free_energy(temperature));
+        let pairs = f64::from(self.voids()) * f64::from(self.particles()) * directions
+            / f64::from(self.shape.sites() - 1);
+        pairs * self.rate.rate(0.0, temperature) * libm::exp(-barrier / temperature)
+    }
+
+    /// Refuses a model that cannot be simulated.
+    pub fn check(&self) -> Result<(), InvalidSetting> {
+        let (fraction, sites) = (self.void_fraction, self.shape.sites());
+        require!(
+            fraction > 0.0 && fraction < 1.0,
+            "void_fraction",
+            "must lie between 0 and 1, not {fraction}"
+        );
+        require!(
+            self.voids() >= 1,
+            "void_fraction",
+            "{fraction} leaves no void on {sites} sites; raise it to {} or enlarge the size",
+            1.0 / f64::from(sites)
+        );
+        require!(
+            self.particles() >= 1,
+            "void_fraction",
+            "{fraction} leaves no particle on {sites} sites; lower it or enlarge the size"
+        );
+        self.distribution.check()?;
+        self.rate.check()?;
+        self.check_temperature(self.temperature, "temperature")
+    }
+
+    /// Refuses a temperature at which this model's rates or bond energies cannot be represented.
+    pub(crate) fn check_temperature(
+        &self,
+        temperature: f64,
+        setting: &str,
+    ) -> Result<(), InvalidSetting> {
+        /// Keeps rates, their sums and their inverses well inside the range of `f64`.
+        const LARGEST_EXPONENT: f64 = 500.0;
+        require!(
+            temperature > 0.0 && temperature <= 1e12,
+            setting,
+            "must be above 0 and at most 1e12, not {temperature}"
+        );
+        let distribution = self.bond_distribution();
+        let energy_span = self.rate.e0.abs() + self.largest_energy_change() * self.rate.steepness();
+        require!(
+            energy_span / temperature <= LARGEST_EXPONENT,
+            setting,
+            "{temperature} is too low for these energies: rates would fall below exp(-{LARGEST_EXPONENT}); use at least {:.4}",
+            energy_span / LARGEST_EXPONENT + 5e-5
+        );
+        let exact = Equilibrium::new(&distribution, temperature);
+        let drawn = Equilibrium::new(&Quantiles::new(&distribution).distribution(), temperature);
+        require!(
+            (exact.mean() - drawn.mean()).abs() <= 1e-4 * distribution.largest_magnitude(),
+            setting,
+            "at {temperature} the equilibrium rests on energies that the distribution gives a weight below about 1e-7, \
+             finer than bonds are drawn; raise the temperature, or give the lowest energies more weight"
+        );
+        Ok(())
+    }
+
+    /// The largest |ΔE| of any hop. A particle breaks and forms up to 2d − 1 bonds each.
+    pub(crate) fn largest_energy_change(&self) -> f64 {
+        let (low, high) = self.bond_distribution().support();
+        (self.shape.directions() - 1) as f64 * (high.max(0.0) - low.min(0.0))
+    }
+}

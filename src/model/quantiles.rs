@@ -1,0 +1,192 @@
+//! From a uniform 32-bit word to a bond energy that follows g(V).
+//!
+//! Bond stores hold or hash words, so they all serve any g. Energies are fixed-point
+//! integers: ΔE of a hop and of its reverse are exact opposites, and nothing drifts.
+
+use super::{Band, Distribution, Equilibrium, Stream};
+
+const WORDS: f64 = 4_294_967_296.0;
+
+/// The words from `first_word` up to the next piece's, spread evenly over one band.
+#[derive(Clone, Copy, Debug)]
+struct Piece {
+    first_word: u32,
+    words: u64,
+    lowest: i32,
+    /// Energy units for each word, times 2³².
+    slope: u64,
+}
+
+/// The quantile function of g, in fixed point.
+#[derive(Clone, Debug)]
+pub(crate) struct Quantiles {
+    unit: f64,
+    pieces: Vec<Piece>,
+}
+
+impl Quantiles {
+    /// Energies are multiples of 8 units. An engine may count up to 7 things in the spare bits.
+    pub const SPARE_BITS: i32 = 7;
+    /// With |V| at most 2²⁷ units, the ten bonds of a cubic hop fit an `i32`.
+    const LARGEST: f64 = 134_217_728.0;
+
+    pub fn new(distribution: &Distribution) -> Self {
+        let bands = distribution.bands();
+        let mut unit = distribution.largest_magnitude().max(1e-100) / Self::LARGEST;
+        if let [band] = bands[..]
+            && band.high - band.low >= unit
+        {
+            // A width of 2ⁿ units turns the whole map into one shift.
+            let width = band.high - band.low;
+            unit = libm::scalbn(width, -libm::ilogb(width / unit));
+        }
+        let (mut pieces, mut weight_below, mut first_word) = (Vec::new(), 0.0, 0_u64);
+        for (i, band) in bands.iter().enumerate() {
+            weight_below += band.weight;
+            let end = if i + 1 == bands.len() {
+                WORDS
+            } else {
+                (weight_below * WORDS).round().min(WORDS)
+            } as u64;
+            if end > first_word {
+                let words = end - first_word;
+                pieces.push(Piece {
+                    first_word: first_word as u32,
+                    words,
+                    lowest: (band.low / unit).round() as i32,
+                    slope: (((band.high - band.low) / unit).round() as u64) * (1 << 32) / words,
+                });
+                first_word = end;
+            }
+        }
+        Self { unit, pieces }
+    }
+
+    /// The energy that one unit stands for.
+    pub fn unit(&self) -> f64 {
+        self.unit
+    }
+
+    /// The energy of a bond, in units.
+    #[inline]
+    pub fn energy(&self, word: u32) -> i32 {
+        let piece = &self.pieces[self
+            .pieces
+            .partition_point(|piece| piece.first_word <= word)
+            - 1];
+        let above_lowest = (u64::from(word - piece.first_word) * piece.slope) >> 32;
+        (piece.lowest + above_lowest as i32) & !Self::SPARE_BITS
+    }
+
+    /// The energy of a bond, in the model's units.
+    pub fn real_energy(&self, word: u32) -> f64 {
+        f64::from(self.energy(word)) * self.unit
+    }
+
+    /// `(lowest, shift)` if the energy is `lowest + (word >> shift)` before the spare bits are
+    /// cleared. A shift of 32 gives a constant.
+    pub fn as_shift(&self) -> Option<(i32, u32)> {
+        match self.pieces[..] {
+            [
+                Piece {
+                    lowest, slope: 0, ..
+                },
+            ] => Some((lowest, 32)),
+            [Piece { lowest, slope, .. }] if slope.is_power_of_two() => {
+                Some((lowest, 32 - slope.ilog2()))
+            }
+            _ => None,
+        }
+    }
+
+    /// The distribution that uniform words really give.
+    pub fn distribution(&self) -> Distribution {
+        let band = |piece: &Piece| {
+            let low = f64::from(piece.lowest) * self.unit;
+            let width = (piece.slope * piece.words) as f64 / WORDS * self.unit;
+            Band {
+                low,
+                high: low + width,
+                weight: piece.words as f64,
+            }
+        };
+        Distribution::Mixture(self.pieces.iter().map(band).collect())
+    }
+
+    /// A source of words whose energies follow p_eq at `temperature`.
+    pub fn boltzmann_words(&self, temperature: f64) -> impl Fn(&mut Stream) -> u32 {
+        let state = Equilibrium::new(&self.distribution(), temperature);
+        let mut total = 0.0;
+        let cumulative: Vec<f64> = state
+            .bands()
+            .iter()
+            .map(|band| {
+                total += band.weight;
+                total
+            })
+            .collect();
+        move |stream| {
+            let target = stream.uniform() * total;
+            let chosen = cumulative.partition_point(|&below| below <= target);
+            let position = state.position_within(&state.bands()[chosen], stream.uniform());
+            let piece = &self.pieces[chosen];
+            piece.first_word + ((position * piece.words as f64) as u64).min(piece.words - 1) as u32
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn evenly_spaced_words_give_the_mean_and_variance_of_g() {
+        let point = |at, weight| Band {
+            low: at,
+            high: at,
+            weight,
+        };
+        for g in [
+            Distribution::default(),
+            Distribution::uniform(2.0, 2.3),
+            Distribution::uniform(-0.7, -0.7),
+            Distribution::Mixture(vec![
+                point(1.0, 3.0),
+                Band {
+                    low: -0.2,
+                    high: 1.0,
+                    weight: 1.0,
+                },
+                point(0.0, 4.0),
+            ]),
+            Distribution::Gaussian {
+                mean: 0.1,
+                sigma: 0.3,
+                low: -0.5,
+                high: 1.0,
+            },
+        ] {
+            let quantiles = Quantiles::new(&g);
+            let energies: Vec<f64> = (0..1 << 16)
+                .map(|i| f64::from(quantiles.energy((i << 16) + (1 << 15))) * quantiles.unit())
+                .collect();
+            let mean = energies.iter().sum::<f64>() / 65536.0;
+            let variance = energies.iter().map(|v| (v - mean).powi(2)).sum::<f64>() / 65536.0;
+            let exact = Equilibrium::new(&g, 1e12);
+            assert!((mean - exact.mean()).abs() < 1e-5, "{g:?}");
+            assert!((variance - exact.variance()).abs() < 1e-5, "{g:?}");
+        }
+    }
+
+    #[test]
+    fn a_single_band_is_one_shift() {
+        for g in [(-0.5, 0.5), (0.0, 1.0), (2.0, 2.3), (0.0, 0.0), (1.0, 1.0)] {
+            let quantiles = Quantiles::new(&Distribution::uniform(g.0, g.1));
+            let (lowest, shift) = quantiles.as_shift().unwrap();
+            for word in [0, 1, 0x1234_5678, u32::MAX] {
+                let shifted = lowest + (u64::from(word) >> shift) as i32;
+                assert_eq!(quantiles.energy(word), shifted & !Quantiles::SPARE_BITS);
+            }
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! Random streams. They use the generator's raw words only, so stored trajectories do not
+//! depend on any library's distribution code.
+
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::{xxh3_128, xxh3_128_with_seed};
+
+/// What a stream is used for. Each use has its own, so that none disturbs another.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Purpose {
+    Voids = 0,
+    Bonds = 1,
+    Dynamics = 2,
+    Clock = 3,
+}
+
+/// The root of all of one replica's randomness.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct StreamId(pub u128);
+
+impl StreamId {
+    /// A hash of all the keys: with a sum, seeds 1 and 2 would share replicas.
+    pub fn new(seed: u64, temperature: f64, void_fraction: f64, replica: u32) -> Self {
+        let keys = [
+            seed,
+            temperature.to_bits(),
+            void_fraction.to_bits(),
+            u64::from(replica),
+        ];
+        Self(xxh3_128(keys.map(u64::to_le_bytes).as_flattened()))
+    }
+
+    pub fn stream(self, purpose: Purpose) -> Stream {
+        let half = |which| {
+            xxh3_128_with_seed(&self.0.to_le_bytes(), 2 * purpose as u64 + which).to_le_bytes()
+        };
+        let mut seed = [0; 32];
+        seed.copy_from_slice([half(0), half(1)].as_flattened());
+        Stream(Xoshiro256PlusPlus::from_seed(seed))
+    }
+}
+
+/// A xoshiro256++ generator.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Stream(Xoshiro256PlusPlus);
+
+impl Stream {
+    #[inline(always)]
+    pub fn bits(&mut self) -> u64 {
+        self.0.next_u64()
+    }
+
+    pub fn word(&mut self) -> u32 {
+        (self.bits() >> 32) as u32
+    }
+
+    /// Uniform on [0, 1). A product with it stays strictly below the other factor.
+    #[inline(always)]
+    pub fn uniform(&mut self) -> f64 {
+        (self.bits() >> 11) as f64 / (1_u64 << 53) as f64
+    }
+
+    /// Uniform on 0..count, with a bias below count/2⁶⁴.
+    #[inline(always)]
+    pub fn below(&mut self, count: u64) -> u64 {
+        ((u128::from(self.bits()) * u128::from(count)) >> 64) as u64
+    }
+
+    pub fn shuffle<T>(&mut self, values: &mut [T]) {
+        for last in (1..values.len()).rev() {
+            values.swap(last, self.below(last as u64 + 1) as usize);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn neighbouring_seeds_state_points_and_replicas_share_no_stream() {
+        let mut first_words = std::collections::HashSet::new();
+        for (seed, replica) in (0..40).flat_map(|seed| (0..40).map(move |replica| (seed, replica)))
+        {
+            for (temperature, void_fraction) in [(0.25, 0.01), (0.01, 0.25), (0.25, 0.02)] {
+                let id = StreamId::new(seed, temperature, void_fraction, replica);
+                for purpose in [Purpose::Voids, Purpose::Bonds, Purpose::Dynamics] {
+                    assert!(first_words.insert(id.stream(purpose).bits()));
+                }
+            }
+        }
+    }
+}

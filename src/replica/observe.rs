@@ -1,0 +1,89 @@
+//! Observables that a user of the library adds.
+
+use super::{Error, Length, Replica, Step};
+use crate::kmc::Hop;
+use crate::model::Shape;
+
+/// A measurement of your own. It cannot change the trajectory.
+pub trait Observable {
+    /// Sees every hop after equilibration, in order, some at a time.
+    fn hops(&mut self, _hops: &[Hop]) {}
+
+    /// Sees the state at each time that was asked for.
+    fn sample(&mut self, _state: &View<'_>) {}
+}
+
+/// A replica's present state.
+#[derive(Clone, Copy)]
+pub struct View<'a>(&'a Replica);
+
+impl View<'_> {
+    /// Simulated time since measuring began.
+    pub fn time(&self) -> f64 {
+        self.0.books.measured
+    }
+
+    /// The present temperature.
+    pub fn temperature(&self) -> f64 {
+        self.0.engine.temperature()
+    }
+
+    /// The total energy E.
+    pub fn energy(&self) -> f64 {
+        self.0.engine.energy()
+    }
+
+    /// The periodic box.
+    pub fn shape(&self) -> Shape {
+        self.0.spec.model.shape
+    }
+
+    /// Each particle's unwrapped position, as d coordinates. There are none during equilibration.
+    pub fn positions(&self) -> impl ExactSizeIterator<Item = &[i32]> {
+        let positions = self
+            .0
+            .books
+            .recorder
+            .as_ref()
+            .map_or(&[][..], |recorder| recorder.positions());
+        positions.chunks_exact(self.shape().dimension())
+    }
+
+    /// The particle on each site, or `None` for a void.
+    pub fn occupants(&self) -> Vec<Option<u32>> {
+        let lattice = self.0.engine.lattice();
+        lattice
+            .labels
+            .iter()
+            .map(|&label| (label < lattice.particles).then_some(label))
+            .collect()
+    }
+}
+
+impl Replica {
+    /// The present state.
+    pub fn view(&self) -> View<'_> {
+        View(self)
+    }
+
+    /// Runs to each of `times` in turn and shows `observable` the state there, and all hops on
+    /// the way. Times are above 0 and count from the start of measuring; any that have passed are
+    /// skipped, and so are any after the end of a protocol.
+    pub fn observe(
+        &mut self,
+        times: impl IntoIterator<Item = f64>,
+        observable: &mut impl Observable,
+    ) -> Result<(), Error> {
+        for time in times {
+            while self.advance_watched(Length::Time(time), &mut |hops| observable.hops(hops))?
+                == Step::Running
+            {}
+            if self.books.measured == time {
+                observable.sample(&self.view());
+            } else if self.books.measured < time {
+                break;
+            }
+        }
+        Ok(())
+    }
+}

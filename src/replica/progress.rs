@@ -1,0 +1,68 @@
+//! How long a replica runs, and how far it has come.
+
+use serde::{Deserialize, Serialize};
+
+/// When a replica is finished. A longer length continues the very same trajectory.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Length {
+    /// After this much measured time, or at the end of the protocol if that comes first.
+    Time(f64),
+    /// After this many of the replica's own τ_α, at its longest wavelength.
+    Relaxations(f64),
+    /// At the end of the protocol.
+    Protocol,
+}
+
+impl Default for Length {
+    fn default() -> Self {
+        Self::Relaxations(10.0)
+    }
+}
+
+/// How far a replica has come.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Progress {
+    /// All hops so far, those of equilibration included.
+    pub hops: u64,
+    /// Simulated time since measuring began.
+    pub time: f64,
+    /// The equilibration time that has passed.
+    pub equilibrated: f64,
+    /// The equilibration time in all.
+    pub equilibrate: f64,
+    /// The relaxation times that have passed; 0 until F_s has fallen below 1/e.
+    pub relaxations: f64,
+    /// τ_α, or until then a rough extrapolation that serves only to tell the time left.
+    pub expected_tau: Option<f64>,
+    /// The share of the protocol that is done: exactly 1 at its end, and 0 without one.
+    pub protocol_fraction: f64,
+}
+
+impl Progress {
+    /// Whether nothing is left to do.
+    pub fn is_finished(&self, length: Length) -> bool {
+        self.protocol_fraction >= 1.0
+            || match length {
+                Length::Time(time) => self.time >= time,
+                Length::Relaxations(count) => self.relaxations >= count,
+                Length::Protocol => false,
+            }
+    }
+
+    /// An estimate of the share of the work that is done, from 0 to 1. It is 1 only at the end.
+    pub fn fraction(&self, length: Length) -> f64 {
+        if self.is_finished(length) {
+            return 1.0;
+        }
+        let share_of =
+            |measured: f64| (self.equilibrated + self.time) / (self.equilibrate + measured);
+        let share = match length {
+            Length::Time(time) => share_of(time),
+            Length::Relaxations(count) => self
+                .expected_tau
+                .map_or(0.0, |tau| share_of(count.max(1.0) * tau)),
+            Length::Protocol => 0.0,
+        };
+        share.max(self.protocol_fraction).min(0.999)
+    }
+}

@@ -1,0 +1,50 @@
+//! The speed of the bare engine.
+
+use std::sync::atomic::AtomicBool;
+use std::time::Instant;
+
+use super::{BATCH, Error, Spec};
+use crate::kmc::{InstructionSet, Time};
+
+/// The outcome of [`measure_speed`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Speed {
+    /// The hops that were made.
+    pub hops: u64,
+    /// The wall time that they took.
+    pub seconds: f64,
+    /// The simulated time that they took.
+    pub simulated_time: f64,
+    /// What the kernel ran on.
+    pub instructions: InstructionSet,
+}
+
+impl Speed {
+    /// Hops in each second of wall time.
+    pub fn hops_per_second(&self) -> f64 {
+        self.hops as f64 / self.seconds
+    }
+}
+
+/// Times `hops` hops on this thread, without set-up and without measurements.
+pub fn measure_speed(spec: &Spec, hops: u64, instructions: InstructionSet) -> Result<Speed, Error> {
+    let mut engine = spec.engine(&AtomicBool::new(false))?;
+    let instructions = engine.use_instructions(instructions);
+    let (mut log, mut done) = (Vec::with_capacity(BATCH), 0);
+    let start = Instant::now();
+    while done < hops {
+        log.clear();
+        engine.advance(
+            Time::NEVER,
+            (hops - done).min(BATCH as u64) as usize,
+            &mut log,
+        );
+        done += std::hint::black_box(&log).len() as u64;
+    }
+    Ok(Speed {
+        hops,
+        seconds: start.elapsed().as_secs_f64(),
+        simulated_time: engine.now().into(),
+        instructions,
+    })
+}
