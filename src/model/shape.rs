@@ -9,7 +9,7 @@ use super::{InvalidSetting, require};
 /// A periodic square or simple cubic lattice. Sites are numbered with x running fastest.
 /// Written as `100`, `200x100` or `20x20x20`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
+#[serde(try_from = "[u32; 3]", into = "[u32; 3]")]
 pub struct Shape {
     sides: [u32; 3],
     dimension: usize,
@@ -179,17 +179,18 @@ impl fmt::Display for Shape {
     }
 }
 
-impl TryFrom<String> for Shape {
+/// The sides along x, y and z; the square lattice is one site thick.
+impl TryFrom<[u32; 3]> for Shape {
     type Error = InvalidSetting;
 
-    fn try_from(text: String) -> Result<Self, InvalidSetting> {
-        text.parse()
+    fn try_from(sides: [u32; 3]) -> Result<Self, InvalidSetting> {
+        Self::new(if sides[2] == 1 { &sides[..2] } else { &sides })
     }
 }
 
-impl From<Shape> for String {
+impl From<Shape> for [u32; 3] {
     fn from(shape: Shape) -> Self {
-        shape.to_string()
+        shape.sides
     }
 }
 
