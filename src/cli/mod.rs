@@ -1,7 +1,9 @@
 //! The command line: one file a subcommand, and what they share.
 
 mod completions;
+mod flags;
 mod output;
+mod theory;
 
 use std::process::ExitCode;
 
@@ -35,12 +37,14 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Theory(theory::Args),
     Completions(completions::Args),
 }
 
 impl Command {
     fn execute(self) -> anyhow::Result<()> {
         match self {
+            Self::Theory(args) => theory::execute(args),
             Self::Completions(args) => completions::execute(args),
         }
     }

@@ -12,10 +12,12 @@ pub struct SettingsError {
 
 impl SettingsError {
     /// `place` is the setting as the user wrote it, such as `--size` or `run.toml, line 3: size`.
-    pub fn new(place: impl Display, reason: impl Display) -> Self {
+    pub(crate) fn new(place: impl Display, reason: impl Display) -> Self {
         Self {
             place: place.to_string(),
             reason: reason.to_string(),
         }
     }
 }
+
+pub(super) type Result<T> = std::result::Result<T, SettingsError>;

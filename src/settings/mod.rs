@@ -1,5 +1,157 @@
 //! The settings of a run: read from flags and a run file, checked, and stored with the run.
+//!
+//! ```
+//! let settings = dplm::settings::Settings::from_toml("size = 40\ntemperature = [0.3, 0.5]")?;
+//! let spec = settings.spec(0.3, 0.01, 0);
+//! assert_eq!(spec.model.voids(), 16);
+//! # Ok::<(), dplm::settings::SettingsError>(())
+//! ```
 
+mod compound;
+mod continuation;
 mod error;
+mod file;
+pub(crate) mod keys;
+mod limits;
+mod memory;
+mod overrides;
+mod scalar;
+mod value;
 
+use std::path::Path;
+use std::time::Duration;
+
+use crate::replica::{Length, Spec};
+use error::Result;
 pub use error::SettingsError;
+use keys::{Group, KEYS};
+pub(crate) use overrides::Overrides;
+use overrides::{FORMAT_VERSION, VERSION_KEY};
+pub(crate) use scalar::whole as parse_whole;
+
+/// Everything that defines a run: a grid of state points, with replicas at each.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// What all replicas share. [`Self::spec`] replaces its state point and its index.
+    pub template: Spec,
+    /// In increasing order.
+    pub temperatures: Vec<f64>,
+    /// In increasing order.
+    pub void_fractions: Vec<f64>,
+    /// The number of replicas at each state point.
+    pub replicas: u32,
+    /// When a replica is finished.
+    pub length: Length,
+    /// Wall time between checkpoints.
+    pub checkpoint_every: Duration,
+    /// A job pauses before this much wall time is up.
+    pub walltime: Option<Duration>,
+    /// Replicas that one process runs at a time. `None` leaves it to the machine and the launcher.
+    pub threads: Option<usize>,
+    /// The bytes that one replica's map of lazy bonds may take.
+    pub lazy_limit: u64,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let template = Spec::default();
+        Self {
+            temperatures: vec![template.model.temperature],
+            void_fractions: vec![template.model.void_fraction],
+            template,
+            replicas: 2,
+            length: Length::default(),
+            checkpoint_every: Duration::from_secs(600),
+            walltime: None,
+            threads: None,
+            lazy_limit: 1 << 30,
+        }
+    }
+}
+
+impl Settings {
+    /// Reads the text of a run file. Keys that it leaves out have their defaults.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        resolve(Overrides::from_toml(text, "run file")?, None, 0)
+    }
+
+    /// Reads a run's stored `run.toml`. It must be complete, because a default in place of a
+    /// lost line would be other physics.
+    pub fn read(path: &Path) -> Result<Self> {
+        let overrides = Overrides::from_file(path)?;
+        let settings = resolve(overrides.clone(), None, 0)?;
+        let mut written = KEYS.iter().filter(|key| (key.write)(&settings).is_some());
+        match written.find(|key| overrides.get(key.name).is_none()) {
+            Some(lost) => Err(SettingsError::new(
+                path.display(),
+                format!(
+                    "`{}` is missing, so these are not the complete settings of a run; restore \
+                     the file, for which the `settings` attribute of results.h5 is a copy",
+                    lost.name
+                ),
+            )),
+            None => Ok(settings),
+        }
+    }
+
+    /// A complete run file that reads back as exactly these settings.
+    pub fn to_toml(&self) -> String {
+        let mut text = format!("{VERSION_KEY} = {FORMAT_VERSION}\n");
+        for group in Group::ALL {
+            text += &format!("\n# {}\n", group.title());
+            for key in KEYS.iter().filter(|key| key.group == group) {
+                if let Some(value) = (key.write)(self) {
+                    text += &format!("{} = {value}\n", key.name);
+                }
+            }
+        }
+        text
+    }
+
+    /// Every (temperature, void fraction), with the void fraction running fastest. A point's
+    /// position changes when the grid grows.
+    pub fn state_points(&self) -> impl Iterator<Item = (f64, f64)> + '_ {
+        self.temperatures.iter().flat_map(|&temperature| {
+            let fractions = self.void_fractions.iter();
+            fractions.map(move |&fraction| (temperature, fraction))
+        })
+    }
+
+    /// The recipe for one replica.
+    pub fn spec(&self, temperature: f64, void_fraction: f64, index: u32) -> Spec {
+        let mut spec = self.template.clone();
+        spec.model.temperature = temperature;
+        spec.model.void_fraction = void_fraction;
+        spec.index = index;
+        spec
+    }
+}
+
+/// The settings of a new run, or of the continuation of the run that has the `stored` settings.
+///
+/// Keys that are left out have their defaults in both cases, so one command line always means the
+/// same physics. `workers`, the ranks or threads, is the default number of replicas. This does
+/// not look at the machine: see [`Settings::check_memory`].
+pub(crate) fn resolve(
+    overrides: Overrides,
+    stored: Option<&Settings>,
+    workers: usize,
+) -> Result<Settings> {
+    let mut settings = Settings::default();
+    settings.replicas = settings
+        .replicas
+        .max(workers.try_into().unwrap_or(u32::MAX));
+    overrides.apply(&mut settings)?;
+    if !settings.template.protocol.is_empty() && !overrides.gives_length() {
+        settings.length = Length::Protocol;
+    }
+    let kept = match stored {
+        Some(stored) => continuation::continue_run(&mut settings, stored, &overrides)?,
+        None => Vec::new(),
+    };
+    settings.template = settings.spec(settings.temperatures[0], settings.void_fractions[0], 0);
+    limits::check(&settings).map_err(|invalid| overrides.locate(invalid))?;
+    kept.iter().for_each(|note| log::warn!("{note}"));
+    Ok(settings)
+}

@@ -1,0 +1,118 @@
+//! The settings as flags, built from the table of keys.
+
+use std::ffi::OsStr;
+use std::path::Path;
+
+use clap::builder::{PossibleValue, TypedValueParser};
+use clap::error::ErrorKind;
+use clap::{Arg, ArgMatches, Command};
+
+use crate::settings::keys::{Form, Group, KEYS, Key};
+use crate::settings::{Overrides, Settings, SettingsError};
+
+/// A flag for every setting.
+pub(super) type RunFlags = Flags<true>;
+/// Flags for the settings that define a replica's dynamics.
+pub(super) type ModelFlags = Flags<false>;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Flags<const WHOLE_RUN: bool>(Overrides);
+
+impl<const WHOLE_RUN: bool> Flags<WHOLE_RUN> {
+    /// The flags, and the run file for what they do not set.
+    pub fn overrides(&self, run_file: Option<&Path>) -> Result<Overrides, SettingsError> {
+        let file = run_file.map(Overrides::from_file).transpose()?;
+        Ok(self.0.clone().over(file.unwrap_or_default()))
+    }
+
+    fn keys() -> impl Iterator<Item = &'static Key> {
+        KEYS.iter().filter(|key| {
+            let is_dynamics =
+                matches!(key.group, Group::StatePoints | Group::Model | Group::Method);
+            (WHOLE_RUN || is_dynamics) && !matches!(key.form, Form::Table)
+        })
+    }
+}
+
+impl<const WHOLE_RUN: bool> clap::Args for Flags<WHOLE_RUN> {
+    fn augment_args(command: Command) -> Command {
+        command.args(Self::keys().map(flag))
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl<const WHOLE_RUN: bool> clap::FromArgMatches for Flags<WHOLE_RUN> {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let mut flags = Self::default();
+        flags.update_from_arg_matches(matches)?;
+        Ok(flags)
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        for key in Self::keys() {
+            if let Some(text) = matches.get_one::<String>(key.name) {
+                self.0.set_flag(key, text);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn flag(key: &'static Key) -> Arg {
+    // clap must not know the default: it would then override the run file.
+    let default = key.show(&Settings::default());
+    let help = match default.filter(|text| !text.is_empty() && !key.help.contains("[default")) {
+        Some(default) => format!("{} [default: {default}]", key.help),
+        None => key.help.into(),
+    };
+    // clap takes names that live for ever, and the flags are built once.
+    let long: &'static str = key.name.replace('_', "-").leak();
+    let flag = Arg::new(key.name)
+        .long(long)
+        .help(help)
+        .help_heading(key.group.title());
+    let flag = flag.value_parser(Text(key.form));
+    match key.form {
+        Form::Switch => flag
+            .value_name("true|false")
+            .num_args(0..=1)
+            .default_missing_value("true"),
+        // So that `-1` or `-5s` reaches its setting, which can say what is wrong with it.
+        Form::Value(name) => flag.value_name(name).allow_hyphen_values(true),
+        Form::Choice(_) | Form::Table => flag.value_name("KIND"),
+    }
+}
+
+/// Passes a flag's text on to the parser that run files use, and tells clap its choices.
+#[derive(Clone)]
+struct Text(Form);
+
+impl TypedValueParser for Text {
+    type Value = String;
+
+    fn parse_ref(
+        &self,
+        command: &Command,
+        flag: Option<&Arg>,
+        text: &OsStr,
+    ) -> Result<String, clap::Error> {
+        let text = text.to_string_lossy().into_owned();
+        match flag.and_then(Arg::get_long) {
+            Some(long) if text.starts_with("--") => {
+                let message = format!("--{long} needs a value, but is followed by {text}\n");
+                Err(clap::Error::raw(ErrorKind::InvalidValue, message).with_cmd(command))
+            }
+            _ => Ok(text),
+        }
+    }
+
+    fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue> + '_>> {
+        match self.0 {
+            Form::Choice(names) => Some(Box::new(names.iter().map(PossibleValue::new))),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,173 @@
+//! `dplm theory`
+
+use std::fmt;
+use std::path::PathBuf;
+
+use serde::Serialize;
+
+use super::flags::ModelFlags;
+use crate::model::{Disorder, Equilibrium};
+use crate::settings::{self, Overrides, Settings, SettingsError};
+
+const EXAMPLES: &str = "\
+Examples:
+  dplm theory --temperature 0.17,0.25,0.47
+  dplm theory --size 20x20x20 --void-fraction 0.005
+  dplm theory mixture.toml --json";
+
+/// Print the exact equilibrium values for given settings
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    /// A run file, which may set g(V); flags override it
+    #[arg(value_name = "RUN.toml")]
+    run_file: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    /// The number of equal bins in which p_eq(V) is given
+    #[arg(long, value_name = "N", default_value_t = 10, value_parser = clap::value_parser!(u32).range(1..=1000))]
+    bins: u32,
+    #[command(flatten)]
+    flags: ModelFlags,
+}
+
+#[derive(Serialize)]
+struct Theory {
+    dimension: usize,
+    condensation_temperature: Option<f64>,
+    bin_edges: Vec<f64>,
+    temperatures: Vec<AtTemperature>,
+}
+
+#[derive(Serialize)]
+struct AtTemperature {
+    temperature: f64,
+    void_interaction: f64,
+    mean_bond_energy: f64,
+    bond_heat_capacity: f64,
+    /// The share of realised bonds in each bin.
+    p_eq: Vec<f64>,
+    void_fractions: Vec<AtVoidFraction>,
+}
+
+#[derive(Serialize)]
+struct AtVoidFraction {
+    void_fraction: f64,
+    /// E/N, if the voids are isolated.
+    energy: f64,
+}
+
+pub(super) fn execute(args: Args) -> anyhow::Result<()> {
+    // Nothing is started here, so the direct start's conditions do not apply.
+    let any_start = Overrides::from_toml("init = 'random'", "")?;
+    let overrides = args.flags.overrides(args.run_file.as_deref())?;
+    let settings = settings::resolve(any_start.over(overrides), None, 0)?;
+    if settings.template.model.disorder == Disorder::Site {
+        let reason = "the exact equilibrium does not hold for site disorder, where a bond keeps \
+                      its energy whichever particles come";
+        return Err(SettingsError::new("disorder", reason).into());
+    }
+    let theory = Theory::of(&settings, args.bins);
+    match args.json {
+        true => super::print(serde_json::to_string_pretty(&theory)?),
+        false => super::print(theory),
+    }
+}
+
+impl Theory {
+    fn of(settings: &Settings, bins: u32) -> Self {
+        let model = &settings.template.model;
+        let (distribution, dimension) = (model.bond_distribution(), model.shape.dimension());
+        let (low, high) = distribution.support();
+        let bins = if low < high { bins } else { 1 };
+        let edge = |i| (low * f64::from(bins - i) + high * f64::from(i)) / f64::from(bins);
+        let bin_edges: Vec<f64> = (0..=bins).map(edge).collect();
+        let at_temperature = |&temperature: &f64| {
+            let state = Equilibrium::new(&distribution, temperature);
+            let mean_bond_energy = state.mean();
+            // The outer edges close their bins, so that a point mass on one is counted.
+            let inner = bin_edges[1..bins as usize]
+                .iter()
+                .map(|&edge| state.probability_below(edge));
+            let below: Vec<f64> = [0.0].into_iter().chain(inner).chain([1.0]).collect();
+            let at_fraction = |&void_fraction: &f64| AtVoidFraction {
+                void_fraction,
+                energy: dimension as f64 * (1.0 - void_fraction) * mean_bond_energy,
+            };
+            AtTemperature {
+                temperature,
+                void_interaction: state.free_energy(),
+                mean_bond_energy,
+                bond_heat_capacity: state.variance() / (temperature * temperature),
+                p_eq: below
+                    .windows(2)
+                    .map(|pair| (pair[1] - pair[0]).max(0.0))
+                    .collect(),
+                void_fractions: settings.void_fractions.iter().map(at_fraction).collect(),
+            }
+        };
+        Self {
+            dimension,
+            condensation_temperature: Equilibrium::condensation_temperature(
+                &distribution,
+                dimension,
+            ),
+            temperatures: settings.temperatures.iter().map(at_temperature).collect(),
+            bin_edges,
+        }
+    }
+}
+
+impl fmt::Display for Theory {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let header = ["T", "φ_v", "⟨V⟩", "E/N", "U", "d⟨V⟩/dT"];
+        header.iter().try_for_each(|name| write!(f, "{name:>11}"))?;
+        for at in &self.temperatures {
+            let condenses = self
+                .condensation_temperature
+                .is_some_and(|limit| at.temperature <= limit);
+            for point in &at.void_fractions {
+                write!(f, "\n {:>10} {:>10}", at.temperature, point.void_fraction)?;
+                for value in [
+                    at.mean_bond_energy,
+                    point.energy,
+                    at.void_interaction,
+                    at.bond_heat_capacity,
+                ] {
+                    write!(f, " {value:>10.6}")?;
+                }
+                f.write_str(if condenses { "  at or below T_v" } else { "" })?;
+            }
+        }
+        writeln!(f, "\n\n⟨V⟩  the mean energy of a realised bond")?;
+        writeln!(
+            f,
+            "E/N  the energy per particle, {}(1 − φ_v)⟨V⟩; it holds for isolated voids",
+            self.dimension
+        )?;
+        writeln!(
+            f,
+            "U    the effective interaction of two neighbouring voids"
+        )?;
+        match self.condensation_temperature {
+            Some(limit) => writeln!(f, "T_v  {limit:.5}, below which the voids can condense")?,
+            None => writeln!(f, "T_v  none: the voids never attract enough to condense")?,
+        }
+        write!(
+            f,
+            "\np_eq(V), as the share of realised bonds in each bin\n{:>11}{:>11}",
+            "from", "to"
+        )?;
+        for at in &self.temperatures {
+            write!(f, " {:>10}", format!("T={}", at.temperature))?;
+        }
+        for (bin, edges) in self.bin_edges.windows(2).enumerate() {
+            write!(f, "\n {:>10.4} {:>10.4}", edges[0], edges[1])?;
+            for at in &self.temperatures {
+                write!(f, " {:>10.6}", at.p_eq[bin])?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,168 @@
+//! Whether a run may go on under new settings. A run only ever grows.
+
+use std::fmt;
+
+use super::error::Result;
+use super::keys::{self, Form, KEYS, Key};
+use super::value::Origin;
+use super::{Overrides, Settings};
+use crate::replica::Length;
+
+/// A setting in which two runs differ.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Difference {
+    pub key: &'static str,
+    pub ours: String,
+    pub theirs: String,
+}
+
+impl fmt::Display for Difference {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let Self { key, ours, theirs } = self;
+        write!(f, "{key} is {ours} in one run and {theirs} in the other")
+    }
+}
+
+impl Settings {
+    /// The first setting that keeps two runs from being merged. Seeds may differ, and so may
+    /// whatever can grow.
+    pub(crate) fn physics_difference(&self, other: &Self) -> Option<Difference> {
+        let mut keys = fixed_keys().filter(|key| key.name != "seed");
+        keys.find_map(|key| difference(key, self, other))
+    }
+}
+
+fn fixed_keys() -> impl Iterator<Item = &'static Key> {
+    KEYS.iter().filter(|key| key.group.is_fixed())
+}
+
+fn difference(key: &Key, ours: &Settings, theirs: &Settings) -> Option<Difference> {
+    let show = |settings| key.show(settings).filter(|text| !text.is_empty());
+    let [ours, theirs] = [ours, theirs].map(|settings| show(settings).unwrap_or("none".into()));
+    let key = key.name;
+    (ours != theirs).then_some(Difference { key, ours, theirs })
+}
+
+/// Refuses other physics, and raises `asked` to `stored` where it asks for less. Returns a note
+/// for each request that it did not follow to the letter.
+pub(super) fn continue_run(
+    asked: &mut Settings,
+    stored: &Settings,
+    given: &Overrides,
+) -> Result<Vec<String>> {
+    let changed = fixed_keys().filter_map(|key| difference(key, stored, asked));
+    // A key that the user typed explains more than one left at its default.
+    if let Some(change) = changed.min_by_key(|change| given.get(change.key).is_none()) {
+        let rule = "that cannot change during a run";
+        return Err(given.error(change.key, refusal(&change, given, rule)));
+    }
+    let mut notes = Vec::new();
+    keep_state_points(asked, stored, given, &mut notes)?;
+    keep_length(asked, stored, given, &mut notes);
+    if given.get("replicas").is_none() {
+        asked.replicas = stored.replicas;
+    } else if asked.replicas < stored.replicas {
+        notes.push(never_shrinks("replicas", stored));
+        asked.replicas = stored.replicas;
+    }
+    let inherited = |key| {
+        given
+            .get(key)
+            .is_some_and(|v| matches!(v.origin, Origin::Stored))
+    };
+    if asked.walltime.is_some() && inherited("walltime") {
+        let walltime = shown("walltime", stored);
+        notes.push(format!(
+            "walltime is {walltime}, as in the last job; `--walltime none` lifts it"
+        ));
+    }
+    Ok(notes)
+}
+
+fn keep_state_points(
+    asked: &mut Settings,
+    stored: &Settings,
+    given: &Overrides,
+    notes: &mut Vec<String>,
+) -> Result<()> {
+    type Axis = fn(&mut Settings) -> &mut Vec<f64>;
+    let axes: [(&'static str, &[f64], Axis); 2] = [
+        ("temperature", &stored.temperatures, |s| &mut s.temperatures),
+        ("void_fraction", &stored.void_fractions, |s| {
+            &mut s.void_fractions
+        }),
+    ];
+    let holds = |all: &[f64], some: &[f64]| {
+        let has = |value: &f64| all.binary_search_by(|other| other.total_cmp(value)).is_ok();
+        some.iter().all(has)
+    };
+    for (key, old, axis) in axes {
+        let new = axis(asked);
+        if holds(new, old) {
+            continue;
+        }
+        if !holds(old, new) {
+            let (ours, theirs) = (shown(key, stored), shown(key, asked));
+            let rule = "state points can only be added, by listing them beside the old ones";
+            return Err(given.error(key, refusal(&Difference { key, ours, theirs }, given, rule)));
+        }
+        *new = old.to_vec();
+        notes.push(never_shrinks(key, stored));
+    }
+    Ok(())
+}
+
+fn keep_length(
+    asked: &mut Settings,
+    stored: &Settings,
+    given: &Overrides,
+    notes: &mut Vec<String>,
+) {
+    use Length::{Protocol, Relaxations, Time};
+    let note = match (stored.length, asked.length) {
+        (_, Protocol) => return,
+        _ if !given.gives_length() => None,
+        (Time(old), Time(new)) if new < old => Some(never_shrinks("time", stored)),
+        (Relaxations(old), Relaxations(new)) if new < old => {
+            Some(never_shrinks("relaxations", stored))
+        }
+        (Protocol, Time(_)) => {
+            Some("time: a run never shrinks, so it still lasts to the end of its stages".into())
+        }
+        (Time(_), Relaxations(_)) | (Relaxations(_), Time(_)) => {
+            let note = "the length changes between time and relaxations; a replica that is already \
+                        past the new end keeps all that it has measured";
+            return notes.push(note.into());
+        }
+        _ => return,
+    };
+    notes.extend(note);
+    asked.length = stored.length;
+}
+
+fn refusal(Difference { key, ours, theirs }: &Difference, given: &Overrides, rule: &str) -> String {
+    let has_flag = keys::find(key).is_some_and(|key| !matches!(key.form, Form::Table));
+    let (source, remedy) = match given.get(key) {
+        Some(_) => ("", "For other settings, use another --out directory".into()),
+        None => {
+            let repeat = match has_flag {
+                true => format!("--{} {ours}", key.replace('_', "-")),
+                false => "its run file".into(),
+            };
+            let remedy = format!("To go on with that run, give {repeat} or use `dplm resume`");
+            (" by default", remedy)
+        }
+    };
+    format!(
+        "the existing run has {key} = {ours}, but this command has {theirs}{source}; {rule}. {remedy}"
+    )
+}
+
+fn never_shrinks(key: &str, stored: &Settings) -> String {
+    format!("a run never shrinks, so {key} stays {}", shown(key, stored))
+}
+
+fn shown(key: &str, settings: &Settings) -> String {
+    let value = keys::find(key).and_then(|key| key.show(settings));
+    value.unwrap_or_default()
+}

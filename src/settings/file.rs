@@ -1,0 +1,178 @@
+//! Reads a run file, as editors and word processors save it, into values that know their line.
+
+use std::fs::File;
+use std::io::Read;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::error::{Result, SettingsError};
+use super::value::{Content, Origin, Value, quoted};
+
+/// Room for the largest grid and protocol, yet a data file given by mistake is refused at once.
+const MAX_BYTES: u64 = 4 << 20;
+
+/// The text of a file in UTF-8 or UTF-16.
+pub(super) fn read(path: &Path) -> Result<String> {
+    let error = |reason: String| SettingsError::new(path.display(), reason);
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
+        .map_err(|cause| error(format!("cannot read the run file: {cause}")))?;
+    if bytes.len() as u64 > MAX_BYTES {
+        return Err(error("larger than 4 MiB, so not a run file".into()));
+    }
+    let text = decode(&bytes);
+    if text.contains('\0') {
+        return Err(error("not a text file; a run file is TOML in UTF-8".into()));
+    }
+    Ok(text)
+}
+
+/// Keys and values are ASCII, so bytes of a legacy encoding can only be harmless in a comment, or
+/// spoil a value, which is then reported with its line.
+fn decode(bytes: &[u8]) -> String {
+    let unit: fn([u8; 2]) -> u16 = match bytes {
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => u16::from_le_bytes,
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => u16::from_be_bytes,
+        _ => return String::from_utf8_lossy(bytes).into_owned(),
+    };
+    let units: Vec<u16> = bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect();
+    String::from_utf16_lossy(&units)
+}
+
+/// Undoes what word processors and web pages do to plain text. Line numbers are kept.
+fn plain(text: &str) -> String {
+    let text = text.replace("\r\n", "\n");
+    let characters = text.chars().filter_map(|character| match character {
+        '\r' => Some('\n'),
+        '“' | '”' | '„' => Some('"'),
+        '‘' | '’' => Some('\''),
+        '−' | '–' => Some('-'),
+        '\u{a0}' | '\u{202f}' | '\u{2009}' | '\u{3000}' => Some(' '),
+        '\u{feff}' | '\u{200b}' | '\u{1a}' => None,
+        other => Some(other),
+    });
+    characters.collect()
+}
+
+/// A key in the one spelling that the program uses.
+fn canonical(key: &str) -> String {
+    let key = key.trim().trim_start_matches('-');
+    key.to_lowercase().replace('-', "_")
+}
+
+/// The top-level keys of `text` and their values, in the order of the file.
+pub(super) fn parse(text: &str, path: &str) -> Result<Vec<(String, Value)>> {
+    let text = plain(text);
+    let source = Source {
+        text: &text,
+        path: path.into(),
+        line_ends: text.match_indices('\n').map(|(at, _)| at).collect(),
+    };
+    let table = DeTable::parse(&text).map_err(|error| source.syntax_error(&error))?;
+    source.fields(table.get_ref(), "")
+}
+
+struct Source<'a> {
+    text: &'a str,
+    path: Arc<str>,
+    line_ends: Vec<usize>,
+}
+
+impl Source<'_> {
+    fn line(&self, span: Range<usize>) -> usize {
+        1 + self.line_ends.partition_point(|&end| end < span.start)
+    }
+
+    fn syntax_error(&self, error: &toml::de::Error) -> SettingsError {
+        let Some(line) = error.span().map(|span| self.line(span)) else {
+            return SettingsError::new(&self.path, error.message());
+        };
+        let written = self.text.lines().nth(line - 1).unwrap_or("").trim();
+        let mut reason = error.message().to_owned();
+        if !written.is_empty() {
+            reason = format!("cannot read {}: {reason}", quoted(written));
+        }
+        if let Some(advice) = advice(written) {
+            reason = format!("{reason}; {advice}");
+        }
+        SettingsError::new(format!("{}, line {line}", self.path), reason)
+    }
+
+    fn fields(&self, table: &DeTable, prefix: &str) -> Result<Vec<(String, Value)>> {
+        let mut written: Vec<_> = table.iter().collect();
+        written.sort_by_key(|(key, _)| key.span().start);
+        let mut seen = std::collections::HashSet::new();
+        let mut fields = Vec::new();
+        for (key, value) in written {
+            let key = canonical(key.get_ref());
+            let value = self.value(format!("{prefix}{}", key.escape_debug()), value)?;
+            if !seen.insert(key.clone()) {
+                return Err(value.error("is given twice"));
+            }
+            fields.push((key, value));
+        }
+        Ok(fields)
+    }
+
+    fn value(&self, name: String, value: &Spanned<DeValue>) -> Result<Value> {
+        let content =
+            match value.get_ref() {
+                DeValue::String(text) => Content::Text(text.to_string()),
+                DeValue::Integer(number) => Content::Text(number.to_string()),
+                DeValue::Float(number) => Content::Text(number.to_string()),
+                DeValue::Boolean(switch) => Content::Text(switch.to_string()),
+                // An unquoted `12:00:00` is a time of day to TOML, and a duration to us.
+                DeValue::Datetime(_) => Content::Text(self.text[value.span()].to_owned()),
+                DeValue::Table(table) => Content::Table(self.fields(table, &format!("{name}: "))?),
+                DeValue::Array(items) => {
+                    let items = items.iter().zip(1..).map(|(item, number)| {
+                        match item.get_ref().is_table() {
+                            true => self.value(format!("{name} {number}"), item),
+                            false => self.value(name.clone(), item),
+                        }
+                    });
+                    Content::List(items.collect::<Result<_>>()?)
+                }
+            };
+        let origin = Origin::File {
+            path: self.path.clone(),
+            line: self.line(value.span()),
+        };
+        Ok(Value {
+            name,
+            origin,
+            content,
+        })
+    }
+}
+
+/// The fix for the slips that people make most in a line of TOML.
+fn advice(line: &str) -> Option<&'static str> {
+    let line = line.split('#').next()?.trim();
+    if line.is_empty() || line.starts_with('[') {
+        return None;
+    }
+    let Some((_, value)) = line.split_once('=') else {
+        return line
+            .starts_with(|c: char| !c.is_ascii_digit() && c != '{')
+            .then_some("a line is `key = value`, and a comment starts with #");
+    };
+    let value = value.trim();
+    if value.is_empty() || value.starts_with(['[', '{', '"', '\'']) {
+        None
+    } else if value.contains(',') {
+        Some("decimals take a point, and a list takes brackets: [0.25, 0.3]")
+    } else if value.contains('.') && value.parse::<f64>().is_ok() {
+        let bare_point = value.ends_with('.') || value.trim_start_matches('-').starts_with('.');
+        bare_point.then_some("a number needs digits on both sides of its point: 0.25, 1.0")
+    } else if value.parse::<f64>().is_err() && value.parse::<bool>().is_err() {
+        Some("words, sizes and durations take quotes: \"tables\", \"200x100\", \"10m\"")
+    } else {
+        None
+    }
+}

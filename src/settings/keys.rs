@@ -1,0 +1,236 @@
+//! Every setting, once. Flags, `--help`, the run file, `run.toml` and the rule for what may change
+//! all come from this table.
+
+use super::error::Result;
+use super::limits::{MOST_REPLICAS, MOST_THREADS};
+use super::scalar::{self, Choice, not_negative, number, positive, show_number, switch};
+use super::value::Value;
+use super::{Settings, compound};
+use crate::kmc::{ClockKind, EngineKind};
+use crate::model::{BondStorage, Disorder, Init, Rate};
+use crate::replica::Length;
+
+/// What a setting is about. That also decides whether it may change during a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Group {
+    /// May grow.
+    StatePoints,
+    Model,
+    Method,
+    /// May grow.
+    Extent,
+    Protocol,
+    Measurements,
+    /// May change freely.
+    Job,
+}
+
+impl Group {
+    pub(super) const ALL: [Self; 7] = [
+        Self::StatePoints,
+        Self::Model,
+        Self::Method,
+        Self::Extent,
+        Self::Protocol,
+        Self::Measurements,
+        Self::Job,
+    ];
+
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::StatePoints => "State points",
+            Self::Model => "Model",
+            Self::Method => "Method",
+            Self::Extent => "Replicas and length",
+            Self::Protocol => "Equilibration and protocol",
+            Self::Measurements => "Measurements",
+            Self::Job => "Job",
+        }
+    }
+
+    pub(super) fn is_fixed(self) -> bool {
+        !matches!(self, Self::StatePoints | Self::Extent | Self::Job)
+    }
+}
+
+/// What follows a setting's flag.
+#[derive(Clone, Copy)]
+pub(crate) enum Form {
+    /// A value, with its name in `--help`.
+    Value(&'static str),
+    Choice(&'static [&'static str]),
+    /// `true`, `false`, or nothing for true.
+    Switch,
+    /// The setting has no flag: only a run file can hold it.
+    Table,
+}
+
+pub(crate) struct Key {
+    pub name: &'static str,
+    pub group: Group,
+    pub form: Form,
+    pub help: &'static str,
+    pub(super) read: fn(&mut Settings, &Value) -> Result<()>,
+    /// The value in TOML, unless a rival key is in force.
+    pub(super) write: fn(&Settings) -> Option<String>,
+}
+
+impl Key {
+    /// The value in `settings` as one would type it after the flag.
+    pub fn show(&self, settings: &Settings) -> Option<String> {
+        let toml = (self.write)(settings)?;
+        Some(match self.form {
+            Form::Table => toml.split_whitespace().collect::<Vec<_>>().join(" "),
+            _ => toml.replace(['"', '[', ']'], "").replace(", ", ","),
+        })
+    }
+}
+
+pub(super) fn find(name: &str) -> Option<&'static Key> {
+    KEYS.iter().find(|key| key.name == name)
+}
+
+/// A key that is one field of the settings, with the functions that read and write it.
+macro_rules! key {
+    ($name:literal, $group:ident, $form:expr, $($field:ident).+, $read:expr, $write:expr, $help:literal) => {
+        Key {
+            name: $name,
+            group: Group::$group,
+            form: $form,
+            help: $help,
+            read: |settings, value| {
+                let read: fn(&Value) -> Result<_> = $read;
+                read(value).map(|field| settings.$($field).+ = field)
+            },
+            write: |settings| Some($write(settings.$($field).+.clone())),
+        }
+    };
+    ($name:literal, $group:ident, $choice:ident, $($field:ident).+, $help:literal) => {
+        key!($name, $group, Form::Choice($choice.names), $($field).+,
+            |value| value.one(|text| $choice.parse(text)), |field| text($choice.name(field)), $help)
+    };
+    ($name:literal, $($field:ident).+, $help:literal) => {
+        key!($name, Measurements, Form::Switch, $($field).+,
+            |value| value.one(switch), |on: bool| on.to_string(), $help)
+    };
+}
+
+const DISORDER: Choice<Disorder> = Choice {
+    names: &["site-particle", "particle", "site", "none"],
+    values: &[
+        Disorder::SiteParticle,
+        Disorder::Particle,
+        Disorder::Site,
+        Disorder::None,
+    ],
+};
+const RATE: Choice<Rate> = Choice {
+    names: &["activated", "metropolis"],
+    values: &[Rate::Activated, Rate::Metropolis],
+};
+const ENGINE: Choice<EngineKind> = Choice {
+    names: &["rejection-free", "elementary"],
+    values: &[EngineKind::RejectionFree, EngineKind::Elementary],
+};
+const BONDS: Choice<BondStorage> = Choice {
+    names: &["hashed", "tables", "lazy"],
+    values: &[BondStorage::Hashed, BondStorage::Tables, BondStorage::Lazy],
+};
+const INIT: Choice<Init> = Choice {
+    names: &["direct", "random"],
+    values: &[Init::Direct, Init::Random],
+};
+const CLOCK: Choice<ClockKind> = Choice {
+    names: &["exponential", "mean"],
+    values: &[ClockKind::Exponential, ClockKind::Mean],
+};
+
+#[rustfmt::skip]
+pub(crate) const KEYS: &[Key] = &[
+    key!("temperature", StatePoints, Form::Value("T,..."), temperatures, compound::axis, list,
+        "One temperature or a comma-separated list"),
+    key!("void_fraction", StatePoints, Form::Value("FRACTION,..."), void_fractions, compound::axis, list,
+        "The share of empty sites; two lists make a grid"),
+
+    key!("size", Model, Form::Value("L"), template.model.shape, |v| v.one(compound::shape), text,
+        "The side of a square box, or 200x100, or 20x20x20"),
+    key!("disorder", Model, DISORDER, template.model.disorder, "What a bond's energy depends on"),
+    Key { name: "mixture", group: Group::Model, form: Form::Table, help: "g(V) as bands and point masses",
+        read: |s, v| compound::mixture(v).map(|g| s.template.model.distribution = g),
+        write: |s| compound::show_mixture(&s.template.model.distribution) },
+    Key { name: "gaussian", group: Group::Model, form: Form::Table, help: "g(V) as a truncated Gaussian",
+        read: |s, v| compound::gaussian(v).map(|g| s.template.model.distribution = g),
+        write: |s| compound::show_gaussian(&s.template.model.distribution) },
+    key!("rate", Model, RATE, template.model.rate.kind, "How a hop's rate follows from its energy change"),
+    key!("e0", Model, Form::Value("ENERGY"), template.model.rate.e0, |v| v.one(number), show_number,
+        "The barrier E0 of every hop"),
+    key!("w0", Model, Form::Value("RATE"), template.model.rate.w0, |v| v.one(number), show_number,
+        "The attempt frequency w0"),
+
+    key!("engine", Method, ENGINE, template.engine, "The algorithm"),
+    key!("bonds", Method, BONDS, template.bonds, "How bond energies are stored"),
+    key!("clock", Method, CLOCK, template.clock, "The waiting time between hops"),
+    key!("init", Method, INIT, template.init, "Start in equilibrium, or at infinite temperature"),
+    key!("seed", Method, Form::Value("N"), template.seed, |v| v.one(scalar::whole), seed,
+        "With the state point and a replica's number, it fixes the trajectory"),
+
+    key!("replicas", Extent, Form::Value("N"), replicas,
+        |v| v.one(|text| scalar::count(text, MOST_REPLICAS)).map(|n| n as u32), |n: u32| n.to_string(),
+        "Independent replicas for each state point [default: the ranks or threads at the first start, at least 2]"),
+    Key { name: "time", group: Group::Extent, form: Form::Value("TIME"), help: "The run's length in simulated time",
+        read: |s, v| v.one(positive).map(|time| s.length = Length::Time(time)),
+        write: |s| match s.length { Length::Time(time) => Some(show_number(time)), _ => None } },
+    Key { name: "relaxations", group: Group::Extent, form: Form::Value("N"),
+        help: "The run's length in each replica's own relaxation time",
+        read: |s, v| v.one(positive).map(|count| s.length = Length::Relaxations(count)),
+        write: |s| match s.length { Length::Relaxations(count) => Some(show_number(count)), _ => None } },
+
+    key!("equilibrate", Protocol, Form::Value("TIME"), template.equilibrate, |v| v.one(not_negative), show_number,
+        "Simulated time before measuring starts, on top of the run's length"),
+    key!("stage", Protocol, Form::Table, template.protocol.stages, compound::stages, compound::show_stages,
+        "Jumps, holds and ramps of the temperature"),
+    key!("ramp_step", Protocol, Form::Value("DT"), template.protocol.ramp_step, |v| v.one(positive), show_number,
+        "The largest step in temperature within a ramp of the run file's stages"),
+
+    key!("wavelength", Measurements, Form::Value("LENGTH,..."), template.observables.wavelengths,
+        compound::wavelengths, list, "2π/q for F_s and χ4, in lattice spacings"),
+    key!("four_point", template.observables.four_point, "Measure G4(r) and S4(k)"),
+    key!("overlap", template.observables.overlap, "Measure the overlap and the persistence"),
+    key!("non_gaussian", template.observables.non_gaussian, "Measure the non-Gaussian parameter"),
+    key!("van_hove", template.observables.van_hove, "Measure the self van Hove function"),
+    key!("waiting_times", Measurements, Form::Value("TIME,..."), template.observables.waiting_times,
+        compound::waiting_times, list, "The origins of two-time MSD and F_s"),
+    key!("trajectory", Measurements, Form::Value("GRID"), template.observables.trajectory,
+        |v| v.one(compound::frame_grid), |grid| text(compound::show_frame_grid(grid)),
+        "Record all positions: linear:DT for a frame every DT, log:N for N frames a decade"),
+
+    key!("checkpoint_every", Job, Form::Value("DURATION"), checkpoint_every,
+        |v| v.one(scalar::duration), |every| text(scalar::show_duration(every)),
+        "Wall time between checkpoints: 500ms, 30s, 1h"),
+    key!("walltime", Job, Form::Value("DURATION"), walltime,
+        |v| v.unless("none", scalar::duration),
+        |limit: Option<_>| text(limit.map_or("none".into(), scalar::show_duration)),
+        "Pause before this much wall time is up: 90s, 24h, 1-12:00:00"),
+    key!("threads", Job, Form::Value("N"), threads,
+        |v| v.unless("auto", |text| scalar::count(text, MOST_THREADS)),
+        |threads: Option<usize>| threads.map_or(text("auto"), |n| n.to_string()),
+        "Replicas that one process runs at a time; auto is all usable cores, or 1 under a launcher"),
+    key!("lazy_limit", Job, Form::Value("BYTES"), lazy_limit,
+        |v| v.one(scalar::bytes), |limit| text(scalar::show_bytes(limit)),
+        "The memory for one replica's lazy bonds, at which the run checkpoints and stops"),
+];
+
+/// A TOML string. No value holds a character that would need an escape.
+fn text(value: impl std::fmt::Display) -> String {
+    format!("\"{value}\"")
+}
+
+fn list(numbers: Vec<f64>) -> String {
+    let numbers: Vec<String> = numbers.into_iter().map(show_number).collect();
+    format!("[{}]", numbers.join(", "))
+}
+
+/// TOML's integers are signed, so other readers need the largest seeds as strings.
+fn seed(seed: u64) -> String {
+    i64::try_from(seed).map_or(text(seed), |seed| seed.to_string())
+}
