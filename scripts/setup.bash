@@ -54,6 +54,7 @@ want_test_tools() {
     want mpirun.mpich mpich
     want chromium chromium
     want ps procps
+    want strace strace
     python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
     # A client without the daemons belongs to a real cluster, which is left alone.
     if in_ci || ! have sbatch; then

@@ -16,6 +16,8 @@ mod limits;
 mod memory;
 mod overrides;
 mod scalar;
+#[cfg(test)]
+mod tests;
 mod value;
 
 use std::path::Path;
@@ -27,7 +29,6 @@ pub use error::SettingsError;
 use keys::{Group, KEYS};
 pub(crate) use overrides::Overrides;
 use overrides::{FORMAT_VERSION, VERSION_KEY};
-pub(crate) use scalar::whole as parse_whole;
 
 /// Everything that defines a run: a grid of state points, with replicas at each.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,0 +1,102 @@
+//! The commands that need no run directory: `theory`, `bench`, `completions` and the help.
+
+mod common;
+
+use std::process::Command;
+
+use common::{dplm, exits_with, scratch, succeeds};
+use serde_json::Value;
+
+fn json(command: &mut Command) -> Value {
+    serde_json::from_str(&succeeds(command.arg("--json")).stdout).unwrap()
+}
+
+#[track_caller]
+fn assert_close(value: &Value, expected: f64) {
+    let value = value.as_f64().unwrap();
+    assert!((value - expected).abs() < 1e-5, "{value} is not {expected}");
+}
+
+#[test]
+fn theory_gives_the_closed_forms_of_the_papers_model() {
+    let theory = json(&mut dplm("theory --temperature 0.17,0.47 --bins 2"));
+    assert_close(&theory["condensation_temperature"], 0.13198);
+    for (index, t) in [0.17_f64, 0.47].into_iter().enumerate() {
+        let at = &theory["temperatures"][index];
+        let mean = t - 0.5 / (0.5 / t).tanh();
+        assert_close(&at["void_interaction"], -t * (2.0 * t * (0.5 / t).sinh()).ln());
+        assert_close(&at["mean_bond_energy"], mean);
+        assert_close(&at["void_fractions"][0]["energy"], 2.0 * 0.99 * mean);
+        assert_close(&at["p_eq"][0], 1.0 / (1.0 + (-0.5 / t).exp()));
+    }
+    let text = succeeds(&mut dplm("theory")).stdout;
+    for value in ["-0.268657", "-0.148805", "0.13198"] {
+        assert!(text.contains(value), "{text}");
+    }
+}
+
+#[test]
+fn theory_follows_a_two_level_distribution_on_the_cubic_lattice() {
+    let folder = scratch();
+    let file = folder.path().join("two levels.toml");
+    let levels = "mixture = [{ at = 0, weight = 1 }, { at = 1, weight = 3 }]";
+    std::fs::write(&file, levels).unwrap();
+    let theory = json(dplm("theory --temperature 0.5 --size 10x10x10").arg(&file));
+    let excited = 1.0 / (1.0 + 2.0_f64.exp() / 3.0);
+    let at = &theory["temperatures"][0];
+    assert_close(&at["p_eq"][0], 1.0 - excited);
+    assert_close(&at["p_eq"][9], excited);
+    assert_close(&at["bond_heat_capacity"], 4.0 * excited * (1.0 - excited));
+    assert_close(&at["void_fractions"][0]["energy"], 3.0 * 0.99 * excited);
+    assert!(theory["condensation_temperature"].is_null());
+}
+
+#[test]
+fn theory_refuses_the_disorder_that_it_does_not_describe() {
+    let message = exits_with(2, &mut dplm("theory --disorder site")).stderr;
+    assert!(message.contains("does not hold for site disorder"), "{message}");
+}
+
+#[test]
+fn every_command_has_examples_in_its_help() {
+    let overview = succeeds(&mut dplm("--help")).stdout;
+    let commands = overview.lines().skip_while(|line| *line != "Commands:").skip(1);
+    let commands = commands.take_while(|line| !line.is_empty());
+    let commands = commands.filter(|line| !line.starts_with("   "));
+    let names: Vec<&str> = commands.filter_map(|line| line.split_whitespace().next()).collect();
+    assert!(names.contains(&"theory"), "{overview}");
+    for name in names.into_iter().filter(|&name| name != "help") {
+        let help = succeeds(dplm(name).arg("--help")).stdout;
+        let examples = help.split_once("Example").map_or("", |parts| parts.1);
+        assert!(examples.contains(&format!("dplm {name}")), "{help}");
+    }
+    let version = succeeds(&mut dplm("--version")).stdout;
+    assert_eq!(version.trim(), concat!("dplm ", env!("CARGO_PKG_VERSION")));
+}
+
+#[test]
+fn bash_completes_flags_and_their_values() {
+    let script = succeeds(&mut dplm("completions bash")).stdout;
+    let folder = scratch();
+    let file = folder.path().join("dplm.bash");
+    std::fs::write(&file, script).unwrap();
+    let complete = |previous: &str, word: &str| {
+        let session = r#"source "$0"; COMP_WORDS=(dplm theory "$@"); COMP_CWORD=3
+                         _dplm dplm "$2" "$1"; echo "${COMPREPLY[@]}""#;
+        succeeds(Command::new("bash").args(["-c", session]).arg(&file).args([previous, word])).stdout
+    };
+    assert_eq!(complete("--json", "--void"), "--void-fraction\n");
+    assert_eq!(complete("--rate", "m"), "metropolis\n");
+}
+
+#[test]
+fn a_closed_pipe_is_no_failure_and_a_full_disk_is() {
+    for arguments in ["theory", "completions zsh", "--help"] {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        assert_eq!(succeeds(dplm(arguments).stdout(writer)).stderr, "");
+    }
+    let full = std::fs::File::options().write(true).open("/dev/full").unwrap();
+    let message = exits_with(1, dplm("theory").stdout(full)).stderr;
+    assert!(message.contains("cannot write to standard output"), "{message}");
+}

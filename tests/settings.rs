@@ -1,0 +1,134 @@
+//! Wrong settings, as a user meets them: exit code 2, a message that names the setting, and
+//! nothing left behind.
+
+mod common;
+
+use std::ffi::OsStr;
+use std::fs;
+use std::process::Command;
+
+use common::{DPLM, dplm, exits_with, repository, scratch, succeeds};
+
+/// The message with which `dplm run` refuses `arguments` under a memory cap of 4 GB.
+#[track_caller]
+fn refusal(arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> String {
+    let folder = scratch();
+    let mut command = Command::new("sh");
+    // The cap on processor time ends a run that was wrongly accepted.
+    command.args(["-c", "ulimit -v 3906250; ulimit -t 20; exec \"$@\"", "sh", DPLM]);
+    command.args(["run", "--out", "new/run"]).args(arguments);
+    let message = exits_with(2, command.current_dir(&folder)).stderr;
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 0, "{command:?} left files");
+    message
+}
+
+/// A new case is a new file, with each part of its message on a `# error: ` line.
+#[test]
+fn bad_run_files_get_the_message_that_they_carry() {
+    for file in fs::read_dir(repository("tests/fixtures/bad_settings")).unwrap() {
+        let path = file.unwrap().path();
+        let text = fs::read_to_string(&path).unwrap();
+        assert!(text.starts_with("# error: "), "{path:?}");
+        let message = refusal([&path]);
+        for part in text.lines().filter_map(|line| line.strip_prefix("# error: ")) {
+            assert!(message.contains(part), "{path:?}: {message}");
+        }
+    }
+}
+
+#[test]
+fn impossible_values_of_flags_are_refused_by_name() {
+    let cases = [
+        ("temperature", "0 -1 -0.1,0.2 nan inf 1e999 1e-9 0.3,0.30 0.3, 0,25 warm"),
+        ("void-fraction", "0 1 -0.5 2 nan 1e-9 0.99999999 0.1,0.1"),
+        ("size", "0 3 -5 10x3 4x4x4x4 10x 2.5 100000 1e30 99999999999x4"),
+        ("replicas", "0 -1 1.5 1e9 99999999999999999999"),
+        ("seed", "-1 0.5 18446744073709551616"),
+        ("time", "0 -1 inf nan 1e308"),
+        ("relaxations", "0 -1 inf"),
+        ("equilibrate", "-1 inf"),
+        ("wavelength", "0 -10 nan 5,5"),
+        ("waiting-times", "-1 1,1"),
+        ("e0", "nan -1"),
+        ("w0", "0 inf"),
+        ("ramp-step", "0"),
+        ("engine", "fast"),
+        ("overlap", "maybe"),
+        ("trajectory", "5 linear:0 linear:1e-30 log:0 log:1e9"),
+        ("checkpoint-every", "0s -5s 10 soon 99999999999999999999h"),
+        ("walltime", "0s 10:00 1-2:3:4:5 --size"),
+        ("threads", "0 -2 1000000"),
+        ("lazy-limit", "0 -1G lots"),
+    ];
+    for (flag, values) in cases {
+        let flag = format!("--{flag}");
+        for value in values.split(' ').chain([""]) {
+            let message = refusal([&flag, value]);
+            assert!(message.contains(&flag), "{flag} {value}: {message}");
+        }
+    }
+}
+
+#[test]
+fn impossible_combinations_are_refused_with_their_remedy() {
+    let list = |count| {
+        let values: Vec<String> = (1..=count).map(|i| format!("0.2{i:04}")).collect();
+        values.join(",")
+    };
+    let huge_grid = format!("--temperature {0} --void-fraction {0}", list(500));
+    let many_replicas = format!("--temperature {} --replicas 100000", list(100));
+    let cases: [(&str, &[&str]); 9] = [
+        (&huge_grid, &["--temperature", "250000 state points"]),
+        (&many_replicas, &["--replicas", "10000000 in all"]),
+        ("--size 4", &["void_fraction", "no void"]),
+        ("--disorder site", &["init", "random"]),
+        ("--time 1 --relaxations 1", &["time or relaxations"]),
+        ("--size 10000", &["size", "GB of memory", "`ulimit -v` leaves"]),
+        ("--size 1000 --bonds tables", &["bonds", "of memory", "use hashed bonds"]),
+        ("--bonds tables --replicas 16 --threads 16", &["16 at once need", "hashed", "--threads"]),
+        ("--bonds lazy --lazy-limit 1TB", &["lazy_limit", "1.00 TB"]),
+    ];
+    for (arguments, parts) in cases {
+        let message = refusal(arguments.split(' '));
+        assert!(parts.iter().all(|part| message.contains(part)), "{message}");
+    }
+}
+
+#[test]
+fn files_that_are_no_run_files_are_refused() {
+    for (path, cause) in [
+        ("missing.toml", "cannot read the run file"),
+        ("/", "cannot read the run file"),
+        ("/dev/zero", "not a run file"),
+    ] {
+        assert!(refusal([path]).contains(cause), "{path}");
+    }
+}
+
+#[test]
+fn a_run_in_an_unusual_folder_grows_but_keeps_its_physics() {
+    let folder = scratch();
+    let (file, out) = (folder.path().join("verre trempé.toml"), folder.path().join("玻璃 1"));
+    fs::write(&file, "size = 10\ntemperature = 0.5\nreplicas = 2\ntime = 0.01").unwrap();
+    let run = |flags: &str| {
+        let mut command = dplm("run");
+        command.arg(&file).arg("--out").arg(&out).args(flags.split_whitespace());
+        command
+    };
+    let stored = || dplm::settings::Settings::read(&out.join("run.toml")).unwrap();
+
+    succeeds(&mut run("--replicas 3"));
+    let first = stored();
+    assert_eq!((first.replicas, first.template.model.shape.sites()), (3, 100));
+
+    let message = exits_with(2, &mut run("--size 12")).stderr;
+    assert!(message.contains("size = 10x10, but this command has 12x12"), "{message}");
+    let message = exits_with(2, dplm("resume --seed 5").arg(&out)).stderr;
+    assert!(message.contains("seed = 1, but this command has 5"), "{message}");
+    let log = succeeds(&mut run("--time 0.001")).stderr;
+    assert!(log.contains("time stays 0.01") && log.contains("replicas stays 3"), "{log}");
+    assert_eq!(stored(), first);
+
+    succeeds(dplm("resume --temperature 0.5,0.4").arg(&out));
+    assert_eq!(stored().temperatures, [0.4, 0.5]);
+}
