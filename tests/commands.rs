@@ -24,7 +24,10 @@ fn theory_gives_the_closed_forms_of_the_papers_model() {
     for (index, t) in [0.17_f64, 0.47].into_iter().enumerate() {
         let at = &theory["temperatures"][index];
         let mean = t - 0.5 / (0.5 / t).tanh();
-        assert_close(&at["void_interaction"], -t * (2.0 * t * (0.5 / t).sinh()).ln());
+        assert_close(
+            &at["void_interaction"],
+            -t * (2.0 * t * (0.5 / t).sinh()).ln(),
+        );
         assert_close(&at["mean_bond_energy"], mean);
         assert_close(&at["void_fractions"][0]["energy"], 2.0 * 0.99 * mean);
         assert_close(&at["p_eq"][0], 1.0 / (1.0 + (-0.5 / t).exp()));
@@ -54,16 +57,24 @@ fn theory_follows_a_two_level_distribution_on_the_cubic_lattice() {
 #[test]
 fn theory_refuses_the_disorder_that_it_does_not_describe() {
     let message = exits_with(2, &mut dplm("theory --disorder site")).stderr;
-    assert!(message.contains("does not hold for site disorder"), "{message}");
+    assert!(
+        message.contains("does not hold for site disorder"),
+        "{message}"
+    );
 }
 
 #[test]
 fn every_command_has_examples_in_its_help() {
     let overview = succeeds(&mut dplm("--help")).stdout;
-    let commands = overview.lines().skip_while(|line| *line != "Commands:").skip(1);
+    let commands = overview
+        .lines()
+        .skip_while(|line| *line != "Commands:")
+        .skip(1);
     let commands = commands.take_while(|line| !line.is_empty());
     let commands = commands.filter(|line| !line.starts_with("   "));
-    let names: Vec<&str> = commands.filter_map(|line| line.split_whitespace().next()).collect();
+    let names: Vec<&str> = commands
+        .filter_map(|line| line.split_whitespace().next())
+        .collect();
     assert!(names.contains(&"theory"), "{overview}");
     for name in names.into_iter().filter(|&name| name != "help") {
         let help = succeeds(dplm(name).arg("--help")).stdout;
@@ -83,7 +94,13 @@ fn bash_completes_flags_and_their_values() {
     let complete = |previous: &str, word: &str| {
         let session = r#"source "$0"; COMP_WORDS=(dplm theory "$@"); COMP_CWORD=3
                          _dplm dplm "$2" "$1"; echo "${COMPREPLY[@]}""#;
-        succeeds(Command::new("bash").args(["-c", session]).arg(&file).args([previous, word])).stdout
+        succeeds(
+            Command::new("bash")
+                .args(["-c", session])
+                .arg(&file)
+                .args([previous, word]),
+        )
+        .stdout
     };
     assert_eq!(complete("--json", "--void"), "--void-fraction\n");
     assert_eq!(complete("--rate", "m"), "metropolis\n");
@@ -96,7 +113,13 @@ fn a_closed_pipe_is_no_failure_and_a_full_disk_is() {
         drop(reader);
         assert_eq!(succeeds(dplm(arguments).stdout(writer)).stderr, "");
     }
-    let full = std::fs::File::options().write(true).open("/dev/full").unwrap();
+    let full = std::fs::File::options()
+        .write(true)
+        .open("/dev/full")
+        .unwrap();
     let message = exits_with(1, dplm("theory").stdout(full)).stderr;
-    assert!(message.contains("cannot write to standard output"), "{message}");
+    assert!(
+        message.contains("cannot write to standard output"),
+        "{message}"
+    );
 }

@@ -15,10 +15,19 @@ fn refusal(arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> String {
     let folder = scratch();
     let mut command = Command::new("sh");
     // The cap on processor time ends a run that was wrongly accepted.
-    command.args(["-c", "ulimit -v 3906250; ulimit -t 20; exec \"$@\"", "sh", DPLM]);
+    command.args([
+        "-c",
+        "ulimit -v 3906250; ulimit -t 20; exec \"$@\"",
+        "sh",
+        DPLM,
+    ]);
     command.args(["run", "--out", "new/run"]).args(arguments);
     let message = exits_with(2, command.current_dir(&folder)).stderr;
-    assert_eq!(fs::read_dir(&folder).unwrap().count(), 0, "{command:?} left files");
+    assert_eq!(
+        fs::read_dir(&folder).unwrap().count(),
+        0,
+        "{command:?} left files"
+    );
     message
 }
 
@@ -30,7 +39,10 @@ fn bad_run_files_get_the_message_that_they_carry() {
         let text = fs::read_to_string(&path).unwrap();
         assert!(text.starts_with("# error: "), "{path:?}");
         let message = refusal([&path]);
-        for part in text.lines().filter_map(|line| line.strip_prefix("# error: ")) {
+        for part in text
+            .lines()
+            .filter_map(|line| line.strip_prefix("# error: "))
+        {
             assert!(message.contains(part), "{path:?}: {message}");
         }
     }
@@ -39,9 +51,15 @@ fn bad_run_files_get_the_message_that_they_carry() {
 #[test]
 fn impossible_values_of_flags_are_refused_by_name() {
     let cases = [
-        ("temperature", "0 -1 -0.1,0.2 nan inf 1e999 1e-9 0.3,0.30 0.3, 0,25 warm"),
+        (
+            "temperature",
+            "0 -1 -0.1,0.2 nan inf 1e999 1e-9 0.3,0.30 0.3, 0,25 warm",
+        ),
         ("void-fraction", "0 1 -0.5 2 nan 1e-9 0.99999999 0.1,0.1"),
-        ("size", "0 3 -5 10x3 4x4x4x4 10x 2.5 100000 1e30 99999999999x4"),
+        (
+            "size",
+            "0 3 -5 10x3 4x4x4x4 10x 2.5 100000 1e30 99999999999x4",
+        ),
         ("replicas", "0 -1 1.5 1e9 99999999999999999999"),
         ("seed", "-1 0.5 18446744073709551616"),
         ("time", "0 -1 inf nan 1e308"),
@@ -83,9 +101,18 @@ fn impossible_combinations_are_refused_with_their_remedy() {
         ("--size 4", &["void_fraction", "no void"]),
         ("--disorder site", &["init", "random"]),
         ("--time 1 --relaxations 1", &["time or relaxations"]),
-        ("--size 10000", &["size", "GB of memory", "`ulimit -v` leaves"]),
-        ("--size 1000 --bonds tables", &["bonds", "of memory", "use hashed bonds"]),
-        ("--bonds tables --replicas 16 --threads 16", &["16 at once need", "hashed", "--threads"]),
+        (
+            "--size 10000",
+            &["size", "GB of memory", "`ulimit -v` leaves"],
+        ),
+        (
+            "--size 1000 --bonds tables",
+            &["bonds", "of memory", "use hashed bonds"],
+        ),
+        (
+            "--bonds tables --replicas 16 --threads 16",
+            &["16 at once need", "hashed", "--threads"],
+        ),
         ("--bonds lazy --lazy-limit 1TB", &["lazy_limit", "1.00 TB"]),
     ];
     for (arguments, parts) in cases {
@@ -108,25 +135,48 @@ fn files_that_are_no_run_files_are_refused() {
 #[test]
 fn a_run_in_an_unusual_folder_grows_but_keeps_its_physics() {
     let folder = scratch();
-    let (file, out) = (folder.path().join("verre trempé.toml"), folder.path().join("玻璃 1"));
-    fs::write(&file, "size = 10\ntemperature = 0.5\nreplicas = 2\ntime = 0.01").unwrap();
+    let (file, out) = (
+        folder.path().join("verre trempé.toml"),
+        folder.path().join("玻璃 1"),
+    );
+    fs::write(
+        &file,
+        "size = 10\ntemperature = 0.5\nreplicas = 2\ntime = 0.01",
+    )
+    .unwrap();
     let run = |flags: &str| {
         let mut command = dplm("run");
-        command.arg(&file).arg("--out").arg(&out).args(flags.split_whitespace());
+        command
+            .arg(&file)
+            .arg("--out")
+            .arg(&out)
+            .args(flags.split_whitespace());
         command
     };
     let stored = || dplm::settings::Settings::read(&out.join("run.toml")).unwrap();
 
     succeeds(&mut run("--replicas 3"));
     let first = stored();
-    assert_eq!((first.replicas, first.template.model.shape.sites()), (3, 100));
+    assert_eq!(
+        (first.replicas, first.template.model.shape.sites()),
+        (3, 100)
+    );
 
     let message = exits_with(2, &mut run("--size 12")).stderr;
-    assert!(message.contains("size = 10x10, but this command has 12x12"), "{message}");
+    assert!(
+        message.contains("size = 10x10, but this command has 12x12"),
+        "{message}"
+    );
     let message = exits_with(2, dplm("resume --seed 5").arg(&out)).stderr;
-    assert!(message.contains("seed = 1, but this command has 5"), "{message}");
+    assert!(
+        message.contains("seed = 1, but this command has 5"),
+        "{message}"
+    );
     let log = succeeds(&mut run("--time 0.001")).stderr;
-    assert!(log.contains("time stays 0.01") && log.contains("replicas stays 3"), "{log}");
+    assert!(
+        log.contains("time stays 0.01") && log.contains("replicas stays 3"),
+        "{log}"
+    );
     assert_eq!(stored(), first);
 
     succeeds(dplm("resume --temperature 0.5,0.4").arg(&out));

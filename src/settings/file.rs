@@ -132,8 +132,10 @@ impl Source<'_> {
                 DeValue::Array(items) => {
                     let items = items.iter().zip(1..).map(|(item, number)| {
                         match item.get_ref().is_table() {
-                            true if name == "mixture" => self.value(format!("{name} entry {number}"), item),
-                        true => self.value(format!("{name} {number}"), item),
+                            true if name == "mixture" => {
+                                self.value(format!("{name} entry {number}"), item)
+                            }
+                            true => self.value(format!("{name} {number}"), item),
                             false => self.value(name.clone(), item),
                         }
                     });

@@ -30,7 +30,11 @@ fn unusual() -> Settings {
     let bands = [(-0.5, 0.5, 0.1), (0.5, 0.5, 0.9)];
     let bands = bands.map(|(low, high, weight)| Band { low, high, weight });
     template.model.distribution = Distribution::Mixture(bands.into());
-    template.model.rate = RateLaw { kind: Rate::Metropolis, w0: 1e3, e0: 0.0 };
+    template.model.rate = RateLaw {
+        kind: Rate::Metropolis,
+        w0: 1e3,
+        e0: 0.0,
+    };
     template.engine = EngineKind::Elementary;
     template.bonds = BondStorage::Lazy;
     template.clock = ClockKind::Mean;
@@ -39,8 +43,16 @@ fn unusual() -> Settings {
     template.seed = u64::MAX;
     template.protocol.ramp_step = 1e-5;
     template.protocol.stages = vec![
-        Stage { temperature: Some(0.2), until_energy: Some(-0.3), ..Stage::default() },
-        Stage { ramp_to: Some(0.6), time: Some(1e20), ..Stage::default() },
+        Stage {
+            temperature: Some(0.2),
+            until_energy: Some(-0.3),
+            ..Stage::default()
+        },
+        Stage {
+            ramp_to: Some(0.6),
+            time: Some(1e20),
+            ..Stage::default()
+        },
     ];
     template.observables = Observables {
         wavelengths: vec![8.0, 2.5],
@@ -130,7 +142,10 @@ fn a_run_file_reads_the_same_however_it_was_saved_or_typed() {
     let clean = "size = 100\nvoid_fraction = [0.02]\ntime = 10000.0\nrate = \"metropolis\"\n\
                  walltime = \"12h\"\ntemperature = [0.3, 0.5]\n";
     let utf16 = |bytes: fn(u16) -> [u8; 2], mark: &str| -> Vec<u8> {
-        format!("{mark}{clean}").encode_utf16().flat_map(bytes).collect()
+        format!("{mark}{clean}")
+            .encode_utf16()
+            .flat_map(bytes)
+            .collect()
     };
     let mut variants = vec![
         utf16(u16::to_le_bytes, "\u{feff}"),
@@ -161,7 +176,12 @@ fn a_run_file_reads_the_same_however_it_was_saved_or_typed() {
         assert_ne!(bytes, clean.as_bytes());
         std::fs::write(&file, &bytes).unwrap();
         let read = Overrides::from_file(file.path()).and_then(|given| resolve(given, None, 0));
-        assert_eq!(read, Ok(settings(clean)), "{}", String::from_utf8_lossy(&bytes));
+        assert_eq!(
+            read,
+            Ok(settings(clean)),
+            "{}",
+            String::from_utf8_lossy(&bytes)
+        );
     }
 }
 
@@ -190,7 +210,10 @@ fn every_change_of_physics_is_refused_with_both_values() {
         let change = format!("{} = {}", key.name, (key.write)(&default).unwrap());
         let error = resolve(given(&change).on_top_of(&stored), Some(&stored), 0);
         let error = error.unwrap_err().to_string();
-        assert!(error.starts_with(&format!("new.toml, line 1: {}:", key.name)), "{error}");
+        assert!(
+            error.starts_with(&format!("new.toml, line 1: {}:", key.name)),
+            "{error}"
+        );
         for settings in [&stored, &default] {
             assert!(error.contains(&key.show(settings).unwrap()), "{error}");
         }
@@ -200,9 +223,18 @@ fn every_change_of_physics_is_refused_with_both_values() {
 #[test]
 fn a_key_left_out_of_a_second_run_is_never_other_physics() {
     for (first, message) in [
-        ("disorder = 'none'", "disorder = none, but this command has site-particle by default"),
-        ("temperature = 0.3", "temperature = 0.3, but this command has 0.25 by default"),
-        ("gaussian = { sigma = 1, low = -1, high = 1 }", "give its run file"),
+        (
+            "disorder = 'none'",
+            "disorder = none, but this command has site-particle by default",
+        ),
+        (
+            "temperature = 0.3",
+            "temperature = 0.3, but this command has 0.25 by default",
+        ),
+        (
+            "gaussian = { sigma = 1, low = -1, high = 1 }",
+            "give its run file",
+        ),
     ] {
         let error = run_again(first, "").unwrap_err().to_string();
         assert!(error.contains(message), "{error}");
@@ -219,8 +251,14 @@ fn a_run_grows_and_never_shrinks() {
 
     let length = |first, second| run_again(first, second).unwrap().length;
     assert_eq!(length("time = 10", ""), Length::Time(10.0));
-    assert_eq!(length("relaxations = 20", "relaxations = 5"), Length::Relaxations(20.0));
-    assert_eq!(length("time = 10", "relaxations = 5"), Length::Relaxations(5.0));
+    assert_eq!(
+        length("relaxations = 20", "relaxations = 5"),
+        Length::Relaxations(20.0)
+    );
+    assert_eq!(
+        length("time = 10", "relaxations = 5"),
+        Length::Relaxations(5.0)
+    );
     let (whole, part) = ("stage = [{ time = 9 }]", "stage = [{ time = 9 }]\ntime = 3");
     assert_eq!(length(part, whole), Length::Protocol);
     assert_eq!(length(whole, part), Length::Protocol);
@@ -245,8 +283,14 @@ fn resuming_keeps_the_stored_settings_but_for_those_of_the_job() {
 #[test]
 fn runs_that_differ_only_in_seed_and_extent_have_the_same_physics() {
     let difference = |text| Settings::default().physics_difference(&settings(text));
-    assert_eq!(difference("seed = 2\nreplicas = 9\ntime = 1\nthreads = 1"), None);
-    assert_eq!(difference("e0 = 1").unwrap().to_string(), "e0 is 1.5 in one run and 1.0 in the other");
+    assert_eq!(
+        difference("seed = 2\nreplicas = 9\ntime = 1\nthreads = 1"),
+        None
+    );
+    assert_eq!(
+        difference("e0 = 1").unwrap().to_string(),
+        "e0 is 1.5 in one run and 1.0 in the other"
+    );
 }
 
 #[test]
@@ -254,7 +298,11 @@ fn the_manual_lists_every_key() {
     let page = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/settings.md");
     let page = std::fs::read_to_string(page).unwrap();
     for key in KEYS {
-        assert!(page.contains(&format!("\n| `{}` |", key.name)), "{}", key.name);
+        assert!(
+            page.contains(&format!("\n| `{}` |", key.name)),
+            "{}",
+            key.name
+        );
     }
     for example in page.split("```toml\n").skip(1) {
         settings(example.split("```").next().unwrap());
