@@ -125,7 +125,7 @@ impl<const Z: usize> State<Z> {
         if other_voids & MARKS != 0 {
             let labels = self
                 .topology
-                .shell(to, towards_mover)
+                .shell(to, from, towards_mover)
                 .map(|site| self.cells[site as usize].label);
             for place in self.selection.disturbed(labels, self.particles) {
                 let other = self.selection.changed(place);
