@@ -64,6 +64,31 @@ fn theory_refuses_the_disorder_that_it_does_not_describe() {
 }
 
 #[test]
+fn bench_times_the_hops_of_the_model_that_it_is_given() {
+    let free_walk = "bench --size 20 --void-fraction 0.0025 --disorder none --e0 0 --w0 1 --clock mean --hops 1e4";
+    let speed = json(dplm(free_walk).env("DPLM_PORTABLE", "1"));
+    assert_eq!(speed["hops"], 10_000);
+    assert_eq!(speed["kernel"], "portable");
+    // One void, with four hops of rate 1.
+    let number = |field: &str| speed[field].as_f64().unwrap();
+    assert!((number("simulated_time") - 2500.0).abs() < 0.5, "{speed}");
+    assert!(
+        (number("hops_per_second") * number("seconds") - 1e4).abs() < 1e-3,
+        "{speed}"
+    );
+
+    for (arguments, name) in [
+        ("--hops 0", "--hops"),
+        ("--hops -5", "--hops"),
+        ("--temperature 0.2,0.3", "temperature"),
+        ("--size 1000 --bonds tables", "hashed"),
+    ] {
+        let message = exits_with(2, &mut dplm(&format!("bench {arguments}"))).stderr;
+        assert!(message.contains(name), "{message}");
+    }
+}
+
+#[test]
 fn every_command_has_examples_in_its_help() {
     let overview = succeeds(&mut dplm("--help")).stdout;
     let commands = overview

@@ -95,9 +95,10 @@ fn impossible_combinations_are_refused_with_their_remedy() {
     };
     let huge_grid = format!("--temperature {0} --void-fraction {0}", list(500));
     let many_replicas = format!("--temperature {} --replicas 100000", list(100));
-    let cases: [(&str, &[&str]); 9] = [
+    let cases: [(&str, &[&str]); 10] = [
         (&huge_grid, &["--temperature", "250000 state points"]),
         (&many_replicas, &["--replicas", "10000000 in all"]),
+        ("--replicas 1e6", &["replicas", "of memory"]),
         ("--size 4", &["void_fraction", "no void"]),
         ("--disorder site", &["init", "random"]),
         ("--time 1 --relaxations 1", &["time or relaxations"]),

@@ -1,5 +1,6 @@
 //! The command line: one file a subcommand, and what they share.
 
+mod bench;
 mod completions;
 mod flags;
 mod output;
@@ -38,6 +39,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Theory(theory::Args),
+    Bench(bench::Args),
     Completions(completions::Args),
 }
 
@@ -45,6 +47,7 @@ impl Command {
     fn execute(self) -> anyhow::Result<()> {
         match self {
             Self::Theory(args) => theory::execute(args),
+            Self::Bench(args) => bench::execute(args),
             Self::Completions(args) => completions::execute(args),
         }
     }

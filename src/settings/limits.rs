@@ -1,8 +1,8 @@
 //! What a run may ask for: on any machine, and on this one.
 
+use super::Settings;
 use super::error::{Result, SettingsError};
 use super::memory::{Room, Rooms, show};
-use super::{Settings, scalar};
 use crate::model::{BondStorage, InvalidSetting, require};
 use crate::replica::Spec;
 
@@ -11,6 +11,8 @@ const MOST_STATE_POINTS: usize = 10_000;
 /// Over all state points.
 pub(super) const MOST_REPLICAS: usize = 1_000_000;
 pub(super) const MOST_THREADS: usize = 4096;
+/// What even a short run of a small lattice needs.
+const RESULT_BYTES_PER_REPLICA: u64 = 20_000;
 
 /// Refuses settings that no machine can run.
 pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetting> {
@@ -91,65 +93,89 @@ impl Settings {
     /// process and in all the job's processes on this host.
     pub(crate) fn check_memory(&self, in_process: usize, on_host: usize) -> Result<()> {
         let rooms = Rooms::now();
-        self.fits(rooms.process, in_process, "--threads")?;
         let fewer = if on_host > in_process {
             "ranks on a host"
         } else {
             "--threads"
         };
-        self.fits(rooms.host, on_host, fewer)
+        let demands = [
+            (rooms.process, in_process, "--threads"),
+            (rooms.host, on_host, fewer),
+        ];
+        for (room, at_once, fewer) in demands {
+            let Some(room) = room else { continue };
+            let all = self.state_points().count() as u64 * u64::from(self.replicas);
+            let at_once = all.min(at_once as u64).max(1);
+            let used = self.fit_replicas(room, at_once, fewer)?;
+            self.fit_results(room, used, all)?;
+            self.fit_lazy_maps(room, used, at_once)?;
+        }
+        Ok(())
     }
 
-    fn fits(&self, room: Option<Room>, at_once: usize, fewer: &str) -> Result<()> {
-        let Some(Room { bytes: room, bound }) = room else {
-            return Ok(());
-        };
-        let all = self.state_points().count() * self.replicas as usize;
-        let at_once = at_once.min(all).max(1) as u64;
-        let lattice = self
+    /// Returns the bytes that they take.
+    fn fit_replicas(&self, room: Room, at_once: u64, fewer: &str) -> Result<u64> {
+        let each = self
             .corners()
             .iter()
             .map(Spec::memory_estimate)
-            .max()
-            .unwrap_or(0);
-        let is_lazy = self.template.bonds == BondStorage::Lazy;
-        let each = lattice + if is_lazy { self.lazy_limit } else { 0 };
-        if each.saturating_mul(at_once) <= room {
-            return Ok(());
+            .fold(1, u64::max);
+        let total = each.saturating_mul(at_once);
+        if total <= room.bytes {
+            return Ok(total);
         }
-        let shape = self.template.model.shape;
-        let (key, subject, remedy) = match self.template.bonds {
-            BondStorage::Tables => (
-                "bonds",
-                format!("with tables, a replica of size {shape}"),
-                "use hashed bonds, which need no tables",
-            ),
-            BondStorage::Lazy if lattice * at_once < room => (
-                "lazy_limit",
-                format!(
-                    "with {} for lazy bonds, a replica",
-                    scalar::show_bytes(self.lazy_limit)
-                ),
-                "lower lazy_limit or use hashed bonds",
-            ),
-            _ => (
-                "size",
-                format!("a replica of size {shape}"),
-                "use a smaller size",
-            ),
+        let (key, with, remedy) = match self.template.bonds {
+            BondStorage::Tables => ("bonds", " with tables", "use hashed bonds"),
+            _ => ("size", "", "use a smaller size"),
         };
-        let mut reason = format!("{subject} needs {} of memory", show(each as f64));
+        let shape = self.template.model.shape;
+        let mut reason = format!(
+            "a replica of size {shape}{with} needs {} of memory",
+            show(each)
+        );
         if at_once > 1 {
-            let total = show(each as f64 * at_once as f64);
-            reason += &format!(", so {at_once} at once need {total}");
+            reason += &format!(", so {at_once} at once need {}", show(total));
         }
-        reason += &format!(", but {bound} {}; {remedy}", show(room as f64));
-        if each <= room {
+        reason += &format!(", but {room}; {remedy}");
+        if each <= room.bytes {
             reason += &format!(
                 ", or run at most {} at once with fewer {fewer}",
-                room / each
+                room.bytes / each
             );
         }
         Err(SettingsError::new(key, reason))
+    }
+
+    /// One process holds the measurements of all replicas while it writes results.h5.
+    fn fit_results(&self, room: Room, used: u64, replicas: u64) -> Result<()> {
+        let needed = used + replicas * RESULT_BYTES_PER_REPLICA;
+        if needed <= room.bytes {
+            return Ok(());
+        }
+        let reason = format!(
+            "{replicas} replicas in all need at least {} of memory to gather their results, but \
+             {room}; use fewer replicas or state points",
+            show(needed)
+        );
+        Err(SettingsError::new("replicas", reason))
+    }
+
+    /// Few maps ever reach their limit, so only a limit that none could reach is refused.
+    fn fit_lazy_maps(&self, room: Room, used: u64, at_once: u64) -> Result<()> {
+        let free = room.bytes - used;
+        if self.template.bonds != BondStorage::Lazy || self.lazy_limit <= free / at_once {
+            return Ok(());
+        }
+        let reason = format!(
+            "lazy bonds may take {} of memory a replica, with {at_once} running at once, but \
+             {room}; lower lazy_limit to below {}, or use hashed bonds",
+            show(self.lazy_limit),
+            show(free / at_once),
+        );
+        if self.lazy_limit > free {
+            return Err(SettingsError::new("lazy_limit", reason));
+        }
+        log::warn!("{reason}");
+        Ok(())
     }
 }

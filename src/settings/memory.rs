@@ -1,7 +1,7 @@
 //! How much memory this process and this host may use.
 
-use std::fs;
 use std::path::Path;
+use std::{fmt, fs};
 
 use rustix::process::{Resource, getrlimit};
 
@@ -9,7 +9,13 @@ use rustix::process::{Resource, getrlimit};
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Room {
     pub bytes: u64,
-    pub bound: &'static str,
+    bound: &'static str,
+}
+
+impl fmt::Display for Room {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{} {}", self.bound, show(self.bytes))
+    }
 }
 
 /// The tightest bound on this process, and on all the job's processes on this host together.
@@ -76,9 +82,9 @@ fn cgroup_limit(membership: &str, mount: &Path) -> Option<u64> {
 }
 
 /// An amount of memory to three digits, for messages.
-pub(super) fn show(bytes: f64) -> String {
+pub(super) fn show(bytes: u64) -> String {
     const UNITS: [&str; 6] = ["kB", "MB", "GB", "TB", "PB", "EB"];
-    let mut amount = bytes / 1e3;
+    let mut amount = bytes as f64 / 1e3;
     let mut unit = 0;
     while amount >= 999.5 && unit + 1 < UNITS.len() {
         amount /= 1e3;
@@ -114,8 +120,8 @@ mod tests {
 
     #[test]
     fn amounts_have_three_digits() {
-        assert_eq!(show(1.153e9), "1.15 GB");
-        assert_eq!(show(12e12), "12.0 TB");
-        assert_eq!(show(999.9e6), "1.00 GB");
+        assert_eq!(show(1_153_000_000), "1.15 GB");
+        assert_eq!(show(12_000_000_000_000), "12.0 TB");
+        assert_eq!(show(999_900_000), "1.00 GB");
     }
 }

@@ -23,12 +23,13 @@ mod value;
 use std::path::Path;
 use std::time::Duration;
 
-use crate::replica::{Length, Spec};
+use crate::replica::{Length, Replica, Spec};
 use error::Result;
 pub use error::SettingsError;
 use keys::{Group, KEYS};
 pub(crate) use overrides::Overrides;
 use overrides::{FORMAT_VERSION, VERSION_KEY};
+pub(crate) use scalar::count as parse_count;
 
 /// Everything that defines a run: a grid of state points, with replicas at each.
 #[derive(Clone, Debug, PartialEq)]
@@ -66,7 +67,7 @@ impl Default for Settings {
             checkpoint_every: Duration::from_secs(600),
             walltime: None,
             threads: None,
-            lazy_limit: 1 << 30,
+            lazy_limit: Replica::DEFAULT_LAZY_LIMIT,
         }
     }
 }

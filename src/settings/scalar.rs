@@ -42,7 +42,7 @@ pub(super) fn show_number(number: f64) -> String {
 
 /// A whole number, also as `100.0` or `1e4`. The digits are shifted, never rounded through a
 /// float, so that a long seed cannot silently become its neighbour.
-pub(crate) fn whole(text: &str) -> Parsed<u64> {
+pub(super) fn whole(text: &str) -> Parsed<u64> {
     let digits = text.replace('_', "").to_ascii_lowercase();
     let radix = [("0x", 16), ("0o", 8), ("0b", 2)]
         .into_iter()
@@ -72,7 +72,7 @@ fn whole_decimal(text: &str) -> Option<u64> {
 }
 
 /// A whole number from 1 to `most`.
-pub(super) fn count(text: &str, most: usize) -> Parsed<usize> {
+pub(crate) fn count(text: &str, most: usize) -> Parsed<usize> {
     let count = whole(text).ok().and_then(|n| usize::try_from(n).ok());
     count
         .filter(|count| (1..=most).contains(count))
@@ -158,11 +158,11 @@ pub(super) fn show_duration(duration: Duration) -> String {
 }
 
 /// Largest first. A bare letter is binary, as in Slurm's `--mem`.
-const BYTE_UNITS: [(&str, &str, u64, u64); 4] = [
-    ("TiB", "t", 1 << 40, 1_000_000_000_000),
-    ("GiB", "g", 1 << 30, 1_000_000_000),
-    ("MiB", "m", 1 << 20, 1_000_000),
-    ("KiB", "k", 1 << 10, 1_000),
+const BYTE_UNITS: [(&str, u64, u64); 4] = [
+    ("t", 1 << 40, 1_000_000_000_000),
+    ("g", 1 << 30, 1_000_000_000),
+    ("m", 1 << 20, 1_000_000),
+    ("k", 1 << 10, 1_000),
 ];
 
 /// An amount of memory: `512MiB`, `2GB`, `4G`, or a number of bytes.
@@ -171,7 +171,7 @@ pub(super) fn bytes(text: &str) -> Parsed<u64> {
     let amount = lower.trim_end_matches(|c: char| c.is_ascii_alphabetic());
     let scale = match &lower[amount.len()..] {
         "" | "b" => Some(1),
-        unit => BYTE_UNITS.iter().find_map(|&(_, letter, binary, decimal)| {
+        unit => BYTE_UNITS.iter().find_map(|&(letter, binary, decimal)| {
             match unit.strip_prefix(letter)? {
                 "" | "ib" => Some(binary),
                 "b" => Some(decimal),
@@ -190,9 +190,14 @@ pub(super) fn bytes(text: &str) -> Parsed<u64> {
 }
 
 pub(super) fn show_bytes(bytes: u64) -> String {
-    let unit = BYTE_UNITS.iter().find(|unit| bytes.is_multiple_of(unit.2));
-    match unit {
-        Some((name, _, size, _)) => format!("{}{name}", bytes / size),
+    let units = BYTE_UNITS
+        .iter()
+        .flat_map(|&(letter, binary, decimal)| [(letter, "iB", binary), (letter, "B", decimal)]);
+    let mut exact = units.filter(|&(_, _, size)| bytes.is_multiple_of(size));
+    match exact.next() {
+        Some((letter, suffix, size)) => {
+            format!("{}{}{suffix}", bytes / size, letter.to_uppercase())
+        }
         None => format!("{bytes}B"),
     }
 }

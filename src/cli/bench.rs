@@ -1,0 +1,74 @@
+//! `dplm bench`
+
+use std::path::PathBuf;
+
+use super::flags::ModelFlags;
+use crate::kmc::InstructionSet;
+use crate::replica::measure_speed;
+use crate::settings::{self, SettingsError};
+
+const EXAMPLES: &str = "\
+Examples:
+  dplm bench --hops 1e8
+  dplm bench --size 1000 --temperature 0.17 --hops 1e7 --json
+  DPLM_PORTABLE=1 dplm bench        # without vector instructions";
+
+/// Measure the kernel's speed on one core, without set-up and measurements
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    /// A run file, which may set g(V); flags override it
+    #[arg(value_name = "RUN.toml")]
+    run_file: Option<PathBuf>,
+    /// The number of hops to time
+    #[arg(long, value_name = "N", default_value = "1e7", allow_negative_numbers = true,
+        value_parser = |text: &str| settings::parse_count(text, usize::MAX))]
+    hops: usize,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    flags: ModelFlags,
+}
+
+pub(super) fn execute(args: Args) -> anyhow::Result<()> {
+    let overrides = args.flags.overrides(args.run_file.as_deref())?;
+    let settings = settings::resolve(overrides, None, 0)?;
+    let axes = [
+        ("temperature", &settings.temperatures),
+        ("void_fraction", &settings.void_fractions),
+    ];
+    if let Some((key, _)) = axes.iter().find(|(_, values)| values.len() > 1) {
+        return Err(SettingsError::new(key, "bench times one state point; give one value").into());
+    }
+    settings.check_memory(1, 1)?;
+    let spec = &settings.template;
+    let speed = measure_speed(spec, args.hops as u64, InstructionSet::fastest())?;
+    let (model, rate) = (&spec.model, speed.hops_per_second());
+    if args.json {
+        return super::print(format_args!(
+            "{:#}",
+            serde_json::json!({
+                "hops_per_second": rate,
+                "hops": speed.hops,
+                "seconds": speed.seconds,
+                "simulated_time": speed.simulated_time,
+                "kernel": speed.instructions.to_string(),
+                "size": model.shape.to_string(),
+                "temperature": model.temperature,
+                "void_fraction": model.void_fraction,
+            })
+        ));
+    }
+    super::print(format_args!(
+        "{rate:.3e} hops a second ({:.1} ns a hop) on the {} kernel\n\
+         {} hops in {:.3} s at size {}, T = {}, φ_v = {}",
+        1e9 / rate,
+        speed.instructions,
+        speed.hops,
+        speed.seconds,
+        model.shape,
+        model.temperature,
+        model.void_fraction,
+    ))
+}
