@@ -7,4 +7,6 @@ pub mod measure;
 pub mod model;
 pub mod replica;
 pub mod settings;
+#[allow(dead_code, unused_imports)]
+mod store;
 mod sys;

@@ -1,0 +1,90 @@
+//! What can go wrong with a run directory.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+/// A failure that the user has to act on.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Error {
+    #[error("cannot read {}", .0.display())]
+    Read(PathBuf, #[source] io::Error),
+    #[error("cannot write {}", .0.display())]
+    Write(PathBuf, #[source] io::Error),
+    /// Unlike a failed write, this cannot be tried again.
+    #[error("cannot put {} on the disk", .0.display())]
+    Unsynced(PathBuf, #[source] io::Error),
+    /// No checkpoint of a replica is good. The text names the files and the way out.
+    #[error("{0}")]
+    Lost(String),
+    #[error(
+        "{} has format version {found}, and this dplm reads version {known}; \
+         use the dplm that wrote it, or a newer one",
+        path.display()
+    )]
+    OtherVersion {
+        path: PathBuf,
+        found: u32,
+        known: u32,
+    },
+    #[error(
+        "{} is in use by another job ({holder}); wait for it, stop it, or choose another --out",
+        path.display()
+    )]
+    Busy { path: PathBuf, holder: String },
+    #[error(
+        "this job's lock {} is gone, so it stops writing: another job took the run over, \
+         or the directory was removed or is not shared by all nodes",
+        .0.display()
+    )]
+    LockLost(PathBuf),
+    #[error(transparent)]
+    Replica(#[from] crate::replica::Error),
+}
+
+impl Error {
+    /// For `map_err`.
+    pub fn reading(path: &Path) -> impl FnOnce(io::Error) -> Self {
+        move |cause| Self::Read(path.to_owned(), cause)
+    }
+
+    /// For `map_err`.
+    pub fn writing(path: &Path) -> impl FnOnce(io::Error) -> Self {
+        move |cause| Self::Write(path.to_owned(), cause)
+    }
+}
+
+/// Why one file cannot be used.
+#[derive(Debug)]
+pub(super) enum Fault {
+    Missing,
+    /// An older file may stand in. The text completes "the file …".
+    Damaged(String),
+    /// The file may be good, so nothing may stand in for it or replace it.
+    Fatal(Error),
+}
+
+impl Fault {
+    pub fn damaged(reason: impl ToString) -> Self {
+        Self::Damaged(reason.to_string())
+    }
+
+    /// For `map_err` on a read of `path`.
+    pub fn reading(path: &Path) -> impl Fn(io::Error) -> Self {
+        move |cause| match cause.kind() {
+            io::ErrorKind::NotFound => Self::Missing,
+            io::ErrorKind::UnexpectedEof => Self::damaged("is cut short"),
+            io::ErrorKind::PermissionDenied => Self::Fatal(Error::Read(path.to_owned(), cause)),
+            _ => Self::Damaged(format!("cannot be read ({cause})")),
+        }
+    }
+}
+
+impl std::fmt::Display for Fault {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Missing => formatter.write_str("is missing"),
+            Self::Damaged(reason) => formatter.write_str(reason),
+            Self::Fatal(error) => write!(formatter, "cannot be used ({error})"),
+        }
+    }
+}

@@ -1,0 +1,35 @@
+//! A note from the latest job to `dplm status`. Nothing else depends on it.
+
+use std::fs;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Fence, RunDir, replace_with};
+
+const FILE: &str = "job.json";
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct JobNote {
+    /// Ranks times threads.
+    pub workers: usize,
+    /// Stays false if the job is killed.
+    pub ended: bool,
+    pub failure: Option<String>,
+}
+
+impl JobNote {
+    pub fn read(run: &RunDir) -> Option<Self> {
+        serde_json::from_slice(&fs::read(run.path().join(FILE)).ok()?).ok()
+    }
+
+    /// A job goes on, or ends with its own reason, if this fails.
+    pub fn write(&self, run: &RunDir, fence: &Fence) {
+        let text = serde_json::to_string(self).unwrap_or_default() + "\n";
+        if let Err(error) = fence
+            .check()
+            .and_then(|()| replace_with(&run.path().join(FILE), text))
+        {
+            log::debug!("{error}");
+        }
+    }
+}

@@ -1,0 +1,24 @@
+//! Everything on disk: the run directory, its lock, checkpoints and HDF5 files.
+
+mod checkpoint;
+pub(crate) mod codec;
+mod draft;
+mod error;
+mod frames;
+mod job;
+mod lock;
+mod process;
+mod run_dir;
+mod sections;
+mod session;
+
+pub(crate) use checkpoint::{Found, Head, ReplicaFiles};
+pub(crate) use draft::{replace, replace_with};
+pub(crate) use error::Error;
+pub(crate) use job::JobNote;
+pub(crate) use lock::{Fence, Lock};
+pub(crate) use run_dir::{Gathered, RunDir};
+pub(crate) use session::Session;
+
+/// Bytes held at a time when a file is streamed.
+const BUFFER: usize = 1 << 18;

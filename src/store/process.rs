@@ -1,0 +1,101 @@
+//! Naming a process so that another one, perhaps on another host, can ask whether it still lives.
+
+use std::fmt;
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+
+use rustix::io::Errno;
+use rustix::process::{Pid, test_kill_process};
+use xxhash_rust::xxh3::xxh3_64;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Process {
+    pub host: String,
+    pub pid: u32,
+    /// One boot of one machine. Host names are not always unique.
+    boot: u64,
+    /// Containers on one machine number their processes apart.
+    pid_namespace: u64,
+    /// In clock ticks since boot. It tells a process from a later one with the same id.
+    started: u64,
+}
+
+impl Process {
+    pub fn current() -> Self {
+        let name = rustix::system::uname()
+            .nodename()
+            .to_string_lossy()
+            .into_owned();
+        let host = name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '.', "-");
+        let boot = fs::read("/proc/sys/kernel/random/boot_id").unwrap_or(name.into_bytes());
+        let pid = std::process::id();
+        Self {
+            host,
+            pid,
+            boot: xxh3_64(&boot),
+            pid_namespace: fs::metadata("/proc/self/ns/pid").map_or(0, |link| link.ino()),
+            started: state_and_start(pid).map_or(0, |(_, started)| started),
+        }
+    }
+
+    /// The inverse of `to_string`.
+    pub fn parse(text: &str) -> Option<Self> {
+        let fields: Vec<&str> = text.split('_').collect();
+        let [host, pid, boot, pid_namespace, started] = fields[..] else {
+            return None;
+        };
+        let hex = |field| u64::from_str_radix(field, 16).ok();
+        Some(Self {
+            host: host.to_owned(),
+            pid: pid.parse().ok()?,
+            boot: hex(boot)?,
+            pid_namespace: hex(pid_namespace)?,
+            started: hex(started)?,
+        })
+    }
+
+    pub fn shares_kernel_with(&self, other: &Self) -> bool {
+        self.boot == other.boot
+    }
+
+    /// Whether this process lives, if `observer` is in a position to know.
+    pub fn is_alive(&self, observer: &Self) -> Option<bool> {
+        if !self.shares_kernel_with(observer) || self.pid_namespace != observer.pid_namespace {
+            return None;
+        }
+        let pid = Pid::from_raw(i32::try_from(self.pid).ok()?)?;
+        if test_kill_process(pid) == Err(Errno::SRCH) {
+            return Some(false);
+        }
+        // A zombie has ended; only its parent has not noticed.
+        let (state, started) = state_and_start(self.pid)?;
+        Some(started == self.started && !matches!(state, 'Z' | 'X'))
+    }
+}
+
+impl fmt::Display for Process {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self {
+            host,
+            pid,
+            boot,
+            pid_namespace,
+            started,
+        } = self;
+        write!(
+            formatter,
+            "{host}_{pid}_{boot:x}_{pid_namespace:x}_{started:x}"
+        )
+    }
+}
+
+/// Fields 3 and 22 of proc_pid_stat(5). Field 2 is a name in brackets, which may hold anything.
+fn state_and_start(pid: u32) -> Option<(char, u64)> {
+    let stat = fs::read(format!("/proc/{pid}/stat")).ok()?;
+    let stat = String::from_utf8_lossy(&stat);
+    let mut fields = stat.rsplit_once(')')?.1.split_whitespace();
+    Some((
+        fields.next()?.chars().next()?,
+        fields.nth(18)?.parse().ok()?,
+    ))
+}

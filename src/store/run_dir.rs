@@ -1,0 +1,202 @@
+//! The run directory: where each file lies, and reading the run as a whole.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use super::{Error, ReplicaFiles, draft};
+use crate::measure::Moments;
+use crate::replica::Spec;
+use crate::settings::{Settings, SettingsError};
+
+const SETTINGS: &str = "run.toml";
+const RESULTS: &str = "results.h5";
+const CHECKPOINTS: &str = "checkpoints";
+const TRAJECTORIES: &str = "trajectories";
+
+/// A directory and the settings of the run in it. Reading needs no lock.
+#[derive(Clone, Debug)]
+pub(crate) struct RunDir {
+    path: PathBuf,
+    settings: Settings,
+}
+
+/// What `results.h5` is made from.
+pub(crate) struct Gathered {
+    /// By state point, in the order of `Settings::state_points`, then by replica number. `None`
+    /// is a replica without a checkpoint.
+    pub moments: Vec<Vec<Option<Moments>>>,
+    /// Whether every replica has reached the run's length.
+    pub complete: bool,
+    /// One message for each replica whose previous checkpoint had to be used.
+    pub fallbacks: Vec<String>,
+}
+
+impl RunDir {
+    /// Opens the run in `path`.
+    pub fn open(path: &Path) -> Result<Self, SettingsError> {
+        let settings = Self::stored_settings(path)?.ok_or_else(|| {
+            let reason = match path.is_dir() {
+                true => "holds no run (it has no run.toml); give the --out folder of a `dplm run`",
+                false => "is not a folder; give the --out folder of a `dplm run`",
+            };
+            SettingsError::new(path.display(), reason)
+        })?;
+        Ok(Self::new(path, settings))
+    }
+
+    /// The run that `path` holds or is going to hold. This touches no file.
+    pub fn new(path: &Path, settings: Settings) -> Self {
+        Self {
+            path: path.to_owned(),
+            settings,
+        }
+    }
+
+    /// The settings of the run in `path`, if there is one.
+    pub fn stored_settings(path: &Path) -> Result<Option<Settings>, SettingsError> {
+        let file = path.join(SETTINGS);
+        let is_absent = fs::symlink_metadata(&file).is_err_and(|cause| {
+            matches!(
+                cause.kind(),
+                std::io::ErrorKind::NotFound | std::io::ErrorKind::NotADirectory
+            )
+        });
+        let explain = |error: SettingsError| match path.join(CHECKPOINTS).exists() {
+            true => error,
+            false => SettingsError::new(
+                file.display(),
+                format!(
+                    "dplm stores a run's complete settings under this name, and this file is something else; \
+                     if it is your own run file, rename it or choose another --out ({error})"
+                ),
+            ),
+        };
+        (!is_absent)
+            .then(|| Settings::read(&file).map_err(explain))
+            .transpose()
+    }
+
+    /// Refuses a place where running would replace files that are not this run's to replace.
+    /// Other files, such as job scripts and logs, may share the folder.
+    pub fn check_usable(path: &Path) -> Result<(), SettingsError> {
+        let refuse = |reason: String| {
+            Err(SettingsError::new(
+                "--out",
+                format!("{} {reason}", path.display()),
+            ))
+        };
+        if let Some(file) = path
+            .ancestors()
+            .find(|ancestor| ancestor.exists() && !ancestor.is_dir())
+        {
+            return refuse(format!(
+                "cannot be a folder, because {} is a file",
+                file.display()
+            ));
+        }
+        let holds = |name: &str| match fs::read_dir(path.join(name)) {
+            Ok(mut entries) => entries.next().is_some(),
+            Err(_) => path.join(name).exists(),
+        };
+        if !path.join(SETTINGS).exists() {
+            // Looked at again, since a job that is just starting writes its settings first.
+            let foreign = [RESULTS, CHECKPOINTS, TRAJECTORIES]
+                .into_iter()
+                .find(|name| holds(name));
+            if let Some(name) = foreign.filter(|_| !path.join(SETTINGS).exists()) {
+                return refuse(format!(
+                    "already holds `{name}` but no {SETTINGS} to say which run made it; \
+                     choose another folder, or move `{name}` away"
+                ));
+            }
+        } else if holds(RESULTS) && !path.join(CHECKPOINTS).is_dir() {
+            return refuse(format!(
+                "has lost its `{CHECKPOINTS}` folder, so the run would start from zero and replace {RESULTS}; \
+                 bring the folder back, choose another one, or move {RESULTS} away"
+            ));
+        }
+        Ok(())
+    }
+
+    /// Stores the settings and clears up after killed jobs. Call it with the lock held.
+    pub fn prepare(&self) -> Result<(), Error> {
+        let (file, checkpoints) = (self.path.join(SETTINGS), self.path.join(CHECKPOINTS));
+        for folder in [&self.path, &checkpoints, &self.path.join(TRAJECTORIES)] {
+            draft::remove_leftovers(folder);
+        }
+        let text = self.settings.to_toml();
+        if !fs::read(&file).is_ok_and(|old| old == text.as_bytes()) {
+            draft::replace_with(&file, text)?;
+        }
+        if !checkpoints.is_dir() {
+            fs::create_dir(&checkpoints).map_err(Error::writing(&checkpoints))?;
+            draft::sync_folder_of(&checkpoints)?;
+            draft::sync_folder_of(&self.path)?;
+        }
+        Ok(())
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    pub fn results_path(&self) -> PathBuf {
+        self.path.join(RESULTS)
+    }
+
+    /// Where a replica's H5MD file goes.
+    pub fn trajectory_path(&self, replica: &ReplicaFiles) -> PathBuf {
+        self.path
+            .join(TRAJECTORIES)
+            .join(format!("{}.h5md", replica.name()))
+    }
+
+    /// The files of the replica with this spec.
+    pub fn replica(&self, spec: Spec) -> ReplicaFiles {
+        ReplicaFiles::new(self.path.join(CHECKPOINTS), spec)
+    }
+
+    /// The replicas of one state point, by number.
+    pub fn replicas_at(
+        &self,
+        (temperature, void_fraction): (f64, f64),
+    ) -> impl Iterator<Item = ReplicaFiles> {
+        (0..self.settings.replicas)
+            .map(move |index| self.replica(self.settings.spec(temperature, void_fraction, index)))
+    }
+
+    /// All replicas: by state point, then by number.
+    pub fn replicas(&self) -> impl Iterator<Item = ReplicaFiles> {
+        self.settings
+            .state_points()
+            .flat_map(|point| self.replicas_at(point))
+    }
+
+    /// Reads every replica's moments. It fails if a replica has checkpoints and none is good.
+    pub fn gather(&self) -> Result<Gathered, Error> {
+        let mut gathered = Gathered {
+            moments: Vec::new(),
+            complete: true,
+            fallbacks: Vec::new(),
+        };
+        for point in self.settings.state_points() {
+            let mut moments = Vec::new();
+            for replica in self.replicas_at(point) {
+                let mut found = replica.moments()?;
+                gathered.complete &= found
+                    .as_ref()
+                    .is_some_and(|found| found.head.progress.is_finished(self.settings.length));
+                gathered
+                    .fallbacks
+                    .extend(found.as_mut().and_then(|found| found.fallback.take()));
+                moments.push(found.map(|found| found.value));
+            }
+            gathered.moments.push(moments);
+        }
+        Ok(gathered)
+    }
+}
