@@ -21,7 +21,11 @@ pub(crate) struct Overrides(BTreeMap<&'static str, Value>);
 
 impl Overrides {
     pub fn from_file(path: &Path) -> Result<Self> {
-        Self::from_toml(&file::read(path)?, &path.display().to_string())
+        let given = Self::from_toml(&file::read(path)?, &path.display().to_string())?;
+        if given.0.is_empty() {
+            log::warn!("{} holds no settings; was it saved?", path.display());
+        }
+        Ok(given)
     }
 
     /// `name` stands for the text in messages.
