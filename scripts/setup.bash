@@ -16,7 +16,9 @@ in_ci() { [[ ${CI:-} == true ]]; }
 
 # Libraries are looked for as the build looks for them, so that a cluster's modules count.
 have_mpi() {
-    [[ -n ${MPI_PKG_CONFIG:-}${CRAY_MPICH_DIR:-} ]] || have "${MPICC:-mpicc}"
+    [[ -n ${MPI_PKG_CONFIG:-}${CRAY_MPICH_DIR:-} ]] && return
+    # The wrapper is packaged apart from the header.
+    "${MPICC:-mpicc}" -E -x c - <<<'#include <mpi.h>' &>/dev/null
 }
 
 have_hdf5() {
@@ -50,7 +52,6 @@ want() { have "$1" || missing+=("${@:2}"); }
 
 want_test_tools() {
     want git git
-    want mpirun.openmpi openmpi-bin
     want mpirun.mpich mpich
     want chromium chromium
     want ps procps
