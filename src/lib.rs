@@ -2,6 +2,7 @@
 //! (Zhang and Lam, Phys. Rev. B 95, 184202).
 
 pub mod cli;
+mod ensemble;
 pub mod kmc;
 pub mod measure;
 pub mod model;

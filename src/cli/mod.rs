@@ -4,6 +4,9 @@ mod bench;
 mod completions;
 mod flags;
 mod output;
+mod progress;
+mod run;
+mod status;
 mod theory;
 
 use std::process::ExitCode;
@@ -38,6 +41,9 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Run(run::RunArgs),
+    Resume(run::ResumeArgs),
+    Status(status::Args),
     Theory(theory::Args),
     Bench(bench::Args),
     Completions(completions::Args),
@@ -46,6 +52,9 @@ enum Command {
 impl Command {
     fn execute(self) -> anyhow::Result<()> {
         match self {
+            Self::Run(args) => run::run(args),
+            Self::Resume(args) => run::resume(args),
+            Self::Status(args) => status::execute(args),
             Self::Theory(args) => theory::execute(args),
             Self::Bench(args) => bench::execute(args),
             Self::Completions(args) => completions::execute(args),

@@ -15,7 +15,7 @@ pub(crate) mod keys;
 mod limits;
 mod memory;
 mod overrides;
-mod scalar;
+pub(crate) mod scalar;
 #[cfg(test)]
 mod tests;
 mod value;

@@ -1,0 +1,242 @@
+//! `dplm status`
+
+use std::fmt;
+use std::path::PathBuf;
+
+use serde::Serialize;
+
+use super::progress::{show_seconds, show_time_left};
+use crate::ensemble::{PointSurvey, Survey, VERIFY_BUDGET};
+use crate::store::{JobNote, Lock, RunDir};
+
+const EXAMPLES: &str = "\
+Examples:
+  dplm status glass
+  dplm status glass --json | jq .complete
+
+It only reads, so it is safe on a live run. Its figures are those of the latest checkpoints.";
+
+/// Show a run's progress, speed, time left and checkpoint health
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    /// The run directory
+    #[arg(value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
+    directory: PathBuf,
+    /// Print JSON, for scripts
+    #[arg(long)]
+    json: bool,
+    /// Read every checkpoint to its last byte, not only the first gigabyte of them
+    #[arg(long)]
+    verify: bool,
+}
+
+pub(super) fn execute(args: Args) -> anyhow::Result<()> {
+    let run = RunDir::open(&args.directory)?;
+    let status = Status::of(&run, if args.verify { u64::MAX } else { VERIFY_BUDGET })?;
+    match args.json {
+        true => super::print(serde_json::to_string_pretty(&status)?),
+        false => super::print(format_args!("{}: {status}", args.directory.display())),
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum State {
+    Running,
+    Paused,
+    /// The last job was killed.
+    Interrupted,
+    Failed,
+    Complete,
+}
+
+/// The names of these fields are those of the JSON, on which scripts rely.
+#[derive(Serialize)]
+struct Status {
+    state: State,
+    complete: bool,
+    hops: u64,
+    replicas: usize,
+    finished: usize,
+    fraction: f64,
+    /// On as many workers as the latest job had.
+    seconds_left: Option<f64>,
+    core_seconds_left: Option<f64>,
+    workers: Option<usize>,
+    job: Option<String>,
+    errors: Vec<String>,
+    warnings: Vec<String>,
+    unverified: usize,
+    state_points: Vec<PointStatus>,
+    #[serde(skip)]
+    least_seconds_left: f64,
+}
+
+#[derive(Serialize)]
+struct PointStatus {
+    temperature: f64,
+    void_fraction: f64,
+    replicas: usize,
+    started: usize,
+    finished: usize,
+    fraction: f64,
+    hops: u64,
+    /// Of one replica.
+    hops_per_second: Option<f64>,
+    core_seconds_left: Option<f64>,
+    /// Of the newest one.
+    checkpoint_age_seconds: Option<f64>,
+    on_previous_checkpoint: usize,
+    without_good_checkpoint: usize,
+}
+
+impl Status {
+    fn of(run: &RunDir, verify_budget: u64) -> anyhow::Result<Self> {
+        // In this order, a job that ends meanwhile is not taken for a killed one.
+        let job = Lock::holder(run.path())?;
+        let note = JobNote::read(run);
+        let survey = Survey::of(run, verify_budget);
+        let outlook = survey.outlook();
+
+        let mut errors: Vec<String> = survey.failures().cloned().collect();
+        if errors.is_empty() {
+            errors.extend(note.as_ref().and_then(|note| note.failure.clone()));
+        }
+        let state = match &note {
+            _ if job.is_some() => State::Running,
+            _ if !errors.is_empty() => State::Failed,
+            Some(JobNote { ended: false, .. }) => State::Interrupted,
+            _ if outlook.is_finished() => State::Complete,
+            _ => State::Paused,
+        };
+        let workers = note.map(|note| note.workers.max(1));
+        let least_seconds_left = outlook.time_left(workers.unwrap_or(1) as f64);
+        Ok(Self {
+            state,
+            complete: outlook.is_finished(),
+            hops: outlook.hops,
+            replicas: outlook.replicas,
+            finished: outlook.finished,
+            fraction: outlook.fraction(),
+            seconds_left: outlook.is_known.then_some(least_seconds_left),
+            core_seconds_left: outlook.is_known.then_some(outlook.work_left),
+            workers,
+            job,
+            errors,
+            warnings: survey.fallbacks().cloned().collect(),
+            unverified: survey.points.iter().map(|point| point.unverified).sum(),
+            state_points: survey.points.iter().map(PointStatus::of).collect(),
+            least_seconds_left,
+        })
+    }
+}
+
+impl PointStatus {
+    fn of(point: &PointSurvey) -> Self {
+        let tally = &point.tally;
+        // The file server's clock may be ahead of this host's.
+        let age = point
+            .newest_checkpoint
+            .map(|written| written.elapsed().unwrap_or_default());
+        Self {
+            temperature: point.temperature,
+            void_fraction: point.void_fraction,
+            replicas: tally.standings().len(),
+            started: point.started,
+            finished: tally.finished,
+            fraction: tally.fraction(),
+            hops: tally.hops,
+            hops_per_second: (tally.seconds > 0.0).then(|| tally.hops as f64 / tally.seconds),
+            core_seconds_left: tally.work_left(),
+            checkpoint_age_seconds: age.map(|age| age.as_secs_f64()),
+            on_previous_checkpoint: point.fallbacks.len(),
+            without_good_checkpoint: point.failures.len(),
+        }
+    }
+
+    const HEADINGS: [&str; 8] = [
+        "T",
+        "void fraction",
+        "finished",
+        "progress",
+        "hops",
+        "hops/s",
+        "core time left",
+        "last checkpoint",
+    ];
+
+    fn cells(&self) -> [String; 8] {
+        let or_dash = |text: Option<String>| text.unwrap_or("-".into());
+        let health = match (self.without_good_checkpoint, self.on_previous_checkpoint) {
+            (0, 0) => String::new(),
+            (lost, previous) => format!(", {} damaged", lost + previous),
+        };
+        [
+            self.temperature.to_string(),
+            self.void_fraction.to_string(),
+            format!("{}/{}", self.finished, self.replicas),
+            format!("{:.0}%", (100.0 * self.fraction).floor()),
+            format!("{:.3e}", self.hops as f64),
+            or_dash(self.hops_per_second.map(|speed| format!("{speed:.2e}"))),
+            or_dash(
+                self.core_seconds_left
+                    .filter(|_| self.finished < self.replicas)
+                    .map(show_seconds),
+            ),
+            or_dash(
+                self.checkpoint_age_seconds
+                    .map(|age| show_seconds(age) + " ago"),
+            ) + &health,
+        ]
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self.state {
+            State::Running => write!(f, "running ({})", self.job.as_deref().unwrap_or_default()),
+            State::Paused => write!(f, "paused"),
+            State::Interrupted => write!(f, "interrupted (its last job was killed; run it again)"),
+            State::Failed => write!(f, "failed"),
+            State::Complete => write!(f, "complete"),
+        }?;
+        let percent = (100.0 * self.fraction).floor();
+        write!(
+            f,
+            ", {percent:.0}%, {} of {} replicas finished",
+            self.finished, self.replicas
+        )?;
+        if !self.complete && self.least_seconds_left > 0.0 {
+            let left = show_time_left(self.least_seconds_left, self.seconds_left.is_some());
+            write!(f, ", {left} left on {} cores", self.workers.unwrap_or(1))?;
+        }
+        writeln!(f)?;
+
+        let mut rows = vec![PointStatus::HEADINGS.map(String::from)];
+        rows.extend(self.state_points.iter().map(PointStatus::cells));
+        let widths: [usize; 8] = std::array::from_fn(|column| {
+            rows.iter().map(|row| row[column].len()).max().unwrap_or(0)
+        });
+        for row in &rows {
+            writeln!(f)?;
+            row.iter()
+                .zip(widths)
+                .try_for_each(|(cell, width)| write!(f, "  {cell:>width$}"))?;
+        }
+
+        if self.unverified > 0 {
+            write!(
+                f,
+                "\n\nOf {} large checkpoints only the start and the length were checked; --verify reads them whole.",
+                self.unverified
+            )?;
+        }
+        self.warnings
+            .iter()
+            .try_for_each(|warning| write!(f, "\n\nwarning: {warning}"))?;
+        self.errors
+            .iter()
+            .try_for_each(|error| write!(f, "\n\nerror: {error}"))
+    }
+}

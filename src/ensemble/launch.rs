@@ -1,0 +1,174 @@
+//! How this process was started, as far as its environment tells.
+
+use std::time::Duration;
+use std::{env, thread};
+
+use rustix::process::getppid;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Launcher {
+    OpenMpi,
+    /// The `mpirun` of MPICH, Intel MPI and MVAPICH.
+    Hydra,
+    Srun,
+    /// Another one that speaks PMI or PMIx.
+    Other,
+}
+
+/// The launcher, if any, and this process's place in its job.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Launch {
+    pub(super) launcher: Option<Launcher>,
+    /// How many processes the launcher says that it started.
+    pub(super) size: Option<usize>,
+    rank: usize,
+    offers_pmi: bool,
+}
+
+impl Launch {
+    pub fn detect() -> Self {
+        Self::from_variables(|name| env::var(name).ok())
+    }
+
+    fn from_variables(variable: impl Fn(&str) -> Option<String>) -> Self {
+        let has = |name: &str| variable(name).is_some();
+        let number = |names: &[&str]| names.iter().find_map(|name| variable(name)?.parse().ok());
+        let pmi_rank = number(&["PMIX_RANK", "PMI_RANK"]);
+        // `mpirun` inside a Slurm job starts its daemons with `srun`, so Slurm is asked last.
+        // A shell from `srun --pty` or `salloc` is a step too, but of one process.
+        let (launcher, size, rank) = if has("OMPI_COMM_WORLD_SIZE") {
+            (
+                Launcher::OpenMpi,
+                number(&["OMPI_COMM_WORLD_SIZE"]),
+                number(&["OMPI_COMM_WORLD_RANK"]),
+            )
+        } else if has("PMI_SIZE") && has("MPI_LOCALNRANKS") {
+            (
+                Launcher::Hydra,
+                number(&["PMI_SIZE"]),
+                number(&["PMI_RANK"]),
+            )
+        } else if has("SLURM_STEP_NUM_TASKS") && !has("SLURM_PTY_PORT") {
+            (
+                Launcher::Srun,
+                number(&["SLURM_STEP_NUM_TASKS"]),
+                number(&["SLURM_PROCID"]),
+            )
+        } else if pmi_rank.is_some() && !has("SLURM_PTY_PORT") {
+            (Launcher::Other, number(&["PMI_SIZE"]), pmi_rank)
+        } else {
+            return Self::default();
+        };
+        Self {
+            launcher: Some(launcher),
+            size,
+            rank: rank.unwrap_or(0),
+            offers_pmi: pmi_rank.is_some(),
+        }
+    }
+
+    pub fn has_launcher(&self) -> bool {
+        self.launcher.is_some()
+    }
+
+    /// Whether this is the one process that speaks for the job and carries its exit code. The
+    /// others end silently with 0, or the launcher might kill this one before it has spoken.
+    pub fn is_first(&self) -> bool {
+        self.rank == 0
+    }
+
+    /// Whether `library` is bound to fail. Starting it anyway would bury our explanation.
+    #[cfg(feature = "mpi")]
+    pub(super) fn cannot_start(&self, library: &str) -> bool {
+        library.starts_with("Open MPI")
+            && match self.launcher {
+                Some(Launcher::Hydra) => true,
+                Some(Launcher::Srun) => !self.offers_pmi,
+                _ => false,
+            }
+    }
+
+    /// Explains that the launcher's processes cannot find each other through `library`.
+    pub(super) fn mismatch(&self, library: Option<&str>) -> anyhow::Error {
+        let launcher = match self.launcher {
+            Some(Launcher::OpenMpi) => "Open MPI's launcher",
+            Some(Launcher::Hydra) => "MPICH's launcher (Hydra)",
+            Some(Launcher::Srun) => "srun",
+            _ => "the launcher",
+        };
+        let count = self.size.map_or("several".into(), |size| size.to_string());
+        let (built, remedy) = match (library, self.launcher) {
+            (None, _) => (
+                "without MPI".into(),
+                "Start one process, which uses threads, or build with the `mpi` feature",
+            ),
+            (Some(library), Some(Launcher::Srun)) => (
+                format!("with {library}, which srun did not connect"),
+                "Use `srun --mpi=pmix` for Open MPI and `srun --mpi=pmi2` for MPICH (see `srun --mpi=list`), or that MPI's mpirun",
+            ),
+            (Some(library), _) => (
+                format!("with {library}, which does not match that launcher"),
+                "Use that library's own mpirun, or rebuild dplm with MPICC set to the mpicc that belongs to this launcher",
+            ),
+        };
+        anyhow::anyhow!(
+            "{launcher} started {count} processes, but this dplm was built {built}: every process would \
+             believe that it is rank 0. {remedy}. Nothing was written."
+        )
+    }
+
+    /// Ranks can outlive a killed `mpirun`, and would hold the lock against the next job.
+    /// Slurm ends its own.
+    pub(super) fn die_with_launcher(&self) -> std::io::Result<()> {
+        if matches!(self.launcher, Some(Launcher::OpenMpi | Launcher::Hydra)) {
+            let parent = getppid();
+            // PR_SET_PDEATHSIG would also fire when only the launcher's forking thread ends.
+            thread::Builder::new().spawn(move || {
+                while getppid() == parent {
+                    thread::sleep(Duration::from_millis(25));
+                }
+                signal_hook::low_level::exit(1);
+            })?;
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn detect(environment: &str) -> (Option<Launcher>, Option<usize>, usize) {
+        let launch = Launch::from_variables(|name| {
+            let mut pairs = environment
+                .split(' ')
+                .filter_map(|pair| pair.split_once('='));
+            pairs
+                .find(|(key, _)| *key == name)
+                .map(|(_, value)| value.into())
+        });
+        (launch.launcher, launch.size, launch.rank)
+    }
+
+    #[test]
+    fn a_batch_script_or_an_interactive_shell_is_not_a_launcher() {
+        assert_eq!(
+            detect("SLURM_JOB_ID=7 SLURM_NTASKS=4 SLURM_PROCID=0"),
+            (None, None, 0)
+        );
+        assert_eq!(
+            detect("SLURM_STEP_NUM_TASKS=4 SLURM_PTY_PORT=1 PMIX_RANK=0"),
+            (None, None, 0)
+        );
+    }
+
+    #[test]
+    fn mpirun_inside_a_slurm_step_counts_as_mpirun() {
+        let step = "SLURM_STEP_NUM_TASKS=2 SLURM_PROCID=1";
+        assert_eq!(detect(step), (Some(Launcher::Srun), Some(2), 1));
+        let open_mpi = format!("{step} OMPI_COMM_WORLD_SIZE=8 OMPI_COMM_WORLD_RANK=5");
+        assert_eq!(detect(&open_mpi), (Some(Launcher::OpenMpi), Some(8), 5));
+        let hydra = format!("{step} PMI_SIZE=8 PMI_RANK=0 MPI_LOCALNRANKS=4");
+        assert_eq!(detect(&hydra), (Some(Launcher::Hydra), Some(8), 0));
+    }
+}

@@ -1,0 +1,64 @@
+//! What the leader and the workers tell each other. No message grows with the run.
+
+use std::ffi::OsString;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use super::Standing;
+
+/// A replica's place in this job's lists.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct ReplicaId {
+    pub point: usize,
+    pub index: u32,
+}
+
+/// From the leader to another rank.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) enum Order {
+    Start(Briefing),
+    /// Put down the replica at hand, if any, and take up this one.
+    Run {
+        worker: usize,
+        replica: ReplicaId,
+    },
+    Pause,
+    Exit,
+}
+
+/// All that a rank needs to know of the run.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Briefing {
+    pub path: OsString,
+    /// As in `run.toml`.
+    pub settings: String,
+    pub fence: String,
+    pub workers: usize,
+    pub wait_for_disk: Duration,
+}
+
+/// To the leader.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) enum Report {
+    Working {
+        worker: usize,
+        replica: ReplicaId,
+        standing: Standing,
+        /// Whether it has run for long enough that a change of replica costs little.
+        may_change: bool,
+    },
+    Saved {
+        replica: ReplicaId,
+        standing: Standing,
+        took: Duration,
+    },
+    /// The worker has let go of the replica's files.
+    Left {
+        worker: usize,
+        replica: ReplicaId,
+        failure: Option<String>,
+    },
+    Warning(String),
+    Signal(String),
+}

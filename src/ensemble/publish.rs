@@ -1,0 +1,159 @@
+//! Turning checkpoints into the files that users open: `results.h5` and the trajectories.
+//! They can be made again at any time, so a failure here loses nothing.
+
+use std::fs;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, anyhow};
+
+use super::worker::without_panic;
+use crate::store::{Fence, ReplicaFiles, RunDir};
+
+/// Between two gatherings lies at least this many times what the last one took.
+const REST_FACTOR: u32 = 50;
+
+/// Gathers on a thread of its own, so that the leader keeps answering.
+pub(super) struct Publisher {
+    run: RunDir,
+    fence: Fence,
+    created: Instant,
+    under_way: Option<Receiver<anyhow::Result<()>>>,
+    /// When the gathering under way began, or the last one ended.
+    since: Instant,
+    cost: Duration,
+    has_news: bool,
+    has_had_news: bool,
+}
+
+impl Publisher {
+    pub fn new(run: RunDir, fence: Fence) -> Self {
+        let now = Instant::now();
+        Self {
+            run,
+            fence,
+            created: now,
+            under_way: None,
+            since: now,
+            cost: Duration::ZERO,
+            has_news: false,
+            has_had_news: false,
+        }
+    }
+
+    /// What the last gathering took.
+    pub fn cost(&self) -> Duration {
+        self.cost
+    }
+
+    pub fn note_checkpoint(&mut self) {
+        (self.has_news, self.has_had_news) = (true, true);
+    }
+
+    /// Starts a gathering if one is due, and returns the failure of one that has ended.
+    pub fn tend(&mut self) -> anyhow::Result<()> {
+        if self.under_way.is_some() {
+            return self.wait(Some(Instant::now())).unwrap_or(Ok(()));
+        }
+        // Often at first, when the user is watching, and then as often as checkpoints.
+        let age = self.since - self.created;
+        let usual = age
+            .max(Duration::from_secs(10))
+            .min(self.run.settings().checkpoint_every);
+        let rest = usual
+            .max(REST_FACTOR * self.cost)
+            .max(Duration::from_secs(1));
+        if self.has_news && self.since.elapsed() >= rest {
+            self.has_news = false;
+            self.start(write_results)?;
+        }
+        Ok(())
+    }
+
+    /// Brings everything up to date. Returns false if that takes longer than `patience`.
+    pub fn finish(mut self, patience: Option<Duration>) -> anyhow::Result<bool> {
+        let until = patience.map(|patience| Instant::now() + patience);
+        // An older gathering must not end after the last one.
+        if self.under_way.is_some() && self.wait(until).is_none() {
+            return Ok(false);
+        }
+        let has_had_news = self.has_had_news;
+        self.start(move |run, fence| {
+            if has_had_news || !results_are_final(run) {
+                write_results(run, fence)?;
+            }
+            run.replicas()
+                .try_for_each(|replica| refresh_trajectory(run, &replica))
+        })?;
+        Ok(self.wait(until).transpose()?.is_some())
+    }
+
+    fn start(
+        &mut self,
+        work: impl FnOnce(&RunDir, &Fence) -> anyhow::Result<()> + Send + 'static,
+    ) -> anyhow::Result<()> {
+        let (run, fence) = (self.run.clone(), self.fence.clone());
+        let (sender, receiver) = mpsc::channel();
+        self.since = Instant::now();
+        let gather = move || sender.send(without_panic(|| work(&run, &fence)));
+        thread::Builder::new()
+            .name("results".into())
+            .spawn(gather)
+            .context("cannot start a thread")?;
+        self.under_way = Some(receiver);
+        Ok(())
+    }
+
+    /// The outcome of the gathering under way, if it ends in time.
+    fn wait(&mut self, until: Option<Instant>) -> Option<anyhow::Result<()>> {
+        let timeout = until.map_or(Duration::MAX, |until| {
+            until.saturating_duration_since(Instant::now())
+        });
+        let outcome = match self.under_way.as_ref()?.recv_timeout(timeout) {
+            Ok(outcome) => outcome,
+            Err(RecvTimeoutError::Timeout) => return None,
+            Err(RecvTimeoutError::Disconnected) => {
+                Err(anyhow!("the thread that writes the results has died"))
+            }
+        };
+        (self.under_way, self.cost, self.since) = (None, self.since.elapsed(), Instant::now());
+        self.has_news |= outcome.is_err();
+        Some(outcome)
+    }
+}
+
+fn write_results(run: &RunDir, fence: &Fence) -> anyhow::Result<()> {
+    let gathered = run.gather()?;
+    fence.check()?;
+    Ok(drop(gathered)) // WIRE: hdf5::write_results(&run.results_path(), run.settings(), gathered.complete, &gathered.moments)
+}
+
+fn results_are_final(run: &RunDir) -> bool {
+    run.results_path().exists() // WIRE: Results::read(&run.results_path()).is_ok_and(|results| results.header.complete && results.header.settings == run.settings().to_toml())
+}
+
+/// Writes a replica's H5MD file, unless it is newer than the checkpoint.
+pub(super) fn refresh_trajectory(run: &RunDir, replica: &ReplicaFiles) -> anyhow::Result<()> {
+    if replica.spec().observables.trajectory.is_none() {
+        return Ok(());
+    }
+    let Some(found) = replica
+        .inspect(&mut 0)?
+        .filter(|found| found.head.frames.count > 0)
+    else {
+        return Ok(());
+    };
+    let path = run.trajectory_path(replica);
+    if fs::metadata(&path)
+        .and_then(|file| file.modified())
+        .is_ok_and(|written| written > found.written)
+    {
+        return Ok(());
+    }
+    if let Some(folder) = path.parent() {
+        fs::create_dir_all(folder)
+            .with_context(|| format!("cannot create {}", folder.display()))?;
+    }
+    Ok(()) // WIRE: hdf5::write_trajectory(&path, replica.spec(), replica.frames(&found.head))
+}

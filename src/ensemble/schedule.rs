@@ -1,0 +1,293 @@
+//! Which waiting replica runs next. It changes no result, only when the results arrive.
+//!
+//! 1. A replica that needs more than a worker's share of all the work left decides when the run
+//!    ends, so it never waits. At least one worker is always left for the others.
+//! 2. State points get equal time. So the cheap ones finish early, and none is left without data.
+//! 3. Within a state point, replicas take turns in groups of four: enough for error bars, and few
+//!    enough that they get far.
+
+use std::collections::BTreeSet;
+
+use super::message::ReplicaId;
+use super::{Outlook, Standing, Tally};
+
+const GROUP: u32 = 4;
+/// Seconds charged for a running replica in advance, so that workers spread out at the start.
+const ADVANCE_CHARGE: f64 = 0.25;
+
+pub(super) struct Schedule {
+    points: Vec<Point>,
+    /// Ties go to the point that is likely to take longest.
+    slowest_first: Vec<usize>,
+    workers: usize,
+    waiting: usize,
+}
+
+struct Point {
+    tally: Tally,
+    waiting: BTreeSet<Turn>,
+    running: usize,
+}
+
+/// The order within a state point.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Turn {
+    group: u32,
+    microseconds: u64,
+    index: u32,
+}
+
+impl Turn {
+    fn of(tally: &Tally, index: u32) -> Self {
+        let microseconds = (tally.standings()[index as usize].seconds * 1e6) as u64;
+        Self {
+            group: index / GROUP,
+            microseconds,
+            index,
+        }
+    }
+}
+
+impl Schedule {
+    /// `points` holds each state point's temperature and void fraction, and its replicas.
+    pub fn new(points: Vec<((f64, f64), Tally)>, workers: usize) -> Self {
+        let mut slowest_first: Vec<usize> = (0..points.len()).collect();
+        slowest_first.sort_by(|&a, &b| {
+            let (a, b) = (points[a].0, points[b].0);
+            a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1))
+        });
+        let point = |(_, tally): (_, Tally)| {
+            let unfinished = (0..)
+                .zip(tally.standings())
+                .filter(|(_, standing)| !standing.is_finished());
+            let waiting = unfinished
+                .map(|(index, _)| Turn::of(&tally, index))
+                .collect();
+            Point {
+                tally,
+                waiting,
+                running: 0,
+            }
+        };
+        let points: Vec<Point> = points.into_iter().map(point).collect();
+        let waiting = points.iter().map(|point| point.waiting.len()).sum();
+        Self {
+            points,
+            slowest_first,
+            workers,
+            waiting,
+        }
+    }
+
+    pub fn outlook(&self) -> Outlook {
+        Outlook::of(self.points.iter().map(|point| &point.tally))
+    }
+
+    /// Notes the progress of a running replica.
+    pub fn update(&mut self, replica: ReplicaId, standing: Standing) {
+        self.points[replica.point]
+            .tally
+            .update(replica.index, standing);
+    }
+
+    /// The replica for an idle worker. It counts as running until it is put back.
+    pub fn take(&mut self) -> Option<ReplicaId> {
+        let next = self.choose()?;
+        self.claim(next);
+        Some(next)
+    }
+
+    /// Takes a replica that should run in place of `running`, if there is one.
+    pub fn take_instead_of(&mut self, running: ReplicaId) -> Option<ReplicaId> {
+        if self.waiting == 0 || self.standing(running).is_finished() {
+            return None;
+        }
+        self.put_back(running);
+        let next = self.choose().filter(|&next| next != running);
+        self.claim(running);
+        next.inspect(|&next| self.claim(next))
+    }
+
+    /// Ends a replica's turn.
+    pub fn put_back(&mut self, replica: ReplicaId) {
+        let is_finished = self.standing(replica).is_finished();
+        let point = &mut self.points[replica.point];
+        point.running -= 1;
+        if !is_finished {
+            point.waiting.insert(Turn::of(&point.tally, replica.index));
+            self.waiting += 1;
+        }
+    }
+
+    fn standing(&self, replica: ReplicaId) -> Standing {
+        self.points[replica.point].tally.standings()[replica.index as usize]
+    }
+
+    fn claim(&mut self, replica: ReplicaId) {
+        let point = &mut self.points[replica.point];
+        point.waiting.remove(&Turn::of(&point.tally, replica.index));
+        point.running += 1;
+        self.waiting -= 1;
+    }
+
+    fn choose(&self) -> Option<ReplicaId> {
+        if self.waiting == 0 {
+            return None;
+        }
+        self.critical().or_else(|| self.least_served())
+    }
+
+    fn critical(&self) -> Option<ReplicaId> {
+        let work_left: f64 = self
+            .points
+            .iter()
+            .filter_map(|point| point.tally.work_left())
+            .sum();
+        // The small excess keeps rounding from making all of equal replicas critical.
+        let mut longest = (work_left / self.workers as f64 * 1.001, None);
+        for (number, point) in self.points.iter().enumerate() {
+            let Some(cost) = point.tally.cost().filter(|&cost| cost > longest.0) else {
+                continue;
+            };
+            for turn in &point.waiting {
+                let replica = ReplicaId {
+                    point: number,
+                    index: turn.index,
+                };
+                let left = cost * (1.0 - self.standing(replica).fraction);
+                if left > longest.0 {
+                    longest = (left, Some(replica));
+                }
+            }
+        }
+        longest.1
+    }
+
+    fn least_served(&self) -> Option<ReplicaId> {
+        let candidates = self.slowest_first.iter().filter_map(|&number| {
+            let point = &self.points[number];
+            let served = point.tally.seconds + point.running as f64 * ADVANCE_CHARGE;
+            Some((
+                served,
+                ReplicaId {
+                    point: number,
+                    index: point.waiting.first()?.index,
+                },
+            ))
+        });
+        candidates
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .map(|(_, replica)| replica)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::worker::turn_length;
+    use super::*;
+
+    const TICK: f64 = 0.25;
+
+    /// Plays a job whose state points cost `costs` seconds a replica. Returns when it ended and
+    /// how often a worker changed replicas.
+    fn play(costs: &[f64], replicas: usize, workers: usize, limit: f64) -> (f64, usize, Schedule) {
+        let point = |cost: &f64| {
+            (
+                (1.0 / cost, 0.01),
+                Tally::new(vec![Standing::default(); replicas]),
+            )
+        };
+        let mut schedule = Schedule::new(costs.iter().map(point).collect(), workers);
+        let mut turns: Vec<Option<(ReplicaId, f64)>> = vec![None; workers];
+        let (mut now, mut changes) = (0.0, 0);
+        while now < limit && !schedule.outlook().is_finished() {
+            let begin = |schedule: &Schedule, replica| {
+                (
+                    replica,
+                    now + turn_length(schedule.standing(replica).seconds, 0.0),
+                )
+            };
+            for turn in &mut turns {
+                if let Some((running, _)) = turn.filter(|&(_, end)| end <= now)
+                    && let Some(next) = schedule.take_instead_of(running)
+                {
+                    schedule.put_back(running);
+                    *turn = Some(begin(&schedule, next));
+                    changes += 1;
+                }
+                *turn = turn.or_else(|| schedule.take().map(|next| begin(&schedule, next)));
+            }
+            assert!(
+                schedule.waiting == 0 || turns.iter().all(Option::is_some),
+                "a worker idles"
+            );
+            now += TICK;
+            for turn in &mut turns {
+                let Some((replica, _)) = *turn else { continue };
+                let seconds = schedule.standing(replica).seconds + TICK;
+                let fraction = (seconds / costs[replica.point]).min(1.0);
+                schedule.update(
+                    replica,
+                    Standing {
+                        hops: 0,
+                        seconds,
+                        fraction,
+                    },
+                );
+                if fraction == 1.0 {
+                    schedule.put_back(replica);
+                    *turn = None;
+                }
+            }
+        }
+        (now, changes, schedule)
+    }
+
+    #[test]
+    fn the_run_ends_close_to_the_earliest_possible_time() {
+        let cases: [(&[f64], usize, usize); 6] = [
+            (&[1.0, 10.0, 100.0, 1000.0], 8, 2),
+            (&[1.0, 10.0, 100.0, 1000.0], 8, 16),
+            (&[[100.0; 30].as_slice(), &[3000.0]].concat(), 1, 2),
+            (&[1000.0], 3, 2),
+            (&[1000.0], 5, 4),
+            (&[1000.0], 65, 64),
+        ];
+        for (costs, replicas, workers) in cases {
+            let share = costs.iter().sum::<f64>() * replicas as f64 / workers as f64;
+            let earliest = costs.iter().copied().fold(share, f64::max);
+            let (end, changes, _) = play(costs, replicas, workers, f64::INFINITY);
+            assert!(
+                end <= 1.12 * earliest,
+                "{costs:?} x {replicas} on {workers}: {end} for {earliest}"
+            );
+            assert!(changes <= 50 * costs.len() * replicas, "{changes} changes");
+        }
+    }
+
+    #[test]
+    fn a_job_that_stops_early_has_error_bars_everywhere() {
+        let (_, _, schedule) = play(&[1e6, 1.0, 1e5, 10.0], 16, 2, 600.0);
+        let finished: Vec<usize> = schedule
+            .points
+            .iter()
+            .map(|point| point.tally.finished)
+            .collect();
+        assert_eq!(finished, [0, 16, 0, 16]);
+        for cold in [0, 2] {
+            let standings = schedule.points[cold].tally.standings();
+            assert!(
+                standings[..4]
+                    .iter()
+                    .all(|standing| standing.seconds > 90.0),
+                "{standings:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn as_many_cold_replicas_as_workers_do_not_starve_the_warm_ones() {
+        let (_, _, schedule) = play(&[1e6, 5.0], 2, 2, 30.0);
+        assert!(schedule.points[1].tally.is_finished());
+    }
+}
