@@ -13,6 +13,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use crate::ensemble::Launch;
 use crate::settings::SettingsError;
 use output::print;
 
@@ -65,7 +66,12 @@ impl Command {
 /// Runs the `dplm` program on this process's arguments.
 pub fn main() -> ExitCode {
     output::explain_panics();
-    let cli = Cli::parse();
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        // One rank speaks for all. If the others failed, the launcher might kill it first.
+        Err(_) if !Launch::detect().is_first() => return ExitCode::SUCCESS,
+        Err(error_or_help) => error_or_help.exit(),
+    };
     output::start_logging(cli.quiet, cli.verbose);
     match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| cli.command.execute())) {
         Ok(Ok(())) => ExitCode::SUCCESS,

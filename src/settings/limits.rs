@@ -1,5 +1,7 @@
 //! What a run may ask for: on any machine, and on this one.
 
+use std::sync::Once;
+
 use super::Settings;
 use super::error::{Result, SettingsError};
 use super::memory::{Room, Rooms, show};
@@ -175,7 +177,9 @@ impl Settings {
         if self.lazy_limit > free {
             return Err(SettingsError::new("lazy_limit", reason));
         }
-        log::warn!("{reason}");
+        // Callers ask repeatedly, for several thread counts.
+        static WARNED: Once = Once::new();
+        WARNED.call_once(|| log::warn!("{reason}"));
         Ok(())
     }
 }
