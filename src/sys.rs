@@ -28,3 +28,21 @@ pub(crate) fn on_huge_pages<T: Copy>(values: Vec<T>) -> Vec<T> {
     moved.extend_from_slice(&values);
     moved
 }
+
+/// Under `ulimit -v`, has all threads share one heap. glibc would otherwise reserve 64 MiB of
+/// address space for each, and a run that fits the limit would fail to allocate.
+pub(crate) fn spare_address_space() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if rustix::process::getrlimit(rustix::process::Resource::As)
+        .current
+        .is_some()
+    {
+        use std::ffi::c_int;
+        const M_ARENA_MAX: c_int = -8;
+        // SAFETY: this is glibc's signature. The function takes no pointer, and locks the heap.
+        unsafe extern "C" {
+            safe fn mallopt(parameter: c_int, value: c_int) -> c_int;
+        }
+        mallopt(M_ARENA_MAX, 1);
+    }
+}

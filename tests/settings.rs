@@ -5,24 +5,27 @@ mod common;
 
 use std::ffi::OsStr;
 use std::fs;
+use std::path::Path;
 use std::process::Command;
 
 use common::{DPLM, dplm, exits_with, repository, scratch, succeeds};
+
+/// `dplm run` in `folder`, with `kibibytes` of address space.
+fn capped_run(kibibytes: u32, folder: &Path) -> Command {
+    // The cap on processor time ends a run that was wrongly accepted.
+    let script =
+        format!("ulimit -v {kibibytes}; ulimit -t 20; exec \"$0\" run --out new/run \"$@\"");
+    let mut command = Command::new("sh");
+    command.args(["-c", &script, DPLM]).current_dir(folder);
+    command
+}
 
 /// The message with which `dplm run` refuses `arguments` under a memory cap of 4 GB.
 #[track_caller]
 fn refusal(arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> String {
     let folder = scratch();
-    let mut command = Command::new("sh");
-    // The cap on processor time ends a run that was wrongly accepted.
-    command.args([
-        "-c",
-        "ulimit -v 3906250; ulimit -t 20; exec \"$@\"",
-        "sh",
-        DPLM,
-    ]);
-    command.args(["run", "--out", "new/run"]).args(arguments);
-    let message = exits_with(2, command.current_dir(&folder)).stderr;
+    let mut command = capped_run(3_906_250, folder.path());
+    let message = exits_with(2, command.args(arguments)).stderr;
     assert_eq!(
         fs::read_dir(&folder).unwrap().count(),
         0,
@@ -95,10 +98,14 @@ fn impossible_combinations_are_refused_with_their_remedy() {
     };
     let huge_grid = format!("--temperature {0} --void-fraction {0}", list(500));
     let many_replicas = format!("--temperature {} --replicas 100000", list(100));
-    let cases: [(&str, &[&str]); 10] = [
+    let cases: [(&str, &[&str]); 11] = [
         (&huge_grid, &["--temperature", "250000 state points"]),
         (&many_replicas, &["--replicas", "10000000 in all"]),
         ("--replicas 1e6", &["replicas", "of memory"]),
+        (
+            "--size 10 --replicas 4000 --threads 4000",
+            &["threads", "at most"],
+        ),
         ("--size 4", &["void_fraction", "no void"]),
         ("--disorder site", &["init", "random"]),
         ("--time 1 --relaxations 1", &["time or relaxations"]),
@@ -119,6 +126,24 @@ fn impossible_combinations_are_refused_with_their_remedy() {
     for (arguments, parts) in cases {
         let message = refusal(arguments.split(' '));
         assert!(parts.iter().all(|part| message.contains(part)), "{message}");
+    }
+}
+
+#[test]
+fn the_largest_lattice_that_is_accepted_does_run() {
+    for (flags, largest, step) in [("--bonds tables", 100, 1), ("--bonds hashed", 2000, 20)] {
+        let folder = scratch();
+        let run = |side: u32| {
+            let flags = format!("{flags} --size {side} --threads 2 --replicas 2 --time 1e-3");
+            capped_run(250_000, folder.path())
+                .args(flags.split(' '))
+                .output()
+                .unwrap()
+        };
+        assert_eq!(run(largest).status.code(), Some(2));
+        let mut runs = (4..largest).rev().step_by(step).map(run);
+        let accepted = runs.find(|run| run.status.code() != Some(2)).unwrap();
+        assert!(accepted.status.success(), "{flags}: {accepted:?}");
     }
 }
 

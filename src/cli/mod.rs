@@ -66,6 +66,7 @@ impl Command {
 /// Runs the `dplm` program on this process's arguments.
 pub fn main() -> ExitCode {
     output::explain_panics();
+    crate::sys::spare_address_space();
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
         // One rank speaks for all. If the others failed, the launcher might kill it first.

@@ -13,6 +13,8 @@ const MOST_STATE_POINTS: usize = 10_000;
 /// Over all state points.
 pub(super) const MOST_REPLICAS: usize = 1_000_000;
 pub(super) const MOST_THREADS: usize = 4096;
+/// A thread's stack and buffers.
+const THREAD_BYTES: u64 = 3 << 20;
 /// What even a short run of a small lattice needs.
 const RESULT_BYTES_PER_REPLICA: u64 = 20_000;
 
@@ -117,17 +119,15 @@ impl Settings {
 
     /// Returns the bytes that they take.
     fn fit_replicas(&self, room: Room, at_once: u64, fewer: &str) -> Result<u64> {
-        let each = self
-            .corners()
-            .iter()
-            .map(Spec::memory_estimate)
-            .fold(1, u64::max);
+        let corners = self.corners();
+        let each = THREAD_BYTES + corners.iter().map(Spec::memory_estimate).fold(0, u64::max);
         let total = each.saturating_mul(at_once);
         if total <= room.bytes {
             return Ok(total);
         }
         let (key, with, remedy) = match self.template.bonds {
             BondStorage::Tables => ("bonds", " with tables", "use hashed bonds"),
+            _ if each < 2 * THREAD_BYTES => ("threads", "", "allow the job more memory"),
             _ => ("size", "", "use a smaller size"),
         };
         let shape = self.template.model.shape;

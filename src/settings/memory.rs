@@ -5,6 +5,9 @@ use std::{fmt, fs};
 
 use rustix::process::{Resource, getrlimit};
 
+/// Kept back for the program itself: its helper threads, HDF5 and file buffers.
+const RESERVE: u64 = 32 << 20;
+
 /// Bytes that may still be taken, and what sets that bound.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Room {
@@ -49,7 +52,7 @@ impl Rooms {
 
 fn tightest(bounds: [(Option<u64>, &'static str); 2]) -> Option<Room> {
     let known = bounds.into_iter().filter_map(|(bytes, bound)| {
-        let bytes = bytes?;
+        let bytes = bytes?.saturating_sub(RESERVE);
         Some(Room { bytes, bound })
     });
     known.min_by_key(|room| room.bytes)
