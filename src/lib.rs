@@ -7,6 +7,7 @@ pub mod kmc;
 pub mod measure;
 pub mod model;
 pub mod replica;
+mod report;
 pub mod settings;
 #[allow(dead_code, unused_imports)]
 mod store;

@@ -5,6 +5,7 @@ mod completions;
 mod flags;
 mod output;
 mod progress;
+mod render;
 mod run;
 mod status;
 mod theory;
@@ -45,6 +46,7 @@ enum Command {
     Run(run::RunArgs),
     Resume(run::ResumeArgs),
     Status(status::Args),
+    Render(render::Args),
     Theory(theory::Args),
     Bench(bench::Args),
     Completions(completions::Args),
@@ -56,6 +58,7 @@ impl Command {
             Self::Run(args) => run::run(args),
             Self::Resume(args) => run::resume(args),
             Self::Status(args) => status::execute(args),
+            Self::Render(args) => render::execute(args),
             Self::Theory(args) => theory::execute(args),
             Self::Bench(args) => bench::execute(args),
             Self::Completions(args) => completions::execute(args),

@@ -1,0 +1,59 @@
+//! Pictures as PNG files, and their sequence as an animated GIF.
+
+use std::time::Duration;
+
+use super::picture::{PALETTE, Picture};
+
+/// The index after the palette's last, for pixels that stay as they were.
+const UNCHANGED: u8 = PALETTE.len() as u8;
+
+/// `description` is kept in the file, where an image viewer shows it.
+pub(super) fn png(picture: &Picture, description: &str) -> Result<Vec<u8>, png::EncodingError> {
+    let mut bytes = Vec::new();
+    let mut encoder = png::Encoder::new(&mut bytes, picture.width.into(), picture.height.into());
+    encoder.set_color(png::ColorType::Indexed);
+    encoder.set_palette(PALETTE.as_flattened());
+    encoder.add_itxt_chunk("Description".into(), description.into())?;
+    let mut writer = encoder.write_header()?;
+    writer.write_image_data(&picture.pixels)?;
+    writer.finish()?;
+    Ok(bytes)
+}
+
+/// A GIF that loops for ever. Each frame holds only the pixels that changed.
+pub(super) struct Movie {
+    encoder: gif::Encoder<Vec<u8>>,
+    shown: Vec<u8>,
+}
+
+impl Movie {
+    pub fn new(width: u16, height: u16) -> Result<Self, gif::EncodingError> {
+        let palette = [PALETTE.as_flattened(), &[0; 3]].concat();
+        let mut encoder = gif::Encoder::new(Vec::new(), width, height, &palette)?;
+        encoder.set_repeat(gif::Repeat::Infinite)?;
+        let shown = vec![UNCHANGED; usize::from(width) * usize::from(height)];
+        Ok(Self { encoder, shown })
+    }
+
+    pub fn add(&mut self, picture: &Picture, duration: Duration) -> Result<(), gif::EncodingError> {
+        let pairs = picture.pixels.iter().zip(&self.shown);
+        let changes: Vec<u8> = pairs
+            .map(|(&new, &old)| if new == old { UNCHANGED } else { new })
+            .collect();
+        self.shown.copy_from_slice(&picture.pixels);
+        self.encoder.write_frame(&gif::Frame {
+            delay: (duration.as_secs_f64() * 100.0).round() as u16,
+            dispose: gif::DisposalMethod::Keep,
+            ..gif::Frame::from_indexed_pixels(
+                picture.width,
+                picture.height,
+                changes,
+                Some(UNCHANGED),
+            )
+        })
+    }
+
+    pub fn finish(self) -> Result<Vec<u8>, gif::EncodingError> {
+        self.encoder.into_inner()
+    }
+}
