@@ -8,6 +8,7 @@ mod progress;
 mod render;
 mod run;
 mod status;
+mod summary;
 mod theory;
 
 use std::process::ExitCode;

@@ -222,7 +222,7 @@ fn conclude(run: &RunDir, ending: &Ending, took: Duration) -> anyhow::Result<()>
     } = ending;
     let (path, took) = (run.path().display(), show_seconds(took.as_secs_f64()));
     if *is_published && outlook.hops > 0 {
-        // WIRE: super::summary::show(&run.results_path())?;
+        super::summary::print(&run.results_path())?;
     } else if !is_published {
         log::warn!(
             "there was no time to bring the results up to date; the next job does, and so does `dplm collect`"

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, anyhow};
 
 use super::worker::without_panic;
-use crate::store::{Fence, ReplicaFiles, RunDir};
+use crate::store::{Fence, ReplicaFiles, RunDir, hdf5};
 
 /// Between two gatherings lies at least this many times what the last one took.
 const REST_FACTOR: u32 = 50;
@@ -126,11 +126,12 @@ impl Publisher {
 fn write_results(run: &RunDir, fence: &Fence) -> anyhow::Result<()> {
     let gathered = run.gather()?;
     fence.check()?;
-    Ok(drop(gathered)) // WIRE: hdf5::write_results(&run.results_path(), run.settings(), gathered.complete, &gathered.moments)
+    hdf5::write_results(&run.results_path(), run.settings(), &gathered.records)
 }
 
 fn results_are_final(run: &RunDir) -> bool {
-    run.results_path().exists() // WIRE: Results::read(&run.results_path()).is_ok_and(|results| results.header.complete && results.header.settings == run.settings().to_toml())
+    let header = hdf5::Header::read(&run.results_path());
+    header.is_ok_and(|header| header.complete && header.settings == run.settings().to_toml())
 }
 
 /// Writes a replica's H5MD file, unless it is newer than the checkpoint.
@@ -155,5 +156,6 @@ pub(super) fn refresh_trajectory(run: &RunDir, replica: &ReplicaFiles) -> anyhow
         fs::create_dir_all(folder)
             .with_context(|| format!("cannot create {}", folder.display()))?;
     }
-    Ok(()) // WIRE: hdf5::write_trajectory(&path, replica.spec(), replica.frames(&found.head))
+    let count = found.head.frames.count;
+    hdf5::write_trajectory(&path, replica.spec(), count, replica.frames(&found.head))
 }

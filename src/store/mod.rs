@@ -5,6 +5,7 @@ pub(crate) mod codec;
 mod draft;
 mod error;
 mod frames;
+pub(crate) mod hdf5;
 mod job;
 mod lock;
 mod process;

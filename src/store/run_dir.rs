@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::{Error, ReplicaFiles, draft};
-use crate::measure::Moments;
+use crate::analysis::Record;
 use crate::replica::Spec;
 use crate::settings::{Settings, SettingsError};
 
@@ -22,11 +22,8 @@ pub(crate) struct RunDir {
 
 /// What `results.h5` is made from.
 pub(crate) struct Gathered {
-    /// By state point, in the order of `Settings::state_points`, then by replica number. `None`
-    /// is a replica without a checkpoint.
-    pub moments: Vec<Vec<Option<Moments>>>,
-    /// Whether every replica has reached the run's length.
-    pub complete: bool,
+    /// By state point, in the order of `Settings::state_points`, then by replica number.
+    pub records: Vec<Vec<Record>>,
     /// One message for each replica whose previous checkpoint had to be used.
     pub fallbacks: Vec<String>,
 }
@@ -179,23 +176,20 @@ impl RunDir {
     /// Reads every replica's moments. It fails if a replica has checkpoints and none is good.
     pub fn gather(&self) -> Result<Gathered, Error> {
         let mut gathered = Gathered {
-            moments: Vec::new(),
-            complete: true,
+            records: Vec::new(),
             fallbacks: Vec::new(),
         };
         for point in self.settings.state_points() {
-            let mut moments = Vec::new();
+            let mut records = Vec::new();
             for replica in self.replicas_at(point) {
                 let mut found = replica.moments()?;
-                gathered.complete &= found
-                    .as_ref()
-                    .is_some_and(|found| found.head.progress.is_finished(self.settings.length));
                 gathered
                     .fallbacks
                     .extend(found.as_mut().and_then(|found| found.fallback.take()));
-                moments.push(found.map(|found| found.value));
+                let state = found.map(|found| (found.head.progress, found.value));
+                records.push(Record::new(replica.spec(), self.settings.length, state));
             }
-            gathered.moments.push(moments);
+            gathered.records.push(records);
         }
         Ok(gathered)
     }

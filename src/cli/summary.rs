@@ -1,0 +1,149 @@
+//! The table that closes a run, and the log of what could not be measured.
+
+use std::f64::consts::TAU;
+use std::path::Path;
+
+use crate::analysis::Estimate;
+use crate::store::hdf5::{Note, Results};
+
+/// Notes beyond these are logged only with `--verbose`.
+const MOST_NOTES: usize = 40;
+
+/// Logs the notes of the `results.h5` at `path`, and prints its main numbers.
+pub(super) fn print(path: &Path) -> anyhow::Result<()> {
+    let results = Results::read(path)?;
+    let lines = note_lines(&results);
+    for (number, line) in lines.iter().enumerate() {
+        let level = if number < MOST_NOTES {
+            log::Level::Info
+        } else {
+            log::Level::Debug
+        };
+        log::log!(level, "{line}");
+    }
+    if lines.len() > MOST_NOTES {
+        log::info!(
+            "{} more notes are in the group `notes` of {}",
+            lines.len() - MOST_NOTES,
+            path.display()
+        );
+    }
+    let state = if results.header.complete {
+        "Results"
+    } else {
+        "Results so far"
+    };
+    super::print(format_args!(
+        "{}\nIn brackets: the standard error of the last digits. A dash: not measured.\n{state}: {}",
+        table(&results),
+        path.display()
+    ))
+}
+
+/// One line for each reason at each place. A reason that holds everywhere takes one line in all.
+fn note_lines(results: &Results) -> Vec<String> {
+    let count = |name| results.slice(name, &[]).len();
+    let place = |note: &Note| {
+        let mut place = format!("T = {}", note.temperature);
+        if !note.void_fraction.is_nan() {
+            place += &format!(", φ_v = {}", note.void_fraction);
+        }
+        if !note.q.is_nan() && count("q") > 1 {
+            place += &format!(", wavelength {}", (TAU / note.q) as f32);
+        }
+        place
+    };
+    let mut groups: Vec<(&str, Vec<String>, Vec<&str>)> = Vec::new();
+    let mut by_reason = std::collections::HashMap::new();
+    for note in &results.notes {
+        let number = *by_reason.entry(&note.reason).or_insert_with(|| {
+            groups.push((&note.reason, Vec::new(), Vec::new()));
+            groups.len() - 1
+        });
+        let (_, places, variables) = &mut groups[number];
+        if places.last() != Some(&place(note)) {
+            places.push(place(note));
+        }
+        if !variables.contains(&note.variable.as_str()) {
+            variables.push(&note.variable);
+        }
+    }
+    let line = |(reason, places, variables): (&str, Vec<String>, Vec<&str>)| {
+        let places = match places.len() {
+            ..=3 => places.join("; "),
+            many => format!("{} and {} more", places[0], many - 1),
+        };
+        format!("note on {} ({places}): {reason}", variables.join(", "))
+    };
+    groups.into_iter().map(line).collect()
+}
+
+fn table(results: &Results) -> String {
+    let columns: &[(&str, &str)] = match results.get("stage") {
+        None => &[
+            ("D", "diffusion"),
+            ("τ_α", "tau_alpha"),
+            ("β", "beta"),
+            ("P_ret", "p_ret"),
+            ("E/N", "energy"),
+        ],
+        Some(_) => &[
+            ("duration", "stage_duration"),
+            ("final E/N", "stage_end_energy"),
+        ],
+    };
+    // Each state point takes one row for each stage, or else for each wavelength.
+    let (inner, heading) = match results.get("stage") {
+        Some(stages) => (stages.values.clone(), "stage"),
+        None => (
+            results.slice("q", &[]).iter().map(|q| TAU / q).collect(),
+            "wavelength",
+        ),
+    };
+    let shows_inner = heading == "stage" || inner.len() > 1;
+    let mut header = vec!["T", "φ_v", "replicas"];
+    header.extend(shows_inner.then_some(heading));
+    header.extend(columns.iter().map(|(title, _)| title));
+    let mut rows = vec![header.into_iter().map(String::from).collect::<Vec<_>>()];
+    for (i, temperature) in results.slice("temperature", &[]).iter().enumerate() {
+        for (j, void_fraction) in results.slice("void_fraction", &[]).iter().enumerate() {
+            for (k, &label) in inner.iter().enumerate() {
+                let replicas = results.value("replicas_started", &[i, j]);
+                let mut row = [*temperature, *void_fraction, replicas]
+                    .map(|x| x.to_string())
+                    .to_vec();
+                row.extend(shows_inner.then(|| (label as f32).to_string()));
+                row.extend(
+                    columns
+                        .iter()
+                        .map(|(_, name)| estimate(results, name, &[i, j, k]).to_string()),
+                );
+                rows.push(row);
+            }
+        }
+    }
+    aligned(&rows)
+}
+
+/// The value at as much of `index` as the variable has axes for.
+fn estimate(results: &Results, name: &str, index: &[usize]) -> Estimate {
+    let axes = results.get(name).map_or(0, |array| array.shape.len());
+    let index = &index[..axes.min(index.len())];
+    Estimate {
+        value: results.value(name, index),
+        error: results.value(&format!("{name}_err"), index),
+    }
+}
+
+fn aligned(rows: &[Vec<String>]) -> String {
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+    let widths: Vec<usize> = (0..rows[0].len()).filter_map(width).collect();
+    let line = |row: &Vec<String>| {
+        let cells = row
+            .iter()
+            .zip(&widths)
+            .map(|(cell, width)| format!("{cell:<width$}"));
+        cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
+    };
+    rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}

@@ -1,0 +1,159 @@
+//! What all our HDF5 files share: how they are made, opened, compressed and annotated.
+
+use std::os::fd::AsRawFd;
+use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use anyhow::{Context, ensure};
+use hdf5::types::VarLenUnicode;
+use hdf5::{Dataset, DatasetBuilderEmpty, File, Group, H5Type, Location, Result};
+
+use super::shim;
+use crate::replica::Spec;
+
+/// Chunks are at most this large, so that they fit HDF5's default cache.
+const CHUNK_ELEMENTS: usize = 1 << 16;
+
+/// Lets `fill` build an HDF5 file in memory, and atomically replaces `path` with it.
+///
+/// HDF5 never touches the disk. It cannot close a file safely once a write has failed, and its
+/// locks fail on Lustre; this way a full disk is an ordinary I/O error.
+pub(super) fn write(
+    path: &Path,
+    fill: impl FnOnce(&File) -> anyhow::Result<()>,
+) -> anyhow::Result<()> {
+    const GROWTH: usize = 1 << 20;
+    static FILES: AtomicU64 = AtomicU64::new(0);
+    // HDF5 tells open files apart by name, and would first read a real file of that name.
+    let name = format!("/dev/null/{}", FILES.fetch_add(1, Ordering::Relaxed));
+    let file = File::with_options()
+        .with_fapl(|access| access.core_options(GROWTH, false))
+        .with_fcpl(|creation| creation.obj_track_times(false))
+        .create(name)?;
+    fill(&file)?;
+    let image = shim::image(&file)?;
+    drop(file);
+    Ok(crate::store::replace_with(path, image)?)
+}
+
+/// A file that says what it is, and which version of that format.
+pub(super) struct Format {
+    pub name: &'static str,
+    pub version: u32,
+}
+
+impl Format {
+    pub(super) fn stamp(&self, place: &Location) -> Result<()> {
+        set_text(place, "format", self.name)?;
+        set_scalar(place, "format_version", self.version)?;
+        set_text(place, "dplm_version", env!("CARGO_PKG_VERSION"))
+    }
+
+    pub(super) fn check(&self, place: &Location) -> anyhow::Result<()> {
+        let is_ours = text(place, "format").is_ok_and(|name| name == self.name);
+        ensure!(is_ours, "it is not a file of the format \"{}\"", self.name);
+        let version: u32 = scalar(place, "format_version")?;
+        ensure!(
+            version <= self.version,
+            "it has format version {version}, and this dplm reads up to {}: use a newer dplm",
+            self.version
+        );
+        Ok(())
+    }
+}
+
+/// Opens `path` for reading, without a lock.
+pub(super) fn open(path: &Path) -> anyhow::Result<File> {
+    // The system's reasons for a failure are clearer than HDF5's.
+    let handle = std::fs::File::open(path)?;
+    // The `hdf5` crate takes UTF-8 names only.
+    let alias = format!("/dev/fd/{}", handle.as_raw_fd());
+    File::with_options()
+        .with_fapl(|access| access.file_locking(false))
+        .open(path.to_str().unwrap_or(&alias))
+        .context("it is damaged or not an HDF5 file")
+}
+
+/// An empty dataset, compressed and checksummed. Its first axes are cut into
+/// chunks, so that a reader can take one slice without unpacking the rest.
+pub(super) fn create<T: H5Type>(group: &Group, name: &str, shape: &[usize]) -> Result<Dataset> {
+    let mut room = CHUNK_ELEMENTS;
+    let mut chunk = shape.to_vec();
+    for side in chunk.iter_mut().rev() {
+        *side = (*side).min(room).max(1);
+        room /= *side;
+    }
+    let builder = group.new_dataset::<T>();
+    match shape.is_empty() || shape.contains(&0) {
+        true => builder.shape(shape).create(name),
+        false => compressed(builder.chunk(chunk)).shape(shape).create(name),
+    }
+}
+
+/// A table without rows, which `resize` lengthens.
+pub(super) fn create_growing<T: H5Type>(
+    group: &Group,
+    name: &str,
+    columns: usize,
+) -> Result<Dataset> {
+    let builder = group
+        .new_dataset::<T>()
+        .chunk((CHUNK_ELEMENTS / columns, columns));
+    compressed(builder).shape((0.., columns)).create(name)
+}
+
+fn compressed(builder: DatasetBuilderEmpty) -> DatasetBuilderEmpty {
+    // HDF5 can be built without zlib.
+    match hdf5::filters::deflate_available() {
+        true => builder.shuffle().deflate(1).fletcher32(),
+        false => builder.fletcher32(),
+    }
+}
+
+/// Attributes that say which replica a file belongs to.
+pub(super) fn identify(place: &Location, spec: &Spec) -> Result<()> {
+    set_list(place, "size", spec.model.shape.sides())?;
+    set_scalar(place, "temperature", spec.model.temperature)?;
+    set_scalar(place, "void_fraction", spec.model.void_fraction)?;
+    set_scalar(place, "seed", spec.seed)?;
+    set_scalar(place, "replica", spec.index)
+}
+
+/// A dataset that holds `values` in row-major order, and says what they mean.
+pub(super) fn put<T: H5Type>(
+    group: &Group,
+    name: &str,
+    long_name: &str,
+    shape: &[usize],
+    values: &[T],
+) -> Result<Dataset> {
+    let dataset = create::<T>(group, name, shape)?;
+    dataset.write_raw(values)?;
+    set_text(&dataset, "long_name", long_name)?;
+    Ok(dataset)
+}
+
+pub(super) fn unicode(text: &str) -> Result<VarLenUnicode> {
+    text.parse().map_err(|error| format!("{error}").into())
+}
+
+pub(super) fn set_scalar<T: H5Type>(place: &Location, name: &str, value: T) -> Result<()> {
+    place.new_attr::<T>().create(name)?.write_scalar(&value)
+}
+
+pub(super) fn set_list<T: H5Type>(place: &Location, name: &str, values: &[T]) -> Result<()> {
+    let attribute = place.new_attr::<T>().shape(values.len()).create(name)?;
+    attribute.write_raw(values)
+}
+
+pub(super) fn set_text(place: &Location, name: &str, text: &str) -> Result<()> {
+    set_scalar(place, name, unicode(text)?)
+}
+
+pub(super) fn scalar<T: H5Type>(place: &Location, name: &str) -> Result<T> {
+    place.attr(name)?.read_scalar()
+}
+
+pub(super) fn text(place: &Location, name: &str) -> Result<String> {
+    scalar::<VarLenUnicode>(place, name).map(String::from)
+}

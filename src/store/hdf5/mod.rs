@@ -1,0 +1,20 @@
+//! The HDF5 files: `results.h5`, H5MD trajectories and exported states.
+
+mod axes;
+mod file;
+mod labelled;
+mod read;
+mod replicas;
+mod shim;
+mod trajectory;
+mod write;
+
+pub(crate) use read::{Array, Header, Note, Results};
+pub(crate) use trajectory::{Trajectory, write_trajectory};
+pub(crate) use write::write_results;
+
+/// Raise the version when a dataset changes its meaning or its axes. New datasets need not.
+const RESULTS_FORMAT: file::Format = file::Format {
+    name: "dplm results",
+    version: 1,
+};

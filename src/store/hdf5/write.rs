@@ -1,0 +1,236 @@
+//! Writing `results.h5`: the attributes, the root group and the notes.
+
+use std::f64::consts::TAU;
+use std::path::Path;
+
+use anyhow::ensure;
+use hdf5::types::VarLenUnicode;
+use hdf5::{Group, H5Type};
+
+use super::axes::{self, Axes, Block, Coordinate};
+use super::{Note, RESULTS_FORMAT, file, labelled, replicas};
+use crate::analysis::variables::{self, ALPHA, DIFFUSION, Kind, Variable};
+use crate::analysis::{Analysis, Estimate, Record, Value, void_exponent};
+use crate::replica::Spec;
+use crate::settings::Settings;
+
+/// Analyses a run and writes its results to `path`. `points` holds the replicas of each state
+/// point, in the order of [`Settings::state_points`].
+pub(crate) fn write_results(
+    path: &Path,
+    settings: &Settings,
+    points: &[Vec<Record>],
+) -> anyhow::Result<()> {
+    let specs: Vec<Spec> = settings
+        .state_points()
+        .map(|(t, phi)| settings.spec(t, phi, 0))
+        .collect();
+    ensure!(
+        specs.len() == points.len(),
+        "the replicas do not match the grid of state points"
+    );
+    let analyses: Vec<Analysis> = specs
+        .iter()
+        .zip(points)
+        .map(|(spec, records)| Analysis::new(spec, records))
+        .collect();
+    let grid = [
+        Coordinate::new("temperature", "temperature", settings.temperatures.clone()),
+        Coordinate::new(
+            "void_fraction",
+            "void fraction",
+            settings.void_fractions.clone(),
+        ),
+    ];
+    let is_complete = points.iter().flatten().all(|record| record.is_finished);
+    let mut axes = Axes::new(&settings.template, points);
+    file::write(path, |file| {
+        RESULTS_FORMAT.stamp(file)?;
+        file::set_text(file, "settings", &settings.to_toml())?;
+        file::set_scalar(file, "seed", settings.template.seed)?;
+        file::set_scalar(file, "complete", u8::from(is_complete))?;
+        file::set_list(file, "size", settings.template.model.shape.sides())?;
+        for variable in variables::ALL {
+            if (variable.applies)(&settings.template) {
+                let inner = axes.of(variable.axes);
+                let values: Vec<_> = analyses
+                    .iter()
+                    .map(|analysis| analysis.values(variable))
+                    .collect();
+                write_variable(file, variable, &grid, &inner, &values)?;
+            }
+        }
+        let mut notes = notes_of(&specs, &analyses);
+        write_alpha(file, &grid, &specs, &analyses, &mut notes)?;
+        write_notes(&file.create_group("notes")?, &notes)?;
+        Ok(replicas::write(
+            &file.create_group("replicas")?,
+            &grid,
+            &mut axes,
+            &specs,
+            points,
+        )?)
+    })
+}
+
+/// Writes a variable and its `_err` twin. `values` has one list for each place along `outer`.
+fn write_variable(
+    group: &Group,
+    variable: &Variable,
+    outer: &[Coordinate],
+    inner: &[Coordinate],
+    values: &[&[(Vec<i32>, Value)]],
+) -> hdf5::Result<()> {
+    let array = Dense {
+        group,
+        outer,
+        inner,
+        values,
+    };
+    let Variable {
+        name,
+        long_name,
+        kind,
+        ..
+    } = variable;
+    match kind {
+        Kind::Measured | Kind::Plain => {
+            array.write(name, long_name, f64::NAN, |value| value.estimate.value)?
+        }
+        Kind::Count | Kind::MeasuredCount => {
+            array.write(name, long_name, 0, |value| value.count)?
+        }
+    }
+    if matches!(kind, Kind::Measured | Kind::MeasuredCount) {
+        let long_name = format!("standard error of {name}");
+        array.write(&format!("{name}_err"), &long_name, f64::NAN, |value| {
+            value.estimate.error
+        })?;
+    }
+    Ok(())
+}
+
+struct Dense<'a> {
+    group: &'a Group,
+    outer: &'a [Coordinate],
+    inner: &'a [Coordinate],
+    values: &'a [&'a [(Vec<i32>, Value)]],
+}
+
+impl Dense<'_> {
+    fn write<T: H5Type + Copy>(
+        &self,
+        name: &str,
+        long_name: &str,
+        unknown: T,
+        part: fn(&Value) -> T,
+    ) -> hdf5::Result<()> {
+        let axes = [self.outer, self.inner].concat();
+        let mut dense = vec![unknown; axes::size(&axes)];
+        for (values, known) in dense.chunks_mut(axes::size(self.inner)).zip(self.values) {
+            let mut block = Block {
+                axes: self.inner,
+                values,
+            };
+            known
+                .iter()
+                .for_each(|(key, value)| block.set(key, part(value)));
+        }
+        labelled::create::<T>(self.group, name, long_name, &axes)?.write_raw(&dense)
+    }
+}
+
+fn write_alpha(
+    group: &Group,
+    [temperatures, void_fractions]: &[Coordinate; 2],
+    specs: &[Spec],
+    analyses: &[Analysis],
+    notes: &mut Vec<Note>,
+) -> hdf5::Result<()> {
+    let point = |(spec, analysis): (&Spec, &Analysis)| {
+        // Voids are whole, so a small lattice's real fraction can be far from the one asked for.
+        let fraction = f64::from(spec.model.voids()) / f64::from(spec.model.shape.sites());
+        (fraction, analysis.get(DIFFUSION, &[]))
+    };
+    let points: Vec<_> = specs.iter().zip(analyses).map(point).collect();
+    let mut values = Vec::new();
+    for (&temperature, row) in temperatures
+        .values
+        .iter()
+        .zip(points.chunks(void_fractions.values.len()))
+    {
+        let estimate = void_exponent(row).unwrap_or_else(|reason| {
+            let (variable, void_fraction, q) = (ALPHA.name.into(), f64::NAN, f64::NAN);
+            notes.push(Note {
+                variable,
+                temperature,
+                void_fraction,
+                q,
+                reason,
+            });
+            Estimate::UNKNOWN
+        });
+        values.push((Vec::new(), Value { estimate, count: 0 }));
+    }
+    let values: Vec<_> = values.chunks(1).collect();
+    write_variable(
+        group,
+        ALPHA,
+        std::slice::from_ref(temperatures),
+        &[],
+        &values,
+    )
+}
+
+fn notes_of(specs: &[Spec], analyses: &[Analysis]) -> Vec<Note> {
+    let mut notes = Vec::new();
+    for (spec, analysis) in specs.iter().zip(analyses) {
+        notes.extend(analysis.remarks.iter().map(|remark| {
+            Note {
+                variable: remark.variable.into(),
+                temperature: spec.model.temperature,
+                void_fraction: spec.model.void_fraction,
+                q: remark
+                    .wave
+                    .map_or(f64::NAN, |wave| TAU / spec.observables.wavelengths[wave]),
+                reason: remark.reason.clone(),
+            }
+        }));
+    }
+    notes
+}
+
+fn write_notes(group: &Group, notes: &[Note]) -> hdf5::Result<()> {
+    let axis = [Coordinate::numbered(
+        "note",
+        "number of the note",
+        0,
+        notes.len(),
+    )];
+    let texts = |name: &str, long_name: &str, part: fn(&Note) -> &str| {
+        let texts: hdf5::Result<Vec<_>> =
+            notes.iter().map(|note| file::unicode(part(note))).collect();
+        // Filters cannot reach the text of variable-length strings.
+        let dataset = group
+            .new_dataset::<VarLenUnicode>()
+            .shape(notes.len())
+            .create(name)?;
+        dataset.write_raw(&texts?)?;
+        labelled::label(group, &dataset, long_name, &axis)
+    };
+    let numbers = |name: &str, long_name: &str, part: fn(&Note) -> f64| {
+        let numbers: Vec<f64> = notes.iter().map(part).collect();
+        labelled::create::<f64>(group, name, long_name, &axis)?.write_raw(&numbers)
+    };
+    texts(
+        "variable",
+        "the variable that the note is about, or all",
+        |note| &note.variable,
+    )?;
+    texts("reason", "why it is NaN or needs care", |note| &note.reason)?;
+    numbers("at_temperature", "temperature", |note| note.temperature)?;
+    numbers("at_void_fraction", "void fraction; NaN for all", |note| {
+        note.void_fraction
+    })?;
+    numbers("at_q", "wavenumber; NaN for all", |note| note.q)
+}
