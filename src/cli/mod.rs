@@ -1,7 +1,9 @@
 //! The command line: one file a subcommand, and what they share.
 
 mod bench;
+mod collect;
 mod completions;
+mod export;
 mod flags;
 mod output;
 mod progress;
@@ -47,6 +49,8 @@ enum Command {
     Run(run::RunArgs),
     Resume(run::ResumeArgs),
     Status(status::Args),
+    Collect(collect::Args),
+    Export(export::Args),
     Render(render::Args),
     Theory(theory::Args),
     Bench(bench::Args),
@@ -59,6 +63,8 @@ impl Command {
             Self::Run(args) => run::run(args),
             Self::Resume(args) => run::resume(args),
             Self::Status(args) => status::execute(args),
+            Self::Collect(args) => collect::execute(args),
+            Self::Export(args) => export::execute(args),
             Self::Render(args) => render::execute(args),
             Self::Theory(args) => theory::execute(args),
             Self::Bench(args) => bench::execute(args),

@@ -1,7 +1,6 @@
 //! Turning checkpoints into the files that users open: `results.h5` and the trajectories.
 //! They can be made again at any time, so a failure here loses nothing.
 
-use std::fs;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -9,7 +8,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, anyhow};
 
 use super::worker::without_panic;
-use crate::store::{Fence, ReplicaFiles, RunDir, hdf5};
+use crate::store::{Fence, RunDir, hdf5};
 
 /// Between two gatherings lies at least this many times what the last one took.
 const REST_FACTOR: u32 = 50;
@@ -84,7 +83,7 @@ impl Publisher {
                 write_results(run, fence)?;
             }
             run.replicas()
-                .try_for_each(|replica| refresh_trajectory(run, &replica))
+                .try_for_each(|replica| hdf5::refresh_trajectory(run, &replica))
         })?;
         Ok(self.wait(until).transpose()?.is_some())
     }
@@ -132,30 +131,4 @@ fn write_results(run: &RunDir, fence: &Fence) -> anyhow::Result<()> {
 fn results_are_final(run: &RunDir) -> bool {
     let header = hdf5::Header::read(&run.results_path());
     header.is_ok_and(|header| header.complete && header.settings == run.settings().to_toml())
-}
-
-/// Writes a replica's H5MD file, unless it is newer than the checkpoint.
-pub(super) fn refresh_trajectory(run: &RunDir, replica: &ReplicaFiles) -> anyhow::Result<()> {
-    if replica.spec().observables.trajectory.is_none() {
-        return Ok(());
-    }
-    let Some(found) = replica
-        .inspect(&mut 0)?
-        .filter(|found| found.head.frames.count > 0)
-    else {
-        return Ok(());
-    };
-    let path = run.trajectory_path(replica);
-    if fs::metadata(&path)
-        .and_then(|file| file.modified())
-        .is_ok_and(|written| written > found.written)
-    {
-        return Ok(());
-    }
-    if let Some(folder) = path.parent() {
-        fs::create_dir_all(folder)
-            .with_context(|| format!("cannot create {}", folder.display()))?;
-    }
-    let count = found.head.frames.count;
-    hdf5::write_trajectory(&path, replica.spec(), count, replica.frames(&found.head))
 }

@@ -9,9 +9,9 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, bail};
 
 use super::message::{ReplicaId, Report};
-use super::publish::refresh_trajectory;
 use super::{Pause, Standing};
 use crate::replica;
+use crate::store::hdf5::refresh_trajectory;
 use crate::store::{Error, Fence, ReplicaFiles, RunDir, Session};
 
 /// What the workers of one process share.

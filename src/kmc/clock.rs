@@ -23,7 +23,7 @@ const BATCH: usize = 128;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Clock {
     kind: ClockKind,
-    stream: Stream,
+    pub stream: Stream,
     base: Time,
     /// The present: the last event, or the time that the engine was last advanced to.
     pub now: Time,

@@ -51,6 +51,12 @@ pub(crate) struct SavedEngine<'a> {
     clock: Clock,
 }
 
+impl SavedEngine<'_> {
+    pub fn clock_stream(&self) -> &Stream {
+        &self.clock.stream
+    }
+}
+
 /// A configuration that moves forward in time.
 pub(crate) struct Engine {
     algorithm: Box<dyn Algorithm>,

@@ -51,6 +51,18 @@ impl Stream {
         self.0.next_u64()
     }
 
+    /// The generator's four words.
+    pub fn state(&self) -> Vec<u64> {
+        let bytes = self.0.state();
+        bytes
+            .as_chunks()
+            .0
+            .iter()
+            .copied()
+            .map(u64::from_le_bytes)
+            .collect()
+    }
+
     pub fn word(&mut self) -> u32 {
         (self.bits() >> 32) as u32
     }

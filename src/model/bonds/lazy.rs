@@ -10,7 +10,7 @@ use crate::model::{Bond, Purpose, Stream, StreamId};
 pub(crate) struct LazyBonds {
     /// From [3 × lower site + axis, k, l] to the word.
     pub words: FxHashMap<[u32; 3], u32>,
-    stream: Stream,
+    pub stream: Stream,
 }
 
 impl LazyBonds {

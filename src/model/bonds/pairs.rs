@@ -9,7 +9,7 @@ use crate::model::{Bond, Lattice, Stream};
 /// A hash of the unordered pair, except for the pairs that were planted as first neighbours.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct PairBonds {
-    key: u64,
+    pub key: u64,
     dimension: usize,
     /// For each particle and axis: its first neighbour up that axis, and their word.
     planted: Vec<Option<(u32, u32)>>,
@@ -28,6 +28,13 @@ impl PairBonds {
     pub fn fits(&self, lattice: &Lattice) -> bool {
         self.dimension == lattice.shape.dimension()
             && self.planted.len() == lattice.particles as usize * self.dimension
+    }
+
+    /// `[k, l, word]` of each planted pair.
+    pub fn planted_pairs(&self) -> impl Iterator<Item = [u32; 3]> {
+        let by_particle = (0..).zip(self.planted.chunks(self.dimension));
+        by_particle
+            .flat_map(|(k, pairs)| pairs.iter().flatten().map(move |&(l, word)| [k, l, word]))
     }
 
     fn planted_word(&self, k: u32, l: u32) -> Option<u32> {

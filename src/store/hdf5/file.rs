@@ -22,18 +22,22 @@ pub(super) fn write(
     path: &Path,
     fill: impl FnOnce(&File) -> anyhow::Result<()>,
 ) -> anyhow::Result<()> {
-    const GROWTH: usize = 1 << 20;
-    static FILES: AtomicU64 = AtomicU64::new(0);
-    // HDF5 tells open files apart by name, and would first read a real file of that name.
-    let name = format!("/dev/null/{}", FILES.fetch_add(1, Ordering::Relaxed));
-    let file = File::with_options()
-        .with_fapl(|access| access.core_options(GROWTH, false))
-        .with_fcpl(|creation| creation.obj_track_times(false))
-        .create(name)?;
+    let file = in_memory()?;
     fill(&file)?;
     let image = shim::image(&file)?;
     drop(file);
     Ok(crate::store::replace_with(path, image)?)
+}
+
+pub(super) fn in_memory() -> Result<File> {
+    const GROWTH: usize = 1 << 20;
+    static FILES: AtomicU64 = AtomicU64::new(0);
+    // HDF5 tells open files apart by name, and would first read a real file of that name.
+    let name = format!("/dev/null/{}", FILES.fetch_add(1, Ordering::Relaxed));
+    File::with_options()
+        .with_fapl(|access| access.core_options(GROWTH, false))
+        .with_fcpl(|creation| creation.obj_track_times(false))
+        .create(name)
 }
 
 /// A file that says what it is, and which version of that format.

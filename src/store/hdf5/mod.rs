@@ -6,12 +6,16 @@ mod labelled;
 mod read;
 mod replicas;
 mod shim;
+mod state;
+mod tables;
 mod trajectory;
 mod write;
 
 pub(crate) use read::{Array, Header, Note, Results};
-pub(crate) use trajectory::{Trajectory, write_trajectory};
-pub(crate) use write::write_results;
+pub(crate) use state::write_state;
+pub(crate) use tables::csv_tables;
+pub(crate) use trajectory::{Trajectory, refresh_trajectory};
+pub(crate) use write::{analyse, write_merged_results, write_results};
 
 /// Raise the version when a dataset changes its meaning or its axes. New datasets need not.
 const RESULTS_FORMAT: file::Format = file::Format {

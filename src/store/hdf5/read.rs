@@ -87,12 +87,14 @@ impl Header {
 
 impl Results {
     pub(crate) fn read(path: &Path) -> anyhow::Result<Self> {
-        with_results(path, |file| {
-            Ok(Self {
-                header: Header::of(file)?,
-                arrays: arrays(file)?,
-                notes: notes(&file.group("notes")?)?,
-            })
+        with_results(path, Self::of)
+    }
+
+    pub(super) fn of(file: &File) -> anyhow::Result<Self> {
+        Ok(Self {
+            header: Header::of(file)?,
+            arrays: arrays(file)?,
+            notes: notes(&file.group("notes")?)?,
         })
     }
 

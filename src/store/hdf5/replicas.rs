@@ -3,8 +3,9 @@
 use hdf5::{Group, H5Type, Hyperslab, Result, SliceOrIndex};
 use ndarray::ArrayViewD;
 
-use super::axes::{self, Axes, Block, Coordinate};
+use super::axes::{self, Block, Coordinate};
 use super::labelled;
+use super::write::Layout;
 use crate::analysis::variables::{self as when, Axis, Axis::*, START};
 use crate::analysis::{Record, own_diffusion, own_tau_alpha};
 use crate::measure::{EnergySample, FourPointMoments, LagMoments, Moments, WaveMoments};
@@ -23,40 +24,32 @@ impl Element for u64 {
     const ABSENT: Self = 0;
 }
 
-struct Stack<'a, 'b> {
+struct Stack<'a> {
     group: &'a Group,
     /// Temperature, void fraction and replica.
     outer: [Coordinate; 3],
-    axes: &'a mut Axes<'b>,
-    specs: &'a [Spec],
-    points: &'a [Vec<Record>],
+    layout: Layout<'a>,
 }
 
-pub(super) fn write(
-    group: &Group,
-    [temperatures, void_fractions]: &[Coordinate; 2],
-    axes: &mut Axes,
-    specs: &[Spec],
-    points: &[Vec<Record>],
-) -> Result<()> {
-    let most = points.iter().map(Vec::len).max().unwrap_or(0);
+pub(super) fn write<'a>(group: &'a Group, layout: Layout<'a>) -> Result<()> {
+    let most = layout.points.iter().map(Vec::len).max().unwrap_or(0);
     let replicas = Coordinate::numbered("replica", "place of the replica in this file", 0, most);
-    let outer = [temperatures.clone(), void_fractions.clone(), replicas];
+    let [temperatures, void_fractions] = layout.grid.clone();
+    let outer = [temperatures, void_fractions, replicas];
+    let spec = layout.specs[0].clone();
     let mut stack = Stack {
         group,
         outer,
-        axes,
-        specs,
-        points,
+        layout,
     };
     stack.totals()?;
     stack.lags()?;
     stack.history()?;
-    stack.optional(&specs[0])?;
-    stack.protocol(&specs[0])
+    stack.optional(&spec)?;
+    stack.protocol(&spec)
 }
 
-impl Stack<'_, '_> {
+impl Stack<'_> {
     /// Writes one state point at a time, so that memory does not grow with the padding.
     fn array<T: Element>(
         &mut self,
@@ -64,12 +57,13 @@ impl Stack<'_, '_> {
         inner: &[Axis],
         fill: impl Fn(&Spec, &Record, &mut Block<T>),
     ) -> Result<()> {
-        let inner = self.axes.of(inner);
+        let inner = self.layout.axes.of(inner);
         let axes = [&self.outer[..], &inner].concat();
         let dataset = labelled::create::<T>(self.group, name, long_name, &axes)?;
         let shape = &dataset.shape()[2..];
         let fractions = self.outer[1].values.len();
-        for (point, (spec, records)) in self.specs.iter().zip(self.points).enumerate() {
+        for (point, (spec, records)) in self.layout.specs.iter().zip(self.layout.points).enumerate()
+        {
             let mut dense = vec![T::ABSENT; axes::size(&axes[2..])];
             for (values, record) in dense.chunks_mut(axes::size(&inner)).zip(records) {
                 fill(

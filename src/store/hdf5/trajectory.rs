@@ -1,5 +1,6 @@
 //! Trajectories as H5MD 1.1, laid out so that MDAnalysis opens them.
 
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
@@ -11,6 +12,7 @@ use super::file::{self, Format};
 use crate::measure::{Frame, TrailBond};
 use crate::model::Shape;
 use crate::replica::Spec;
+use crate::store::{Error, ReplicaFiles, RunDir};
 
 const FORMAT: Format = Format {
     name: "dplm trajectory",
@@ -22,8 +24,27 @@ const VOIDS: &str = "particles/voids";
 const PARAMETERS: &str = "parameters/dplm";
 const TRAILS: &str = "trails";
 
+/// Makes a replica's H5MD file hold the frames of its checkpoint, if it does not already.
+pub(crate) fn refresh_trajectory(run: &RunDir, replica: &ReplicaFiles) -> anyhow::Result<()> {
+    if replica.spec().observables.trajectory.is_none() {
+        return Ok(());
+    }
+    let Some(found) = replica.inspect(&mut 0)? else {
+        return Ok(());
+    };
+    // A replica's frames never change, so their number tells more surely than a file's date.
+    let (path, count) = (run.trajectory_path(replica), found.head.frames.count);
+    if count == 0 || Trajectory::open(&path).is_ok_and(|file| file.times.len() as u64 == count) {
+        return Ok(());
+    }
+    if let Some(folder) = path.parent() {
+        fs::create_dir_all(folder).map_err(Error::writing(folder))?;
+    }
+    write_trajectory(&path, replica.spec(), count, replica.frames(&found.head))
+}
+
 /// Writes the `count` frames of one replica to `path`, holding one at a time uncompressed.
-pub(crate) fn write_trajectory<E: Into<anyhow::Error>>(
+pub(super) fn write_trajectory<E: Into<anyhow::Error>>(
     path: &Path,
     spec: &Spec,
     count: u64,

@@ -8,7 +8,7 @@ use hdf5::types::VarLenUnicode;
 use hdf5::{Group, H5Type};
 
 use super::axes::{self, Axes, Block, Coordinate};
-use super::{Note, RESULTS_FORMAT, file, labelled, replicas};
+use super::{Note, RESULTS_FORMAT, Results, file, labelled, replicas};
 use crate::analysis::variables::{self, ALPHA, DIFFUSION, Kind, Variable};
 use crate::analysis::{Analysis, Estimate, Record, Value, void_exponent};
 use crate::replica::Spec;
@@ -21,56 +21,105 @@ pub(crate) fn write_results(
     settings: &Settings,
     points: &[Vec<Record>],
 ) -> anyhow::Result<()> {
-    let specs: Vec<Spec> = settings
-        .state_points()
-        .map(|(t, phi)| settings.spec(t, phi, 0))
-        .collect();
-    ensure!(
-        specs.len() == points.len(),
-        "the replicas do not match the grid of state points"
-    );
-    let analyses: Vec<Analysis> = specs
-        .iter()
-        .zip(points)
-        .map(|(spec, records)| Analysis::new(spec, records))
-        .collect();
-    let grid = [
-        Coordinate::new("temperature", "temperature", settings.temperatures.clone()),
-        Coordinate::new(
-            "void_fraction",
-            "void fraction",
-            settings.void_fractions.clone(),
-        ),
-    ];
-    let is_complete = points.iter().flatten().all(|record| record.is_finished);
-    let mut axes = Axes::new(&settings.template, points);
+    write_merged_results(path, settings, points, &[])
+}
+
+/// [`write_results`] for replicas from the runs with the settings `sources`.
+pub(crate) fn write_merged_results(
+    path: &Path,
+    settings: &Settings,
+    points: &[Vec<Record>],
+    sources: &[&Settings],
+) -> anyhow::Result<()> {
+    let mut layout = Layout::new(settings, points)?;
     file::write(path, |file| {
-        RESULTS_FORMAT.stamp(file)?;
-        file::set_text(file, "settings", &settings.to_toml())?;
-        file::set_scalar(file, "seed", settings.template.seed)?;
-        file::set_scalar(file, "complete", u8::from(is_complete))?;
-        file::set_list(file, "size", settings.template.model.shape.sides())?;
-        for variable in variables::ALL {
-            if (variable.applies)(&settings.template) {
-                let inner = axes.of(variable.axes);
-                let values: Vec<_> = analyses
-                    .iter()
-                    .map(|analysis| analysis.values(variable))
-                    .collect();
-                write_variable(file, variable, &grid, &inner, &values)?;
-            }
+        layout.write_root(file)?;
+        if sources.len() > 1 {
+            let texts = sources
+                .iter()
+                .map(|source| file::unicode(&source.to_toml()));
+            let texts = texts.collect::<hdf5::Result<Vec<_>>>()?;
+            // As a dataset, since an attribute holds no more than 64 kB.
+            let dataset = file
+                .create_group("merged")?
+                .new_dataset::<VarLenUnicode>()
+                .shape(texts.len())
+                .create("settings")?;
+            dataset.write_raw(&texts)?;
+            file::set_text(&dataset, "long_name", "run file of each merged run")?;
         }
-        let mut notes = notes_of(&specs, &analyses);
-        write_alpha(file, &grid, &specs, &analyses, &mut notes)?;
-        write_notes(&file.create_group("notes")?, &notes)?;
-        Ok(replicas::write(
-            &file.create_group("replicas")?,
-            &grid,
-            &mut axes,
-            &specs,
-            points,
-        )?)
+        Ok(replicas::write(&file.create_group("replicas")?, layout)?)
     })
+}
+
+/// What [`Results::read`] would find after [`write_results`], without a file on disk.
+pub(crate) fn analyse(settings: &Settings, points: &[Vec<Record>]) -> anyhow::Result<Results> {
+    let file = file::in_memory()?;
+    Layout::new(settings, points)?.write_root(&file)?;
+    Results::of(&file)
+}
+
+/// A run's state points with their replicas, and the axes that they share.
+pub(super) struct Layout<'a> {
+    settings: &'a Settings,
+    pub specs: Vec<Spec>,
+    pub points: &'a [Vec<Record>],
+    /// Temperature and void fraction.
+    pub grid: [Coordinate; 2],
+    pub axes: Axes<'a>,
+}
+
+impl<'a> Layout<'a> {
+    fn new(settings: &'a Settings, points: &'a [Vec<Record>]) -> anyhow::Result<Self> {
+        let spec = |(temperature, fraction)| settings.spec(temperature, fraction, 0);
+        let specs: Vec<Spec> = settings.state_points().map(spec).collect();
+        ensure!(
+            specs.len() == points.len(),
+            "the replicas do not match the state points"
+        );
+        let (temperatures, fractions) = (&settings.temperatures, &settings.void_fractions);
+        let grid = [
+            Coordinate::new("temperature", "temperature", temperatures.clone()),
+            Coordinate::new("void_fraction", "void fraction", fractions.clone()),
+        ];
+        let axes = Axes::new(&settings.template, points);
+        Ok(Self {
+            settings,
+            specs,
+            points,
+            grid,
+            axes,
+        })
+    }
+
+    fn write_root(&mut self, root: &Group) -> hdf5::Result<()> {
+        let template = &self.settings.template;
+        let is_complete = self
+            .points
+            .iter()
+            .flatten()
+            .all(|record| record.is_finished);
+        RESULTS_FORMAT.stamp(root)?;
+        file::set_text(root, "settings", &self.settings.to_toml())?;
+        file::set_scalar(root, "seed", template.seed)?;
+        file::set_scalar(root, "complete", u8::from(is_complete))?;
+        file::set_list(root, "size", template.model.shape.sides())?;
+        let analyse = |(spec, records): (&Spec, &Vec<Record>)| Analysis::new(spec, records);
+        let analyses: Vec<_> = self.specs.iter().zip(self.points).map(analyse).collect();
+        for variable in variables::ALL.iter().filter(|v| (v.applies)(template)) {
+            let values: Vec<_> = analyses.iter().map(|all| all.values(variable)).collect();
+            write_variable(
+                root,
+                variable,
+                &self.grid,
+                &self.axes.of(variable.axes),
+                &values,
+            )?;
+        }
+        let mut notes = notes_of(&self.specs, &analyses);
+        write_alpha(root, &self.grid, &self.specs, &analyses, &mut notes)?;
+        write_notes(&root.create_group("notes")?, &notes)
+    }
 }
 
 /// Writes a variable and its `_err` twin. `values` has one list for each place along `outer`.

@@ -1,0 +1,179 @@
+//! `dplm collect`
+
+use std::collections::HashMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+
+use super::summary;
+use crate::analysis::Record;
+use crate::settings::{Settings, SettingsError};
+use crate::store::{RunDir, hdf5};
+
+const EXAMPLES: &str = "\
+Examples:
+  dplm collect glass
+  dplm collect seed1 seed2 seed3 --out merged
+
+It only reads the checkpoints, so it is safe on a live run. Runs to be merged may differ in their
+seed, state points, replicas and length, and in nothing that changes the physics.";
+
+/// Rebuild results.h5 from a run's checkpoints, or merge independent runs
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    /// The run directory, or several to merge
+    #[arg(value_name = "DIR", required = true, value_hint = clap::ValueHint::DirPath)]
+    directories: Vec<PathBuf>,
+    /// Where the results go: a file that ends in .h5, or else a folder [default: DIR]
+    #[arg(short, long, value_name = "PATH")]
+    out: Option<PathBuf>,
+}
+
+pub(super) fn execute(args: Args) -> anyhow::Result<()> {
+    let open = args.directories.iter().map(|path| RunDir::open(path));
+    let mut runs = open.collect::<Result<Vec<_>, _>>()?;
+    check_same_physics(&runs)?;
+    check_independent(&runs)?;
+    runs.sort_by_key(|run| run.settings().template.seed);
+    let target = match (&runs[..], args.out) {
+        ([run], None) => {
+            rebuild(run)?;
+            return summary::print(&run.results_path());
+        }
+        (_, Some(out)) => target_file(out)?,
+        (_, None) => {
+            let reason = "is needed to merge runs; name a folder or an .h5 file for the results";
+            return Err(SettingsError::new("--out", reason).into());
+        }
+    };
+    let (settings, points) = merge(&runs)?;
+    if let Some(folder) = target.parent() {
+        fs::create_dir_all(folder)
+            .with_context(|| format!("cannot create {}", folder.display()))?;
+    }
+    let sources: Vec<&Settings> = runs.iter().map(RunDir::settings).collect();
+    hdf5::write_merged_results(&target, &settings, &points, &sources)?;
+    summary::print(&target)
+}
+
+/// Every replica's newest good moments, by state point.
+pub(super) fn gather(run: &RunDir) -> anyhow::Result<Vec<Vec<Record>>> {
+    let gathered = run.gather()?;
+    for fallback in &gathered.fallbacks {
+        log::warn!("{fallback}");
+    }
+    Ok(gathered.records)
+}
+
+fn rebuild(run: &RunDir) -> anyhow::Result<()> {
+    let path = run.results_path();
+    let points = gather(run)?;
+    let records = || points.iter().flatten();
+    let had_results = || hdf5::Header::read(&path).is_ok_and(|header| header.complete);
+    anyhow::ensure!(
+        records().any(|record| record.moments.particles > 0) || !had_results(),
+        "{} has no checkpoints to rebuild from, so its results.h5 stays as it is",
+        run.path().display()
+    );
+    hdf5::write_results(&path, run.settings(), &points)?;
+    for replica in run.replicas() {
+        hdf5::refresh_trajectory(run, &replica)?;
+    }
+    // A live job that has finished meanwhile may just have lost its final files to these.
+    let has_finished = || {
+        run.replicas().all(|replica| {
+            let found = replica.inspect(&mut 0).ok().flatten();
+            found.is_some_and(|found| found.head.progress.is_finished(run.settings().length))
+        })
+    };
+    if records().any(|record| !record.is_finished) && has_finished() {
+        hdf5::write_results(&path, run.settings(), &gather(run)?)?;
+        for replica in run.replicas() {
+            hdf5::refresh_trajectory(run, &replica)?;
+        }
+    }
+    Ok(())
+}
+
+fn both(first: &RunDir, second: &RunDir) -> String {
+    format!(
+        "cannot merge {} and {}",
+        first.path().display(),
+        second.path().display()
+    )
+}
+
+fn check_same_physics(runs: &[RunDir]) -> Result<(), SettingsError> {
+    for run in &runs[1..] {
+        if let Some(difference) = runs[0].settings().physics_difference(run.settings()) {
+            return Err(SettingsError::new(both(&runs[0], run), difference));
+        }
+    }
+    Ok(())
+}
+
+fn check_independent(runs: &[RunDir]) -> Result<(), SettingsError> {
+    let mut owners = HashMap::new();
+    for run in runs {
+        for replica in run.replicas() {
+            if let Some(other) = owners.insert(replica.spec().stream_id(), run) {
+                let reason = format!(
+                    "both hold replica {} with seed {}, so one random stream would count twice; \
+                     independent runs need different seeds",
+                    replica.name(),
+                    replica.spec().seed
+                );
+                return Err(SettingsError::new(both(other, run), reason));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The file that `--out` stands for, unless writing it would destroy something.
+fn target_file(out: PathBuf) -> Result<PathBuf, SettingsError> {
+    const RESULTS: &str = "results.h5";
+    let is_file = out.extension().is_some_and(|extension| extension == "h5") && !out.is_dir();
+    let target = if is_file { out } else { out.join(RESULTS) };
+    let folder = target.parent().unwrap_or(Path::new(""));
+    let obstacle = if target.ends_with(RESULTS) && folder.join("run.toml").exists() {
+        "belongs to the run in that folder"
+    } else if folder.ancestors().any(Path::is_file) {
+        "lies under something that is not a folder"
+    } else if target.exists() && hdf5::Header::read(&target).is_err() {
+        "exists, and does not hold dplm's results"
+    } else {
+        return Ok(target);
+    };
+    let reason = format!("{} {obstacle}; choose another place", target.display());
+    Err(SettingsError::new("--out", reason))
+}
+
+/// The joint grid, and at each of its points the replicas of all runs in turn.
+fn merge(runs: &[RunDir]) -> anyhow::Result<(Settings, Vec<Vec<Record>>)> {
+    let union = |axis: fn(&Settings) -> &Vec<f64>| {
+        let values = runs.iter().flat_map(|run| axis(run.settings()));
+        let mut values: Vec<f64> = values.copied().collect();
+        values.sort_by(f64::total_cmp);
+        values.dedup();
+        values
+    };
+    let mut settings = runs[0].settings().clone();
+    settings.temperatures = union(|settings| &settings.temperatures);
+    settings.void_fractions = union(|settings| &settings.void_fractions);
+    let key = |(temperature, fraction): (f64, f64)| (temperature.to_bits(), fraction.to_bits());
+    let mut pooled = HashMap::<_, Vec<Record>>::new();
+    for run in runs {
+        for (point, records) in run.settings().state_points().zip(gather(run)?) {
+            pooled.entry(key(point)).or_default().extend(records);
+        }
+    }
+    settings.replicas = pooled.values().map(Vec::len).max().unwrap_or(0) as u32;
+    let points = settings.state_points();
+    let points = points
+        .map(|point| pooled.remove(&key(point)).unwrap_or_default())
+        .collect();
+    Ok((settings, points))
+}

@@ -1,0 +1,194 @@
+//! One replica's present state, for outside tools. A run never reads it back.
+
+use std::path::Path;
+
+use hdf5::{Group, Result};
+
+use super::file::{self, Format};
+use crate::model::{BondStore, Bonds, Lattice, Quantiles, Stream, hashed};
+use crate::replica::{Replica, Spec};
+
+const FORMAT: Format = Format {
+    name: "dplm state",
+    version: 1,
+};
+
+/// Writes `replica`, of the run with the run file `settings`, to `path`.
+pub(crate) fn write_state(path: &Path, settings: &str, replica: Replica) -> anyhow::Result<()> {
+    file::write(path, |file| {
+        let (spec, view, progress) = (replica.spec().clone(), replica.view(), replica.progress());
+        FORMAT.stamp(file)?;
+        file::identify(file, &spec)?;
+        file::set_text(file, "settings", settings)?;
+        file::set_scalar(file, "time", progress.time)?;
+        file::set_scalar(file, "hops", progress.hops)?;
+        file::set_scalar(file, "energy", view.energy())?;
+        file::set_scalar(file, "current_temperature", view.temperature())?;
+        let positions: Vec<i32> = view.positions().flatten().copied().collect();
+        let shape = [view.positions().len(), view.shape().dimension()];
+        file::put(
+            file,
+            "positions",
+            "unwrapped position of each particle",
+            &shape,
+            &positions,
+        )?;
+
+        let engine = replica.save_engine();
+        let rng = file.create_group("rng")?;
+        write_stream(&rng, "dynamics", "chooses hops", &engine.stream)?;
+        write_stream(&rng, "clock", "draws waiting times", engine.clock_stream())?;
+        let (lattice, mut bonds) = (engine.lattice, engine.bonds.into_owned());
+        // Tables are large, and the file is about to hold them once more.
+        drop(replica);
+        write_lattice(file, &spec, &lattice, &mut bonds)?;
+        Ok(write_bonds(&file.create_group("bonds")?, &lattice, &bonds)?)
+    })
+}
+
+fn write_stream(group: &Group, name: &str, job: &str, stream: &Stream) -> Result<()> {
+    let long_name = format!("state of the xoshiro256++ generator that {job}");
+    file::put(group, name, &long_name, &[4], &stream.state()).map(drop)
+}
+
+/// The shape of an array with `inner` values for each site. x runs fastest.
+fn by_site(lattice: &Lattice, inner: &[usize]) -> Vec<usize> {
+    let sides = lattice
+        .shape
+        .sides()
+        .iter()
+        .rev()
+        .map(|&side| side as usize);
+    sides.chain(inner.iter().copied()).collect()
+}
+
+fn write_lattice(group: &Group, spec: &Spec, lattice: &Lattice, bonds: &mut Bonds) -> Result<()> {
+    let occupant = |&label: &u32| {
+        if label < lattice.particles {
+            label as i32
+        } else {
+            -1
+        }
+    };
+    let occupants: Vec<i32> = lattice.labels.iter().map(occupant).collect();
+    let long_name = "particle on each site, or -1 for a void";
+    file::put(
+        group,
+        "lattice",
+        long_name,
+        &by_site(lattice, &[]),
+        &occupants,
+    )?;
+
+    let (quantiles, axes) = (
+        Quantiles::new(&spec.model.bond_distribution()),
+        lattice.shape.dimension(),
+    );
+    let mut energies = vec![f64::NAN; occupants.len() * axes];
+    for (bond, k, l) in lattice.realised_bonds() {
+        energies[bond.lower as usize * axes + bond.axis] =
+            quantiles.real_energy(bonds.word(bond, k, l));
+    }
+    let long_name = "energy of the bond from each site one step up each axis";
+    file::put(
+        group,
+        "bond_energy",
+        long_name,
+        &by_site(lattice, &[axes]),
+        &energies,
+    )
+    .map(drop)
+}
+
+/// Each `rule` gives the word of the bond from site i up an axis to site j, with particle k on i
+/// and l on j.
+fn write_bonds(group: &Group, lattice: &Lattice, bonds: &Bonds) -> Result<()> {
+    let (kind, rule) = match bonds {
+        Bonds::Hashed(store) => {
+            let upward: Vec<u32> = store.keys.iter().step_by(2).copied().collect();
+            let shape = by_site(lattice, &[lattice.shape.dimension()]);
+            let rounds = hashed::ROUNDS.map(|(shift, factor)| [shift, factor]);
+            file::put(
+                group,
+                "keys",
+                "key of the bond from each site up each axis",
+                &shape,
+                &upward,
+            )?;
+            file::put(
+                group,
+                "label_factors",
+                "A and B",
+                &[2],
+                &store.label_factors,
+            )?;
+            file::put(
+                group,
+                "rounds",
+                "shift and factor of each round",
+                &[rounds.len(), 2],
+                rounds.as_flattened(),
+            )?;
+            (
+                "hashed",
+                "w = keys[i, axis] + A k + B l; for each round, w = (w xor (w >> shift)) * factor; all modulo 2^32",
+            )
+        }
+        Bonds::Tables(tables) => {
+            let shape = [lattice.labels.len(), tables.particles];
+            file::put(
+                group,
+                "permutations",
+                "Q_i(k)",
+                &shape,
+                &tables.permutations,
+            )?;
+            file::put(
+                group,
+                "words",
+                "lower triangle of v",
+                &[tables.words.len()],
+                &tables.words,
+            )?;
+            (
+                "tables",
+                "w = words[a (a + 1) / 2 + b], where a >= b are permutations[i, k] and permutations[j, l]",
+            )
+        }
+        Bonds::Lazy(store) => {
+            let entry =
+                |(&[bond, k, l], &word): (&[u32; 3], &u32)| [bond / 3, bond % 3, k, l, word];
+            let mut entries: Vec<_> = store.words.iter().map(entry).collect();
+            entries.sort_unstable();
+            file::put(
+                group,
+                "entries",
+                "i, axis, k, l and w",
+                &[entries.len(), 5],
+                entries.as_flattened(),
+            )?;
+            write_stream(group, "rng", "draws new words", &store.stream)?;
+            (
+                "lazy",
+                "w is in the row of entries for (i, axis, k, l); without such a row it is not drawn yet",
+            )
+        }
+        Bonds::Pairs(store) => {
+            let planted: Vec<[u32; 3]> = store.planted_pairs().collect();
+            file::put(group, "key", "seed of the hash", &[1], &[store.key])?;
+            file::put(
+                group,
+                "planted",
+                "k, l and w of the first neighbours",
+                &[planted.len(), 3],
+                planted.as_flattened(),
+            )?;
+            (
+                "pairs",
+                "w is in the row of planted for k and l in either order; else it is the upper 32 bits of XXH3-64, seeded with key, of min(k, l) * 2^32 + max(k, l) as 8 little-endian bytes",
+            )
+        }
+    };
+    file::set_text(group, "kind", kind)?;
+    file::set_text(group, "rule", rule)
+}
