@@ -38,7 +38,7 @@ pub(super) struct RunArgs {
     #[arg(short, long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
     out: PathBuf,
     #[command(flatten)]
-    job: JobArgs,
+    flags: RunFlags,
 }
 
 /// Continue or extend a run with the settings stored in its directory
@@ -49,35 +49,23 @@ pub(super) struct ResumeArgs {
     #[arg(value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
     directory: PathBuf,
     #[command(flatten)]
-    job: JobArgs,
-}
-
-#[derive(clap::Args)]
-struct JobArgs {
-    /// If a checkpoint cannot be written, keep simulating and retrying for this long, such as 2h [default: fail at once]
-    #[arg(long, value_name = "DURATION", value_parser = settings::scalar::duration)]
-    wait_for_disk: Option<Duration>,
-    #[command(flatten)]
     flags: RunFlags,
 }
 
 pub(super) fn run(args: RunArgs) -> anyhow::Result<()> {
-    conduct(&args.out, &args.job, || {
-        args.job.flags.overrides(args.run_file.as_deref())
-    })
+    conduct(&args.out, || args.flags.overrides(args.run_file.as_deref()))
 }
 
 pub(super) fn resume(args: ResumeArgs) -> anyhow::Result<()> {
-    conduct(&args.directory, &args.job, || {
+    conduct(&args.directory, || {
         let stored = RunDir::open(&args.directory)?;
-        Ok(args.job.flags.overrides(None)?.on_top_of(stored.settings()))
+        Ok(args.flags.overrides(None)?.on_top_of(stored.settings()))
     })
 }
 
 /// Only the first rank reads settings, so that a mistake in them is reported once.
 fn conduct(
     path: &Path,
-    args: &JobArgs,
     overrides: impl FnOnce() -> Result<Overrides, SettingsError>,
 ) -> anyhow::Result<()> {
     let start = Instant::now();
@@ -110,7 +98,6 @@ fn conduct(
         run: &run,
         fence: lock.fence(),
         workers: team.ranks() * plan.threads,
-        wait_for_disk: args.wait_for_disk.unwrap_or_default(),
     };
     let note = |ended, failure| {
         JobNote {

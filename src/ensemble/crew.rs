@@ -25,7 +25,6 @@ impl Crew {
             fence: Fence::new(run.path(), &briefing.fence),
             run,
             pause,
-            wait_for_disk: briefing.wait_for_disk,
             // However many workers there are, the leader hears at most 1000 of these a second.
             report_every: Duration::from_millis(briefing.workers.max(125) as u64),
         };

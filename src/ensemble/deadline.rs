@@ -34,7 +34,7 @@ impl Deadline {
             // An end that has passed is not being enforced.
             match slurm_end(&job).and_then(|end| end.duration_since(SystemTime::now()).ok()) {
                 Some(left) => {
-                    drop(slurm_time.set(start.elapsed() + left.saturating_sub(SCRIPT_TIME)))
+                    slurm_time.get_or_init(|| start.elapsed() + left.saturating_sub(SCRIPT_TIME));
                 }
                 None => log::debug!("Slurm gave no end time for job {job}"),
             }

@@ -25,7 +25,6 @@ pub(crate) struct Job<'a> {
     pub run: &'a RunDir,
     pub fence: &'a Fence,
     pub workers: usize,
-    pub wait_for_disk: Duration,
 }
 
 /// A job that has ended with every replica checkpointed.
@@ -118,7 +117,6 @@ impl Job<'_> {
             settings: self.run.settings().to_toml(),
             fence: self.fence.name(),
             workers: self.workers,
-            wait_for_disk: self.wait_for_disk,
         })
     }
 }

@@ -35,7 +35,6 @@ pub(super) struct Briefing {
     pub settings: String,
     pub fence: String,
     pub workers: usize,
-    pub wait_for_disk: Duration,
 }
 
 /// To the leader.

@@ -202,10 +202,7 @@ mod tests {
         let (mut now, mut changes) = (0.0, 0);
         while now < limit && !schedule.outlook().is_finished() {
             let begin = |schedule: &Schedule, replica| {
-                (
-                    replica,
-                    now + turn_length(schedule.standing(replica).seconds, 0.0),
-                )
+                (replica, now + turn_length(schedule.standing(replica), 0.0))
             };
             for turn in &mut turns {
                 if let Some((running, _)) = turn.filter(|&(_, end)| end <= now)

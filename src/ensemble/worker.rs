@@ -19,7 +19,6 @@ pub(super) struct Workplace {
     pub run: RunDir,
     pub fence: Fence,
     pub pause: Pause,
-    pub wait_for_disk: Duration,
     pub report_every: Duration,
 }
 
@@ -33,10 +32,13 @@ pub(super) struct Worker {
     failing_since: Option<Instant>,
 }
 
-/// The seconds for which a replica that has had `spent` keeps its worker, if changing replicas
-/// takes `overhead`. Turns grow, so their number grows only with the logarithm of the time.
-pub(super) fn turn_length(spent: f64, overhead: f64) -> f64 {
-    (spent / 4.0).clamp(0.25, 600.0).max(40.0 * overhead)
+/// The seconds for which a replica keeps its worker, if changing replicas takes `overhead`.
+/// Turns are short at first, so that every replica is soon under way, and again near the end, so
+/// that all end together. Their number grows only with the logarithm of the time.
+pub(super) fn turn_length(standing: Standing, overhead: f64) -> f64 {
+    let left_per_spent = (1.0 - standing.fraction) / standing.fraction;
+    let nearer_end = standing.seconds * left_per_spent.min(1.0);
+    (nearer_end / 4.0).clamp(0.25, 600.0).max(40.0 * overhead)
 }
 
 impl Worker {
@@ -116,9 +118,9 @@ impl Worker {
     ) -> anyhow::Result<()> {
         let place = self.place.clone();
         let settings = place.run.settings();
-        let (start, spent) = (Instant::now(), session.seconds());
+        let (start, first) = (Instant::now(), self.standing(session));
         let (mut saved, mut reported) = (start, start);
-        let mut save_after = self.checkpoint_interval(spent, opening);
+        let mut save_after = self.checkpoint_interval(first.seconds, opening);
         loop {
             // One slice at least, so that a job too short for anything else still makes progress.
             let outgrown = match session.advance(settings.length) {
@@ -156,7 +158,7 @@ impl Worker {
             }
             if reported.elapsed() >= place.report_every {
                 let overhead = (opening + self.last_save_took).as_secs_f64();
-                let is_served = start.elapsed().as_secs_f64() >= turn_length(spent, overhead);
+                let is_served = start.elapsed().as_secs_f64() >= turn_length(first, overhead);
                 let may_change = is_served && self.failing_since.is_none();
                 self.report(Report::Working {
                     worker: self.number,
@@ -203,13 +205,14 @@ impl Worker {
             Err(Error::Write(path, cause)) => (path, cause),
             outcome => return outcome.map(|()| true),
         };
+        let patience = self.place.run.settings().wait_for_disk.unwrap_or_default();
         let since = *self.failing_since.get_or_insert_with(Instant::now);
-        if since.elapsed() >= self.place.wait_for_disk {
+        if since.elapsed() >= patience {
             return Err(Error::Write(path, cause));
         }
         self.report(Report::Warning(format!(
             "cannot write checkpoints: {cause}; trying again for up to {}",
-            humantime::format_duration(self.place.wait_for_disk)
+            humantime::format_duration(patience)
         )));
         Ok(false)
     }

@@ -15,7 +15,7 @@ pub(crate) mod keys;
 mod limits;
 mod memory;
 mod overrides;
-pub(crate) mod scalar;
+mod scalar;
 #[cfg(test)]
 mod tests;
 mod value;
@@ -49,6 +49,8 @@ pub struct Settings {
     pub checkpoint_every: Duration,
     /// A job pauses before this much wall time is up.
     pub walltime: Option<Duration>,
+    /// How long a job outlasts checkpoints that cannot be written. `None` fails at once.
+    pub wait_for_disk: Option<Duration>,
     /// Replicas that one process runs at a time. `None` leaves it to the machine and the launcher.
     pub threads: Option<usize>,
     /// The bytes that one replica's map of lazy bonds may take.
@@ -66,6 +68,7 @@ impl Default for Settings {
             length: Length::default(),
             checkpoint_every: Duration::from_secs(600),
             walltime: None,
+            wait_for_disk: None,
             threads: None,
             lazy_limit: Replica::DEFAULT_LAZY_LIMIT,
         }

@@ -115,7 +115,7 @@ impl<T: Copy + PartialEq> Choice<T> {
 }
 
 /// Wall time, with units (`500ms`, `1h30m`) or as schedulers write it (`12:00:00`, `1-12:00:00`).
-pub(crate) fn duration(text: &str) -> Parsed<Duration> {
+pub(super) fn duration(text: &str) -> Parsed<Duration> {
     const SHORTEST: Duration = Duration::from_millis(1);
     const LONGEST: Duration = Duration::from_secs(3650 * 86_400);
     if text.parse::<f64>().is_ok_and(|n| n > 0.0 && n.is_finite()) {

@@ -71,6 +71,7 @@ fn unusual() -> Settings {
         length: Length::Time(1e19),
         checkpoint_every: Duration::from_millis(1500),
         walltime: Some(Duration::from_secs(129_600)),
+        wait_for_disk: Some(Duration::from_secs(7200)),
         threads: Some(3),
         lazy_limit: 2_000_000_001,
     }
