@@ -10,6 +10,5 @@ pub mod model;
 pub mod replica;
 mod report;
 pub mod settings;
-#[allow(dead_code, unused_imports)]
 mod store;
 mod sys;

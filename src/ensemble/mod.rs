@@ -16,6 +16,8 @@ mod schedule;
 mod survey;
 mod tally;
 mod team;
+#[cfg(all(test, feature = "mpi"))]
+mod tests;
 mod worker;
 
 pub(crate) use launch::Launch;

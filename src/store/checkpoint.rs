@@ -12,7 +12,7 @@ use super::frames::{Frames, Mark};
 use super::sections::{self, Format, Reader};
 use crate::measure::Moments;
 use crate::model::Tables;
-use crate::replica::{Progress, Replica, Spec};
+use crate::replica::{Progress, Replica, Saved, Spec};
 
 /// Raise a version whenever a type stored in that kind of file changes.
 pub(super) const CHECKPOINT: Format = Format {
@@ -139,13 +139,16 @@ impl ReplicaFiles {
         self.newest_good(|file, head| {
             file.verify(MOMENTS)?;
             self.frames(head).verify()?;
-            let saved = file.read(STATE)?;
+            let saved: Saved = file.read(STATE)?;
+            // Before anything is allocated to the spec's measure.
+            if *saved.spec() != head.spec {
+                return Err(Fault::damaged("holds another replica's state"));
+            }
             let tables = head.tables.map(|checksum| self.tables(checksum, cancel));
             let (tables, redrawn_tables) = tables.transpose()?.unzip();
             let replica = Replica::restore(saved, tables)
                 .map_err(|cause| Fault::Damaged(format!("holds an impossible state ({cause})")))?;
-            let agrees = *replica.spec() == head.spec
-                && replica.progress().hops == head.progress.hops
+            let agrees = replica.progress().hops == head.progress.hops
                 && replica.frames_taken() == head.frames.count;
             match agrees {
                 true => Ok(Loaded {

@@ -12,13 +12,15 @@ mod process;
 mod run_dir;
 mod sections;
 mod session;
+#[cfg(test)]
+mod tests;
 
-pub(crate) use checkpoint::{Found, Head, ReplicaFiles};
+pub(crate) use checkpoint::{Found, ReplicaFiles};
 pub(crate) use draft::{replace, replace_with};
 pub(crate) use error::Error;
 pub(crate) use job::JobNote;
 pub(crate) use lock::{Fence, Lock};
-pub(crate) use run_dir::{Gathered, RunDir};
+pub(crate) use run_dir::RunDir;
 pub(crate) use session::Session;
 
 /// Bytes held at a time when a file is streamed.

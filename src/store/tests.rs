@@ -1,0 +1,290 @@
+//! Checkpoints at the level of their bytes. tests/cluster has what a user can see.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::{env, fs, process, thread};
+
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::hdf5::{self, Results};
+use super::{Error, Lock, ReplicaFiles, RunDir, Session, codec};
+use crate::replica::Length;
+use crate::settings::Settings;
+
+static NEVER: AtomicBool = AtomicBool::new(false);
+const HEADER: usize = 72;
+
+struct Bench {
+    run: RunDir,
+    files: ReplicaFiles,
+    lock: Lock,
+    _folder: tempfile::TempDir,
+}
+
+impl Bench {
+    fn new(settings: &str) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let common = "void_fraction = 0.1\ntemperature = 1\nreplicas = 1\n";
+        let run = RunDir::new(
+            folder.path(),
+            Settings::from_toml(&format!("{common}{settings}")).unwrap(),
+        );
+        let lock = Lock::acquire(folder.path(), &NEVER).unwrap().unwrap();
+        run.prepare().unwrap();
+        let files = run.replicas().next().unwrap();
+        Self {
+            run,
+            files,
+            lock,
+            _folder: folder,
+        }
+    }
+
+    fn open(&self) -> Session {
+        Session::open(self.files.clone(), self.lock.fence().clone(), &NEVER, drop).unwrap()
+    }
+
+    /// Runs for about `hops` in all, and saves.
+    fn save_at(&self, session: &mut Session, hops: f64) -> u64 {
+        let length = Length::Time(hops * self.files.spec().hop_time());
+        while !session.replica().progress().is_finished(length) {
+            session.advance(length).unwrap();
+        }
+        session.save().unwrap();
+        session.replica().progress().hops
+    }
+
+    fn hops(&self) -> u64 {
+        self.files
+            .inspect(&mut u64::MAX.clone())
+            .unwrap()
+            .map_or(0, |found| found.head.progress.hops)
+    }
+}
+
+fn sections(file: &[u8]) -> [Range<usize>; 3] {
+    let mut end = HEADER;
+    std::array::from_fn(|index| {
+        let start = end;
+        end += u64::from_le_bytes(file[16 + 16 * index..][..8].try_into().unwrap()) as usize;
+        start..end
+    })
+}
+
+/// A checkpoint with these sections and correct checksums, by the documented layout.
+fn sealed(sections: &[Vec<u8>; 3], version: u32) -> Vec<u8> {
+    let mut file = [
+        &b"DPLMCKPT"[..],
+        &version.to_le_bytes(),
+        &3u32.to_le_bytes(),
+    ]
+    .concat();
+    for section in sections {
+        file.extend((section.len() as u64).to_le_bytes());
+        file.extend(xxh3_64(section).to_le_bytes());
+    }
+    file.extend(xxh3_64(&file).to_le_bytes());
+    file.extend(sections.concat());
+    file
+}
+
+fn mutate(bytes: &mut Vec<u8>, dice: &mut Xoshiro256PlusPlus) {
+    let mut below = |bound: usize| dice.next_u64() as usize % bound;
+    // Half the mutations fall near the start, where the structure is densest.
+    let reach = [bytes.len(), bytes.len().min(200)][below(2)];
+    let (at, span) = (below(reach), 1 + below(16));
+    let end = (at + span).min(bytes.len());
+    match below(6) {
+        0 | 1 => bytes[at] ^= 1 << below(8),
+        2 => bytes.truncate(at),
+        3 => drop(bytes.drain(at..end)),
+        4 => bytes[at..end].fill_with(|| below(256) as u8),
+        // Where a length is expected, this is 2^40.
+        _ => drop(bytes.splice(at..=at, [253, 0, 0, 0, 0, 0, 1, 0, 0])),
+    }
+}
+
+const VARIETY: [&str; 4] = [
+    "size = 6\ntrajectory = 'log:2'\noverlap = true\nvan_hove = true\nwaiting_times = [1e-5]",
+    "size = '4x4x4'\nbonds = 'lazy'\nengine = 'elementary'",
+    "size = 5\nbonds = 'tables'\ninit = 'random'\nequilibrate = 1e-5",
+    "size = 6\ndisorder = 'particle'\n[[stage]]\nramp_to = 0.9\ntime = 1e-3",
+];
+
+#[test]
+fn the_layout_is_as_documented_and_a_newer_version_is_left_alone() {
+    let bench = Bench::new("size = 6");
+    let mut session = bench.open();
+    bench.save_at(&mut session, 100.0);
+    bench.save_at(&mut session, 200.0);
+    let file = fs::read(bench.files.newest_path()).unwrap();
+    let parts = sections(&file).map(|range| file[range].to_vec());
+    assert_eq!(sealed(&parts, 1), file);
+
+    fs::write(bench.files.newest_path(), sealed(&parts, 2)).unwrap();
+    assert!(matches!(
+        bench.files.load(&NEVER),
+        Err(Error::OtherVersion { found: 2, .. })
+    ));
+}
+
+#[test]
+fn every_mutation_is_noticed_and_the_previous_checkpoint_stands_in() {
+    let mut dice = Xoshiro256PlusPlus::seed_from_u64(1);
+    for settings in VARIETY {
+        let bench = Bench::new(settings);
+        let mut session = bench.open();
+        let previous = bench.save_at(&mut session, 300.0);
+        assert!(bench.save_at(&mut session, 600.0) > previous);
+        let good = fs::read(bench.files.newest_path()).unwrap();
+        for _ in 0..250 {
+            let mut file = good.clone();
+            while file == good {
+                mutate(&mut file, &mut dice);
+            }
+            fs::write(bench.files.newest_path(), file).unwrap();
+            let found = bench.files.load(&NEVER).unwrap().unwrap();
+            assert!(found.fallback.is_some());
+            assert_eq!(
+                (found.value.replica.progress().hops, bench.hops()),
+                (previous, previous)
+            );
+        }
+    }
+}
+
+/// Chance damage never gets past the checksums. This is what would happen if it did.
+#[test]
+fn mutations_with_correct_checksums_neither_panic_nor_exhaust_the_memory() {
+    const CAPPED: &str = "DPLM_TEST_MEMORY_IS_CAPPED";
+    if env::var_os(CAPPED).is_none() {
+        let mut capped = process::Command::new("sh");
+        capped.args([
+            "-c",
+            "ulimit -v 1000000 && exec \"$0\" mutations_with_correct_checksums",
+        ]);
+        let test = capped
+            .arg(env::current_exe().unwrap())
+            .env(CAPPED, "1")
+            .output()
+            .unwrap();
+        let printed = String::from_utf8_lossy(&test.stdout) + String::from_utf8_lossy(&test.stderr);
+        return assert!(
+            test.status.success() && printed.contains("1 passed"),
+            "{printed}"
+        );
+    }
+    let mut dice = Xoshiro256PlusPlus::seed_from_u64(2);
+    for settings in VARIETY {
+        let bench = Bench::new(settings);
+        bench.save_at(&mut bench.open(), 600.0);
+        let good = fs::read(bench.files.newest_path()).unwrap();
+        let mut refused = 0;
+        for round in 0..1500 {
+            let mut parts = sections(&good).map(|range| good[range].to_vec());
+            mutate(&mut parts[(round % 5).min(2)], &mut dice);
+            fs::write(bench.files.newest_path(), sealed(&parts, 1)).unwrap();
+            refused +=
+                usize::from(bench.files.moments().is_err() | bench.files.load(&NEVER).is_err());
+        }
+        assert!(refused > 750, "only {refused} were refused");
+    }
+}
+
+#[test]
+fn every_mutation_of_the_frames_is_noticed() {
+    let bench = Bench::new("size = 6\ntrajectory = 'log:2'");
+    bench.save_at(&mut bench.open(), 1000.0);
+    let head = bench.files.inspect(&mut 0).unwrap().unwrap().head;
+    assert!(bench.files.frames(&head).map(Result::unwrap).count() > 4);
+    let good = fs::read(bench.files.frames_path()).unwrap();
+    let mut dice = Xoshiro256PlusPlus::seed_from_u64(3);
+    for _ in 0..500 {
+        let mut file = good.clone();
+        while file.starts_with(&good) {
+            mutate(&mut file, &mut dice);
+        }
+        fs::write(bench.files.frames_path(), file).unwrap();
+        assert!(bench.files.frames(&head).any(|frame| frame.is_err()));
+        assert!(matches!(bench.files.load(&NEVER), Err(Error::Lost(_))));
+    }
+}
+
+#[test]
+fn a_damaged_checkpoint_never_pushes_out_a_good_one() {
+    let bench = Bench::new("size = 6");
+    let mut session = bench.open();
+    let oldest = bench.save_at(&mut session, 100.0);
+    bench.save_at(&mut session, 200.0);
+    let damage = || {
+        let mut file = fs::read(bench.files.newest_path()).unwrap();
+        *file.last_mut().unwrap() ^= 1;
+        fs::write(bench.files.newest_path(), file).unwrap();
+    };
+    damage();
+    assert_eq!(bench.save_at(&mut session, 300.0), bench.hops());
+    damage();
+    assert_eq!(bench.hops(), oldest);
+}
+
+#[test]
+fn a_reader_that_races_the_writer_never_sees_the_hops_fall() {
+    let bench = Bench::new("size = 6\ntrajectory = 'log:50'");
+    let is_done = AtomicBool::new(false);
+    thread::scope(|scope| {
+        let reader = scope.spawn(|| {
+            let mut seen = 0;
+            while !is_done.load(Ordering::Relaxed) {
+                let hops = bench.hops();
+                assert!(hops >= seen, "{hops} after {seen}");
+                seen = hops;
+            }
+        });
+        let writer = scope.spawn(|| {
+            let mut session = bench.open();
+            (1..200)
+                .map(|step| bench.save_at(&mut session, 50.0 * f64::from(step)))
+                .last()
+        });
+        let written = writer.join();
+        is_done.store(true, Ordering::Relaxed);
+        reader.join().unwrap();
+        assert_eq!(written.unwrap(), Some(bench.hops()));
+    });
+}
+
+/// Four billion hops take minutes, so the counts in a checkpoint are raised instead.
+#[test]
+fn hop_counts_stay_exact_past_32_bits_through_to_hdf5() {
+    let [control, raised] = [(); 2].map(|()| Bench::new("size = 6"));
+    let hops = control.save_at(&mut control.open(), 1e5);
+    let offset = (1 << 32) - 1001 - hops;
+    let (old, new) = (
+        codec::to_bytes(&hops).unwrap(),
+        codec::to_bytes(&(hops + offset)).unwrap(),
+    );
+    let file = fs::read(control.files.newest_path()).unwrap();
+    let parts = sections(&file).map(|range| {
+        let mut part = file[range].to_vec();
+        while let Some(at) = part.windows(old.len()).position(|bytes| bytes == old) {
+            part.splice(at..at + old.len(), new.clone());
+        }
+        part
+    });
+    fs::write(raised.files.newest_path(), sealed(&parts, 1)).unwrap();
+
+    let expected = control.save_at(&mut control.open(), 2e5) + offset;
+    assert!(expected > 1 << 32);
+    assert_eq!(raised.save_at(&mut raised.open(), 2e5), expected);
+    assert_eq!(raised.hops(), expected);
+    let (run, gathered) = (&raised.run, raised.run.gather().unwrap());
+    hdf5::write_results(&run.results_path(), run.settings(), &gathered.records).unwrap();
+    assert_eq!(
+        Results::read(&run.results_path())
+            .unwrap()
+            .value("hops", &[0, 0]),
+        expected as f64
+    );
+}

@@ -1,0 +1,14 @@
+//! Runs under what a cluster does to them: launchers, signals, kills, damage, full disks, Slurm.
+
+#[path = "../common/mod.rs"]
+mod common;
+mod damage;
+mod disk;
+mod lock;
+#[cfg(feature = "mpi")]
+mod mpi;
+mod resume;
+#[cfg(feature = "mpi")]
+mod slurm;
+mod stopping;
+mod support;

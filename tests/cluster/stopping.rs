@@ -1,0 +1,149 @@
+//! Signals and deadlines, and what a job shows while it runs.
+
+use std::process::Command;
+use std::time::{Instant, SystemTime};
+
+use rustix::process::Signal;
+
+use crate::common::{DPLM, dplm, python, succeeds, tool};
+use crate::support::{ENDLESS, Job, Run, SMALL, assert_says};
+
+/// Far above what a stop takes and far below what the work would, so load cannot decide a test.
+const PROMPTLY: u64 = 20;
+
+#[test]
+fn each_signal_checkpoints_and_exits_0() {
+    let run = Run::new(&format!("{SMALL} {ENDLESS} --checkpoint-every 1h"));
+    for (signal, name) in [
+        (Signal::TERM, "SIGTERM"),
+        (Signal::INT, "SIGINT"),
+        (Signal::USR1, "SIGUSR1"),
+    ] {
+        let mut job = Job::start(run.command("--threads 2"));
+        // The first comes when a replica's turn ends.
+        job.wait_for_checkpoint(&run);
+        assert_eq!(run.status()["state"], "running");
+        job.signal(Signal::STOP);
+        let before = run.hops();
+        job.signal(signal);
+        job.signal(Signal::CONT);
+        assert_says(&job.ends_with(0), &[name, "paused"]);
+        let status = run.status();
+        assert!(
+            status["state"] == "paused" && status["complete"] == false,
+            "{status}"
+        );
+        assert!(run.hops() > before && run.datasets().contains_key("results.h5/msd"));
+    }
+}
+
+#[test]
+fn a_deadline_needs_no_signal_and_every_state_point_gets_its_turn() {
+    let run = Run::new(
+        "--size 12 --void-fraction 0.03 --temperature 0.1,0.12,1 --replicas 2 --relaxations 50 --threads 1",
+    );
+    let mut hops = 0;
+    // One job on an idle machine.
+    for _ in 0..10 {
+        let start = Instant::now();
+        assert_says(&run.go("--walltime 3s"), &["walltime", "paused"]);
+        assert!(start.elapsed().as_secs() < PROMPTLY && run.hops() > hops);
+        hops = run.hops();
+        let status = run.status();
+        let points = status["state_points"].as_array().unwrap();
+        if points.iter().all(|point| point["started"] == 2) && points[2]["finished"] == 2 {
+            return assert!(
+                points[0]["finished"] == 0 && points[0]["hops_per_second"].as_f64() > Some(0.0)
+            );
+        }
+    }
+    panic!("some state point has starved: {}", run.status());
+}
+
+#[test]
+fn a_deadline_holds_during_set_up_and_when_hops_are_slow() {
+    let slow_set_up = "--size 3000 --void-fraction 0.4 --four-point false";
+    let slow_hops = "--size 12 --temperature 0.05 --engine elementary";
+    for settings in [slow_set_up, slow_hops] {
+        let run = Run::new(&format!("{settings} --time 1e30 --threads 1"));
+        let start = Instant::now();
+        assert_says(&run.go("--walltime 1s"), &["paused"]);
+        assert!(
+            start.elapsed().as_secs() < PROMPTLY,
+            "{settings}: {:?}",
+            start.elapsed()
+        );
+    }
+}
+
+#[test]
+fn the_end_time_that_newer_slurms_announce_is_a_deadline() {
+    let run = Run::new(&format!("{SMALL} {ENDLESS}"));
+    let end = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs() + 8;
+    let mut command = run.command("--threads 1");
+    command
+        .env("SLURM_JOB_ID", "1")
+        .env("SLURM_JOB_END_TIME", end.to_string());
+    assert_says(&Job::start(command).ends_with(0), &["Slurm", "paused"]);
+}
+
+#[test]
+fn a_viewer_keeps_its_results_while_the_job_replaces_them() {
+    const VIEWER: &str = "
+import h5py, sys, time
+with h5py.File(sys.argv[1]) as old:
+    hops = old['hops'][...].sum()
+    assert not old.attrs['complete']
+    while True:
+        time.sleep(0.1)
+        with h5py.File(sys.argv[1]) as new:
+            if new['hops'][...].sum() > hops:
+                break
+    assert old['hops'][...].sum() == hops and old['msd'][...].size
+";
+    let Some(mut viewer) = python(&["h5py"]) else {
+        return;
+    };
+    let run = Run::new(&format!(
+        "{SMALL} {ENDLESS} --checkpoint-every 200ms --threads 1"
+    ));
+    let mut job = Job::start(run.command(""));
+    job.run_until("there are results", |_| {
+        run.path.join("results.h5").exists()
+    });
+    viewer.args(["-c", VIEWER]).arg(run.path.join("results.h5"));
+    Job::start(viewer).ends_with(0);
+    job.signal(Signal::TERM);
+    assert!(!job.ends_with(0).contains("cannot"), "{}", job.log());
+}
+
+#[test]
+fn a_batch_job_logs_lines_and_a_terminal_gets_a_bar() {
+    let run = Run::new(&format!("{SMALL} {ENDLESS} --threads 1"));
+    let mut job = Job::start(run.command(""));
+    job.wait_for_log(" left");
+    job.signal(Signal::TERM);
+    let log = job.ends_with(0);
+    assert!(
+        log.contains("hops/s") && !log.contains(['\r', '\x1b']),
+        "{log}"
+    );
+    let table = succeeds(dplm("status").arg(&run.path)).stdout;
+    assert_says(&table, &["paused", "left", "hops/s", "0.35", "ago"]);
+
+    let Some(script) = tool("script") else { return };
+    let mut terminal = Command::new(script);
+    terminal.args([
+        "-qec",
+        "\"$DPLM\" resume \"$RUN\" --walltime 1s",
+        "/dev/null",
+    ]);
+    terminal
+        .env("DPLM", DPLM)
+        .env("RUN", &run.path)
+        .env("TERM", "xterm");
+    assert_says(
+        &Job::start(terminal).ends_with(0),
+        &["] 0%, 0/4 replicas done", "\x1b[2K", "paused"],
+    );
+}
