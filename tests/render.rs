@@ -96,6 +96,25 @@ fn a_movie_runs_from_an_unmoved_lattice_to_the_picture() {
 }
 
 #[test]
+fn an_h5md_file_alone_gives_the_same_movie_as_its_run() {
+    let (folder, elsewhere) = (scratch(), scratch());
+    run(folder.path(), "--trajectory linear:5e-5");
+    let copy = elsewhere.path().join("copy.h5md");
+    fs::copy(
+        folder
+            .path()
+            .join("trajectories/T0.5_phi0.03125_r0000.h5md"),
+        &copy,
+    )
+    .unwrap();
+    let movie = |source: &Path| play(&render(source, "--scale 4").with_extension("gif"));
+    assert_eq!(movie(&copy), movie(folder.path()));
+
+    let printed = exits_with(1, dplm("render").arg(folder.path().join("results.h5")));
+    assert!(printed.stderr.contains("cannot read"), "{}", printed.stderr);
+}
+
+#[test]
 fn a_window_of_time_has_its_own_origin_and_end() {
     let folder = scratch();
     run(folder.path(), "--trajectory linear:1e-5");

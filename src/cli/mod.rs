@@ -8,6 +8,7 @@ mod flags;
 mod output;
 mod progress;
 mod render;
+mod report;
 mod run;
 mod status;
 mod summary;
@@ -51,6 +52,7 @@ enum Command {
     Status(status::Args),
     Collect(collect::Args),
     Export(export::Args),
+    Report(report::Args),
     Render(render::Args),
     Theory(theory::Args),
     Bench(bench::Args),
@@ -65,6 +67,7 @@ impl Command {
             Self::Status(args) => status::execute(args),
             Self::Collect(args) => collect::execute(args),
             Self::Export(args) => export::execute(args),
+            Self::Report(args) => report::execute(args),
             Self::Render(args) => render::execute(args),
             Self::Theory(args) => theory::execute(args),
             Self::Bench(args) => bench::execute(args),

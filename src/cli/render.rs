@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::bail;
+use anyhow::{bail, ensure};
 use clap::value_parser;
 
-use crate::report::render::{Options, render};
+use crate::report::render::{self, Options, Written};
 use crate::settings::SettingsError;
 use crate::store::RunDir;
 
@@ -24,9 +24,9 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
 pub(super) struct Args {
-    /// The run's folder
+    /// The run's folder, or one of its .h5md files
     dir: PathBuf,
-    /// The folder to write to [default: DIR/pictures]
+    /// The folder to write to [default: DIR/pictures, or that of the .h5md file]
     #[arg(short, long, value_name = "FOLDER")]
     out: Option<PathBuf>,
     /// Only this temperature [default: all]
@@ -35,9 +35,9 @@ pub(super) struct Args {
     /// Only this void fraction [default: all]
     #[arg(long, value_name = "PHI")]
     void_fraction: Option<f64>,
-    /// The replica to draw at each state point
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    replica: u32,
+    /// The replica to draw at each state point [default: 0]
+    #[arg(long, value_name = "N")]
+    replica: Option<u32>,
     /// Count displacements and trails from the first frame at or after this time
     #[arg(long, value_name = "TIME")]
     from: Option<f64>,
@@ -62,30 +62,8 @@ pub(super) struct Args {
 }
 
 pub(super) fn execute(args: Args) -> anyhow::Result<()> {
-    let run = RunDir::open(&args.dir)?;
-    let settings = run.settings();
-    let temperatures = chosen("--temperature", args.temperature, &settings.temperatures)?;
-    let void_fractions = chosen(
-        "--void-fraction",
-        args.void_fraction,
-        &settings.void_fractions,
-    )?;
-    if args.replica >= settings.replicas {
-        let reason = format!(
-            "the run has the replicas 0 to {}, not {}",
-            settings.replicas - 1,
-            args.replica
-        );
-        bail!(SettingsError::new("--replica", reason));
-    }
-    for (flag, time) in [("--from", args.from), ("--to", args.to)] {
-        if time.is_some() && settings.template.observables.trajectory.is_none() {
-            bail!(SettingsError::new(
-                flag,
-                "needs a run that was started with --trajectory"
-            ));
-        }
-        if let Some(time) = time.filter(|time| !(0.0..).contains(time)) {
+    for (flag, time) in args.window() {
+        if !(0.0..).contains(&time) {
             bail!(SettingsError::new(
                 flag,
                 format!("must be a time of 0 or more, not {time}")
@@ -100,25 +78,87 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
         most_frames: args.frames.into(),
         frame_duration: Duration::from_secs(1) / args.fps,
     };
-    let folder = args.out.unwrap_or_else(|| args.dir.join("pictures"));
-    let mut has_drawn = false;
-    for &temperature in &temperatures {
-        for &void_fraction in &void_fractions {
-            let replica = run.replica(settings.spec(temperature, void_fraction, args.replica));
-            let written = render(&replica, &options, &folder)?;
-            if written.is_empty() {
-                log::warn!("{} has no checkpoint yet", replica.name());
-            }
-            for (path, description) in written {
-                super::print(format_args!("{}: {description}", path.display()))?;
-                has_drawn = true;
+    match args.dir.is_file() {
+        true => args.render_file(&options),
+        false => args.render_run(&options),
+    }
+}
+
+impl Args {
+    fn window(&self) -> impl Iterator<Item = (&str, f64)> {
+        let flags = [("--from", self.from), ("--to", self.to)].into_iter();
+        flags.filter_map(|(flag, time)| Some((flag, time?)))
+    }
+
+    fn render_file(&self, options: &Options) -> anyhow::Result<()> {
+        if self.temperature.is_some() || self.void_fraction.is_some() || self.replica.is_some() {
+            let flags = "--temperature, --void-fraction and --replica";
+            bail!(SettingsError::new(
+                flags,
+                "choose within a run's folder; a file holds one replica"
+            ));
+        }
+        let folder = self
+            .out
+            .clone()
+            .unwrap_or_else(|| self.dir.with_file_name(""));
+        announce(&render::trajectory(&self.dir, options, &folder)?)
+    }
+
+    fn render_run(&self, options: &Options) -> anyhow::Result<()> {
+        let run = RunDir::open(&self.dir)?;
+        let settings = run.settings();
+        let temperatures = chosen("--temperature", self.temperature, &settings.temperatures)?;
+        let void_fractions = chosen(
+            "--void-fraction",
+            self.void_fraction,
+            &settings.void_fractions,
+        )?;
+        let index = self.replica.unwrap_or(0);
+        if index >= settings.replicas {
+            let reason = format!(
+                "the run has the replicas 0 to {}, not {index}",
+                settings.replicas - 1
+            );
+            bail!(SettingsError::new("--replica", reason));
+        }
+        if let (Some((flag, _)), None) = (
+            self.window().next(),
+            settings.template.observables.trajectory,
+        ) {
+            bail!(SettingsError::new(
+                flag,
+                "needs a run that was started with --trajectory"
+            ));
+        }
+        let folder = self
+            .out
+            .clone()
+            .unwrap_or_else(|| self.dir.join("pictures"));
+        let mut has_drawn = false;
+        for &temperature in &temperatures {
+            for &void_fraction in &void_fractions {
+                let replica = run.replica(settings.spec(temperature, void_fraction, index));
+                let written = render::replica(&replica, options, &folder)?;
+                if written.is_empty() {
+                    log::warn!("{} has no checkpoint yet", replica.name());
+                }
+                has_drawn |= !written.is_empty();
+                announce(&written)?;
             }
         }
+        ensure!(
+            has_drawn,
+            "there is nothing to draw before the run's first checkpoint"
+        );
+        Ok(())
     }
-    if !has_drawn {
-        bail!("there is nothing to draw before the run's first checkpoint");
-    }
-    Ok(())
+}
+
+fn announce(written: &Written) -> anyhow::Result<()> {
+    let announce =
+        |(path, what): &(PathBuf, String)| super::print(format_args!("{}: {what}", path.display()));
+    written.iter().try_for_each(announce)
 }
 
 fn chosen(flag: &str, wanted: Option<f64>, all: &[f64]) -> Result<Vec<f64>, SettingsError> {

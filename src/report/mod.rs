@@ -1,13 +1,106 @@
 //! Figures and renderings, made from a run's files.
 
+mod arrange;
+mod chart;
+mod doubts;
+mod drift;
+mod figures;
+mod number;
+mod page;
 pub(crate) mod render;
+mod run;
+mod table;
+mod text;
 
-use std::path::Path;
+use std::fs;
+use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 
+use crate::store;
+use run::Run;
+
+const PAGE: &str = "report.html";
+const FIGURE_FOLDER: &str = "figures";
+
+/// A run's folder or a results file, and the name that it has in legends.
+pub(crate) struct Source {
+    pub path: PathBuf,
+    /// Sources with the same label are drawn as one run.
+    pub label: String,
+}
+
+/// What [`write`] wrote.
+pub(crate) struct Written {
+    pub page: PathBuf,
+    pub figure_folder: PathBuf,
+    pub figure_files: usize,
+    /// One line for each kind of reason for doubt.
+    pub doubts: Vec<String>,
+}
+
+struct Report<'a> {
+    labels: &'a [String],
+    runs: &'a [Run],
+    doubts: Vec<doubts::Doubt>,
+    tables: Vec<table::Table>,
+    notes: Vec<text::Text>,
+    sections: Vec<figures::Section>,
+}
+
+/// Writes `report.html` and the SVG files into `folder`. `tau_g` defines the Angell plot's T_g.
+pub(crate) fn write(
+    sources: &[Source],
+    tau_g: Option<f64>,
+    folder: &Path,
+) -> anyhow::Result<Written> {
+    let labels = arrange::distinct(sources.iter().map(|source| source.label.clone()));
+    let load = |Source { path, label }: &Source| {
+        let number = labels
+            .iter()
+            .take_while(|earlier| *earlier != label)
+            .count();
+        Run::load(path, label, number, folder)
+    };
+    let runs = sources
+        .iter()
+        .map(load)
+        .collect::<anyhow::Result<Vec<_>>>()?;
+    let report = Report {
+        labels: &labels,
+        runs: &runs,
+        doubts: doubts::find(&runs, &labels),
+        tables: table::tables(&runs, &labels),
+        notes: table::notes(&runs, &labels),
+        sections: figures::draw(&runs, &labels, tau_g),
+    };
+
+    let (page, figure_folder) = (folder.join(PAGE), folder.join(FIGURE_FOLDER));
+    create_folder(&figure_folder)?;
+    let figures = report.sections.iter().flat_map(|section| &section.figures);
+    let panels: Vec<_> = figures.flat_map(|figure| &figure.panels).collect();
+    for panel in &panels {
+        store::replace_with(&figure_folder.join(&panel.file_name), &panel.svg)?;
+    }
+    // A grid that has grown names its figures anew. The old ones would pass for current.
+    let earlier_page = fs::read_to_string(&page).unwrap_or_default();
+    for name in page::figure_files(&earlier_page) {
+        if panels.iter().all(|panel| panel.file_name != name) {
+            let _ = fs::remove_file(figure_folder.join(name));
+        }
+    }
+    store::replace_with(&page, page::html(&report))?;
+    let doubts = report.doubts.iter().map(doubts::Doubt::summary).collect();
+    Ok(Written {
+        page,
+        figure_folder,
+        figure_files: panels.len(),
+        doubts,
+    })
+}
+
 fn create_folder(folder: &Path) -> anyhow::Result<()> {
-    std::fs::create_dir_all(folder).with_context(|| {
+    fs::create_dir_all(folder).with_context(|| {
         format!(
             "cannot create {}; --out chooses another place",
             folder.display()

@@ -15,6 +15,7 @@ use crate::measure::Frame;
 use crate::model::Shape;
 use crate::replica::Replica;
 use crate::settings::SettingsError;
+use crate::store::hdf5::Trajectory;
 use crate::store::{self, Found, ReplicaFiles};
 use encode::Movie;
 use picture::{LEAST_SCALE_FOR_TRAILS, Painter, Picture};
@@ -38,39 +39,36 @@ pub(crate) struct Options {
     pub frame_duration: Duration,
 }
 
-/// Writes a PNG of the replica into `folder`, and a GIF if it has a trajectory. Returns each file
-/// with what it shows: none if the replica has no checkpoint yet.
-pub(crate) fn render(
+/// Each file that was written, with what it shows.
+pub(crate) type Written = Vec<(PathBuf, String)>;
+
+/// Writes a PNG of the replica into `folder`, and a GIF if it has a trajectory; nothing if it has
+/// no checkpoint yet. The checkpoint's own frames are read, which in a live run are the newest.
+pub(crate) fn replica(
     replica: &ReplicaFiles,
     options: &Options,
     folder: &Path,
-) -> anyhow::Result<Vec<(PathBuf, String)>> {
+) -> anyhow::Result<Written> {
     let painter = painter(replica.spec().model.shape, options)?;
     let Some(Found { head, fallback, .. }) = replica.inspect(&mut 0)? else {
         return Ok(Vec::new());
     };
-    let drawn = if head.frames.count > 0 {
-        fallback.inspect(|fallback| log::warn!("{fallback}"));
-        film(|| replica.frames(&head), painter, options)?
-    } else {
-        snapshot(replica, &painter)?
-    };
-    create_folder(folder)?;
-    let png = encode::png(
-        &drawn.last,
-        &format!("{}: {}", replica.name(), drawn.description),
-    )?;
-    let mut written = Vec::new();
-    for (extension, bytes, description) in [("png", png, drawn.description)].into_iter().chain(
-        drawn
-            .movie
-            .map(|(gif, frames)| ("gif", gif, format!("{frames} frames"))),
-    ) {
-        let path = folder.join(format!("{}.{extension}", replica.name()));
-        store::replace_with(&path, bytes)?;
-        written.push((path, description));
+    if head.frames.count == 0 {
+        return snapshot(replica, &painter)?.save(folder, replica.name());
     }
-    Ok(written)
+    fallback.inspect(|fallback| log::warn!("{fallback}"));
+    let frames = || replica.frames(&head).map(|frame| anyhow::Ok(frame?));
+    let times: anyhow::Result<Vec<f64>> = frames().map(|frame| Ok(frame?.time)).collect();
+    film(&times?, frames(), painter, options)?.save(folder, replica.name())
+}
+
+/// Writes a PNG and a GIF of one of our H5MD files into `folder`.
+pub(crate) fn trajectory(file: &Path, options: &Options, folder: &Path) -> anyhow::Result<Written> {
+    let trajectory = Trajectory::open(file)?;
+    let painter = painter(trajectory.shape, options)?;
+    let frames = (0..trajectory.times.len()).map(|number| trajectory.frame(number));
+    let name = file.file_stem().unwrap_or_default().to_string_lossy();
+    film(&trajectory.times, frames, painter, options)?.save(folder, &name)
 }
 
 struct Drawn {
@@ -78,6 +76,24 @@ struct Drawn {
     description: String,
     /// The file's bytes, and the number of frames.
     movie: Option<(Vec<u8>, usize)>,
+}
+
+impl Drawn {
+    fn save(self, folder: &Path, name: &str) -> anyhow::Result<Written> {
+        let png = encode::png(&self.last, &format!("{name}: {}", self.description))?;
+        let mut files = vec![("png", png, self.description)];
+        files.extend(
+            self.movie
+                .map(|(gif, frames)| ("gif", gif, format!("{frames} frames"))),
+        );
+        create_folder(folder)?;
+        let write = |(extension, bytes, description)| {
+            let path = folder.join(format!("{name}.{extension}"));
+            store::replace_with(&path, bytes)?;
+            Ok((path, description))
+        };
+        files.into_iter().map(write).collect()
+    }
 }
 
 fn scale(shape: Shape, options: &Options) -> u32 {
@@ -109,14 +125,13 @@ fn painter(shape: Shape, options: &Options) -> Result<Painter, SettingsError> {
     })
 }
 
-/// Reads the frames twice, first only for their times, and holds two at most.
-fn film<F>(frames: impl Fn() -> F, mut painter: Painter, options: &Options) -> anyhow::Result<Drawn>
-where
-    F: Iterator<Item = Result<Frame, store::Error>>,
-{
-    let times: Vec<f64> = frames()
-        .map(|frame| frame.map(|frame| frame.time))
-        .collect::<Result<_, _>>()?;
+/// Paints the `frames` whose `times` lie in the window, holding two at most.
+fn film(
+    times: &[f64],
+    frames: impl Iterator<Item = anyhow::Result<Frame>>,
+    mut painter: Painter,
+    options: &Options,
+) -> anyhow::Result<Drawn> {
     // Frame times are products, which can miss the decimal that a user types by a rounding.
     let first = times.partition_point(|time| *time < options.window.start() * (1.0 - 1e-9));
     let end = times.partition_point(|time| *time <= options.window.end() * (1.0 + 1e-9));
@@ -124,7 +139,7 @@ where
         end.saturating_sub(first),
         times.last().copied().unwrap_or(0.0),
     );
-    let mut frames = frames().skip(first).take(count);
+    let mut frames = frames.skip(first).take(count);
     let origin = frames.next().ok_or_else(|| {
         let reason =
             format!("no frame lies between them; the trajectory runs from 0 to {latest:.4e}");

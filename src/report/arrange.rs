@@ -1,0 +1,339 @@
+//! Sorts a figure's data into panels and colours.
+//!
+//! Data vary in several ways at once: by run, temperature, void fraction, wavelength. One of these
+//! becomes the colour, and each combination of the others gets its own panel, so that a grid of
+//! 100 state points makes ten panels of ten curves.
+
+use super::chart::{Axis, Chart, Legend, Palette, Point, Series, Style};
+use super::number::significant;
+use super::text::Text;
+
+const LONGEST_RUN_LABEL: usize = 36;
+
+/// A way in which the data of one figure can differ.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Key {
+    /// The number of the run's label.
+    Run,
+    Temperature,
+    VoidFraction,
+    Wavelength,
+    Stage,
+    Wait,
+    Lag,
+}
+
+impl Key {
+    /// As it is printed, and as it appears in a file name.
+    fn names(self) -> (&'static str, &'static str) {
+        match self {
+            Key::Run => ("", "run"),
+            Key::Temperature => ("*T*", "T"),
+            Key::VoidFraction => ("*φ*_{v}", "phi"),
+            Key::Wavelength => ("*λ*", "lambda"),
+            Key::Stage => ("stage", "stage"),
+            Key::Wait => ("*t*_{w}", "wait"),
+            Key::Lag => ("*t*", "t"),
+        }
+    }
+
+    fn palette(self) -> Palette {
+        match self {
+            Key::Run | Key::Stage => Palette::Distinct,
+            Key::Temperature => Palette::ColdToWarm,
+            _ => Palette::Ordered,
+        }
+    }
+}
+
+/// What is drawn in one colour: a measured curve, with perhaps its fit or its exact form.
+#[derive(Clone, Debug)]
+pub(crate) struct Record {
+    pub keys: Vec<(Key, f64)>,
+    pub parts: Vec<(Style, Vec<Point>)>,
+}
+
+impl Record {
+    pub fn value(&self, key: Key) -> Option<f64> {
+        self.keys
+            .iter()
+            .find(|(k, _)| *k == key)
+            .map(|(_, value)| *value)
+    }
+
+    fn values(&self, keys: &[Key]) -> Vec<Option<f64>> {
+        keys.iter().map(|&key| self.value(key)).collect()
+    }
+}
+
+/// A figure before it has data.
+pub(crate) struct Plan {
+    /// The stem of its file names.
+    pub name: &'static str,
+    pub x: Axis,
+    pub y: Axis,
+    /// The first of these that varies within a run is the colour; failing that, the run is.
+    pub colour_by: &'static [Key],
+    /// Whether several runs always share a panel, each in its own colour.
+    pub compares_runs: bool,
+    pub styles: Vec<(&'static str, Style)>,
+}
+
+/// One drawn SVG file.
+pub(crate) struct Panel {
+    pub file_name: String,
+    /// What sets it apart from the figure's other panels.
+    pub tab: Text,
+    pub svg: String,
+}
+
+impl Plan {
+    /// Draws every panel that has something to show. `runs` holds the runs' labels.
+    pub fn draw(&self, records: &[Record], runs: &[String]) -> Vec<Panel> {
+        let all: Vec<&Record> = records.iter().collect();
+        let keys = records
+            .iter()
+            .flat_map(|record| &record.keys)
+            .map(|(key, _)| *key);
+        let mut keys = distinct(keys);
+        keys.retain(|&key| key != Key::Run || runs.len() > 1);
+        let varies_in_a_run = |key: &Key| {
+            let of_run = |run| {
+                all.iter()
+                    .filter(move |r| r.value(Key::Run) == Some(run as f64))
+            };
+            (0..runs.len()).any(|run| distinct(of_run(run).map(|r| r.value(*key))).len() > 1)
+        };
+        let colour = match self.colour_by.iter().find(|key| varies_in_a_run(key)) {
+            Some(&key) if !(self.compares_runs && runs.len() > 1) => key,
+            _ => Key::Run,
+        };
+        let mut splits = keys.clone();
+        splits.retain(|key| *key != colour && (*key == Key::Run || varies_in_a_run(key)));
+
+        let panel = |place: Vec<Option<f64>>| {
+            let mut members = all.clone();
+            members.retain(|record| record.values(&splits) == place);
+            let named = splits
+                .iter()
+                .zip(&place)
+                .filter_map(|(key, value)| Some((*key, (*value)?)));
+            let suffix = named.map(|(key, value)| match key {
+                Key::Run => format!("-run{}", value + 1.0),
+                _ => format!("-{}{}", key.names().1, shortest(value)),
+            });
+            Some(Panel {
+                file_name: format!("{}{}.svg", self.name, suffix.collect::<String>()),
+                tab: describe(members[0], &splits, runs),
+                svg: self.chart(members, &keys, colour, runs).to_svg()?,
+            })
+        };
+        let mut places = distinct(all.iter().map(|record| record.values(&splits)));
+        places.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
+        places.into_iter().filter_map(panel).collect()
+    }
+
+    fn chart(
+        &self,
+        mut members: Vec<&Record>,
+        keys: &[Key],
+        colour: Key,
+        runs: &[String],
+    ) -> Chart {
+        let rank = |record: &Record| record.value(colour).unwrap_or(0.0);
+        members.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
+        // Records with nothing to show keep their colour, so that it means the same in every figure.
+        let colours = colour.palette().colours(members.len());
+        let shown: Vec<_> = members
+            .iter()
+            .zip(colours)
+            .filter(|(record, _)| self.shows(record))
+            .collect();
+        let (common, differing): (Vec<Key>, Vec<Key>) = keys
+            .iter()
+            .partition(|&&key| distinct(members.iter().map(|r| r.value(key))).len() == 1);
+        let differing: Vec<Key> = differing.into_iter().filter(|&key| key != colour).collect();
+
+        let digits =
+            digits_to_tell_apart(colour, &members.iter().map(|r| rank(r)).collect::<Vec<_>>());
+        let label = |record: &Record| {
+            let own = value_text(colour, rank(record), digits, runs);
+            match describe(record, &differing, runs) {
+                rest if rest.is_empty() => own,
+                rest => own + Text::plain(" (") + rest + Text::plain(")"),
+            }
+        };
+        let mut legend = Legend {
+            styles: self
+                .styles
+                .iter()
+                .map(|(label, style)| (Text::styled(label), *style))
+                .collect(),
+            ordered: colour != Key::Run,
+            ..Legend::default()
+        };
+        let has_style = |record: &Record, wanted: fn(&Style) -> bool| {
+            record.parts.iter().any(|(s, _)| wanted(s))
+        };
+        if members.len() > 1 {
+            legend.title = Text::styled(colour.names().0);
+            legend.colours = shown
+                .iter()
+                .map(|(record, ink)| (label(record), ink.clone()))
+                .collect();
+            legend.marked = members.iter().all(|record| {
+                has_style(record, |s| *s == Style::Joined(0))
+                    && !has_style(record, |s| *s == Style::Joined(1))
+            });
+        }
+        let mut series = Vec::new();
+        for (i, (record, ink)) in shown.iter().enumerate() {
+            series.extend(record.parts.iter().map(|(style, points)| Series {
+                points: points.clone(),
+                style: match style {
+                    Style::Joined(_) if legend.marked => Style::Joined(i),
+                    style => *style,
+                },
+                colour: ink.clone(),
+            }));
+        }
+        let is_drawn = |style: Style| {
+            let mut parts = shown.iter().flat_map(|(record, _)| &record.parts);
+            parts.any(|(s, points)| *s == style && points.iter().any(|p| p.y.is_finite()))
+        };
+        legend.styles.retain(|(_, style)| is_drawn(*style));
+        let note = describe(members[0], &common, runs);
+        Chart {
+            x: self.x.clone(),
+            y: self.y.clone(),
+            note,
+            series,
+            legend,
+        }
+    }
+
+    fn shows(&self, record: &Record) -> bool {
+        let measured = record.parts.iter().filter(|(style, _)| style.is_measured());
+        let mut points = measured.flat_map(|(_, points)| points);
+        points.any(|point| self.x.can_show(point.x) && self.y.can_show(point.y))
+    }
+}
+
+/// Such as "T = 0.25, λ = 10".
+pub(super) fn describe(record: &Record, keys: &[Key], runs: &[String]) -> Text {
+    let part = |&key: &Key| {
+        let value = value_text(key, record.value(key)?, *digits(key).start(), runs);
+        Some(match key {
+            Key::Run => value,
+            Key::Stage => Text::plain("stage ") + value,
+            _ => Text::styled(&format!("{} = ", key.names().0)) + value,
+        })
+    };
+    Text::join(keys.iter().filter_map(part), ", ")
+}
+
+fn value_text(key: Key, value: f64, digits: usize, runs: &[String]) -> Text {
+    if key != Key::Run {
+        return Text::styled(&significant(value, digits));
+    }
+    // A long label is most often a path, whose end says the most.
+    let label: Vec<char> = runs[value as usize].chars().collect();
+    let cut = label.len().saturating_sub(LONGEST_RUN_LABEL);
+    let ellipsis = if cut > 0 { "…" } else { "" };
+    Text::plain(&format!("{ellipsis}{}", String::from_iter(&label[cut..])))
+}
+
+/// Settings are shown as they were typed; lags, which come from a grid, are rounded.
+fn digits(key: Key) -> std::ops::RangeInclusive<usize> {
+    if key == Key::Lag { 2..=17 } else { 5..=17 }
+}
+
+fn digits_to_tell_apart(key: Key, values: &[f64]) -> usize {
+    let suffice = |&digits: &usize| {
+        values
+            .windows(2)
+            .all(|pair| significant(pair[0], digits) != significant(pair[1], digits))
+    };
+    digits(key).find(suffice).unwrap_or(*digits(key).start())
+}
+
+/// The shorter of the plain and the exponential form, either of which names `value` exactly.
+fn shortest(value: f64) -> String {
+    let plain = value.to_string();
+    if plain.len() <= 8 {
+        plain
+    } else {
+        std::cmp::min_by_key(plain, format!("{value:e}"), String::len)
+    }
+}
+
+pub(super) fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
+    let mut seen = Vec::new();
+    for item in items {
+        if !seen.contains(&item) {
+            seen.push(item);
+        }
+    }
+    seen
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// One short curve for each (run, T, φ_v).
+    fn draw(points: impl IntoIterator<Item = [f64; 3]>, runs: &[&str]) -> Vec<Panel> {
+        let record = |values: [f64; 3]| Record {
+            keys: [Key::Run, Key::Temperature, Key::VoidFraction]
+                .into_iter()
+                .zip(values)
+                .collect(),
+            parts: vec![(
+                Style::Curve,
+                vec![Point::exact(1.0, 1.0), Point::exact(2.0, 3.0)],
+            )],
+        };
+        let plan = Plan {
+            name: "f",
+            x: Axis::log("x"),
+            y: Axis::log("y"),
+            colour_by: &[Key::Temperature, Key::VoidFraction],
+            compares_runs: false,
+            styles: Vec::new(),
+        };
+        let runs: Vec<String> = runs.iter().map(|&run| run.into()).collect();
+        plan.draw(&points.into_iter().map(record).collect::<Vec<_>>(), &runs)
+    }
+
+    #[test]
+    fn a_grid_gets_one_panel_for_each_void_fraction() {
+        let grid = (0..100).map(|i| [0.0, 0.2 + f64::from(i / 10), f64::from(1 + i % 10) / 100.0]);
+        let panels = draw(grid, &["a"]);
+        assert_eq!(panels.len(), 10);
+        assert_eq!(panels[2].file_name, "f-phi0.03.svg");
+        assert!(panels.iter().all(|panel| panel.svg.contains(">9.2<")));
+    }
+
+    #[test]
+    fn a_hundred_temperatures_get_a_colour_bar_with_few_labels() {
+        let panels = draw((0..100).map(|i| [0.0, 100.5 + f64::from(i), 0.01]), &["a"]);
+        let [panel] = &panels[..] else {
+            panic!("one panel")
+        };
+        assert!(panel.svg.contains(">100.5<") && panel.svg.contains(">199.5<"));
+        assert_eq!(panel.svg.matches(".5</tspan>").count(), 10);
+    }
+
+    #[test]
+    fn runs_of_one_state_point_share_a_panel() {
+        let panels = draw([[0.0, 0.25, 0.01], [1.0, 0.3, 0.01]], &["slow", "fast"]);
+        let [panel] = &panels[..] else {
+            panic!("one panel")
+        };
+        assert!(
+            ["slow", "fast", ">0.3<", ">0.01<"]
+                .iter()
+                .all(|text| panel.svg.contains(text))
+        );
+    }
+}

@@ -1,0 +1,223 @@
+//! Lays a [`Report`] out as one HTML page, with no script and nothing to fetch.
+
+use std::fmt::{Result, Write};
+
+use super::arrange::Panel;
+use super::doubts::Doubt;
+use super::figures::{Figure, Section};
+use super::table::Table;
+use super::text::{Text, escape};
+use super::{FIGURE_FOLDER, Report};
+
+/// A doubt about more state points than this lists them folded away.
+const MOST_UNFOLDED: usize = 4;
+
+pub(super) fn html(report: &Report) -> String {
+    let mut page = String::new();
+    // Writing to a string cannot fail.
+    let _ = write_page(&mut page, report);
+    page
+}
+
+/// The names of the SVG files that a page of ours links to.
+pub(super) fn figure_files(page: &str) -> Vec<&str> {
+    let link = format!(r#"</svg><a href="{FIGURE_FOLDER}/"#);
+    let names = page
+        .split(&link)
+        .skip(1)
+        .filter_map(|rest| rest.split('"').next());
+    names
+        .filter(|name| name.ends_with(".svg") && !name.contains('/'))
+        .collect()
+}
+
+fn write_page(page: &mut String, report: &Report) -> Result {
+    let title = Text::plain(&report.labels.join(", ")).to_html();
+    writeln!(
+        page,
+        r#"<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{title} · dplm</title>
+<style>
+{}</style>
+</head>
+<body>
+<h1>{title}</h1>"#,
+        include_str!("page.css")
+    )?;
+    for run in report.runs {
+        writeln!(
+            page,
+            "<p>{}</p>",
+            run.description(report.runs.len() > 1).to_html()
+        )?;
+    }
+    let sections = report.sections.iter().map(|section| section.title);
+    page.push_str("<nav>");
+    for heading in ["What not to trust", "Summary"]
+        .into_iter()
+        .chain(sections)
+        .chain(["Settings"])
+    {
+        write!(page, r##"<a href="#{}">{heading}</a>"##, anchor(heading))?;
+    }
+    page.push_str("</nav>\n");
+
+    write_heading(page, "What not to trust")?;
+    write_doubts(page, &report.doubts)?;
+    write_heading(page, "Summary")?;
+    for table in &report.tables {
+        write_table(page, table)?;
+    }
+    page.push_str(
+        "<p class=\"note\">Every error, error bar and band on this page is one standard error \
+         over replicas. A dash marks what was not measured.</p>\n",
+    );
+    if !report.notes.is_empty() {
+        write_folded(page, "Why values are missing", &report.notes)?;
+    }
+    for section in &report.sections {
+        write_section(page, section)?;
+    }
+    write_heading(page, "Settings")?;
+    for run in report.runs {
+        let [path, settings] = [
+            &run.path.display().to_string(),
+            &run.results.header.settings,
+        ]
+        .map(|text| escape(text));
+        writeln!(
+            page,
+            "<details><summary>{path}</summary><pre>{settings}</pre></details>"
+        )?;
+    }
+    let version = env!("CARGO_PKG_VERSION");
+    writeln!(
+        page,
+        "<footer>Drawn by dplm {version}.</footer>\n</body>\n</html>"
+    )
+}
+
+fn anchor(heading: &str) -> String {
+    heading.to_lowercase().replace(' ', "-")
+}
+
+fn write_heading(page: &mut String, heading: &str) -> Result {
+    writeln!(page, r#"<h2 id="{}">{heading}</h2>"#, anchor(heading))
+}
+
+fn list(items: &[Text]) -> String {
+    let items: String = items
+        .iter()
+        .map(|item| format!("<li>{}</li>", item.to_html()))
+        .collect();
+    format!("<ul>{items}</ul>")
+}
+
+fn write_folded(page: &mut String, summary: &str, items: &[Text]) -> Result {
+    writeln!(
+        page,
+        "<details><summary>{summary}</summary>{}</details>",
+        list(items)
+    )
+}
+
+fn write_doubts(page: &mut String, doubts: &[Doubt]) -> Result {
+    if doubts.is_empty() {
+        return writeln!(
+            page,
+            r#"<p class="no-doubt">None of the checks found a reason for doubt.</p>"#
+        );
+    }
+    for Doubt {
+        name,
+        title,
+        advice,
+        cases,
+    } in doubts
+    {
+        let advice = Text::styled(advice).to_html();
+        write!(
+            page,
+            r#"<div class="doubt" id="doubt-{name}"><h3>{title}</h3><p>{advice}</p>"#
+        )?;
+        match cases.len() {
+            count if count <= MOST_UNFOLDED => page.push_str(&list(cases)),
+            count => write_folded(page, &format!("{count} cases"), cases)?,
+        }
+        page.push_str("</div>\n");
+    }
+    Ok(())
+}
+
+fn write_table(page: &mut String, table: &Table) -> Result {
+    let row = |cells: &[Text], tag: &str| -> String {
+        cells
+            .iter()
+            .map(|cell| format!("<{tag}>{}</{tag}>", cell.to_html()))
+            .collect()
+    };
+    writeln!(
+        page,
+        r#"<div class="table"><table><thead><tr>{}</tr></thead><tbody>"#,
+        row(&table.heads, "th")
+    )?;
+    for cells in &table.rows {
+        writeln!(page, "<tr>{}</tr>", row(cells, "td"))?;
+    }
+    writeln!(page, "</tbody></table></div>")
+}
+
+fn write_section(page: &mut String, section: &Section) -> Result {
+    write_heading(page, section.title)?;
+    page.push_str("<div class=\"figures\">\n");
+    for Figure {
+        name,
+        title,
+        caption,
+        panels,
+    } in &section.figures
+    {
+        write!(
+            page,
+            r#"<figure id="{name}"><h3>{}</h3><div class="panels">"#,
+            title.to_html()
+        )?;
+        for (
+            i,
+            Panel {
+                file_name,
+                tab,
+                svg,
+            },
+        ) in panels.iter().enumerate()
+        {
+            // Radio buttons switch between panels without a script.
+            if panels.len() > 1 {
+                let checked = if i == 0 { " checked" } else { "" };
+                write!(
+                    page,
+                    r#"<input type="radio" name="{name}" id="{name}-{i}"{checked}>"#
+                )?;
+                write!(page, r#"<label for="{name}-{i}">{}</label>"#, tab.to_html())?;
+            }
+            let file = format!("{FIGURE_FOLDER}/{file_name}");
+            let svg = svg.trim_end();
+            writeln!(
+                page,
+                r#"<div class="panel">{svg}<a href="{file}">{file}</a></div>"#
+            )?;
+        }
+        writeln!(
+            page,
+            "</div><figcaption>{}</figcaption></figure>",
+            caption.to_html()
+        )?;
+    }
+    page.push_str("</div>\n");
+    Ok(())
+}
