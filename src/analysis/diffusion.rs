@@ -11,12 +11,13 @@ const POINTS: usize = 7;
 const FEWEST_POINTS: usize = 4;
 /// Below this log-log slope the MSD is too far from diffusive to extrapolate.
 const LEAST_SLOPE: f64 = 0.9;
-/// The MSD exceeds 2d·D·t by a term that grows no faster than this power of t.
-const FASTEST_EXCESS: f64 = 0.4;
-/// The power that the fit gives that term.
-const FITTED_EXCESS: f64 = 0.3;
-/// So the fit is off by at most this share of (1 − slope).
-const RESIDUAL_SHARE: f64 = 0.4;
+/// The MSD exceeds 2d·D·t by a term that grows as a power of t: about the lower of these in a
+/// simple liquid, where it is really a logarithm, and the higher in a glassy one.
+const EXCESS_POWERS: [f64; 2] = [0.1, 0.4];
+/// The higher power holds once the MSD's slope, just above MSD = 1, is down to this.
+const GLASSY_SLOPE: f64 = 0.91;
+/// The power is only roughly known, which leaves D off by at most this share of (1 − slope).
+const RESIDUAL_SHARE: f64 = 0.25;
 
 /// The limit of MSD/(2d·t), which that ratio approaches slowly and from above.
 #[derive(Debug, Clone)]
@@ -24,10 +25,11 @@ pub(super) struct Diffusion<'a> {
     lags: &'a Lags,
     msd: &'a Curve,
     pub window: Range<usize>,
+    excess_power: f64,
 }
 
 impl<'a> Diffusion<'a> {
-    /// Takes the earliest window in which the bias is well below the noise, else the latest.
+    /// Takes the earliest window in which the bias is below the noise, else the latest.
     pub(super) fn fit(lags: &'a Lags, msd: &'a Curve) -> Fit<Self> {
         let end = lags.usable();
         let is_caged = |lag: &usize| msd[*lag].mean(None) <= 1.0;
@@ -39,19 +41,24 @@ impl<'a> Diffusion<'a> {
                 msd[..end].last().map_or(0.0, |point| point.mean(None))
             ));
         }
-        let ending_at = |end: usize| Self {
+        let ending_at = |end: usize| end.saturating_sub(POINTS).max(start)..end;
+        // All choices rest on the first window, so that no later one wins by its own noise.
+        let first = ending_at(end.min(start + POINTS));
+        let first_slope = log_slope(lags, msd, &first, None);
+        let [simple, glassy] = EXCESS_POWERS;
+        let glassiness = ((1.0 - first_slope) / (1.0 - GLASSY_SLOPE)).clamp(0.0, 1.0);
+        let excess_power = simple + (glassy - simple) * glassiness;
+        let is_late_enough = |end: &usize| {
+            let later = lags.times[end - 1] / lags.times[first.end - 1];
+            let bias = residual_bias(first_slope) * libm::pow(later, excess_power - 1.0);
+            bias < lags.noise_floor(end - 1) / 2.0
+        };
+        let fit = Self {
             lags,
             msd,
-            window: end.saturating_sub(POINTS).max(start)..end,
+            window: ending_at((first.end..end).find(is_late_enough).unwrap_or(end)),
+            excess_power,
         };
-        // The bias is foretold from the first window, so that no window wins by its own noise.
-        let first = ending_at(end.min(start + POINTS));
-        let first_bias = residual_bias(first.slope().value);
-        let is_late_enough = |end: &usize| {
-            let later = lags.times[end - 1] / lags.times[first.window.end - 1];
-            first_bias * libm::pow(later, FASTEST_EXCESS - 1.0) < lags.noise_floor(end - 1) / 2.0
-        };
-        let fit = ending_at((first.window.end..end).find(is_late_enough).unwrap_or(end));
         let slope = fit.slope();
         let noise = slope.error.max(lags.noise_floor(fit.window.end - 1));
         if slope.value + 2.0 * noise < LEAST_SLOPE || fit.coefficient(None) <= 0.0 {
@@ -68,7 +75,7 @@ impl<'a> Diffusion<'a> {
         let [limit, _excess] = least_squares(self.window.clone().map(|lag| {
             let t = self.lags.times[lag];
             let ratio = self.msd[lag].mean(omit) / (2.0 * self.lags.dimension * t);
-            let tail = libm::pow(t / last, FITTED_EXCESS - 1.0);
+            let tail = libm::pow(t / last, self.excess_power - 1.0);
             ([1.0, tail], ratio, self.lags.windows[lag])
         }));
         limit
@@ -81,14 +88,14 @@ impl<'a> Diffusion<'a> {
 
     /// The log-log slope of the MSD over the window.
     pub(super) fn slope(&self) -> Estimate {
-        self.lags.jackknife(&self.window, |omit| {
-            let point = |lag: usize| {
-                let (t, msd) = (self.lags.times[lag], self.msd[lag].mean(omit));
-                (libm::log(t), libm::log(msd))
-            };
-            straight(self.window.clone().map(point))[1]
-        })
+        let slope = |omit| log_slope(self.lags, self.msd, &self.window, omit);
+        self.lags.jackknife(&self.window, slope)
     }
+}
+
+fn log_slope(lags: &Lags, msd: &Curve, window: &Range<usize>, omit: Omit) -> f64 {
+    let point = |lag: usize| (libm::log(lags.times[lag]), libm::log(msd[lag].mean(omit)));
+    straight(window.clone().map(point))[1]
 }
 
 /// A bound on the relative bias of D from a window with this log-log slope.

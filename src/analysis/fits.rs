@@ -84,7 +84,7 @@ fn add_diffusion(analysis: &mut Analysis, fit: &Diffusion, [first, last]: [f64; 
     analysis.set_plain(DIFFUSION_T_MIN, &[], first);
     analysis.set_plain(DIFFUSION_T_MAX, &[], last);
     let Estimate { value, error } = coefficient;
-    if residual_bias(slope.value + 2.0 * slope.error) > (error / value).max(0.005) {
+    if residual_bias(slope.value + 2.0 * slope.error) > (error / value).max(0.01) {
         let reason = format!(
             "the MSD's log-log slope is only {slope}, so D may be off by {:.1} % beyond its \
              error; run longer",

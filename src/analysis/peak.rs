@@ -8,6 +8,8 @@ use super::line::least_squares;
 
 /// The fit takes this many lags on each side of the highest one.
 const REACH: usize = 3;
+/// With less noise than this it takes one fewer, since its form is not exact.
+const LOW_NOISE: f64 = 0.03;
 
 #[derive(Debug, Clone)]
 pub(super) struct Peak {
@@ -30,7 +32,8 @@ impl Peak {
             || "χ4 has not clearly passed a peak; run longer or add replicas".to_owned();
         let mut top = top.ok_or_else(still_rising)?;
         // Allowing for noise favours early lags, so the window follows the fitted top.
-        let around = |top: usize| top - REACH..end.min(top + REACH + 1);
+        let reach = REACH - usize::from(noise(top) < LOW_NOISE);
+        let around = |top: usize| top - reach..end.min(top + reach + 1);
         for _ in 0..REACH {
             let [_, time] = summit(lags, &around(top), |lag| chi4(lag, None));
             if top + 1 < end && time * time > lags.times[top] * lags.times[top + 1] {

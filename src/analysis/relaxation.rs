@@ -23,7 +23,9 @@ fn straighten(fs: f64) -> f64 {
 pub(super) struct Crossing<'a> {
     lags: &'a Lags,
     fs: &'a Curve,
-    /// The two lags around the crossing, and the one before them if there is one.
+    /// The first lag after the crossing.
+    after: usize,
+    /// Two lags on each side of it, as far as there are any.
     pub window: Range<usize>,
 }
 
@@ -35,7 +37,8 @@ impl<'a> Crossing<'a> {
             Some(after) => Ok(Self {
                 lags,
                 fs,
-                window: after.saturating_sub(2)..after + 1,
+                after,
+                window: after.saturating_sub(2)..usable.len().min(after + 2),
             }),
             None => Err(format!(
                 "F_s has not fallen to 1/e: it is {:.3} at the longest lag; run longer",
@@ -45,23 +48,26 @@ impl<'a> Crossing<'a> {
     }
 
     /// Interpolates in the straightened plot, where a chord is exact for a stretched exponential.
-    /// The third point takes out the curvature that is left.
+    /// A cubic through the two outer points takes out the curvature that is left.
     pub(super) fn time(&self, omit: Omit) -> f64 {
         let x = |lag: usize| libm::log(self.lags.times[lag]);
         let fs = |lag: usize| self.fs[lag].mean(omit);
         let y = |lag: usize| straighten(fs(lag));
-        let (first, before, after) = (self.window.start, self.window.end - 2, self.window.end - 1);
-        let slope = (y(after) - y(before)) / (x(after) - x(before));
+        let (before, after) = (self.after - 1, self.after);
+        let slope_of = |from: usize, to: usize| (y(to) - y(from)) / (x(to) - x(from));
+        let slope = slope_of(before, after);
         if !(slope.is_finite() && slope > 0.0) {
             // A handful of particles can take F_s from 1 to below 0 within one step.
             let share = (fs(before) - 1.0 / E) / (fs(before) - fs(after));
             return libm::exp(x(before) + share * (x(after) - x(before)));
         }
         let chord = x(before) - y(before) / slope;
-        let earlier_slope = (y(before) - y(first)) / (x(before) - x(first));
-        let curvature = (slope - earlier_slope) / (x(after) - x(first));
+        let (first, last) = (self.window.start, self.window.end - 1);
+        let early = (slope - slope_of(first, before)) / (x(after) - x(first));
+        let late = (slope_of(after, last) - slope) / (x(last) - x(before));
+        let curvature = early + (late - early) * (chord - x(first)) / (x(last) - x(first));
         let shift = curvature * (chord - x(before)) * (x(after) - chord) / slope;
-        // A bend that moves the answer this far is noise.
+        // A bend that moves the answer this far is noise. Without an outer point it is NaN.
         let is_gentle = shift.abs() < 0.1 * (x(after) - x(before));
         libm::exp(chord + if is_gentle { shift } else { 0.0 })
     }

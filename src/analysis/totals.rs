@@ -57,6 +57,15 @@ pub(super) fn add(analysis: &mut Analysis, spec: &Spec, records: &[Record]) {
     if started > 0 && hops == 0 {
         analysis.remark(&[P_RET, P_2], None, "no particle has hopped; run longer");
     }
+    let (back, onward) = (analysis.get(P_RET, &[]), analysis.get(P_2, &[]));
+    let open = 1.0 - back.value - onward.value;
+    if open > (2.0 * back.error).max(0.005) {
+        let reason = format!(
+            "{:.1} % of the hops have had no next one yet, and count in neither; run longer",
+            100.0 * open
+        );
+        analysis.remark(&[P_RET, P_2], None, reason);
+    }
 }
 
 fn has_relaxed(moments: &Moments, wave: usize) -> bool {

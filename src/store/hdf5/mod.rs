@@ -8,6 +8,8 @@ mod replicas;
 mod shim;
 mod state;
 mod tables;
+#[cfg(test)]
+mod tests;
 mod trajectory;
 mod write;
 

@@ -1,0 +1,172 @@
+"""Reads dplm's files with outside tools. Usage: hdf5_checks.py CHECK PATH..."""
+
+import csv
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal
+
+POINT = ("temperature", "void_fraction")
+
+
+def datasets(path):
+    found = {}
+    with h5py.File(path) as file:
+        file.visititems(lambda name, item: found.update({name: item[()]}) if isinstance(item, h5py.Dataset) else None)
+    return found
+
+
+def layout(path):
+    """The promised names and dimensions, in both of xarray's engines."""
+    import xarray as xr
+
+    promised = {"msd": (*POINT, "t"), "alpha": ("temperature",)}
+    promised |= dict.fromkeys(["fs", "chi4", "chi4_complex"], (*POINT, "q", "t"))
+    promised |= dict.fromkeys(["diffusion", "p_ret", "p_2", "energy", "hops"], POINT)
+    promised |= dict.fromkeys(["tau_alpha", "beta"], (*POINT, "q"))
+    for engine in ("h5netcdf", "netcdf4"):
+        with xr.open_datatree(path, engine=engine) as tree:
+            for node in tree.subtree:
+                for name, variable in node.variables.items():
+                    assert variable.attrs["long_name"], name
+                    assert " ".join(variable.dims) == variable.attrs.get("axes", name), name
+        with xr.open_dataset(path, engine=engine) as results:
+            for name, dimensions in promised.items():
+                assert results[name].dims == results[f"{name}_err"].dims == dimensions, name
+            assert results.msd.sel(temperature=0.6, void_fraction=0.04, t=1e-3) > 0
+            assert results.hops.dtype == np.uint64 and results.attrs["complete"] == 1
+            assert_allclose(np.diff(np.log10(results.t)), 1 / 8)
+            assert (abs(results.alpha - 1.1) < 0.4).all() and (results.alpha_err > 0).all()
+
+
+def statistics(path):
+    """The root group follows from the raw sums, by the formulas of the manual."""
+    data = datasets(path)
+    samples = data["replicas/samples"].astype(float)
+    particles = data["particles"][:, :, None, None, None]
+
+    def means(name):
+        """Along axis 2: all replicas, and then each one left out."""
+        sums = np.nan_to_num(data[f"replicas/{name}_sum"])
+        counts = samples if sums.ndim == 4 else samples[:, :, :, None]
+        pooled = [np.concatenate([x.sum(2, keepdims=True), x.sum(2, keepdims=True) - x], 2) for x in (sums, counts)]
+        with np.errstate(all="ignore"):
+            return pooled[0] / pooled[1]
+
+    loss = means("loss")
+    redone = {"msd": means("msd"), "fs": 1 - loss, "chi4": particles * (means("loss_squared") - loss**2)}
+    redone["chi4_complex"] = particles * (means("complex_loss_squared") - loss**2)
+    for name, values in redone.items():
+        known = np.isfinite(data[name])
+        assert known.any(axis=-1).all(), name
+        error = np.sqrt((samples.shape[2] - 1) * values[:, :, 1:].var(axis=2))
+        assert_allclose(values[:, :, 0][known], data[name][known], rtol=1e-9, atol=1e-12)
+        assert_allclose(error[known], data[f"{name}_err"][known], rtol=1e-6, atol=1e-12)
+    assert_array_equal(data["replicas/hops"].sum(axis=2), data["hops"])
+
+
+def same(first, second):
+    first, second = datasets(first), datasets(second)
+    assert first.keys() == second.keys()
+    for name in first:
+        assert_array_equal(first[name], second[name], name)
+
+
+def merged(path, low_seed, high_seed):
+    """The first run has T = 1 only, and the second also T = 2."""
+    whole, low, high = datasets(path), datasets(low_seed), datasets(high_seed)
+    assert_array_equal(whole["temperature"], [1, 2])
+    assert_array_equal(whole["replicas/seed"][0, 0], [1, 1, 2, 2, 2])
+    assert_array_equal(whole["replicas_started"][:, 0], [5, 3])
+    assert whole["hops"][0, 0] == low["hops"][0, 0] + high["hops"][0, 0]
+    assert_array_equal(whole["p_ret_err"][1], high["p_ret_err"][1])
+    assert len(whole["merged/settings"]) == 2
+
+
+def tables(path, folder):
+    """The CSV tables hold exactly the known values of the root group."""
+    data, seen = datasets(path), set()
+    with h5py.File(path) as file:
+        axes = {name: item.attrs["axes"].split() for name, item in file.items() if "axes" in item.attrs}
+    for table in set(Path(folder).glob("*.csv")) - {Path(folder) / "notes.csv"}:
+        rows = list(csv.DictReader(table.read_text().splitlines()))
+        for name in axes.keys() & rows[0].keys():
+            rebuilt = np.full(data[name].shape, np.nan)
+            for row in rows:
+                rebuilt[tuple(list(data[axis]).index(float(row[axis])) for axis in axes[name])] = float(row[name] or "nan")
+            assert_array_equal(rebuilt, data[name], name)
+            seen.add(name)
+    assert seen == axes.keys()
+
+
+def word(data, kind, site, neighbour, axis, k, l):  # noqa: E741
+    """The rules that the file states for its bond store."""
+    if kind == "hashed":
+        keys, (a, b) = data["bonds/keys"].reshape(-1, data["positions"].shape[1]), data["bonds/label_factors"].tolist()
+        w = (int(keys[site, axis]) + a * k + b * l) % 2**32
+        for shift, factor in data["bonds/rounds"].tolist():
+            w = (w ^ (w >> shift)) * factor % 2**32
+        return w
+    if kind == "tables":
+        b, a = sorted([int(data["bonds/permutations"][site, k]), int(data["bonds/permutations"][neighbour, l])])
+        return data["bonds/words"][a * (a + 1) // 2 + b]
+    if kind == "lazy":
+        entries = data["bonds/entries"]
+        return entries[(entries[:, :4] == [site, axis, k, l]).all(axis=1), 4].item()
+    return next((w for *pair, w in data["bonds/planted"].tolist() if sorted(pair) == sorted([k, l])), None)
+
+
+def state(path, kind):
+    data = datasets(path)
+    with h5py.File(path) as file:
+        size, energy = file.attrs["size"].astype(int), file.attrs["energy"]
+        assert file["bonds"].attrs["kind"] == kind
+    lattice, positions = data["lattice"], data["positions"]
+    assert lattice.shape == tuple(size[::-1]) and data["rng/dynamics"].any() and data["rng/clock"].any()
+    assert_array_equal(lattice[tuple((positions % size).T[::-1])], np.arange(len(positions)))
+    assert (lattice >= 0).sum() == len(positions)
+    assert_allclose(np.nansum(data["bond_energy"]), energy, atol=1e-9)
+    sites, checked = np.arange(lattice.size).reshape(lattice.shape), 0
+    for axis in range(len(size)):
+        neighbours = np.roll(sites, -1, axis=-1 - axis).ravel()
+        for site, found in enumerate(data["bond_energy"][..., axis].ravel()):
+            pair = int(lattice.flat[site]), int(lattice.flat[neighbours[site]])
+            assert np.isnan(found) == (min(pair) < 0)
+            w = word(data, kind, site, neighbours[site], axis, *pair) if min(pair) >= 0 else None
+            if w is not None:
+                assert abs(w / 2**32 - 0.5 - found) < 1e-6
+                checked += 1
+    assert checked > 0
+
+
+def trajectory(path, every, frames, state_path):
+    from MDAnalysis.coordinates.H5MD import H5MDReader
+
+    reader = H5MDReader(path)
+    assert_allclose([frame.time for frame in reader], float(every) * np.arange(int(frames)))
+    with h5py.File(state_path) as state:
+        assert_array_equal(reader[-1].positions[:, :2], state["positions"])
+        assert_array_equal(reader[-1].dimensions[:2], state.attrs["size"])
+    with h5py.File(path) as file:
+        assert file["particles/trajectory/position/value"].compression == "gzip"
+
+
+def reference(path, target, scale):
+    """Writes a run's curves as a reference for scripts/compare-curves, with the MSD scaled."""
+    data = {name: values.squeeze() for name, values in datasets(path).items()}
+    p_ret = data["replicas/returns"] / (data["replicas/returns"] + data["replicas/onward"])
+    lines = [
+        "# size 10, particles 95, voids 5, temperature 1, wavelength 10",
+        "# 24 runs of 30000 hops, each about 0.01 in time",
+        f"# p_ret {p_ret.mean()} +- {p_ret.std() / np.sqrt(len(p_ret))}",
+        "t,msd,msd_err,fs,fs_err,chi4,chi4_err",
+    ]
+    for i in range(8, len(data["t"]), 8):
+        row = data["t"][i], data["msd"][i] * float(scale), data["msd_err"][i], data["fs"][i], data["fs_err"][i]
+        lines.append(",".join(map(str, row)) + ",,")
+    Path(target).write_text("\n".join(lines))
+
+
+globals()[sys.argv[1]](*sys.argv[2:])
