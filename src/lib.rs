@@ -12,3 +12,4 @@ mod report;
 pub mod settings;
 mod store;
 mod sys;
+mod validate;

@@ -19,7 +19,7 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 
 pub(crate) use diffusion::void_exponent;
-pub(crate) use estimate::Estimate;
+pub(crate) use estimate::{Estimate, jackknife};
 pub(crate) use fits::{own_diffusion, own_tau_alpha};
 pub(crate) use record::Record;
 use variables::Variable;

@@ -13,6 +13,7 @@ mod run;
 mod status;
 mod summary;
 mod theory;
+mod validate;
 
 use std::process::ExitCode;
 
@@ -55,6 +56,7 @@ enum Command {
     Report(report::Args),
     Render(render::Args),
     Theory(theory::Args),
+    Validate(validate::Args),
     Bench(bench::Args),
     Completions(completions::Args),
 }
@@ -70,6 +72,7 @@ impl Command {
             Self::Report(args) => report::execute(args),
             Self::Render(args) => render::execute(args),
             Self::Theory(args) => theory::execute(args),
+            Self::Validate(args) => validate::execute(args),
             Self::Bench(args) => bench::execute(args),
             Self::Completions(args) => completions::execute(args),
         }

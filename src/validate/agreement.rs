@@ -1,0 +1,105 @@
+//! Different methods for the same model must give the same results.
+
+use anyhow::Result;
+
+use super::estimate::Estimate;
+use super::systems::{Lag, gaussian, grid_point, metropolis, mixture, system, time_for, with};
+use super::{Row, Trial, Verdict};
+use crate::kmc::{ClockKind, EngineKind, InstructionSet};
+use crate::measure::grid;
+use crate::model::BondStorage;
+use crate::replica::{Length, Spec};
+
+pub(super) fn kernels(trial: &Trial<'_>) -> Result<Vec<Row>> {
+    let vector = InstructionSet::fastest();
+    if vector == InstructionSet::Portable {
+        let reason = "only the portable kernel runs here".into();
+        return Ok(vec![Row::without_values(reason, Verdict::Skipped)]);
+    }
+    let square = |change: fn(&mut Spec)| anyhow::Ok(with(system("30x20", 0.25, 24)?, change));
+    let cases = [
+        ("T = 0.25", square(|_| {})?),
+        ("T = 0.05", system("30x20", 0.05, 6)?),
+        ("φ_v = 0.4", system("30x20", 0.25, 240)?),
+        ("cubic", system("10x8x6", 0.3, 12)?),
+        ("Metropolis", square(metropolis)?),
+        ("mixture g", square(mixture)?),
+        ("Gaussian g", square(gaussian)?),
+    ];
+    let compare = |(case, spec): (&str, Spec)| {
+        let length = Length::Time(time_for(&spec.model, 40.0, spec.model.temperature));
+        let differ = trial.sample(case, &spec, trial.scaled(3), |spec| {
+            let outcome = |instructions| {
+                let mut replica = trial.replica(spec)?;
+                replica.use_instructions(instructions);
+                replica.run(length)?;
+                anyhow::Ok((replica.moments(), replica.view().occupants()))
+            };
+            Ok(outcome(vector)? != outcome(InstructionSet::Portable)?)
+        })?;
+        let count = differ.iter().filter(|&&differs| differs).count();
+        let quantity = format!("{case}: runs that differ, of {}", differ.len());
+        Ok(Row::bounded(quantity, count as f64, 0.0, 0.0))
+    };
+    cases.into_iter().map(compare).collect()
+}
+
+pub(super) fn engines(trial: &Trial<'_>) -> Result<Vec<Row>> {
+    let spec = system("24", 0.45, 29)?;
+    let dynamics = |case, spec: &Spec, count| Dynamics::of(trial, case, spec, trial.scaled(count));
+    let reference = dynamics("rejection-free", &spec, 256)?;
+    let elementary = with(spec.clone(), |spec| spec.engine = EngineKind::Elementary);
+    let mean_clock = with(spec, |spec| spec.clock = ClockKind::Mean);
+    let mut rows = dynamics("elementary", &elementary, 96)?.against(&reference);
+    rows.extend(dynamics("mean clock", &mean_clock, 256)?.against(&reference));
+    Ok(rows)
+}
+
+/// In the tables, about four pairs of realised bonds share an entry at any N. That shifts the
+/// dynamics by a share of order 1/N, so a sharper trial takes a larger box.
+pub(super) fn stores(trial: &Trial<'_>) -> Result<Vec<Row>> {
+    let (size, voids, count) = trial.pick(("48", 115, 32), ("72", 259, 80));
+    let spec = system(size, 0.3, voids)?;
+    let reference = Dynamics::of(trial, "hashed", &spec, 3 * count)?;
+    let mut rows = Vec::new();
+    for (case, store) in [("tables", BondStorage::Tables), ("lazy", BondStorage::Lazy)] {
+        let spec = with(spec.clone(), |spec| spec.bonds = store);
+        rows.extend(Dynamics::of(trial, case, &spec, count)?.against(&reference));
+    }
+    Ok(rows)
+}
+
+/// How particles move in runs of a fixed time.
+struct Dynamics {
+    case: &'static str,
+    values: [Estimate; 4],
+}
+
+impl Dynamics {
+    const NAMES: [&str; 4] = ["hops a particle", "P_ret", "MSD", "F_s"];
+
+    fn of(trial: &Trial<'_>, case: &'static str, spec: &Spec, count: u32) -> Result<Self> {
+        let end = grid_point(&spec.model, 20.0);
+        let runs = trial.sample(case, spec, count, |spec| {
+            let replica = trial.finished(spec, Length::Time(grid::time(end)))?;
+            let moments = replica.moments();
+            let (hops, lag) = (moments.hops as f64, Lag::of(&moments, end)?);
+            Ok([
+                hops / f64::from(moments.particles),
+                moments.returns as f64 / hops,
+                lag.msd(),
+                lag.fs(),
+            ])
+        })?;
+        let values = std::array::from_fn(|i| Estimate::mean(&runs, |run| run[i]));
+        Ok(Self { case, values })
+    }
+
+    fn against(&self, reference: &Self) -> Vec<Row> {
+        let row = |(i, name)| {
+            let quantity = format!("{}: {name}", self.case);
+            Row::agreeing(quantity, self.values[i], reference.values[i])
+        };
+        Self::NAMES.into_iter().enumerate().map(row).collect()
+    }
+}

@@ -1,0 +1,248 @@
+//! Three particles move through a channel between frozen ones. Their few hundred states can be
+//! listed, so the time in each and the traffic between them are known exactly.
+
+use anyhow::{Context, Result, ensure};
+
+use super::chain::Chain;
+use super::estimate::Estimate;
+use super::systems::{metropolis, mixture, system, with};
+use super::{Row, Trial};
+use crate::kmc::{EngineKind, Time};
+use crate::model::{BondStorage, Bonds, Disorder, Init, InitialState, Lattice, Purpose, Shape};
+use crate::replica::Spec;
+
+const MOBILE: u32 = 3;
+
+/// A ring around the box with lay-bys in which particles can pass. It crosses every face, and is
+/// long enough for a hop to leave some voids undisturbed. The square lattice takes the first 9.
+const CHANNEL: [[i32; 3]; 11] = [
+    [0, 0, 0],
+    [1, 0, 0],
+    [2, 0, 0],
+    [3, 0, 0],
+    [4, 0, 0],
+    [5, 0, 0],
+    [6, 0, 0],
+    [0, -1, 0],
+    [1, -1, 0],
+    [0, 0, -1],
+    [1, 0, -1],
+];
+
+pub(super) fn frozen_systems(trial: &Trial<'_>) -> Result<Vec<Row>> {
+    let square = |change: fn(&mut Spec)| anyhow::Ok(with(system("7x4", 0.6, 6)?, change));
+    let cubic = || system("7x4x4", 0.8, 8);
+    let elementary = |spec| with(spec, |spec| spec.engine = EngineKind::Elementary);
+    let tables = |spec: &mut Spec| spec.bonds = BondStorage::Tables;
+    let by_site = |spec: &mut Spec| spec.model.disorder = Disorder::Site;
+    let cases = [
+        ("activated", square(|_| {})?, 8000),
+        ("Metropolis", square(metropolis)?, 8000),
+        ("mixture g", square(mixture)?, 8000),
+        ("cubic", cubic()?, 6000),
+        ("tables", square(tables)?, 2500),
+        ("V_ij", square(by_site)?, 4000),
+        ("elementary", elementary(square(|_| {})?), 3000),
+        ("elementary mixture g", elementary(square(mixture)?), 3000),
+        (
+            "elementary 3D Metropolis",
+            elementary(with(cubic()?, metropolis)),
+            4000,
+        ),
+    ];
+    let mut rows = Vec::new();
+    for (case, spec, hops) in cases {
+        let spec = with(spec, |spec| spec.init = Init::Random);
+        rows.extend(compare(trial, case, &spec, trial.scaled(hops))?);
+    }
+    Ok(rows)
+}
+
+fn compare(trial: &Trial<'_>, case: &str, spec: &Spec, hops: u32) -> Result<[Row; 4]> {
+    const WALKS: u32 = 96;
+    let mut start = InitialState {
+        lattice: channel(spec.model.shape, spec.model.voids()),
+        ..trial.initial_state(&trial.seeded(case, spec))?
+    };
+    let chain = Chain::explore(&spec.model, &mut start);
+    let mean_rate: f64 = chain.moves.iter().map(|step| chain.flux(step)).sum();
+    let duration = f64::from(hops) / mean_rate;
+    let walks = trial.sample(case, spec, WALKS, |spec| {
+        Walk::take(trial, spec, &chain, &start.bonds, duration)
+    })?;
+
+    let mean_energy = |shares: &[f64]| -> f64 {
+        let states = chain.states.iter().zip(shares);
+        states.map(|(state, share)| state.energy * share).sum()
+    };
+    let boltzmann: Vec<f64> = chain.states.iter().map(|state| state.probability).collect();
+    let traffic: Vec<_> = walks.iter().map(|walk| walk.traffic(&chain)).collect();
+    Ok([
+        Row::exact(
+            format!("{case}: Boltzmann distance²"),
+            squared_norm(&walks, |walk| walk.excess_time(&chain)),
+            0.0,
+        ),
+        Row::exact(
+            format!("{case}: ⟨E⟩"),
+            Estimate::mean(&walks, |walk| mean_energy(&walk.time_shares)),
+            mean_energy(&boltzmann),
+        ),
+        Row::exact(
+            format!("{case}: net currents²"),
+            squared_norm(&walks, |walk| walk.net_currents(&chain, mean_rate)),
+            0.0,
+        ),
+        Row::exact(
+            format!("{case}: hops / ∫ rate dt"),
+            Estimate::jackknife(&traffic, |[seen, due]| seen / due),
+            1.0,
+        ),
+    ])
+}
+
+/// The mobile particles and the voids in the channel, and frozen particles everywhere else.
+fn channel(shape: Shape, voids: u32) -> Lattice {
+    let particles = shape.sites() - voids;
+    let open: Vec<u32> = CHANNEL[..(MOBILE + voids) as usize]
+        .iter()
+        .map(|&position| shape.site_at(position))
+        .collect();
+    let (mobile, empty) = open.split_at(MOBILE as usize);
+    let frozen = (0..shape.sites()).filter(|site| !open.contains(site));
+    let sites = mobile.iter().copied().chain(frozen);
+    let mut labels = vec![0; shape.sites() as usize];
+    for (label, site) in (0..).zip(sites.chain(empty.iter().copied())) {
+        labels[site as usize] = label;
+    }
+    Lattice {
+        shape,
+        labels,
+        particles,
+        mobile: MOBILE,
+    }
+}
+
+/// The squared length of the mean of a vector. The product of two independent walks' vectors
+/// has exactly that mean, whatever the noise and the correlations within a walk.
+fn squared_norm(walks: &[Walk], vector: impl Fn(&Walk) -> Vec<f64>) -> Estimate {
+    Estimate::mean(walks.as_chunks().0, |[first, second]| {
+        let pairs = vector(first).into_iter().zip(vector(second));
+        pairs.map(|(a, b)| a * b).sum()
+    })
+}
+
+/// What one engine did. It starts in a state drawn from the Boltzmann distribution, so that a
+/// walk of any length is unbiased.
+struct Walk {
+    /// The share of the time in each state.
+    time_shares: Vec<f64>,
+    /// How often each move was made in unit time.
+    fluxes: Vec<f64>,
+}
+
+impl Walk {
+    fn take(
+        trial: &Trial<'_>,
+        spec: &Spec,
+        chain: &Chain,
+        bonds: &Bonds,
+        duration: f64,
+    ) -> Result<Self> {
+        let mut state = chain.state_at(spec.streams().stream(Purpose::Voids).uniform());
+        let start = InitialState {
+            lattice: chain.states[state].lattice.clone(),
+            bonds: bonds.clone(),
+        };
+        let mut engine = trial.engine(spec, start)?;
+        let mut walk = Self {
+            time_shares: vec![0.0; chain.states.len()],
+            fluxes: vec![0.0; chain.moves.len()],
+        };
+        let (mut log, mut entered) = (Vec::new(), Time::ZERO);
+        while !engine.advance(duration.into(), 1, &mut log) {
+            if let Some(hop) = log.pop() {
+                let step = chain.find(state, hop).context("an impossible hop")?;
+                walk.fluxes[step] += 1.0 / duration;
+                walk.time_shares[state] += (engine.now() - entered) / duration;
+                (state, entered) = (chain.moves[step].to, engine.now());
+            }
+        }
+        walk.time_shares[state] += (engine.now() - entered) / duration;
+        ensure!(
+            (engine.energy() - chain.states[state].energy).abs() < 1e-9,
+            "the engine's energy is not that of its configuration"
+        );
+        Ok(walk)
+    }
+
+    /// Each state's share of the time less its probability, scaled as in χ².
+    fn excess_time(&self, chain: &Chain) -> Vec<f64> {
+        let states = chain.states.iter().zip(&self.time_shares);
+        states
+            .map(|(state, share)| (share - state.probability, state.probability))
+            .map(|(excess, expected)| scaled(excess, expected, chain.states.len()))
+            .collect()
+    }
+
+    /// Each move's share of the hops less that of its reverse. Detailed balance makes them equal.
+    fn net_currents(&self, chain: &Chain, mean_rate: f64) -> Vec<f64> {
+        let moves = chain.moves.iter().zip(&self.fluxes);
+        moves
+            .map(|(step, flux)| {
+                let back = chain.reverse(step).map_or(0.0, |back| self.fluxes[back]);
+                let expected = chain.flux(step) / mean_rate;
+                scaled((flux - back) / mean_rate, expected, chain.moves.len())
+            })
+            .collect()
+    }
+
+    /// Hops in unit time, and the number that the exact rates give for the time in each state.
+    fn traffic(&self, chain: &Chain) -> [f64; 2] {
+        let moves = chain.moves.iter();
+        let due = moves.map(|step| step.rate * self.time_shares[step.from]);
+        [self.fluxes.iter().sum(), due.sum()]
+    }
+}
+
+/// The even share of one among `count` keeps a rare visit from outweighing all others.
+fn scaled(excess: f64, expected: f64, count: usize) -> f64 {
+    excess / (expected + 1.0 / count as f64).sqrt()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::validate::Verdict;
+    use crate::validate::chain::Move;
+
+    /// No spec can break detailed balance, so these walks are made up: the exact traffic with
+    /// Poisson-sized noise, and a bias along x that keeps the particles circling the box.
+    #[test]
+    fn a_drift_around_the_box_shows_as_net_currents() {
+        let spec = system("7x4", 0.6, 6).unwrap();
+        let mut start = InitialState {
+            lattice: channel(spec.model.shape, 6),
+            ..Trial::new(1, false, 1).initial_state(&spec).unwrap()
+        };
+        let chain = Chain::explore(&spec.model, &mut start);
+        assert_eq!(chain.states.len(), 9 * 8 * 7);
+        let mean_rate: f64 = chain.moves.iter().map(|step| chain.flux(step)).sum();
+        let hop_rate = mean_rate / 8000.0;
+        let mut stream = spec.streams().stream(Purpose::Dynamics);
+        for (bias, verdict) in [(0.0, Verdict::Pass), (0.2, Verdict::Fail)] {
+            let mut flux = |step: &Move| {
+                let along_x = step.direction.sign() * i32::from(step.direction.axis() == 0);
+                let noise = (12.0 * chain.flux(step) * hop_rate).sqrt() * (stream.uniform() - 0.5);
+                chain.flux(step) * (1.0 + bias * f64::from(along_x)) + noise
+            };
+            let walk = |_| Walk {
+                time_shares: Vec::new(),
+                fluxes: chain.moves.iter().map(&mut flux).collect(),
+            };
+            let walks: Vec<_> = (0..96).map(walk).collect();
+            let currents = squared_norm(&walks, |walk| walk.net_currents(&chain, mean_rate));
+            assert_eq!(Row::exact(String::new(), currents, 0.0).verdict, verdict);
+        }
+    }
+}

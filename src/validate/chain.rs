@@ -1,0 +1,122 @@
+//! The whole Markov chain of a few particles among frozen ones, found by brute force.
+
+use std::collections::HashMap;
+
+use super::systems::hop_rate;
+use crate::kmc::Hop;
+use crate::model::{BondStore, Direction, InitialState, Lattice, Model, Quantiles};
+
+pub(super) struct Chain {
+    pub states: Vec<State>,
+    pub moves: Vec<Move>,
+}
+
+pub(super) struct State {
+    pub lattice: Lattice,
+    pub energy: f64,
+    /// Its share of the Boltzmann distribution.
+    pub probability: f64,
+    /// The places in [`Chain::moves`] of the moves that leave it.
+    exits: std::ops::Range<usize>,
+}
+
+pub(super) struct Move {
+    particle: usize,
+    pub direction: Direction,
+    pub from: usize,
+    pub to: usize,
+    pub rate: f64,
+}
+
+impl Chain {
+    /// Every state that `start` can reach. A lazy store has all their bonds afterwards.
+    pub fn explore(model: &Model, start: &mut InitialState) -> Self {
+        let quantiles = Quantiles::new(&model.bond_distribution());
+        let mut state_of = |lattice: Lattice| State {
+            energy: lattice
+                .realised_bonds()
+                .map(|(bond, k, l)| quantiles.real_energy(start.bonds.word(bond, k, l)))
+                .sum(),
+            lattice,
+            probability: 0.0,
+            exits: 0..0,
+        };
+        // Voids have labels too, but only the particles' sites make a state.
+        let key = |lattice: &Lattice| lattice.sites_by_label()[..lattice.mobile as usize].to_vec();
+        let mut numbers = HashMap::from([(key(&start.lattice), 0)]);
+        let (mut states, mut moves) = (vec![state_of(start.lattice.clone())], Vec::new());
+        let mut from = 0;
+        while from < states.len() {
+            let first_exit = moves.len();
+            for (particle, direction, lattice) in hops_from(&states[from].lattice) {
+                let to = *numbers.entry(key(&lattice)).or_insert_with(|| {
+                    states.push(state_of(lattice));
+                    states.len() - 1
+                });
+                let change = states[to].energy - states[from].energy;
+                moves.push(Move {
+                    particle,
+                    direction,
+                    from,
+                    to,
+                    rate: hop_rate(model, change, model.temperature),
+                });
+            }
+            states[from].exits = first_exit..moves.len();
+            from += 1;
+        }
+
+        let first_energy = states[0].energy;
+        let weight = |state: &State| libm::exp((first_energy - state.energy) / model.temperature);
+        let total: f64 = states.iter().map(weight).sum();
+        for state in &mut states {
+            state.probability = weight(state) / total;
+        }
+        Self { states, moves }
+    }
+
+    /// The state at `quantile` of the Boltzmann distribution.
+    pub fn state_at(&self, mut quantile: f64) -> usize {
+        let is_reached = |state: &State| {
+            quantile -= state.probability;
+            quantile < 0.0
+        };
+        self.states.iter().position(is_reached).unwrap_or(0)
+    }
+
+    /// The move that `hop` makes from `state`, if it is possible.
+    pub fn find(&self, state: usize, hop: Hop) -> Option<usize> {
+        self.states[state].exits.clone().find(|&exit| {
+            let exit = &self.moves[exit];
+            (exit.particle, exit.direction) == (hop.particle(), hop.direction())
+        })
+    }
+
+    /// The move that undoes `forward`.
+    pub fn reverse(&self, forward: &Move) -> Option<usize> {
+        let mut exits = self.states[forward.to].exits.clone();
+        exits.find(|&exit| self.moves[exit].to == forward.from)
+    }
+
+    /// How often `step` is made in unit time, in equilibrium.
+    pub fn flux(&self, step: &Move) -> f64 {
+        self.states[step.from].probability * step.rate
+    }
+}
+
+/// Each possible hop, with the configuration after it.
+fn hops_from(lattice: &Lattice) -> Vec<(usize, Direction, Lattice)> {
+    let mut hops = Vec::new();
+    let sites = lattice.sites_by_label();
+    for (particle, &site) in sites[..lattice.mobile as usize].iter().enumerate() {
+        for direction in lattice.shape.each_direction() {
+            let target = lattice.shape.neighbour(site, direction);
+            if lattice.label(target) >= lattice.particles {
+                let mut after = lattice.clone();
+                after.labels.swap(site as usize, target as usize);
+                hops.push((particle, direction, after));
+            }
+        }
+    }
+    hops
+}

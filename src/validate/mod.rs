@@ -1,0 +1,126 @@
+//! The checks of `dplm validate`. Each simulates a system whose answer is known, exactly or from
+//! an independent method, and compares within a stated number of standard errors.
+
+mod agreement;
+mod boltzmann;
+mod chain;
+mod estimate;
+mod hash;
+mod limits;
+mod partition;
+mod protocol;
+mod row;
+mod start;
+mod systems;
+#[cfg(test)]
+mod tests;
+mod theory;
+mod tracer;
+mod trial;
+
+pub(crate) use estimate::SIGMAS;
+pub(crate) use row::{Row, Verdict};
+pub(crate) use trial::Trial;
+
+/// A group of comparisons that test one claim.
+pub(crate) struct Check {
+    /// What `--only` calls it.
+    pub name: &'static str,
+    pub claim: &'static str,
+    rows: fn(&Trial<'_>) -> anyhow::Result<Vec<Row>>,
+}
+
+impl Check {
+    /// A simulation that breaks down is a failed row, so that the other checks still run.
+    pub fn run(&self, trial: &Trial<'_>) -> Vec<Row> {
+        (self.rows)(trial).unwrap_or_else(|error| {
+            vec![Row::without_values(
+                format!("could not finish: {error:#}"),
+                Verdict::Fail,
+            )]
+        })
+    }
+}
+
+pub(crate) const CHECKS: &[Check] = &[
+    Check {
+        name: "theory",
+        claim: "The equilibrium formulae give the closed-form values",
+        rows: theory::closed_forms,
+    },
+    Check {
+        name: "kernels",
+        claim: "The vector and the portable kernel give the same bits",
+        rows: agreement::kernels,
+    },
+    Check {
+        name: "hash",
+        claim: "Hashed bonds are uniform, and independent between neighbouring keys",
+        rows: hash::independence,
+    },
+    Check {
+        name: "boltzmann",
+        claim: "A few particles among frozen ones obey Boltzmann's law and detailed balance",
+        rows: boltzmann::frozen_systems,
+    },
+    Check {
+        name: "partition",
+        claim: "The enumerated partition function of a ring has the exact mean and spread",
+        rows: partition::rings,
+    },
+    Check {
+        name: "direct-start",
+        claim: "The direct start is in equilibrium and stays there",
+        rows: start::direct,
+    },
+    Check {
+        name: "lattice-gas",
+        claim: "Many voids are a lattice gas with bond energy U",
+        rows: start::lattice_gas,
+    },
+    Check {
+        name: "random-start",
+        claim: "The random start reaches the same equilibrium",
+        rows: start::random,
+    },
+    Check {
+        name: "tracer",
+        claim: "Without disorder, dilute voids give the exact P_ret, P_2 and D",
+        rows: tracer::dilute_voids,
+    },
+    Check {
+        name: "free-particle",
+        claim: "A particle among voids is a simple random walker",
+        rows: limits::free_particle,
+    },
+    Check {
+        name: "chi4",
+        claim: "χ4 tends to 1/(2d), and the complex χ4 to 1",
+        rows: limits::chi4,
+    },
+    Check {
+        name: "engines",
+        claim: "Both engines and both clocks give the same dynamics",
+        rows: agreement::engines,
+    },
+    Check {
+        name: "stores",
+        claim: "All three bond stores give the same dynamics",
+        rows: agreement::stores,
+    },
+    Check {
+        name: "slow-ramp",
+        claim: "A very slow ramp follows the equilibrium energy",
+        rows: protocol::slow_ramp,
+    },
+    Check {
+        name: "staircase",
+        claim: "A ramp's staircase keeps to its error bound",
+        rows: protocol::staircase,
+    },
+    Check {
+        name: "jump",
+        claim: "Across temperature jumps the clock is exact and both engines agree",
+        rows: protocol::jumps,
+    },
+];

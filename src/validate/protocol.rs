@@ -1,0 +1,159 @@
+//! Ramps and jumps of the temperature.
+
+use anyhow::{Context, Result};
+
+use super::estimate::Estimate;
+use super::systems::{average, hop_rate, plain_system, system, time_for, with};
+use super::{Row, Trial};
+use crate::kmc::{ClockKind, EngineKind};
+use crate::measure::{Moments, RAMP_BINS};
+use crate::model::{Equilibrium, Model};
+use crate::replica::{Length, Spec, Stage};
+
+const ENGINES: [(&str, EngineKind); 2] = [
+    ("rejection-free", EngineKind::RejectionFree),
+    ("elementary", EngineKind::Elementary),
+];
+
+/// The energy trails the ramp by its relaxation time, some hops for each particle out of
+/// thousands. A sharper trial therefore ramps more slowly.
+pub(super) fn slow_ramp(trial: &Trial<'_>) -> Result<Vec<Row>> {
+    const PARTS: usize = 5;
+    let (hot, cold) = (1.0, 0.5);
+    let hops = trial.pick(4000.0, 40_000.0);
+    // Without a barrier, the cold end takes as many hops as the hot one.
+    let mut spec = with(system("12", hot, 7)?, |spec| spec.model.rate.e0 = 0.0);
+    spec.protocol.stages = vec![ramp(cold, time_for(&spec.model, hops, hot))];
+    let runs = trial.sample("slow ramp", &spec, 32, |spec| {
+        let stage = run(trial, spec)?.stages.pop();
+        let whole = stage.filter(|stage| stage.ramp.len() == RAMP_BINS);
+        Ok(whole.context("the ramp was not recorded")?.ramp)
+    })?;
+    let row = |part: usize| {
+        let [from, to] = [part, part + 1].map(|i| hot + (cold - hot) * i as f64 / PARTS as f64);
+        let width = RAMP_BINS / PARTS;
+        let measured = Estimate::mean(&runs, |bins| {
+            let bins = &bins[part * width..][..width];
+            bins.iter().map(|bin| bin.per_bond).sum::<f64>() / width as f64
+        });
+        let exact = |temperature| Equilibrium::new(&spec.model.distribution, temperature).mean();
+        let quantity = format!("T from {from:.1} to {to:.1}: ⟨V⟩");
+        Row::exact(quantity, measured, average(from, to, exact))
+    };
+    Ok((0..PARTS).map(row).collect())
+}
+
+/// Without disorder the mean number of hops is an integral of the rate. With one void and the mean
+/// clock, the count is that integral over the staircase, rounded down, with no noise at all.
+pub(super) fn staircase(trial: &Trial<'_>) -> Result<Vec<Row>> {
+    let (cold, hot) = (0.15, 0.3);
+    let ramped = |voids, hops: f64| {
+        let mut spec = plain_system("8", cold, voids)?;
+        let mean_rate = average(cold, hot, |at| plain_total_rate(&spec.model, at));
+        spec.protocol.stages = vec![ramp(hot, hops / mean_rate)];
+        anyhow::Ok((spec, hops / mean_rate))
+    };
+
+    let mut rows = Vec::new();
+    let hops = trial.pick(2e6, 2e7);
+    let (mut spec, duration) = ramped(1, hops)?;
+    spec.clock = ClockKind::Mean;
+    for step in [3e-3, spec.protocol.ramp_step] {
+        spec.protocol.ramp_step = step;
+        // The midpoint rule's bound. The rate's second derivative in T is largest at the hot end.
+        let exponent = spec.model.rate.e0 / hot;
+        let curvature = plain_total_rate(&spec.model, hot) * exponent * (exponent - 2.0);
+        let bound = duration * curvature * (step / hot).powi(2) / 24.0;
+        let measured = run(trial, &trial.seeded("staircase", &spec))?.hops as f64;
+        let quantity = format!("one void, mean clock, steps of {step}: hops");
+        rows.push(Row::bounded(quantity, measured, hops, bound + 1.0));
+    }
+
+    let (case, hops) = ("16 voids", trial.pick(1e4, 1e5));
+    let counts = trial.sample(case, &ramped(16, hops)?.0, 64, |spec| count(trial, spec))?;
+    let measured = Estimate::mean(&counts, |&count| count);
+    rows.push(Row::exact(format!("{case}: hops"), measured, hops));
+    Ok(rows)
+}
+
+pub(super) fn jumps(trial: &Trial<'_>) -> Result<Vec<Row>> {
+    let mut rows = quick_jumps(trial)?;
+    let (hot, cold) = (2.0, 0.45);
+    let mut spec = system("24", hot, 29)?;
+    spec.protocol.stages = [(cold, 5.0), (hot, 2.0)]
+        .map(|(temperature, hops)| hold(temperature, time_for(&spec.model, hops, temperature)))
+        .to_vec();
+    let [reference, elementary] = ENGINES.map(|(case, engine)| {
+        let spec = with(spec.clone(), |spec| spec.engine = engine);
+        trial.sample(case, &spec, trial.scaled(128), |spec| {
+            let moments = run(trial, spec)?;
+            let energy_after = |stage: usize| {
+                let end = moments.stages.get(stage).and_then(|stage| stage.end);
+                anyhow::Ok(end.context("a stage was not recorded")?.1.per_bond)
+            };
+            Ok([energy_after(0)?, energy_after(1)?, moments.hops as f64])
+        })
+    });
+    let (reference, elementary) = (reference?, elementary?);
+    let names = ["⟨V⟩ after a jump down", "⟨V⟩ after a jump up", "hops"];
+    for (i, name) in names.into_iter().enumerate() {
+        rows.push(Row::agreeing(
+            format!("elementary: {name}"),
+            Estimate::mean(&elementary, |run| run[i]),
+            Estimate::mean(&reference, |run| run[i]),
+        ));
+    }
+    Ok(rows)
+}
+
+/// Jumps that come faster than hops, so that nearly every wait spans one.
+fn quick_jumps(trial: &Trial<'_>) -> Result<Vec<Row>> {
+    const STAGES: usize = 100;
+    const HOPS_IN_A_STAGE: f64 = 0.5;
+    let mut spec = plain_system("4", 0.25, 2)?;
+    let stages =
+        [0.4, 0.25].map(|at| hold(at, HOPS_IN_A_STAGE / plain_total_rate(&spec.model, at)));
+    spec.protocol.stages = stages.repeat(STAGES / 2);
+    let row = |(engine_name, engine)| {
+        let case = format!("{engine_name}, {STAGES} quick jumps");
+        let spec = with(spec.clone(), |spec| spec.engine = engine);
+        let counts = trial.sample(&case, &spec, trial.scaled(500), |spec| count(trial, spec))?;
+        Ok(Row::exact(
+            format!("{case}: hops"),
+            Estimate::mean(&counts, |&count| count),
+            HOPS_IN_A_STAGE * STAGES as f64,
+        ))
+    };
+    ENGINES.into_iter().map(row).collect()
+}
+
+/// The mean number of hops in unit time without disorder, where all occupations are equally likely.
+fn plain_total_rate(model: &Model, temperature: f64) -> f64 {
+    let occupied = f64::from(model.particles()) / f64::from(model.shape.sites() - 1);
+    let moves = f64::from(model.voids()) * model.shape.directions() as f64 * occupied;
+    moves * hop_rate(model, 0.0, temperature)
+}
+
+fn hold(temperature: f64, time: f64) -> Stage {
+    Stage {
+        temperature: Some(temperature),
+        time: Some(time),
+        ..Stage::default()
+    }
+}
+
+fn ramp(to: f64, time: f64) -> Stage {
+    Stage {
+        ramp_to: Some(to),
+        time: Some(time),
+        ..Stage::default()
+    }
+}
+
+fn run(trial: &Trial<'_>, spec: &Spec) -> Result<Moments> {
+    Ok(trial.finished(spec, Length::Protocol)?.moments())
+}
+
+fn count(trial: &Trial<'_>, spec: &Spec) -> Result<f64> {
+    Ok(trial.finished(spec, Length::Protocol)?.progress().hops as f64)
+}

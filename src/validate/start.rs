@@ -1,0 +1,170 @@
+//! The two ways to start. The direct start draws a state and its bonds together from a
+//! distribution that the dynamics leaves unchanged at any size, so its checks have no finite-size
+//! correction: at every time, realised bonds are independent draws from p_eq.
+
+use anyhow::{Context, Result};
+
+use super::estimate::{ChiSquared, Estimate};
+use super::systems::{gaussian, grid_point, metropolis, mixture, system, with};
+use super::{Row, Trial};
+use crate::measure::{BOND_BINS, bond_bin_edges, grid};
+use crate::model::{Disorder, Init, Model};
+use crate::replica::{Length, Spec};
+
+pub(super) fn direct(trial: &Trial<'_>) -> Result<Vec<Row>> {
+    let square = |change: fn(&mut Spec)| anyhow::Ok(with(system("32", 0.3, 32)?, change));
+    let by_pairs = |spec: &mut Spec| spec.model.disorder = Disorder::Particle;
+    let cases = [
+        ("T = 0.3", square(|_| {})?, 40.0),
+        ("T = 0.17", system("32", 0.17, 10)?, 100.0),
+        ("cubic", system("10x10x10", 0.4, 20)?, 30.0),
+        ("Metropolis", square(metropolis)?, 100.0),
+        ("mixture g", square(mixture)?, 40.0),
+        ("Gaussian g", square(gaussian)?, 30.0),
+        ("V_kl", square(by_pairs)?, 30.0),
+    ];
+    let mut rows = Vec::new();
+    for (case, spec, hops) in cases {
+        let runs = Run::sample(trial, case, &spec, trial.scaled(48), hops)?;
+        rows.push(Row::exact(
+            format!("{case}: ⟨V⟩ at the start"),
+            Estimate::mean(&runs, |run| run.start.mean_energy),
+            spec.model.equilibrium().mean(),
+        ));
+        rows.extend(equilibrium_at_end(case, &spec.model, &runs));
+    }
+    Ok(rows)
+}
+
+pub(super) fn lattice_gas(trial: &Trial<'_>) -> Result<Vec<Row>> {
+    let (case, spec) = ("5x4, φ_v = 0.4", system("5x4", 0.25, 8)?);
+    let runs = Run::sample(trial, case, &spec, trial.scaled(2000), 40.0)?;
+    let exact = lattice_gas_bonds(&spec.model);
+    let mut rows = vec![
+        Row::exact(
+            format!("{case}: bonds at the start"),
+            Estimate::mean(&runs, |run| run.start.count()),
+            exact,
+        ),
+        Row::exact(
+            format!("{case}: bonds at the end"),
+            Estimate::mean(&runs, |run| run.end.count()),
+            exact,
+        ),
+    ];
+
+    let (case, spec) = ("24x24, φ_v = 0.39", system("24", 0.25, 225)?);
+    let runs = Run::sample(trial, case, &spec, trial.scaled(48), 40.0)?;
+    rows.push(Row::exact(
+        format!("{case}: change in bonds"),
+        Estimate::mean(&runs, |run| run.end.count() - run.start.count()),
+        0.0,
+    ));
+    rows.extend(equilibrium_at_end(case, &spec.model, &runs));
+    Ok(rows)
+}
+
+/// Bonds that all come from g differ in equilibrium from planted ones by a share of order 1/N².
+pub(super) fn random(trial: &Trial<'_>) -> Result<Vec<Row>> {
+    let case = "T = 0.35";
+    let spec = with(system("20", 0.35, 20)?, |spec| spec.init = Init::Random);
+    let (count, hops) = trial.pick((64, 400.0), (384, 700.0));
+    let runs = Run::sample(trial, case, &spec, count, hops)?;
+    let mut rows = vec![Row::exact(
+        format!("{case}: ⟨V⟩ at the start"),
+        Estimate::mean(&runs, |run| run.start.mean_energy),
+        0.0,
+    )];
+    rows.extend(equilibrium_at_end(case, &spec.model, &runs));
+    Ok(rows)
+}
+
+/// One replica's bonds at both ends of its run.
+struct Run {
+    start: Realised,
+    end: Realised,
+}
+
+struct Realised {
+    mean_energy: f64,
+    histogram: Vec<u64>,
+}
+
+impl Realised {
+    fn count(&self) -> f64 {
+        self.histogram.iter().sum::<u64>() as f64
+    }
+}
+
+impl Run {
+    /// Runs of up to `hops` hops for each particle, to a time at which p(V) is recorded.
+    fn sample(
+        trial: &Trial<'_>,
+        case: &str,
+        spec: &Spec,
+        count: u32,
+        hops: f64,
+    ) -> Result<Vec<Self>> {
+        let mut end = grid_point(&spec.model, hops);
+        while !grid::is_coarse(end) {
+            end -= 1;
+        }
+        trial.sample(case, spec, count, |spec| {
+            let replica = trial.finished(spec, Length::Time(grid::time(end)))?;
+            let mut history = replica.moments().history;
+            let last = history.energy.remove(&end).zip(history.bonds.remove(&end));
+            let (energy, histogram) = last.context("the run's end was not recorded")?;
+            Ok(Self {
+                start: Realised {
+                    mean_energy: history.initial_energy.per_bond,
+                    histogram: history.initial_bonds,
+                },
+                end: Realised {
+                    mean_energy: energy.per_bond,
+                    histogram,
+                },
+            })
+        })
+    }
+}
+
+fn equilibrium_at_end(case: &str, model: &Model, runs: &[Run]) -> [Row; 2] {
+    let exact = model.equilibrium();
+    let counts: Vec<u64> = (0..BOND_BINS)
+        .map(|bin| runs.iter().map(|run| run.end.histogram[bin]).sum())
+        .collect();
+    let edges = bond_bin_edges(model);
+    let shares = edges
+        .windows(2)
+        .map(|bin| exact.probability_below(bin[1]) - exact.probability_below(bin[0]));
+    [
+        Row::exact(
+            format!("{case}: ⟨V⟩ at the end"),
+            Estimate::mean(runs, |run| run.end.mean_energy),
+            exact.mean(),
+        ),
+        Row::fitting(
+            format!("{case}: p(V) at the end, χ²/ν"),
+            ChiSquared::default().add(&counts, shares),
+        ),
+    ]
+}
+
+/// The mean number of bonds of identical particles with bond energy U, over every occupation.
+fn lattice_gas_bonds(model: &Model) -> f64 {
+    let coupling = model.equilibrium().free_energy() / model.temperature;
+    let bonds = model.shape.bonds();
+    let ends: Vec<u32> = bonds
+        .map(|bond| 1 << bond.lower | 1 << bond.upper)
+        .collect();
+    let (mut total, mut bond_sum) = (0.0, 0.0);
+    for occupied in 0..1_u32 << model.shape.sites() {
+        if occupied.count_ones() == model.particles() {
+            let bonds = ends.iter().filter(|&&ends| ends & !occupied == 0).count() as f64;
+            let weight = libm::exp(-coupling * bonds);
+            total += weight;
+            bond_sum += weight * bonds;
+        }
+    }
+    bond_sum / total
+}

@@ -1,0 +1,100 @@
+//! The small systems that the checks simulate, and readers of what they measure.
+
+use anyhow::{Context, Result};
+
+use crate::measure::{LagMoments, Moments, grid};
+use crate::model::{Band, Disorder, Distribution, Model, Rate};
+use crate::replica::Spec;
+
+/// The paper's model in a box such as `8x8`, measuring only what checks read.
+pub(super) fn system(size: &str, temperature: f64, voids: u32) -> Result<Spec> {
+    let mut spec = Spec::default();
+    spec.model.shape = size.parse()?;
+    spec.model.temperature = temperature;
+    spec.model.void_fraction = f64::from(voids) / f64::from(spec.model.shape.sites());
+    spec.observables.four_point = false;
+    Ok(spec)
+}
+
+/// The same with V = 0.
+pub(super) fn plain_system(size: &str, temperature: f64, voids: u32) -> Result<Spec> {
+    let spec = system(size, temperature, voids)?;
+    Ok(with(spec, |spec| spec.model.disorder = Disorder::None))
+}
+
+pub(super) fn with(mut spec: Spec, change: impl FnOnce(&mut Spec)) -> Spec {
+    change(&mut spec);
+    spec
+}
+
+pub(super) fn metropolis(spec: &mut Spec) {
+    spec.model.rate.kind = Rate::Metropolis;
+}
+
+/// Two overlapping bands and a point mass, which lies inside a bin of p(V).
+pub(super) fn mixture(spec: &mut Spec) {
+    let bands = [(-0.5, 0.5, 3.0), (-0.3, -0.1, 2.0), (0.21, 0.21, 5.0)];
+    let bands = bands.map(|(low, high, weight)| Band { low, high, weight });
+    spec.model.distribution = Distribution::Mixture(bands.to_vec());
+}
+
+pub(super) fn gaussian(spec: &mut Spec) {
+    spec.model.distribution = Distribution::Gaussian {
+        mean: 0.1,
+        sigma: 0.25,
+        low: -0.5,
+        high: 0.6,
+    };
+}
+
+/// The rate of one hop, written out again so that the engines' own formula is under test too.
+pub(super) fn hop_rate(model: &Model, energy_change: f64, temperature: f64) -> f64 {
+    let barrier = match model.rate.kind {
+        Rate::Activated => 0.5 * energy_change,
+        Rate::Metropolis => energy_change.max(0.0),
+    };
+    model.rate.w0 * libm::exp(-(model.rate.e0 + barrier) / temperature)
+}
+
+/// About the time in which each particle makes `hops` hops at `temperature`.
+pub(super) fn time_for(model: &Model, hops: f64, temperature: f64) -> f64 {
+    hops * f64::from(model.particles()) / model.estimated_hop_rate(temperature)
+}
+
+/// The last point of the time grid before each particle has made about `hops` hops.
+pub(super) fn grid_point(model: &Model, hops: f64) -> i32 {
+    grid::index_below(time_for(model, hops, model.temperature))
+}
+
+/// One replica's means over the time origins of one lag.
+pub(super) struct Lag<'a>(&'a LagMoments);
+
+impl<'a> Lag<'a> {
+    pub fn of(moments: &'a Moments, point: i32) -> Result<Self> {
+        let sums = moments.lags.get(&point);
+        Ok(Self(sums.context("a lag within the run has no sample")?))
+    }
+
+    pub fn msd(&self) -> f64 {
+        self.0.squared / self.0.samples as f64
+    }
+
+    pub fn fs(&self) -> f64 {
+        1.0 - self.losses()[0]
+    }
+
+    /// The loss of overlap, its square, and the square of the complex one.
+    pub fn losses(&self) -> [f64; 3] {
+        let wave = self.0.waves[0];
+        [wave.loss, wave.loss_squared, wave.complex_loss_squared]
+            .map(|sum| sum / self.0.samples as f64)
+    }
+}
+
+/// The mean of `function` from `from` to `to`, by Simpson's rule.
+pub(super) fn average(from: f64, to: f64, function: impl Fn(f64) -> f64) -> f64 {
+    const PANELS: u32 = 2000;
+    let at = |panels: f64| function(from + (to - from) * panels / f64::from(PANELS));
+    let panel = |i: f64| (at(i) + 4.0 * at(i + 0.5) + at(i + 1.0)) / 6.0;
+    (0..PANELS).map(f64::from).map(panel).sum::<f64>() / f64::from(PANELS)
+}

@@ -1,0 +1,269 @@
+//! Each check is handed a simulator with a fault, and must notice. That the true simulator passes
+//! is tested through the program, in `tests/validate.rs`.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::trial::Subject;
+use super::{CHECKS, Row, Trial, Verdict};
+use crate::kmc::{ClockKind, EngineKind, InstructionSet};
+use crate::model::{Bond, BondStorage, BondStore, Bonds, Disorder, Distribution, Init, Rate};
+use crate::replica::Spec;
+
+/// Simulates something other than what it is asked to.
+struct WrongSpec<F>(F);
+
+impl<F: Fn(&mut Spec) + Sync> Subject for WrongSpec<F> {
+    fn spec(&self, asked: &Spec) -> Spec {
+        let mut spec = asked.clone();
+        self.0(&mut spec);
+        spec
+    }
+}
+
+struct WrongHash(fn(&mut Bonds, Bond, u32, u32) -> u32);
+
+impl Subject for WrongHash {
+    fn word(&self, bonds: &mut Bonds, bond: Bond, k: u32, l: u32) -> u32 {
+        self.0(bonds, bond, k, l)
+    }
+}
+
+fn run(name: &str, subject: &dyn Subject) -> Vec<Row> {
+    let mut trial = Trial::new(1, false, 1);
+    trial.subject = subject;
+    let check = CHECKS.iter().find(|check| check.name == name).unwrap();
+    check.run(&trial)
+}
+
+/// Asserts the verdict of every row whose quantity contains one of `parts`.
+#[track_caller]
+fn assert_verdict(rows: &[Row], verdict: Verdict, parts: &[&str]) {
+    for part in parts {
+        let matching: Vec<_> = rows.iter().filter(|r| r.quantity.contains(part)).collect();
+        let is_right = |row: &&Row| row.verdict == verdict && row.measured.is_finite();
+        assert!(
+            !matching.is_empty() && matching.iter().all(is_right),
+            "{part:?} should be {verdict:?}: {rows:#?}"
+        );
+    }
+}
+
+#[track_caller]
+fn assert_caught(check: &str, fault: impl Fn(&mut Spec) + Sync, parts: &[&str]) {
+    assert_verdict(&run(check, &WrongSpec(fault)), Verdict::Fail, parts);
+}
+
+const EVERY_ROW: &[&str] = &[""];
+
+/// A wrong temperature in the Boltzmann factors, at about the same number of hops.
+fn warm(spec: &mut Spec, factor: f64) {
+    spec.model.temperature *= factor;
+    spec.model.rate.e0 *= factor;
+}
+
+#[test]
+fn a_slightly_wider_g_misses_the_closed_forms() {
+    let wider = |spec: &mut Spec| spec.model.distribution = Distribution::uniform(-0.5001, 0.5);
+    assert_caught("theory", wider, EVERY_ROW);
+}
+
+#[test]
+fn kernels_that_differ_in_the_ninth_digit_are_told_apart() {
+    let is_second = AtomicBool::new(false);
+    let fault = WrongSpec(|spec: &mut Spec| {
+        if is_second.fetch_not(Ordering::Relaxed) {
+            spec.model.distribution = match spec.model.distribution.clone() {
+                Distribution::Mixture(mut bands) => {
+                    bands[0].low *= 1.0 + 1e-9;
+                    Distribution::Mixture(bands)
+                }
+                Distribution::Gaussian { .. } => Distribution::default(),
+            };
+        }
+    });
+    let rows = run("kernels", &fault);
+    match InstructionSet::fastest() {
+        InstructionSet::Portable => assert_eq!(rows[0].verdict, Verdict::Skipped),
+        _ => assert_verdict(&rows, Verdict::Fail, EVERY_ROW),
+    }
+}
+
+#[test]
+fn a_hash_that_is_linear_in_the_labels_is_caught() {
+    let linear = WrongHash(|bonds, bond, k, l| {
+        let labels = k
+            .wrapping_mul(0x9e37_79b9)
+            .wrapping_add(l.wrapping_mul(0xc386_bbc5));
+        bonds.word(bond, 0, 1).wrapping_add(labels)
+    });
+    let rows = run("hash", &linear);
+    assert_verdict(
+        &rows,
+        Verdict::Fail,
+        &["k + 1", "l + 1", "square", "planted"],
+    );
+    assert_verdict(&rows, Verdict::Pass, &["next site", "other axis"]);
+}
+
+#[test]
+fn a_hash_that_ignores_part_of_its_key_is_caught() {
+    let coarse = WrongHash(|bonds, bond, k, l| {
+        let (lower, axis) = (bond.lower / 400, 0);
+        bonds.word(
+            Bond {
+                lower,
+                axis,
+                ..bond
+            },
+            k.min(l),
+            k.max(l),
+        )
+    });
+    let rows = run("hash", &coarse);
+    assert_verdict(
+        &rows,
+        Verdict::Fail,
+        &["next site", "other axis", "swapped"],
+    );
+}
+
+#[test]
+fn a_hash_that_clears_one_word_in_a_hundred_is_caught() {
+    let biased = WrongHash(|bonds, bond, k, l| match bonds.word(bond, k, l) {
+        word if word % 100 == 0 => 0,
+        word => word,
+    });
+    assert_verdict(&run("hash", &biased), Verdict::Fail, &["bits"]);
+}
+
+#[test]
+fn rates_for_another_temperature_break_the_boltzmann_distribution() {
+    assert_caught("boltzmann", |spec| warm(spec, 2.0), &["distance²", "⟨E⟩"]);
+}
+
+#[test]
+fn the_other_rate_law_keeps_the_distribution_but_not_the_traffic() {
+    let other_law = WrongSpec(|spec: &mut Spec| {
+        spec.model.rate.kind = match spec.model.rate.kind {
+            Rate::Activated => Rate::Metropolis,
+            Rate::Metropolis => Rate::Activated,
+        };
+        // The elementary engine would take some hundred tries for each cubic hop.
+        spec.engine = EngineKind::RejectionFree;
+    });
+    let rows = run("boltzmann", &other_law);
+    assert_verdict(&rows, Verdict::Fail, &["hops"]);
+    assert_verdict(&rows, Verdict::Pass, &["distance²", "⟨E⟩", "currents²"]);
+}
+
+#[test]
+fn bonds_that_ignore_their_sites_or_lie_too_low_change_the_partition_function() {
+    let siteless = WrongHash(|bonds, bond, k, l| match bonds {
+        Bonds::Pairs(_) => bonds.word(bond, k, l) / 10 * 9,
+        _ => bonds.word(Bond { lower: 0, ..bond }, k, l),
+    });
+    let rows = run("partition", &siteless);
+    let failing = ["V_kl", "0.5, N = 5: σ", "0.5, N = 8: σ", "0.5, N = 11: σ"];
+    assert_verdict(&rows, Verdict::Fail, &failing);
+}
+
+#[test]
+fn a_direct_start_that_is_a_tenth_too_warm_is_caught() {
+    assert_caught("direct-start", |spec| warm(spec, 1.1), EVERY_ROW);
+}
+
+#[test]
+fn voids_that_start_at_random_are_no_lattice_gas() {
+    let random = |spec: &mut Spec| spec.init = Init::Random;
+    assert_caught("lattice-gas", random, &["at the start", "change in bonds"]);
+}
+
+#[test]
+fn a_random_start_that_has_not_relaxed_is_caught() {
+    assert_caught("random-start", |spec| spec.model.rate.w0 /= 100.0, &["end"]);
+}
+
+#[test]
+fn weak_disorder_moves_a_tracer_from_its_exact_limits() {
+    let disorder = |spec: &mut Spec| {
+        spec.model.disorder = Disorder::SiteParticle;
+        spec.model.distribution = Distribution::uniform(-0.1, 0.1);
+    };
+    assert_caught("tracer", disorder, EVERY_ROW);
+}
+
+#[test]
+fn a_walker_that_is_too_slow_or_has_company_is_caught() {
+    let fault = |spec: &mut Spec| match spec.model.particles() {
+        1 => spec.model.rate.w0 *= 0.6,
+        _ => (spec.model.shape, spec.model.void_fraction) = ("4".parse().unwrap(), 0.875),
+    };
+    assert_caught("free-particle", fault, EVERY_ROW);
+}
+
+#[test]
+fn chi4_at_the_wrong_wavelength_misses_its_limits() {
+    let long_wave = |spec: &mut Spec| spec.observables.wavelengths = vec![30.0];
+    assert_caught("chi4", long_wave, EVERY_ROW);
+}
+
+#[test]
+fn an_engine_or_a_clock_with_wrong_rates_disagrees() {
+    let fault = |spec: &mut Spec| {
+        if spec.engine == EngineKind::Elementary || spec.clock == ClockKind::Mean {
+            warm(spec, 1.1);
+        }
+    };
+    assert_caught("engines", fault, EVERY_ROW);
+}
+
+#[test]
+fn a_store_with_a_narrower_g_disagrees() {
+    let fault = |spec: &mut Spec| {
+        if spec.bonds != BondStorage::Hashed {
+            spec.model.distribution = Distribution::uniform(-0.45, 0.45);
+        }
+    };
+    assert_caught("stores", fault, EVERY_ROW);
+}
+
+#[test]
+fn a_ramp_that_is_too_fast_falls_out_of_equilibrium() {
+    let frozen = |spec: &mut Spec| spec.model.rate.w0 /= 1000.0;
+    assert_caught("slow-ramp", frozen, &["0.7 to 0.6", "0.6 to 0.5"]);
+}
+
+#[test]
+fn a_staircase_that_is_off_by_half_a_step_breaks_its_bound() {
+    let early = |spec: &mut Spec| {
+        // Against the noise of the exponential clock, only a coarse step shows.
+        let shift = match spec.clock {
+            ClockKind::Mean => spec.protocol.ramp_step / 2.0,
+            ClockKind::Exponential => 1.5e-3,
+        };
+        spec.model.temperature -= shift;
+        let ramp = &mut spec.protocol.stages[0];
+        ramp.ramp_to = ramp.ramp_to.map(|to| to - shift);
+    };
+    assert_caught("staircase", early, EVERY_ROW);
+}
+
+#[test]
+fn a_clock_that_runs_fast_between_jumps_is_caught() {
+    let fault = |spec: &mut Spec| {
+        if spec.engine == EngineKind::Elementary || spec.model.disorder == Disorder::None {
+            spec.model.rate.w0 *= 0.5;
+        }
+    };
+    assert_caught("jump", fault, &["hops", "jump down"]);
+}
+
+#[test]
+fn a_simulation_that_breaks_down_is_a_failed_row() {
+    let rows = run(
+        "chi4",
+        &WrongSpec(|spec: &mut Spec| spec.model.rate.w0 = 0.0),
+    );
+    assert_eq!(rows[0].verdict, Verdict::Fail);
+    assert!(rows[0].quantity.contains("could not finish: w0"));
+}
