@@ -124,8 +124,7 @@ fn variance_by_sites_and_pairs(sites: usize, bond_variance: f64) -> f64 {
 /// wherever they are, so this tends to exp(2v) − 1.
 fn variance_by_pairs(sites: usize, bond_variance: f64) -> f64 {
     let mut shared = [[1.0; MOST_SITES]; MOST_SITES];
-    for k in 0..sites {
-        let l = (k + 1) % sites;
+    for (k, l) in (0..sites).map(|k| (k, (k + 1) % sites)) {
         (shared[k][l], shared[l][k]) = (1.0 + bond_variance, 1.0 + bond_variance);
     }
     mean_over_arrangements(&vec![shared; sites]) - 1.0
