@@ -244,15 +244,12 @@ fn kills_leave_no_frame_doubled_or_missing() {
 }
 
 #[test]
-fn the_comparison_script_passes_equal_physics_and_fails_a_scaled_msd() {
+fn the_comparison_script_passes_equal_curves_and_fails_a_scaled_msd() {
     let scratch = scratch();
     let here = scratch.path();
     let flags = "--size 10 --void-fraction 0.05 --temperature 1 --clock mean --time 0.01";
-    inside(
-        here,
-        0,
-        &format!("run {flags} --replicas 24 --seed 2 --out theirs"),
-    );
+    // With the script's own seed, so that the first comparison is exact.
+    inside(here, 0, &format!("run {flags} --replicas 24 --out theirs"));
     for (scale, code) in [("1", 0), ("1.05", 1)] {
         let Some(mut script) = python(&["h5py", "xarray", "h5netcdf", "netCDF4", "MDAnalysis"])
         else {

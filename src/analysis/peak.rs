@@ -51,7 +51,7 @@ impl Peak {
             return Err(still_rising());
         }
         let plateau = 1.0 / (2.0 * lags.dimension);
-        if peak.height.value <= plateau * (1.0 + noise(top)) {
+        if peak.height.value <= plateau * (1.0 + 2.0 * noise(top)) {
             return Err(format!(
                 "χ4 does not rise clearly above its long-time value, {plateau:.3}"
             ));

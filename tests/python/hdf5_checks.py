@@ -14,7 +14,11 @@ POINT = ("temperature", "void_fraction")
 def datasets(path):
     found = {}
     with h5py.File(path) as file:
-        file.visititems(lambda name, item: found.update({name: item[()]}) if isinstance(item, h5py.Dataset) else None)
+        file.visititems(
+            lambda name, item: (
+                found.update({name: item[()]}) if isinstance(item, h5py.Dataset) else None
+            )
+        )
     return found
 
 
@@ -51,12 +55,19 @@ def statistics(path):
         """Along axis 2: all replicas, and then each one left out."""
         sums = np.nan_to_num(data[f"replicas/{name}_sum"])
         counts = samples if sums.ndim == 4 else samples[:, :, :, None]
-        pooled = [np.concatenate([x.sum(2, keepdims=True), x.sum(2, keepdims=True) - x], 2) for x in (sums, counts)]
+        pooled = [
+            np.concatenate([x.sum(2, keepdims=True), x.sum(2, keepdims=True) - x], 2)
+            for x in (sums, counts)
+        ]
         with np.errstate(all="ignore"):
             return pooled[0] / pooled[1]
 
     loss = means("loss")
-    redone = {"msd": means("msd"), "fs": 1 - loss, "chi4": particles * (means("loss_squared") - loss**2)}
+    redone = {
+        "msd": means("msd"),
+        "fs": 1 - loss,
+        "chi4": particles * (means("loss_squared") - loss**2),
+    }
     redone["chi4_complex"] = particles * (means("complex_loss_squared") - loss**2)
     for name, values in redone.items():
         known = np.isfinite(data[name])
@@ -89,13 +100,17 @@ def tables(path, folder):
     """The CSV tables hold exactly the known values of the root group."""
     data, seen = datasets(path), set()
     with h5py.File(path) as file:
-        axes = {name: item.attrs["axes"].split() for name, item in file.items() if "axes" in item.attrs}
+        axes = {
+            name: item.attrs["axes"].split() for name, item in file.items() if "axes" in item.attrs
+        }
     for table in set(Path(folder).glob("*.csv")) - {Path(folder) / "notes.csv"}:
         rows = list(csv.DictReader(table.read_text().splitlines()))
         for name in axes.keys() & rows[0].keys():
             rebuilt = np.full(data[name].shape, np.nan)
             for row in rows:
-                rebuilt[tuple(list(data[axis]).index(float(row[axis])) for axis in axes[name])] = float(row[name] or "nan")
+                rebuilt[tuple(list(data[axis]).index(float(row[axis])) for axis in axes[name])] = (
+                    float(row[name] or "nan")
+                )
             assert_array_equal(rebuilt, data[name], name)
             seen.add(name)
     assert seen == axes.keys()
@@ -104,18 +119,28 @@ def tables(path, folder):
 def word(data, kind, site, neighbour, axis, k, l):  # noqa: E741
     """The rules that the file states for its bond store."""
     if kind == "hashed":
-        keys, (a, b) = data["bonds/keys"].reshape(-1, data["positions"].shape[1]), data["bonds/label_factors"].tolist()
+        keys, (a, b) = (
+            data["bonds/keys"].reshape(-1, data["positions"].shape[1]),
+            data["bonds/label_factors"].tolist(),
+        )
         w = (int(keys[site, axis]) + a * k + b * l) % 2**32
         for shift, factor in data["bonds/rounds"].tolist():
             w = (w ^ (w >> shift)) * factor % 2**32
         return w
     if kind == "tables":
-        b, a = sorted([int(data["bonds/permutations"][site, k]), int(data["bonds/permutations"][neighbour, l])])
+        b, a = sorted(
+            [
+                int(data["bonds/permutations"][site, k]),
+                int(data["bonds/permutations"][neighbour, l]),
+            ]
+        )
         return data["bonds/words"][a * (a + 1) // 2 + b]
     if kind == "lazy":
         entries = data["bonds/entries"]
         return entries[(entries[:, :4] == [site, axis, k, l]).all(axis=1), 4].item()
-    return next((w for *pair, w in data["bonds/planted"].tolist() if sorted(pair) == sorted([k, l])), None)
+    return next(
+        (w for *pair, w in data["bonds/planted"].tolist() if sorted(pair) == sorted([k, l])), None
+    )
 
 
 def state(path, kind):
@@ -124,7 +149,11 @@ def state(path, kind):
         size, energy = file.attrs["size"].astype(int), file.attrs["energy"]
         assert file["bonds"].attrs["kind"] == kind
     lattice, positions = data["lattice"], data["positions"]
-    assert lattice.shape == tuple(size[::-1]) and data["rng/dynamics"].any() and data["rng/clock"].any()
+    assert (
+        lattice.shape == tuple(size[::-1])
+        and data["rng/dynamics"].any()
+        and data["rng/clock"].any()
+    )
     assert_array_equal(lattice[tuple((positions % size).T[::-1])], np.arange(len(positions)))
     assert (lattice >= 0).sum() == len(positions)
     assert_allclose(np.nansum(data["bond_energy"]), energy, atol=1e-9)
@@ -164,7 +193,13 @@ def reference(path, target, scale):
         "t,msd,msd_err,fs,fs_err,chi4,chi4_err",
     ]
     for i in range(8, len(data["t"]), 8):
-        row = data["t"][i], data["msd"][i] * float(scale), data["msd_err"][i], data["fs"][i], data["fs_err"][i]
+        row = (
+            data["t"][i],
+            data["msd"][i] * float(scale),
+            data["msd_err"][i],
+            data["fs"][i],
+            data["fs_err"][i],
+        )
         lines.append(",".join(map(str, row)) + ",,")
     Path(target).write_text("\n".join(lines))
 
