@@ -116,7 +116,7 @@ def tables(path, folder):
     assert seen == axes.keys()
 
 
-def word(data, kind, site, neighbour, axis, k, l):  # noqa: E741
+def word(data, kind, site, neighbour, axis, k, l):
     """The rules that the file states for its bond store."""
     if kind == "hashed":
         keys, (a, b) = (

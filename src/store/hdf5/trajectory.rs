@@ -194,8 +194,6 @@ impl Series {
 /// An H5MD file that [`write_trajectory`] made, open for reading frame by frame.
 pub(crate) struct Trajectory {
     pub shape: Shape,
-    pub temperature: f64,
-    pub void_fraction: f64,
     /// The simulated time of each frame.
     pub times: Vec<f64>,
     path: PathBuf,
@@ -217,8 +215,6 @@ impl Trajectory {
             let trails = file.group(TRAILS)?;
             let trajectory = Self {
                 shape: Shape::new(&parameters.attr("size")?.read_raw()?)?,
-                temperature: file::scalar(&parameters, "temperature")?,
-                void_fraction: file::scalar(&parameters, "void_fraction")?,
                 times: list(&file, &format!("{PARTICLES}/position/time"))?,
                 path: path.to_owned(),
                 hops: list(&trails, "hops")?,
