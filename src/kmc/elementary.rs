@@ -6,10 +6,10 @@
 
 use super::clock::Clock;
 use super::engine::Algorithm;
-use super::rejection_free::Selection;
+use super::rejection_free::SavedSelection;
 use super::{Hop, InstructionSet, Time};
 use crate::model::{
-    BondStore, Bonds, Direction, InitialState, Lattice, Model, Quantiles, RateLaw, Stream,
+    BondStore, Bonds, Direction, InitialState, Lattice, Model, Quantiles, RateLaw, below, uniform,
 };
 
 pub(super) struct Elementary {
@@ -21,21 +21,15 @@ pub(super) struct Elementary {
     temperature: f64,
     steepest_drop: f64,
     energy: i64,
-    stream: Stream,
 }
 
 impl Elementary {
-    pub fn new(
-        model: &Model,
-        InitialState { lattice, mut bonds }: InitialState,
-        stream: Stream,
-    ) -> Self {
+    pub fn new(model: &Model, mut initial: InitialState) -> Self {
         let quantiles = Quantiles::new(&model.bond_distribution());
+        let energy = initial.energy(&quantiles);
+        let InitialState { lattice, bonds } = initial;
         Self {
-            energy: lattice
-                .realised_bonds()
-                .map(|(bond, k, l)| i64::from(quantiles.energy(bonds.word(bond, k, l))))
-                .sum(),
+            energy,
             void_sites: lattice
                 .sites_by_label()
                 .split_off(lattice.particles as usize),
@@ -45,7 +39,6 @@ impl Elementary {
             law: model.rate,
             temperature: model.temperature,
             steepest_drop: -model.largest_energy_change(),
-            stream,
         }
     }
 
@@ -69,10 +62,13 @@ impl Elementary {
         energy
     }
 
-    fn try_hop(&mut self, highest_rate: f64) -> Option<Hop> {
+    fn try_hop(&mut self, [which, luck]: [u64; 2], highest_rate: f64) -> Option<Hop> {
         let shape = self.lattice.shape;
-        let void = self.stream.below(self.void_sites.len() as u64) as usize;
-        let direction = Direction(self.stream.below(shape.directions() as u64) as u8);
+        let tried = below(which, (self.void_sites.len() * shape.directions()) as u64) as usize;
+        let (void, direction) = (
+            tried / shape.directions(),
+            Direction((tried % shape.directions()) as u8),
+        );
         let to = self.void_sites[void];
         let from = shape.neighbour(to, direction.opposite());
         let particle = self.lattice.label(from);
@@ -80,7 +76,7 @@ impl Elementary {
             return None;
         }
         let change = self.energy_at(particle, to) - self.energy_at(particle, from);
-        if self.stream.uniform() * highest_rate
+        if uniform(luck) * highest_rate
             >= self
                 .law
                 .rate(change as f64 * self.quantiles.unit(), self.temperature)
@@ -101,8 +97,8 @@ impl Algorithm for Elementary {
 
     fn run(&mut self, clock: &mut Clock, until: Time, most: usize, log: &mut Vec<Hop>) -> bool {
         let (highest_rate, mean_wait) = (self.highest_rate(), 1.0 / self.event_rate());
-        clock.run(until, most, || {
-            log.extend(self.try_hop(highest_rate));
+        clock.run(until, most, |words| {
+            log.extend(self.try_hop(words, highest_rate));
             mean_wait
         })
     }
@@ -142,8 +138,8 @@ impl Algorithm for Elementary {
         &mut self.bonds
     }
 
-    fn choice_state(&self) -> (Stream, Option<Selection>) {
-        (self.stream.clone(), None)
+    fn selection(&self) -> Option<SavedSelection> {
+        None
     }
 
     fn use_instructions(&mut self, _: InstructionSet) -> InstructionSet {

@@ -4,13 +4,12 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-use super::clock::Clock;
+use super::clock::{Clock, Reading};
+use super::draws::{Generators, LANES};
 use super::elementary::Elementary;
-use super::rejection_free::{RejectionFree, Selection};
+use super::rejection_free::{RejectionFree, SavedSelection};
 use super::{ClockKind, EngineKind, Hop, InstructionSet, Time};
-use crate::model::{
-    BondStore, Bonds, InitialState, Lattice, Model, Purpose, Quantiles, Stream, StreamId,
-};
+use crate::model::{BondStore, Bonds, InitialState, Lattice, Model, Purpose, Quantiles, StreamId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum EngineError {
@@ -20,7 +19,7 @@ pub(crate) enum EngineError {
     Inconsistent(&'static str),
 }
 
-/// What an algorithm must offer. An event is a hop or, for an algorithm that rejects, a try.
+/// What an algorithm must offer. An event is a try, which may or may not be a hop.
 pub(super) trait Algorithm: Send {
     /// Events per unit time.
     fn event_rate(&self) -> f64;
@@ -34,8 +33,8 @@ pub(super) trait Algorithm: Send {
     fn lattice(&self) -> Lattice;
     fn bonds(&self) -> &Bonds;
     fn bonds_mut(&mut self) -> &mut Bonds;
-    /// The generator, and whatever else the next choice of a hop depends on.
-    fn choice_state(&self) -> (Stream, Option<Selection>);
+    /// What the next choice of a hop depends on, besides the lattice and the random words.
+    fn selection(&self) -> Option<SavedSelection>;
     /// Asks for an instruction set, and returns the one that is now in use.
     fn use_instructions(&mut self, wanted: InstructionSet) -> InstructionSet;
 }
@@ -46,14 +45,15 @@ pub(crate) struct SavedEngine<'a> {
     pub lattice: Lattice,
     pub bonds: Cow<'a, Bonds>,
     temperature: f64,
-    pub stream: Stream,
-    selection: Option<Selection>,
-    clock: Clock,
+    generators: Generators,
+    selection: Option<SavedSelection>,
+    clock: Reading,
 }
 
 impl SavedEngine<'_> {
-    pub fn clock_stream(&self) -> &Stream {
-        &self.clock.stream
+    /// The generators at the start of the present batch of events, and the events since.
+    pub fn generators(&self) -> ([[u64; 4]; LANES], usize) {
+        (self.generators.states(), self.clock.used)
     }
 }
 
@@ -73,8 +73,8 @@ impl Engine {
         state: InitialState,
         id: StreamId,
     ) -> Result<Self, EngineError> {
-        let algorithm = Self::algorithm(model, kind, state, id.stream(Purpose::Dynamics), None)?;
-        let clock = Clock::new(clock, id.stream(Purpose::Clock), algorithm.event_rate());
+        let algorithm = Self::algorithm(model, kind, state, None)?;
+        let clock = Clock::new(clock, id.stream(Purpose::Dynamics), algorithm.event_rate());
         Ok(Self {
             algorithm,
             clock,
@@ -92,7 +92,7 @@ impl Engine {
             lattice,
             bonds,
             temperature,
-            stream,
+            generators,
             selection,
             clock,
         } = saved;
@@ -112,17 +112,17 @@ impl Engine {
                 selection.is_some() == (kind == EngineKind::RejectionFree),
                 "engine",
             ),
-            (clock.is_consistent(), "clock"),
         ] {
             if !is_sound {
                 return Err(EngineError::Inconsistent(part));
             }
         }
+        let clock = Clock::restore(clock, generators).ok_or(EngineError::Inconsistent("clock"))?;
         let state = InitialState {
             lattice,
             bonds: bonds.into_owned(),
         };
-        let algorithm = Self::algorithm(&model, kind, state, stream, selection)?;
+        let algorithm = Self::algorithm(&model, kind, state, selection)?;
         Ok(Self {
             algorithm,
             clock,
@@ -135,36 +135,35 @@ impl Engine {
         model: &Model,
         kind: EngineKind,
         state: InitialState,
-        stream: Stream,
-        selection: Option<Selection>,
+        selection: Option<SavedSelection>,
     ) -> Result<Box<dyn Algorithm>, EngineError> {
         if state.lattice.is_jammed() {
             return Err(EngineError::Jammed);
         }
         Ok(match (kind, model.shape.dimension()) {
-            (EngineKind::Elementary, _) => Box::new(Elementary::new(model, state, stream)),
+            (EngineKind::Elementary, _) => Box::new(Elementary::new(model, state)),
             (EngineKind::RejectionFree, 2) => {
-                Box::new(RejectionFree::<4>::new(model, state, stream, selection)?)
+                Box::new(RejectionFree::<4>::new(model, state, selection)?)
             }
             (EngineKind::RejectionFree, _) => {
-                Box::new(RejectionFree::<6>::new(model, state, stream, selection)?)
+                Box::new(RejectionFree::<6>::new(model, state, selection)?)
             }
         })
     }
 
     pub fn save(&self) -> SavedEngine<'_> {
-        let (stream, selection) = self.algorithm.choice_state();
+        let (clock, generators) = self.clock.save();
         SavedEngine {
             lattice: self.lattice(),
             bonds: Cow::Borrowed(self.bonds()),
             temperature: self.model.temperature,
-            stream,
-            selection,
-            clock: self.clock.clone(),
+            generators,
+            selection: self.algorithm.selection(),
+            clock,
         }
     }
 
-    /// Moves to the state at time `until`, the one before the first hop later than that, and
+    /// Void to the state at time `until`, the one before the first hop later than that, and
     /// appends each hop to `log`. Returns false if it stopped short, after `most` events.
     /// Where it stops has no effect on what happens next.
     pub fn advance(&mut self, until: Time, most: usize, log: &mut Vec<Hop>) -> bool {
@@ -173,7 +172,7 @@ impl Engine {
 
     /// The time last advanced to, or that of the last event if the engine stopped short.
     pub fn now(&self) -> Time {
-        self.clock.now
+        self.clock.now()
     }
 
     pub fn temperature(&self) -> f64 {

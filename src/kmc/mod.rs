@@ -2,14 +2,16 @@
 //! They report each hop and know nothing of what is measured.
 
 mod clock;
+mod draws;
 mod elementary;
 mod engine;
+mod grid;
 mod kernel;
 mod rejection_free;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod time;
-mod topology;
+
 mod tree;
 
 pub use clock::ClockKind;
@@ -59,10 +61,13 @@ pub(crate) fn memory_estimate(model: &Model) -> u64 {
     let bond_store = if model.disorder == Disorder::Particle {
         6
     } else {
-        4
+        2
     } * directions;
-    // A site's cell and class, and its label while the engine is saved.
-    let per_site = 8 + 1 + 4 + bond_store;
-    let per_void = 8 * directions + 24;
-    u64::from(model.shape.sites()) * per_site + u64::from(model.voids()) * per_void
+    // The labels are copied while the engine is saved.
+    let per_site = 4 + bond_store;
+    let per_place = 9 + 4 * directions;
+    let per_void = 16 * directions + 8;
+    u64::from(model.shape.sites()) * per_site
+        + grid::places(model.shape) * per_place
+        + u64::from(model.voids()) * per_void
 }

@@ -1,1 +1,176 @@
+//! What every engine promises, over random models.
 
+use std::sync::atomic::AtomicBool;
+
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+use super::*;
+use crate::model::{
+    Band, BondStorage, Distribution, Init, InitialState, Rate, RateLaw, Shape, StreamId,
+};
+
+pub(crate) fn seeded(cases: u32) -> Config {
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Config::default()
+    }
+}
+
+/// Narrow and wide boxes, from one void to one particle, over the whole range of T.
+pub(crate) fn any_model() -> impl Strategy<Value = Model> {
+    let sides = prop_oneof![
+        prop::collection::vec(4..24_u32, 2),
+        prop::collection::vec(4..8_u32, 3)
+    ];
+    let band = |low, high, weight| Band { low, high, weight };
+    let distribution = prop::sample::select(vec![
+        Distribution::default(),
+        Distribution::default(),
+        Distribution::uniform(0.1, 0.8),
+        Distribution::Mixture(vec![band(-0.5, 0.5, 1.0), band(0.5, 0.5, 3.0)]),
+        Distribution::Gaussian {
+            mean: 0.0,
+            sigma: 0.2,
+            low: -0.6,
+            high: 0.7,
+        },
+    ]);
+    let disorder = prop::sample::select(vec![
+        Disorder::SiteParticle,
+        Disorder::SiteParticle,
+        Disorder::SiteParticle,
+        Disorder::Particle,
+        Disorder::Site,
+        Disorder::None,
+    ]);
+    let temperature = prop::sample::select(vec![0.05, 0.1, 0.17, 0.5, 1e6]);
+    let void_fraction = prop::sample::select(vec![0.0, 0.02, 0.1, 0.5, 1.0_f64]);
+    let kind = prop::sample::select(vec![Rate::Activated, Rate::Metropolis]);
+    (
+        sides,
+        distribution,
+        disorder,
+        temperature,
+        void_fraction,
+        kind,
+    )
+        .prop_map(
+            |(sides, distribution, disorder, temperature, void_fraction, kind)| {
+                let shape = Shape::new(&sides).unwrap();
+                let one_site = 1.0 / f64::from(shape.sites());
+                let void_fraction = void_fraction.clamp(one_site, 1.0 - one_site);
+                Model {
+                    shape,
+                    temperature,
+                    void_fraction,
+                    disorder,
+                    distribution,
+                    rate: RateLaw {
+                        kind,
+                        ..RateLaw::default()
+                    },
+                }
+            },
+        )
+}
+
+fn start(model: &Model, init: Init, seed: u128) -> InitialState {
+    InitialState::new(
+        model,
+        init,
+        BondStorage::Hashed,
+        StreamId(seed),
+        &AtomicBool::new(false),
+    )
+    .unwrap()
+}
+
+fn engine(model: &Model, init: Init, clock: ClockKind, seed: u128) -> Engine {
+    Engine::new(
+        model,
+        EngineKind::RejectionFree,
+        clock,
+        start(model, init, seed),
+        StreamId(seed),
+    )
+    .unwrap()
+}
+
+/// The hops of so many events, and the time and energy after them.
+fn run(engine: &mut Engine, events: usize) -> (Vec<Hop>, Time, f64) {
+    let mut log = Vec::new();
+    engine.advance(Time::NEVER, events, &mut log);
+    (log, engine.now(), engine.energy())
+}
+
+proptest! {
+    #![proptest_config(seeded(150))]
+
+    #[test]
+    fn the_vector_kernel_gives_the_bits_of_the_portable_one(model in any_model(), seed: u128) {
+        let [mut vector, mut portable] = [0, 1].map(|_| engine(&model, Init::Random, ClockKind::Exponential, seed));
+        vector.use_instructions(InstructionSet::Avx2);
+        prop_assert_eq!(portable.use_instructions(InstructionSet::Portable), InstructionSet::Portable);
+        for temperature in [model.temperature, 0.3] {
+            vector.set_temperature(temperature);
+            portable.set_temperature(temperature);
+            prop_assert_eq!(run(&mut vector, 2000), run(&mut portable, 2000));
+        }
+    }
+
+    #[test]
+    fn stopping_saving_and_restoring_change_no_bit(model in any_model(), seed: u128, cut in 1..999_usize) {
+        let [mut whole, mut pieces] = [0, 1].map(|_| engine(&model, Init::Random, ClockKind::Exponential, seed));
+        let (hops, end, energy) = run(&mut whole, 1000);
+        let mut log = run(&mut pieces, cut).0;
+        let mut pieces = Engine::restore(&model, EngineKind::RejectionFree, pieces.save()).unwrap();
+        let (rest, same_end, same_energy) = run(&mut pieces, 1000 - cut);
+        log.extend(rest);
+        prop_assert_eq!((log, same_end, same_energy), (hops, end, energy));
+    }
+}
+
+#[test]
+fn a_large_cold_lattice_runs_alike_on_both_kernels() {
+    // Large enough to prefetch and to share entries of the memo, and long enough to rest it.
+    let model = Model {
+        shape: "200".parse().unwrap(),
+        temperature: 0.2,
+        void_fraction: 0.03,
+        ..Model::default()
+    };
+    let [mut vector, mut portable] =
+        [0, 1].map(|_| engine(&model, Init::Direct, ClockKind::Exponential, 1));
+    portable.use_instructions(InstructionSet::Portable);
+    for _ in 0..100 {
+        assert_eq!(run(&mut vector, 3000), run(&mut portable, 3000));
+    }
+}
+
+#[test]
+fn both_clocks_make_the_same_hops() {
+    let [exponential, mean] = [ClockKind::Exponential, ClockKind::Mean]
+        .map(|clock| run(&mut engine(&Model::default(), Init::Direct, clock, 1), 5000));
+    assert_eq!(exponential.0, mean.0);
+    assert_ne!(exponential.1, mean.1);
+}
+
+#[test]
+fn a_jammed_lattice_is_refused() {
+    let model = Model {
+        shape: "4".parse().unwrap(),
+        void_fraction: 0.1,
+        ..Model::default()
+    };
+    for kind in [EngineKind::RejectionFree, EngineKind::Elementary] {
+        let mut frozen = start(&model, Init::Random, 1);
+        frozen.lattice.mobile = 0;
+        assert_eq!(
+            Engine::new(&model, kind, ClockKind::Mean, frozen, StreamId(1)).err(),
+            Some(EngineError::Jammed)
+        );
+    }
+}

@@ -1,16 +1,21 @@
-//! The rate tree: integer weights under eight-way nodes of prefix sums. Integer sums cannot
+//! The rate tree: integer weights under sixteen-way nodes of prefix sums. Integer sums cannot
 //! drift, so the tree always equals a fresh one, and a weight of zero is never chosen.
 
 use super::kernel::Sums;
 
-pub(super) const WIDTH: usize = 8;
+pub(super) const WIDTH: usize = 16;
 
-/// For each child, the total weight of the children before it. One cache line.
+/// The tree counts in whole grains of 2²⁴, so that a node of 32-bit sums fills one cache line.
+/// That loses nothing: weights are rounded up, and a point in the excess chooses no hop.
+const GRAIN_BITS: u32 = 24;
+pub(super) const GRAIN: u64 = 1 << GRAIN_BITS;
+
+/// For each child, the grains of the children before it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[repr(align(64))]
-pub(super) struct Node(pub [u64; WIDTH]);
+pub(super) struct Node(pub [u32; WIDTH]);
 
-/// The nodes form a heap: child `c` of node `n` is `8n + 1 + c`. Items take the places after
+/// The nodes form a heap: child `c` of node `n` is `16n + 1 + c`. Items take the places after
 /// the last level of nodes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Tree {
@@ -38,29 +43,35 @@ impl Tree {
         self.total
     }
 
-    /// Adds `change`, modulo 2⁶⁴, to the weight of `item`.
+    /// Adds `change`, a multiple of [`GRAIN`] modulo 2⁶⁴, to the weight of `item`.
     #[inline(always)]
     pub fn add(&mut self, sums: &impl Sums, item: u32, change: u64) {
         self.total = self.total.wrapping_add(change);
-        let mut place = self.first_item + item as usize;
-        while place > 0 {
+        let (nodes, mut place) = (&mut self.nodes[..], self.first_item + item as usize);
+        loop {
             let (parent, child) = ((place - 1) / WIDTH, (place - 1) % WIDTH);
-            sums.add_after(&mut self.nodes[parent], child, change);
+            sums.add_after(&mut nodes[parent], child, (change >> GRAIN_BITS) as u32);
+            if parent == 0 {
+                break;
+            }
             place = parent;
         }
     }
 
-    /// The item that holds the point `target`, which is below the total, and how far into that
-    /// item's weight the point lies.
+    /// The item that holds `point`, and how far into that item's weight the point lies.
+    /// The point is below the total, and the total below 2⁵⁵.
     #[inline(always)]
-    pub fn find(&self, sums: &impl Sums, mut target: u64) -> (u32, u64) {
-        let mut place = 0;
+    pub fn find(&self, sums: &impl Sums, point: u64) -> (u32, u64) {
+        let (mut place, mut grains) = (0, (point >> GRAIN_BITS) as u32);
         while let Some(node) = self.nodes.get(place) {
-            let child = (sums.count_up_to(&node.0, target) - 1) % WIDTH;
-            target -= node.0[child];
+            let child = sums.last_up_to(node, grains) % WIDTH;
+            grains -= node.0[child];
             place = place * WIDTH + 1 + child;
         }
-        ((place - self.first_item) as u32, target)
+        (
+            (place - self.first_item) as u32,
+            (u64::from(grains) << GRAIN_BITS) | (point % GRAIN),
+        )
     }
 }
 
@@ -71,18 +82,22 @@ mod tests {
 
     #[test]
     fn every_point_falls_in_the_item_that_a_linear_search_finds() {
-        for items in [1, 7, 8, 9, 64, 65, 513] {
-            let weight = |item: u32| u64::from((item + 1) % 3);
+        for items in [1, 15, 16, 17, 256, 257, 4097] {
+            let grains = |item: u32| u64::from((item + 1) % 3);
             let mut tree = Tree::new(items as usize);
             for item in 0..items {
-                tree.add(&PortableSums, item, 5);
-                tree.add(&PortableSums, item, weight(item).wrapping_sub(5));
+                tree.add(&PortableSums, item, 5 * GRAIN);
+                tree.add(
+                    &PortableSums,
+                    item,
+                    (grains(item) * GRAIN).wrapping_sub(5 * GRAIN),
+                );
             }
             let expected: Vec<_> = (0..items)
-                .flat_map(|item| (0..weight(item)).map(move |rest| (item, rest)))
+                .flat_map(|item| (0..grains(item)).map(move |rest| (item, rest * GRAIN + 7)))
                 .collect();
-            let found: Vec<_> = (0..tree.total())
-                .map(|target| tree.find(&PortableSums, target))
+            let found: Vec<_> = (0..tree.total() / GRAIN)
+                .map(|grain| tree.find(&PortableSums, grain * GRAIN + 7))
                 .collect();
             assert_eq!(found, expected);
         }

@@ -24,7 +24,7 @@ pub(crate) use shape::Bond;
 pub use shape::{Direction, Shape};
 pub use start::Init;
 pub(crate) use start::{Cancelled, InitialState};
-pub(crate) use stream::{Purpose, Stream, StreamId};
+pub(crate) use stream::{Purpose, Stream, StreamId, below, uniform};
 
 /// A setting that no simulation can honour.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

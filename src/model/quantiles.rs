@@ -25,8 +25,6 @@ pub(crate) struct Quantiles {
 }
 
 impl Quantiles {
-    /// Energies are multiples of 8 units. An engine may count up to 7 things in the spare bits.
-    pub const SPARE_BITS: i32 = 7;
     /// With |V| at most 2²⁷ units, the ten bonds of a cubic hop fit an `i32`.
     const LARGEST: f64 = 134_217_728.0;
 
@@ -75,7 +73,7 @@ impl Quantiles {
             .partition_point(|piece| piece.first_word <= word)
             - 1];
         let above_lowest = (u64::from(word - piece.first_word) * piece.slope) >> 32;
-        (piece.lowest + above_lowest as i32) & !Self::SPARE_BITS
+        piece.lowest + above_lowest as i32
     }
 
     /// The energy of a bond, in the model's units.
@@ -83,8 +81,8 @@ impl Quantiles {
         f64::from(self.energy(word)) * self.unit
     }
 
-    /// `(lowest, shift)` if the energy is `lowest + (word >> shift)` before the spare bits are
-    /// cleared. A shift of 32 gives a constant.
+    /// `(lowest, shift)` if the energy is `lowest + (word >> shift)`. A shift of 32 gives a
+    /// constant.
     pub fn as_shift(&self) -> Option<(i32, u32)> {
         match self.pieces[..] {
             [
@@ -185,7 +183,7 @@ mod tests {
             let (lowest, shift) = quantiles.as_shift().unwrap();
             for word in [0, 1, 0x1234_5678, u32::MAX] {
                 let shifted = lowest + (u64::from(word) >> shift) as i32;
-                assert_eq!(quantiles.energy(word), shifted & !Quantiles::SPARE_BITS);
+                assert_eq!(quantiles.energy(word), shifted);
             }
         }
     }

@@ -35,6 +35,12 @@ impl Direction {
         Self(self.0 ^ 1)
     }
 
+    pub(crate) const fn vector(self) -> [i32; 3] {
+        let mut vector = [0; 3];
+        vector[(self.0 >> 1) as usize] = 1 - 2 * (self.0 & 1) as i32;
+        vector
+    }
+
     pub(crate) fn index(self) -> usize {
         usize::from(self.0)
     }

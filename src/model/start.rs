@@ -70,6 +70,14 @@ impl InitialState {
         }
         Ok(Self { lattice, bonds })
     }
+
+    /// E, in the units of `quantiles`.
+    pub fn energy(&mut self, quantiles: &Quantiles) -> i64 {
+        self.lattice
+            .realised_bonds()
+            .map(|(bond, k, l)| i64::from(quantiles.energy(self.bonds.word(bond, k, l))))
+            .sum()
+    }
 }
 
 /// Identical particles with one bond energy: in equilibrium, the model's occupation numbers.

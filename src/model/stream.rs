@@ -12,7 +12,6 @@ pub(crate) enum Purpose {
     Voids = 0,
     Bonds = 1,
     Dynamics = 2,
-    Clock = 3,
 }
 
 /// The root of all of one replica's randomness.
@@ -41,6 +40,18 @@ impl StreamId {
     }
 }
 
+/// Uniform on [0, 1). A product with it stays strictly below the other factor.
+#[inline(always)]
+pub(crate) fn uniform(bits: u64) -> f64 {
+    (bits >> 11) as f64 / (1_u64 << 53) as f64
+}
+
+/// Uniform on 0..count, with a bias below count/2⁶⁴.
+#[inline(always)]
+pub(crate) fn below(bits: u64, count: u64) -> u64 {
+    ((u128::from(bits) * u128::from(count)) >> 64) as u64
+}
+
 /// A xoshiro256++ generator.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Stream(Xoshiro256PlusPlus);
@@ -52,31 +63,30 @@ impl Stream {
     }
 
     /// The generator's four words.
-    pub fn state(&self) -> Vec<u64> {
+    pub fn state(&self) -> [u64; 4] {
         let bytes = self.0.state();
-        bytes
-            .as_chunks()
-            .0
-            .iter()
-            .copied()
-            .map(u64::from_le_bytes)
-            .collect()
+        std::array::from_fn(|word| u64::from_le_bytes(bytes.as_chunks().0[word]))
     }
 
     pub fn word(&mut self) -> u32 {
         (self.bits() >> 32) as u32
     }
 
-    /// Uniform on [0, 1). A product with it stays strictly below the other factor.
     #[inline(always)]
     pub fn uniform(&mut self) -> f64 {
-        (self.bits() >> 11) as f64 / (1_u64 << 53) as f64
+        uniform(self.bits())
     }
 
-    /// Uniform on 0..count, with a bias below count/2⁶⁴.
     #[inline(always)]
     pub fn below(&mut self, count: u64) -> u64 {
-        ((u128::from(self.bits()) * u128::from(count)) >> 64) as u64
+        below(self.bits(), count)
+    }
+
+    /// A stream that starts where this one is, which then jumps 2¹²⁸ words ahead.
+    pub fn split_off(&mut self) -> Self {
+        let behind = self.clone();
+        self.0.jump();
+        behind
     }
 
     pub fn shuffle<T>(&mut self, values: &mut [T]) {

@@ -7,9 +7,10 @@ mod weight;
 
 use std::fmt;
 
-use super::tree::Node;
+use super::grid::Grid;
+use super::tree::{GRAIN, Node};
 use crate::model::{Bonds, Quantiles};
-pub(super) use portable::Portable;
+use portable::Portable;
 #[cfg(test)]
 pub(super) use portable::PortableSums;
 pub(super) use weight::WeightLaw;
@@ -27,20 +28,16 @@ pub enum InstructionSet {
 impl InstructionSet {
     /// The fastest that this processor has, or portable if `DPLM_PORTABLE` is set to 1.
     pub fn fastest() -> Self {
-        if std::env::var_os("DPLM_PORTABLE").is_some_and(|value| value == "1") {
-            Self::Portable
-        } else {
-            Self::Avx2.or_portable()
-        }
-    }
-
-    /// Itself, if this processor has it.
-    pub(super) fn or_portable(self) -> Self {
+        let is_forbidden = std::env::var_os("DPLM_PORTABLE").is_some_and(|value| value == "1");
         #[cfg(target_arch = "x86_64")]
-        if avx2::Avx2::detect().is_some() {
-            return self;
+        let has_avx2 = avx2::is_present();
+        #[cfg(not(target_arch = "x86_64"))]
+        let has_avx2 = false;
+        if has_avx2 && !is_forbidden {
+            Self::Avx2
+        } else {
+            Self::Portable
         }
-        Self::Portable
     }
 }
 
@@ -53,16 +50,34 @@ impl fmt::Display for InstructionSet {
     }
 }
 
-/// What a site holds.
+/// A void and what it can do, by direction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Cell {
-    pub label: u32,
-    /// For a particle, the sum of its bonds, in which each void beside it counts [`VOID_MARK`].
-    /// Marks add up in the energies' spare bits. For a void, anything.
-    pub energy: i32,
+#[repr(C)]
+pub(super) struct Void<const Z: usize> {
+    /// The running sum of the moves' weights.
+    pub weights: [u64; Z],
+    /// ΔE of each move, or 0 where there is none.
+    pub energy_changes: [i32; Z],
+    /// Where the void is.
+    pub place: u32,
+    /// Not zero if another void lies within two steps. A whole word leaves no padding to copy.
+    pub crowding: u32,
 }
 
-pub(super) const VOID_MARK: i32 = 1;
+impl<const Z: usize> Void<Z> {
+    pub const NONE: Self = Self {
+        weights: [0; Z],
+        energy_changes: [0; Z],
+        place: 0,
+        crowding: 0,
+    };
+
+    /// The void's weight in the tree: that of all its moves, rounded up to whole grains.
+    #[inline(always)]
+    pub fn weight(&self) -> u64 {
+        (self.weights[Z - 1] + (GRAIN - 1)) & !(GRAIN - 1)
+    }
+}
 
 /// What a kernel needs to know besides the bonds.
 #[derive(Clone, Debug)]
@@ -74,28 +89,26 @@ pub(super) struct Species {
     pub quantiles: Quantiles,
 }
 
-/// Searching and updating short runs of prefix sums, all below 2⁶³.
+/// Searching and updating runs of prefix sums whose top bits are clear.
 pub(super) trait Sums {
     /// How many of `sums` are at most `target`.
     fn count_up_to<const N: usize>(&self, sums: &[u64; N], target: u64) -> usize;
 
+    /// The last child whose sum is at most `target`.
+    fn last_up_to(&self, node: &Node, target: u32) -> usize;
+
     /// Adds `change` to the sums after `child`'s.
-    fn add_after(&self, node: &mut Node, child: usize, change: u64);
+    fn add_after(&self, node: &mut Node, child: usize, change: u32);
 }
 
-/// Bond energies and rates around one site, which has `Z` neighbours.
+/// The rates around one void, which has `Z` neighbours.
 pub(super) trait Kernel<const Z: usize>: Sums {
-    /// The bond in each direction of `particle` on `site`, or [`VOID_MARK`] towards a void.
-    fn bonds(&mut self, cells: &[Cell], particle: u32, site: u32, around: &[u32; Z]) -> [i32; Z];
+    /// Fills in the record of the void on `place`.
+    fn survey(&mut self, grid: &Grid<Z>, law: &WeightLaw, place: u32, void: &mut Void<Z>);
 
-    /// The running sum, over directions, of the weights of the hops into the void on `site`.
-    fn weights(
-        &mut self,
-        cells: &[Cell],
-        law: &WeightLaw,
-        site: u32,
-        around: &[u32; Z],
-    ) -> [u64; Z];
+    /// Called once for each event, with the place that the next one is likely to survey.
+    #[inline(always)]
+    fn anticipate(&mut self, _grid: &Grid<Z>, _place: impl FnOnce() -> u32) {}
 }
 
 /// Work that is compiled once for each kernel. Implementations must be `#[inline(always)]`,
@@ -106,18 +119,37 @@ pub(super) trait Job<const Z: usize> {
     fn run(self, kernel: impl Kernel<Z>) -> Self::Output;
 }
 
-/// Runs `job` on the vector kernel if it is wanted and can serve these bonds.
-pub(super) fn dispatch<const Z: usize, J: Job<Z>>(
-    instructions: InstructionSet,
-    bonds: &mut Bonds,
-    species: &Species,
-    job: J,
-) -> J::Output {
+/// A choice of kernel, with whatever it keeps between jobs.
+pub(super) enum Backend<const Z: usize> {
+    Portable,
     #[cfg(target_arch = "x86_64")]
-    if let (InstructionSet::Avx2, Bonds::Hashed(store), Some(avx2)) =
-        (instructions, &*bonds, avx2::Avx2::detect())
-    {
-        return avx2.run(store, species, job);
+    Avx2(avx2::Avx2<Z>),
+}
+
+impl<const Z: usize> Backend<Z> {
+    /// The vector kernel if it is wanted, and can serve these bonds on this processor.
+    #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+    pub fn new(wanted: InstructionSet, bonds: &Bonds, grid: &Grid<Z>) -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if let (InstructionSet::Avx2, Bonds::Hashed(store)) = (wanted, bonds) {
+            return avx2::Avx2::new(store, grid).map_or(Self::Portable, Self::Avx2);
+        }
+        Self::Portable
     }
-    job.run(Portable { bonds, species })
+
+    pub fn instructions(&self) -> InstructionSet {
+        match self {
+            Self::Portable => InstructionSet::Portable,
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => InstructionSet::Avx2,
+        }
+    }
+
+    pub fn run<J: Job<Z>>(&mut self, bonds: &mut Bonds, species: &Species, job: J) -> J::Output {
+        match self {
+            Self::Portable => job.run(Portable { bonds, species }),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(avx2) => avx2.run(species, job),
+        }
+    }
 }

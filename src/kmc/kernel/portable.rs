@@ -1,90 +1,101 @@
 //! The kernel in plain code, for any processor and any bond store.
 
-use super::{Cell, Kernel, Species, Sums, VOID_MARK, WeightLaw};
+use super::{Kernel, Species, Sums, Void, WeightLaw};
+use crate::kmc::grid::Grid;
 use crate::kmc::tree::Node;
-use crate::model::{BondStore, Bonds, Direction, Quantiles};
+use crate::model::{BondStore, Bonds, Direction};
 
-pub(in crate::kmc) struct Portable<'a> {
+pub(super) struct Portable<'a> {
     pub bonds: &'a mut Bonds,
     pub species: &'a Species,
 }
 
 impl Portable<'_> {
-    #[inline(always)]
-    fn bond(
+    /// The energy of `particle`'s bonds if it were on `place`, leaving out the direction of the
+    /// other end of its hop.
+    fn energy_at<const Z: usize>(
         &mut self,
-        cells: &[Cell],
+        grid: &Grid<Z>,
         particle: u32,
-        site: u32,
-        direction: usize,
-        neighbour: u32,
+        place: u32,
+        skipped: Direction,
     ) -> i32 {
-        let partner = cells[neighbour as usize].label;
-        if partner >= self.species.particles || partner == particle {
-            return VOID_MARK;
+        let mut energy = 0;
+        for direction in directions::<Z>().filter(|&direction| direction != skipped) {
+            let neighbour = grid.neighbour(place, direction);
+            let partner = grid.label(neighbour);
+            if partner < self.species.particles {
+                let (here, there) = (grid.sites[place as usize], grid.sites[neighbour as usize]);
+                energy += self.species.quantiles.energy(self.bonds.word_towards(
+                    direction,
+                    (here, particle),
+                    (there, partner),
+                ));
+            }
         }
-        let word = self.bonds.word_towards(
-            Direction(direction as u8),
-            (site, particle),
-            (neighbour, partner),
-        );
-        self.species.quantiles.energy(word)
+        energy
     }
+}
+
+fn directions<const Z: usize>() -> impl Iterator<Item = Direction> {
+    (0..Z as u8).map(Direction)
 }
 
 impl<const Z: usize> Kernel<Z> for Portable<'_> {
-    #[inline(always)]
-    fn bonds(&mut self, cells: &[Cell], particle: u32, site: u32, around: &[u32; Z]) -> [i32; Z] {
-        std::array::from_fn(|direction| {
-            self.bond(cells, particle, site, direction, around[direction])
-        })
-    }
-
-    fn weights(
-        &mut self,
-        cells: &[Cell],
-        law: &WeightLaw,
-        site: u32,
-        around: &[u32; Z],
-    ) -> [u64; Z] {
+    fn survey(&mut self, grid: &Grid<Z>, law: &WeightLaw, place: u32, void: &mut Void<Z>) {
+        *void = Void {
+            place,
+            ..Void::NONE
+        };
         let mut total = 0;
-        around.map(|neighbour| {
-            let mover = cells[neighbour as usize];
-            if mover.label < self.species.mobile {
-                let arrived: i32 = self.bonds(cells, mover.label, site, around).iter().sum();
-                total += law.weight(
-                    (arrived & !Quantiles::SPARE_BITS) - (mover.energy & !Quantiles::SPARE_BITS),
-                );
+        for direction in directions::<Z>() {
+            let neighbour = grid.neighbour(place, direction);
+            let mover = grid.label(neighbour);
+            if mover < self.species.mobile {
+                let change = self.energy_at(grid, mover, place, direction)
+                    - self.energy_at(grid, mover, neighbour, direction.opposite());
+                void.energy_changes[direction.index()] = change;
+                total += law.weight(change);
             }
-            total
-        })
+            void.weights[direction.index()] = total;
+            let beyond = directions::<Z>()
+                .filter(|&onward| onward != direction.opposite())
+                .map(|onward| grid.label(grid.neighbour(neighbour, onward)));
+            void.crowding |= u32::from(beyond.fold(mover, u32::max) >= self.species.particles);
+        }
     }
 }
 
-impl Sums for Portable<'_> {
-    #[inline(always)]
-    fn count_up_to<const N: usize>(&self, sums: &[u64; N], target: u64) -> usize {
-        PortableSums.count_up_to(sums, target)
-    }
+/// The sums need none of the kernel's state.
+pub(in crate::kmc) trait PlainSums {}
 
-    #[inline(always)]
-    fn add_after(&self, node: &mut Node, child: usize, change: u64) {
-        PortableSums.add_after(node, child, change);
-    }
-}
+impl PlainSums for Portable<'_> {}
 
+#[cfg(test)]
 pub(in crate::kmc) struct PortableSums;
 
-impl Sums for PortableSums {
+#[cfg(test)]
+impl PlainSums for PortableSums {}
+
+impl<T: PlainSums> Sums for T {
     #[inline(always)]
     fn count_up_to<const N: usize>(&self, sums: &[u64; N], target: u64) -> usize {
         sums.iter().filter(|&&sum| sum <= target).count()
     }
 
     #[inline(always)]
-    fn add_after(&self, node: &mut Node, child: usize, change: u64) {
-        for (other, sum) in node.0.iter_mut().enumerate() {
-            *sum = sum.wrapping_add(if other > child { change } else { 0 });
+    fn last_up_to(&self, node: &Node, target: u32) -> usize {
+        node.0
+            .iter()
+            .map(|&sum| u32::from(sum <= target))
+            .sum::<u32>() as usize
+            - 1
+    }
+
+    #[inline(always)]
+    fn add_after(&self, node: &mut Node, child: usize, change: u32) {
+        for (other, sum) in (0..).zip(&mut node.0) {
+            *sum = sum.wrapping_add(if other > child as u32 { change } else { 0 });
         }
     }
 }

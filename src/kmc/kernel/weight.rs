@@ -3,8 +3,6 @@
 //! The engine picks `scale` so that the weights of all hops add up to between 2⁴² and 2⁵⁵.
 //! Rounding then moves a hop's probability by less than 2⁻⁴², at any temperature.
 
-use std::ops::Range;
-
 use crate::model::{Rate, RateLaw};
 
 /// Adding this rounds to a whole number, and leaves that number in the low bits.
@@ -29,11 +27,11 @@ pub(in crate::kmc) struct WeightLaw {
     pub(super) floor: f64,
     /// The mean wait between hops, times the total weight.
     pub wait_times_weight: f64,
+    /// Tells this law from all that the engine had before it.
+    pub(super) edition: u64,
 }
 
 impl WeightLaw {
-    /// Totals for which the scale can stay.
-    pub const TOTALS: Range<u64> = 1 << 42..1 << 55;
     /// A weight is capped at 2^55.5: above any allowed total, and low enough that all the
     /// weights that one hop changes cannot overflow a sum.
     const LOWEST_Y: f64 = 7.5;
@@ -42,6 +40,7 @@ impl WeightLaw {
     pub fn new(law: RateLaw, temperature: f64, unit: f64, scale: i32) -> Self {
         let offset = 63.0 - f64::from(scale);
         Self {
+            edition: 1,
             slope: std::f64::consts::LOG2_E * law.steepness() * unit / temperature,
             offset,
             floor: match law.kind {
@@ -52,15 +51,24 @@ impl WeightLaw {
         }
     }
 
+    /// This law as the one that replaces `earlier`.
+    pub fn succeeding(self, earlier: &Self) -> Self {
+        Self {
+            edition: earlier.edition + 1,
+            ..self
+        }
+    }
+
     /// The weight of a hop. The vector kernel does the same operations in the same order.
     #[inline(always)]
     pub fn weight(&self, energy_change: i32) -> u64 {
-        let y = (f64::from(energy_change) * self.slope + self.offset).max(self.floor);
+        let y = f64::from(energy_change)
+            .mul_add(self.slope, self.offset)
+            .max(self.floor);
         let rounded = y + ROUNDER;
         let f = (rounded - ROUNDER) - y;
-        let square = f * f;
-        let pair = |i: usize| EXP2[i] + EXP2[i + 1] * f;
-        let power = (pair(0) + pair(2) * square) + pair(4) * (square * square);
+        let pair = |i: usize| f.mul_add(EXP2[i + 1], EXP2[i]);
+        let power = pair(4).mul_add(f * f, pair(2)).mul_add(f * f, pair(0));
         (power.to_bits() << 12).unbounded_shr(rounded.to_bits() as u32)
     }
 }

@@ -3,81 +3,70 @@
 
 mod selection;
 mod state;
+#[cfg(test)]
+mod tests;
 
 use super::clock::Clock;
 use super::engine::{Algorithm, EngineError};
-use super::kernel::{self, Job, Kernel, Species, WeightLaw};
+use super::kernel::{Backend, Job, Kernel, Species};
 use super::{Hop, InstructionSet, Time};
-use crate::model::{Bonds, InitialState, Lattice, Model, Quantiles, Shape, Stream};
-use crate::sys::on_huge_pages;
-pub(super) use selection::Selection;
+use crate::model::{Bonds, InitialState, Lattice, Model, Quantiles};
+pub(super) use selection::SavedSelection;
+use selection::Selection;
 use state::State;
 
 /// `Z` is the number of directions: 4 on the square lattice and 6 on the cubic one.
 pub(super) struct RejectionFree<const Z: usize> {
-    shape: Shape,
     bonds: Bonds,
     species: Species,
-    instructions: InstructionSet,
+    backend: Backend<Z>,
     state: State<Z>,
 }
 
 impl<const Z: usize> RejectionFree<Z> {
-    /// With a saved `selection`, the engine goes on exactly as the one that it came from.
+    /// With a saved selection, the engine goes on exactly as the one that it came from.
     pub fn new(
         model: &Model,
-        InitialState { lattice, mut bonds }: InitialState,
-        stream: Stream,
-        selection: Option<Selection>,
+        mut initial: InitialState,
+        saved: Option<SavedSelection>,
     ) -> Result<Self, EngineError> {
-        if let Bonds::Hashed(store) = &mut bonds {
-            store.keys = on_huge_pages(std::mem::take(&mut store.keys));
-        }
         let quantiles = Quantiles::new(&model.bond_distribution());
-        let mut engine = Self {
-            shape: lattice.shape,
-            bonds,
-            instructions: InstructionSet::Portable,
-            state: State::unweighed(model, &lattice, quantiles.unit(), stream),
-            species: Species {
-                particles: lattice.particles,
-                mobile: lattice.mobile,
-                quantiles,
-            },
+        let energy = initial.energy(&quantiles);
+        let InitialState { lattice, mut bonds } = initial;
+        let mut state = State::unweighed(model, &lattice, energy, quantiles.unit());
+        let species = Species {
+            particles: lattice.particles,
+            mobile: lattice.mobile,
+            quantiles,
         };
-        engine.use_instructions(InstructionSet::fastest());
-        let is_sound = kernel::dispatch(
-            engine.instructions,
-            &mut engine.bonds,
-            &engine.species,
-            Prepare(&mut engine.state, selection),
-        );
-        if is_sound {
-            Ok(engine)
-        } else {
-            Err(EngineError::Inconsistent("rates"))
+        let mut backend = Backend::new(InstructionSet::fastest(), &bonds, &state.grid);
+        match saved {
+            None => backend.run(&mut bonds, &species, Rescale(&mut state)),
+            Some(saved) => backend
+                .run(&mut bonds, &species, Resume(&mut state, saved))
+                .ok_or(EngineError::Inconsistent("rates"))?,
         }
+        Ok(Self {
+            bonds,
+            species,
+            backend,
+            state,
+        })
     }
 }
 
-struct Prepare<'a, const Z: usize>(&'a mut State<Z>, Option<Selection>);
+struct Resume<'a, const Z: usize>(&'a mut State<Z>, SavedSelection);
 
-impl<const Z: usize> Job<Z> for Prepare<'_, Z> {
-    type Output = bool;
+impl<const Z: usize> Job<Z> for Resume<'_, Z> {
+    type Output = Option<()>;
 
     #[inline(always)]
-    fn run(self, mut kernel: impl Kernel<Z>) -> bool {
+    fn run(self, mut kernel: impl Kernel<Z>) -> Option<()> {
         let Self(state, saved) = self;
-        state.sum_energies(&mut kernel);
-        let Some(saved) = saved else {
-            state.rescale(&mut kernel);
-            return true;
-        };
-        saved.is_in_range(state.voids.len()) && {
-            state.selection = saved;
-            WeightLaw::TOTALS.contains(&state.weigh_all(&mut kernel))
-                && state.selection.fits(&state.voids)
-        }
+        state.scale = saved.scale;
+        let total = state.weigh_all(&mut kernel);
+        state.selection = Selection::restore(&saved, &state.voids)?;
+        state.totals.contains(&total).then_some(())
     }
 }
 
@@ -116,8 +105,10 @@ impl<const Z: usize> Job<Z> for Run<'_, Z> {
             until,
             most,
             #[inline(always)]
-            || {
-                log.push(state.hop(&mut kernel));
+            |words| {
+                if let Some(hop) = state.hop(&mut kernel, words) {
+                    log.push(hop);
+                }
                 state.mean_wait()
             },
         )
@@ -137,17 +128,13 @@ impl<const Z: usize> Algorithm for RejectionFree<Z> {
             most,
             log,
         };
-        kernel::dispatch(self.instructions, &mut self.bonds, &self.species, job)
+        self.backend.run(&mut self.bonds, &self.species, job)
     }
 
     fn set_temperature(&mut self, temperature: f64) {
         self.state.temperature = temperature;
-        kernel::dispatch(
-            self.instructions,
-            &mut self.bonds,
-            &self.species,
-            Rescale(&mut self.state),
-        );
+        self.backend
+            .run(&mut self.bonds, &self.species, Rescale(&mut self.state));
     }
 
     fn energy(&self) -> i64 {
@@ -155,15 +142,15 @@ impl<const Z: usize> Algorithm for RejectionFree<Z> {
     }
 
     fn void_pairs(&self) -> u64 {
-        let State {
-            voids,
-            topology,
-            cells,
-            ..
-        } = &self.state;
-        let neighbours = voids.iter().flat_map(|void| topology.around(void.site));
+        let State { voids, grid, .. } = &self.state;
+        let crowded = voids.iter().filter(|void| void.crowding != 0);
+        let neighbours = crowded.flat_map(|void| {
+            grid.shape
+                .each_direction()
+                .map(|direction| grid.neighbour(void.place, direction))
+        });
         neighbours
-            .filter(|&site| cells[site as usize].label >= self.species.particles)
+            .filter(|&place| grid.label(place) >= self.species.particles)
             .count() as u64
             / 2
     }
@@ -173,8 +160,8 @@ impl<const Z: usize> Algorithm for RejectionFree<Z> {
             particles, mobile, ..
         } = self.species;
         Lattice {
-            shape: self.shape,
-            labels: self.state.cells.iter().map(|cell| cell.label).collect(),
+            shape: self.state.grid.shape,
+            labels: self.state.grid.real_labels(),
             particles,
             mobile,
         }
@@ -188,19 +175,14 @@ impl<const Z: usize> Algorithm for RejectionFree<Z> {
         &mut self.bonds
     }
 
-    fn choice_state(&self) -> (Stream, Option<Selection>) {
-        (
-            self.state.stream.clone(),
-            Some(self.state.selection.clone()),
-        )
+    fn selection(&self) -> Option<SavedSelection> {
+        Some(self.state.selection.save(self.state.scale))
     }
 
     fn use_instructions(&mut self, wanted: InstructionSet) -> InstructionSet {
-        self.instructions = if matches!(self.bonds, Bonds::Hashed(_)) {
-            wanted.or_portable()
-        } else {
-            InstructionSet::Portable
-        };
-        self.instructions
+        if wanted != self.backend.instructions() {
+            self.backend = Backend::new(wanted, &self.bonds, &self.state.grid);
+        }
+        self.backend.instructions()
     }
 }

@@ -13,126 +13,163 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::state::Void;
-use crate::kmc::kernel::Sums;
+use crate::kmc::kernel::{Sums, Void};
 use crate::kmc::tree::Tree;
-use crate::model::Stream;
+use crate::model::below;
 
 const NO_VOID: u32 = u32::MAX;
 
 /// Room for the mover and the 36 sites around a cubic bond.
-const MOST_CHANGED: usize = 40;
+const MOST_CHANGED: usize = 64;
 
-/// All that the next choice depends on, besides the lattice and the generator.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(in crate::kmc) struct Selection {
-    /// The power of two by which rates are scaled to weights.
-    pub(super) scale: i32,
-    /// A void, or [`NO_VOID`], and a point within its weight.
-    candidate: (u32, u64),
+/// A void and the direction of its move. A direction of Z or more means no move: the point fell
+/// in the excess by which the void's weight is rounded up.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(super) struct Choice {
+    pub void: u32,
+    pub direction: u32,
+}
+
+/// What the next choice depends on, besides the weights and the random words.
+pub(super) struct Selection {
+    pub candidate: Choice,
     /// The first `changed_count` are the voids whose weights the last hop changed.
-    changed: Vec<u32>,
+    changed: [u32; MOST_CHANGED],
     changed_count: usize,
     changed_weight: u64,
 }
 
-impl Selection {
-    pub(super) fn new(scale: i32) -> Self {
-        Self {
-            scale,
-            candidate: (NO_VOID, 0),
-            changed: vec![0; MOST_CHANGED],
-            changed_count: 0,
-            changed_weight: 0,
-        }
-    }
+/// A [`Selection`] as it is saved, with the power of two by which rates are scaled to weights.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(in crate::kmc) struct SavedSelection {
+    pub(super) scale: i32,
+    candidate: Choice,
+    changed: Vec<u32>,
+}
 
-    /// The void to move and a uniform point within its weight. Also draws the next candidate.
+impl Selection {
+    pub const FRESH: Self = Self {
+        candidate: Choice {
+            void: NO_VOID,
+            direction: 0,
+        },
+        changed: [0; MOST_CHANGED],
+        changed_count: 0,
+        changed_weight: 0,
+    };
+
+    /// Chooses the next event, and draws the candidate for the one after it.
     #[inline(always)]
-    pub(super) fn choose<const Z: usize>(
+    pub fn choose<const Z: usize>(
         &mut self,
         sums: &impl Sums,
         tree: &Tree,
         voids: &[Void<Z>],
-        stream: &mut Stream,
-    ) -> (u32, u64) {
-        let mut point = stream.below(tree.total());
-        let mut chosen = self.candidate;
-        if chosen.0 == NO_VOID {
+        words: [u64; 2],
+    ) -> Choice {
+        let mut point = below(words[0], tree.total());
+        let mut choice = self.candidate;
+        if choice.void == NO_VOID {
             std::hint::cold_path();
-            chosen = tree.find(sums, point);
+            choice = Self::within(sums, voids, tree.find(sums, point));
         } else if point < self.changed_weight {
             std::hint::cold_path();
             for &void in &self.changed {
-                chosen = (void, point);
                 let Some(beyond) = point.checked_sub(voids[void as usize].weight()) else {
+                    choice = Self::within(sums, voids, (void, point));
                     break;
                 };
                 point = beyond;
             }
         }
-        self.candidate = tree.find(sums, stream.below(tree.total()));
-        chosen
+        self.candidate = Self::within(sums, voids, tree.find(sums, below(words[1], tree.total())));
+        choice
+    }
+
+    #[inline(always)]
+    fn within<const Z: usize>(
+        sums: &impl Sums,
+        voids: &[Void<Z>],
+        (void, point): (u32, u64),
+    ) -> Choice {
+        Choice {
+            void,
+            direction: sums.count_up_to(&voids[void as usize].weights, point) as u32,
+        }
+    }
+
+    /// Takes note of an event that was no hop.
+    #[inline(always)]
+    pub fn stayed(&mut self) {
+        (self.changed_count, self.changed_weight) = (0, 0);
     }
 
     /// Begins the list of changed voids with the one that moved.
     #[inline(always)]
-    pub(super) fn moved(&mut self, void: u32, weight: u64) {
+    pub fn moved(&mut self, void: u32, weight: u64) {
         (self.changed[0], self.changed_count, self.changed_weight) = (void, 1, 0);
         self.reweighed(void, weight);
     }
 
-    /// Adds the voids among `labels` to the list, and returns their places in it.
+    /// Adds a label to the list if it is a void's. Writing every label and keeping only the
+    /// voids avoids a branch that cannot be predicted.
     #[inline(always)]
-    pub(super) fn disturbed(
-        &mut self,
-        labels: impl Iterator<Item = u32>,
-        particles: u32,
-    ) -> std::ops::Range<usize> {
-        let (changed, mut count) = (&mut self.changed[..MOST_CHANGED], 1);
-        // Writing every label and keeping only the voids avoids a branch that cannot be predicted.
-        for label in labels {
-            changed[count] = label.wrapping_sub(particles);
-            count += usize::from(label >= particles);
-        }
-        self.changed_count = count;
-        1..count
+    pub fn disturbed(&mut self, label: u32, particles: u32) {
+        self.changed[self.changed_count % MOST_CHANGED] = label.wrapping_sub(particles);
+        self.changed_count += usize::from(label >= particles);
     }
 
     #[inline(always)]
-    pub(super) fn changed(&self, place: usize) -> u32 {
-        self.changed[place]
+    pub fn changed(&self) -> &[u32] {
+        &self.changed[..self.changed_count]
     }
 
     /// Takes note of a changed void's new weight.
     #[inline(always)]
-    pub(super) fn reweighed(&mut self, void: u32, weight: u64) {
+    pub fn reweighed(&mut self, void: u32, weight: u64) {
         self.changed_weight += weight;
-        self.candidate.0 = if self.candidate.0 == void {
+        self.candidate.void = if self.candidate.void == void {
             NO_VOID
         } else {
-            self.candidate.0
+            self.candidate.void
         };
     }
 
-    pub(super) fn is_in_range(&self, voids: usize) -> bool {
-        self.scale.abs() < 1000
-            && (self.candidate.0 == NO_VOID || (self.candidate.0 as usize) < voids)
-            && self.changed.len() == MOST_CHANGED
-            && self
-                .changed
-                .get(..self.changed_count)
-                .is_some_and(|changed| changed.iter().all(|&void| (void as usize) < voids))
+    pub fn save(&self, scale: i32) -> SavedSelection {
+        SavedSelection {
+            scale,
+            candidate: self.candidate,
+            changed: self.changed().to_vec(),
+        }
     }
 
-    /// Whether this selection, which is in range, was made with these weights.
-    pub(super) fn fits<const Z: usize>(&self, voids: &[Void<Z>]) -> bool {
-        let weight = |&void: &u32| voids[void as usize].weight();
-        self.changed[..self.changed_count]
+    /// `None` if that selection cannot have been made among these voids.
+    pub fn restore<const Z: usize>(saved: &SavedSelection, voids: &[Void<Z>]) -> Option<Self> {
+        let Choice { void, direction } = saved.candidate;
+        if void != NO_VOID {
+            let weights = &voids.get(void as usize)?.weights;
+            let sum_before =
+                |direction: usize| direction.checked_sub(1).map_or(0, |last| weights[last]);
+            if (direction as usize) < Z
+                && weights[direction as usize] == sum_before(direction as usize)
+            {
+                return None;
+            }
+        }
+        let mut selection = Self {
+            candidate: saved.candidate,
+            changed_count: saved.changed.len(),
+            ..Self::FRESH
+        };
+        selection
+            .changed
+            .get_mut(..saved.changed.len())?
+            .copy_from_slice(&saved.changed);
+        selection.changed_weight = saved
+            .changed
             .iter()
-            .map(weight)
-            .sum::<u64>()
-            == self.changed_weight
-            && (self.candidate.0 == NO_VOID || self.candidate.1 < weight(&self.candidate.0))
+            .map(|&void| Some(voids.get(void as usize)?.weight()))
+            .sum::<Option<u64>>()?;
+        Some(selection)
     }
 }

@@ -35,9 +35,8 @@ fn unmix(word: u32) -> u32 {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct HashedBonds {
-    directions: usize,
-    /// For each site, the key of its bond in each direction. Both ends of a bond hold its key,
-    /// so that one vector load gets all of a site's.
+    dimension: usize,
+    /// The key of the bond up each axis from each site, at `site * dimension + axis`.
     pub keys: Vec<u32>,
     /// A and B, or zeros when energies do not depend on the particles.
     pub label_factors: [u32; 2],
@@ -45,29 +44,28 @@ pub(crate) struct HashedBonds {
 
 impl HashedBonds {
     pub fn random(shape: Shape, depends_on_particles: bool, stream: &mut Stream) -> Self {
-        let mut store = Self {
-            directions: shape.directions(),
-            keys: vec![0; shape.sites() as usize * shape.directions()],
+        let dimension = shape.dimension();
+        Self {
+            dimension,
+            keys: (0..shape.sites() as usize * dimension)
+                .map(|_| stream.word())
+                .collect(),
             label_factors: if depends_on_particles {
                 LABEL_FACTORS
             } else {
                 [0; 2]
             },
-        };
-        shape
-            .bonds()
-            .for_each(|bond| store.set_key(bond, stream.word()));
-        store
+        }
     }
 
     pub fn fits(&self, shape: Shape) -> bool {
-        self.directions == shape.directions()
-            && self.keys.len() == shape.sites() as usize * self.directions
+        self.dimension == shape.dimension()
+            && self.keys.len() == shape.sites() as usize * self.dimension
     }
 
-    fn set_key(&mut self, bond: Bond, key: u32) {
-        self.keys[bond.lower as usize * self.directions + 2 * bond.axis] = key;
-        self.keys[bond.upper as usize * self.directions + 2 * bond.axis + 1] = key;
+    #[inline(always)]
+    pub fn key(&self, lower: u32, axis: usize) -> u32 {
+        self.keys[lower as usize * self.dimension + axis]
     }
 
     #[inline(always)]
@@ -80,14 +78,14 @@ impl HashedBonds {
 impl BondStore for HashedBonds {
     #[inline(always)]
     fn word(&mut self, bond: Bond, k: u32, l: u32) -> u32 {
-        mix(
-            self.keys[bond.lower as usize * self.directions + 2 * bond.axis]
-                .wrapping_add(self.pair(k, l)),
-        )
+        mix(self
+            .key(bond.lower, bond.axis)
+            .wrapping_add(self.pair(k, l)))
     }
 
     fn plant(&mut self, bond: Bond, k: u32, l: u32, word: u32) {
-        self.set_key(bond, unmix(word).wrapping_sub(self.pair(k, l)));
+        self.keys[bond.lower as usize * self.dimension + bond.axis] =
+            unmix(word).wrapping_sub(self.pair(k, l));
     }
 }
 

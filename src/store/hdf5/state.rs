@@ -36,8 +36,24 @@ pub(crate) fn write_state(path: &Path, settings: &str, replica: Replica) -> anyh
 
         let engine = replica.save_engine();
         let rng = file.create_group("rng")?;
-        write_stream(&rng, "dynamics", "chooses hops", &engine.stream)?;
-        write_stream(&rng, "clock", "draws waiting times", engine.clock_stream())?;
+        let (generators, used) = engine.generators();
+
+        let long_name =
+            "states of the xoshiro256++ generators at the start of this batch of events";
+        file::put(
+            &rng,
+            "dynamics",
+            long_name,
+            &[generators.len(), 4],
+            generators.as_flattened(),
+        )?;
+        file::put(
+            &rng,
+            "events_used",
+            "events of this batch that have happened",
+            &[1],
+            &[used as u64],
+        )?;
         let (lattice, mut bonds) = (engine.lattice, engine.bonds.into_owned());
         // Tables are large, and the file is about to hold them once more.
         drop(replica);
@@ -105,7 +121,6 @@ fn write_lattice(group: &Group, spec: &Spec, lattice: &Lattice, bonds: &mut Bond
 fn write_bonds(group: &Group, lattice: &Lattice, bonds: &Bonds) -> Result<()> {
     let (kind, rule) = match bonds {
         Bonds::Hashed(store) => {
-            let upward: Vec<u32> = store.keys.iter().step_by(2).copied().collect();
             let shape = by_site(lattice, &[lattice.shape.dimension()]);
             let rounds = hashed::ROUNDS.map(|(shift, factor)| [shift, factor]);
             file::put(
@@ -113,7 +128,7 @@ fn write_bonds(group: &Group, lattice: &Lattice, bonds: &Bonds) -> Result<()> {
                 "keys",
                 "key of the bond from each site up each axis",
                 &shape,
-                &upward,
+                &store.keys,
             )?;
             file::put(
                 group,

@@ -1,0 +1,142 @@
+//! The random numbers of the dynamics, drawn in batches so that the work vectorises.
+
+use std::array::from_fn;
+
+use serde::{Deserialize, Serialize};
+
+use super::ClockKind;
+use crate::model::Stream;
+
+/// Events in a batch.
+pub(super) const BATCH: usize = 128;
+pub(super) const LANES: usize = 32;
+
+/// xoshiro256++ generators that take turns. Each word of their states lies side by side, so
+/// that one vector instruction steps several. As saved, they stand at the start of a batch.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Generators([[u64; LANES]; 4]);
+
+impl Generators {
+    pub fn new(mut stream: Stream) -> Self {
+        let states: [[u64; 4]; LANES] = from_fn(|_| stream.split_off().state());
+        Self(from_fn(|word| from_fn(|lane| states[lane][word])))
+    }
+
+    /// The four words of each generator.
+    pub fn states(&self) -> [[u64; 4]; LANES] {
+        from_fn(|lane| from_fn(|word| self.0[word][lane]))
+    }
+
+    #[inline(always)]
+    fn draw<const ROWS: usize>(&mut self) -> [[u64; LANES]; ROWS] {
+        let mut rows = [[0; LANES]; ROWS];
+        for lane in 0..LANES {
+            let [mut a, mut b, mut c, mut d] = from_fn(|word| self.0[word][lane]);
+            for row in &mut rows {
+                row[lane] = a.wrapping_add(d).rotate_left(23).wrapping_add(a);
+                let shifted = b << 17;
+                (c, d) = (c ^ a, d ^ b);
+                (b, a) = (b ^ c, a ^ d);
+                (c, d) = (c ^ shifted, d.rotate_left(45));
+            }
+            [
+                self.0[0][lane],
+                self.0[1][lane],
+                self.0[2][lane],
+                self.0[3][lane],
+            ] = [a, b, c, d];
+        }
+        rows
+    }
+}
+
+/// What a batch of events needs.
+#[derive(Clone, Debug)]
+pub(super) struct Draws {
+    /// Two words for each event's choice.
+    pub choices: [[u64; 2]; BATCH],
+    /// The wait after each event, with a mean of 1.
+    pub waits: [f64; BATCH],
+    /// The generators before and after this batch.
+    pub before: Generators,
+    after: Generators,
+}
+
+impl Draws {
+    pub fn new(generators: Generators, kind: ClockKind) -> Box<Self> {
+        let mut draws = Box::new(Self {
+            choices: [[0; 2]; BATCH],
+            waits: [1.0; BATCH],
+            before: generators,
+            after: generators,
+        });
+        draws.renew(kind);
+        draws
+    }
+
+    /// Draws the next batch. Both clocks use up the same words, so they make the same choices.
+    #[inline(always)]
+    pub fn renew(&mut self, kind: ClockKind) {
+        self.before = self.after;
+        let words = self.after.draw::<{ 3 * BATCH / LANES }>();
+        let (for_waits, for_choices) = words.as_flattened().split_at(BATCH);
+        self.choices.as_flattened_mut().copy_from_slice(for_choices);
+        if kind == ClockKind::Exponential {
+            self.waits
+                .iter_mut()
+                .zip(for_waits)
+                .for_each(|(wait, &bits)| *wait = exponential(bits));
+        }
+    }
+}
+
+/// −ln u for a u in (0, 1) made of `bits`, to 10⁻¹². It uses only arithmetic that IEEE 754
+/// fixes to the last bit, so every machine gets the same times.
+#[inline(always)]
+fn exponential(bits: u64) -> f64 {
+    const ONE: u64 = 1.0_f64.to_bits();
+    const ROOT_HALF: u64 = std::f64::consts::FRAC_1_SQRT_2.to_bits();
+    const TWO_TO_52: f64 = (1_u64 << 52) as f64;
+    let u = f64::from_bits(ONE | (bits >> 12)) - (1.0 - f64::EPSILON / 2.0);
+    // u = m·2ⁿ with m in [√½, √2), and ln m = 2 artanh s.
+    let biased_exponent = (u.to_bits() + (ONE - ROOT_HALF)) >> 52;
+    let m = f64::from_bits((u.to_bits() + ONE).wrapping_sub(biased_exponent << 52));
+    let minus_n = (TWO_TO_52 + 1023.0) - f64::from_bits(TWO_TO_52.to_bits() | biased_exponent);
+    let s = (m - 1.0) / (m + 1.0);
+    let series = [11.0, 9.0, 7.0, 5.0, 3.0, 1.0]
+        .iter()
+        .fold(2.0 / 13.0, |sum, odd| sum * (s * s) + 2.0 / odd);
+    minus_n * std::f64::consts::LN_2 - s * series
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{Purpose, StreamId};
+
+    #[test]
+    fn each_lane_is_the_xoshiro_of_the_crate() {
+        let mut stream = StreamId(7).stream(Purpose::Dynamics);
+        let mut generators = Generators::new(stream.clone());
+        let rows = [generators.draw::<12>(), generators.draw()];
+        for lane in 0..LANES {
+            let mut expected = stream.split_off();
+            assert!(
+                rows.as_flattened()
+                    .iter()
+                    .all(|row| row[lane] == expected.bits())
+            );
+        }
+    }
+
+    #[test]
+    fn waits_are_minus_the_logarithm_of_a_uniform_number() {
+        let mut stream = StreamId(7).stream(Purpose::Dynamics);
+        let spread = (0..10_000).map(|i| stream.bits() >> (i % 60));
+        for bits in spread.chain([0, u64::MAX]) {
+            let u = ((bits >> 12) as f64 + 0.5) / (1_u64 << 52) as f64;
+            assert!((exponential(bits) + u.ln()).abs() < 1e-12, "{bits}");
+            assert!(exponential(bits) > 0.0);
+        }
+    }
+}

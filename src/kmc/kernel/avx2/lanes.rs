@@ -1,0 +1,35 @@
+//! Between arrays and vectors.
+
+use std::arch::x86_64::__m256i;
+use std::array::from_fn;
+use std::mem::transmute;
+
+/// The values in the first lanes, and zeros in the rest.
+#[inline(always)]
+pub(super) fn lanes<const N: usize>(values: [u32; N]) -> __m256i {
+    // SAFETY: plain bits of equal size.
+    unsafe {
+        transmute::<[u32; 8], __m256i>(from_fn(|lane| if lane < N { values[lane] } else { 0 }))
+    }
+}
+
+#[inline(always)]
+pub(super) fn words(vector: __m256i) -> [u32; 8] {
+    // SAFETY: plain bits of equal size.
+    unsafe { transmute(vector) }
+}
+
+/// Eight 64-bit lanes: the values, then zeros.
+#[inline(always)]
+pub(super) fn wide_lanes<const N: usize>(values: &[u64; N]) -> [__m256i; 2] {
+    // SAFETY: plain bits of equal size.
+    unsafe {
+        transmute::<[u64; 8], [__m256i; 2]>(from_fn(|lane| if lane < N { values[lane] } else { 0 }))
+    }
+}
+
+#[inline(always)]
+pub(super) fn wide_words(vectors: [__m256i; 2]) -> [u64; 8] {
+    // SAFETY: plain bits of equal size.
+    unsafe { transmute(vectors) }
+}

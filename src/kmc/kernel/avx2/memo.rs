@@ -1,0 +1,60 @@
+//! Remembered surveys. A cold void goes back and forth among a few sites: at T = 0.17 it finds
+//! the same particles around it as on its last visit 94 % of the time.
+//!
+//! An entry holds everything that it was computed from, so it can never be stale. Whether the
+//! memo is in use therefore changes no bit.
+
+use crate::kmc::kernel::Void;
+
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+pub(super) struct Entry<const Z: usize> {
+    pub void: Void<Z>,
+    /// That of the weight law, which is never 0.
+    pub edition: u64,
+    /// The labels within two steps, in rows of Z. The square lattice fills three rows.
+    pub surroundings: [[u32; Z]; 4],
+}
+
+/// One entry for each place, or for several that lie far apart.
+pub(super) struct Memo<const Z: usize> {
+    pub entries: Vec<Entry<Z>>,
+    pub is_in_use: bool,
+    /// Events since the last review, and the surveys among them that had to be computed.
+    pub events: usize,
+    pub misses: usize,
+}
+
+impl<const Z: usize> Memo<Z> {
+    const MOST_ENTRIES: usize = 1 << 14;
+    const TRIAL_EVENTS: usize = 1 << 16;
+    const RESTING_EVENTS: usize = 1 << 22;
+
+    pub fn new(places: usize) -> Self {
+        let empty = Entry {
+            void: Void::NONE,
+            edition: 0,
+            surroundings: [[0; Z]; 4],
+        };
+        Self {
+            entries: vec![empty; places.next_power_of_two().min(Self::MOST_ENTRIES)],
+            is_in_use: true,
+            events: 0,
+            misses: 0,
+        }
+    }
+
+    /// A miss costs a mispredicted branch, so a memo that misses often rests for a while.
+    pub fn review(&mut self) {
+        if self.events
+            >= if self.is_in_use {
+                Self::TRIAL_EVENTS
+            } else {
+                Self::RESTING_EVENTS
+            }
+        {
+            self.is_in_use = 2 * self.misses < self.events;
+            (self.events, self.misses) = (0, 0);
+        }
+    }
+}
