@@ -16,6 +16,8 @@ pub(crate) enum Key {
     /// The number of the run's label.
     Run,
     Temperature,
+    /// The temperature at which a protocol starts.
+    Start,
     VoidFraction,
     Wavelength,
     Stage,
@@ -29,6 +31,7 @@ impl Key {
         match self {
             Key::Run => ("", "run"),
             Key::Temperature => ("*T*", "T"),
+            Key::Start => ("*T*_{0}", "T"),
             Key::VoidFraction => ("*φ*_{v}", "phi"),
             Key::Wavelength => ("*λ*", "lambda"),
             Key::Stage => ("stage", "stage"),
@@ -40,7 +43,7 @@ impl Key {
     fn palette(self) -> Palette {
         match self {
             Key::Run | Key::Stage => Palette::Distinct,
-            Key::Temperature => Palette::ColdToWarm,
+            Key::Temperature | Key::Start => Palette::ColdToWarm,
             _ => Palette::Ordered,
         }
     }

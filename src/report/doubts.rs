@@ -35,7 +35,10 @@ impl Doubt {
 /// The checks that found something.
 pub(super) fn find(runs: &[Run], labels: &[String]) -> Vec<Doubt> {
     let check = |name, title, advice, dimensions, finding: fn(&Place) -> Option<Text>| {
-        let places = runs.iter().flat_map(|run| run.places(dimensions));
+        let places = runs
+            .iter()
+            .flat_map(|run| run.places(dimensions))
+            .filter(|at| !at.is_absent());
         let cases = places
             .filter_map(|at| Some(place_name(&at, labels) + Text::plain(": ") + finding(&at)?));
         Doubt {
@@ -108,7 +111,7 @@ pub(super) fn place_name(at: &Place, labels: &[String]) -> Text {
         keys: at.keys(),
         parts: Vec::new(),
     };
-    let mut keys = vec![Key::Temperature, Key::VoidFraction];
+    let mut keys = vec![Key::Temperature, Key::Start, Key::VoidFraction];
     keys.splice(..0, (labels.len() > 1).then_some(Key::Run));
     keys.extend((at.each("q").len() > 1).then_some(Key::Wavelength));
     describe(&record, &keys, labels)

@@ -1,12 +1,14 @@
 //! Numbers as a physicist writes them, in the notation of [`Text::styled`](super::text::Text::styled).
 
+use crate::analysis::Estimate;
+
 /// `value` to at most `digits` significant digits: `0.25`, `38`, `6.5×10^{−4}`, `10^{6}`.
 pub(crate) fn significant(value: f64, digits: usize) -> String {
     if !value.is_finite() {
         return "–".into();
     }
     let (mantissa, exponent) = scientific(value, digits);
-    if is_ordinary(exponent) {
+    if (-3..4).contains(&exponent) {
         let rounded: f64 = format!("{mantissa}e{exponent}").parse().unwrap_or(value);
         return minus(&(rounded + 0.0).to_string());
     }
@@ -20,24 +22,15 @@ pub(crate) fn significant(value: f64, digits: usize) -> String {
     }
 }
 
-/// A mean with its error, rounded to two digits of the error: `0.1063 ± 0.0021`.
-pub(crate) fn with_error(value: f64, error: f64) -> String {
-    if !(value.is_finite() && error.is_finite() && error > 0.0) {
-        return significant(value, 3);
+/// A mean with the error of its last digits: `0.1063(21)`, `6.51(33)×10^{−4}`.
+pub(crate) fn with_error(estimate: Estimate) -> String {
+    if !estimate.is_known() {
+        return "–".into();
     }
-    let (_, exponent) = scientific(value.abs().max(error), 15);
-    let (_, error_exponent) = scientific(error, 2);
-    let shift = if is_ordinary(exponent) && error_exponent < 2 {
-        0
-    } else {
-        exponent
-    };
-    let decimals = (shift - error_exponent + 1).clamp(0, 9) as usize;
-    let [value, error] = [value, error].map(|x| x / 10f64.powi(shift));
-    let pair = minus(&format!("{value:.decimals$} ± {error:.decimals$}"));
-    match shift {
-        0 => pair,
-        _ => format!("({pair})×{}", power_of_ten(shift)),
+    let written = minus(&estimate.to_string());
+    match written.split_once('e') {
+        Some((mantissa, exponent)) => format!("{mantissa}×10^{{{exponent}}}"),
+        None => written,
     }
 }
 
@@ -48,10 +41,6 @@ pub(crate) fn power_of_ten(exponent: i32) -> String {
 /// Puts a true minus sign for each hyphen.
 pub(crate) fn minus(number: &str) -> String {
     number.replace('-', "−")
-}
-
-fn is_ordinary(exponent: i32) -> bool {
-    (-3..4).contains(&exponent)
 }
 
 fn scientific(value: f64, digits: usize) -> (String, i32) {
@@ -79,15 +68,13 @@ mod tests {
     }
 
     #[test]
-    fn the_error_sets_the_last_digit() {
+    fn an_estimate_gets_a_typeset_sign_and_exponent() {
         for (value, error, expected) in [
-            (0.106_31, 0.002_14, "0.1063 ± 0.0021"),
-            (-0.531_27, 0.000_099_7, "−0.53127 ± 0.00010"),
-            (6.512e-4, 3.3e-5, "(6.51 ± 0.33)×10^{−4}"),
-            (7512.0, 340.0, "(7.51 ± 0.34)×10^{3}"),
-            (38.123, f64::NAN, "38.1"),
+            (-0.106_31, 0.002_14, "−0.1063(21)"),
+            (6.512e-7, 3.3e-8, "6.51(33)×10^{−7}"),
+            (f64::NAN, f64::NAN, "–"),
         ] {
-            assert_eq!(with_error(value, error), expected);
+            assert_eq!(with_error(Estimate { value, error }), expected);
         }
     }
 }

@@ -11,6 +11,10 @@ use super::{FIGURE_FOLDER, Report};
 
 /// A doubt about more state points than this lists them folded away.
 const MOST_UNFOLDED: usize = 4;
+/// A table with more rows than this starts folded.
+const MOST_ROWS: usize = 40;
+/// More tabs than this go below their figure, and scroll.
+const MOST_TABS: usize = 12;
 
 pub(super) fn html(report: &Report) -> String {
     let mut page = String::new();
@@ -74,8 +78,8 @@ fn write_page(page: &mut String, report: &Report) -> Result {
         write_table(page, table)?;
     }
     page.push_str(
-        "<p class=\"note\">Every error, error bar and band on this page is one standard error \
-         over replicas. A dash marks what was not measured.</p>\n",
+        "<p class=\"note\">In brackets: the error of the last digits. Every error, error bar and band on \
+         this page is one standard error over replicas. A dash marks what was not measured.</p>\n",
     );
     if !report.notes.is_empty() {
         write_folded(page, "Why values are missing", &report.notes)?;
@@ -161,15 +165,23 @@ fn write_table(page: &mut String, table: &Table) -> Result {
             .map(|cell| format!("<{tag}>{}</{tag}>", cell.to_html()))
             .collect()
     };
+    let count = table.rows.len();
+    let (opening, closing) = match count {
+        ..=MOST_ROWS => (String::new(), ""),
+        _ => (
+            format!("<details><summary>A table of {count} rows</summary>"),
+            "</details>",
+        ),
+    };
+    let heads = row(&table.heads, "th");
     writeln!(
         page,
-        r#"<div class="table"><table><thead><tr>{}</tr></thead><tbody>"#,
-        row(&table.heads, "th")
+        r#"{opening}<div class="table"><table><thead><tr>{heads}</tr></thead><tbody>"#
     )?;
     for cells in &table.rows {
         writeln!(page, "<tr>{}</tr>", row(cells, "td"))?;
     }
-    writeln!(page, "</tbody></table></div>")
+    writeln!(page, "</tbody></table></div>{closing}")
 }
 
 fn write_section(page: &mut String, section: &Section) -> Result {
@@ -182,9 +194,14 @@ fn write_section(page: &mut String, section: &Section) -> Result {
         panels,
     } in &section.figures
     {
+        let many = if panels.len() > MOST_TABS {
+            " many"
+        } else {
+            ""
+        };
         write!(
             page,
-            r#"<figure id="{name}"><h3>{}</h3><div class="panels">"#,
+            r#"<figure id="{name}"><h3>{}</h3><div class="panels{many}">"#,
             title.to_html()
         )?;
         for (

@@ -215,6 +215,11 @@ impl<'a> Place<'a> {
         self.each(dimension).into_iter().filter_map(point).collect()
     }
 
+    /// Whether this is a state point of a merged grid that none of its runs has.
+    pub fn is_absent(&self) -> bool {
+        self.run.results.header.complete && self.value("replicas_started") == 0.0
+    }
+
     /// The recipe of this state point's replicas.
     pub fn spec(&self) -> Spec {
         self.run
@@ -237,6 +242,7 @@ impl<'a> Place<'a> {
 
     pub fn keys(&self) -> Vec<(Key, f64)> {
         let key = |&(dimension, _): &(&str, usize)| match dimension {
+            "temperature" if self.run.has_protocol() => (Key::Start, self.value(dimension)),
             "temperature" => (Key::Temperature, self.value(dimension)),
             "void_fraction" => (Key::VoidFraction, self.value(dimension)),
             "q" => (Key::Wavelength, self.wavelength()),

@@ -28,7 +28,7 @@ const STATIONARY: &[Column] = &[
 ];
 const EXPONENT: &[Column] = &[("*T*", "temperature"), ("*α*", "alpha")];
 const STAGES: &[Column] = &[
-    ("starting *T*", "temperature"),
+    ("*T*_{0}", "temperature"),
     ("*φ*_{v}", "void_fraction"),
     ("replicas", "replicas_started"),
     ("stage", "stage"),
@@ -60,11 +60,15 @@ pub(super) fn tables(runs: &[Run], labels: &[String]) -> Vec<Table> {
         }
     };
     let mut tables = vec![
-        table(STATIONARY, STATE_POINT_AND_Q, |at| !at.run.has_protocol()),
+        table(STATIONARY, STATE_POINT_AND_Q, |at| {
+            !at.run.has_protocol() && !at.is_absent()
+        }),
         table(EXPONENT, &["temperature"], |at| {
             at.value("alpha").is_finite()
         }),
-        table(STAGES, &["temperature", "void_fraction", "stage"], |_| true),
+        table(STAGES, &["temperature", "void_fraction", "stage"], |at| {
+            !at.is_absent()
+        }),
     ];
     tables.retain(|table| !table.rows.is_empty());
     tables
@@ -75,7 +79,7 @@ fn cell(at: &Place, name: &str) -> Text {
     let estimate = at.estimate(name);
     Text::styled(&match name {
         "q" => significant(at.wavelength(), 8),
-        _ if is_measured => with_error(estimate.value, estimate.error),
+        _ if is_measured => with_error(estimate),
         _ => significant(estimate.value, 8),
     })
 }
@@ -83,7 +87,11 @@ fn cell(at: &Place, name: &str) -> Text {
 /// The notes of the analysis: one line for each reason at each state point.
 pub(super) fn notes(runs: &[Run], labels: &[String]) -> Vec<Text> {
     let mut lines = Vec::new();
-    for at in runs.iter().flat_map(|run| run.places(STATE_POINT)) {
+    for at in runs
+        .iter()
+        .flat_map(|run| run.places(STATE_POINT))
+        .filter(|at| !at.is_absent())
+    {
         let mut groups: Vec<(&str, Vec<&str>)> = Vec::new();
         // A note on α holds for all void fractions, and is given with the first.
         let is_first = at.index("void_fraction") == Some(0);

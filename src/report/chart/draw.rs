@@ -22,6 +22,8 @@ const TOP_MARGIN: f64 = 28.0;
 const BOTTOM_MARGIN: f64 = 54.0;
 const TICK_SIZE: u32 = 14;
 const LABEL_SIZE: u32 = 16;
+const DOT: f64 = 1.9;
+const MARKER: f64 = 3.3;
 const MINOR_TICK: f64 = 3.0;
 
 /// A point in the axes' own coordinates, with the ends of its error bar.
@@ -106,9 +108,8 @@ fn heights(placed: &[(&Series, Vec<Placed>)], x: Scale) -> Vec<f64> {
         .map(|p| p.high - p.y)
         .fold(f64::MAX, f64::min);
     let reach = (0.5 * (high - low)).max(3.0 * least_error);
-    let ends = points
-        .flat_map(|p| [p.y, p.low, p.high])
-        .filter(|y| y.is_finite());
+    // On a logarithmic axis a bar can reach down without limit.
+    let ends = points.flat_map(|p| [p.low.max(p.y - 2.0 * (p.high - p.y)), p.high]);
     ends.map(|y| y.max(low - reach).min(high + reach)).collect()
 }
 
@@ -159,17 +160,16 @@ fn plots(series: &Series, points: &[Placed], y: Scale) -> Vec<Plot> {
             .with_color(&series.colour)
             .with_stroke_width(width)
     };
+    // A bar shorter than its marker would not show, or only as a pair of caps.
+    let sticks_out =
+        |point: &Placed, size: f64| (high(point) - low(point)) / beyond * FRAME_HEIGHT > 2.0 * size;
     let markers = |shape, size| {
-        let mut plot = ScatterPlot::new()
+        let plot = ScatterPlot::new()
             .with_data(xy())
             .with_color(&series.colour);
-        for (drawn, point) in plot.data.iter_mut().zip(points) {
-            // A bar shorter than its marker would show only as a pair of caps.
-            let shows = (high(point) - low(point)) / beyond * FRAME_HEIGHT > 2.0 * size;
-            drawn.y_err = shows.then(|| (point.y - low(point), high(point) - point.y));
-        }
-        Plot::Scatter(plot.with_marker(marker(shape)).with_size(size))
+        plot.with_marker(marker(shape)).with_size(size)
     };
+    let dashed = || line(1.0).with_line_style(LineStyle::Custom(DASHES.into()));
     match series.style {
         _ if points.is_empty() => Vec::new(),
         Style::Curve if points.len() > 1 => {
@@ -181,12 +181,30 @@ fn plots(series: &Series, points: &[Placed], y: Scale) -> Vec<Plot> {
             let band = BandPlot::new(xs, lows, highs).with_color(&series.colour);
             vec![Plot::Band(band.with_opacity(0.25)), Plot::Line(line(1.6))]
         }
-        Style::Curve | Style::Dots => vec![markers(0, 1.9)],
-        Style::Joined(shape) => vec![Plot::Line(line(0.9)), markers(shape, 3.3)],
+        // Dots lie too close together for caps.
+        Style::Curve | Style::Dots => {
+            let bar = |point: &Placed| {
+                let bar =
+                    LinePlot::new().with_data([(point.x, low(point)), (point.x, high(point))]);
+                Plot::Line(bar.with_color(&series.colour).with_stroke_width(0.8))
+            };
+            let bars = points
+                .iter()
+                .filter(|point| sticks_out(point, DOT))
+                .map(bar);
+            bars.chain([Plot::Scatter(markers(0, DOT))]).collect()
+        }
+        Style::Joined(shape) => {
+            let mut markers = markers(shape, MARKER);
+            for (drawn, point) in markers.data.iter_mut().zip(points) {
+                drawn.y_err = sticks_out(point, MARKER)
+                    .then(|| (point.y - low(point), high(point) - point.y));
+            }
+            vec![Plot::Line(line(0.9)), Plot::Scatter(markers)]
+        }
         Style::Fit => vec![Plot::Line(line(1.2))],
-        Style::Guide => vec![Plot::Line(
-            line(1.0).with_line_style(LineStyle::Custom(DASHES.into())),
-        )],
+        Style::Guide => vec![Plot::Line(dashed())],
+        Style::Shared => vec![Plot::Line(dashed().with_color(INK))],
     }
 }
 
@@ -218,8 +236,8 @@ pub(super) fn marker(shape: usize) -> MarkerShape {
     use MarkerShape::{Circle, Diamond, Pentagon, Square, Star, Triangle, TriangleDown};
     let shapes = [
         Circle,
-        Square,
         Triangle,
+        Square,
         Diamond,
         TriangleDown,
         Star,
@@ -251,5 +269,84 @@ pub(super) fn text(content: &Text, (x, y): (f64, f64), size: u32, anchor: TextAn
         rotate: None,
         bold: false,
         color: None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::{Axis, Legend, Point};
+    use super::*;
+
+    /// The values of `attribute` in the elements that contain `mark`.
+    fn numbers(svg: &str, mark: &str, attribute: &str) -> Vec<f64> {
+        let value = |element: &str| {
+            element
+                .split(&format!(r#" {attribute}=""#))
+                .nth(1)?
+                .split('"')
+                .next()?
+                .parse()
+                .ok()
+        };
+        svg.split('<')
+            .filter(|element| element.contains(mark))
+            .filter_map(value)
+            .collect()
+    }
+
+    fn chart(points: Vec<Point>) -> Chart {
+        let series = vec![Series {
+            points,
+            style: Style::Joined(0),
+            colour: "#123456".into(),
+        }];
+        Chart {
+            x: Axis::linear("x"),
+            y: Axis::log("y"),
+            note: Text::default(),
+            series,
+            legend: Legend::default(),
+        }
+    }
+
+    #[test]
+    fn markers_and_error_bars_lie_where_their_logarithms_put_them() {
+        let middle = Point {
+            x: 2.0,
+            y: 1e-13,
+            error: 0.9e-13,
+        };
+        let svg = chart(vec![
+            Point::exact(1.0, 1e-15),
+            middle,
+            Point::exact(3.0, 1e-12),
+        ])
+        .to_svg()
+        .unwrap();
+        let heights = numbers(&svg, "circle", "cy");
+        let decade = (heights[0] - heights[2]) / 3.0;
+        assert!(
+            decade > 80.0 && (heights[0] - heights[1] - 2.0 * decade).abs() < 0.05,
+            "{heights:?}"
+        );
+        let [low, high] = ["y1", "y2"].map(|end| numbers(&svg, "#123456", end)[0]);
+        assert!((low - heights[1] - decade).abs() < 0.05);
+        assert!((heights[1] - high - 1.9f64.log10() * decade).abs() < 0.05);
+    }
+
+    #[test]
+    fn what_an_axis_cannot_show_leaves_no_trace() {
+        let hidden = [0.0, -1.0, f64::NAN, f64::INFINITY].map(|y| Point::exact(1.0, y));
+        assert_eq!(chart(hidden.to_vec()).to_svg(), None);
+        let reaching_zero = Point {
+            x: 2.0,
+            y: 1.0,
+            error: 5.0,
+        };
+        let svg = chart([&hidden[..], &[reaching_zero]].concat())
+            .to_svg()
+            .unwrap();
+        assert!(!svg.contains("NaN") && !svg.contains("inf"));
+        assert_eq!(numbers(&svg, "circle", "cy").len(), 1);
     }
 }

@@ -94,7 +94,7 @@ impl Legend {
                 Some(_) => LegendShape::Line,
                 None => LegendShape::Rect,
             },
-            dasharray: (style == Some(Style::Guide)).then(|| DASHES.into()),
+            dasharray: matches!(style, Some(Style::Guide | Style::Shared)).then(|| DASHES.into()),
         };
         let colours = self.listed().iter().enumerate();
         let colours = colours.map(|(i, (label, colour))| {

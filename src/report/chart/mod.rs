@@ -39,11 +39,13 @@ pub(crate) enum Style {
     Fit,
     /// A dashed line: an exact result or a guide.
     Guide,
+    /// The same in black, for a line that belongs to all the colours.
+    Shared,
 }
 
 impl Style {
     pub fn is_measured(self) -> bool {
-        !matches!(self, Style::Fit | Style::Guide)
+        !matches!(self, Style::Fit | Style::Guide | Style::Shared)
     }
 }
 

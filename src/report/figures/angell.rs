@@ -57,7 +57,7 @@ pub(super) fn figure(data: &Data, tau_g: Option<f64>) -> Figure {
                     (Style::Fit, to_transition.collect()),
                     (Style::Joined(0), scaled),
                 ];
-                let fragility = with_error(fragility.value, fragility.error);
+                let fragility = with_error(fragility);
                 format!(
                     "*T*_{{g}} = {}, *m* = {fragility}",
                     significant(temperature, 3)

@@ -61,13 +61,11 @@ fn bond_plan(name: &'static str) -> Plan {
 }
 
 /// The stored value belongs to the starting temperature, which a protocol leaves.
-fn exact_bonds(at: &Place) -> (Style, Vec<Point>) {
-    let name = if at.run.has_protocol() {
-        ""
-    } else {
-        "p_bond_exact"
-    };
-    (Style::Guide, at.curve(name, "bond_energy"))
+fn exact_bonds(at: &Place) -> Vec<Point> {
+    match at.run.has_protocol() {
+        true => Vec::new(),
+        false => at.curve("p_bond_exact", "bond_energy"),
+    }
 }
 
 fn bonds(at: &Place) -> Vec<Point> {
@@ -84,7 +82,7 @@ fn measured_ages<'a>(at: &Place<'a>) -> Vec<Place<'a>> {
 fn final_bonds(data: &Data) -> Figure {
     let parts = |at: &Place| {
         let last = measured_ages(at).last().map(bonds).unwrap_or_default();
-        vec![exact_bonds(at), (Style::Dots, last)]
+        vec![(Style::Guide, exact_bonds(at)), (Style::Dots, last)]
     };
     data.figure(
         bond_plan("bonds"),
@@ -101,17 +99,11 @@ fn ageing_bonds(data: &Data) -> Figure {
     for point in points {
         ages.extend(spread(measured_ages(&point), 6));
     }
-    let parts = |at: &Place| {
-        // The ages share one equilibrium, which is drawn with the first.
-        let exact = (at.value("age_coarse") == 0.0).then(|| exact_bonds(at));
-        exact
-            .into_iter()
-            .chain([(Style::Curve, bonds(at))])
-            .collect()
-    };
+    let parts = |at: &Place| vec![(Style::Curve, bonds(at)), (Style::Shared, exact_bonds(at))];
     data.figure(
         Plan {
             colour_by: &[Key::Lag],
+            styles: vec![(EQUILIBRIUM.0, Style::Shared)],
             ..bond_plan("bonds-ageing")
         },
         "Bond energies as time goes on",

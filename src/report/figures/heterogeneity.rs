@@ -36,7 +36,7 @@ pub(super) fn figures(data: &Data) -> Vec<Figure> {
             data,
             ["chi4-peak", "chi4_peak"],
             Axis::log("peak of *χ*_{4}"),
-            "Height of the peak",
+            "Peak of the four-point susceptibility",
             "A peak that grows on cooling means larger regions that relax together.",
         ),
         data.figure(

@@ -12,7 +12,12 @@ use super::chart::{Axis, Point, Style};
 use super::run::{Place, Run};
 use super::text::Text;
 
-const BY_STATE_POINT: &[Key] = &[Key::Temperature, Key::VoidFraction, Key::Wavelength];
+const BY_STATE_POINT: &[Key] = &[
+    Key::Temperature,
+    Key::Start,
+    Key::VoidFraction,
+    Key::Wavelength,
+];
 
 pub(super) struct Section {
     pub title: &'static str,

@@ -2,8 +2,9 @@
 
 use super::energy::{EQUILIBRIUM, equilibrium_energy};
 use super::{Data, Figure, Parts, decay, level, plan, records};
+use crate::model::Init;
 use crate::report::arrange::{Key, Plan};
-use crate::report::chart::{Axis, Style};
+use crate::report::chart::{Axis, Point, Style};
 use crate::report::run::{Place, STATE_POINT};
 
 const STAGES: &[&str] = &["temperature", "void_fraction", "stage"];
@@ -28,7 +29,15 @@ fn fictive_temperature(data: &Data) -> Figure {
         vec![level(&curve, bath), (Style::Curve, curve)]
     };
     // After a random start it begins near infinity.
-    let axes = plan("fictive-temperature", Axis::log("*t*"), Axis::log(FICTIVE));
+    let y = match data
+        .runs
+        .iter()
+        .any(|run| run.settings.template.init == Init::Random)
+    {
+        true => Axis::log(FICTIVE),
+        false => Axis::linear(FICTIVE),
+    };
+    let axes = plan("fictive-temperature", Axis::log("*t*"), y);
     data.figure(
         Plan { styles: vec![EQUILIBRIUM], ..axes },
         "Fictive temperature",
@@ -71,10 +80,18 @@ fn stages(data: &Data) -> [Figure; 2] {
             "Energy in each stage",
             "Dashes mark the equilibrium at the temperature that the stage holds.",
             |stage| {
-                let [energies, bond_means] =
+                let [mut energies, bond_means] =
                     ["stage_energy", "stage_bond_mean"].map(|name| stage.curve(name, "stage_time"));
                 let exact =
                     equilibrium_energy(stage, held_temperature(stage), &energies, &bond_means);
+                // The last stored time can fall a quarter short of the stage's end.
+                let end = stage.estimate("stage_end_energy");
+                energies.push(Point {
+                    x: stage.value("stage_duration"),
+                    y: end.value,
+                    error: end.error,
+                });
+                energies.sort_by(|a, b| a.x.total_cmp(&b.x));
                 vec![level(&energies, exact), (Style::Curve, energies)]
             },
         ),
@@ -101,15 +118,18 @@ fn ramps(data: &Data) -> [Figure; 3] {
         let mut ramps = data.places(STAGES);
         ramps.retain(|stage| !curve(stage, "ramp_temperature").is_empty());
         let parts = |stage: &Place| {
+            // Drawn in one direction, the dashes of a ramp down and one up coincide.
+            let mut exact = curve(stage, exact);
+            exact.sort_by(|a, b| a.x.total_cmp(&b.x));
             vec![
-                (Style::Guide, curve(stage, exact)),
+                (Style::Shared, exact),
                 (Style::Curve, curve(stage, measured)),
             ]
         };
         let plan = Plan {
-            colour_by: &[Key::Stage, Key::Temperature, Key::VoidFraction],
+            colour_by: &[Key::Stage, Key::Start, Key::VoidFraction],
             compares_runs: true,
-            styles: vec![EQUILIBRIUM],
+            styles: vec![(EQUILIBRIUM.0, Style::Shared)],
             ..plan(name, Axis::linear("*T*"), Axis::linear(label))
         };
         data.figure(plan, title, caption, records(ramps, parts))
@@ -144,6 +164,7 @@ fn two_time(data: &Data) -> [Figure; 2] {
         colour_by: &[
             Key::Wait,
             Key::Temperature,
+            Key::Start,
             Key::VoidFraction,
             Key::Wavelength,
         ],

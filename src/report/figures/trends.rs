@@ -75,7 +75,8 @@ impl Abscissa {
     /// share a label continue one another's lines.
     pub fn records(self, data: &Data, names: &[&str]) -> Vec<Record> {
         let mut records: Vec<Record> = Vec::new();
-        for run in data.runs {
+        // The temperature of a protocol is only where it starts.
+        for run in data.runs.iter().filter(|run| !run.has_protocol()) {
             let Some(array) = run.results.get(names[0]) else {
                 continue;
             };
