@@ -1,0 +1,190 @@
+"""Each claim of the paper, beside what the runs gave."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum
+from itertools import pairwise
+
+import numpy as np
+from results import Estimate, Results, mean
+
+VOID_FRACTION = 0.01
+COLDEST, HOTTEST = 0.17, 4.0
+# With 4 replicas, 3 standard errors are a 94 % interval.
+SIGMAS = 3.0
+
+
+class Verdict(Enum):
+    YES = "yes"
+    NO = "**no**"
+    UNCLEAR = "within noise"
+    NO_DATA = "not measured"
+
+
+@dataclass
+class Claim:
+    subject: str
+    paper: str
+    ours: str
+    verdict: Verdict
+    # Small, short runs are enough to judge it.
+    is_quick: bool = False
+
+
+def near(ours: Estimate, paper: float, margin: float) -> Verdict:
+    """`margin` is how precisely the paper states its value."""
+    if not ours.is_known():
+        return Verdict.NO_DATA
+    return Verdict.YES if abs(ours.value - paper) <= margin + SIGMAS * ours.error else Verdict.NO
+
+
+def above(ours: Estimate, bound: float) -> Verdict:
+    if not ours.is_known():
+        return Verdict.NO_DATA
+    if abs(ours.value - bound) <= SIGMAS * ours.error:
+        return Verdict.UNCLEAR
+    return Verdict.YES if ours.value > bound else Verdict.NO
+
+
+def value_claim(
+    subject: str, ours: Estimate, paper: float, margin: float, is_quick: bool = False
+) -> Claim:
+    return Claim(subject, f"{paper:g} ± {margin:g}", str(ours), near(ours, paper, margin), is_quick)
+
+
+def known(glass: Results, name: str) -> dict[float, Estimate]:
+    """A variable at φ_v = 0.01, from hot to cold, at the temperatures that have it."""
+    values = {t: glass.get(name, t, VOID_FRACTION) for t in reversed(glass.temperatures)}
+    return {t: value for t, value in values.items() if value.is_known()}
+
+
+def rise_claim(subject: str, glass: Results, name: str, is_quick: bool = False) -> Claim:
+    """Compares the coldest temperature with the hottest. A clear fall in between refutes it."""
+    values = known(glass, name)
+    if len(values) < 2:
+        return Claim(subject, "rises", "–", Verdict.NO_DATA, is_quick)
+    (hot, first), *_, (cold, last) = values.items()
+    logs = [value.log() for value in values.values()]
+    steps = [above(colder - warmer, 0) for warmer, colder in pairwise(logs)]
+    verdict = Verdict.NO if Verdict.NO in steps else above(logs[-1] - logs[0], 0)
+    return Claim(subject, "rises", f"{first} at T = {hot:g}, {last} at {cold:g}", verdict, is_quick)
+
+
+def super_arrhenius(glass: Results) -> Claim:
+    subject, paper = "Activation energy of D on cooling", "rises (super-Arrhenius)"
+    diffusion = known(glass, "diffusion")
+    order = list(diffusion)
+    if len(order) < 6:
+        return Claim(subject, paper, "–", Verdict.NO_DATA, is_quick=True)
+
+    def energy(warm: float, cold: float) -> Estimate:
+        return (diffusion[warm].log() - diffusion[cold].log()).times(1 / (1 / cold - 1 / warm))
+
+    hot, cold = energy(order[0], order[2]), energy(order[-3], order[-1])
+    ours = (
+        f"{hot} over T = {order[0]:g} to {order[2]:g}, {cold} over {order[-3]:g} to {order[-1]:g}"
+    )
+    return Claim(subject, paper, ours, above(cold - hot, 0), is_quick=True)
+
+
+def relaxation_claims(glass: Results) -> Iterator[Claim]:
+    yield value_claim(
+        "β at T = 4", glass.get("beta", HOTTEST, VOID_FRACTION), 1, 0.02, is_quick=True
+    )
+    yield value_claim("β at T = 0.17", glass.get("beta", COLDEST, VOID_FRACTION), 0.82, 0.02)
+    yield super_arrhenius(glass)
+    yield rise_claim("D·τ_α on cooling", glass, "d_tau_alpha", is_quick=True)
+    yield rise_claim("Height of the peak of χ4 on cooling", glass, "chi4_peak")
+    yield rise_claim("Time of the peak of χ4 on cooling", glass, "chi4_peak_time")
+
+
+def return_claims(glass: Results, gas: Results) -> Iterator[Claim]:
+    yield value_claim(
+        "P_ret at T = 4", glass.get("p_ret", HOTTEST, VOID_FRACTION), 0.5, 0.01, is_quick=True
+    )
+    yield value_claim("P_ret at T = 0.17", glass.get("p_ret", COLDEST, VOID_FRACTION), 0.96, 0.005)
+    yield rise_claim("P_ret on cooling", glass, "p_ret")
+
+    returns, onward, hops = (
+        glass.array(f"replicas/{name}", COLDEST, VOID_FRACTION)
+        for name in ("returns", "onward", "hops")
+    )
+    missing = mean(np.atleast_1d(1 - (returns + onward) / hops))
+    yield Claim(
+        "1 − P_ret − P_2 at T = 0.17", "below 1e−4", str(missing), above(missing.times(-1), -1e-4)
+    )
+
+    for temperature in (HOTTEST, 0.25):
+        subject = f"P_ret at φ_v = 0.99, T = {temperature:g}"
+        yield value_claim(subject, gas.get("p_ret", temperature, 0.99), 0.25, 0.01, is_quick=True)
+
+
+def facilitation_claims(grid: Results, shifted: dict[str, Results]) -> Iterator[Claim]:
+    yield value_claim("α at T = 4", grid.get("alpha", HOTTEST), 1, 0.05, is_quick=True)
+    alpha = grid.get("alpha", COLDEST)
+    yield Claim("α at T = 0.17", "2 and beyond", str(alpha), above(alpha, 2))
+    for shift, results in shifted.items():
+        changes = {t: results.get("alpha", t) - grid.get("alpha", t) for t in results.temperatures}
+        verdicts = {near(change, 0, 0.1) for change in changes.values()} or {Verdict.NO_DATA}
+        worst = next(
+            verdict for verdict in (Verdict.NO, Verdict.NO_DATA, Verdict.YES) if verdict in verdicts
+        )
+        ours = ", ".join(f"{change} at T = {t:g}" for t, change in changes.items())
+        yield Claim(f"Change of α with g shifted by {shift}", "0 ± 0.1", ours or "–", worst)
+
+
+def quench_claims(quench: Results) -> Iterator[Claim]:
+    """Both are shares of the way from the random start to equilibrium that is still to go."""
+    point = (COLDEST, VOID_FRACTION)
+    energy, shape = Estimate(), Estimate()
+    if quench.get("energy", *point).is_known():
+        exact = float(quench.array("energy_theory", *point))
+        energy = (quench.get("energy", *point) - Estimate(exact, 0)).times(-1 / exact)
+
+        counts = quench.array("replicas/bond_counts", *point)[
+            :, quench.axis("age_coarse") >= 2.5e5
+        ].sum(axis=1)
+        counts = counts[counts.sum(axis=1) > 0]
+        p_eq = quench.array("p_bond_exact", *point)
+        p_eq, g = p_eq / p_eq.sum(), 1 / len(p_eq)
+        # The share of g in a mixture with p_eq, by least squares with Poisson weights.
+        weights = (g - p_eq) / p_eq
+        shape = mean(
+            (counts / counts.sum(axis=1, keepdims=True) - p_eq) @ weights / ((g - p_eq) @ weights)
+        )
+    for subject, left in (("E/N", energy), ("p(V)", shape)):
+        subject = f"Random start, t > 2.5e5: share of the change in {subject} still to come"
+        yield value_claim(subject, left, 0, 0.01)
+
+
+def condensation_claim(temperature: Estimate) -> Claim:
+    return value_claim("T_v, from condensation at φ_v = 0.5", temperature, 0.132, 0.0005)
+
+
+def precision(glass: Results, grid: Results) -> Iterator[tuple[str, str, str, str]]:
+    """For each target: its name, its limit, the worst value, and the points that miss it."""
+
+    def row(
+        name: str, limit: float, errors: dict[tuple[float, float], float]
+    ) -> tuple[str, str, str, str]:
+        misses = [
+            f"({t:g}, {v:g}): {e:.2g}".replace("nan", "–")
+            for (t, v), e in errors.items()
+            if not e <= limit
+        ]
+        worst = max((error for error in errors.values() if math.isfinite(error)), default=math.nan)
+        return (
+            f"{name}, {len(errors)} points",
+            f"{limit:g}",
+            f"{worst:.2g}",
+            "; ".join(misses) or "none",
+        )
+
+    diffusion = {point: grid.get("diffusion", *point) for point in grid.points()}
+    yield row(
+        "Relative error of D", 0.1, {point: d.error / d.value for point, d in diffusion.items()}
+    )
+    yield row(
+        "Error of β", 0.03, {point: glass.get("beta", *point).error for point in glass.points()}
+    )
