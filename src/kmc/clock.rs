@@ -83,7 +83,7 @@ impl Clock {
         mut most: usize,
         mut event: impl FnMut([u64; 2]) -> f64,
     ) -> bool {
-        let Self { reading, draws } = self;
+        let (reading, draws) = (&mut self.reading, &mut *self.draws);
         loop {
             if reading.used == BATCH {
                 (reading.base, reading.next, reading.used) = (reading.base + reading.next, 0.0, 0);
@@ -94,7 +94,7 @@ impl Clock {
             let (mut last, mut next, mut used) = (0.0, reading.next, reading.used);
             while used < end && next <= horizon {
                 last = next;
-                next += event(draws.choices[used]) * draws.waits[used];
+                next += event(draws.choice(used)) * draws.waits[used];
                 used += 1;
             }
             most -= used - reading.used;

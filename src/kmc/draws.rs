@@ -11,6 +11,9 @@ use crate::model::Stream;
 pub(super) const BATCH: usize = 128;
 pub(super) const LANES: usize = 32;
 
+/// Three words for each event of a batch.
+type Rows = [[u64; LANES]; 3 * BATCH / LANES];
+
 /// xoshiro256++ generators that take turns. Each word of their states lies side by side, so
 /// that one vector instruction steps several. As saved, they stand at the start of a batch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -28,11 +31,10 @@ impl Generators {
     }
 
     #[inline(always)]
-    fn draw<const ROWS: usize>(&mut self) -> [[u64; LANES]; ROWS] {
-        let mut rows = [[0; LANES]; ROWS];
+    fn fill(&mut self, rows: &mut Rows) {
         for lane in 0..LANES {
             let [mut a, mut b, mut c, mut d] = from_fn(|word| self.0[word][lane]);
-            for row in &mut rows {
+            for row in rows.iter_mut() {
                 row[lane] = a.wrapping_add(d).rotate_left(23).wrapping_add(a);
                 let shifted = b << 17;
                 (c, d) = (c ^ a, d ^ b);
@@ -46,15 +48,14 @@ impl Generators {
                 self.0[3][lane],
             ] = [a, b, c, d];
         }
-        rows
     }
 }
 
 /// What a batch of events needs.
 #[derive(Clone, Debug)]
 pub(super) struct Draws {
-    /// Two words for each event's choice.
-    pub choices: [[u64; 2]; BATCH],
+    /// A word for each event's wait, then two for each event's choice.
+    words: Rows,
     /// The wait after each event, with a mean of 1.
     pub waits: [f64; BATCH],
     /// The generators before and after this batch.
@@ -65,7 +66,7 @@ pub(super) struct Draws {
 impl Draws {
     pub fn new(generators: Generators, kind: ClockKind) -> Box<Self> {
         let mut draws = Box::new(Self {
-            choices: [[0; 2]; BATCH],
+            words: [[0; LANES]; _],
             waits: [1.0; BATCH],
             before: generators,
             after: generators,
@@ -74,17 +75,21 @@ impl Draws {
         draws
     }
 
+    /// The words with which an event of this batch makes its choice.
+    #[inline(always)]
+    pub fn choice(&self, event: usize) -> [u64; 2] {
+        self.words.as_flattened()[BATCH..].as_chunks().0[event]
+    }
+
     /// Draws the next batch. Both clocks use up the same words, so they make the same choices.
     #[inline(always)]
     pub fn renew(&mut self, kind: ClockKind) {
         self.before = self.after;
-        let words = self.after.draw::<{ 3 * BATCH / LANES }>();
-        let (for_waits, for_choices) = words.as_flattened().split_at(BATCH);
-        self.choices.as_flattened_mut().copy_from_slice(for_choices);
+        self.after.fill(&mut self.words);
         if kind == ClockKind::Exponential {
             self.waits
                 .iter_mut()
-                .zip(for_waits)
+                .zip(self.words.as_flattened())
                 .for_each(|(wait, &bits)| *wait = exponential(bits));
         }
     }
@@ -118,7 +123,8 @@ mod tests {
     fn each_lane_is_the_xoshiro_of_the_crate() {
         let mut stream = StreamId(7).stream(Purpose::Dynamics);
         let mut generators = Generators::new(stream.clone());
-        let rows = [generators.draw::<12>(), generators.draw()];
+        let mut rows: [Rows; 2] = [[[0; LANES]; _]; 2];
+        rows.iter_mut().for_each(|rows| generators.fill(rows));
         for lane in 0..LANES {
             let mut expected = stream.split_off();
             assert!(

@@ -20,8 +20,36 @@ pub(super) struct Grid<const Z: usize> {
     pub faces: Vec<u8>,
     /// Offsets to all copies of a place, the real site first. Some repeat.
     copies: Vec<[u32; 8]>,
-    /// By direction of a void's move. The shell of a bond happens to have Z² places.
-    shells: [[[u32; Z]; Z]; Z],
+    /// The offset to each of the [`surrounding`] places, by its bit.
+    surroundings: [u32; 32],
+    /// For each direction, the bits of the surrounding places that a step leaves out of reach.
+    behind: [u32; Z],
+}
+
+/// A particle that moves into a void breaks Z − 1 bonds and forms as many, one in each *slot*.
+/// This is the direction of the bond that the mover in direction `lane` breaks; the bond that it
+/// forms points the opposite way. The first Z/2 slots reach every site two steps from the void.
+pub(super) const fn broken_direction<const Z: usize>(slot: usize, lane: usize) -> Direction {
+    let across = (lane + 2 * slot.div_ceil(2)) % Z;
+    let is_flipped = slot > 0 && (slot.is_multiple_of(2) != (Z == 4 && lane >= 2));
+    Direction((across ^ is_flipped as usize) as u8)
+}
+
+/// Each site within two steps, with its bit in a mask of them. A row of eight bits holds the
+/// neighbours, and one more row each of the first Z/2 slots.
+fn surrounding<const Z: usize>() -> impl Iterator<Item = (usize, [i32; 3])> {
+    (0..=Z / 2).flat_map(|row| {
+        (0..Z).map(move |lane| {
+            let first = Direction(lane as u8).vector();
+            let second = row
+                .checked_sub(1)
+                .map_or([0; 3], |slot| broken_direction::<Z>(slot, lane).vector());
+            (
+                8 * row + lane,
+                [0, 1, 2].map(|axis| first[axis] + second[axis]),
+            )
+        })
+    })
 }
 
 /// The number of places.
@@ -83,6 +111,16 @@ impl<const Z: usize> Grid<Z> {
                 )
             })
         };
+        let (mut surroundings, mut behind) = ([0; 32], [0; Z]);
+        for (bit, vector) in surrounding::<Z>() {
+            surroundings[bit] = Self::offset(strides, vector);
+            for direction in shape.each_direction() {
+                let distance: i32 = (0..3)
+                    .map(|axis| (vector[axis] - direction.vector()[axis]).abs())
+                    .sum();
+                behind[direction.index()] |= u32::from(distance > 2) << bit;
+            }
+        }
         Self {
             shape,
             labels: on_huge_pages(sites.iter().map(|&site| lattice.label(site)).collect()),
@@ -93,9 +131,8 @@ impl<const Z: usize> Grid<Z> {
             }),
             faces,
             copies: (0..125).map(copies_of).collect(),
-            shells: std::array::from_fn(|direction| {
-                Self::shell_offsets(shape, strides, Direction(direction as u8))
-            }),
+            surroundings,
+            behind,
         }
     }
 
@@ -103,40 +140,6 @@ impl<const Z: usize> Grid<Z> {
         (0..3).fold(0, |offset, axis| {
             offset.wrapping_add(strides[axis].wrapping_mul(vector[axis] as u32))
         })
-    }
-
-    /// The first half counts from the place that the void left, the second from the one it entered.
-    fn shell_offsets(shape: Shape, strides: [u32; 3], direction: Direction) -> [[u32; Z]; Z] {
-        let (axis, forward) = (direction.axis(), direction.sign());
-        let reach = |axis| if axis < Z / 2 { -2..=2_i32 } else { 0..=0 };
-        let diamond =
-            reach(2).flat_map(|z| reach(1).flat_map(move |y| reach(0).map(move |x| [x, y, z])));
-        let diamond =
-            diamond.filter(|vector| matches!(vector.iter().map(|x| x.abs()).sum(), 1..=2));
-        let mut seen = Vec::new();
-        let mut shell = [[0; Z]; Z];
-        let mut offsets = shell.as_flattened_mut().iter_mut();
-        for (end, outwards) in [(0, -forward), (1, forward)] {
-            for (vector, offset) in diamond
-                .clone()
-                .filter(|vector| vector[axis] * outwards >= 0)
-                .zip(&mut offsets)
-            {
-                let mut position = vector;
-                position[axis] += end * forward;
-                let is_new = !seen.contains(&shape.site_at(position));
-                seen.push(shape.site_at(position));
-                *offset = Self::offset(
-                    strides,
-                    if is_new {
-                        vector
-                    } else {
-                        direction.vector().map(|x| -x * end)
-                    },
-                );
-            }
-        }
-        shell
     }
 
     /// The place of a real site.
@@ -187,25 +190,27 @@ impl<const Z: usize> Grid<Z> {
         (entered.wrapping_add(copies[1][0]), particle)
     }
 
-    /// The labels on which other voids' rates depend on a void's move in `direction` from `left`
-    /// to `entered`: all within two steps of either, once each. In a narrow box some of those
-    /// sites coincide; the particle on `left` then fills their places.
+    /// The mask of the places within two steps of `place` that hold a label from `first_void` on.
+    pub fn crowding(&self, place: u32, first_void: u32) -> u32 {
+        let bits = (0..=Z / 2).flat_map(|row| 8 * row..8 * row + Z);
+        bits.fold(0, |mask, bit| {
+            mask | (u32::from(self.label(place.wrapping_add(self.surroundings[bit])) >= first_void)
+                << bit)
+        })
+    }
+
+    /// The other voids whose rates a void's move changes: those within two steps of where it was
+    /// or is. The result has the crowding `after` it in its low half, and in its high half what
+    /// that lacks of the crowding `before`.
     #[inline(always)]
-    pub fn for_each_in_shell(
-        &self,
-        left: u32,
-        entered: u32,
-        direction: Direction,
-        mut visit: impl FnMut(u32),
-    ) {
-        let labels = &self.labels[..];
-        let (behind, ahead) = self.shells[direction.index()]
-            .as_flattened()
-            .split_at(Z * Z / 2);
-        for (centre, offsets) in [(left, behind), (entered, ahead)] {
-            for &offset in offsets {
-                visit(labels[centre.wrapping_add(offset) as usize]);
-            }
-        }
+    pub fn disturbed(&self, before: u32, after: u32, direction: Direction) -> u64 {
+        u64::from(after) | (u64::from(before & self.behind[direction.index()]) << 32)
+    }
+
+    /// The label on the place that a bit of [`Self::disturbed`] stands for.
+    #[inline(always)]
+    pub fn disturbed_label(&self, bit: u32, left: u32, entered: u32) -> u32 {
+        let centre = std::hint::select_unpredictable(bit < 32, entered, left);
+        self.label(centre.wrapping_add(self.surroundings[bit as usize % 32]))
     }
 }

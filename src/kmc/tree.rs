@@ -15,10 +15,22 @@ pub(super) const GRAIN: u64 = 1 << GRAIN_BITS;
 #[repr(align(64))]
 pub(super) struct Node(pub [u32; WIDTH]);
 
+impl Node {
+    /// The child that holds `grain`, which then counts from that child's start. Both count from 1.
+    #[inline(always)]
+    fn descend(&self, sums: &impl Sums, grain: &mut u32) -> usize {
+        let child = sums.count_below(self, *grain);
+        *grain -= self.0[child.wrapping_sub(1) % WIDTH];
+        child
+    }
+}
+
 /// The nodes form a heap: child `c` of node `n` is `16n + 1 + c`. Items take the places after
 /// the last level of nodes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Tree {
+    /// Node 0, which is kept here and not in its place among the others.
+    root: Node,
     nodes: Vec<Node>,
     first_item: usize,
     total: u64,
@@ -32,6 +44,7 @@ impl Tree {
             (last_level, first_item) = (first_item, first_item * WIDTH + 1);
         }
         Self {
+            root: Node::default(),
             nodes: vec![Node::default(); last_level + items.div_ceil(WIDTH)],
             first_item,
             total: 0,
@@ -47,30 +60,28 @@ impl Tree {
     #[inline(always)]
     pub fn add(&mut self, sums: &impl Sums, item: u32, change: u64) {
         self.total = self.total.wrapping_add(change);
-        let (nodes, mut place) = (&mut self.nodes[..], self.first_item + item as usize);
-        loop {
-            let (parent, child) = ((place - 1) / WIDTH, (place - 1) % WIDTH);
-            sums.add_after(&mut nodes[parent], child, (change >> GRAIN_BITS) as u32);
-            if parent == 0 {
-                break;
-            }
-            place = parent;
+        let (nodes, change) = (&mut self.nodes[..], (change >> GRAIN_BITS) as u32);
+        let mut before = self.first_item + item as usize - 1;
+        while before >= WIDTH {
+            sums.add_after(&mut nodes[before / WIDTH], before % WIDTH, change);
+            before = before / WIDTH - 1;
         }
+        sums.add_after(&mut self.root, before, change);
     }
 
     /// The item that holds `point`, and how far into that item's weight the point lies.
     /// The point is below the total, and the total below 2⁵⁵.
     #[inline(always)]
     pub fn find(&self, sums: &impl Sums, point: u64) -> (u32, u64) {
-        let (mut place, mut grains) = (0, (point >> GRAIN_BITS) as u32);
+        let mut grain = (point >> GRAIN_BITS) as u32 + 1;
+
+        let mut place = self.root.descend(sums, &mut grain);
         while let Some(node) = self.nodes.get(place) {
-            let child = sums.last_up_to(node, grains) % WIDTH;
-            grains -= node.0[child];
-            place = place * WIDTH + 1 + child;
+            place = place * WIDTH + node.descend(sums, &mut grain);
         }
         (
             (place - self.first_item) as u32,
-            (u64::from(grains) << GRAIN_BITS) | (point % GRAIN),
+            (u64::from(grain - 1) << GRAIN_BITS) | (point % GRAIN),
         )
     }
 }

@@ -52,7 +52,7 @@ impl fmt::Display for InstructionSet {
 
 /// A void and what it can do, by direction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(C)]
+#[repr(C, align(32))]
 pub(super) struct Void<const Z: usize> {
     /// The running sum of the moves' weights.
     pub weights: [u64; Z],
@@ -60,8 +60,10 @@ pub(super) struct Void<const Z: usize> {
     pub energy_changes: [i32; Z],
     /// Where the void is.
     pub place: u32,
-    /// Not zero if another void lies within two steps. A whole word leaves no padding to copy.
+    /// The mask of other voids within two steps; see [`Grid::crowding`].
     pub crowding: u32,
+    /// That of the [`WeightLaw`] that the weights follow.
+    pub edition: u64,
 }
 
 impl<const Z: usize> Void<Z> {
@@ -70,6 +72,7 @@ impl<const Z: usize> Void<Z> {
         energy_changes: [0; Z],
         place: 0,
         crowding: 0,
+        edition: 0,
     };
 
     /// The void's weight in the tree: that of all its moves, rounded up to whole grains.
@@ -94,8 +97,8 @@ pub(super) trait Sums {
     /// How many of `sums` are at most `target`.
     fn count_up_to<const N: usize>(&self, sums: &[u64; N], target: u64) -> usize;
 
-    /// The last child whose sum is at most `target`.
-    fn last_up_to(&self, node: &Node, target: u32) -> usize;
+    /// How many of a node's sums are below `target`.
+    fn count_below(&self, node: &Node, target: u32) -> usize;
 
     /// Adds `change` to the sums after `child`'s.
     fn add_after(&self, node: &mut Node, child: usize, change: u32);

@@ -45,6 +45,8 @@ impl<const Z: usize> Kernel<Z> for Portable<'_> {
     fn survey(&mut self, grid: &Grid<Z>, law: &WeightLaw, place: u32, void: &mut Void<Z>) {
         *void = Void {
             place,
+            crowding: grid.crowding(place, self.species.particles),
+            edition: law.edition,
             ..Void::NONE
         };
         let mut total = 0;
@@ -58,10 +60,6 @@ impl<const Z: usize> Kernel<Z> for Portable<'_> {
                 total += law.weight(change);
             }
             void.weights[direction.index()] = total;
-            let beyond = directions::<Z>()
-                .filter(|&onward| onward != direction.opposite())
-                .map(|onward| grid.label(grid.neighbour(neighbour, onward)));
-            void.crowding |= u32::from(beyond.fold(mover, u32::max) >= self.species.particles);
         }
     }
 }
@@ -84,12 +82,11 @@ impl<T: PlainSums> Sums for T {
     }
 
     #[inline(always)]
-    fn last_up_to(&self, node: &Node, target: u32) -> usize {
+    fn count_below(&self, node: &Node, target: u32) -> usize {
         node.0
             .iter()
-            .map(|&sum| u32::from(sum <= target))
+            .map(|&sum| u32::from(sum < target))
             .sum::<u32>() as usize
-            - 1
     }
 
     #[inline(always)]

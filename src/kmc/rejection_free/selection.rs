@@ -98,25 +98,10 @@ impl Selection {
         }
     }
 
-    /// Takes note of an event that was no hop.
+    /// Empties the list of changed voids.
     #[inline(always)]
-    pub fn stayed(&mut self) {
+    pub fn begin_event(&mut self) {
         (self.changed_count, self.changed_weight) = (0, 0);
-    }
-
-    /// Begins the list of changed voids with the one that moved.
-    #[inline(always)]
-    pub fn moved(&mut self, void: u32, weight: u64) {
-        (self.changed[0], self.changed_count, self.changed_weight) = (void, 1, 0);
-        self.reweighed(void, weight);
-    }
-
-    /// Adds a label to the list if it is a void's. Writing every label and keeping only the
-    /// voids avoids a branch that cannot be predicted.
-    #[inline(always)]
-    pub fn disturbed(&mut self, label: u32, particles: u32) {
-        self.changed[self.changed_count % MOST_CHANGED] = label.wrapping_sub(particles);
-        self.changed_count += usize::from(label >= particles);
     }
 
     #[inline(always)]
@@ -127,12 +112,13 @@ impl Selection {
     /// Takes note of a changed void's new weight.
     #[inline(always)]
     pub fn reweighed(&mut self, void: u32, weight: u64) {
+        self.changed[self.changed_count % MOST_CHANGED] = void;
+        self.changed_count += 1;
         self.changed_weight += weight;
-        self.candidate.void = if self.candidate.void == void {
-            NO_VOID
-        } else {
-            self.candidate.void
-        };
+        if self.candidate.void == void {
+            std::hint::cold_path();
+            self.candidate.void = NO_VOID;
+        }
     }
 
     pub fn save(&self, scale: i32) -> SavedSelection {

@@ -25,6 +25,8 @@ pub(super) struct State<const Z: usize> {
     rate_law: RateLaw,
     unit: f64,
     particles: u32,
+    /// Whether a void can be seen twice around a hop, across the box.
+    is_narrow: bool,
 }
 
 impl<const Z: usize> State<Z> {
@@ -55,6 +57,7 @@ impl<const Z: usize> State<Z> {
             rate_law: model.rate,
             unit,
             particles: lattice.particles,
+            is_narrow: lattice.shape.sides().iter().any(|&side| side < 6),
         }
     }
 
@@ -79,7 +82,7 @@ impl<const Z: usize> State<Z> {
         let before = &self.voids[void as usize];
         let Some(&energy_change) = before.energy_changes.get(direction as usize) else {
             std::hint::cold_path();
-            self.selection.stayed();
+            self.selection.begin_event();
             return None;
         };
         let (left, direction, crowding) =
@@ -88,16 +91,17 @@ impl<const Z: usize> State<Z> {
         self.energy += i64::from(energy_change);
 
         let after = self.reweigh(kernel, void, entered);
-        let (weight, crowding) = (after.weight(), crowding | after.crowding);
-        self.selection.moved(void, weight);
-        if crowding != 0 {
-            let (selection, particles) = (&mut self.selection, self.particles);
-            self.grid
-                .for_each_in_shell(left, entered, direction, |label| {
-                    selection.disturbed(label, particles)
-                });
-            for number in 1..self.selection.changed().len() {
-                let other = self.selection.changed()[number];
+        let (weight, crowding_after) = (after.weight(), after.crowding);
+        self.selection.begin_event();
+        self.selection.reweighed(void, weight);
+        let mut disturbed = self.grid.disturbed(crowding, crowding_after, direction);
+        while disturbed != 0 {
+            let other = self
+                .grid
+                .disturbed_label(disturbed.trailing_zeros(), left, entered)
+                - self.particles;
+            disturbed &= disturbed - 1;
+            if !(self.is_narrow && self.selection.changed().contains(&other)) {
                 let weight = self
                     .reweigh(kernel, other, self.voids[other as usize].place)
                     .weight();

@@ -6,6 +6,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::kmc::ClockKind;
+use crate::kmc::kernel::Void;
 use crate::kmc::tests::{any_model, seeded};
 use crate::model::{BondStorage, BondStore, Init, Purpose, StreamId};
 
@@ -38,7 +39,15 @@ fn check_after_hops<const Z: usize>(model: &Model, id: StreamId, instructions: I
     };
     let fresh = RejectionFree::<Z>::new(model, initial, engine.selection()).unwrap();
     assert_eq!(engine.state.grid.labels, fresh.state.grid.labels);
-    assert_eq!(engine.state.voids, fresh.state.voids);
+    for (kept, fresh) in engine.state.voids.iter().zip(&fresh.state.voids) {
+        assert_eq!(
+            Void {
+                edition: fresh.edition,
+                ..*kept
+            },
+            *fresh
+        );
+    }
     assert_eq!(engine.state.tree, fresh.state.tree);
 
     let quantiles = &engine.species.quantiles;

@@ -10,8 +10,7 @@ use crate::kmc::kernel::Void;
 #[repr(C, align(64))]
 pub(super) struct Entry<const Z: usize> {
     pub void: Void<Z>,
-    /// That of the weight law, which is never 0.
-    pub edition: u64,
+
     /// The labels within two steps, in rows of Z. The square lattice fills three rows.
     pub surroundings: [[u32; Z]; 4],
 }
@@ -33,7 +32,7 @@ impl<const Z: usize> Memo<Z> {
     pub fn new(places: usize) -> Self {
         let empty = Entry {
             void: Void::NONE,
-            edition: 0,
+
             surroundings: [[0; Z]; 4],
         };
         Self {

@@ -47,17 +47,17 @@ impl<const Z: usize, const ONE_BAND: bool> Sums for Vector<'_, Z, ONE_BAND> {
     }
 
     #[inline(always)]
-    fn last_up_to(&self, node: &Node, target: u32) -> usize {
+    fn count_below(&self, node: &Node, target: u32) -> usize {
         let [first, rest] = halves(node);
         // SAFETY: `self` proves the instructions.
-        let bytes_above = unsafe {
+        let bytes_below = unsafe {
             let target = _mm256_set1_epi32(target as i32);
             _mm256_movemask_epi8(_mm256_packs_epi32(
-                _mm256_cmpgt_epi32(first, target),
-                _mm256_cmpgt_epi32(rest, target),
+                _mm256_cmpgt_epi32(target, first),
+                _mm256_cmpgt_epi32(target, rest),
             ))
         };
-        (WIDTH - 1) ^ (bytes_above.count_ones() as usize / 2)
+        bytes_below.count_ones() as usize / 2
     }
 
     #[inline(always)]

@@ -6,7 +6,7 @@ use std::array::from_fn;
 use super::lanes::{lanes, wide_words, words};
 use super::memo::{Entry, Memo};
 use super::{Avx2, sums};
-use crate::kmc::grid::Grid;
+use crate::kmc::grid::{Grid, broken_direction};
 use crate::kmc::kernel::weight::{EXP2, ROUNDER};
 use crate::kmc::kernel::{Kernel, Species, Void, WeightLaw};
 use crate::kmc::tree::{Node, WIDTH};
@@ -14,15 +14,6 @@ use crate::model::{Direction, Quantiles, hashed};
 
 /// A larger lattice does not stay in a core's own caches.
 const PLACES_IN_CACHE: usize = 1 << 15;
-
-/// A particle that moves into the void breaks Z − 1 bonds and forms as many, one in each *slot*.
-/// This is the direction, from the particle, of the bond that it breaks; the bond that it forms
-/// points the opposite way. The first Z/2 slots reach every site two steps from the void.
-const fn broken_direction<const Z: usize>(slot: usize, lane: usize) -> Direction {
-    let across = (lane + 2 * slot.div_ceil(2)) % Z;
-    let is_flipped = slot > 0 && (slot.is_multiple_of(2) != (Z == 4 && lane >= 2));
-    Direction((across ^ is_flipped as usize) as u8)
-}
 
 /// The values within two steps of a place, with one bounds check for them all.
 pub(super) struct Window<'a, T> {
@@ -278,24 +269,25 @@ impl<'a, const Z: usize, const ONE_BAND: bool> Vector<'a, Z, ONE_BAND> {
             _mm256_add_epi64(rest, _mm256_permute4x64_epi64::<0b11_11_11_11>(first)),
         ]);
         let changes = words(_mm256_and_si256(changes, can_hop));
-        let highest = _mm256_max_epi32(
-            _mm256_max_epi32(seen[0], seen[1]),
-            _mm256_max_epi32(seen[2], seen[3]),
-        );
+        let voids_in = |row: usize| {
+            (_mm256_movemask_ps(_mm256_castsi256_ps(_mm256_cmpgt_epi32(
+                seen[row],
+                self.last_particle,
+            ))) as u32)
+                << (8 * row)
+        };
         *void = Void {
             weights: from_fn(|lane| weights[lane]),
             energy_changes: from_fn(|lane| changes[lane] as i32),
             place,
-            crowding: u32::from(
-                _mm256_movemask_epi8(_mm256_cmpgt_epi32(highest, self.last_particle)) != 0,
-            ),
+            crowding: voids_in(0) | voids_in(1) | voids_in(2) | if Z > 4 { voids_in(3) } else { 0 },
+            edition: law.edition,
         };
         if self.memo.is_in_use {
             let surroundings = seen.map(|row| from_fn(|lane| words(row)[lane]));
             let index = place as usize & (self.memo.entries.len() - 1);
             self.memo.entries[index] = Entry {
                 void: *void,
-                edition: law.edition,
                 surroundings,
             };
             self.memo.misses += 1;
@@ -315,7 +307,7 @@ impl<'a, const Z: usize, const ONE_BAND: bool> Vector<'a, Z, ONE_BAND> {
             }
             _mm256_testz_si256(different, different) != 0
         };
-        (is_same && entry.void.place == place && entry.edition == law.edition)
+        (is_same && entry.void.place == place && entry.void.edition == law.edition)
             .then_some(&entry.void)
     }
 }
