@@ -1,5 +1,23 @@
 //! Kinetic Monte Carlo for the distinguishable-particle lattice model of glass
 //! (Zhang and Lam, Phys. Rev. B 95, 184202).
+//!
+//! A [`replica::Spec`] says what to simulate, and a [`replica::Replica`] does it. To measure
+//! something of your own, implement [`replica::Observable`].
+//!
+//! ```
+//! use dplm::replica::{Length, Replica, Spec};
+//!
+//! let mut spec = Spec::default();
+//! spec.model.shape = "30x30".parse()?;
+//! spec.model.temperature = 0.3;
+//! let mut replica = Replica::new(spec)?;
+//! replica.run(Length::Time(1.0))?;
+//!
+//! let moments = replica.moments();
+//! let p_ret = moments.returns as f64 / moments.hops as f64;
+//! assert!(p_ret > 0.75);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod analysis;
 pub mod cli;

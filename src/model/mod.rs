@@ -142,6 +142,18 @@ impl Model {
         self.check_temperature(self.temperature, "temperature")
     }
 
+    pub(crate) fn check_temperature_range(
+        temperature: f64,
+        setting: &str,
+    ) -> Result<(), InvalidSetting> {
+        require!(
+            temperature > 0.0 && temperature <= 1e12,
+            setting,
+            "must be above 0 and at most 1e12, not {temperature}"
+        );
+        Ok(())
+    }
+
     /// Refuses a temperature at which this model's rates or bond energies cannot be represented.
     pub(crate) fn check_temperature(
         &self,
@@ -150,11 +162,7 @@ impl Model {
     ) -> Result<(), InvalidSetting> {
         /// Keeps rates, their sums and their inverses well inside the range of `f64`.
         const LARGEST_EXPONENT: f64 = 500.0;
-        require!(
-            temperature > 0.0 && temperature <= 1e12,
-            setting,
-            "must be above 0 and at most 1e12, not {temperature}"
-        );
+        Self::check_temperature_range(temperature, setting)?;
         let distribution = self.bond_distribution();
         let energy_span = self.rate.e0.abs() + self.largest_energy_change() * self.rate.steepness();
         require!(

@@ -147,15 +147,27 @@ impl Shape {
         (0..self.directions() as u8).map(Direction)
     }
 
-    /// Every bond once.
+    /// Every bond once, by lower site and then by axis.
     pub(crate) fn bonds(self) -> impl Iterator<Item = Bond> {
-        (0..self.sites()).flat_map(move |lower| {
-            (0..self.dimension).map(move |axis| Bond {
-                lower,
-                upper: self.neighbour(lower, Direction(2 * axis as u8)),
-                axis,
+        let row = self.sides[0];
+        // Only a row's first site needs a division.
+        (0..self.sites())
+            .step_by(row as usize)
+            .flat_map(move |first| {
+                let above = [2, 4].map(|direction| self.neighbour(first, Direction(direction)));
+                (0..row).flat_map(move |x| {
+                    let uppers = [
+                        first + if x + 1 == row { 0 } else { x + 1 },
+                        above[0] + x,
+                        above[1] + x,
+                    ];
+                    (0..self.dimension).map(move |axis| Bond {
+                        lower: first + x,
+                        upper: uppers[axis],
+                        axis,
+                    })
+                })
             })
-        })
     }
 }
 

@@ -63,10 +63,10 @@ impl InitialState {
         if init == Init::Direct {
             let quantiles = Quantiles::new(&model.bond_distribution());
             let boltzmann_word = quantiles.boltzmann_words(model.temperature);
-            for (bond, k, l) in lattice.realised_bonds() {
-                Cancelled::check(cancel)?;
+            lattice.realised_bonds().try_for_each(|(bond, k, l)| {
                 bonds.plant(bond, k, l, boltzmann_word(&mut stream));
-            }
+                Cancelled::check(cancel)
+            })?;
         }
         Ok(Self { lattice, bonds })
     }

@@ -67,7 +67,7 @@ impl Replica {
     }
 
     /// Runs to each of `times` in turn and shows `observable` the state there, and all hops on
-    /// the way. Times are above 0 and count from the start of measuring; any that have passed are
+    /// the way. Times count from the start of measuring; any that have passed are
     /// skipped, and so are any after the end of a protocol.
     pub fn observe(
         &mut self,
@@ -75,6 +75,9 @@ impl Replica {
         observable: &mut impl Observable,
     ) -> Result<(), Error> {
         for time in times {
+            if time != 0.0 {
+                self.spec.check_length(Length::Time(time))?;
+            }
             while self.advance_watched(Length::Time(time), &mut |hops| observable.hops(hops))?
                 == Step::Running
             {}

@@ -107,16 +107,29 @@ impl Protocol {
                 "follows a ramp that may end early at its until_energy; give this stage a temperature"
             );
         }
-        Ok(())
+        let named = (1..)
+            .zip(&self.stages)
+            .flat_map(|(number, stage)| stage.temperatures().map(move |named| (number, named)));
+        match named.min_by(|(_, (_, a)), (_, (_, b))| a.total_cmp(b)) {
+            Some((number, (key, coldest))) => {
+                model.check_temperature(coldest, &format!("stage {number}, {key}"))
+            }
+            None => Ok(()),
+        }
     }
 }
 
 impl Stage {
+    /// The temperatures that the stage names, with their keys.
+    fn temperatures(&self) -> impl Iterator<Item = (&'static str, f64)> + use<> {
+        [("temperature", self.temperature), ("ramp_to", self.ramp_to)]
+            .into_iter()
+            .filter_map(|(key, temperature)| Some((key, temperature?)))
+    }
+
     fn check(&self, model: &Model, entry: &str) -> Result<(), InvalidSetting> {
-        for (key, temperature) in [("temperature", self.temperature), ("ramp_to", self.ramp_to)] {
-            if let Some(temperature) = temperature {
-                model.check_temperature(temperature, &format!("{entry}, {key}"))?;
-            }
+        for (key, temperature) in self.temperatures() {
+            Model::check_temperature_range(temperature, &format!("{entry}, {key}"))?;
         }
         if let Some(time) = self.time {
             require!(

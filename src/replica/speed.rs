@@ -3,7 +3,8 @@
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
-use super::{BATCH, Error, Spec};
+use super::advance::{BATCH, check_lazy_limit};
+use super::{Error, Replica, Spec};
 use crate::kmc::{InstructionSet, Time};
 
 /// The outcome of [`measure_speed`].
@@ -33,6 +34,7 @@ pub fn measure_speed(spec: &Spec, hops: u64, instructions: InstructionSet) -> Re
     let (mut log, mut done) = (Vec::with_capacity(BATCH), 0);
     let start = Instant::now();
     while done < hops {
+        check_lazy_limit(&engine, Replica::DEFAULT_LAZY_LIMIT)?;
         log.clear();
         engine.advance(
             Time::NEVER,

@@ -1,1 +1,178 @@
+//! A replica's results depend on its spec and its length, and on nothing else.
 
+use super::*;
+use crate::kmc::{EngineKind, Time};
+use crate::measure::{FrameGrid, Observables, grid};
+use crate::model::{BondStorage, Init};
+
+fn small() -> Spec {
+    let mut spec = Spec::default();
+    (
+        spec.model.shape,
+        spec.model.void_fraction,
+        spec.model.temperature,
+    ) = ("12".parse().unwrap(), 0.05, 0.4);
+    spec
+}
+
+fn after(spec: &Spec, lengths: &[Length]) -> Replica {
+    let mut replica = Replica::new(spec.clone()).unwrap();
+    lengths
+        .iter()
+        .for_each(|&length| replica.run(length).unwrap());
+    replica
+}
+
+#[test]
+fn ending_before_on_or_after_a_sample_and_going_on_changes_nothing() {
+    let mut spec = small();
+    (spec.init, spec.equilibrate) = (Init::Random, 0.003);
+    spec.observables.trajectory = Some(FrameGrid::Linear { every: 0.01 });
+    let mut whole = after(&spec, &[Length::Time(0.05)]);
+    let samples = [grid::time(-40), grid::time(-17), 0.01, 0.02];
+    let ends: Vec<Length> = samples
+        .iter()
+        .flat_map(|time| [time.next_down(), *time, time.next_up()])
+        .chain([0.05])
+        .map(Length::Time)
+        .collect();
+    let mut pieces = after(&spec, &ends);
+    assert_eq!(pieces.moments(), whole.moments());
+    assert_eq!(pieces.frames_taken(), 6);
+    assert_eq!(pieces.take_frames(), whole.take_frames());
+}
+
+#[test]
+fn more_relaxations_extend_the_same_run_to_just_past_that_many_times_tau() {
+    let whole = after(&small(), &[Length::Relaxations(30.0)]);
+    let pieces = after(&small(), &[2.0, 11.0, 30.0].map(Length::Relaxations));
+    assert_eq!(
+        (pieces.moments(), pieces.progress()),
+        (whole.moments(), whole.progress())
+    );
+    let Moments { time, lags, .. } = whole.moments();
+    let has_relaxed = |index: i32| {
+        1.0 - lags[&index].waves[0].loss / (lags[&index].samples as f64) < (-1.0_f64).exp()
+    };
+    assert!(has_relaxed(grid::index_below(time / 30.0) + 1));
+    assert!(!has_relaxed(grid::index_below(time / 36.0)));
+}
+
+#[test]
+fn measurements_do_not_change_the_trajectory() {
+    let mut watched = small();
+    watched.observables = Observables {
+        wavelengths: vec![3.0, 4.0],
+        four_point: false,
+        overlap: true,
+        waiting_times: vec![0.001],
+        trajectory: Some(FrameGrid::Logarithmic { per_decade: 5 }),
+        ..Observables::default()
+    };
+    let [plain, watched] = [small(), watched].map(|spec| after(&spec, &[Length::Time(0.05)]));
+    assert!(plain.view().positions().eq(watched.view().positions()));
+    assert_eq!(plain.progress().hops, watched.progress().hops);
+}
+
+#[test]
+fn equilibration_is_kept_out_of_all_but_the_history() {
+    let spec = Spec {
+        init: Init::Random,
+        equilibrate: 0.1,
+        ..small()
+    };
+    let replica = after(&spec, &[Length::Time(0.01)]);
+    let moments = replica.moments();
+    assert_eq!(moments.time, 0.01);
+    assert!(moments.hops * 8 < replica.progress().hops);
+    assert_eq!(moments.lags.keys().next_back(), Some(&-16));
+    assert_eq!(moments.history.energy.keys().next_back(), Some(&-8));
+}
+
+#[test]
+fn a_stage_ends_with_the_first_hop_that_reaches_its_energy() {
+    for engine in [EngineKind::RejectionFree, EngineKind::Elementary] {
+        let mut spec = Spec { engine, ..small() };
+        spec.protocol.stages = vec![Stage {
+            temperature: Some(2.0),
+            until_energy: Some(-0.1),
+            ..Stage::default()
+        }];
+        let (duration, energy) = after(&spec, &[Length::Protocol]).moments().stages[0]
+            .end
+            .unwrap();
+
+        let (mut plain, particles) = (
+            spec.engine(&false.into()).unwrap(),
+            f64::from(spec.model.particles()),
+        );
+        plain.set_temperature(2.0);
+        while plain.energy() / particles < -0.1 {
+            plain.advance(Time::NEVER, 1, &mut Vec::new());
+        }
+        assert_eq!(
+            (duration, energy.per_particle),
+            (plain.now().into(), plain.energy() / particles)
+        );
+    }
+}
+
+#[test]
+fn a_void_in_a_deep_trap_does_not_spend_the_run_measuring() {
+    let mut spec = small();
+    (spec.model.temperature, spec.model.void_fraction) = (0.05, 1.0 / 144.0);
+    let moments = after(&spec, &[Length::Time(1e8 * spec.hop_time())]).moments();
+    assert!(moments.hops < 1_000_000, "this void is not trapped");
+    assert!(
+        moments.energy_samples < 2000 + moments.hops / 4,
+        "{} origins",
+        moments.energy_samples
+    );
+}
+
+#[test]
+fn a_replica_at_its_lazy_limit_goes_on_unharmed_once_it_is_raised() {
+    let (spec, length) = (
+        Spec {
+            bonds: BondStorage::Lazy,
+            ..small()
+        },
+        Length::Time(0.02),
+    );
+    let mut limited = Replica::new(spec.clone()).unwrap();
+    limited.set_lazy_limit(200_000);
+    assert_eq!(
+        limited.run(length),
+        Err(Error::LazyLimit { limit: 200_000 })
+    );
+    limited.set_lazy_limit(u64::MAX);
+    limited.run(length).unwrap();
+    assert_eq!(limited.moments(), after(&spec, &[length]).moments());
+}
+
+#[test]
+fn an_observable_sees_every_hop_and_each_time_it_asked_for() {
+    #[derive(Default)]
+    struct Counter(u64, Vec<f64>);
+    impl Observable for Counter {
+        fn hops(&mut self, hops: &[Hop]) {
+            self.0 += hops.len() as u64;
+        }
+
+        fn sample(&mut self, state: &View<'_>) {
+            self.1.push(state.time());
+        }
+    }
+    let (mut replica, mut counter) = (after(&small(), &[]), Counter::default());
+    replica
+        .observe([0.0, 0.01, 0.005, 0.02], &mut counter)
+        .unwrap();
+    assert_eq!(
+        (counter.0, counter.1),
+        (replica.moments().hops, vec![0.0, 0.01, 0.02])
+    );
+    assert_eq!(
+        replica.moments(),
+        after(&small(), &[Length::Time(0.02)]).moments()
+    );
+}

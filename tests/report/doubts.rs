@@ -56,7 +56,10 @@ fn relaxation_is_judged_at_each_wavelength() {
 fn replicas_that_stop_at_very_different_times_may_bias_the_averages() {
     let folder = scratch();
     let one_void = "size = 6\nvoid_fraction = 0.03\ntemperature = 0.4";
-    run(folder.path(), &format!("{one_void}\nrelaxations = 1\nreplicas = 100"));
+    run(
+        folder.path(),
+        &format!("{one_void}\nrelaxations = 1\nreplicas = 100"),
+    );
     assert!(doubts_in(&report(folder.path())).contains(&"bias"));
 }
 

@@ -1,0 +1,40 @@
+//! What can go wrong with a replica.
+
+use crate::kmc::EngineError;
+use crate::model::InvalidSetting;
+
+/// Why a replica could not be built, restored or advanced.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The spec cannot be simulated.
+    #[error(transparent)]
+    Invalid(#[from] InvalidSetting),
+    /// The caller stopped the set-up.
+    #[error("set-up was cancelled")]
+    Cancelled,
+    /// No particle can hop.
+    #[error("the lattice is jammed: no particle that may move has a void beside it")]
+    Jammed,
+    /// A saved state that no replica could have been in.
+    #[error("the saved state is inconsistent in its {0}")]
+    Inconsistent(&'static str),
+    /// The lazy map has reached its limit. The replica is whole, and can be saved and resumed.
+    #[error(
+        "the map of lazy bonds has reached its memory limit of {} MB; raise lazy_limit to go on, or start a run with hashed bonds",
+        *limit as f64 / 1e6
+    )]
+    LazyLimit {
+        /// The limit in bytes.
+        limit: u64,
+    },
+}
+
+impl From<EngineError> for Error {
+    fn from(error: EngineError) -> Self {
+        match error {
+            EngineError::Jammed => Self::Jammed,
+            EngineError::Inconsistent(part) => Self::Inconsistent(part),
+        }
+    }
+}
