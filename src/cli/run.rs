@@ -108,7 +108,12 @@ fn conduct(
         .write(&run, job.fence)
     };
     note(false, None);
-    let survey = Survey::of(&run, VERIFY_BUDGET);
+    // A short job must not spend its time on this. Each replica is verified again as it loads.
+    let share = run
+        .settings()
+        .walltime
+        .map_or(1.0, |walltime| (walltime.as_secs_f64() / 20.0).min(1.0));
+    let survey = Survey::of(&run, (VERIFY_BUDGET as f64 * share) as u64);
     announce(&job, &survey, team.ranks());
     let outcome = job.lead(&mut team, survey, &mut Display::new(&launch, job.workers));
     note(
@@ -208,7 +213,7 @@ fn conclude(run: &RunDir, ending: &Ending, took: Duration) -> anyhow::Result<()>
         is_published,
     } = ending;
     let (path, took) = (run.path().display(), show_seconds(took.as_secs_f64()));
-    if *is_published && outlook.hops > 0 {
+    if *is_published && (outlook.hops > 0 || outlook.is_finished()) {
         super::summary::print(&run.results_path())?;
     } else if !is_published {
         log::warn!(

@@ -1,7 +1,7 @@
 //! One job from the leader's side: hand out replicas, listen, pause in time, publish the results.
 //! It runs on rank 0's main thread, beside that rank's workers, so it answers at once.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
@@ -40,6 +40,7 @@ const ASSUMED_DISK_SPEED: f64 = 200e6;
 /// After a signal, the results get this long; before a deadline, at least `SHORTEST_PUBLISHING`.
 const PUBLISHING_AFTER_SIGNAL: Duration = Duration::from_secs(5);
 const SHORTEST_PUBLISHING: Duration = Duration::from_secs(2);
+const REPEAT_WARNINGS_AFTER: Duration = Duration::from_secs(600);
 const MOST_FAILURES_SHOWN: usize = 10;
 
 struct Leader<'a> {
@@ -56,7 +57,8 @@ struct Leader<'a> {
     slowest_save: Duration,
     is_pausing: bool,
     was_signalled: bool,
-    warnings: HashSet<String>,
+    /// When each was last logged.
+    warnings: HashMap<String, Instant>,
     failures: Vec<String>,
 }
 
@@ -73,7 +75,10 @@ impl Job<'_> {
         team.deadline.walltime = self.run.settings().walltime;
         team.tell_all(&Order::Start(briefing.clone()));
 
-        let warnings = survey.fallbacks().cloned().collect();
+        let warnings = survey
+            .fallbacks()
+            .map(|logged| (logged.clone(), Instant::now()))
+            .collect();
         let points = survey
             .points
             .into_iter()
@@ -245,9 +250,13 @@ impl Leader<'_> {
 
     /// A thousand workers that meet the same trouble make one line.
     fn warn(&mut self, warning: String) {
-        if !self.warnings.contains(&warning) {
+        if self
+            .warnings
+            .get(&warning)
+            .is_none_or(|logged| logged.elapsed() > REPEAT_WARNINGS_AFTER)
+        {
             self.watcher.log(Level::Warn, &warning);
-            self.warnings.insert(warning);
+            self.warnings.insert(warning, Instant::now());
         }
     }
 

@@ -12,6 +12,8 @@ use crate::store::{Fence, RunDir, hdf5};
 
 /// Between two gatherings lies at least this many times what the last one took.
 const REST_FACTOR: u32 = 50;
+/// Of one replica, until a gathering has been timed.
+const ASSUMED_COST: Duration = Duration::from_micros(500);
 
 /// Gathers on a thread of its own, so that the leader keeps answering.
 pub(super) struct Publisher {
@@ -29,13 +31,14 @@ pub(super) struct Publisher {
 impl Publisher {
     pub fn new(run: RunDir, fence: Fence) -> Self {
         let now = Instant::now();
+        let replicas = run.settings().state_points().count() as u32 * run.settings().replicas;
         Self {
             run,
             fence,
             created: now,
             under_way: None,
             since: now,
-            cost: Duration::ZERO,
+            cost: replicas * ASSUMED_COST,
             has_news: false,
             has_had_news: false,
         }

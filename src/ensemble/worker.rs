@@ -38,7 +38,10 @@ pub(super) struct Worker {
 pub(super) fn turn_length(standing: Standing, overhead: f64) -> f64 {
     let left_per_spent = (1.0 - standing.fraction) / standing.fraction;
     let nearer_end = standing.seconds * left_per_spent.min(1.0);
-    (nearer_end / 4.0).clamp(0.25, 600.0).max(40.0 * overhead)
+    let overheads = if standing.seconds == 0.0 { 40.0 } else { 100.0 };
+    (nearer_end / 4.0)
+        .clamp(0.25, 600.0)
+        .max(overheads * overhead)
 }
 
 impl Worker {
