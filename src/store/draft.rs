@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::hash::{BuildHasher, RandomState};
-use std::io::{self, ErrorKind};
+use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use super::Error;
@@ -48,26 +48,17 @@ impl Drop for Draft {
     }
 }
 
-/// Replaces `target` with the file that `write` creates at the path it is given. If anything
-/// fails, `target` stays as it was. Whoever has the old file open keeps reading the old file.
-pub(crate) fn replace<E: From<Error>>(
-    target: &Path,
-    write: impl FnOnce(&Path) -> Result<(), E>,
-) -> Result<(), E> {
-    let draft = Draft::of(target);
-    write(draft.path())?;
-    let written = File::options().write(true).open(draft.path());
-    written
-        .and_then(|file| file.sync_all())
-        .map_err(Error::writing(target))?;
-    Ok(draft.publish()?)
-}
-
-/// [`replace`] with contents that are at hand.
+/// Replaces `target` with `contents`. If anything fails, `target` stays as it was. Whoever has
+/// the old file open keeps reading the old file.
 pub(crate) fn replace_with(target: &Path, contents: impl AsRef<[u8]>) -> Result<(), Error> {
-    replace(target, |draft| {
-        fs::write(draft, contents).map_err(Error::writing(target))
-    })
+    let draft = Draft::of(target);
+    let write = || {
+        let mut file = File::create(draft.path())?;
+        file.write_all(contents.as_ref())?;
+        file.sync_all()
+    };
+    write().map_err(Error::writing(target))?;
+    draft.publish()
 }
 
 /// Makes the name of `path` survive a power cut.

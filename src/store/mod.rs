@@ -16,7 +16,7 @@ mod session;
 mod tests;
 
 pub(crate) use checkpoint::{Found, ReplicaFiles};
-pub(crate) use draft::{replace, replace_with};
+pub(crate) use draft::replace_with;
 pub(crate) use error::Error;
 pub(crate) use job::JobNote;
 pub(crate) use lock::{Fence, Lock};

@@ -8,7 +8,9 @@ use rustix::process::Signal;
 
 use crate::common::{DPLM, exits_with, python, repository, succeeds, tool};
 use crate::disk::Disk;
-use crate::support::{ENDLESS, Job, Run, SMALL, assert_says, send, under, wait_until};
+use crate::support::{
+    ENDLESS, Job, Run, SMALL, assert_says, processor_ticks, send, under, wait_until,
+};
 
 /// Lets Open MPI run as root and on few cores, and keeps its traffic on this machine.
 pub const LOCAL: [(&str, &str); 5] = [
@@ -142,9 +144,9 @@ fn a_signal_to_one_rank_or_usr1_to_the_launcher_pauses_all() {
         (Some(1), Signal::USR1),
         (None, Signal::USR1),
     ] {
-        let mut job = Job::start(mpirun(3, &run, ""));
-        job.wait_for_checkpoint(&run);
-        let before = run.hops();
+        // A rank for each replica, so that only the signal makes them save.
+        let (before, mut job) = (run.hops(), Job::start(mpirun(4, &run, "")));
+        job.wait_for_work(|job| rank(job.pid(), 3).unwrap());
         send(
             target.map_or(job.pid(), |number| rank(job.pid(), number).unwrap()),
             signal,
@@ -227,15 +229,7 @@ fn idle_ranks_sleep_and_rank_0_simulates() {
     ));
     let mut job = Job::start(mpirun(2, &run, ""));
     job.wait_for_checkpoint(&run);
-    let ticks = |job: &Job, number| -> u64 {
-        let stat =
-            fs::read_to_string(format!("/proc/{}/stat", rank(job.pid(), number).unwrap())).unwrap();
-        stat.split(' ')
-            .skip(13)
-            .take(2)
-            .map(|field| field.parse::<u64>().unwrap())
-            .sum()
-    };
+    let ticks = |job: &Job, number| processor_ticks(rank(job.pid(), number).unwrap());
     let (busy, idle, start) = (ticks(&job, 0), ticks(&job, 1), Instant::now());
     job.run_until("rank 0 has worked for a second", |job| {
         ticks(job, 0) >= busy + 100

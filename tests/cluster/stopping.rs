@@ -19,14 +19,11 @@ fn each_signal_checkpoints_and_exits_0() {
         (Signal::INT, "SIGINT"),
         (Signal::USR1, "SIGUSR1"),
     ] {
-        let mut job = Job::start(run.command("--threads 2"));
-        // The first comes when a replica's turn ends.
-        job.wait_for_checkpoint(&run);
+        // A thread for each replica, so that only the signal makes them save.
+        let (before, mut job) = (run.hops(), Job::start(run.command("--threads 4")));
+        job.wait_for_work(Job::pid);
         assert_eq!(run.status()["state"], "running");
-        job.signal(Signal::STOP);
-        let before = run.hops();
         job.signal(signal);
-        job.signal(Signal::CONT);
         assert_says(&job.ends_with(0), &[name, "paused"]);
         let status = run.status();
         assert!(

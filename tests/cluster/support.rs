@@ -205,6 +205,14 @@ impl Job {
         self.run_until("a new checkpoint", |_| run.hops() > before);
     }
 
+    /// Waits until the job has its replicas, and process `pid` has worked on them for a while.
+    #[track_caller]
+    pub fn wait_for_work(&mut self, pid: impl Fn(&Self) -> u32) {
+        self.wait_for_log(" replicas at ");
+        let (pid, before) = (pid(self), processor_ticks(pid(self)));
+        self.run_until("it has worked", |_| processor_ticks(pid) >= before + 20);
+    }
+
     pub fn signal(&self, signal: Signal) {
         send(self.pid(), signal);
     }
@@ -228,6 +236,15 @@ impl Drop for Job {
         let _ = self.child.kill();
         let _ = self.child.wait();
     }
+}
+
+/// The processor time that a process has used, in hundredths of a second.
+pub fn processor_ticks(pid: u32) -> u64 {
+    let stat = fs::read_to_string(format!("/proc/{pid}/stat")).unwrap();
+    let user_and_system = stat.split(' ').skip(13).take(2);
+    user_and_system
+        .map(|field| field.parse::<u64>().unwrap())
+        .sum()
 }
 
 pub fn send(pid: u32, signal: Signal) {
