@@ -258,7 +258,8 @@ mod tests {
                 end <= 1.12 * earliest,
                 "{costs:?} x {replicas} on {workers}: {end} for {earliest}"
             );
-            assert!(changes <= 50 * costs.len() * replicas, "{changes} changes");
+            // In 1000 s a replica has 32 growing turns and 26 shrinking ones.
+            assert!(changes <= 60 * costs.len() * replicas, "{changes} changes");
         }
     }
 
