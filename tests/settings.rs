@@ -208,3 +208,24 @@ fn a_run_in_an_unusual_folder_grows_but_keeps_its_physics() {
     succeeds(dplm("resume --temperature 0.5,0.4").arg(&out));
     assert_eq!(stored().temperatures, [0.4, 0.5]);
 }
+
+#[test]
+fn every_example_run_file_is_accepted() {
+    let mut folders = vec![repository("examples")];
+    let mut accepted = 0;
+    while let Some(folder) = folders.pop() {
+        for entry in fs::read_dir(folder).unwrap() {
+            let path = entry.unwrap().path();
+            if path.is_dir() {
+                folders.push(path);
+            } else if path.extension() == Some(OsStr::new("toml")) {
+                let text = fs::read_to_string(&path).unwrap();
+                if let Err(error) = dplm::settings::Settings::from_toml(&text) {
+                    panic!("{path:?}: {error}");
+                }
+                accepted += 1;
+            }
+        }
+    }
+    assert!(accepted > 0);
+}
