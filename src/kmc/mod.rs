@@ -67,7 +67,8 @@ pub(crate) fn memory_estimate(model: &Model) -> u64 {
     let per_site = 4 + bond_store;
     let per_place = 9 + 4 * directions;
     let per_void = 16 * directions + 8;
-    u64::from(model.shape.sites()) * per_site
+    let memo = 192 * grid::places(model.shape).next_power_of_two().min(1 << 14);
+    memo + u64::from(model.shape.sites()) * per_site
         + grid::places(model.shape) * per_place
         + u64::from(model.voids()) * per_void
 }

@@ -8,6 +8,18 @@ use crate::sys::on_huge_pages;
 
 const NOT_MOVED: u8 = u8::MAX;
 
+/// The step in each direction. With eight entries, no three bits can fall outside.
+const STEPS: [[i32; 3]; 8] = [
+    [1, 0, 0],
+    [-1, 0, 0],
+    [0, 1, 0],
+    [0, -1, 0],
+    [0, 0, 1],
+    [0, 0, -1],
+    [0; 3],
+    [0; 3],
+];
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Tracker {
     pub shape: Shape,
@@ -54,22 +66,35 @@ impl Tracker {
     }
 
     pub fn follow(&mut self, hops: &[Hop]) {
-        let (dimension, mut returns) = (self.shape.dimension(), 0);
-        for hop in hops {
-            let direction = hop.direction();
-            let coordinate = &mut self.positions[hop.particle() * dimension + direction.axis()];
-            *coordinate = coordinate.wrapping_add(direction.sign());
-            let way_back =
-                std::mem::replace(&mut self.way_back[hop.particle()], direction.opposite().0);
-            returns += u64::from(way_back == direction.0);
-        }
+        self.returns += match self.shape.dimension() {
+            2 => self.step::<2>(hops),
+            _ => self.step::<3>(hops),
+        };
         if let Some(last_hop) = &mut self.last_hop {
             (self.hops + 1..)
                 .zip(hops)
                 .for_each(|(count, hop)| last_hop[hop.particle()] = count);
         }
-        self.returns += returns;
         self.hops += hops.len() as u64;
+    }
+
+    /// Moves the particles, and counts the returns.
+    fn step<const D: usize>(&mut self, hops: &[Hop]) -> u64 {
+        let way_back = &mut self.way_back[..];
+        let positions = &mut self.positions.as_chunks_mut::<D>().0[..way_back.len()];
+        let mut returns = 0;
+        for hop in hops {
+            let direction = hop.direction();
+            for (coordinate, step) in positions[hop.particle()]
+                .iter_mut()
+                .zip(&STEPS[direction.index()])
+            {
+                *coordinate = coordinate.wrapping_add(*step);
+            }
+            let undoing = std::mem::replace(&mut way_back[hop.particle()], direction.opposite().0);
+            returns += u64::from(undoing == direction.0);
+        }
+        returns
     }
 
     /// Hops that followed one of the same particle and did not undo it.

@@ -106,8 +106,16 @@ pub(super) trait Sums {
 
 /// The rates around one void, which has `Z` neighbours.
 pub(super) trait Kernel<const Z: usize>: Sums {
-    /// Fills in the record of the void on `place`.
-    fn survey(&mut self, grid: &Grid<Z>, law: &WeightLaw, place: u32, void: &mut Void<Z>);
+    /// Fills in the record of the void on `place`, after a void has entered `cause`. The cause
+    /// only helps a kernel to find a result that it has had before.
+    fn survey(
+        &mut self,
+        grid: &Grid<Z>,
+        law: &WeightLaw,
+        place: u32,
+        cause: u32,
+        void: &mut Void<Z>,
+    );
 
     /// Called once for each event, with the place that the next one is likely to survey.
     #[inline(always)]

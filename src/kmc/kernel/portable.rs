@@ -42,7 +42,7 @@ fn directions<const Z: usize>() -> impl Iterator<Item = Direction> {
 }
 
 impl<const Z: usize> Kernel<Z> for Portable<'_> {
-    fn survey(&mut self, grid: &Grid<Z>, law: &WeightLaw, place: u32, void: &mut Void<Z>) {
+    fn survey(&mut self, grid: &Grid<Z>, law: &WeightLaw, place: u32, _: u32, void: &mut Void<Z>) {
         *void = Void {
             place,
             crowding: grid.crowding(place, self.species.particles),

@@ -90,7 +90,7 @@ impl<const Z: usize> State<Z> {
         let (entered, particle) = self.grid.exchange(self.particles + void, left, direction);
         self.energy += i64::from(energy_change);
 
-        let after = self.reweigh(kernel, void, entered);
+        let after = self.reweigh(kernel, void, entered, entered);
         let (weight, crowding_after) = (after.weight(), after.crowding);
         self.selection.begin_event();
         self.selection.reweighed(void, weight);
@@ -103,7 +103,7 @@ impl<const Z: usize> State<Z> {
             disturbed &= disturbed - 1;
             if !(self.is_narrow && self.selection.changed().contains(&other)) {
                 let weight = self
-                    .reweigh(kernel, other, self.voids[other as usize].place)
+                    .reweigh(kernel, other, self.voids[other as usize].place, entered)
                     .weight();
                 self.selection.reweighed(other, weight);
             }
@@ -115,12 +115,18 @@ impl<const Z: usize> State<Z> {
         Some(Hop::new(particle, direction.opposite()))
     }
 
-    /// Recomputes the moves of the void on `place`.
+    /// Recomputes the moves of the void on `place`, after a void has entered `cause`.
     #[inline(always)]
-    fn reweigh(&mut self, kernel: &mut impl Kernel<Z>, void: u32, place: u32) -> &Void<Z> {
+    fn reweigh(
+        &mut self,
+        kernel: &mut impl Kernel<Z>,
+        void: u32,
+        place: u32,
+        cause: u32,
+    ) -> &Void<Z> {
         let record = &mut self.voids[void as usize];
         let before = record.weight();
-        kernel.survey(&self.grid, &self.law, place, record);
+        kernel.survey(&self.grid, &self.law, place, cause, record);
         self.tree
             .add(kernel, void, record.weight().wrapping_sub(before));
         record
@@ -134,10 +140,8 @@ impl<const Z: usize> State<Z> {
         self.selection = Selection::FRESH;
         let mut total = 0_u64;
         for void in 0..self.voids.len() {
-            total = total.saturating_add(
-                self.reweigh(kernel, void as u32, self.voids[void].place)
-                    .weight(),
-            );
+            let place = self.voids[void].place;
+            total = total.saturating_add(self.reweigh(kernel, void as u32, place, place).weight());
         }
         total
     }

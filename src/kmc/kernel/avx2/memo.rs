@@ -43,6 +43,14 @@ impl<const Z: usize> Memo<Z> {
         }
     }
 
+    /// A void beside a restless one sees a different scene for each place that the other is on,
+    /// so each cause has its own entry.
+    #[inline(always)]
+    pub fn index(&self, place: u32, cause: u32) -> usize {
+        place.wrapping_add(cause.wrapping_sub(place).wrapping_mul(2531)) as usize
+            & (self.entries.len() - 1)
+    }
+
     /// A miss costs a mispredicted branch, so a memo that misses often rests for a while.
     pub fn review(&mut self) {
         if self.events

@@ -217,7 +217,14 @@ impl<'a, const Z: usize, const ONE_BAND: bool> Vector<'a, Z, ONE_BAND> {
     /// Out of line, it leaves the registers to the rest of the hop.
     #[inline(never)]
     #[target_feature(enable = "avx2,fma,bmi2,popcnt")]
-    fn compute(&mut self, grid: &Grid<Z>, law: &WeightLaw, place: u32, void: &mut Void<Z>) {
+    fn compute(
+        &mut self,
+        grid: &Grid<Z>,
+        law: &WeightLaw,
+        place: u32,
+        cause: u32,
+        void: &mut Void<Z>,
+    ) {
         let mut seen = Self::surroundings(&Window::new(&grid.labels, grid, place));
         // SAFETY: this is no instruction at all. It hides where the lanes came from, or the
         // compiler would turn each shuffle of them back into single loads.
@@ -285,7 +292,7 @@ impl<'a, const Z: usize, const ONE_BAND: bool> Vector<'a, Z, ONE_BAND> {
         };
         if self.memo.is_in_use {
             let surroundings = seen.map(|row| from_fn(|lane| words(row)[lane]));
-            let index = place as usize & (self.memo.entries.len() - 1);
+            let index = self.memo.index(place, cause);
             self.memo.entries[index] = Entry {
                 void: *void,
                 surroundings,
@@ -295,8 +302,8 @@ impl<'a, const Z: usize, const ONE_BAND: bool> Vector<'a, Z, ONE_BAND> {
     }
 
     #[inline(always)]
-    fn recall(&self, grid: &Grid<Z>, law: &WeightLaw, place: u32) -> Option<&Void<Z>> {
-        let entry = &self.memo.entries[place as usize & (self.memo.entries.len() - 1)];
+    fn recall(&self, grid: &Grid<Z>, law: &WeightLaw, place: u32, cause: u32) -> Option<&Void<Z>> {
+        let entry = &self.memo.entries[self.memo.index(place, cause)];
         let seen = Self::surroundings(&Window::new(&grid.labels, grid, place));
         // SAFETY: `self` proves the instructions.
         let is_same = unsafe {
@@ -314,14 +321,21 @@ impl<'a, const Z: usize, const ONE_BAND: bool> Vector<'a, Z, ONE_BAND> {
 
 impl<const Z: usize, const ONE_BAND: bool> Kernel<Z> for Vector<'_, Z, ONE_BAND> {
     #[inline(always)]
-    fn survey(&mut self, grid: &Grid<Z>, law: &WeightLaw, place: u32, void: &mut Void<Z>) {
+    fn survey(
+        &mut self,
+        grid: &Grid<Z>,
+        law: &WeightLaw,
+        place: u32,
+        cause: u32,
+        void: &mut Void<Z>,
+    ) {
         if self.memo.is_in_use
-            && let Some(known) = self.recall(grid, law, place)
+            && let Some(known) = self.recall(grid, law, place, cause)
         {
             *void = *known;
         } else {
             // SAFETY: `self` proves the instructions.
-            unsafe { self.compute(grid, law, place, void) };
+            unsafe { self.compute(grid, law, place, cause, void) };
         }
     }
 
