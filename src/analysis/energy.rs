@@ -4,7 +4,7 @@ use super::estimate::{Estimate, Pool};
 use super::record::unbiased_times;
 use super::variables::*;
 use super::{Analysis, Record};
-use crate::measure::{EnergySample, RAMP_BINS, StageRecord, bond_bin_edges};
+use crate::measure::{EnergySample, RAMP_BINS, StageRecord, bond_bin_edges, exact_bond_shares};
 use crate::model::{Disorder, Distribution, Equilibrium, Model};
 use crate::replica::Spec;
 
@@ -93,16 +93,22 @@ fn add_exact(analysis: &mut Analysis, spec: &Spec, theory: Option<&Theory>) {
     analysis.set_plain(BOND_FREE_ENERGY, &[], state.free_energy());
     analysis.set_plain(ENERGY_THEORY, &[], theory.bonds_per_particle * state.mean());
     let edges = bond_bin_edges(&spec.model);
-    for (bin, pair) in edges.windows(2).enumerate() {
-        // The last bin holds its upper edge too.
-        let upper = if bin + 2 == edges.len() {
-            f64::INFINITY
-        } else {
-            pair[1]
-        };
-        let share = state.probability_below(upper) - state.probability_below(pair[0]);
+    for (bin, (pair, share)) in edges
+        .windows(2)
+        .zip(exact_bond_shares(&state, &edges))
+        .enumerate()
+    {
         analysis.set_plain(P_BOND_EXACT, &[bin as i32], share / (pair[1] - pair[0]));
     }
+}
+
+/// A sample with no bond at all has no mean bond energy.
+fn mean_bond_energy<'a>(samples: impl Iterator<Item = &'a EnergySample>) -> Estimate {
+    mean(
+        samples
+            .map(|sample| sample.per_bond)
+            .filter(|energy| !energy.is_nan()),
+    )
 }
 
 fn add_history(analysis: &mut Analysis, spec: &Spec, records: &[Record], theory: Option<&Theory>) {
@@ -118,7 +124,7 @@ fn add_history(analysis: &mut Analysis, spec: &Spec, records: &[Record], theory:
             START => Some(&history.initial_energy),
             _ => history.energy.get(&age),
         });
-        let bond_mean = mean(samples.clone().map(|sample| sample.per_bond));
+        let bond_mean = mean_bond_energy(samples.clone());
         analysis.set(
             ENERGY_T,
             &[age],
@@ -169,7 +175,7 @@ impl Stage<'_> {
     }
 
     fn fictive<'a>(&self, samples: impl Iterator<Item = &'a EnergySample>) -> Estimate {
-        let bond_mean = mean(samples.map(|sample| sample.per_bond));
+        let bond_mean = mean_bond_energy(samples);
         self.theory
             .map_or(Estimate::UNKNOWN, |theory| theory.fictive(bond_mean))
     }
@@ -209,11 +215,7 @@ impl Stage<'_> {
                 &key,
                 mean(samples.clone().map(|s| s.per_particle)),
             );
-            analysis.set(
-                STAGE_BOND_MEAN,
-                &key,
-                mean(samples.clone().map(|s| s.per_bond)),
-            );
+            analysis.set(STAGE_BOND_MEAN, &key, mean_bond_energy(samples.clone()));
             analysis.set(STAGE_FICTIVE, &key, self.fictive(samples));
         }
     }

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use super::flags::ModelFlags;
+use crate::measure::exact_bond_shares;
 use crate::model::{Disorder, Equilibrium};
 use crate::settings::{self, Overrides, Settings, SettingsError};
 
@@ -86,11 +87,6 @@ impl Theory {
         let at_temperature = |&temperature: &f64| {
             let state = Equilibrium::new(&distribution, temperature);
             let mean_bond_energy = state.mean();
-            // The outer edges close their bins, so that a point mass on one is counted.
-            let inner = bin_edges[1..bins as usize]
-                .iter()
-                .map(|&edge| state.probability_below(edge));
-            let below: Vec<f64> = [0.0].into_iter().chain(inner).chain([1.0]).collect();
             let at_fraction = |&void_fraction: &f64| AtVoidFraction {
                 void_fraction,
                 energy: dimension as f64 * (1.0 - void_fraction) * mean_bond_energy,
@@ -100,10 +96,7 @@ impl Theory {
                 void_interaction: state.free_energy(),
                 mean_bond_energy,
                 bond_heat_capacity: state.variance() / (temperature * temperature),
-                p_eq: below
-                    .windows(2)
-                    .map(|pair| (pair[1] - pair[0]).max(0.0))
-                    .collect(),
+                p_eq: exact_bond_shares(&state, &bin_edges),
                 void_fractions: settings.void_fractions.iter().map(at_fraction).collect(),
             }
         };

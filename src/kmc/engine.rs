@@ -104,10 +104,7 @@ impl Engine {
         for (is_sound, part) in [
             (fits_model && lattice.is_consistent(), "lattice"),
             (bonds.fits(&lattice), "bonds"),
-            (
-                model.check_temperature(temperature, "").is_ok(),
-                "temperature",
-            ),
+            (model.check_rates_at(temperature, "").is_ok(), "temperature"),
             (
                 selection.is_some() == (kind == EngineKind::RejectionFree),
                 "engine",

@@ -201,7 +201,7 @@ impl<const Z: usize> Grid<Z> {
 
     /// The other voids whose rates a void's move changes: those within two steps of where it was
     /// or is. The result has the crowding `after` it in its low half, and in its high half what
-    /// that lacks of the crowding `before`.
+    /// that lacks of the crowding `before`. A narrow box can show one void twice.
     #[inline(always)]
     pub fn disturbed(&self, before: u32, after: u32, direction: Direction) -> u64 {
         u64::from(after) | (u64::from(before & self.behind[direction.index()]) << 32)

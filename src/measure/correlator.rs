@@ -24,7 +24,7 @@ const FOUR_POINT_THINNING: f64 = 32.0;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Correlator {
     pub lags: OnGrid<LagMoments>,
-    /// The sum of E/N over the probe's origins, and their number.
+    /// The sum of E/N over the probe's origins, and their number, as in [`LagMoments`].
     pub energy: (f64, u64),
     pace: Pace,
 
@@ -50,6 +50,9 @@ struct Pace {
     hop_time: f64,
     probe_hops: f64,
     level_hops: f64,
+    /// Origins that one may stand for: a power of two, and 1 unless the replica is starved of hops.
+    thinning: u64,
+    probe_origins_taken: u64,
 }
 
 impl Correlator {
@@ -60,6 +63,8 @@ impl Correlator {
             probe_hops: (particles / 2.0).clamp(512.0, 4096.0),
             // A hop among many voids costs more, and so pays for more samples.
             level_hops: (16.0 * particles / (1.0 + 10.0 * model.void_fraction)).max(256.0),
+            thinning: 1,
+            probe_origins_taken: 0,
         };
         let first_lag = grid::index_below(hop_time);
         let last_probe_lag = grid::index_below(hop_time * (particles / 2.0).max(2.0));
@@ -108,32 +113,43 @@ impl Correlator {
     /// Every second origin stays open twice as long, every fourth four times as long, and so on,
     /// so that each octave of lags is open for the same share of the time.
     fn sample_probe(&mut self, energy: f64, tracker: &Tracker, tools: &mut Tools) {
+        let spacing = self.pace.probe_hops * self.pace.hop_time;
+        let order = 1 << self.probe_number.trailing_zeros().min(63);
+        let stride = self.pace.thinning.min(order);
         let next = match self.probe_next {
             None => {
-                self.energy = (self.energy.0 + energy, self.energy.1 + 1);
+                self.energy = (
+                    self.energy.0 + energy * stride as f64,
+                    self.energy.1.saturating_add(stride),
+                );
                 0
             }
             Some(place) => {
                 let index = self.first_lag + place as i32;
+                let windows = self
+                    .probe_lags
+                    .get(place)
+                    .map_or(1.0, |lag| lag / (SHORTEST_WINDOW * spacing));
+                let origins_apart = (windows.ceil() as u64).clamp(1, stride).next_power_of_two();
+                let lag = self.lags.entry(index).or_default();
                 self.probe
-                    .sample(&mut tools.tally, index, self.lags.entry(index).or_default());
+                    .sample(&mut tools.tally, index, stride / origins_apart, lag);
                 place + 1
             }
         };
-        let spacing = self.pace.probe_hops * self.pace.hop_time;
-        let window = SHORTEST_WINDOW
-            * spacing
-            * (1_u64 << self.probe_number.trailing_zeros().min(63)) as f64;
+        let window = SHORTEST_WINDOW * spacing * order as f64;
         if let Some(&lag) = self.probe_lags.get(next).filter(|&&lag| lag <= window) {
             (self.probe_next, self.probe_due) = (Some(next), self.probe_origin + lag);
             return;
         }
-        let origins_passed = ((self.probe_due - self.probe_origin) / spacing).floor() + 1.0;
+        let origins_passed = (((self.probe_due - self.probe_origin) / spacing) as u64)
+            .saturating_add(1)
+            .max(stride);
         self.probe.clear();
-        self.probe_origin = self.probe_origin + origins_passed * spacing;
-        self.probe_number += origins_passed as u64;
+        self.probe_origin = self.probe_origin + origins_passed as f64 * spacing;
+        self.probe_number = self.probe_number.wrapping_add(origins_passed);
         (self.probe_next, self.probe_due) = (None, self.probe_origin);
-        self.pace.slow_down_if_starved(self.energy.1, tracker.hops);
+        self.pace.count_origin(tracker.hops);
     }
 
     fn sample_level(&mut self, now: Time, tracker: &Tracker, tools: &mut Tools) {
@@ -151,11 +167,18 @@ impl Correlator {
                 new_level = Some((level.continued(LAGS_PER_LEVEL), Time::ZERO));
             }
             let least_spacing = self.pace.level_hops * self.pace.hop_time;
+            let spacing = least_spacing.max(grid::time(*level.lags.end()));
             if level.with_four_point {
-                *four_point_from = level.origin + FOUR_POINT_THINNING * least_spacing;
+                *four_point_from =
+                    level.origin + FOUR_POINT_THINNING * least_spacing * level.weight as f64;
             }
-            let origin = level.origin + least_spacing.max(grid::time(*level.lags.end()));
-            level.restart(origin, tools.has_four_point() && origin >= *four_point_from);
+            let origin = level.origin + spacing * level.weight as f64;
+            let weight = (least_spacing * self.pace.thinning as f64 / spacing).ceil() as u64;
+            level.restart(
+                origin,
+                weight,
+                tools.has_four_point() && origin >= *four_point_from,
+            );
         }
         self.levels.extend(new_level);
         self.levels_due = self
@@ -171,11 +194,15 @@ impl Correlator {
             hop_time,
             probe_hops,
             level_hops,
+            thinning,
+            ..
         } = self.pace;
         self.probe.restore(tracker)
             && [hop_time, probe_hops, level_hops]
                 .iter()
                 .all(|value| value.is_normal() && *value > 0.0)
+            && thinning.is_power_of_two()
+            && thinning <= Pace::MOST_THINNING
             && grid::INDICES.contains(&self.first_lag)
             && self.probe_due.is_finite()
             && self.levels.iter().all(|(level, _)| level.fits(tracker))
@@ -187,14 +214,19 @@ impl Correlator {
 }
 
 impl Pace {
+    const MOST_THINNING: u64 = 1 << 32;
+
     /// A few voids in deep traps can hop thousands of times more slowly than the ensemble's mean.
-    /// Their replica would spend all its time measuring, so it spaces later origins further.
-    fn slow_down_if_starved(&mut self, origins: u64, hops: u64) {
-        if origins >= 64
-            && origins.is_power_of_two()
-            && (hops as f64) < origins as f64 * self.probe_hops / 32.0
+    /// Their replica would spend all its time measuring, so it takes fewer origins, and counts
+    /// each for those that it skips. Its weight among the replicas then stays the same.
+    fn count_origin(&mut self, hops: u64) {
+        let taken = self.probe_origins_taken.wrapping_add(1);
+        if taken >= 64
+            && taken.is_power_of_two()
+            && (hops as f64) < taken as f64 * self.probe_hops / 32.0
         {
-            self.hop_time *= 16.0;
+            self.thinning = (16 * self.thinning).min(Self::MOST_THINNING);
         }
+        self.probe_origins_taken = taken;
     }
 }

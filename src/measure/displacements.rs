@@ -153,31 +153,40 @@ impl Tally {
         }
     }
 
-    /// Adds this window to the moments of lag `index` and starts afresh. `hopped` of the
+    /// Adds this window `weight` times to the moments of lag `index`, and starts afresh. `hopped` of the
     /// `particles` have hopped in the window.
-    pub fn finish(&mut self, index: i32, particles: usize, hopped: usize, lag: &mut LagMoments) {
+    pub fn finish(
+        &mut self,
+        index: i32,
+        weight: u64,
+        particles: usize,
+        hopped: usize,
+        lag: &mut LagMoments,
+    ) {
         let (count, axes) = (particles as f64, self.dimension as f64);
-        lag.samples += 1;
-        lag.squared += std::mem::take(&mut self.squared) / count;
+        let times = weight as f64;
+        lag.samples += weight;
+        lag.squared += times * std::mem::take(&mut self.squared) / count;
         lag.waves.resize(self.waves.len(), WaveMoments::default());
         for (moments, sums) in lag.waves.iter_mut().zip(&mut self.wave_sums) {
             let sums = std::mem::take(sums);
             let loss = sums.iter().map(|[real, _]| real).sum::<f64>() / (count * axes);
-            moments.loss += loss;
-            moments.loss_squared += loss * loss;
-            moments.complex_loss_squared += sums
-                .as_flattened()
-                .iter()
-                .map(|part| part * part)
-                .sum::<f64>()
+            moments.loss += times * loss;
+            moments.loss_squared += times * loss * loss;
+            moments.complex_loss_squared += times
+                * sums
+                    .as_flattened()
+                    .iter()
+                    .map(|part| part * part)
+                    .sum::<f64>()
                 / (count * count * axes);
         }
         if let Some(quartic) = &mut self.quartic {
-            lag.quartic += std::mem::take(quartic) / count;
+            lag.quartic += times * std::mem::take(quartic) / count;
         }
         if let Some(displaced) = &mut self.displaced {
-            lag.overlap += (particles - std::mem::take(displaced)) as f64 / count;
-            lag.persistence += (particles - hopped) as f64 / count;
+            lag.overlap += times * (particles - std::mem::take(displaced)) as f64 / count;
+            lag.persistence += times * (particles - hopped) as f64 / count;
         }
         if let Some(VanHove { counts, .. }) = &mut self.van_hove {
             if grid::is_coarse(index) {
@@ -186,7 +195,7 @@ impl Tally {
                 lag.van_hove
                     .iter_mut()
                     .zip(counts.iter())
-                    .for_each(|(total, count)| *total += count);
+                    .for_each(|(total, count)| *total += weight * count);
             }
             counts.fill(0);
         }

@@ -35,9 +35,17 @@ impl FourPoint {
     }
 
     /// Adds the window from the positions `then` to the tracker's.
-    pub fn add(&self, waves: &[Wave], tracker: &Tracker, then: &[i32], lag: &mut LagMoments) {
+    pub fn add(
+        &self,
+        waves: &[Wave],
+        tracker: &Tracker,
+        then: &[i32],
+        weight: u64,
+        lag: &mut LagMoments,
+    ) {
         let (dimension, particles) = (self.shape.dimension(), tracker.particles() as f64);
-        lag.four_point_samples += 1;
+        lag.four_point_samples += weight;
+        let norm = particles / weight as f64;
         lag.four_point
             .resize(waves.len(), FourPointMoments::default());
         let mut field = Vec::new();
@@ -66,13 +74,13 @@ impl FourPoint {
             field
                 .iter_mut()
                 .for_each(|mode| *mode = mode.norm_sqr().into());
-            Self::add_shell_means(&self.wavenumbers, &field, particles, &mut moments.s4);
+            Self::add_shell_means(&self.wavenumbers, &field, norm, &mut moments.s4);
             // The power spectrum is real and even, so its forward and inverse transforms agree.
             self.transform(&mut field);
             Self::add_shell_means(
                 &self.distances,
                 &field,
-                particles * field.len() as f64,
+                norm * field.len() as f64,
                 &mut moments.g4,
             );
         }

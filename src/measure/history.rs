@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{EnergySample, History, OnGrid, grid};
 use crate::kmc::{Engine, Time};
-use crate::model::Model;
+use crate::model::{Equilibrium, Model};
 
 /// The number of bins of p(V).
 pub const BOND_BINS: usize = 40;
@@ -14,6 +14,21 @@ pub fn bond_bin_edges(model: &Model) -> Vec<f64> {
     let (low, high) = bond_range(model);
     (0..=BOND_BINS)
         .map(|edge| low + (high - low) * edge as f64 / BOND_BINS as f64)
+        .collect()
+}
+
+/// A point mass often lies on an edge. This share of a bin puts it into the upper one, however
+/// it was rounded.
+const EDGE_SLACK: f64 = 1e-5;
+
+/// The share of p_eq between each two neighbouring `edges`, binned as p(V) is.
+pub(crate) fn exact_bond_shares(state: &Equilibrium, edges: &[f64]) -> Vec<f64> {
+    let below = |edge: usize| match edges.get(edge + 1) {
+        Some(next) => state.probability_below(edges[edge] - EDGE_SLACK * (next - edges[edge])),
+        None => 1.0,
+    };
+    (1..edges.len())
+        .map(|edge| (below(edge) - below(edge - 1)).max(0.0))
         .collect()
 }
 
@@ -30,7 +45,7 @@ impl EnergySample {
         let energy = engine.energy();
         Self {
             per_particle: energy / f64::from(model.particles()),
-            per_bond: energy / engine.realised_bonds().max(1) as f64,
+            per_bond: energy / engine.realised_bonds() as f64,
         }
     }
 }
@@ -111,7 +126,7 @@ fn histogram(engine: &mut Engine, model: &Model) -> Vec<u64> {
     let bins_per_energy = BOND_BINS as f64 / (high - low);
     let mut counts = vec![0; BOND_BINS];
     engine.for_each_bond_energy(|energy| {
-        counts[(((energy - low) * bins_per_energy) as usize).min(BOND_BINS - 1)] += 1
+        counts[(((energy - low) * bins_per_energy + EDGE_SLACK) as usize).min(BOND_BINS - 1)] += 1
     });
     counts
 }

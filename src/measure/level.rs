@@ -12,6 +12,8 @@ use crate::kmc::Time;
 pub(super) struct Level {
     pub lags: RangeInclusive<i32>,
     pub origin: Time,
+    /// The number of origins that this one stands for.
+    pub weight: u64,
     /// Whether this origin also serves the four-point functions.
     pub with_four_point: bool,
     /// The lag to take next, or `None` while the origin is still ahead.
@@ -26,6 +28,7 @@ impl Level {
         Self {
             lags,
             origin,
+            weight: 1,
             with_four_point,
             next_lag: None,
             due: origin,
@@ -50,7 +53,8 @@ impl Level {
     }
 
     /// Waits for a new origin.
-    pub fn restart(&mut self, origin: Time, with_four_point: bool) {
+    pub fn restart(&mut self, origin: Time, weight: u64, with_four_point: bool) {
+        self.weight = weight;
         (self.origin, self.due, self.next_lag, self.with_four_point) =
             (origin, origin, None, with_four_point);
     }
@@ -75,12 +79,13 @@ impl Level {
                     .add_differences(&tracker.positions, &self.snapshot);
                 tools.tally.finish(
                     index,
+                    self.weight,
                     tracker.particles(),
                     tracker.moved_since(self.hops_at_origin),
                     lag,
                 );
                 if self.with_four_point && grid::is_coarse(index) {
-                    tools.add_four_point(tracker, &self.snapshot, lag);
+                    tools.add_four_point(tracker, &self.snapshot, self.weight, lag);
                 }
                 index + 1
             }
@@ -91,6 +96,7 @@ impl Level {
 
     pub fn fits(&self, tracker: &Tracker) -> bool {
         self.due.is_finite()
+            && (1..=1 << 32).contains(&self.weight)
             && self.origin.is_finite()
             && [self.lags.start(), self.lags.end()]
                 .into_iter()

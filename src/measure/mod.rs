@@ -19,7 +19,7 @@ mod tracker;
 
 pub use frames::{Frame, TrailBond};
 pub use history::{BOND_BINS, bond_bin_edges};
-pub(crate) use history::{EnergyLog, HistoryRecorder};
+pub(crate) use history::{EnergyLog, HistoryRecorder, exact_bond_shares};
 pub use moments::{
     EnergySample, FourPointMoments, History, LagMoments, Moments, OnGrid, StageRecord, WaveMoments,
 };

@@ -37,7 +37,8 @@ pub struct Moments {
 /// Sums over the time origins of one lag. Each term is a mean over particles.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct LagMoments {
-    /// The number of origins.
+    /// The number of origins. In a replica whose few voids are trapped for a long time, one
+    /// origin can stand for several, and is then counted that often in every sum.
     pub samples: u64,
     /// Σ ⟨|Δr|²⟩.
     pub squared: f64,
@@ -93,7 +94,8 @@ pub struct FourPointMoments {
 pub struct EnergySample {
     /// E/N.
     pub per_particle: f64,
-    /// E over the number of realised bonds. In equilibrium it is ⟨V⟩ at any void fraction.
+    /// E over the number of realised bonds, or NaN if there is none. In equilibrium it is ⟨V⟩ at
+    /// any void fraction.
     pub per_bond: f64,
 }
 

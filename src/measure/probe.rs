@@ -48,9 +48,9 @@ impl Probe {
         self.displacements.truncate(count * self.dimension);
     }
 
-    pub fn sample(&self, tally: &mut Tally, index: i32, lag: &mut LagMoments) {
+    pub fn sample(&self, tally: &mut Tally, index: i32, weight: u64, lag: &mut LagMoments) {
         tally.add(&self.displacements);
-        tally.finish(index, self.places.len(), self.hopped.len(), lag);
+        tally.finish(index, weight, self.places.len(), self.hopped.len(), lag);
     }
 
     pub fn clear(&mut self) {

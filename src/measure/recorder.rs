@@ -29,9 +29,15 @@ impl Tools {
         self.four_point.is_some()
     }
 
-    pub(super) fn add_four_point(&self, tracker: &Tracker, then: &[i32], lag: &mut LagMoments) {
+    pub(super) fn add_four_point(
+        &self,
+        tracker: &Tracker,
+        then: &[i32],
+        weight: u64,
+        lag: &mut LagMoments,
+    ) {
         if let Some(four_point) = &self.four_point {
-            four_point.add(&self.tally.waves, tracker, then, lag);
+            four_point.add(&self.tally.waves, tracker, then, weight, lag);
         }
     }
 }

@@ -51,6 +51,9 @@ macro_rules! require {
 }
 pub(crate) use require;
 
+/// Keeps rates, their sums and their inverses well inside the range of `f64`.
+const LARGEST_EXPONENT: f64 = 500.0;
+
 /// The physical system at one state point. The default is the paper's at T = 0.25.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Model {
@@ -142,7 +145,9 @@ impl Model {
         self.check_temperature(self.temperature, "temperature")
     }
 
-    pub(crate) fn check_temperature_range(
+    /// Refuses a temperature at which this model's rates cannot be represented.
+    pub(crate) fn check_rates_at(
+        &self,
         temperature: f64,
         setting: &str,
     ) -> Result<(), InvalidSetting> {
@@ -151,19 +156,7 @@ impl Model {
             setting,
             "must be above 0 and at most 1e12, not {temperature}"
         );
-        Ok(())
-    }
 
-    /// Refuses a temperature at which this model's rates or bond energies cannot be represented.
-    pub(crate) fn check_temperature(
-        &self,
-        temperature: f64,
-        setting: &str,
-    ) -> Result<(), InvalidSetting> {
-        /// Keeps rates, their sums and their inverses well inside the range of `f64`.
-        const LARGEST_EXPONENT: f64 = 500.0;
-        Self::check_temperature_range(temperature, setting)?;
-        let distribution = self.bond_distribution();
         let energy_span = self.rate.e0.abs() + self.largest_energy_change() * self.rate.steepness();
         require!(
             energy_span / temperature <= LARGEST_EXPONENT,
@@ -171,6 +164,17 @@ impl Model {
             "{temperature} is too low for these energies: rates would fall below exp(-{LARGEST_EXPONENT}); use at least {:.4}",
             energy_span / LARGEST_EXPONENT + 5e-5
         );
+        Ok(())
+    }
+
+    /// Also refuses one at which bonds are drawn too coarsely to give the right equilibrium.
+    pub(crate) fn check_temperature(
+        &self,
+        temperature: f64,
+        setting: &str,
+    ) -> Result<(), InvalidSetting> {
+        self.check_rates_at(temperature, setting)?;
+        let distribution = self.bond_distribution();
         let exact = Equilibrium::new(&distribution, temperature);
         let drawn = Equilibrium::new(&Quantiles::new(&distribution).distribution(), temperature);
         require!(

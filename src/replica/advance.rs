@@ -57,15 +57,15 @@ impl Replica {
                 watch(&self.log);
             }
             work += 8 + if reached { self.log.len() } else { most };
+            // Samples at this very instant may still be due, so it does not count as measured yet.
+            self.books.measured = self
+                .books
+                .measured
+                .max((self.engine.now() - start).next_down());
             if !reached {
-                self.books
-                    .schedule
-                    .iter_mut()
-                    .for_each(|schedule| schedule.check_energy(&mut self.engine, &self.spec));
-                self.books.measured = self
-                    .books
-                    .measured
-                    .max((self.engine.now() - start).next_down());
+                if let Some(schedule) = &mut self.books.schedule {
+                    schedule.check_energy(&mut self.engine, &self.spec);
+                }
             } else if due <= end {
                 work += self.perform(task, start);
             } else if let Length::Time(time) = length {
@@ -143,7 +143,6 @@ impl Replica {
                 spec.model.voids() as usize
             }
             (_, Some(recorder), None) => {
-                books.measured = books.measured.max(books.relaxation.due().next_down());
                 books
                     .relaxation
                     .check(recorder.lags(), spec.observables.longest_wavelength());

@@ -12,6 +12,7 @@ mod spec;
 mod speed;
 #[cfg(test)]
 mod tests;
+mod warnings;
 
 use std::sync::atomic::AtomicBool;
 

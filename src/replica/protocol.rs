@@ -110,12 +110,16 @@ impl Protocol {
         let named = (1..)
             .zip(&self.stages)
             .flat_map(|(number, stage)| stage.temperatures().map(move |named| (number, named)));
-        match named.min_by(|(_, (_, a)), (_, (_, b))| a.total_cmp(b)) {
-            Some((number, (key, coldest))) => {
-                model.check_temperature(coldest, &format!("stage {number}, {key}"))
-            }
-            None => Ok(()),
-        }
+        // This check is slow, and only the cold end can fail it.
+        let mut named: Vec<_> = named.collect();
+        named.sort_by(|(_, (_, a)), (_, (_, b))| a.total_cmp(b));
+        named.dedup_by_key(|(_, (_, temperature))| *temperature);
+        named
+            .iter()
+            .take(16)
+            .try_for_each(|&(number, (key, temperature))| {
+                model.check_temperature(temperature, &format!("stage {number}, {key}"))
+            })
     }
 }
 
@@ -129,7 +133,7 @@ impl Stage {
 
     fn check(&self, model: &Model, entry: &str) -> Result<(), InvalidSetting> {
         for (key, temperature) in self.temperatures() {
-            Model::check_temperature_range(temperature, &format!("{entry}, {key}"))?;
+            model.check_rates_at(temperature, &format!("{entry}, {key}"))?;
         }
         if let Some(time) = self.time {
             require!(

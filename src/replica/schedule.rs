@@ -205,9 +205,14 @@ impl Schedule {
         let Some(current) = &self.current else {
             return 1.0;
         };
-        let within = ((now - current.start) / (current.end - current.start)).clamp(0.0, 0.999);
-        (self.records.len() as f64 - 1.0 + if within.is_nan() { 0.0 } else { within })
-            / spec.protocol.stages.len() as f64
+        // A stage that waits for an energy gives no sign of when it will end.
+        let has_duration = current.start < current.end && current.end < Time::NEVER;
+        let within = if has_duration {
+            ((now - current.start) / (current.end - current.start)).clamp(0.0, 0.999)
+        } else {
+            0.0
+        };
+        (self.records.len() as f64 - 1.0 + within) / spec.protocol.stages.len() as f64
     }
 
     pub fn is_consistent(&self, spec: &Spec) -> bool {

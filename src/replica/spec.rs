@@ -5,9 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{Length, Protocol};
 use crate::kmc::{ClockKind, EngineKind};
 use crate::measure::{FrameGrid, Observables};
-use crate::model::{
-    BondStorage, Disorder, Equilibrium, Init, InvalidSetting, Model, StreamId, Tables, require,
-};
+use crate::model::{BondStorage, Disorder, Init, InvalidSetting, Model, StreamId, Tables, require};
 
 /// The recipe for one replica. Equal specs give equal bits. The default is the paper's model.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -124,50 +122,6 @@ impl Spec {
             }
         }
         Ok(())
-    }
-
-    /// Reasons to doubt the results of a replica that can be simulated.
-    pub fn warnings(&self) -> Vec<String> {
-        let Model {
-            temperature, shape, ..
-        } = self.model;
-        let distribution = self.model.bond_distribution();
-        let mut warnings = Vec::new();
-        if self.init == Init::Direct {
-            if let Some(condensation) =
-                Equilibrium::condensation_temperature(&distribution, shape.dimension())
-                && temperature <= condensation
-                && self.model.voids().min(self.model.particles()) > 1
-            {
-                warnings.push(format!(
-                    "T = {temperature} is at or below T_v = {condensation:.5}, where the voids can separate into phases; \
-                     the direct start may not have brought them to equilibrium"
-                ));
-            }
-            // The second moment of Z exceeds the first one squared once bonds cost more entropy
-            // than the N! arrangements have.
-            let state = self.model.equilibrium();
-            let entropy_cost = shape.dimension() as f64
-                * (1.0 - self.model.void_fraction)
-                * (state.free_energy() - state.mean())
-                / temperature;
-            let particles = f64::from(self.model.particles());
-            if entropy_cost > libm::lgamma(particles + 1.0) / particles && particles > 1.0 {
-                warnings.push(format!(
-                    "at T = {temperature}, {particles} particles have too few arrangements for one as low in energy as the \
-                     direct start to exist by chance, so the start is not typical of g(V); use a larger size"
-                ));
-            }
-        } else if self.equilibrate == 0.0
-            && self.protocol.is_empty()
-            && self.model.disorder != Disorder::None
-        {
-            warnings.push(
-                "the random start is out of equilibrium and equilibrate is 0, so averages over time origins include the quench"
-                    .into(),
-            );
-        }
-        warnings
     }
 
     /// The most memory in bytes that the replica takes in a run of up to 10¹² hops, with its

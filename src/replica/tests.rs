@@ -2,8 +2,8 @@
 
 use super::*;
 use crate::kmc::{EngineKind, Time};
-use crate::measure::{FrameGrid, Observables, grid};
-use crate::model::{BondStorage, Init};
+use crate::measure::{FrameGrid, Observables, bond_bin_edges, exact_bond_shares, grid};
+use crate::model::{Band, BondStorage, Distribution, Init};
 
 fn small() -> Spec {
     let mut spec = Spec::default();
@@ -118,16 +118,86 @@ fn a_stage_ends_with_the_first_hop_that_reaches_its_energy() {
 }
 
 #[test]
-fn a_void_in_a_deep_trap_does_not_spend_the_run_measuring() {
+fn a_void_in_a_deep_trap_skips_origins_but_keeps_its_weight() {
     let mut spec = small();
     (spec.model.temperature, spec.model.void_fraction) = (0.05, 1.0 / 144.0);
-    let moments = after(&spec, &[Length::Time(1e8 * spec.hop_time())]).moments();
-    assert!(moments.hops < 1_000_000, "this void is not trapped");
+    // Taking all 2·10⁷ origins would need thousands of slices.
+    let (mut replica, length) = (after(&spec, &[]), Length::Time(1e10 * spec.hop_time()));
+    let slices = std::iter::repeat_with(|| replica.advance(length).unwrap())
+        .take_while(|&step| step == Step::Running)
+        .count() as u64;
+    let moments = replica.moments();
+    assert!(moments.hops < 100_000_000, "this void is not trapped");
     assert!(
-        moments.energy_samples < 2000 + moments.hops / 4,
-        "{} origins",
-        moments.energy_samples
+        slices < 100 + moments.hops / 10_000,
+        "{slices} slices for {} hops",
+        moments.hops
     );
+    let first = moments.lags.values().next().unwrap();
+    for samples in [moments.energy_samples, first.samples] {
+        assert!(
+            (samples as f64 / (1e10 / 512.0) - 1.0).abs() < 0.1,
+            "{samples} origins"
+        );
+    }
+}
+
+#[test]
+fn a_paused_replica_knows_its_time_even_under_a_fine_ramp() {
+    let mut spec = small();
+    spec.protocol = Protocol {
+        stages: vec![Stage {
+            ramp_to: Some(0.3),
+            time: Some(1.0),
+            ..Stage::default()
+        }],
+        ramp_step: 1e-6,
+    };
+    let mut replica = after(&spec, &[]);
+    replica.advance(Length::Protocol).unwrap();
+    assert!((replica.progress().time / f64::from(replica.engine.now()) - 1.0).abs() < 1e-12);
+}
+
+#[test]
+fn a_point_mass_on_an_edge_is_measured_in_the_bin_where_it_is_expected() {
+    let mut spec = small();
+    spec.model.distribution = Distribution::Mixture(
+        [-0.5, 0.2, -0.1, 0.3, 0.5]
+            .map(|at| Band {
+                low: at,
+                high: at,
+                weight: 1.0,
+            })
+            .to_vec(),
+    );
+    let exact = exact_bond_shares(&spec.model.equilibrium(), &bond_bin_edges(&spec.model));
+    let measured = after(&spec, &[]).moments().history.initial_bonds;
+    assert!(
+        exact
+            .iter()
+            .map(|&share| share > 0.0)
+            .eq(measured.iter().map(|&count| count > 0))
+    );
+}
+
+#[test]
+fn runs_that_would_never_end_are_warned_of() {
+    let warnings = |temperature, engine, until_energy: Option<f64>| {
+        let mut spec = Spec {
+            engine,
+            ..Spec::default()
+        };
+        spec.model.temperature = temperature;
+        spec.protocol.stages.extend(until_energy.map(|_| Stage {
+            temperature: Some(0.5),
+            until_energy,
+            ..Stage::default()
+        }));
+        spec.warnings().concat()
+    };
+    assert_eq!(warnings(0.3, EngineKind::Elementary, Some(-0.4)), "");
+    assert!(warnings(0.3, EngineKind::RejectionFree, Some(-0.8)).contains("stage 1 may never end"));
+    assert!(warnings(0.14, EngineKind::Elementary, None).contains("tries for each hop"));
 }
 
 #[test]

@@ -7,6 +7,7 @@ use anyhow::{Context, Result};
 use super::estimate::{ChiSquared, Estimate};
 use super::systems::{gaussian, grid_point, metropolis, mixture, system, with};
 use super::{Row, Trial};
+use crate::measure::exact_bond_shares;
 use crate::measure::{BOND_BINS, bond_bin_edges, grid};
 use crate::model::{Disorder, Init, Model};
 use crate::replica::{Length, Spec};
@@ -134,9 +135,7 @@ fn equilibrium_at_end(case: &str, model: &Model, runs: &[Run]) -> [Row; 2] {
         .map(|bin| runs.iter().map(|run| run.end.histogram[bin]).sum())
         .collect();
     let edges = bond_bin_edges(model);
-    let shares = edges
-        .windows(2)
-        .map(|bin| exact.probability_below(bin[1]) - exact.probability_below(bin[0]));
+    let shares = exact_bond_shares(&exact, &edges).into_iter();
     [
         Row::exact(
             format!("{case}: ⟨V⟩ at the end"),

@@ -117,9 +117,9 @@ pub(super) trait Kernel<const Z: usize>: Sums {
         void: &mut Void<Z>,
     );
 
-    /// Called once for each event, with the place that the next one is likely to survey.
+    /// Called once for each event, with a place that is likely to be surveyed soon.
     #[inline(always)]
-    fn anticipate(&mut self, _grid: &Grid<Z>, _place: impl FnOnce() -> u32) {}
+    fn anticipate(&mut self, _grid: &Grid<Z>, _place: impl FnOnce() -> Option<u32>) {}
 }
 
 /// Work that is compiled once for each kernel. Implementations must be `#[inline(always)]`,

@@ -12,7 +12,7 @@ use super::kernel::{Backend, Job, Kernel, Species};
 use super::{Hop, InstructionSet, Time};
 use crate::model::{Bonds, InitialState, Lattice, Model, Quantiles};
 pub(super) use selection::SavedSelection;
-use selection::Selection;
+
 use state::State;
 
 /// `Z` is the number of directions: 4 on the square lattice and 6 on the cubic one.
@@ -65,7 +65,7 @@ impl<const Z: usize> Job<Z> for Resume<'_, Z> {
         let Self(state, saved) = self;
         state.scale = saved.scale;
         let total = state.weigh_all(&mut kernel);
-        state.selection = Selection::restore(&saved, &state.voids)?;
+        state.selection.restore(&saved, &state.voids)?;
         state.totals.contains(&total).then_some(())
     }
 }

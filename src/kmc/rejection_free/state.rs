@@ -25,8 +25,6 @@ pub(super) struct State<const Z: usize> {
     rate_law: RateLaw,
     unit: f64,
     particles: u32,
-    /// Whether a void can be seen twice around a hop, across the box.
-    is_narrow: bool,
 }
 
 impl<const Z: usize> State<Z> {
@@ -47,7 +45,7 @@ impl<const Z: usize> State<Z> {
             ),
             grid,
             tree: Tree::new(void_sites.len()),
-            selection: Selection::FRESH,
+            selection: Selection::new(model),
             energy,
             temperature: model.temperature,
             scale,
@@ -57,7 +55,6 @@ impl<const Z: usize> State<Z> {
             rate_law: model.rate,
             unit,
             particles: lattice.particles,
-            is_narrow: lattice.shape.sides().iter().any(|&side| side < 6),
         }
     }
 
@@ -72,17 +69,16 @@ impl<const Z: usize> State<Z> {
         let Choice { void, direction } =
             self.selection
                 .choose(kernel, &self.tree, &self.voids, words);
-        let next = self.selection.candidate;
         kernel.anticipate(&self.grid, || {
-            self.grid.neighbour(
-                self.voids[next.void as usize].place,
-                Direction(next.direction.min(Z as u32 - 1) as u8),
-            )
+            let Choice { void, direction } = self.selection.upcoming();
+            Some(self.grid.neighbour(
+                self.voids.get(void as usize)?.place,
+                Direction(direction.min(Z as u32 - 1) as u8),
+            ))
         });
         let before = &self.voids[void as usize];
         let Some(&energy_change) = before.energy_changes.get(direction as usize) else {
             std::hint::cold_path();
-            self.selection.begin_event();
             return None;
         };
         let (left, direction, crowding) =
@@ -90,23 +86,15 @@ impl<const Z: usize> State<Z> {
         let (entered, particle) = self.grid.exchange(self.particles + void, left, direction);
         self.energy += i64::from(energy_change);
 
-        let after = self.reweigh(kernel, void, entered, entered);
-        let (weight, crowding_after) = (after.weight(), after.crowding);
-        self.selection.begin_event();
-        self.selection.reweighed(void, weight);
+        let crowding_after = self.reweigh(kernel, void, entered, entered);
         let mut disturbed = self.grid.disturbed(crowding, crowding_after, direction);
         while disturbed != 0 {
             let other = self
                 .grid
                 .disturbed_label(disturbed.trailing_zeros(), left, entered)
                 - self.particles;
+            self.reweigh(kernel, other, self.voids[other as usize].place, entered);
             disturbed &= disturbed - 1;
-            if !(self.is_narrow && self.selection.changed().contains(&other)) {
-                let weight = self
-                    .reweigh(kernel, other, self.voids[other as usize].place, entered)
-                    .weight();
-                self.selection.reweighed(other, weight);
-            }
         }
         if !self.totals.contains(&self.tree.total()) {
             std::hint::cold_path();
@@ -115,21 +103,17 @@ impl<const Z: usize> State<Z> {
         Some(Hop::new(particle, direction.opposite()))
     }
 
-    /// Recomputes the moves of the void on `place`, after a void has entered `cause`.
+    /// Recomputes the moves of the void on `place`, after a void has entered `cause`, and returns
+    /// its crowding.
     #[inline(always)]
-    fn reweigh(
-        &mut self,
-        kernel: &mut impl Kernel<Z>,
-        void: u32,
-        place: u32,
-        cause: u32,
-    ) -> &Void<Z> {
+    fn reweigh(&mut self, kernel: &mut impl Kernel<Z>, void: u32, place: u32, cause: u32) -> u32 {
         let record = &mut self.voids[void as usize];
         let before = record.weight();
         kernel.survey(&self.grid, &self.law, place, cause, record);
-        self.tree
-            .add(kernel, void, record.weight().wrapping_sub(before));
-        record
+        let after = record.weight();
+        self.tree.add(kernel, void, after.wrapping_sub(before));
+        self.selection.reweighed(void, before, after);
+        record.crowding
     }
 
     /// Recomputes every weight at the present scale, and returns their saturating sum.
@@ -137,12 +121,13 @@ impl<const Z: usize> State<Z> {
     pub fn weigh_all(&mut self, kernel: &mut impl Kernel<Z>) -> u64 {
         self.law = WeightLaw::new(self.rate_law, self.temperature, self.unit, self.scale)
             .succeeding(&self.law);
-        self.selection = Selection::FRESH;
         let mut total = 0_u64;
         for void in 0..self.voids.len() {
             let place = self.voids[void].place;
-            total = total.saturating_add(self.reweigh(kernel, void as u32, place, place).weight());
+            self.reweigh(kernel, void as u32, place, place);
+            total = total.saturating_add(self.voids[void].weight());
         }
+        self.selection.discard();
         total
     }
 

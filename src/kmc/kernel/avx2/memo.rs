@@ -26,18 +26,28 @@ pub(super) struct Memo<const Z: usize> {
 
 impl<const Z: usize> Memo<Z> {
     const MOST_ENTRIES: usize = 1 << 14;
+    /// On a larger lattice, fetching an entry would take longer than computing it.
+    const MOST_PLACES: usize = 1 << 16;
     const TRIAL_EVENTS: usize = 1 << 16;
     const RESTING_EVENTS: usize = 1 << 22;
 
     pub fn new(places: usize) -> Self {
+        let is_worth_it = places <= Self::MOST_PLACES;
         let empty = Entry {
             void: Void::NONE,
 
             surroundings: [[0; Z]; 4],
         };
         Self {
-            entries: vec![empty; places.next_power_of_two().min(Self::MOST_ENTRIES)],
-            is_in_use: true,
+            entries: vec![
+                empty;
+                if is_worth_it {
+                    places.next_power_of_two().min(Self::MOST_ENTRIES)
+                } else {
+                    0
+                }
+            ],
+            is_in_use: is_worth_it,
             events: 0,
             misses: 0,
         }
@@ -60,7 +70,7 @@ impl<const Z: usize> Memo<Z> {
                 Self::RESTING_EVENTS
             }
         {
-            self.is_in_use = 2 * self.misses < self.events;
+            self.is_in_use = 2 * self.misses < self.events && !self.entries.is_empty();
             (self.events, self.misses) = (0, 0);
         }
     }

@@ -9,8 +9,10 @@ mod memo;
 mod sums;
 mod survey;
 
+use std::array::from_fn;
+
 use super::{Job, Species};
-use crate::kmc::grid::Grid;
+use crate::kmc::grid::{Grid, broken_direction};
 use crate::model::{Direction, HashedBonds};
 use crate::sys::on_huge_pages;
 use memo::Memo;
@@ -27,7 +29,9 @@ pub(super) fn is_present() -> bool {
 pub(in crate::kmc) struct Avx2<const Z: usize> {
     /// For each place, the key of its bond in each direction.
     keys: Vec<[u32; Z]>,
-    label_factors: [u32; 2],
+    /// By slot, what the hash multiplies the mover's label by in the bond that it breaks, and in
+    /// the one that it forms. Lanes from Z on have the two swapped.
+    factors: [[[u32; 8]; 2]; 5],
     memo: Memo<Z>,
 }
 
@@ -45,10 +49,15 @@ impl<const Z: usize> Avx2<Z> {
                 .map_or(0, |&site| store.key(site, direction.axis()))
         };
         let keys = (0..grid.sites.len() as u32)
-            .map(|place| std::array::from_fn(|direction| key(place, Direction(direction as u8))));
+            .map(|place| from_fn(|direction| key(place, Direction(direction as u8))));
+        // Of the two factors, a bond that points up an axis gives the mover the first.
+        let factor = |slot, kind: usize, lane: usize| {
+            store.label_factors
+                [(broken_direction::<Z>(slot, lane % Z).index() + lane / Z + kind) % 2]
+        };
         is_present().then(|| Self {
             keys: on_huge_pages(keys.collect()),
-            label_factors: store.label_factors,
+            factors: from_fn(|slot| from_fn(|kind| from_fn(|lane| factor(slot, kind, lane)))),
             memo: Memo::new(grid.sites.len()),
         })
     }

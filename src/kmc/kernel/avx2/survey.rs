@@ -55,8 +55,7 @@ pub(super) struct Vector<'a, const Z: usize, const ONE_BAND: bool> {
     keys: &'a [[u32; Z]],
     memo: &'a mut Memo<Z>,
     quantiles: &'a Quantiles,
-    /// What the hash multiplies the lower site's label by, and the upper one's.
-    label_factors: [u32; 2],
+    factors: &'a [[[u32; 8]; 2]; 5],
     last_particle: __m256i,
     mobile: __m256i,
     lowest: __m256i,
@@ -75,7 +74,7 @@ impl<'a, const Z: usize, const ONE_BAND: bool> Vector<'a, Z, ONE_BAND> {
             keys: &kept.keys,
             memo: &mut kept.memo,
             quantiles: &species.quantiles,
-            label_factors: kept.label_factors,
+            factors: &kept.factors,
             last_particle: lanes([species.particles - 1; 8]),
             mobile: lanes([species.mobile; Z]),
             lowest: lanes([lowest as u32; 8]),
@@ -103,7 +102,11 @@ impl<'a, const Z: usize, const ONE_BAND: bool> Vector<'a, Z, ONE_BAND> {
             let energies = if ONE_BAND {
                 _mm256_add_epi32(_mm256_srlv_epi32(x, self.shift), self.lowest)
             } else {
-                lanes(words(x).map(|word| self.quantiles.energy(word) as u32))
+                let mut values = words(x);
+                for value in &mut values[..if Z == 4 { 8 } else { Z }] {
+                    *value = self.quantiles.energy(*value) as u32;
+                }
+                lanes(values)
             };
             _mm256_andnot_si256(
                 _mm256_cmpgt_epi32(partners[0], self.last_particle),
@@ -145,9 +148,7 @@ impl<'a, const Z: usize, const ONE_BAND: bool> Vector<'a, Z, ONE_BAND> {
         left_behind: __m256i,
     ) -> __m256i {
         let broken = |lane: usize| broken_direction::<Z>(SLOT, lane).index();
-        // Of the two factors, a bond that points up an axis gives the mover the first.
-        let as_broken = lanes::<Z>(from_fn(|lane| self.label_factors[broken(lane) % 2]));
-        let as_formed = lanes::<Z>(from_fn(|lane| self.label_factors[1 - broken(lane) % 2]));
+        let [as_broken, as_formed] = [lanes(self.factors[SLOT][0]), lanes(self.factors[SLOT][1])];
         let formed = lanes::<Z>(from_fn(|lane| broken(lane) as u32 ^ 1));
         let broken_keys = lanes::<Z>(from_fn(|lane| {
             keys.at([Direction(lane as u8)])[broken(lane)]
@@ -167,8 +168,8 @@ impl<'a, const Z: usize, const ONE_BAND: bool> Vector<'a, Z, ONE_BAND> {
             let join = _mm256_permute2x128_si256::<0x20>;
             let both = self.energies(
                 join(broken_keys, formed_keys),
-                [join(movers, movers), join(as_broken, as_formed)],
-                [join(left_behind, met), join(as_formed, as_broken)],
+                [join(movers, movers), as_broken],
+                [join(left_behind, met), as_formed],
             );
             _mm256_zextsi128_si256(_mm_sub_epi32(
                 _mm256_extracti128_si256::<1>(both),
@@ -340,12 +341,14 @@ impl<const Z: usize, const ONE_BAND: bool> Kernel<Z> for Vector<'_, Z, ONE_BAND>
     }
 
     #[inline(always)]
-    fn anticipate(&mut self, grid: &Grid<Z>, place: impl FnOnce() -> u32) {
+    fn anticipate(&mut self, grid: &Grid<Z>, place: impl FnOnce() -> Option<u32>) {
         self.memo.events += 1;
         if self.keys.len() < PLACES_IN_CACHE {
             return;
         }
-        let place = place() as usize;
+        let Some(place) = place().map(|place| place as usize) else {
+            return;
+        };
         // SAFETY: a prefetch is only a hint, and may name any address.
         let fetch = |address: *const u32| unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) };
         let (label, keys) = (

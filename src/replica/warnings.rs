@@ -1,0 +1,127 @@
+//! Specs that can be simulated, but perhaps should not be.
+
+use super::{Spec, Stage};
+use crate::kmc::EngineKind;
+use crate::model::{Disorder, Equilibrium, Init, Model};
+
+impl Spec {
+    /// Reasons to doubt the results of a replica that can be simulated.
+    pub fn warnings(&self) -> Vec<String> {
+        let Model {
+            temperature, shape, ..
+        } = self.model;
+        let distribution = self.model.bond_distribution();
+        let mut warnings = Vec::new();
+        if self.init == Init::Direct {
+            if let Some(condensation) =
+                Equilibrium::condensation_temperature(&distribution, shape.dimension())
+                && temperature <= condensation
+                && self.model.voids().min(self.model.particles()) > 1
+            {
+                warnings.push(format!(
+                    "T = {temperature} is at or below T_v = {condensation:.5}, where the voids can separate into phases; \
+                     the direct start may not have brought them to equilibrium"
+                ));
+            }
+            // The second moment of Z exceeds the first one squared once bonds cost more entropy
+            // than the N! arrangements have.
+            let state = self.model.equilibrium();
+            let entropy_cost = shape.dimension() as f64
+                * (1.0 - self.model.void_fraction)
+                * (state.free_energy() - state.mean())
+                / temperature;
+            let particles = f64::from(self.model.particles());
+            if entropy_cost > libm::lgamma(particles + 1.0) / particles && particles > 1.0 {
+                warnings.push(format!(
+                    "at T = {temperature}, {particles} particles have too few arrangements for one as low in energy as the \
+                     direct start to exist by chance, so the start is not typical of g(V); use a larger size"
+                ));
+            }
+        } else if self.equilibrate == 0.0
+            && self.protocol.is_empty()
+            && self.model.disorder != Disorder::None
+        {
+            warnings.push(
+                "the random start is out of equilibrium and equilibrate is 0, so averages over time origins include the quench"
+                    .into(),
+            );
+        }
+        warnings.extend(self.slow_engine_warning());
+        warnings.extend(self.endless_stage_warnings());
+        warnings.extend(self.unmeasurable_warnings());
+        warnings
+    }
+
+    /// The elementary engine's tries are paced by the fastest hop that could ever occur.
+    fn slow_engine_warning(&self) -> Option<String> {
+        let Model {
+            temperature,
+            rate,
+            shape,
+            ..
+        } = self.model;
+        let tries = f64::from(self.model.voids())
+            * shape.directions() as f64
+            * rate.rate(-self.model.largest_energy_change(), temperature);
+        let tries_per_hop = tries / self.model.estimated_hop_rate(temperature);
+        (self.engine == EngineKind::Elementary && tries_per_hop > 1e4).then(|| {
+            format!("at T = {temperature} the elementary engine needs about {tries_per_hop:.0e} tries for each hop; the rejection-free one samples the same dynamics")
+        })
+    }
+
+    /// What is asked for, but cannot be measured under this protocol.
+    fn unmeasurable_warnings(&self) -> Vec<String> {
+        let (observables, mut warnings) = (&self.observables, Vec::new());
+        if self.protocol.is_empty() {
+            return warnings;
+        }
+        if observables.overlap || observables.non_gaussian || observables.van_hove {
+            warnings.push("overlap, non_gaussian and van_hove are averages over time origins, so under a protocol they will be NaN".into());
+        }
+        let longest = |stage: &Stage| {
+            stage
+                .time
+                .or(stage.until_energy.map(|_| f64::INFINITY))
+                .unwrap_or(0.0)
+        };
+        let end: f64 = self.protocol.stages.iter().map(longest).sum();
+        if let Some(wait) = observables.waiting_times.iter().find(|&&wait| wait >= end) {
+            warnings.push(format!("the protocol ends at {end}, so nothing will be measured from the waiting time {wait}"));
+        }
+        warnings
+    }
+
+    /// A hold that waits for an energy far from both its own equilibrium and all earlier ones.
+    fn endless_stage_warnings(&self) -> impl Iterator<Item = String> {
+        let Model {
+            temperature,
+            shape,
+            void_fraction,
+            ..
+        } = self.model;
+        let distribution = self.model.bond_distribution();
+        let bonds = shape.dimension() as f64 * (1.0 - void_fraction);
+        let noise =
+            4.0 * distribution.largest_magnitude() / f64::from(self.model.particles()).sqrt();
+        let energy_at =
+            move |temperature| bonds * Equilibrium::new(&distribution, temperature).mean();
+        let initial = if self.init == Init::Direct {
+            temperature
+        } else {
+            f64::MAX
+        };
+        let (mut coldest, mut hottest) = (initial.min(temperature), initial);
+        let stages = (1..)
+            .zip(&self.protocol.stages)
+            .zip(self.protocol.temperatures(temperature));
+        stages.filter_map(move |((number, stage), (from, to))| {
+            (coldest, hottest) = (coldest.min(from).min(to), hottest.max(from).max(to));
+            let target = stage.until_energy.filter(|_| stage.time.is_none())?;
+            // Voids attract, which adds up to this share to the bonds.
+            let slack = noise + void_fraction * target.abs();
+            (target < energy_at(coldest) - slack || target > energy_at(hottest) + slack).then(|| {
+                format!("stage {number} may never end: it waits for an energy of {target}, and its equilibrium is {:.4}; give it a time as well", energy_at(to))
+            })
+        })
+    }
+}
