@@ -7,8 +7,8 @@ use anyhow::{Context, Result};
 use super::estimate::{ChiSquared, Estimate};
 use super::systems::{gaussian, grid_point, metropolis, mixture, system, with};
 use super::{Row, Trial};
-use crate::measure::exact_bond_shares;
-use crate::measure::{BOND_BINS, bond_bin_edges, grid};
+
+use crate::measure::{BOND_BINS, bond_bin_edges, exact_bond_shares, grid};
 use crate::model::{Disorder, Init, Model};
 use crate::replica::{Length, Spec};
 

@@ -134,7 +134,7 @@ pub(super) trait Job<const Z: usize> {
 pub(super) enum Backend<const Z: usize> {
     Portable,
     #[cfg(target_arch = "x86_64")]
-    Avx2(avx2::Avx2<Z>),
+    Avx2(Box<avx2::Avx2<Z>>),
 }
 
 impl<const Z: usize> Backend<Z> {
@@ -143,7 +143,8 @@ impl<const Z: usize> Backend<Z> {
     pub fn new(wanted: InstructionSet, bonds: &Bonds, grid: &Grid<Z>) -> Self {
         #[cfg(target_arch = "x86_64")]
         if let (InstructionSet::Avx2, Bonds::Hashed(store)) = (wanted, bonds) {
-            return avx2::Avx2::new(store, grid).map_or(Self::Portable, Self::Avx2);
+            return avx2::Avx2::new(store, grid)
+                .map_or(Self::Portable, |avx2| Self::Avx2(Box::new(avx2)));
         }
         Self::Portable
     }

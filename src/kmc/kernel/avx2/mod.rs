@@ -1,13 +1,14 @@
 //! The kernel on 256-bit vectors, for hashed bonds.
 //!
 //! Intrinsics are safe to call here because a [`Vector`] exists only if the processor has
-//! them. The one unchecked memory access is in [`survey::Window`].
+//! them. The one unchecked memory access is in [`window::Window`].
 #![allow(unsafe_code)]
 
 mod lanes;
 mod memo;
 mod sums;
 mod survey;
+mod window;
 
 use std::array::from_fn;
 

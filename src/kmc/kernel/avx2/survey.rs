@@ -5,6 +5,7 @@ use std::array::from_fn;
 
 use super::lanes::{lanes, wide_words, words};
 use super::memo::{Entry, Memo};
+use super::window::{Window, prefetch};
 use super::{Avx2, sums};
 use crate::kmc::grid::{Grid, broken_direction};
 use crate::kmc::kernel::weight::{EXP2, ROUNDER};
@@ -14,40 +15,6 @@ use crate::model::{Direction, Quantiles, hashed};
 
 /// A larger lattice does not stay in a core's own caches.
 const PLACES_IN_CACHE: usize = 1 << 15;
-
-/// The values within two steps of a place, with one bounds check for them all.
-pub(super) struct Window<'a, T> {
-    centre: *const T,
-    strides: [isize; 3],
-    values: std::marker::PhantomData<&'a [T]>,
-}
-
-impl<'a, T> Window<'a, T> {
-    #[inline(always)]
-    fn new<const Z: usize>(values: &'a [T], grid: &Grid<Z>, place: u32) -> Self {
-        let strides = [1, grid.strides[1] as isize, grid.strides[2] as isize];
-        // A grid's strides grow with the axis.
-        let (place, reach) = (place as usize, 2 * strides[Z / 2 - 1] as usize);
-        assert!(place >= reach && place + reach < values.len());
-        Self {
-            centre: values.as_ptr().wrapping_add(place),
-            strides,
-            values: std::marker::PhantomData,
-        }
-    }
-
-    /// The value that at most two steps lead to.
-    #[inline(always)]
-    fn at<const STEPS: usize>(&self, steps: [Direction; STEPS]) -> &'a T {
-        const { assert!(STEPS <= 2) };
-        let offset: isize = steps
-            .iter()
-            .map(|step| step.sign() as isize * self.strides[step.axis()])
-            .sum();
-        // SAFETY: `new` checked two steps along the longest stride, either way.
-        unsafe { &*self.centre.offset(offset) }
-    }
-}
 
 /// Only [`Avx2::run_with`] makes one, so it proves the instructions.
 pub(super) struct Vector<'a, const Z: usize, const ONE_BAND: bool> {
@@ -349,22 +316,6 @@ impl<const Z: usize, const ONE_BAND: bool> Kernel<Z> for Vector<'_, Z, ONE_BAND>
         let Some(place) = place().map(|place| place as usize) else {
             return;
         };
-        // SAFETY: a prefetch is only a hint, and may name any address.
-        let fetch = |address: *const u32| unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) };
-        let (label, keys) = (
-            grid.labels.as_ptr().wrapping_add(place),
-            self.keys.as_ptr().wrapping_add(place),
-        );
-        fetch(label);
-        fetch(keys.wrapping_sub(1).cast());
-        fetch(keys.wrapping_add(1).cast());
-        fetch(grid.faces.as_ptr().wrapping_add(place).cast());
-        for &stride in &grid.strides[1..Z / 2] {
-            for rows in [-1, 1] {
-                fetch(label.wrapping_offset(rows * stride as isize));
-                fetch(label.wrapping_offset(2 * rows * stride as isize));
-                fetch(keys.wrapping_offset(rows * stride as isize).cast());
-            }
-        }
+        prefetch(grid, self.keys, place);
     }
 }
