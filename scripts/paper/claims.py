@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from enum import Enum
 from itertools import pairwise
 
-import numpy as np
 from results import Estimate, Results, mean
 
 VOID_FRACTION = 0.01
@@ -110,7 +109,7 @@ def return_claims(glass: Results, gas: Results) -> Iterator[Claim]:
         glass.array(f"replicas/{name}", COLDEST, VOID_FRACTION)
         for name in ("returns", "onward", "hops")
     )
-    missing = mean(np.atleast_1d(1 - (returns + onward) / hops))
+    missing = mean(1 - (returns + onward) / hops)
     yield Claim(
         "1 − P_ret − P_2 at T = 0.17", "below 1e−4", str(missing), above(missing.times(-1), -1e-4)
     )

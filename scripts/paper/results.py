@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
+# A replica that has not started gives 0/0, which is then left out as NaN.
+np.seterr(invalid="ignore")
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -87,3 +90,11 @@ class Results:
     def get(self, name: str, temperature: float, void_fraction: float | None = None) -> Estimate:
         value = self.array(name, temperature, void_fraction)
         return Estimate(float(value), float(self.array(f"{name}_err", temperature, void_fraction)))
+
+    def returning_share(self, temperature: float, void_fraction: float) -> Estimate:
+        """P_ret among the hops that had a next one, which a short run does not bias."""
+        returns, onward = (
+            self.array(f"replicas/{name}", temperature, void_fraction)
+            for name in ("returns", "onward")
+        )
+        return mean(returns / (returns + onward))
