@@ -119,18 +119,23 @@ def return_claims(glass: Results, gas: Results) -> Iterator[Claim]:
         yield value_claim(subject, gas.get("p_ret", temperature, 0.99), 0.25, 0.01, is_quick=True)
 
 
+def alpha(results: Results, temperature: float) -> Estimate:
+    """α, but only from all the void fractions that the paper fits."""
+    fitted = [fraction for fraction in results.void_fractions if fraction <= 0.05]
+    is_whole = all(results.get("diffusion", temperature, v).is_known() for v in fitted)
+    return results.get("alpha", temperature) if is_whole else Estimate()
+
+
 def facilitation_claims(grid: Results, shifted: dict[str, Results]) -> Iterator[Claim]:
-    yield value_claim("α at T = 4", grid.get("alpha", HOTTEST), 1, 0.05, is_quick=True)
-    alpha = grid.get("alpha", COLDEST)
-    yield Claim("α at T = 0.17", "2 and beyond", str(alpha), above(alpha, 2))
+    yield value_claim("α at T = 4", alpha(grid, HOTTEST), 1, 0.05, is_quick=True)
+    cold = alpha(grid, COLDEST)
+    yield Claim("α at T = 0.17", "2 and beyond", str(cold), above(cold, 2))
     for shift, results in shifted.items():
-        changes = {t: results.get("alpha", t) - grid.get("alpha", t) for t in results.temperatures}
-        verdicts = {near(change, 0, 0.1) for change in changes.values()} or {Verdict.NO_DATA}
-        worst = next(
-            verdict for verdict in (Verdict.NO, Verdict.NO_DATA, Verdict.YES) if verdict in verdicts
-        )
-        ours = ", ".join(f"{change} at T = {t:g}" for t, change in changes.items())
-        yield Claim(f"Change of α with g shifted by {shift}", "0 ± 0.1", ours or "–", worst)
+        changes = [alpha(results, t) - alpha(grid, t) for t in results.temperatures]
+        largest = Estimate()
+        if changes and all(change.is_known() for change in changes):
+            largest = max(changes, key=lambda change: abs(change.value))
+        yield value_claim(f"Largest change of α with g shifted by {shift}", largest, 0, 0.1)
 
 
 def quench_claims(quench: Results) -> Iterator[Claim]:

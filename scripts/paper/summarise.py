@@ -93,7 +93,7 @@ def values_table(glass: Results, grid: Results) -> str:
         "P_ret": "p_ret",
     }
     rows = (
-        [f"{t:g}", *(glass.get(name, t, v) for name in columns.values()), grid.get("alpha", t)]
+        [f"{t:g}", *(glass.get(name, t, v) for name in columns.values()), claims.alpha(grid, t)]
         for t, v in reversed(glass.points())
     )
     return table(["T", *columns, "α"], rows)
