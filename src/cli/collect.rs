@@ -77,6 +77,7 @@ fn rebuild(run: &RunDir) -> anyhow::Result<()> {
         "{} has no checkpoints to rebuild from, so its results.h5 stays as it is",
         run.path().display()
     );
+    run.set_aside_orphaned_results()?;
     hdf5::write_results(&path, run.settings(), &points)?;
     for replica in run.replicas() {
         hdf5::refresh_trajectory(run, &replica)?;

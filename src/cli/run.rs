@@ -11,7 +11,7 @@ use super::flags::RunFlags;
 use super::progress::{Display, show_seconds};
 use crate::ensemble::{Ending, Job, Launch, Survey, Team, VERIFY_BUDGET};
 use crate::settings::{self, Overrides, Settings, SettingsError};
-use crate::store::{JobNote, Lock, RunDir};
+use crate::store::{JobNote, Lock, RunDir, hdf5};
 
 const RUN_EXAMPLES: &str = "\
 Examples:
@@ -93,6 +93,7 @@ fn conduct(
     }
     let run = RunDir::new(path, plan.settings);
     run.prepare()?;
+    run.set_aside_orphaned_results()?;
 
     let job = Job {
         run: &run,
@@ -114,6 +115,9 @@ fn conduct(
         .walltime
         .map_or(1.0, |walltime| (walltime.as_secs_f64() / 20.0).min(1.0));
     let survey = Survey::of(&run, (VERIFY_BUDGET as f64 * share) as u64);
+    if survey.failures().next().is_some() {
+        refuse_edited_settings(&run)?;
+    }
     announce(&job, &survey, team.ranks());
     let outcome = job.lead(&mut team, survey, &mut Display::new(&launch, job.workers));
     note(
@@ -237,4 +241,19 @@ fn conclude(run: &RunDir, ending: &Ending, took: Duration) -> anyhow::Result<()>
 
 fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// An edited `run.toml` makes good checkpoints look foreign. The results know what it was.
+fn refuse_edited_settings(run: &RunDir) -> anyhow::Result<()> {
+    if let Ok(header) = hdf5::Header::read(&run.results_path())
+        && let Ok(published) = Settings::from_toml(&header.settings)
+    {
+        settings::resolve(
+            Overrides::default().on_top_of(run.settings()),
+            Some(&published),
+            0,
+        )
+        .context("run.toml has been edited; undo that")?;
+    }
+    Ok(())
 }

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::progress::{show_seconds, show_time_left};
 use crate::ensemble::{PointSurvey, Survey, VERIFY_BUDGET};
-use crate::store::{JobNote, Lock, RunDir};
+use crate::store::{JobNote, Lock, RunDir, hdf5};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -110,11 +110,16 @@ impl Status {
             _ if outlook.is_finished() => State::Complete,
             _ => State::Paused,
         };
+        // A job can be killed between its last checkpoint and its results.
+        let has_final_results = || {
+            hdf5::Header::read(&run.results_path())
+                .is_ok_and(|header| header.complete && header.settings == run.settings().to_toml())
+        };
         let workers = note.map(|note| note.workers.max(1));
         let least_seconds_left = outlook.time_left(workers.unwrap_or(1) as f64);
         Ok(Self {
             state,
-            complete: outlook.is_finished(),
+            complete: outlook.is_finished() && (state == State::Complete || has_final_results()),
             hops: outlook.hops,
             replicas: outlook.replicas,
             finished: outlook.finished,
@@ -228,7 +233,7 @@ impl fmt::Display for Status {
         if self.unverified > 0 {
             write!(
                 f,
-                "\n\nOf {} large checkpoints only the start and the length were checked; --verify reads them whole.",
+                "\n\nOf {} large checkpoints only the measurements and the length were checked; --verify reads them whole.",
                 self.unverified
             )?;
         }

@@ -6,7 +6,7 @@ use super::{Outlook, Standing, Tally};
 use crate::store::RunDir;
 
 /// Checkpoints are read to their last byte until this many have been, which takes about a second.
-/// Of the rest, the header, the length and the head are checked.
+/// Of the rest, the header, the length, the head and the moments are checked.
 pub(crate) const VERIFY_BUDGET: u64 = 1 << 30;
 
 pub(crate) struct Survey {

@@ -109,12 +109,13 @@ impl ReplicaFiles {
     }
 
     /// Reads the head, and verifies the whole checkpoint and its frames if they fit in `budget`,
-    /// which is in bytes and shrinks by what was read. The value says whether they did.
+    /// which is in bytes and shrinks by what was read. The value says whether they did. The
+    /// moments are always verified, since they decide which checkpoint the results come from.
     pub fn inspect(&self, budget: &mut u64) -> Result<Option<Found<bool>>, Error> {
         self.newest_good(|file, head| {
             let Some(left) = budget.checked_sub(file.bytes.saturating_add(head.frames.bytes))
             else {
-                return Ok(false);
+                return file.verify(MOMENTS).map(|()| false);
             };
             *budget = left;
             Self::verify(file)?;

@@ -3,6 +3,8 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use rustix::io::Errno;
+
 /// A failure that the user has to act on.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Error {
@@ -73,7 +75,14 @@ impl Fault {
         move |cause| match cause.kind() {
             io::ErrorKind::NotFound => Self::Missing,
             io::ErrorKind::UnexpectedEof => Self::damaged("is cut short"),
-            io::ErrorKind::PermissionDenied => Self::Fatal(Error::Read(path.to_owned(), cause)),
+            // Only a bad block speaks against the file itself. After a time-out, say, falling back
+            // would push a good checkpoint out.
+            _ if Errno::from_io_error(&cause).is_some_and(|errno| {
+                ![Errno::IO, Errno::ISDIR, Errno::BADMSG].contains(&errno)
+            }) =>
+            {
+                Self::Fatal(Error::Read(path.to_owned(), cause))
+            }
             _ => Self::Damaged(format!("cannot be read ({cause})")),
         }
     }
@@ -86,5 +95,25 @@ impl std::fmt::Display for Fault {
             Self::Damaged(reason) => formatter.write_str(reason),
             Self::Fatal(error) => write!(formatter, "cannot be used ({error})"),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_passing_fault_of_the_system_does_not_condemn_the_file() {
+        let fault = |errno: Errno| Fault::reading(Path::new("x"))(errno.into());
+        for errno in [
+            Errno::MFILE,
+            Errno::NOMEM,
+            Errno::TIMEDOUT,
+            Errno::STALE,
+            Errno::ACCESS,
+        ] {
+            assert!(matches!(fault(errno), Fault::Fatal(_)), "{errno}");
+        }
+        assert!(matches!(fault(Errno::IO), Fault::Damaged(_)));
     }
 }

@@ -133,6 +133,32 @@ impl RunDir {
         Ok(())
     }
 
+    /// Keeps results that hold replicas whose checkpoints have gone, as after a purge of scratch
+    /// space: they could not be made again.
+    pub fn set_aside_orphaned_results(&self) -> Result<(), Error> {
+        let is_saved = |replica: &ReplicaFiles| {
+            replica.newest_path().exists() || replica.previous_path().exists()
+        };
+        let (path, saved) = (
+            self.results_path(),
+            self.replicas().filter(is_saved).count(),
+        );
+        let published = super::hdf5::Results::read(&path).map_or(0.0, |results| {
+            results.slice("replicas_started", &[]).iter().sum()
+        });
+        if published > saved as f64 {
+            let now = std::time::UNIX_EPOCH.elapsed().unwrap_or_default();
+            let kept = self.path.join(format!("results-{}.h5", now.as_millis()));
+            fs::rename(&path, &kept).map_err(Error::writing(&kept))?;
+            log::warn!(
+                "the results hold {published} replicas, but only {saved} have a checkpoint; the others \
+                 start from zero, and the old results are kept as {}",
+                kept.display()
+            );
+        }
+        Ok(())
+    }
+
     pub fn path(&self) -> &Path {
         &self.path
     }

@@ -154,3 +154,46 @@ fn tables_are_written_once_and_drawn_again_if_damaged() {
     assert!(fs::read(&tables[0]).unwrap() == good);
     run.assert_undisturbed("--time 1");
 }
+
+#[test]
+fn results_outlive_a_purge_of_their_checkpoints() {
+    let run = Run::new(SMALL);
+    run.go("--time 0.5");
+    let results = fs::read(run.path.join("results.h5")).unwrap();
+    run.files("ckpt")
+        .iter()
+        .for_each(|file| fs::remove_file(file).unwrap());
+    assert_says(
+        &run.go("--time 1"),
+        &["start from zero", "old results are kept"],
+    );
+    assert!(contents(&run.path).values().any(|bytes| *bytes == results));
+}
+
+#[test]
+fn a_job_killed_before_its_results_is_not_complete() {
+    let run = Run::new(SMALL);
+    run.go("--time 0.5");
+    fs::remove_file(run.path.join("results.h5")).unwrap();
+    edit(&run.path.join("job.json"), |bytes| {
+        *bytes = String::from_utf8_lossy(bytes)
+            .replace("true", "false")
+            .into()
+    });
+    assert_eq!(run.status()["complete"], false);
+    run.go("--time 0.5");
+    assert!(run.status()["complete"] == true && run.path.join("results.h5").exists());
+}
+
+#[test]
+fn physics_edited_in_the_stored_settings_is_refused_by_name() {
+    let run = Run::new(SMALL);
+    run.go("--time 0.5");
+    edit(&run.path.join("run.toml"), |bytes| {
+        *bytes = String::from_utf8_lossy(bytes)
+            .replace("seed = 1", "seed = 2")
+            .into()
+    });
+    let printed = exits_with(2, crate::common::dplm("resume").arg(&run.path));
+    assert_says(&printed.stderr, &["run.toml has been edited", "seed"]);
+}

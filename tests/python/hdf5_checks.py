@@ -152,7 +152,7 @@ def state(path, kind):
     assert (
         lattice.shape == tuple(size[::-1])
         and data["rng/dynamics"].any()
-        and data["rng/clock"].any()
+        and 0 < data["rng/events_used"][0] <= 128
     )
     assert_array_equal(lattice[tuple((positions % size).T[::-1])], np.arange(len(positions)))
     assert (lattice >= 0).sum() == len(positions)
