@@ -1,32 +1,47 @@
 //! The thin shim over system calls that have no safe wrapper.
 #![allow(unsafe_code)]
 
-/// Moves a large array onto huge pages where the kernel offers them. Hops touch sites at
-/// random, so with small pages most of the time on a large lattice goes to TLB misses.
+use aligned_vec::AVec;
+
+const HUGE_PAGE: usize = 2 << 20;
+
+/// An array that starts on a cache line, and lies on huge pages if it is large.
+pub(crate) fn aligned<T: Copy>(value: T, length: usize) -> AVec<T> {
+    let mut values = AVec::with_capacity(64, length);
+    advise_huge_pages(values.as_mut_ptr(), length);
+    values.resize(length, value);
+    values
+}
+
+/// Moves a large array onto huge pages.
 pub(crate) fn on_huge_pages<T: Copy>(values: Vec<T>) -> Vec<T> {
-    const HUGE_PAGE: usize = 2 << 20;
-    let bytes = size_of_val(values.as_slice());
-    if bytes < HUGE_PAGE * 2 {
+    if size_of_val(values.as_slice()) < 2 * HUGE_PAGE {
         return values;
     }
-    // The advice only affects pages that have not been touched yet, hence the copy.
-    let mut moved = Vec::<T>::with_capacity(values.len());
+    let mut moved = Vec::with_capacity(values.len());
+    advise_huge_pages(moved.as_mut_ptr(), values.len());
+    moved.extend_from_slice(&values);
+    moved
+}
+
+/// Asks for huge pages in a new allocation; the advice does not affect pages that have been touched.
+/// Hops touch sites at random, so with small pages a large lattice loses much time to TLB misses.
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
+fn advise_huge_pages<T>(allocation: *mut T, length: usize) {
     #[cfg(target_os = "linux")]
     {
-        let start = moved.as_mut_ptr().cast::<u8>();
+        let start = allocation.cast::<u8>();
         let skipped = start.align_offset(HUGE_PAGE);
-        // SAFETY: the range lies inside the new allocation, and this advice never changes the
-        // contents of memory. A refusal only costs speed.
+        let bytes = (length * size_of::<T>()).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+        // SAFETY: this advice never changes the contents of memory. A refusal only costs speed.
         let _ = unsafe {
             rustix::mm::madvise(
-                start.add(skipped).cast(),
-                (bytes - skipped) / HUGE_PAGE * HUGE_PAGE,
+                start.wrapping_add(skipped).cast(),
+                bytes,
                 rustix::mm::Advice::LinuxHugepage,
             )
         };
     }
-    moved.extend_from_slice(&values);
-    moved
 }
 
 /// Under `ulimit -v`, has all threads share one heap. glibc would otherwise reserve 64 MiB of

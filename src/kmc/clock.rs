@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Time;
-use super::draws::{BATCH, Draws, Generators};
+use super::draws::{BATCH, Draws, Generators, Words};
 use crate::model::Stream;
 
 /// How the waiting time between hops is drawn. Both give the same sequence of hops.
@@ -75,13 +75,13 @@ impl Clock {
     }
 
     /// Runs `event` each time one is due up to `until`, at most `most` ≥ 1 times, and returns whether
-    /// `until` was reached. The event gets two random words, and returns the mean wait for the next.
+    /// `until` was reached. The event gets its random words, and returns the mean wait for the next.
     #[inline(always)]
     pub fn run(
         &mut self,
         until: Time,
         mut most: usize,
-        mut event: impl FnMut([u64; 2]) -> f64,
+        mut event: impl FnMut(Words) -> f64,
     ) -> bool {
         let (reading, draws) = (&mut self.reading, &mut *self.draws);
         loop {

@@ -11,8 +11,8 @@ use crate::model::Stream;
 pub(super) const BATCH: usize = 128;
 pub(super) const LANES: usize = 32;
 
-/// Three words for each event of a batch.
-type Rows = [[u64; LANES]; 3 * BATCH / LANES];
+/// Four words for each event of a batch.
+type Rows = [[u64; LANES]; 4 * BATCH / LANES];
 
 /// xoshiro256++ generators that take turns. Each word of their states lies side by side, so
 /// that one vector instruction steps several. As saved, they stand at the start of a batch.
@@ -51,10 +51,18 @@ impl Generators {
     }
 }
 
+/// The words with which an event makes its choices.
+#[derive(Clone, Copy)]
+pub(super) struct Words {
+    pub own: [u64; 3],
+    /// The first word of the next event, unless the batch ends here. It serves only for guesses.
+    pub next: u64,
+}
+
 /// What a batch of events needs.
 #[derive(Clone, Debug)]
 pub(super) struct Draws {
-    /// A word for each event's wait, then two for each event's choice.
+    /// Three runs of words for the events' choices, and one for their waits.
     words: Rows,
     /// The wait after each event, with a mean of 1.
     pub waits: [f64; BATCH],
@@ -75,10 +83,13 @@ impl Draws {
         draws
     }
 
-    /// The words with which an event of this batch makes its choice.
     #[inline(always)]
-    pub fn choice(&self, event: usize) -> [u64; 2] {
-        self.words.as_flattened()[BATCH..].as_chunks().0[event]
+    pub fn choice(&self, event: usize) -> Words {
+        let words = self.words.as_flattened();
+        Words {
+            own: [words[event], words[BATCH + event], words[2 * BATCH + event]],
+            next: words[event + 1],
+        }
     }
 
     /// Draws the next batch. Both clocks use up the same words, so they make the same choices.
@@ -89,7 +100,7 @@ impl Draws {
         if kind == ClockKind::Exponential {
             self.waits
                 .iter_mut()
-                .zip(self.words.as_flattened())
+                .zip(&self.words.as_flattened()[3 * BATCH..])
                 .for_each(|(wait, &bits)| *wait = exponential(bits));
         }
     }
@@ -110,8 +121,8 @@ fn exponential(bits: u64) -> f64 {
     let s = (m - 1.0) / (m + 1.0);
     let series = [11.0, 9.0, 7.0, 5.0, 3.0, 1.0]
         .iter()
-        .fold(2.0 / 13.0, |sum, odd| sum * (s * s) + 2.0 / odd);
-    minus_n * std::f64::consts::LN_2 - s * series
+        .fold(2.0 / 13.0, |sum, odd| (s * s).mul_add(sum, 2.0 / odd));
+    minus_n.mul_add(std::f64::consts::LN_2, -s * series)
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@
 
 use super::clock::Clock;
 use super::engine::Algorithm;
-use super::rejection_free::SavedSelection;
+use super::rejection_free::Selection;
 use super::{Hop, InstructionSet, Time};
 use crate::model::{
     BondStore, Bonds, Direction, InitialState, Lattice, Model, Quantiles, RateLaw, below, uniform,
@@ -62,7 +62,7 @@ impl Elementary {
         energy
     }
 
-    fn try_hop(&mut self, [which, luck]: [u64; 2], highest_rate: f64) -> Option<Hop> {
+    fn try_hop(&mut self, [which, luck, _]: [u64; 3], highest_rate: f64) -> Option<Hop> {
         let shape = self.lattice.shape;
         let tried = below(which, (self.void_sites.len() * shape.directions()) as u64) as usize;
         let (void, direction) = (
@@ -98,7 +98,7 @@ impl Algorithm for Elementary {
     fn run(&mut self, clock: &mut Clock, until: Time, most: usize, log: &mut Vec<Hop>) -> bool {
         let (highest_rate, mean_wait) = (self.highest_rate(), 1.0 / self.event_rate());
         clock.run(until, most, |words| {
-            log.extend(self.try_hop(words, highest_rate));
+            log.extend(self.try_hop(words.own, highest_rate));
             mean_wait
         })
     }
@@ -138,7 +138,7 @@ impl Algorithm for Elementary {
         &mut self.bonds
     }
 
-    fn selection(&self) -> Option<SavedSelection> {
+    fn selection(&self) -> Option<Selection> {
         None
     }
 

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::clock::{Clock, Reading};
 use super::draws::{Generators, LANES};
 use super::elementary::Elementary;
-use super::rejection_free::{RejectionFree, SavedSelection};
+use super::rejection_free::{RejectionFree, Selection};
 use super::{ClockKind, EngineKind, Hop, InstructionSet, Time};
 use crate::model::{BondStore, Bonds, InitialState, Lattice, Model, Purpose, Quantiles, StreamId};
 
@@ -34,7 +34,7 @@ pub(super) trait Algorithm: Send {
     fn bonds(&self) -> &Bonds;
     fn bonds_mut(&mut self) -> &mut Bonds;
     /// What the next choice of a hop depends on, besides the lattice and the random words.
-    fn selection(&self) -> Option<SavedSelection>;
+    fn selection(&self) -> Option<Selection>;
     /// Asks for an instruction set, and returns the one that is now in use.
     fn use_instructions(&mut self, wanted: InstructionSet) -> InstructionSet;
 }
@@ -46,7 +46,7 @@ pub(crate) struct SavedEngine<'a> {
     pub bonds: Cow<'a, Bonds>,
     temperature: f64,
     generators: Generators,
-    selection: Option<SavedSelection>,
+    selection: Option<Selection>,
     clock: Reading,
 }
 
@@ -73,7 +73,9 @@ impl Engine {
         state: InitialState,
         id: StreamId,
     ) -> Result<Self, EngineError> {
-        let algorithm = Self::algorithm(model, kind, state, None)?;
+        let selection = (kind == EngineKind::RejectionFree)
+            .then(|| Selection::new(model.voids(), id.stream(Purpose::Selection)));
+        let algorithm = Self::algorithm(model, state, selection)?;
         let clock = Clock::new(clock, id.stream(Purpose::Dynamics), algorithm.event_rate());
         Ok(Self {
             algorithm,
@@ -109,6 +111,12 @@ impl Engine {
                 selection.is_some() == (kind == EngineKind::RejectionFree),
                 "engine",
             ),
+            (
+                selection
+                    .iter()
+                    .all(|selection| selection.fits(model.voids())),
+                "rates",
+            ),
         ] {
             if !is_sound {
                 return Err(EngineError::Inconsistent(part));
@@ -119,7 +127,7 @@ impl Engine {
             lattice,
             bonds: bonds.into_owned(),
         };
-        let algorithm = Self::algorithm(&model, kind, state, selection)?;
+        let algorithm = Self::algorithm(&model, state, selection)?;
         Ok(Self {
             algorithm,
             clock,
@@ -128,24 +136,26 @@ impl Engine {
         })
     }
 
+    /// Only the rejection-free one has a selection.
     fn algorithm(
         model: &Model,
-        kind: EngineKind,
         state: InitialState,
-        selection: Option<SavedSelection>,
+        selection: Option<Selection>,
     ) -> Result<Box<dyn Algorithm>, EngineError> {
         if state.lattice.is_jammed() {
             return Err(EngineError::Jammed);
         }
-        Ok(match (kind, model.shape.dimension()) {
-            (EngineKind::Elementary, _) => Box::new(Elementary::new(model, state)),
-            (EngineKind::RejectionFree, 2) => {
-                Box::new(RejectionFree::<4>::new(model, state, selection)?)
-            }
-            (EngineKind::RejectionFree, _) => {
-                Box::new(RejectionFree::<6>::new(model, state, selection)?)
-            }
-        })
+        let Some(selection) = &selection else {
+            return Ok(Box::new(Elementary::new(model, state)));
+        };
+        Ok(
+            match (model.shape.dimension(), Selection::roots(model.voids())) {
+                (2, 1) => Box::new(RejectionFree::<4, 1>::new(model, state, selection)),
+                (2, _) => Box::new(RejectionFree::<4, 4>::new(model, state, selection)),
+                (_, 1) => Box::new(RejectionFree::<6, 1>::new(model, state, selection)),
+                (_, _) => Box::new(RejectionFree::<6, 4>::new(model, state, selection)),
+            },
+        )
     }
 
     pub fn save(&self) -> SavedEngine<'_> {
@@ -160,7 +170,7 @@ impl Engine {
         }
     }
 
-    /// Void to the state at time `until`, the one before the first hop later than that, and
+    /// Moves to the state at time `until`, the one before the first hop later than that, and
     /// appends each hop to `log`. Returns false if it stopped short, after `most` events.
     /// Where it stops has no effect on what happens next.
     pub fn advance(&mut self, until: Time, most: usize, log: &mut Vec<Hop>) -> bool {

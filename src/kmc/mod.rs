@@ -2,16 +2,16 @@
 //! They report each hop and know nothing of what is measured.
 
 mod clock;
+mod crowding;
 mod draws;
 mod elementary;
 mod engine;
-mod grid;
 mod kernel;
+mod layout;
 mod rejection_free;
 #[cfg(test)]
 pub(crate) mod tests;
 mod time;
-
 mod tree;
 
 pub use clock::ClockKind;
@@ -65,10 +65,11 @@ pub(crate) fn memory_estimate(model: &Model) -> u64 {
     } * directions;
     // The labels are copied while the engine is saved.
     let per_site = 4 + bond_store;
-    let per_place = 9 + 4 * directions;
-    let per_void = 16 * directions + 8;
-    let memo = 192 * grid::places(model.shape).next_power_of_two().min(1 << 14);
+    let per_cell = 4 + 4 * directions;
+    // The record, its place in the tree and the prefetcher, and its word while that is saved.
+    let per_void = 32 + 5 + 4 + 8;
+    let memo = 2 << 20;
     memo + u64::from(model.shape.sites()) * per_site
-        + grid::places(model.shape) * per_place
+        + layout::cells(model.shape) as u64 * per_cell
         + u64::from(model.voids()) * per_void
 }

@@ -22,8 +22,8 @@ pub(crate) fn seeded(cases: u32) -> Config {
 /// Narrow and wide boxes, from one void to one particle, over the whole range of T.
 pub(crate) fn any_model() -> impl Strategy<Value = Model> {
     let sides = prop_oneof![
-        prop::collection::vec(4..24_u32, 2),
-        prop::collection::vec(4..8_u32, 3)
+        prop::collection::vec(4..40_u32, 2),
+        prop::collection::vec(4..10_u32, 3)
     ];
     let band = |low, high, weight| Band { low, high, weight };
     let distribution = prop::sample::select(vec![
@@ -110,15 +110,17 @@ proptest! {
     #![proptest_config(seeded(150))]
 
     #[test]
-    fn the_vector_kernel_gives_the_bits_of_the_portable_one(model in any_model(), seed: u128) {
-        let [mut vector, mut portable] = [0, 1].map(|_| engine(&model, Init::Random, ClockKind::Exponential, seed));
-        vector.use_instructions(InstructionSet::Avx2);
-        prop_assert_eq!(portable.use_instructions(InstructionSet::Portable), InstructionSet::Portable);
-        for temperature in [model.temperature, 0.3] {
-            vector.set_temperature(temperature);
-            portable.set_temperature(temperature);
-            prop_assert_eq!(run(&mut vector, 2000), run(&mut portable, 2000));
-        }
+    fn the_vector_kernels_give_the_bits_of_the_portable_one(model in any_model(), seed: u128) {
+        let [portable, avx2, avx512] = InstructionSet::ALL.map(|instructions| {
+            let mut engine = engine(&model, Init::Random, ClockKind::Exponential, seed);
+            assert!(engine.use_instructions(instructions) <= instructions);
+            [model.temperature, 0.3].map(|temperature| {
+                engine.set_temperature(temperature);
+                run(&mut engine, 2000)
+            })
+        });
+        prop_assert_eq!(&avx2, &portable);
+        prop_assert_eq!(&avx512, &portable);
     }
 
     #[test]
@@ -134,19 +136,28 @@ proptest! {
 }
 
 #[test]
-fn a_large_cold_lattice_runs_alike_on_both_kernels() {
-    // Large enough to prefetch and to share entries of the memo, and long enough to rest it.
-    let model = Model {
-        shape: "200".parse().unwrap(),
-        temperature: 0.2,
-        void_fraction: 0.03,
-        ..Model::default()
-    };
-    let [mut vector, mut portable] =
-        [0, 1].map(|_| engine(&model, Init::Direct, ClockKind::Exponential, 1));
-    portable.use_instructions(InstructionSet::Portable);
-    for _ in 0..100 {
-        assert_eq!(run(&mut vector, 3000), run(&mut portable, 3000));
+fn large_lattices_run_alike_on_all_kernels() {
+    for (size, temperature, void_fraction) in [
+        // Entries of the memo are shared, and it is kept.
+        ("202", 0.17, 0.01),
+        // It is tried, and then rests while the kernel prefetches.
+        ("201x170", 0.5, 0.02),
+        // The tree has levels under its groups' tops.
+        ("200", 0.2, 0.03),
+        ("35x34x33", 0.3, 0.03),
+    ] {
+        let model = Model {
+            shape: size.parse().unwrap(),
+            temperature,
+            void_fraction,
+            ..Model::default()
+        };
+        let [portable, avx2, avx512] = InstructionSet::ALL.map(|instructions| {
+            let mut engine = engine(&model, Init::Direct, ClockKind::Exponential, 1);
+            engine.use_instructions(instructions);
+            Vec::from_iter((0..40).map(|_| run(&mut engine, 3000)))
+        });
+        assert!(avx2 == portable && avx512 == portable, "{size}");
     }
 }
 

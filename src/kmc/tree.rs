@@ -1,88 +1,194 @@
-//! The rate tree: integer weights under sixteen-way nodes of prefix sums. Integer sums cannot
-//! drift, so the tree always equals a fresh one, and a weight of zero is never chosen.
+//! The rate tree: integer weights under sixteen-way nodes of running sums. Integer sums cannot
+//! drift, so the tree always equals a fresh one, and a weight of zero is never picked.
+//!
+//! The items are dealt into *groups*. Each group holds a random word, by which it nominates one
+//! item, in proportion to the weights as they are now. A pick takes a group's nominee, and replaces
+//! its word. A word has no effect before that, so every pick is exact. Yet the item is known about
+//! as many picks ahead as there are groups, in time to fetch its memory.
+
+use std::array::{from_fn, from_mut, from_ref};
+use std::hint::cold_path;
 
 use super::kernel::Sums;
+use crate::model::below;
 
 pub(super) const WIDTH: usize = 16;
 
-/// The tree counts in whole grains of 2²⁴, so that a node of 32-bit sums fills one cache line.
-/// That loses nothing: weights are rounded up, and a point in the excess chooses no hop.
-const GRAIN_BITS: u32 = 24;
-pub(super) const GRAIN: u64 = 1 << GRAIN_BITS;
+/// The tree counts in whole grains, so that a node of 32-bit sums fills one cache line. That
+/// loses nothing: weights are rounded up, and a point in the excess chooses no hop.
+pub(super) const GRAIN: u64 = 1 << 24;
 
-/// For each child, the grains of the children before it.
+/// For each child, the grains of the children after it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[repr(align(64))]
 pub(super) struct Node(pub [u32; WIDTH]);
 
-impl Node {
-    /// The child that holds `grain`, which then counts from that child's start. Both count from 1.
-    #[inline(always)]
-    fn descend(&self, sums: &impl Sums, grain: &mut u32) -> usize {
-        let child = sums.count_below(self, *grain);
-        *grain -= self.0[child.wrapping_sub(1) % WIDTH];
-        child
-    }
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+struct Group {
+    top: Node,
+    word: u64,
+    grains: u32,
+    /// Meaningless while the group has no grains.
+    nominee: u32,
 }
 
-/// The nodes form a heap: child `c` of node `n` is `16n + 1 + c`. Items take the places after
-/// the last level of nodes.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Tree {
-    /// Node 0, which is kept here and not in its place among the others.
-    root: Node,
-    nodes: Vec<Node>,
+/// A tree with one root holds this many items, and needs no nodes under its groups' tops.
+pub(super) const FEW_ITEMS: usize = WIDTH * WIDTH;
+
+/// The roots stand side by side, as one node over 16·`ROOTS` groups. Within a group the nodes form
+/// a heap: child `c` of node `n` is `16n + 1 + c`, and the items follow the last level of nodes.
+pub(super) struct Tree<const ROOTS: usize> {
+    roots: [Node; ROOTS],
+    groups: [[Group; WIDTH]; ROOTS],
+    /// The nodes from 1 on, each for all groups. Places in the heap count from there.
+    lower: Vec<[[Node; WIDTH]; ROOTS]>,
     first_item: usize,
     total: u64,
+    /// A bit for each group whose nominee is out of date.
+    stale: u64,
+    /// The group that the next pick will probably take.
+    guess: usize,
 }
 
-impl Tree {
-    /// A tree of `items` weights of zero.
-    pub fn new(items: usize) -> Self {
-        let (mut last_level, mut first_item) = (0, 1);
-        while (first_item - last_level) * WIDTH < items {
+impl<const ROOTS: usize> Tree<ROOTS> {
+    const GROUPS: usize = ROOTS * WIDTH;
+
+    /// A tree of `items` weights of zero, with the first word of each group.
+    pub fn new(items: usize, words: &[u64]) -> Self {
+        assert!(ROOTS > 1 || items <= FEW_ITEMS);
+        let (group_items, mut last_level, mut first_item) = (items.div_ceil(Self::GROUPS), 0, 1);
+        while (first_item - last_level) * WIDTH < group_items {
             (last_level, first_item) = (first_item, first_item * WIDTH + 1);
         }
+        let group = |number: usize| Group {
+            word: words[number],
+            ..Group::default()
+        };
         Self {
-            root: Node::default(),
-            nodes: vec![Node::default(); last_level + items.div_ceil(WIDTH)],
-            first_item,
+            roots: [Node::default(); ROOTS],
+            groups: from_fn(|root| from_fn(|child| group(root * WIDTH + child))),
+            lower: vec![[Default::default(); ROOTS]; last_level + group_items.div_ceil(WIDTH) - 1],
+            first_item: first_item - 1,
             total: 0,
+            stale: 0,
+            guess: 0,
         }
     }
 
+    pub fn words(&self) -> Vec<u64> {
+        self.groups
+            .as_flattened()
+            .iter()
+            .map(|group| group.word)
+            .collect()
+    }
+
+    #[cfg(test)]
+    pub fn nodes(&self) -> Vec<Node> {
+        let tops = self.groups.as_flattened().iter().map(|group| &group.top);
+        let lower = self.lower.as_flattened().as_flattened();
+        self.roots
+            .iter()
+            .chain(tops)
+            .chain(lower)
+            .copied()
+            .collect()
+    }
+
+    /// The sum of all grains.
     #[inline(always)]
     pub fn total(&self) -> u64 {
         self.total
     }
 
-    /// Adds `change`, a multiple of [`GRAIN`] modulo 2⁶⁴, to the weight of `item`.
+    /// Picks an item by `word`, and gives its group the `fresh` one. The total must lie between 1
+    /// and 2³¹, and an [`Self::add`] for that item must follow.
+    ///
+    /// `next` is probably the word of the next pick, whose group is guessed now. A processor
+    /// that only has to confirm the guess can start on that hop before it has finished this one.
     #[inline(always)]
-    pub fn add(&mut self, sums: &impl Sums, item: u32, change: u64) {
-        self.total = self.total.wrapping_add(change);
-        let (nodes, change) = (&mut self.nodes[..], (change >> GRAIN_BITS) as u32);
-        let mut before = self.first_item + item as usize - 1;
-        while before >= WIDTH {
-            sums.add_after(&mut nodes[before / WIDTH], before % WIDTH, change);
-            before = before / WIDTH - 1;
+    pub fn pick(&mut self, sums: impl Sums, word: u64, fresh: u64, next: u64) -> u32 {
+        let grain = below(word, self.total) as u32;
+        let mut number = self.guess % Self::GROUPS;
+        let start = self.roots[number / WIDTH].0[number % WIDTH];
+        if grain.wrapping_sub(start) >= self.groups.as_flattened()[number].grains {
+            cold_path();
+            number = sums.count_above(&self.roots, grain) % Self::GROUPS;
         }
-        sums.add_after(&mut self.root, before, change);
+        self.guess = sums.count_above(&self.roots, below(next, self.total) as u32);
+        if ROOTS > 1 && self.stale & (1 << number) != 0 {
+            self.nominate(sums, number);
+        }
+        let group = &mut self.groups.as_flattened_mut()[number];
+        group.word = fresh;
+        group.nominee
     }
 
-    /// The item that holds `point`, and how far into that item's weight the point lies.
-    /// The point is below the total, and the total below 2⁵⁵.
+    /// Adds `change`, modulo 2⁶⁴, to the grains of `item`. A tree with one root nominates at once,
+    /// and returns the new nominee of that item's group.
     #[inline(always)]
-    pub fn find(&self, sums: &impl Sums, point: u64) -> (u32, u64) {
-        let mut grain = (point >> GRAIN_BITS) as u32 + 1;
-
-        let mut place = self.root.descend(sums, &mut grain);
-        while let Some(node) = self.nodes.get(place) {
-            place = place * WIDTH + node.descend(sums, &mut grain);
+    pub fn add(&mut self, sums: impl Sums, item: u32, change: u64) -> Option<u32> {
+        self.total = self.total.wrapping_add(change);
+        let (number, rank) = (item as usize % Self::GROUPS, item as usize / Self::GROUPS);
+        let (group, change) = (&mut self.groups.as_flattened_mut()[number], change as u32);
+        group.grains = group.grains.wrapping_add(change);
+        sums.add_before(&mut self.roots, number, change);
+        if ROOTS == 1 {
+            sums.add_before(from_mut(&mut group.top), rank % WIDTH, change);
+            return Some(self.nominate(sums, number));
         }
-        (
-            (place - self.first_item) as u32,
-            (u64::from(grain - 1) << GRAIN_BITS) | (point % GRAIN),
-        )
+        let mut place = self.first_item + rank;
+        while place >= WIDTH {
+            let parent = place / WIDTH - 1;
+            let node = &mut self.lower[parent].as_flattened_mut()[number];
+            sums.add_before(from_mut(node), place % WIDTH, change);
+            place = parent;
+        }
+        sums.add_before(from_mut(&mut group.top), place, change);
+        self.stale |= 1 << number;
+        None
+    }
+
+    /// Once a few nominees are out of date, renews them and shows each to `visit`. Searches that
+    /// follow one another overlap in the processor. Calling this changes no pick.
+    #[inline(always)]
+    pub fn renominate(&mut self, sums: impl Sums, mut visit: impl FnMut(u32)) {
+        let mut nominees = [0; 4];
+        while ROOTS > 1 && self.stale.count_ones() as usize >= nominees.len() {
+            for nominee in &mut nominees {
+                *nominee = self.nominate(sums, self.stale.trailing_zeros() as usize % Self::GROUPS);
+                self.stale &= self.stale - 1;
+            }
+            for nominee in nominees {
+                visit(nominee);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn nominate(&mut self, sums: impl Sums, number: usize) -> u32 {
+        let group = &mut self.groups.as_flattened_mut()[number];
+        let mut grain = below(group.word, group.grains.into()) as u32;
+        let mut place = group.top.descend(sums, &mut grain);
+        if ROOTS > 1 {
+            while let Some(nodes) = self.lower.get(place) {
+                place =
+                    (place + 1) * WIDTH + nodes.as_flattened()[number].descend(sums, &mut grain);
+            }
+            place = place.wrapping_sub(self.first_item);
+        }
+        group.nominee = (place.wrapping_mul(Self::GROUPS) | number) as u32;
+        group.nominee
+    }
+}
+
+impl Node {
+    /// The child that holds `grain`, which then counts from that child's start.
+    #[inline(always)]
+    fn descend(&self, sums: impl Sums, grain: &mut u32) -> usize {
+        let child = sums.count_above(from_ref(self), *grain) % WIDTH;
+        *grain = grain.wrapping_sub(self.0[child]);
+        child
     }
 }
 
@@ -91,26 +197,45 @@ mod tests {
     use super::*;
     use crate::kmc::kernel::PortableSums;
 
-    #[test]
-    fn every_point_falls_in_the_item_that_a_linear_search_finds() {
-        for items in [1, 15, 16, 17, 256, 257, 4097] {
-            let grains = |item: u32| u64::from((item + 1) % 3);
-            let mut tree = Tree::new(items as usize);
-            for item in 0..items {
-                tree.add(&PortableSums, item, 5 * GRAIN);
-                tree.add(
-                    &PortableSums,
-                    item,
-                    (grains(item) * GRAIN).wrapping_sub(5 * GRAIN),
-                );
-            }
-            let expected: Vec<_> = (0..items)
-                .flat_map(|item| (0..grains(item)).map(move |rest| (item, rest * GRAIN + 7)))
-                .collect();
-            let found: Vec<_> = (0..tree.total() / GRAIN)
-                .map(|grain| tree.find(&PortableSums, grain * GRAIN + 7))
-                .collect();
-            assert_eq!(found, expected);
+    /// The least word that chooses `grain` of so many.
+    fn word_for(grain: u64, grains: u64) -> u64 {
+        (u128::from(grain) << 64).div_ceil(grains.into()) as u64
+    }
+
+    fn check<const ROOTS: usize>(items: u32) {
+        let grains = |item: u32| u64::from((item + 1) % 3);
+        let mut tree = Tree::<ROOTS>::new(items as usize, &[0; 64]);
+        for item in 0..items {
+            tree.add(PortableSums, item, 5);
+            tree.add(PortableSums, item, grains(item).wrapping_sub(5));
         }
+        // The picks go through each group's share of the roots, and its words through its grains.
+        let (mut picks, mut used) = (vec![0; items as usize], [0; 64]);
+        for grain in 0..tree.total() {
+            let group = PortableSums.count_above(&tree.roots, grain as u32);
+            used[group] += 1;
+            let fresh = word_for(used[group], tree.groups.as_flattened()[group].grains.into());
+            let wild_guess = grain.wrapping_mul(0x9e37_79b9_7f4a_7c15);
+            let item = tree.pick(
+                PortableSums,
+                word_for(grain, tree.total()),
+                fresh,
+                wild_guess,
+            );
+            tree.add(PortableSums, item, 0);
+            picks[item as usize] += 1;
+            if grain % 7 == 0 {
+                tree.renominate(PortableSums, |_| {});
+            }
+        }
+        assert!((0..items).map(grains).eq(picks), "{items} items");
+    }
+
+    #[test]
+    fn each_item_is_picked_once_for_each_of_its_grains() {
+        [1, 15, 16, 17, 256].into_iter().for_each(check::<1>);
+        [1, 257, 1024, 1025, 16_384, 16_385, 270_000]
+            .into_iter()
+            .for_each(check::<4>);
     }
 }

@@ -58,11 +58,13 @@ struct Pace {
 impl Correlator {
     pub fn new(model: &Model, hop_time: f64, tracker: &Tracker, four_point: bool) -> Self {
         let particles = f64::from(model.particles());
+        // Where the disorder holds voids back, most hops are undone, and close origins tell the same
+        // story. A hop among many voids costs more, and so pays for more samples.
+        let samples = model.mobility(model.temperature).max(0.25) + 10.0 * model.void_fraction;
         let pace = Pace {
             hop_time,
             probe_hops: (particles / 2.0).clamp(512.0, 4096.0),
-            // A hop among many voids costs more, and so pays for more samples.
-            level_hops: (16.0 * particles / (1.0 + 10.0 * model.void_fraction)).max(256.0),
+            level_hops: (16.0 * particles / samples).max(256.0),
             thinning: 1,
             probe_origins_taken: 0,
         };

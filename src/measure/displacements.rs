@@ -5,19 +5,38 @@ use std::f64::consts::TAU;
 use super::shells::squared_edges;
 use super::{LagMoments, Observables, Shells, WaveMoments, grid};
 
+/// Coordinates that are summed at a time: whole vectors, and few enough to stay in the cache.
+const CHUNK: usize = 6 * 256;
+
+/// A whole number between −128 and 127, counted from the lowest.
+type Short = u8;
+const SHORT_ZERO: i32 = 128;
+
+/// 1 − cos(q·x) and sin(q·x). Aligned, so that one instruction adds both.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(align(16))]
+struct Term([f64; 2]);
+
+impl Term {
+    #[inline(always)]
+    fn add(&mut self, Self(other): Self) {
+        self.0 = [self.0[0] + other[0], self.0[1] + other[1]];
+    }
+}
+
 /// 1 − cos(q·x) and sin(q·x) for whole x: from a table, unless x is huge.
 #[derive(Clone, Debug)]
 pub(super) struct Wave {
     wavelength: f64,
-    table: Box<[[f64; 2]; 2 * Self::REACH]>,
+    table: Box<[Term; 2 * Self::REACH as usize]>,
 }
 
 impl Wave {
-    const REACH: usize = 256;
+    const REACH: i32 = 256;
 
     fn new(wavelength: f64) -> Self {
         let table =
-            std::array::from_fn(|i| Self::compute(wavelength, i as i32 - Self::REACH as i32));
+            std::array::from_fn(|i| Term(Self::compute(wavelength, i as i32 - Self::REACH)));
         Self {
             wavelength,
             table: Box::new(table),
@@ -33,13 +52,15 @@ impl Wave {
 
     #[inline(always)]
     pub fn at(&self, x: i32) -> [f64; 2] {
-        match self
-            .table
-            .get(x.wrapping_add(Self::REACH as i32) as u32 as usize)
-        {
-            Some(&entry) => entry,
+        match self.table.get(x.wrapping_add(Self::REACH) as u32 as usize) {
+            Some(entry) => entry.0,
             None => Self::compute(self.wavelength, x),
         }
+    }
+
+    #[inline(always)]
+    fn at_short(&self, x: Short) -> Term {
+        self.table[usize::from(x) + (Self::REACH - SHORT_ZERO) as usize]
     }
 }
 
@@ -51,7 +72,7 @@ pub(super) struct Tally {
     pub waves: Vec<Wave>,
     squared: f64,
     /// By wave and axis.
-    wave_sums: Vec<[[f64; 2]; 3]>,
+    wave_sums: Vec<[Term; 3]>,
     quartic: Option<f64>,
     displaced: Option<usize>,
     van_hove: Option<VanHove>,
@@ -76,6 +97,34 @@ impl VanHove {
     }
 }
 
+/// Adds each coordinate's `term` to the total of its axis.
+#[inline(always)]
+fn add_terms<T: Copy, const D: usize>(
+    totals: &mut [Term; 3],
+    vectors: &[[T; D]],
+    term: impl Fn(T) -> Term,
+) {
+    let add = |sums: &mut [Term], vector: &[T; D]| {
+        sums.iter_mut()
+            .zip(vector)
+            .for_each(|(sum, &x)| sum.add(term(x)));
+    };
+    // Several sums, so that no addition waits for the one before it.
+    let (mut sums, (runs, rest)) = ([[Term::default(); D]; 4], vectors.as_chunks::<4>());
+    for run in runs {
+        sums.iter_mut()
+            .zip(run)
+            .for_each(|(sums, vector)| add(sums, vector));
+    }
+    rest.iter().for_each(|vector| add(totals, vector));
+    for sums in sums {
+        totals
+            .iter_mut()
+            .zip(sums)
+            .for_each(|(total, sum)| total.add(sum));
+    }
+}
+
 impl Tally {
     pub fn new(dimension: usize, observables: &Observables) -> Self {
         Self {
@@ -86,7 +135,7 @@ impl Tally {
                 .map(|&wavelength| Wave::new(wavelength))
                 .collect(),
             squared: 0.0,
-            wave_sums: vec![[[0.0; 2]; 3]; observables.wavelengths.len()],
+            wave_sums: vec![Default::default(); observables.wavelengths.len()],
             quartic: observables.non_gaussian.then_some(0.0),
             displaced: observables.overlap.then_some(0),
             van_hove: observables.van_hove.then(VanHove::new),
@@ -95,15 +144,16 @@ impl Tally {
 
     /// Adds some particles' displacements, d coordinates at a time.
     pub fn add(&mut self, displacements: &[i32]) {
-        match self.dimension {
-            2 => self.add_vectors::<2>(displacements.as_chunks().0),
-            _ => self.add_vectors::<3>(displacements.as_chunks().0),
+        for chunk in displacements.chunks(CHUNK) {
+            match self.dimension {
+                2 => self.add_vectors::<2>(chunk.as_chunks().0),
+                _ => self.add_vectors::<3>(chunk.as_chunks().0),
+            }
         }
     }
 
     /// Adds every particle's displacement between two sets of positions.
     pub fn add_differences(&mut self, now: &[i32], then: &[i32]) {
-        const CHUNK: usize = 6 * 256;
         let mut displacements = [0; CHUNK];
         for (now, then) in now.chunks(CHUNK).zip(then.chunks(CHUNK)) {
             for (displacement, (now, then)) in displacements.iter_mut().zip(now.iter().zip(then)) {
@@ -120,21 +170,26 @@ impl Tally {
                 .map(|&x| u64::from(x.unsigned_abs()).pow(2))
                 .sum::<u64>()
         };
-        for (which, (wave, totals)) in self.waves.iter().zip(&mut self.wave_sums).enumerate() {
-            let (mut sums, mut squared) = ([[0.0; 2]; D], 0_u64);
-            for vector in vectors {
-                for (sum, &x) in sums.iter_mut().zip(vector) {
-                    let term = wave.at(x);
-                    *sum = [sum[0] + term[0], sum[1] + term[1]];
-                }
-                squared = squared.wrapping_add(squared_length(vector));
-            }
-            for (total, sum) in totals.iter_mut().zip(sums) {
-                *total = [total[0] + sum[0], total[1] + sum[1]];
-            }
-            if which == 0 {
-                self.squared += squared as f64;
-            }
+        // Nearly all displacements are short. As bytes they vectorise well and need no checks.
+        let (mut shorts, mut bits) = ([0; CHUNK], 0);
+        let shorts = &mut shorts[..vectors.len() * D];
+        for (short, x) in shorts.iter_mut().zip(vectors.as_flattened()) {
+            let shifted = x.wrapping_add(SHORT_ZERO) as u32;
+            (*short, bits) = (shifted as Short, bits | shifted);
+        }
+        let waves = self.waves.iter().zip(&mut self.wave_sums);
+        if bits <= Short::MAX.into() {
+            let square = |&short: &Short| (i32::from(short) - SHORT_ZERO).pow(2);
+            self.squared += f64::from(shorts.iter().map(square).sum::<i32>());
+            waves.for_each(|(wave, totals)| {
+                add_terms(totals, shorts.as_chunks::<D>().0, |x| wave.at_short(x))
+            });
+        } else {
+            self.squared += vectors
+                .iter()
+                .map(|vector| squared_length(vector) as f64)
+                .sum::<f64>();
+            waves.for_each(|(wave, totals)| add_terms(totals, vectors, |x| Term(wave.at(x))));
         }
 
         let lengths = || vectors.iter().map(squared_length);
@@ -169,7 +224,7 @@ impl Tally {
         lag.squared += times * std::mem::take(&mut self.squared) / count;
         lag.waves.resize(self.waves.len(), WaveMoments::default());
         for (moments, sums) in lag.waves.iter_mut().zip(&mut self.wave_sums) {
-            let sums = std::mem::take(sums);
+            let sums = std::mem::take(sums).map(|sum| sum.0);
             let loss = sums.iter().map(|[real, _]| real).sum::<f64>() / (count * axes);
             moments.loss += times * loss;
             moments.loss_squared += times * loss * loss;
@@ -198,6 +253,35 @@ impl Tally {
                     .for_each(|(total, count)| *total += weight * count);
             }
             counts.fill(0);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn short_and_long_displacements_add_up_as_defined() {
+        for longest in [
+            0, 1, 127, 128, 129, 256, 257, 70_000, -128, -129, -257, -70_000,
+        ] {
+            // More than one chunk, and only the last holds the longest.
+            let mut displacements: Vec<i32> = (0..2 * 1003).map(|i| i % 7 - 3).collect();
+            displacements[2001] = longest;
+            let (mut tally, mut lag) = (
+                Tally::new(2, &Observables::default()),
+                LagMoments::default(),
+            );
+            tally.add(&displacements);
+            tally.finish(0, 1, 1003, 0, &mut lag);
+
+            let mean = |term: fn(f64) -> f64| {
+                displacements.iter().map(|&x| term(x.into())).sum::<f64>() / 1003.0
+            };
+            assert_eq!(lag.squared, mean(|x| x * x), "{longest}");
+            let loss = mean(|x| 1.0 - (TAU * x / 10.0).cos()) / 2.0;
+            assert!((lag.waves[0].loss - loss).abs() < 1e-12, "{longest}");
         }
     }
 }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::displacements::Tally;
+use super::tracker::add_step;
 use super::{LagMoments, Tracker};
 use crate::kmc::Hop;
 
@@ -30,22 +31,29 @@ impl Probe {
     }
 
     pub fn follow(&mut self, hops: &[Hop]) {
+        match self.dimension {
+            2 => self.step::<2>(hops),
+            _ => self.step::<3>(hops),
+        }
+    }
+
+    fn step<const D: usize>(&mut self, hops: &[Hop]) {
         // Room for every hop to be a first one, so that the loop needs no branch on that.
         let mut count = self.hopped.len();
         self.hopped.resize(count + hops.len(), 0);
-        self.displacements
-            .resize((count + hops.len()) * self.dimension, 0);
-        for hop in hops {
-            let place = &mut self.places[hop.particle()];
+        self.displacements.resize((count + hops.len()) * D, 0);
+        let (places, hopped) = (&mut self.places[..], &mut self.hopped[..]);
+        let displacements = self.displacements.as_chunks_mut::<D>().0;
+        for &hop in hops {
+            let place = &mut places[hop.particle()];
             let is_first = *place == 0;
-            self.hopped[count] = hop.particle() as u32;
+            hopped[count] = hop.particle() as u32;
             count += usize::from(is_first);
             *place = std::hint::select_unpredictable(is_first, count as u32, *place);
-            self.displacements[(*place as usize - 1) * self.dimension + hop.direction().axis()] +=
-                hop.direction().sign();
+            add_step(&mut displacements[*place as usize - 1], hop);
         }
         self.hopped.truncate(count);
-        self.displacements.truncate(count * self.dimension);
+        self.displacements.truncate(count * D);
     }
 
     pub fn sample(&self, tally: &mut Tally, index: i32, weight: u64, lag: &mut LagMoments) {

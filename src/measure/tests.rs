@@ -169,7 +169,8 @@ fn every_lag_is_the_brute_force_sum_over_a_regular_grid_of_origins() {
                     .step_by(3)
                     .find(|&last| last >= index)
                     .unwrap();
-                grid::time(longest_of_level).max(16.0 * particles / 1.5 * hop_time)
+                let samples = spec.model.mobility(0.4) + 0.5;
+                grid::time(longest_of_level).max(16.0 * particles / samples * hop_time)
             };
             let origins = (0..)
                 .map(|n| f64::from(n) * spacing)

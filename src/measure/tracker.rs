@@ -8,17 +8,25 @@ use crate::sys::on_huge_pages;
 
 const NOT_MOVED: u8 = u8::MAX;
 
-/// The step in each direction. With eight entries, no three bits can fall outside.
-const STEPS: [[i32; 3]; 8] = [
-    [1, 0, 0],
-    [-1, 0, 0],
-    [0, 1, 0],
-    [0, -1, 0],
-    [0, 0, 1],
-    [0, 0, -1],
-    [0; 3],
-    [0; 3],
-];
+/// Moves a position by one hop.
+#[inline(always)]
+pub(super) fn add_step<const D: usize>(position: &mut [i32; D], hop: Hop) {
+    // With eight entries, no three bits can fall outside.
+    const STEPS: [[i32; 4]; 8] = [
+        [1, 0, 0, 0],
+        [-1, 0, 0, 0],
+        [0, 1, 0, 0],
+        [0, -1, 0, 0],
+        [0, 0, 1, 0],
+        [0, 0, -1, 0],
+        [0; 4],
+        [0; 4],
+    ];
+    let step = &STEPS[hop.direction().index()];
+    for (coordinate, step) in position.iter_mut().zip(step) {
+        *coordinate = coordinate.wrapping_add(*step);
+    }
+}
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Tracker {
@@ -83,16 +91,11 @@ impl Tracker {
         let way_back = &mut self.way_back[..];
         let positions = &mut self.positions.as_chunks_mut::<D>().0[..way_back.len()];
         let mut returns = 0;
-        for hop in hops {
-            let direction = hop.direction();
-            for (coordinate, step) in positions[hop.particle()]
-                .iter_mut()
-                .zip(&STEPS[direction.index()])
-            {
-                *coordinate = coordinate.wrapping_add(*step);
-            }
-            let undoing = std::mem::replace(&mut way_back[hop.particle()], direction.opposite().0);
-            returns += u64::from(undoing == direction.0);
+        for &hop in hops {
+            add_step(&mut positions[hop.particle()], hop);
+            let undoing =
+                std::mem::replace(&mut way_back[hop.particle()], hop.direction().opposite().0);
+            returns += u64::from(undoing == hop.direction().0);
         }
         returns
     }

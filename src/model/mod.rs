@@ -111,14 +111,19 @@ impl Model {
     /// Hops per unit time in equilibrium at `temperature`. Exact for activated rates and
     /// isolated voids; otherwise an estimate, good to a small factor.
     pub fn estimated_hop_rate(&self, temperature: f64) -> f64 {
-        let distribution = self.bond_distribution();
-        let free_energy = |t: f64| Equilibrium::new(&distribution, t).free_energy();
         let directions = self.shape.directions() as f64;
-        let barrier =
-            (directions - 1.0) * (free_energy(2.0 * temperature) - free_energy(temperature));
         let pairs = f64::from(self.voids()) * f64::from(self.particles()) * directions
             / f64::from(self.shape.sites() - 1);
-        pairs * self.rate.rate(0.0, temperature) * libm::exp(-barrier / temperature)
+        pairs * self.rate.rate(0.0, temperature) * self.mobility(temperature)
+    }
+
+    /// The factor, at most 1, by which the disorder lowers that rate.
+    pub(crate) fn mobility(&self, temperature: f64) -> f64 {
+        let distribution = self.bond_distribution();
+        let free_energy = |t: f64| Equilibrium::new(&distribution, t).free_energy();
+        let bonds = (self.shape.directions() - 1) as f64;
+        let barrier = bonds * (free_energy(2.0 * temperature) - free_energy(temperature));
+        libm::exp(-barrier / temperature)
     }
 
     /// Refuses a model that cannot be simulated.

@@ -12,6 +12,7 @@ pub(crate) enum Purpose {
     Voids = 0,
     Bonds = 1,
     Dynamics = 2,
+    Selection = 3,
 }
 
 /// The root of all of one replica's randomness.

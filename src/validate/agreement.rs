@@ -21,6 +21,7 @@ pub(super) fn kernels(trial: &Trial<'_>) -> Result<Vec<Row>> {
         ("T = 0.25", square(|_| {})?),
         ("T = 0.05", system("30x20", 0.05, 6)?),
         ("φ_v = 0.4", system("30x20", 0.25, 240)?),
+        ("many voids", system("60x50", 0.3, 1100)?),
         ("cubic", system("10x8x6", 0.3, 12)?),
         ("Metropolis", square(metropolis)?),
         ("mixture g", square(mixture)?),
@@ -35,7 +36,14 @@ pub(super) fn kernels(trial: &Trial<'_>) -> Result<Vec<Row>> {
                 replica.run(length)?;
                 anyhow::Ok((replica.moments(), replica.view().occupants()))
             };
-            Ok(outcome(vector)? != outcome(InstructionSet::Portable)?)
+            let portable = outcome(InstructionSet::Portable)?;
+            for instructions in InstructionSet::ALL {
+                let is_vector = instructions != InstructionSet::Portable;
+                if is_vector && instructions <= vector && outcome(instructions)? != portable {
+                    return Ok(true);
+                }
+            }
+            Ok(false)
         })?;
         let count = differ.iter().filter(|&&differs| differs).count();
         let quantity = format!("{case}: runs that differ, of {}", differ.len());

@@ -1,86 +1,21 @@
 //! The arithmetic of one hop, in a portable and a vector form that give the same bits.
 
-#[cfg(target_arch = "x86_64")]
-mod avx2;
+mod instructions;
 mod portable;
+mod records;
+#[cfg(target_arch = "x86_64")]
+mod vector;
 mod weight;
 
-use std::fmt;
-
-use super::grid::Grid;
-use super::tree::{GRAIN, Node};
+use super::layout::{Around, Layout};
+use super::tree::Node;
 use crate::model::{Bonds, Quantiles};
+pub use instructions::InstructionSet;
 use portable::Portable;
 #[cfg(test)]
 pub(super) use portable::PortableSums;
+pub(super) use records::{Survey, Void};
 pub(super) use weight::WeightLaw;
-
-/// The instructions that the kernel runs on. They change its speed and nothing else.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum InstructionSet {
-    /// Plain code, for any processor.
-    Portable,
-    /// 256-bit vectors, on x86-64 processors since about 2013.
-    Avx2,
-}
-
-impl InstructionSet {
-    /// The fastest that this processor has, or portable if `DPLM_PORTABLE` is set to 1.
-    pub fn fastest() -> Self {
-        let is_forbidden = std::env::var_os("DPLM_PORTABLE").is_some_and(|value| value == "1");
-        #[cfg(target_arch = "x86_64")]
-        let has_avx2 = avx2::is_present();
-        #[cfg(not(target_arch = "x86_64"))]
-        let has_avx2 = false;
-        if has_avx2 && !is_forbidden {
-            Self::Avx2
-        } else {
-            Self::Portable
-        }
-    }
-}
-
-impl fmt::Display for InstructionSet {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(match self {
-            Self::Portable => "portable",
-            Self::Avx2 => "avx2",
-        })
-    }
-}
-
-/// A void and what it can do, by direction.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(C, align(32))]
-pub(super) struct Void<const Z: usize> {
-    /// The running sum of the moves' weights.
-    pub weights: [u64; Z],
-    /// ΔE of each move, or 0 where there is none.
-    pub energy_changes: [i32; Z],
-    /// Where the void is.
-    pub place: u32,
-    /// The mask of other voids within two steps; see [`Grid::crowding`].
-    pub crowding: u32,
-    /// That of the [`WeightLaw`] that the weights follow.
-    pub edition: u64,
-}
-
-impl<const Z: usize> Void<Z> {
-    pub const NONE: Self = Self {
-        weights: [0; Z],
-        energy_changes: [0; Z],
-        place: 0,
-        crowding: 0,
-        edition: 0,
-    };
-
-    /// The void's weight in the tree: that of all its moves, rounded up to whole grains.
-    #[inline(always)]
-    pub fn weight(&self) -> u64 {
-        (self.weights[Z - 1] + (GRAIN - 1)) & !(GRAIN - 1)
-    }
-}
 
 /// What a kernel needs to know besides the bonds.
 #[derive(Clone, Debug)]
@@ -92,34 +27,47 @@ pub(super) struct Species {
     pub quantiles: Quantiles,
 }
 
-/// Searching and updating runs of prefix sums whose top bits are clear.
-pub(super) trait Sums {
-    /// How many of `sums` are at most `target`.
-    fn count_up_to<const N: usize>(&self, sums: &[u64; N], target: u64) -> usize;
+/// Searching and updating running sums whose top bits are clear.
+pub(super) trait Sums: Copy {
+    /// How many of the rising `sums` are at most `target`.
+    fn count_up_to<const N: usize>(self, sums: &[u64; N], target: u64) -> usize;
 
-    /// How many of a node's sums are below `target`.
-    fn count_below(&self, node: &Node, target: u32) -> usize;
+    /// How many sums of at most four nodes are above `target`.
+    fn count_above<const N: usize>(self, nodes: &[Node; N], target: u32) -> usize;
 
-    /// Adds `change` to the sums after `child`'s.
-    fn add_after(&self, node: &mut Node, child: usize, change: u32);
+    /// Adds `change` to the sums before `child`'s, which is counted through at most four nodes.
+    fn add_before<const N: usize>(self, nodes: &mut [Node; N], child: usize, change: u32);
 }
 
 /// The rates around one void, which has `Z` neighbours.
-pub(super) trait Kernel<const Z: usize>: Sums {
-    /// Fills in the record of the void on `place`, after a void has entered `cause`. The cause
-    /// only helps a kernel to find a result that it has had before.
+pub(super) trait Kernel<const Z: usize> {
+    type Sums: Sums;
+
+    fn sums(&self) -> Self::Sums;
+
+    /// The moves of the void in the middle of `around`, given the label in each cell. Its
+    /// [`Void::hint`] only helps a kernel to find a result that it has had before.
     fn survey(
         &mut self,
-        grid: &Grid<Z>,
+        labels: &[u32],
+        around: Around<'_, Z>,
         law: &WeightLaw,
-        place: u32,
-        cause: u32,
-        void: &mut Void<Z>,
-    );
+        hint: u16,
+    ) -> &Survey<Z>;
 
-    /// Called once for each event, with a place that is likely to be surveyed soon.
+    /// Whether [`Self::anticipate`] does anything.
     #[inline(always)]
-    fn anticipate(&mut self, _grid: &Grid<Z>, _place: impl FnOnce() -> Option<u32>) {}
+    fn anticipates(&self) -> bool {
+        false
+    }
+
+    /// Says that a void has a new move.
+    #[inline(always)]
+    fn note_plan(&mut self, _voids: &[Void], _number: u32) {}
+
+    /// Says that a void will probably make its move soon. There may be none of this number.
+    #[inline(always)]
+    fn anticipate(&mut self, _labels: &[u32], _voids: &[Void], _number: u32) {}
 }
 
 /// Work that is compiled once for each kernel. Implementations must be `#[inline(always)]`,
@@ -134,17 +82,18 @@ pub(super) trait Job<const Z: usize> {
 pub(super) enum Backend<const Z: usize> {
     Portable,
     #[cfg(target_arch = "x86_64")]
-    Avx2(Box<avx2::Avx2<Z>>),
+    Vector(Box<vector::Workshop<Z>>),
 }
 
 impl<const Z: usize> Backend<Z> {
     /// The vector kernel if it is wanted, and can serve these bonds on this processor.
     #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
-    pub fn new(wanted: InstructionSet, bonds: &Bonds, grid: &Grid<Z>) -> Self {
+    pub fn new(wanted: InstructionSet, bonds: &Bonds, layout: &Layout<Z>, voids: usize) -> Self {
         #[cfg(target_arch = "x86_64")]
-        if let (InstructionSet::Avx2, Bonds::Hashed(store)) = (wanted, bonds) {
-            return avx2::Avx2::new(store, grid)
-                .map_or(Self::Portable, |avx2| Self::Avx2(Box::new(avx2)));
+        if let Bonds::Hashed(store) = bonds
+            && let Some(workshop) = vector::Workshop::new(wanted, store, layout, voids)
+        {
+            return Self::Vector(Box::new(workshop));
         }
         Self::Portable
     }
@@ -153,15 +102,24 @@ impl<const Z: usize> Backend<Z> {
         match self {
             Self::Portable => InstructionSet::Portable,
             #[cfg(target_arch = "x86_64")]
-            Self::Avx2(_) => InstructionSet::Avx2,
+            Self::Vector(workshop) => workshop.instructions(),
         }
     }
 
     pub fn run<J: Job<Z>>(&mut self, bonds: &mut Bonds, species: &Species, job: J) -> J::Output {
         match self {
-            Self::Portable => job.run(Portable { bonds, species }),
+            Self::Portable => job.run(Portable::new(bonds, species)),
             #[cfg(target_arch = "x86_64")]
-            Self::Avx2(avx2) => avx2.run(species, job),
+            Self::Vector(workshop) => workshop.run(species, job),
+        }
+    }
+
+    /// Lets a kernel judge its memo by the hops that it has made since the last call.
+    #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+    pub fn review(&mut self, hops: usize) {
+        #[cfg(target_arch = "x86_64")]
+        if let Self::Vector(workshop) = self {
+            workshop.review(hops);
         }
     }
 }

@@ -1,36 +1,45 @@
 //! The kernel in plain code, for any processor and any bond store.
 
-use super::{Kernel, Species, Sums, Void, WeightLaw};
-use crate::kmc::grid::Grid;
-use crate::kmc::tree::Node;
+use super::{Kernel, Species, Sums, Survey, WeightLaw};
+use crate::kmc::crowding::{step, surroundings};
+use crate::kmc::layout::Around;
+use crate::kmc::tree::{Node, WIDTH};
 use crate::model::{BondStore, Bonds, Direction};
 
-pub(super) struct Portable<'a> {
-    pub bonds: &'a mut Bonds,
-    pub species: &'a Species,
+pub(super) struct Portable<'a, const Z: usize> {
+    bonds: &'a mut Bonds,
+    species: &'a Species,
+    latest: Survey<Z>,
 }
 
-impl Portable<'_> {
-    /// The energy of `particle`'s bonds if it were on `place`, leaving out the direction of the
-    /// other end of its hop.
-    fn energy_at<const Z: usize>(
+impl<'a, const Z: usize> Portable<'a, Z> {
+    pub fn new(bonds: &'a mut Bonds, species: &'a Species) -> Self {
+        Self {
+            bonds,
+            species,
+            latest: Survey::NONE,
+        }
+    }
+
+    /// The energy of `particle`'s bonds if it were in the middle of `around`, leaving out the
+    /// direction of the other end of its hop.
+    fn energy_at(
         &mut self,
-        grid: &Grid<Z>,
+        labels: &[u32],
+        around: Around<'_, Z>,
         particle: u32,
-        place: u32,
         skipped: Direction,
     ) -> i32 {
-        let mut energy = 0;
+        let (layout, mut energy) = (around.layout(), 0);
+        let here = layout.site_of(around.place);
         for direction in directions::<Z>().filter(|&direction| direction != skipped) {
-            let neighbour = grid.neighbour(place, direction);
-            let partner = grid.label(neighbour);
+            let partner = labels[around.cell(step(direction)) as usize];
             if partner < self.species.particles {
-                let (here, there) = (grid.sites[place as usize], grid.sites[neighbour as usize]);
-                energy += self.species.quantiles.energy(self.bonds.word_towards(
-                    direction,
-                    (here, particle),
-                    (there, partner),
-                ));
+                let there = layout.site_of(layout.step(around.place, direction));
+                let word = self
+                    .bonds
+                    .word_towards(direction, (here, particle), (there, partner));
+                energy += self.species.quantiles.energy(word);
             }
         }
         energy
@@ -41,58 +50,65 @@ fn directions<const Z: usize>() -> impl Iterator<Item = Direction> {
     (0..Z as u8).map(Direction)
 }
 
-impl<const Z: usize> Kernel<Z> for Portable<'_> {
-    fn survey(&mut self, grid: &Grid<Z>, law: &WeightLaw, place: u32, _: u32, void: &mut Void<Z>) {
-        *void = Void {
-            place,
-            crowding: grid.crowding(place, self.species.particles),
-            edition: law.edition,
-            ..Void::NONE
-        };
-        let mut total = 0;
+impl<const Z: usize> Kernel<Z> for Portable<'_, Z> {
+    type Sums = PortableSums;
+
+    fn sums(&self) -> PortableSums {
+        PortableSums
+    }
+
+    fn survey(
+        &mut self,
+        labels: &[u32],
+        around: Around<'_, Z>,
+        law: &WeightLaw,
+        _: u16,
+    ) -> &Survey<Z> {
+        let (layout, mut weights, mut energy_changes) = (around.layout(), [0; Z], [0; Z]);
         for direction in directions::<Z>() {
-            let neighbour = grid.neighbour(place, direction);
-            let mover = grid.label(neighbour);
+            let mover = labels[around.cell(step(direction)) as usize];
             if mover < self.species.mobile {
-                let change = self.energy_at(grid, mover, place, direction)
-                    - self.energy_at(grid, mover, neighbour, direction.opposite());
-                void.energy_changes[direction.index()] = change;
-                total += law.weight(change);
+                let start = layout.around(layout.step(around.place, direction));
+                let change = self.energy_at(labels, around, mover, direction)
+                    - self.energy_at(labels, start, mover, direction.opposite());
+                energy_changes[direction.index()] = change;
+                weights[direction.index()] = law.weight(change);
             }
-            void.weights[direction.index()] = total;
         }
+        let is_void = |&offset| labels[around.cell(offset) as usize] >= self.species.particles;
+        let bits = surroundings::<Z>().iter().rev().map(is_void);
+        let crowding = bits.fold(0, |mask, bit| (mask << 1) | u32::from(bit));
+        self.latest = Survey::new(weights, energy_changes, crowding);
+        &self.latest
     }
 }
 
-/// The sums need none of the kernel's state.
-pub(in crate::kmc) trait PlainSums {}
-
-impl PlainSums for Portable<'_> {}
-
-#[cfg(test)]
+#[derive(Clone, Copy)]
 pub(in crate::kmc) struct PortableSums;
 
-#[cfg(test)]
-impl PlainSums for PortableSums {}
-
-impl<T: PlainSums> Sums for T {
+impl Sums for PortableSums {
     #[inline(always)]
-    fn count_up_to<const N: usize>(&self, sums: &[u64; N], target: u64) -> usize {
+    fn count_up_to<const N: usize>(self, sums: &[u64; N], target: u64) -> usize {
         sums.iter().filter(|&&sum| sum <= target).count()
     }
 
     #[inline(always)]
-    fn count_below(&self, node: &Node, target: u32) -> usize {
-        node.0
-            .iter()
-            .map(|&sum| u32::from(sum < target))
-            .sum::<u32>() as usize
+    fn count_above<const N: usize>(self, nodes: &[Node; N], target: u32) -> usize {
+        let above = |node: &Node| {
+            node.0
+                .iter()
+                .map(|&sum| u32::from(sum > target))
+                .sum::<u32>()
+        };
+        nodes.iter().map(above).sum::<u32>() as usize
     }
 
     #[inline(always)]
-    fn add_after(&self, node: &mut Node, child: usize, change: u32) {
-        for (other, sum) in (0..).zip(&mut node.0) {
-            *sum = sum.wrapping_add(if other > child as u32 { change } else { 0 });
+    fn add_before<const N: usize>(self, nodes: &mut [Node; N], child: usize, change: u32) {
+        for (first, node) in (0..).step_by(WIDTH).zip(nodes) {
+            for (other, sum) in (first..).zip(&mut node.0) {
+                *sum = sum.wrapping_add(if other < child as u32 { change } else { 0 });
+            }
         }
     }
 }

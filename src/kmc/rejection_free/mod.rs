@@ -7,72 +7,56 @@ mod state;
 mod tests;
 
 use super::clock::Clock;
-use super::engine::{Algorithm, EngineError};
+use super::crowding::step;
+use super::engine::Algorithm;
 use super::kernel::{Backend, Job, Kernel, Species};
 use super::{Hop, InstructionSet, Time};
 use crate::model::{Bonds, InitialState, Lattice, Model, Quantiles};
-pub(super) use selection::SavedSelection;
+pub(super) use selection::Selection;
 
 use state::State;
 
 /// `Z` is the number of directions: 4 on the square lattice and 6 on the cubic one.
-pub(super) struct RejectionFree<const Z: usize> {
+/// `ROOTS` is that of [`Selection::roots`].
+pub(super) struct RejectionFree<const Z: usize, const ROOTS: usize> {
     bonds: Bonds,
     species: Species,
     backend: Backend<Z>,
-    state: State<Z>,
+    state: State<Z, ROOTS>,
 }
 
-impl<const Z: usize> RejectionFree<Z> {
+impl<const Z: usize, const ROOTS: usize> RejectionFree<Z, ROOTS> {
     /// With a saved selection, the engine goes on exactly as the one that it came from.
-    pub fn new(
-        model: &Model,
-        mut initial: InitialState,
-        saved: Option<SavedSelection>,
-    ) -> Result<Self, EngineError> {
+    pub fn new(model: &Model, mut initial: InitialState, selection: &Selection) -> Self {
         let quantiles = Quantiles::new(&model.bond_distribution());
         let energy = initial.energy(&quantiles);
         let InitialState { lattice, mut bonds } = initial;
-        let mut state = State::unweighed(model, &lattice, energy, quantiles.unit());
+        let mut state = State::unweighed(model, &lattice, selection, energy, quantiles.unit());
         let species = Species {
             particles: lattice.particles,
             mobile: lattice.mobile,
             quantiles,
         };
-        let mut backend = Backend::new(InstructionSet::fastest(), &bonds, &state.grid);
-        match saved {
-            None => backend.run(&mut bonds, &species, Rescale(&mut state)),
-            Some(saved) => backend
-                .run(&mut bonds, &species, Resume(&mut state, saved))
-                .ok_or(EngineError::Inconsistent("rates"))?,
-        }
-        Ok(Self {
+        drop(lattice);
+        let mut backend = Backend::new(
+            InstructionSet::fastest(),
+            &bonds,
+            &state.layout,
+            state.voids.len(),
+        );
+        backend.run(&mut bonds, &species, Rescale(&mut state));
+        Self {
             bonds,
             species,
             backend,
             state,
-        })
+        }
     }
 }
 
-struct Resume<'a, const Z: usize>(&'a mut State<Z>, SavedSelection);
+struct Rescale<'a, const Z: usize, const ROOTS: usize>(&'a mut State<Z, ROOTS>);
 
-impl<const Z: usize> Job<Z> for Resume<'_, Z> {
-    type Output = Option<()>;
-
-    #[inline(always)]
-    fn run(self, mut kernel: impl Kernel<Z>) -> Option<()> {
-        let Self(state, saved) = self;
-        state.scale = saved.scale;
-        let total = state.weigh_all(&mut kernel);
-        state.selection.restore(&saved, &state.voids)?;
-        state.totals.contains(&total).then_some(())
-    }
-}
-
-struct Rescale<'a, const Z: usize>(&'a mut State<Z>);
-
-impl<const Z: usize> Job<Z> for Rescale<'_, Z> {
+impl<const Z: usize, const ROOTS: usize> Job<Z> for Rescale<'_, Z, ROOTS> {
     type Output = ();
 
     #[inline(always)]
@@ -81,15 +65,15 @@ impl<const Z: usize> Job<Z> for Rescale<'_, Z> {
     }
 }
 
-struct Run<'a, const Z: usize> {
-    state: &'a mut State<Z>,
+struct Run<'a, const Z: usize, const ROOTS: usize> {
+    state: &'a mut State<Z, ROOTS>,
     clock: &'a mut Clock,
     until: Time,
     most: usize,
     log: &'a mut Vec<Hop>,
 }
 
-impl<const Z: usize> Job<Z> for Run<'_, Z> {
+impl<const Z: usize, const ROOTS: usize> Job<Z> for Run<'_, Z, ROOTS> {
     type Output = bool;
 
     #[inline(always)]
@@ -106,21 +90,20 @@ impl<const Z: usize> Job<Z> for Run<'_, Z> {
             most,
             #[inline(always)]
             |words| {
-                if let Some(hop) = state.hop(&mut kernel, words) {
-                    log.push(hop);
-                }
+                state.hop(&mut kernel, words, log);
                 state.mean_wait()
             },
         )
     }
 }
 
-impl<const Z: usize> Algorithm for RejectionFree<Z> {
+impl<const Z: usize, const ROOTS: usize> Algorithm for RejectionFree<Z, ROOTS> {
     fn event_rate(&self) -> f64 {
         1.0 / self.state.mean_wait()
     }
 
     fn run(&mut self, clock: &mut Clock, until: Time, most: usize, log: &mut Vec<Hop>) -> bool {
+        let hops_before = log.len();
         let job = Run {
             state: &mut self.state,
             clock,
@@ -128,7 +111,9 @@ impl<const Z: usize> Algorithm for RejectionFree<Z> {
             most,
             log,
         };
-        self.backend.run(&mut self.bonds, &self.species, job)
+        let reached = self.backend.run(&mut self.bonds, &self.species, job);
+        self.backend.review(log.len() - hops_before);
+        reached
     }
 
     fn set_temperature(&mut self, temperature: f64) {
@@ -142,15 +127,22 @@ impl<const Z: usize> Algorithm for RejectionFree<Z> {
     }
 
     fn void_pairs(&self) -> u64 {
-        let State { voids, grid, .. } = &self.state;
+        let State {
+            voids,
+            layout,
+            labels,
+            ..
+        } = &self.state;
         let crowded = voids.iter().filter(|void| void.crowding != 0);
         let neighbours = crowded.flat_map(|void| {
-            grid.shape
+            let around = layout.around(void.place(layout));
+            layout
+                .shape
                 .each_direction()
-                .map(|direction| grid.neighbour(void.place, direction))
+                .map(move |direction| around.cell(step(direction)))
         });
         neighbours
-            .filter(|&place| grid.label(place) >= self.species.particles)
+            .filter(|&cell| labels[cell as usize] >= self.species.particles)
             .count() as u64
             / 2
     }
@@ -159,9 +151,13 @@ impl<const Z: usize> Algorithm for RejectionFree<Z> {
         let Species {
             particles, mobile, ..
         } = self.species;
+        let State { layout, labels, .. } = &self.state;
         Lattice {
-            shape: self.state.grid.shape,
-            labels: self.state.grid.real_labels(),
+            shape: layout.shape,
+            labels: layout
+                .each_cell()
+                .map(|cell| labels[cell as usize])
+                .collect(),
             particles,
             mobile,
         }
@@ -175,13 +171,22 @@ impl<const Z: usize> Algorithm for RejectionFree<Z> {
         &mut self.bonds
     }
 
-    fn selection(&self) -> Option<SavedSelection> {
-        Some(self.state.selection.save(self.state.scale))
+    fn selection(&self) -> Option<Selection> {
+        Some(Selection {
+            scale: self.state.scale,
+            group_words: self.state.tree.words(),
+            void_words: self.state.voids.iter().map(|void| void.word).collect(),
+        })
     }
 
     fn use_instructions(&mut self, wanted: InstructionSet) -> InstructionSet {
         if wanted != self.backend.instructions() {
-            self.backend = Backend::new(wanted, &self.bonds, &self.state.grid);
+            self.backend = Backend::new(
+                wanted,
+                &self.bonds,
+                &self.state.layout,
+                self.state.voids.len(),
+            );
         }
         self.backend.instructions()
     }

@@ -1,57 +1,117 @@
 //! One rejection-free hop, and the weights that it is chosen by.
 
-use std::ops::Range;
+use std::hint::cold_path;
 
-use super::selection::{Choice, Selection};
+use aligned_vec::AVec;
+
+use super::Selection;
 use crate::kmc::Hop;
-use crate::kmc::grid::Grid;
-use crate::kmc::kernel::{Kernel, Void, WeightLaw};
+use crate::kmc::crowding::Disturbances;
+use crate::kmc::draws::Words;
+use crate::kmc::kernel::{Kernel, Sums, Void, WeightLaw};
+use crate::kmc::layout::{Around, Layout};
 use crate::kmc::tree::{GRAIN, Tree};
-use crate::model::{Direction, Lattice, Model, RateLaw};
-use crate::sys::on_huge_pages;
+use crate::model::{Direction, Lattice, Model, RateLaw, below};
+use crate::sys::aligned;
 
-pub(super) struct State<const Z: usize> {
-    pub grid: Grid<Z>,
-    pub voids: Vec<Void<Z>>,
-    pub tree: Tree,
-    pub selection: Selection,
+/// The tree's sums must stay below this.
+const TOO_MANY_GRAINS: u64 = 1 << 31;
+
+pub(super) struct State<const Z: usize, const ROOTS: usize> {
+    pub layout: Layout<Z>,
+    /// The label in each cell.
+    pub labels: AVec<u32>,
+    pub voids: AVec<Void>,
+    pub tree: Tree<ROOTS>,
     pub energy: i64,
     pub temperature: f64,
     /// The power of two by which rates are scaled to weights.
     pub scale: i32,
-    /// The total weights for which the scale can stay.
-    pub totals: Range<u64>,
-    law: WeightLaw,
+    pub law: WeightLaw,
+    /// With fewer grains in all, the scale must grow.
+    least_grains: u64,
+    disturbances: Disturbances<Z>,
     rate_law: RateLaw,
     unit: f64,
     particles: u32,
 }
 
-impl<const Z: usize> State<Z> {
+/// Surveys a void in the middle of `around`, lets its word choose a move, and returns its change
+/// of grains modulo 2⁶⁴.
+#[inline(always)]
+fn plan<const Z: usize>(
+    kernel: &mut impl Kernel<Z>,
+    void: &mut Void,
+    labels: &[u32],
+    around: Around<'_, Z>,
+    law: &WeightLaw,
+) -> u64 {
+    let sums = kernel.sums();
+    let survey = kernel.survey(labels, around, law, void.hint);
+    let grains = u64::from(survey.grains);
+    let direction = sums.count_up_to(&survey.weights, below(void.word, grains * GRAIN));
+    let change = grains.wrapping_sub(void.grains.into());
+    (void.grains, void.crowding) = (survey.grains, survey.crowding);
+    void.direction = direction as u8;
+    void.target = around
+        .layout()
+        .step(around.place, Direction(void.direction));
+    void.energy_change = survey.energy_changes[direction % Z];
+    change
+}
+
+/// Tells the tree and the kernel of a void's new plan.
+#[inline(always)]
+fn reweigh<const Z: usize, const ROOTS: usize>(
+    kernel: &mut impl Kernel<Z>,
+    tree: &mut Tree<ROOTS>,
+    labels: &[u32],
+    voids: &[Void],
+    number: u32,
+    change: u64,
+) {
+    kernel.note_plan(voids, number);
+    if let Some(nominee) = tree.add(kernel.sums(), number, change) {
+        kernel.anticipate(labels, voids, nominee);
+    }
+}
+
+impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
     /// A state whose voids have no weights yet. `energy` is in multiples of `unit`.
-    pub fn unweighed(model: &Model, lattice: &Lattice, energy: i64, unit: f64) -> Self {
-        let grid = Grid::new(lattice);
-        let void_sites = &lattice.sites_by_label()[lattice.particles as usize..];
-        let scale = 50 - void_sites.len().ilog2() as i32;
+    pub fn unweighed(
+        model: &Model,
+        lattice: &Lattice,
+        selection: &Selection,
+        energy: i64,
+        unit: f64,
+    ) -> Self {
+        let layout = Layout::new(lattice.shape);
+        let mut labels = aligned(0, layout.cells());
+        let mut voids = aligned(Void::default(), selection.void_words.len());
+        for ((site, cell), &label) in (0..).zip(layout.each_cell()).zip(&lattice.labels) {
+            labels[cell as usize] = label;
+            if let Some(number) = label.checked_sub(lattice.particles) {
+                voids[number as usize] = Void {
+                    word: selection.void_words[number as usize],
+                    cell,
+                    target: layout.place_of(site),
+                    direction: Z as u8,
+                    ..Void::default()
+                };
+            }
+        }
         Self {
-            voids: on_huge_pages(
-                void_sites
-                    .iter()
-                    .map(|&site| Void {
-                        place: grid.place_of(site),
-                        ..Void::NONE
-                    })
-                    .collect(),
-            ),
-            grid,
-            tree: Tree::new(void_sites.len()),
-            selection: Selection::new(model),
+            layout,
+            labels,
+            tree: Tree::new(voids.len(), &selection.group_words),
+            // With 256 grains for each void, few events are lost to rounding up.
+            least_grains: (256 * voids.len() as u64).clamp(1 << 18, 1 << 30),
+            voids,
             energy,
             temperature: model.temperature,
-            scale,
-            // With 256 grains for each void, few events are lost to rounding up.
-            totals: (256 * GRAIN * void_sites.len() as u64).clamp(1 << 42, 1 << 54)..1 << 55,
-            law: WeightLaw::new(model.rate, model.temperature, unit, scale),
+            scale: selection.scale,
+            law: WeightLaw::new(model.rate, model.temperature, unit, selection.scale),
+            disturbances: Disturbances::new(),
             rate_law: model.rate,
             unit,
             particles: lattice.particles,
@@ -60,75 +120,79 @@ impl<const Z: usize> State<Z> {
 
     #[inline(always)]
     pub fn mean_wait(&self) -> f64 {
-        self.law.wait_times_weight / self.tree.total() as i64 as f64
+        self.law.wait_times_grains / self.tree.total() as i64 as f64
     }
 
-    /// Chooses a hop, makes it, and brings every rate that it changes up to date.
+    /// Picks a void, makes its move, and brings every rate that this changes up to date.
     #[inline(always)]
-    pub fn hop(&mut self, kernel: &mut impl Kernel<Z>, words: [u64; 2]) -> Option<Hop> {
-        let Choice { void, direction } =
-            self.selection
-                .choose(kernel, &self.tree, &self.voids, words);
-        kernel.anticipate(&self.grid, || {
-            let Choice { void, direction } = self.selection.upcoming();
-            Some(self.grid.neighbour(
-                self.voids.get(void as usize)?.place,
-                Direction(direction.min(Z as u32 - 1) as u8),
-            ))
-        });
-        let before = &self.voids[void as usize];
-        let Some(&energy_change) = before.energy_changes.get(direction as usize) else {
-            std::hint::cold_path();
-            return None;
-        };
-        let (left, direction, crowding) =
-            (before.place, Direction(direction as u8), before.crowding);
-        let (entered, particle) = self.grid.exchange(self.particles + void, left, direction);
-        self.energy += i64::from(energy_change);
+    pub fn hop(&mut self, kernel: &mut impl Kernel<Z>, words: Words, log: &mut Vec<Hop>) {
+        let [pick, for_group, for_void] = words.own;
+        let number = self.tree.pick(kernel.sums(), pick, for_group, words.next);
+        let (voids, labels) = (&mut self.voids[..], &mut self.labels[..]);
+        let void = &mut voids[number as usize];
+        void.word = for_void;
+        if usize::from(void.direction) >= Z {
+            cold_path();
+            return self.replan(kernel, number);
+        }
 
-        let crowding_after = self.reweigh(kernel, void, entered, entered);
-        let mut disturbed = self.grid.disturbed(crowding, crowding_after, direction);
+        let (direction, crowding) = (Direction(void.direction), void.crowding);
+        let around = self.layout.around(void.target);
+        let entered = around.cell([0; 3]);
+        let left = std::mem::replace(&mut void.cell, entered);
+        let particle = std::mem::replace(&mut labels[entered as usize], self.particles + number);
+        labels[left as usize] = particle;
+        self.energy += i64::from(void.energy_change);
+        log.push(Hop::new(particle, direction.opposite()));
+
+        let change = plan(kernel, void, labels, around, &self.law);
+        let mut disturbed = self
+            .disturbances
+            .of_move(direction, crowding, void.crowding);
+        reweigh(kernel, &mut self.tree, labels, voids, number, change);
+
         while disturbed != 0 {
-            let other = self
-                .grid
-                .disturbed_label(disturbed.trailing_zeros(), left, entered)
-                - self.particles;
-            self.reweigh(kernel, other, self.voids[other as usize].place, entered);
+            let cell = around.cell(self.disturbances.first(direction, disturbed));
+            let number = labels[cell as usize] - self.particles;
+            let void = &mut voids[number as usize];
+            void.hint = around.place.0.wrapping_mul(2531) as u16;
+            let around = self.layout.around(void.place(&self.layout));
+            let change = plan(kernel, void, labels, around, &self.law);
+            reweigh(kernel, &mut self.tree, labels, voids, number, change);
             disturbed &= disturbed - 1;
         }
-        if !self.totals.contains(&self.tree.total()) {
-            std::hint::cold_path();
+        if kernel.anticipates() {
+            self.tree.renominate(
+                kernel.sums(),
+                #[inline(always)]
+                |nominee| kernel.anticipate(labels, voids, nominee),
+            );
+        }
+        if !self.is_in_scale() {
+            cold_path();
             self.rescale(kernel);
         }
-        Some(Hop::new(particle, direction.opposite()))
     }
 
-    /// Recomputes the moves of the void on `place`, after a void has entered `cause`, and returns
-    /// its crowding.
+    /// Surveys a void where it is.
     #[inline(always)]
-    fn reweigh(&mut self, kernel: &mut impl Kernel<Z>, void: u32, place: u32, cause: u32) -> u32 {
-        let record = &mut self.voids[void as usize];
-        let before = record.weight();
-        kernel.survey(&self.grid, &self.law, place, cause, record);
-        let after = record.weight();
-        self.tree.add(kernel, void, after.wrapping_sub(before));
-        self.selection.reweighed(void, before, after);
-        record.crowding
+    fn replan(&mut self, kernel: &mut impl Kernel<Z>, number: u32) {
+        let void = &mut self.voids[number as usize];
+        let around = self.layout.around(void.place(&self.layout));
+        let change = plan(kernel, void, &self.labels, around, &self.law);
+        reweigh(
+            kernel,
+            &mut self.tree,
+            &self.labels,
+            &self.voids,
+            number,
+            change,
+        );
     }
 
-    /// Recomputes every weight at the present scale, and returns their saturating sum.
     #[inline(always)]
-    pub fn weigh_all(&mut self, kernel: &mut impl Kernel<Z>) -> u64 {
-        self.law = WeightLaw::new(self.rate_law, self.temperature, self.unit, self.scale)
-            .succeeding(&self.law);
-        let mut total = 0_u64;
-        for void in 0..self.voids.len() {
-            let place = self.voids[void].place;
-            self.reweigh(kernel, void as u32, place, place);
-            total = total.saturating_add(self.voids[void].weight());
-        }
-        self.selection.discard();
-        total
+    fn is_in_scale(&self) -> bool {
+        (self.least_grains..TOO_MANY_GRAINS).contains(&self.tree.total())
     }
 
     /// Recomputes every weight, at a scale that brings their total into range. The total of many
@@ -136,18 +200,22 @@ impl<const Z: usize> State<Z> {
     #[inline(always)]
     pub fn rescale(&mut self, kernel: &mut impl Kernel<Z>) {
         loop {
-            let total = self.weigh_all(kernel);
-            if self.totals.contains(&total) {
+            self.law = WeightLaw::new(self.rate_law, self.temperature, self.unit, self.scale)
+                .succeeding(&self.law);
+            for number in 0..self.voids.len() {
+                self.replan(kernel, number as u32);
+            }
+            if self.is_in_scale() {
                 return;
             }
             // A total that has just left the range tends to swing back, so leave it room to.
-            let lowest = self.totals.start.ilog2();
-            let aim = if total < self.totals.start {
+            let (total, lowest) = (self.tree.total(), self.least_grains.ilog2());
+            let aim = if total < self.least_grains {
                 lowest + 3
             } else {
-                (lowest + 1).max(51)
+                (lowest + 1).max(27)
             };
-            self.scale += aim.min(54) as i32 - total.checked_ilog2().unwrap_or(0) as i32;
+            self.scale += aim.min(30) as i32 - total.checked_ilog2().unwrap_or(0) as i32;
         }
     }
 }

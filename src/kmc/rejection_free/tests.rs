@@ -6,8 +6,9 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::kmc::ClockKind;
-use crate::kmc::kernel::Void;
+use crate::kmc::kernel::{Survey, Void};
 use crate::kmc::tests::{any_model, seeded};
+use crate::kmc::tree::GRAIN;
 use crate::model::{BondStorage, BondStore, Init, Purpose, StreamId};
 
 fn total_energy(lattice: &Lattice, bonds: &mut Bonds, quantiles: &Quantiles) -> i64 {
@@ -17,7 +18,31 @@ fn total_energy(lattice: &Lattice, bonds: &mut Bonds, quantiles: &Quantiles) -> 
         .sum()
 }
 
-fn check_after_hops<const Z: usize>(model: &Model, id: StreamId, instructions: InstructionSet) {
+/// Surveys every void afresh.
+struct SurveyAll<'a, const Z: usize, const ROOTS: usize>(&'a State<Z, ROOTS>);
+
+impl<const Z: usize, const ROOTS: usize> Job<Z> for SurveyAll<'_, Z, ROOTS> {
+    type Output = Vec<Survey<Z>>;
+
+    fn run(self, mut kernel: impl Kernel<Z>) -> Vec<Survey<Z>> {
+        let State {
+            layout,
+            labels,
+            voids,
+            law,
+            ..
+        } = self.0;
+        let survey =
+            |void: &Void| *kernel.survey(labels, layout.around(void.place(layout)), law, 0);
+        voids.iter().map(survey).collect()
+    }
+}
+
+fn check_after_hops<const Z: usize, const ROOTS: usize>(
+    model: &Model,
+    id: StreamId,
+    instructions: InstructionSet,
+) {
     let initial = InitialState::new(
         model,
         Init::Random,
@@ -26,7 +51,8 @@ fn check_after_hops<const Z: usize>(model: &Model, id: StreamId, instructions: I
         &AtomicBool::new(false),
     )
     .unwrap();
-    let mut engine = RejectionFree::<Z>::new(model, initial, None).unwrap();
+    let selection = Selection::new(model.voids(), id.stream(Purpose::Selection));
+    let mut engine = RejectionFree::<Z, ROOTS>::new(model, initial, &selection);
     engine.use_instructions(instructions);
     let mut clock = Clock::new(ClockKind::Mean, id.stream(Purpose::Dynamics), 1.0);
     engine.run(&mut clock, Time::NEVER, 3000, &mut Vec::new());
@@ -37,29 +63,43 @@ fn check_after_hops<const Z: usize>(model: &Model, id: StreamId, instructions: I
         lattice: lattice.clone(),
         bonds: bonds.clone(),
     };
-    let fresh = RejectionFree::<Z>::new(model, initial, engine.selection()).unwrap();
-    assert_eq!(engine.state.grid.labels, fresh.state.grid.labels);
-    for (kept, fresh) in engine.state.voids.iter().zip(&fresh.state.voids) {
-        assert_eq!(
-            Void {
-                edition: fresh.edition,
-                ..*kept
-            },
-            *fresh
-        );
-    }
-    assert_eq!(engine.state.tree, fresh.state.tree);
+    let fresh = RejectionFree::<Z, ROOTS>::new(model, initial, &engine.selection().unwrap());
+    let essence = |void: &Void| Void {
+        hint: 0,
+        energy_change: if usize::from(void.direction) < Z {
+            void.energy_change
+        } else {
+            0
+        },
+        ..*void
+    };
+    assert!(
+        engine
+            .state
+            .voids
+            .iter()
+            .map(essence)
+            .eq(fresh.state.voids.iter().map(essence))
+    );
+    assert_eq!(engine.state.tree.nodes(), fresh.state.tree.nodes());
 
     let quantiles = &engine.species.quantiles;
     let energy = total_energy(&lattice, &mut bonds, quantiles);
     assert_eq!(engine.energy(), energy);
-    let rate_of_one = engine.event_rate() / engine.state.tree.total() as f64;
-    for void in engine.state.voids.iter().take(12) {
-        let site = engine.state.grid.sites[void.place as usize];
+    let rate_of_one = engine.event_rate() / (engine.state.tree.total() * GRAIN) as f64;
+    let surveys = engine
+        .backend
+        .run(&mut engine.bonds, &engine.species, SurveyAll(&engine.state));
+    for (void, survey) in engine.state.voids.iter().zip(surveys).take(12) {
+        assert_eq!(void.grains, survey.grains);
+        let site = engine
+            .state
+            .layout
+            .site_of(void.place(&engine.state.layout));
         let mut before = 0;
         for direction in model.shape.each_direction() {
-            let rate = (void.weights[direction.index()] - before) as f64 * rate_of_one;
-            before = void.weights[direction.index()];
+            let rate = (survey.weights[direction.index()] - before) as f64 * rate_of_one;
+            before = survey.weights[direction.index()];
             let other = model.shape.neighbour(site, direction);
             if lattice.label(other) >= lattice.particles {
                 assert_eq!(rate, 0.0);
@@ -83,11 +123,12 @@ proptest! {
     #![proptest_config(seeded(150))]
 
     #[test]
-    fn kept_rates_equal_rates_from_the_total_energy(model in any_model(), seed: u128, is_portable: bool) {
-        let instructions = if is_portable { InstructionSet::Portable } else { InstructionSet::Avx2 };
-        match model.shape.dimension() {
-            2 => check_after_hops::<4>(&model, StreamId(seed), instructions),
-            _ => check_after_hops::<6>(&model, StreamId(seed), instructions),
+    fn kept_rates_equal_rates_from_the_total_energy(model in any_model(), seed: u128, instructions in prop::sample::select(&InstructionSet::ALL[..])) {
+        match (model.shape.dimension(), Selection::roots(model.voids())) {
+            (2, 1) => check_after_hops::<4, 1>(&model, StreamId(seed), instructions),
+            (2, _) => check_after_hops::<4, 4>(&model, StreamId(seed), instructions),
+            (_, 1) => check_after_hops::<6, 1>(&model, StreamId(seed), instructions),
+            (_, _) => check_after_hops::<6, 4>(&model, StreamId(seed), instructions),
         }
     }
 }

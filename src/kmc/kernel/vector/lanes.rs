@@ -33,3 +33,15 @@ pub(super) fn wide_words(vectors: [__m256i; 2]) -> [u64; 8] {
     // SAFETY: plain bits of equal size.
     unsafe { transmute(vectors) }
 }
+
+/// Hides where the lanes came from, or the compiler would turn each shuffle of them back into
+/// single loads.
+#[inline]
+#[target_feature(enable = "avx2")]
+pub(super) fn opaque(mut vector: __m256i) -> __m256i {
+    // SAFETY: this is no instruction at all.
+    unsafe {
+        std::arch::asm!("/* {0} */", inout(ymm_reg) vector, options(pure, nomem, nostack, preserves_flags));
+    }
+    vector
+}

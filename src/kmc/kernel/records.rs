@@ -1,0 +1,69 @@
+//! What a kernel finds out about a void, and what the engine keeps of that.
+
+use crate::kmc::layout::{Layout, Place};
+use crate::kmc::tree::GRAIN;
+use crate::model::Direction;
+
+/// What a void can do, by direction.
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub(in crate::kmc) struct Survey<const Z: usize> {
+    /// The running sum of the moves' weights.
+    pub weights: [u64; Z],
+    /// ΔE of each move. It means nothing where the weight is zero.
+    pub energy_changes: [i32; Z],
+    /// The weight of all moves, rounded up to whole grains, and capped above any allowed total.
+    pub grains: u32,
+    /// See [`crowding`](crate::kmc::crowding).
+    pub crowding: u32,
+}
+
+impl<const Z: usize> Survey<Z> {
+    pub(super) const NONE: Self = Self {
+        weights: [0; Z],
+        energy_changes: [0; Z],
+        grains: 0,
+        crowding: 0,
+    };
+
+    /// From the weight of each move.
+    #[inline(always)]
+    pub(super) fn new(mut weights: [u64; Z], energy_changes: [i32; Z], crowding: u32) -> Self {
+        for direction in 1..Z {
+            weights[direction] += weights[direction - 1];
+        }
+        Self {
+            weights,
+            energy_changes,
+            grains: ((weights[Z - 1] + (GRAIN - 1)) / GRAIN).min(u32::MAX.into()) as u32,
+            crowding,
+        }
+    }
+}
+
+/// A void, and the move that it will make when it is picked.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(align(32))]
+pub(in crate::kmc) struct Void {
+    /// The random word that chooses the move. It has no effect until that is made, so it can be
+    /// kept when the weights change.
+    pub word: u64,
+    pub grains: u32,
+    pub cell: u32,
+    pub crowding: u32,
+    /// Where the move leads, not yet wrapped into the box.
+    pub target: Place,
+    pub energy_change: i32,
+    /// Z stands for no move: the word fell in the excess of the last grain.
+    pub direction: u8,
+    /// A hash of where the last void to disturb this one went. Beside a restless neighbour, a
+    /// void sees another scene for each place that the neighbour is on.
+    pub hint: u16,
+}
+
+impl Void {
+    #[inline(always)]
+    pub fn place<const Z: usize>(&self, layout: &Layout<Z>) -> Place {
+        layout.step(self.target, Direction(self.direction).opposite())
+    }
+}

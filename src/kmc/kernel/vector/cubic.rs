@@ -1,0 +1,95 @@
+//! All six moves of a void on the cubic lattice. Lane d stands for the mover in direction d, and
+//! each vector holds the bonds of one slot; see [`broken_direction`].
+
+use std::arch::x86_64::*;
+use std::array::from_fn;
+
+use super::Factors;
+use super::lanes::{lanes, wide_words, words};
+use super::rates::Rates;
+use super::window::{Scene, Window};
+use crate::kmc::crowding::{CUBIC, broken_direction};
+use crate::kmc::kernel::{Survey, WeightLaw};
+
+/// 1 in the lanes where the mover is on the upper site of the bond that it breaks, and else 0.
+pub(super) fn mover_end(slot: usize, lane: usize) -> usize {
+    broken_direction(slot, lane).index() % 2
+}
+
+#[inline(always)]
+pub(super) fn scene<const Z: usize, const ONE_BAND: bool>(
+    rates: &Rates<'_, ONE_BAND>,
+    labels: &Window<'_, u32, Z>,
+) -> Scene {
+    [
+        labels.gather(rates, CUBIC[0]),
+        labels.gather(rates, CUBIC[1]),
+        labels.gather(rates, CUBIC[2]),
+        labels.gather(rates, CUBIC[3]),
+    ]
+}
+
+/// The energy of the bond that each mover forms in `SLOT`, less that of the one it breaks.
+#[inline(always)]
+fn change_in<const SLOT: usize, const Z: usize, const ONE_BAND: bool>(
+    rates: &Rates<'_, ONE_BAND>,
+    factors: &Factors,
+    keys: &Window<'_, [u32; Z], Z>,
+    movers: __m256i,
+    left_behind: __m256i,
+) -> __m256i {
+    let broken = |lane: usize| broken_direction(SLOT, lane).index();
+    let [as_broken, as_formed] = [lanes(factors[SLOT][0]), lanes(factors[SLOT][1])];
+    let formed = lanes::<6>(from_fn(|lane| broken(lane) as u32 ^ 1));
+    let broken_keys = lanes::<6>(from_fn(|lane| keys.at(CUBIC[0][lane])[broken(lane)]));
+    // SAFETY: `rates` proves the instructions.
+    unsafe {
+        let formed_keys = _mm256_permutevar8x32_epi32(lanes(*keys.at([0; 3])), formed);
+        let met = _mm256_permutevar8x32_epi32(movers, formed);
+        _mm256_sub_epi32(
+            rates.energies::<6>(formed_keys, [movers, as_formed], [met, as_broken]),
+            rates.energies::<6>(broken_keys, [movers, as_broken], [left_behind, as_formed]),
+        )
+    }
+}
+
+#[inline(always)]
+pub(super) fn survey<const Z: usize, const ONE_BAND: bool>(
+    rates: &Rates<'_, ONE_BAND>,
+    factors: &Factors,
+    law: &WeightLaw,
+    keys: &Window<'_, [u32; Z], Z>,
+    labels: &Window<'_, u32, Z>,
+    scene: Scene,
+) -> Survey<Z> {
+    let movers = scene[0];
+    let slots = [
+        change_in::<0, Z, ONE_BAND>(rates, factors, keys, movers, scene[1]),
+        change_in::<1, Z, ONE_BAND>(rates, factors, keys, movers, scene[2]),
+        change_in::<2, Z, ONE_BAND>(rates, factors, keys, movers, scene[3]),
+        change_in::<3, Z, ONE_BAND>(rates, factors, keys, movers, labels.gather(rates, CUBIC[4])),
+        change_in::<4, Z, ONE_BAND>(rates, factors, keys, movers, labels.gather(rates, CUBIC[5])),
+    ];
+    let mut crowding = 0;
+    for (row, labels) in scene.into_iter().enumerate() {
+        crowding |= rates.voids_among(labels) << (6 * row);
+    }
+    // SAFETY: `rates` proves the instructions.
+    unsafe {
+        let mut changes = _mm256_setzero_si256();
+        for slot in slots {
+            changes = _mm256_add_epi32(changes, slot);
+        }
+        let swap_pairs = _mm256_shuffle_epi32::<0b01_00_11_10>;
+        let weights = wide_words([
+            rates.weights(law, changes, movers),
+            rates.weights(law, swap_pairs(changes), swap_pairs(movers)),
+        ]);
+        let changes = words(changes);
+        Survey::new(
+            from_fn(|direction| weights[[0, 1, 4, 5, 2, 3][direction]]),
+            from_fn(|direction| changes[direction] as i32),
+            crowding,
+        )
+    }
+}

@@ -1,0 +1,92 @@
+//! All four moves of a void on the square lattice, whose 24 bonds fill three vectors.
+//!
+//! Sites are named by the compass, with E for +x and N for +y. In all three vectors the lanes
+//! belong to the movers `E W E W N S N S`:
+//!
+//! | Bonds | Their partners |
+//! |---|---|
+//! | Along the hop: the outer ones break, the inner ones form | `EE E W WW NN N S SS` |
+//! | Across the hop, breaking | `NE NW SE SW NE SE NW SW` |
+//! | Across the hop, forming | `N N S S E E W W` |
+
+use std::arch::x86_64::*;
+use std::array::from_fn;
+
+use super::Factors;
+use super::lanes::{lanes, opaque, wide_words, words};
+use super::rates::Rates;
+use super::window::{Scene, Window};
+use crate::kmc::crowding::SQUARE;
+use crate::kmc::kernel::{Survey, WeightLaw};
+
+/// 1 in the lanes where the mover is on the upper site of the bond, and else 0.
+pub(super) fn mover_end(lane: usize) -> usize {
+    lane / 2 % 2
+}
+
+#[inline(always)]
+pub(super) fn scene<const Z: usize, const ONE_BAND: bool>(
+    rates: &Rates<'_, ONE_BAND>,
+    labels: &Window<'_, u32, Z>,
+) -> Scene {
+    [
+        labels.gather(rates, SQUARE[0]),
+        labels.gather(rates, SQUARE[1]),
+        labels.gather(rates, SQUARE[2]),
+        lanes([]),
+    ]
+}
+
+#[inline(always)]
+pub(super) fn survey<const Z: usize, const ONE_BAND: bool>(
+    rates: &Rates<'_, ONE_BAND>,
+    factors: &Factors,
+    law: &WeightLaw,
+    keys: &Window<'_, [u32; Z], Z>,
+    [row, column, corners, _]: Scene,
+) -> Survey<Z> {
+    let [of_movers, of_partners] = [lanes(factors[0][0]), lanes(factors[0][1])];
+    // SAFETY: `rates` proves the instructions.
+    unsafe {
+        let pick = |from, order: [u32; 8]| _mm256_permutevar8x32_epi32(from, opaque(lanes(order)));
+        let join = _mm256_permute2x128_si256::<0x20>;
+
+        // The neighbours' keys are those of all the bonds, the void's own included.
+        let keys_of = |x, y| lanes(*keys.at([x, y, 0]));
+        let (upper, lower) = (
+            join(keys_of(1, 0), keys_of(0, 1)),
+            join(keys_of(-1, 0), keys_of(0, -1)),
+        );
+        let (x_keys, y_keys) = (
+            _mm256_unpacklo_epi32(upper, lower),
+            _mm256_unpackhi_epi32(upper, lower),
+        );
+        let along_keys =
+            _mm256_shuffle_epi32::<0b11_01_10_00>(_mm256_blend_epi32::<0xf0>(x_keys, y_keys));
+        let across_keys = _mm256_blend_epi32::<0xf0>(y_keys, x_keys);
+
+        let along = join(row, column);
+        let movers = _mm256_shuffle_epi32::<0b10_01_10_01>(along);
+        let crosswise = [5, 5, 6, 6, 1, 1, 2, 2];
+        let energies = |keys, partners| {
+            rates.energies::<8>(keys, [movers, of_movers], [partners, of_partners])
+        };
+        let lengthwise = energies(along_keys, along);
+        let broken = energies(across_keys, pick(corners, [0, 1, 2, 3, 0, 2, 1, 3]));
+        let formed = energies(pick(along_keys, crosswise), pick(along, crosswise));
+
+        let signs = lanes([-1, 1, 1, -1, -1, 1, 1, -1].map(i32::cast_unsigned));
+        let halves = _mm256_add_epi32(
+            _mm256_sign_epi32(lengthwise, signs),
+            _mm256_sub_epi32(formed, broken),
+        );
+        let changes = _mm256_add_epi32(halves, _mm256_shuffle_epi32::<0b01_00_11_10>(halves));
+        let weights = wide_words([rates.weights(law, changes, movers); 2]);
+        let changes = words(_mm256_permute4x64_epi64::<0b10_00_10_00>(changes));
+        Survey::new(
+            from_fn(|direction| weights[direction]),
+            from_fn(|direction| changes[direction] as i32),
+            rates.voids_among(along) | (rates.voids_among(corners) << 8),
+        )
+    }
+}

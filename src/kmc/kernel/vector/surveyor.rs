@@ -1,0 +1,106 @@
+//! The vector kernel as one job sees it: recall a survey, or else compute it.
+
+use super::memo::{Entries, Entry};
+use super::prefetch::{Prefetcher, fetch};
+use super::rates::Rates;
+use super::window::Window;
+use super::{Factors, Workshop, cubic, square};
+use crate::kmc::kernel::{Kernel, Sums, Survey, Void, WeightLaw};
+use crate::kmc::layout::Around;
+
+/// `REMEMBERS` says that the memo is in use.
+pub(super) struct Surveyor<'a, S, const Z: usize, const ONE_BAND: bool, const REMEMBERS: bool> {
+    sums: S,
+    rates: Rates<'a, ONE_BAND>,
+    keys: &'a [[u32; Z]],
+    factors: Factors,
+    entries: &'a mut Entries<Z>,
+    misses: &'a mut usize,
+    prefetcher: &'a mut Prefetcher,
+    latest: Survey<Z>,
+}
+
+impl<'a, S, const Z: usize, const ONE_BAND: bool, const REMEMBERS: bool>
+    Surveyor<'a, S, Z, ONE_BAND, REMEMBERS>
+{
+    #[inline(always)]
+    pub fn new(workshop: &'a mut Workshop<Z>, sums: S, rates: Rates<'a, ONE_BAND>) -> Self {
+        Self {
+            sums,
+            rates,
+            keys: &workshop.keys,
+            factors: workshop.factors,
+            entries: &mut workshop.memo.entries,
+            misses: &mut workshop.memo.misses,
+            prefetcher: &mut workshop.prefetcher,
+            latest: Survey::NONE,
+        }
+    }
+}
+
+impl<S: Sums, const Z: usize, const ONE_BAND: bool, const REMEMBERS: bool> Kernel<Z>
+    for Surveyor<'_, S, Z, ONE_BAND, REMEMBERS>
+{
+    type Sums = S;
+
+    #[inline(always)]
+    fn sums(&self) -> S {
+        self.sums
+    }
+
+    #[inline(always)]
+    fn survey(
+        &mut self,
+        labels: &[u32],
+        around: Around<'_, Z>,
+        law: &WeightLaw,
+        hint: u16,
+    ) -> &Survey<Z> {
+        let (rates, labels) = (&self.rates, Window::new(labels, around));
+        let scene = match Z {
+            4 => square::scene(rates, &labels),
+            _ => cubic::scene(rates, &labels),
+        };
+        let entry = self.entries.at(around.place, hint);
+        if REMEMBERS {
+            if entry.is_of(rates, around.place, law, scene) {
+                return &entry.survey;
+            }
+            std::hint::cold_path();
+        }
+        let keys = Window::new(self.keys, around);
+        let survey = match Z {
+            4 => square::survey(rates, &self.factors, law, &keys, scene),
+            _ => cubic::survey(rates, &self.factors, law, &keys, &labels, scene),
+        };
+        if REMEMBERS {
+            *self.misses += 1;
+            *entry = Entry::new(survey, around.place, law, scene);
+            return &entry.survey;
+        }
+        self.latest = survey;
+        &self.latest
+    }
+
+    #[inline(always)]
+    fn anticipates(&self) -> bool {
+        REMEMBERS || self.prefetcher.is_in_use()
+    }
+
+    #[inline(always)]
+    fn note_plan(&mut self, voids: &[Void], number: u32) {
+        if !REMEMBERS {
+            self.prefetcher.note_plan(voids, number);
+        }
+    }
+
+    #[inline(always)]
+    fn anticipate(&mut self, labels: &[u32], voids: &[Void], number: u32) {
+        if !REMEMBERS {
+            self.prefetcher.anticipate(labels, self.keys, voids, number);
+        } else if let Some(void) = voids.get(number as usize) {
+            self.entries.at(void.target, void.hint).fetch();
+            fetch(labels.as_ptr().wrapping_add(void.cell as usize));
+        }
+    }
+}
