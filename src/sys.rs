@@ -1,12 +1,15 @@
 //! The thin shim over system calls that have no safe wrapper.
 #![allow(unsafe_code)]
 
-use aligned_vec::AVec;
+use aligned_vec::{AVec, ConstAlign};
 
 const HUGE_PAGE: usize = 2 << 20;
 
-/// An array that starts on a cache line, and lies on huge pages if it is large.
-pub(crate) fn aligned<T: Copy>(value: T, length: usize) -> AVec<T> {
+/// An array that starts on a cache line.
+pub(crate) type Aligned<T> = AVec<T, ConstAlign<64>>;
+
+/// So many copies of `value`, on huge pages if they are many.
+pub(crate) fn aligned<T: Copy>(value: T, length: usize) -> Aligned<T> {
     let mut values = AVec::with_capacity(64, length);
     advise_huge_pages(values.as_mut_ptr(), length);
     values.resize(length, value);

@@ -1,49 +1,32 @@
-//! The sites that a void's rates depend on, and which voids a hop disturbs.
+//! The sites that a void's rates depend on.
 //!
 //! A void's *crowding* is a mask with a bit for each other void within two steps of it.
 
 use crate::model::Direction;
 
 /// The way from one site to another.
-pub(super) type Offset = [i8; 3];
-
-pub(super) const fn step(direction: Direction) -> Offset {
-    let [x, y, z] = direction.vector();
-    [x as i8, y as i8, z as i8]
-}
-
-const fn sum(first: Offset, second: Offset) -> Offset {
-    [
-        first[0] + second[0],
-        first[1] + second[1],
-        first[2] + second[2],
-    ]
-}
+pub(super) type Offset = [i32; 3];
 
 /// On the square lattice: the void's row, its column, and the corners.
 #[rustfmt::skip]
-pub(super) const SQUARE: [[Offset; 4]; 3] = [
+const SQUARE: [[Offset; 4]; 3] = [
     [[2, 0, 0], [1, 0, 0], [-1, 0, 0], [-2, 0, 0]],
     [[0, 2, 0], [0, 1, 0], [0, -1, 0], [0, -2, 0]],
     [[1, 1, 0], [-1, 1, 0], [1, -1, 0], [-1, -1, 0]],
 ];
 
-/// On the cubic lattice: the neighbours by direction, then their partners in each of the five
-/// slots. The last two rows only repeat sites of the others.
-pub(super) const CUBIC: [[Offset; 6]; 6] = {
-    let mut rows = [[[0; 3]; 6]; 6];
-    let mut i = 0;
-    while i < 36 {
-        let (row, mover) = (i / 6, i % 6);
-        let onward = if row == 0 {
-            [0; 3]
-        } else {
-            step(broken_direction(row - 1, mover))
+/// On the cubic lattice: the neighbours by direction, then their partners in the first three slots.
+const CUBIC: [Offset; 24] = {
+    let mut offsets = [[0; 3]; 24];
+    let mut bit = 0;
+    while bit < 24 {
+        offsets[bit] = match bit / 6 {
+            0 => Direction(bit as u8).vector(),
+            row => left_behind(row - 1, bit % 6),
         };
-        rows[row][mover] = sum(step(Direction(mover as u8)), onward);
-        i += 1;
+        bit += 1;
     }
-    rows
+    offsets
 };
 
 /// A particle that moves into a void of the cubic lattice breaks five bonds and forms five, one in
@@ -55,47 +38,52 @@ pub(super) const fn broken_direction(slot: usize, mover: usize) -> Direction {
     Direction((across ^ is_flipped as usize) as u8)
 }
 
+/// The partner in that bond.
+const fn left_behind(slot: usize, mover: usize) -> Offset {
+    let (first, second) = (
+        Direction(mover as u8).vector(),
+        broken_direction(slot, mover).vector(),
+    );
+    [
+        first[0] + second[0],
+        first[1] + second[1],
+        first[2] + second[2],
+    ]
+}
+
+/// The bit of each mover's partner in a slot.
+pub(super) const fn bits_left_behind(slot: usize) -> [usize; 6] {
+    let (mut bits, mut mover) = ([0; 6], 0);
+    while mover < 6 {
+        let ([x, y, z], tried) = (left_behind(slot, mover), CUBIC[bits[mover]]);
+        if tried[0] == x && tried[1] == y && tried[2] == z {
+            mover += 1;
+        } else {
+            bits[mover] += 1;
+        }
+    }
+    bits
+}
+
 /// The sites within two steps, in the order of their bits.
 pub(super) const fn surroundings<const Z: usize>() -> &'static [Offset] {
     match Z {
         4 => SQUARE.as_flattened(),
-        _ => CUBIC.as_flattened().split_at(24).0,
+        _ => &CUBIC,
     }
 }
 
-/// Finds the other voids whose rates a void's move changes: those within two steps of where it was
-/// or is. A narrow box can show one of them twice.
-pub(super) struct Disturbances<const Z: usize> {
-    /// For each direction, the bits of the sites that a step leaves out of reach.
-    behind: [u32; Z],
-    /// For each direction, the site of each bit of [`Self::of_move`], seen from the move's end.
-    offsets: [[Offset; 64]; Z],
-}
-
-impl<const Z: usize> Disturbances<Z> {
-    pub fn new() -> Self {
-        let (mut behind, mut offsets) = ([0; Z], [[[0; 3]; 64]; Z]);
-        for direction in 0..Z {
-            let back = step(Direction(direction as u8).opposite());
-            for (bit, &offset) in surroundings::<Z>().iter().enumerate() {
-                let left = sum(offset, back);
-                behind[direction] |= u32::from(left.map(i8::abs).iter().sum::<i8>() > 2) << bit;
-                (offsets[direction][bit], offsets[direction][32 + bit]) = (offset, left);
-            }
-        }
-        Self { behind, offsets }
-    }
-
-    /// A mask of them: the crowding `after` the move, and above it what that lacks of the
-    /// crowding `before`.
-    #[inline(always)]
-    pub fn of_move(&self, direction: Direction, before: u32, after: u32) -> u64 {
-        u64::from(after) | (u64::from(before & self.behind[direction.index()]) << 32)
-    }
-
-    /// The way from the move's end to the void of the mask's lowest bit.
-    #[inline(always)]
-    pub fn first(&self, direction: Direction, mask: u64) -> Offset {
-        self.offsets[direction.index()][mask.trailing_zeros() as usize % 64]
-    }
+/// For each direction, the bits of the sites that a step leaves out of reach.
+pub(super) fn behind<const Z: usize>() -> [u32; Z] {
+    std::array::from_fn(|direction| {
+        let step = Direction(direction as u8).vector();
+        let distance = |offset: &Offset| {
+            (0..3)
+                .map(|axis| (offset[axis] - step[axis]).abs())
+                .sum::<i32>()
+        };
+        let bits = surroundings::<Z>().iter().enumerate();
+        bits.map(|(bit, offset)| u32::from(distance(offset) > 2) << bit)
+            .sum()
+    })
 }

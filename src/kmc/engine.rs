@@ -33,7 +33,7 @@ pub(super) trait Algorithm: Send {
     fn lattice(&self) -> Lattice;
     fn bonds(&self) -> &Bonds;
     fn bonds_mut(&mut self) -> &mut Bonds;
-    /// What the next choice of a hop depends on, besides the lattice and the random words.
+    /// What the next choice of a hop depends on, besides the lattice and the words to come.
     fn selection(&self) -> Option<Selection>;
     /// Asks for an instruction set, and returns the one that is now in use.
     fn use_instructions(&mut self, wanted: InstructionSet) -> InstructionSet;
@@ -115,7 +115,7 @@ impl Engine {
                 selection
                     .iter()
                     .all(|selection| selection.fits(model.voids())),
-                "rates",
+                "selection",
             ),
         ] {
             if !is_sound {

@@ -1,43 +1,42 @@
 //! Where each site lies in memory, and how the sites around it are found.
 //!
-//! Sites are stored in tiles of sixteen, 4×4 or 4×2×2, so that a void's surroundings fill few
-//! cache lines. A site's *cell* in that order is a sum of one term for each coordinate. The terms
-//! are tabulated some way past the box's faces, so reaching across a face needs no special case.
+//! Sites are stored in tiles of sixteen *cells*, 4×4 or 4×2×2, so that a void's surroundings fill
+//! few cache lines. The ways from a cell to its surroundings are tabulated for each kind of tile,
+//! so reaching across a face of the box needs no special case.
 
-use std::cmp::Ordering;
+use std::array::from_fn;
 
+use super::crowding::{Offset, surroundings};
 use crate::model::{Direction, Shape};
 
 /// The cells of a tile.
 pub(super) const TILE: usize = 16;
 
-/// A hop changes the rates of voids up to this many steps from where it ends.
-const REACH: i32 = 3;
-
-/// Coordinates in the bit fields of one word. A step may take one out of the box, and below zero
-/// it borrows from the next field; [`Layout::around`] wraps it back.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Place(pub u32);
-
-#[derive(Default)]
-struct Axis {
-    side: u32,
-    shift: u32,
-    mask: u32,
-    /// The term of each coordinate, from −[`REACH`] on.
-    terms: Vec<u32>,
+/// What to add to a cell, to reach those near it.
+#[derive(Clone, Copy, Default)]
+#[repr(C, align(128))]
+struct Ways {
+    /// By direction, and then zeros.
+    steps: [i32; 8],
+    /// In the order of [`surroundings`].
+    surroundings: [i32; 24],
 }
 
 /// `Z` is the number of directions.
 pub(super) struct Layout<const Z: usize> {
     pub shape: Shape,
-    axes: [Axis; 3],
-    /// The change of place for a step in each direction, and then zeros.
-    steps: [u32; 8],
-    cells: usize,
+    /// For each axis, what each coordinate adds to the cell.
+    terms: [Vec<u32>; 3],
+    /// For each tile, its kind and its first site.
+    kinds: Vec<u8>,
+    first_sites: Vec<u32>,
+    /// For each cell of a tile, what it adds to the first site.
+    site_offsets: [u32; TILE],
+    /// By kind, and by cell within the tile. They are zero for cells that overhang the box.
+    ways: Vec<[Ways; TILE]>,
 }
 
-/// By axis, the bits of a cell that tell the sites of a tile apart. Each run of four cells is a
+/// For each axis, what each coordinate within a tile adds to the cell. Each run of four cells is a
 /// square, since four sites' keys fill a cache line.
 fn tile(dimension: usize) -> [&'static [u32]; 3] {
     match dimension {
@@ -46,12 +45,7 @@ fn tile(dimension: usize) -> [&'static [u32]; 3] {
     }
 }
 
-/// Enough to tell each coordinate, −1 and the side apart. For any shape they add up to at most 32.
-fn field_bits(side: u32) -> u32 {
-    (side + 1).ilog2() + 1
-}
-
-/// The number of cells. Those in the unused parts of tiles hold no site.
+/// The number of cells. Those that overhang the box hold no site.
 pub(super) fn cells(shape: Shape) -> usize {
     let sides = shape.sides().iter().zip(tile(shape.dimension()));
     sides
@@ -59,154 +53,165 @@ pub(super) fn cells(shape: Shape) -> usize {
         .product()
 }
 
+/// All points of a box, with x running fastest.
+fn points([x, y, z]: [u32; 3]) -> impl Iterator<Item = [u32; 3]> {
+    (0..z).flat_map(move |z| (0..y).flat_map(move |y| (0..x).map(move |x| [x, y, z])))
+}
+
 impl<const Z: usize> Layout<Z> {
     pub fn new(shape: Shape) -> Self {
-        let (mut axes, mut steps) = (<[Axis; 3]>::default(), [0; 8]);
-        let (mut shift, mut stride) = (0, TILE as u32);
-        for (number, (&side, tile)) in shape.sides().iter().zip(tile(Z / 2)).enumerate() {
-            let width = tile.len() as u32;
-            let term = |coordinate: i32| {
-                let coordinate = coordinate.rem_euclid(side as i32) as u32;
-                coordinate / width * stride + tile[(coordinate % width) as usize]
-            };
-            let bits = field_bits(side);
-            axes[number] = Axis {
-                side,
-                shift,
-                mask: (1 << bits) - 1,
-                terms: (-REACH..=side as i32 + REACH).map(term).collect(),
-            };
-            steps[2 * number..][..2]
-                .copy_from_slice(&[1 << shift, (1_u32 << shift).wrapping_neg()]);
-            (shift, stride) = (shift + bits, stride * side.div_ceil(width));
-        }
-        Self {
-            shape,
-            axes,
-            steps,
-            cells: cells(shape),
-        }
-    }
-
-    pub fn cells(&self) -> usize {
-        self.cells
-    }
-
-    pub fn place_of(&self, site: u32) -> Place {
-        let coordinates = self.axes[..Z / 2].iter().zip(self.shape.coordinates(site));
-        Place(
-            coordinates
-                .map(|(axis, coordinate)| coordinate << axis.shift)
-                .sum(),
-        )
-    }
-
-    /// The site of a place that lies in the box, or one step outside.
-    #[inline]
-    pub fn site_of(&self, place: Place) -> u32 {
-        let place = self.around(place).place;
-        (0..Z / 2).rev().fold(0, |site, axis| {
-            site * self.axes[axis].side + self.coordinate(place, axis)
-        })
-    }
-
-    /// The cell of each site, in the order of the sites.
-    pub fn each_cell(&self) -> impl Iterator<Item = u32> {
-        let terms = |axis: usize| match &self.axes[axis] {
-            Axis { side: 0, .. } => &[0],
-            Axis { side, terms, .. } => &terms[REACH as usize..][..*side as usize],
+        let tile = tile(Z / 2);
+        let sides: [u32; 3] = from_fn(|axis| shape.sides().get(axis).copied().unwrap_or(1));
+        let widths = tile.map(|terms| terms.len() as u32);
+        let counts: [u32; 3] = from_fn(|axis| sides[axis].div_ceil(widths[axis]));
+        let terms = from_fn(|axis| {
+            let (width, stride) = (
+                widths[axis],
+                counts[..axis].iter().product::<u32>() * TILE as u32,
+            );
+            let term = |x: u32| x / width * stride + tile[axis][(x % width) as usize];
+            (0..sides[axis]).map(term).collect()
+        });
+        let site = |[x, y, z]: [u32; 3]| x + sides[0] * (y + sides[1] * z);
+        let position_in_tile = |point: [u32; 3]| {
+            (0..3)
+                .map(|axis| tile[axis][point[axis] as usize])
+                .sum::<u32>() as usize
         };
-        let rows = terms(2)
-            .iter()
-            .flat_map(move |z| terms(1).iter().map(move |y| y + z));
-        rows.flat_map(move |row| terms(0).iter().map(move |x| row + x))
-    }
-
-    /// The place one step on. A direction of Z or more is no step.
-    #[inline(always)]
-    pub fn step(&self, place: Place, direction: Direction) -> Place {
-        Place(place.0.wrapping_add(self.steps[direction.index() % 8]))
-    }
-
-    /// Just below the box, this is above the side.
-    #[inline(always)]
-    fn coordinate(&self, place: Place, axis: usize) -> u32 {
-        let Axis { shift, mask, .. } = self.axes[axis];
-        let field = if axis == 0 { place.0 } else { place.0 >> shift };
-        if axis + 1 == Z / 2 {
-            field
-        } else {
-            field & mask
-        }
-    }
-
-    /// The sites around a place that lies in the box, or one step outside.
-    #[inline(always)]
-    pub fn around(&self, place: Place) -> Around<'_, Z> {
-        match self.around_inside(place) {
-            Some(around) => around,
-            None => {
-                std::hint::cold_path();
-                self.around_inside(self.wrapped(place))
-                    .expect("a place in the box")
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn around_inside(&self, place: Place) -> Option<Around<'_, Z>> {
-        let mut terms = [&[0; 8]; 3];
-        for (number, axis) in self.axes[..Z / 2].iter().enumerate() {
-            let coordinate = self.coordinate(place, number) as usize;
-            terms[number] = axis.terms.get(coordinate..coordinate + 8)?.first_chunk()?;
-        }
-        Some(Around {
-            place,
+        let mut layout = Self {
+            shape,
             terms,
-            layout: self,
-        })
+            kinds: Vec::new(),
+            first_sites: Vec::new(),
+            site_offsets: [0; TILE],
+            ways: Vec::new(),
+        };
+        for point in points(widths) {
+            layout.site_offsets[position_in_tile(point)] = site(point);
+        }
+        // Along an axis, only the first tile and the last two can be within two steps of a face.
+        // All others have the same ways as the second.
+        let mut models = Vec::new();
+        for index in points(counts) {
+            let model: [u32; 3] = from_fn(|axis| {
+                if index[axis] + 2 < counts[axis] {
+                    index[axis].min(1)
+                } else {
+                    index[axis]
+                }
+            });
+            let corner: [u32; 3] = from_fn(|axis| index[axis] * widths[axis]);
+            let kind = models
+                .iter()
+                .position(|&known| known == model)
+                .unwrap_or(models.len());
+            if kind == models.len() {
+                let mut ways = [Ways::default(); TILE];
+                for point in points(from_fn(|axis| widths[axis].min(sides[axis] - corner[axis]))) {
+                    ways[position_in_tile(point)] = layout.ways_from(site(corner) + site(point));
+                }
+                models.push(model);
+                layout.ways.push(ways);
+            }
+            layout.kinds.push(kind as u8);
+            layout.first_sites.push(site(corner));
+        }
+        layout
+    }
+
+    fn ways_from(&self, site: u32) -> Ways {
+        let way = |offset: Offset| {
+            let position = from_fn(|axis| self.shape.coordinates(site)[axis] as i32 + offset[axis]);
+            self.cell_of(self.shape.site_at(position))
+                .wrapping_sub(self.cell_of(site)) as i32
+        };
+        Ways {
+            steps: from_fn(|direction| {
+                if direction < Z {
+                    way(Direction(direction as u8).vector())
+                } else {
+                    0
+                }
+            }),
+            surroundings: from_fn(|bit| surroundings::<Z>().get(bit).copied().map_or(0, way)),
+        }
     }
 
     #[inline(always)]
-    fn wrapped(&self, mut place: Place) -> Place {
-        for (number, axis) in self.axes[..Z / 2].iter().enumerate() {
-            let turn = axis.side << axis.shift;
-            place.0 = match self.coordinate(place, number).cmp(&axis.side) {
-                Ordering::Less => place.0,
-                Ordering::Equal => place.0 - turn,
-                Ordering::Greater => place.0.wrapping_add(turn),
-            };
+    pub fn cells(&self) -> usize {
+        self.kinds.len() * TILE
+    }
+
+    pub fn cell_of(&self, site: u32) -> u32 {
+        let terms = self.terms.iter().zip(self.shape.coordinates(site));
+        terms.map(|(terms, x)| terms[x as usize]).sum()
+    }
+
+    #[inline]
+    pub fn site_of(&self, cell: u32) -> u32 {
+        self.first_sites[cell as usize / TILE] + self.site_offsets[cell as usize % TILE]
+    }
+
+    /// A value for each site in their order, given its cell.
+    pub fn by_site<T>(&self, mut value: impl FnMut(u32) -> T) -> Vec<T> {
+        let mut values = Vec::with_capacity(self.shape.sites() as usize);
+        let [x, y, z] = &self.terms;
+        for row in z.iter().flat_map(|z| y.iter().map(move |y| y + z)) {
+            values.extend(x.iter().map(|x| value(row + x)));
         }
-        place
+        values
+    }
+
+    #[inline(always)]
+    pub fn around(&self, cell: u32) -> Around<'_, Z> {
+        let kind = self.kinds[cell as usize / TILE];
+        Around {
+            cell,
+            ways: &self.ways[usize::from(kind)][cell as usize % TILE],
+            layout: self,
+        }
     }
 }
 
-/// A site, and the way to those near it.
+/// A cell and the ways to those near it, all of which are cells of the layout.
 #[derive(Clone, Copy)]
 pub(super) struct Around<'a, const Z: usize> {
-    /// It lies in the box.
-    pub place: Place,
-    terms: [&'a [u32; 8]; 3],
+    cell: u32,
+    ways: &'a Ways,
     layout: &'a Layout<Z>,
 }
 
 impl<'a, const Z: usize> Around<'a, Z> {
+    #[inline(always)]
+    pub fn cell(&self) -> u32 {
+        self.cell
+    }
+
+    #[inline(always)]
     pub fn layout(&self) -> &'a Layout<Z> {
         self.layout
     }
 
-    /// The terms of the cell at `offset`, which is at most three steps away. Their sum is below
-    /// the layout's number of cells, whatever the offset.
+    /// The way to a neighbour. A direction of Z leads nowhere.
     #[inline(always)]
-    pub fn terms(&self, offset: [i8; 3]) -> [u32; 3] {
-        let term = |axis: usize| self.terms[axis][(offset[axis] + REACH as i8) as usize % 8];
-        [term(0), term(1), term(2)]
+    pub fn way_towards(&self, direction: Direction) -> i32 {
+        self.ways.steps[direction.index() % 8]
+    }
+
+    /// The way to one of the [`surroundings`].
+    #[inline(always)]
+    pub fn way_to(&self, bit: usize) -> i32 {
+        self.ways.surroundings[bit]
     }
 
     #[inline(always)]
-    pub fn cell(&self, offset: [i8; 3]) -> u32 {
-        let [x, y, z] = self.terms(offset);
-        x + y + z
+    pub fn neighbour(&self, direction: Direction) -> u32 {
+        self.cell.wrapping_add_signed(self.way_towards(direction))
+    }
+
+    #[inline(always)]
+    pub fn surrounding(&self, bit: usize) -> u32 {
+        self.cell.wrapping_add_signed(self.way_to(bit))
     }
 }
 
@@ -214,48 +219,46 @@ impl<'a, const Z: usize> Around<'a, Z> {
 mod tests {
     use super::*;
 
-    fn check<const Z: usize>(size: &str) {
-        let shape: Shape = size.parse().unwrap();
+    /// The vector kernel follows the ways without a bounds check, so this tries them all.
+    fn check<const Z: usize>(sides: &[u32]) {
+        let shape = Shape::new(sides).unwrap();
         let layout = Layout::<Z>::new(shape);
-        let cells: Vec<u32> = layout.each_cell().collect();
-        let distinct: std::collections::HashSet<_> = cells.iter().collect();
-        assert_eq!(distinct.len(), shape.sites() as usize);
-        assert!(cells.iter().all(|&cell| (cell as usize) < layout.cells()));
-        for site in 0..shape.sites() {
+        assert_eq!(layout.cells(), cells(shape));
+        let mut is_site = vec![false; layout.cells()];
+        for (site, cell) in (0..).zip(layout.by_site(|cell| cell)) {
+            assert_eq!((layout.cell_of(site), layout.site_of(cell)), (cell, site));
+            is_site[cell as usize] = true;
+            let around = layout.around(cell);
             for direction in shape.each_direction() {
-                let next = shape.neighbour(site, direction);
-                let around = layout.around(layout.step(layout.place_of(site), direction));
-                assert_eq!(around.place, layout.place_of(next));
-                assert_eq!(layout.site_of(around.place), next);
-                for distance in -3..=3 {
-                    let offset = direction.vector().map(|step| step * distance);
-                    let position = std::array::from_fn(|axis| {
-                        shape.coordinates(next)[axis] as i32 + offset[axis]
-                    });
-                    let cell = around.cell(offset.map(|step| step as i8));
-                    assert_eq!(cell, cells[shape.site_at(position) as usize]);
-                }
+                assert_eq!(
+                    around.neighbour(direction),
+                    layout.cell_of(shape.neighbour(site, direction))
+                );
             }
+            for (bit, offset) in surroundings::<Z>().iter().enumerate() {
+                let position = from_fn(|axis| shape.coordinates(site)[axis] as i32 + offset[axis]);
+                assert_eq!(
+                    around.surrounding(bit),
+                    layout.cell_of(shape.site_at(position))
+                );
+            }
+        }
+        for overhang in (0..layout.cells()).filter(|&cell| !is_site[cell]) {
+            let Ways {
+                steps,
+                surroundings,
+            } = layout.around(overhang as u32).ways;
+            assert!(steps.iter().chain(surroundings).all(|&way| way == 0));
         }
     }
 
     #[test]
-    fn steps_and_offsets_wrap_as_the_box_does() {
-        ["4", "5x7", "6x8", "14x15", "16x17", "4x33"]
-            .into_iter()
-            .for_each(check::<4>);
-        ["4x4x4", "5x6x7", "8x7x9", "15x4x6"]
-            .into_iter()
-            .for_each(check::<6>);
-    }
-
-    #[test]
-    fn the_fields_of_the_most_awkward_shapes_fit_one_word() {
-        for x in [4, 7, 15, 31, 511] {
-            for y in [4, 7, 15, 31, 511] {
-                let bits = [x, y, Shape::MOST_SITES / (x * y)].map(field_bits);
-                assert!(bits.iter().sum::<u32>() <= 32, "{x}x{y}");
-            }
+    fn every_way_wraps_as_the_box_does() {
+        for [x, y, _] in points([22, 22, 1]) {
+            check::<4>(&[4 + x, 4 + y]);
+        }
+        for [x, y, z] in points([18, 8, 8]) {
+            check::<6>(&[4 + x, 4 + y, 4 + z]);
         }
     }
 }

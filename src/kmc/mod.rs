@@ -65,7 +65,7 @@ pub(crate) fn memory_estimate(model: &Model) -> u64 {
     } * directions;
     // The labels are copied while the engine is saved.
     let per_site = 4 + bond_store;
-    let per_cell = 4 + 4 * directions;
+    let per_cell = 6 + 4 * directions;
     // The record, its place in the tree and the prefetcher, and its word while that is saved.
     let per_void = 32 + 5 + 4 + 8;
     let memo = 2 << 20;

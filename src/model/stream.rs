@@ -108,7 +108,12 @@ mod tests {
         {
             for (temperature, void_fraction) in [(0.25, 0.01), (0.01, 0.25), (0.25, 0.02)] {
                 let id = StreamId::new(seed, temperature, void_fraction, replica);
-                for purpose in [Purpose::Voids, Purpose::Bonds, Purpose::Dynamics] {
+                for purpose in [
+                    Purpose::Voids,
+                    Purpose::Bonds,
+                    Purpose::Dynamics,
+                    Purpose::Selection,
+                ] {
                     assert!(first_words.insert(id.stream(purpose).bits()));
                 }
             }

@@ -60,6 +60,12 @@ pub(super) fn engines(trial: &Trial<'_>) -> Result<Vec<Row>> {
     let mean_clock = with(spec, |spec| spec.clock = ClockKind::Mean);
     let mut rows = dynamics("elementary", &elementary, 96)?.against(&reference);
     rows.extend(dynamics("mean clock", &mean_clock, 256)?.against(&reference));
+
+    // So many voids that the rate tree has its large form, with nodes under each group.
+    let dense = system("56", 0.45, 1100)?;
+    let reference = dynamics("rejection-free", &dense, 96)?;
+    let elementary = with(dense, |spec| spec.engine = EngineKind::Elementary);
+    rows.extend(dynamics("elementary, 1100 voids", &elementary, 32)?.against(&reference));
     Ok(rows)
 }
 

@@ -27,7 +27,8 @@ pub(super) struct Species {
     pub quantiles: Quantiles,
 }
 
-/// Searching and updating running sums whose top bits are clear.
+/// Searching and updating running sums. Kernels agree on a search only if the top bits are clear.
+/// They are, except while the total is out of scale, and all that is found then is found anew.
 pub(super) trait Sums: Copy {
     /// How many of the rising `sums` are at most `target`.
     fn count_up_to<const N: usize>(self, sums: &[u64; N], target: u64) -> usize;

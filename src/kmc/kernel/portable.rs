@@ -1,7 +1,7 @@
 //! The kernel in plain code, for any processor and any bond store.
 
 use super::{Kernel, Species, Sums, Survey, WeightLaw};
-use crate::kmc::crowding::{step, surroundings};
+use crate::kmc::crowding::surroundings;
 use crate::kmc::layout::Around;
 use crate::kmc::tree::{Node, WIDTH};
 use crate::model::{BondStore, Bonds, Direction};
@@ -31,11 +31,11 @@ impl<'a, const Z: usize> Portable<'a, Z> {
         skipped: Direction,
     ) -> i32 {
         let (layout, mut energy) = (around.layout(), 0);
-        let here = layout.site_of(around.place);
+        let here = layout.site_of(around.cell());
         for direction in directions::<Z>().filter(|&direction| direction != skipped) {
-            let partner = labels[around.cell(step(direction)) as usize];
+            let partner = labels[around.neighbour(direction) as usize];
             if partner < self.species.particles {
-                let there = layout.site_of(layout.step(around.place, direction));
+                let there = layout.site_of(around.neighbour(direction));
                 let word = self
                     .bonds
                     .word_towards(direction, (here, particle), (there, partner));
@@ -66,17 +66,17 @@ impl<const Z: usize> Kernel<Z> for Portable<'_, Z> {
     ) -> &Survey<Z> {
         let (layout, mut weights, mut energy_changes) = (around.layout(), [0; Z], [0; Z]);
         for direction in directions::<Z>() {
-            let mover = labels[around.cell(step(direction)) as usize];
+            let mover = labels[around.neighbour(direction) as usize];
             if mover < self.species.mobile {
-                let start = layout.around(layout.step(around.place, direction));
+                let start = layout.around(around.neighbour(direction));
                 let change = self.energy_at(labels, around, mover, direction)
                     - self.energy_at(labels, start, mover, direction.opposite());
                 energy_changes[direction.index()] = change;
                 weights[direction.index()] = law.weight(change);
             }
         }
-        let is_void = |&offset| labels[around.cell(offset) as usize] >= self.species.particles;
-        let bits = surroundings::<Z>().iter().rev().map(is_void);
+        let is_void = |bit| labels[around.surrounding(bit) as usize] >= self.species.particles;
+        let bits = (0..surroundings::<Z>().len()).rev().map(is_void);
         let crowding = bits.fold(0, |mask, bit| (mask << 1) | u32::from(bit));
         self.latest = Survey::new(weights, energy_changes, crowding);
         &self.latest

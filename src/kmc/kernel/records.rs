@@ -1,8 +1,6 @@
 //! What a kernel finds out about a void, and what the engine keeps of that.
 
-use crate::kmc::layout::{Layout, Place};
 use crate::kmc::tree::GRAIN;
-use crate::model::Direction;
 
 /// What a void can do, by direction.
 #[derive(Clone, Copy, Debug)]
@@ -51,19 +49,12 @@ pub(in crate::kmc) struct Void {
     pub grains: u32,
     pub cell: u32,
     pub crowding: u32,
-    /// Where the move leads, not yet wrapped into the box.
-    pub target: Place,
+    /// The cell that the move leads to.
+    pub target: u32,
     pub energy_change: i32,
     /// Z stands for no move: the word fell in the excess of the last grain.
     pub direction: u8,
     /// A hash of where the last void to disturb this one went. Beside a restless neighbour, a
-    /// void sees another scene for each place that the neighbour is on.
+    /// void sees another scene for each site that the neighbour is on.
     pub hint: u16,
-}
-
-impl Void {
-    #[inline(always)]
-    pub fn place<const Z: usize>(&self, layout: &Layout<Z>) -> Place {
-        layout.step(self.target, Direction(self.direction).opposite())
-    }
 }

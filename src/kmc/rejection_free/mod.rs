@@ -7,7 +7,6 @@ mod state;
 mod tests;
 
 use super::clock::Clock;
-use super::crowding::step;
 use super::engine::Algorithm;
 use super::kernel::{Backend, Job, Kernel, Species};
 use super::{Hop, InstructionSet, Time};
@@ -44,7 +43,7 @@ impl<const Z: usize, const ROOTS: usize> RejectionFree<Z, ROOTS> {
             &state.layout,
             state.voids.len(),
         );
-        backend.run(&mut bonds, &species, Rescale(&mut state));
+        backend.run(&mut bonds, &species, Reweigh(&mut state));
         Self {
             bonds,
             species,
@@ -54,14 +53,15 @@ impl<const Z: usize, const ROOTS: usize> RejectionFree<Z, ROOTS> {
     }
 }
 
-struct Rescale<'a, const Z: usize, const ROOTS: usize>(&'a mut State<Z, ROOTS>);
+struct Reweigh<'a, const Z: usize, const ROOTS: usize>(&'a mut State<Z, ROOTS>);
 
-impl<const Z: usize, const ROOTS: usize> Job<Z> for Rescale<'_, Z, ROOTS> {
+impl<const Z: usize, const ROOTS: usize> Job<Z> for Reweigh<'_, Z, ROOTS> {
     type Output = ();
 
     #[inline(always)]
     fn run(self, mut kernel: impl Kernel<Z>) {
-        self.0.rescale(&mut kernel);
+        self.0.weigh_all(&mut kernel);
+        self.0.keep_in_scale(&mut kernel);
     }
 }
 
@@ -119,7 +119,7 @@ impl<const Z: usize, const ROOTS: usize> Algorithm for RejectionFree<Z, ROOTS> {
     fn set_temperature(&mut self, temperature: f64) {
         self.state.temperature = temperature;
         self.backend
-            .run(&mut self.bonds, &self.species, Rescale(&mut self.state));
+            .run(&mut self.bonds, &self.species, Reweigh(&mut self.state));
     }
 
     fn energy(&self) -> i64 {
@@ -135,11 +135,11 @@ impl<const Z: usize, const ROOTS: usize> Algorithm for RejectionFree<Z, ROOTS> {
         } = &self.state;
         let crowded = voids.iter().filter(|void| void.crowding != 0);
         let neighbours = crowded.flat_map(|void| {
-            let around = layout.around(void.place(layout));
+            let around = layout.around(void.cell);
             layout
                 .shape
                 .each_direction()
-                .map(move |direction| around.cell(step(direction)))
+                .map(move |direction| around.neighbour(direction))
         });
         neighbours
             .filter(|&cell| labels[cell as usize] >= self.species.particles)
@@ -154,10 +154,7 @@ impl<const Z: usize, const ROOTS: usize> Algorithm for RejectionFree<Z, ROOTS> {
         let State { layout, labels, .. } = &self.state;
         Lattice {
             shape: layout.shape,
-            labels: layout
-                .each_cell()
-                .map(|cell| labels[cell as usize])
-                .collect(),
+            labels: layout.by_site(|cell| labels[cell as usize]),
             particles,
             mobile,
         }

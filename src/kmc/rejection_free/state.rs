@@ -1,18 +1,16 @@
 //! One rejection-free hop, and the weights that it is chosen by.
 
-use std::hint::cold_path;
-
-use aligned_vec::AVec;
+use std::hint::{cold_path, select_unpredictable};
 
 use super::Selection;
 use crate::kmc::Hop;
-use crate::kmc::crowding::Disturbances;
+use crate::kmc::crowding;
 use crate::kmc::draws::Words;
 use crate::kmc::kernel::{Kernel, Sums, Void, WeightLaw};
-use crate::kmc::layout::{Around, Layout};
+use crate::kmc::layout::Layout;
 use crate::kmc::tree::{GRAIN, Tree};
 use crate::model::{Direction, Lattice, Model, RateLaw, below};
-use crate::sys::aligned;
+use crate::sys::{Aligned, aligned};
 
 /// The tree's sums must stay below this.
 const TOO_MANY_GRAINS: u64 = 1 << 31;
@@ -20,8 +18,8 @@ const TOO_MANY_GRAINS: u64 = 1 << 31;
 pub(super) struct State<const Z: usize, const ROOTS: usize> {
     pub layout: Layout<Z>,
     /// The label in each cell.
-    pub labels: AVec<u32>,
-    pub voids: AVec<Void>,
+    pub labels: Aligned<u32>,
+    pub voids: Aligned<Void>,
     pub tree: Tree<ROOTS>,
     pub energy: i64,
     pub temperature: f64,
@@ -30,32 +28,31 @@ pub(super) struct State<const Z: usize, const ROOTS: usize> {
     pub law: WeightLaw,
     /// With fewer grains in all, the scale must grow.
     least_grains: u64,
-    disturbances: Disturbances<Z>,
+    /// See [`crowding::behind`].
+    behind: [u32; Z],
     rate_law: RateLaw,
     unit: f64,
     particles: u32,
 }
 
-/// Surveys a void in the middle of `around`, lets its word choose a move, and returns its change
+/// Surveys a void, lets its word choose a move, and returns its change
 /// of grains modulo 2⁶⁴.
 #[inline(always)]
 fn plan<const Z: usize>(
     kernel: &mut impl Kernel<Z>,
     void: &mut Void,
     labels: &[u32],
-    around: Around<'_, Z>,
+    layout: &Layout<Z>,
     law: &WeightLaw,
 ) -> u64 {
-    let sums = kernel.sums();
+    let (sums, around) = (kernel.sums(), layout.around(void.cell));
     let survey = kernel.survey(labels, around, law, void.hint);
     let grains = u64::from(survey.grains);
     let direction = sums.count_up_to(&survey.weights, below(void.word, grains * GRAIN));
     let change = grains.wrapping_sub(void.grains.into());
     (void.grains, void.crowding) = (survey.grains, survey.crowding);
     void.direction = direction as u8;
-    void.target = around
-        .layout()
-        .step(around.place, Direction(void.direction));
+    void.target = around.neighbour(Direction(void.direction));
     void.energy_change = survey.energy_changes[direction % Z];
     change
 }
@@ -88,14 +85,12 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
         let layout = Layout::new(lattice.shape);
         let mut labels = aligned(0, layout.cells());
         let mut voids = aligned(Void::default(), selection.void_words.len());
-        for ((site, cell), &label) in (0..).zip(layout.each_cell()).zip(&lattice.labels) {
+        for (cell, &label) in layout.by_site(|cell| cell).into_iter().zip(&lattice.labels) {
             labels[cell as usize] = label;
             if let Some(number) = label.checked_sub(lattice.particles) {
                 voids[number as usize] = Void {
                     word: selection.void_words[number as usize],
                     cell,
-                    target: layout.place_of(site),
-                    direction: Z as u8,
                     ..Void::default()
                 };
             }
@@ -104,14 +99,15 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
             layout,
             labels,
             tree: Tree::new(voids.len(), &selection.group_words),
-            // With 256 grains for each void, few events are lost to rounding up.
-            least_grains: (256 * voids.len() as u64).clamp(1 << 18, 1 << 30),
+            // With 256 grains for each void, few events are lost to rounding up. Millions of voids
+            // must do with fewer, or the total would have no room to move.
+            least_grains: (256 * voids.len() as u64).clamp(1 << 18, 1 << 29),
             voids,
             energy,
             temperature: model.temperature,
             scale: selection.scale,
             law: WeightLaw::new(model.rate, model.temperature, unit, selection.scale),
-            disturbances: Disturbances::new(),
+            behind: crowding::behind(),
             rate_law: model.rate,
             unit,
             particles: lattice.particles,
@@ -136,28 +132,30 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
             return self.replan(kernel, number);
         }
 
-        let (direction, crowding) = (Direction(void.direction), void.crowding);
-        let around = self.layout.around(void.target);
-        let entered = around.cell([0; 3]);
+        let (direction, entered) = (Direction(void.direction), void.target);
         let left = std::mem::replace(&mut void.cell, entered);
+        let left_behind = void.crowding & self.behind[direction.index()];
         let particle = std::mem::replace(&mut labels[entered as usize], self.particles + number);
         labels[left as usize] = particle;
         self.energy += i64::from(void.energy_change);
         log.push(Hop::new(particle, direction.opposite()));
 
-        let change = plan(kernel, void, labels, around, &self.law);
-        let mut disturbed = self
-            .disturbances
-            .of_move(direction, crowding, void.crowding);
+        let change = plan(kernel, void, labels, &self.layout, &self.law);
+        // The other voids within two steps of either end of the move. A narrow box can show one twice.
+        let mut disturbed = u64::from(void.crowding) | (u64::from(left_behind) << 32);
         reweigh(kernel, &mut self.tree, labels, voids, number, change);
 
         while disturbed != 0 {
-            let cell = around.cell(self.disturbances.first(direction, disturbed));
+            let bit = disturbed.trailing_zeros() as usize;
+            let end = select_unpredictable(bit < 32, entered, left);
+            let cell = self.layout.around(end).surrounding(bit % 32);
             let number = labels[cell as usize] - self.particles;
             let void = &mut voids[number as usize];
-            void.hint = around.place.0.wrapping_mul(2531) as u16;
-            let around = self.layout.around(void.place(&self.layout));
-            let change = plan(kernel, void, labels, around, &self.law);
+            // It holds that already, but this way the survey need not wait for the record.
+            void.cell = cell;
+            // The factor only scatters the cells of neighbours far apart.
+            void.hint = entered.wrapping_mul(2531) as u16;
+            let change = plan(kernel, void, labels, &self.layout, &self.law);
             reweigh(kernel, &mut self.tree, labels, voids, number, change);
             disturbed &= disturbed - 1;
         }
@@ -168,18 +166,14 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
                 |nominee| kernel.anticipate(labels, voids, nominee),
             );
         }
-        if !self.is_in_scale() {
-            cold_path();
-            self.rescale(kernel);
-        }
+        self.keep_in_scale(kernel);
     }
 
     /// Surveys a void where it is.
     #[inline(always)]
     fn replan(&mut self, kernel: &mut impl Kernel<Z>, number: u32) {
         let void = &mut self.voids[number as usize];
-        let around = self.layout.around(void.place(&self.layout));
-        let change = plan(kernel, void, &self.labels, around, &self.law);
+        let change = plan(kernel, void, &self.labels, &self.layout, &self.law);
         reweigh(
             kernel,
             &mut self.tree,
@@ -190,24 +184,22 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
         );
     }
 
+    /// Recomputes every weight, at the present temperature and scale.
     #[inline(always)]
-    fn is_in_scale(&self) -> bool {
-        (self.least_grains..TOO_MANY_GRAINS).contains(&self.tree.total())
+    pub fn weigh_all(&mut self, kernel: &mut impl Kernel<Z>) {
+        self.law = WeightLaw::new(self.rate_law, self.temperature, self.unit, self.scale)
+            .succeeding(&self.law);
+        for number in 0..self.voids.len() {
+            self.replan(kernel, number as u32);
+        }
     }
 
-    /// Recomputes every weight, at a scale that brings their total into range. The total of many
-    /// voids hardly moves, so this is frequent only where it is cheap.
+    /// Changes the scale until the total is in range. The total of many voids hardly moves, so
+    /// this is frequent only where it is cheap.
     #[inline(always)]
-    pub fn rescale(&mut self, kernel: &mut impl Kernel<Z>) {
-        loop {
-            self.law = WeightLaw::new(self.rate_law, self.temperature, self.unit, self.scale)
-                .succeeding(&self.law);
-            for number in 0..self.voids.len() {
-                self.replan(kernel, number as u32);
-            }
-            if self.is_in_scale() {
-                return;
-            }
+    pub fn keep_in_scale(&mut self, kernel: &mut impl Kernel<Z>) {
+        while !(self.least_grains..TOO_MANY_GRAINS).contains(&self.tree.total()) {
+            cold_path();
             // A total that has just left the range tends to swing back, so leave it room to.
             let (total, lowest) = (self.tree.total(), self.least_grains.ilog2());
             let aim = if total < self.least_grains {
@@ -216,6 +208,7 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
                 (lowest + 1).max(27)
             };
             self.scale += aim.min(30) as i32 - total.checked_ilog2().unwrap_or(0) as i32;
+            self.weigh_all(kernel);
         }
     }
 }

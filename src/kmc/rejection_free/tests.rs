@@ -32,8 +32,7 @@ impl<const Z: usize, const ROOTS: usize> Job<Z> for SurveyAll<'_, Z, ROOTS> {
             law,
             ..
         } = self.0;
-        let survey =
-            |void: &Void| *kernel.survey(labels, layout.around(void.place(layout)), law, 0);
+        let survey = |void: &Void| *kernel.survey(labels, layout.around(void.cell), law, 0);
         voids.iter().map(survey).collect()
     }
 }
@@ -92,10 +91,7 @@ fn check_after_hops<const Z: usize, const ROOTS: usize>(
         .run(&mut engine.bonds, &engine.species, SurveyAll(&engine.state));
     for (void, survey) in engine.state.voids.iter().zip(surveys).take(12) {
         assert_eq!(void.grains, survey.grains);
-        let site = engine
-            .state
-            .layout
-            .site_of(void.place(&engine.state.layout));
+        let site = engine.state.layout.site_of(void.cell);
         let mut before = 0;
         for direction in model.shape.each_direction() {
             let rate = (survey.weights[direction.index()] - before) as f64 * rate_of_one;

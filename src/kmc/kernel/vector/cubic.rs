@@ -8,7 +8,7 @@ use super::Factors;
 use super::lanes::{lanes, wide_words, words};
 use super::rates::Rates;
 use super::window::{Scene, Window};
-use crate::kmc::crowding::{CUBIC, broken_direction};
+use crate::kmc::crowding::{bits_left_behind, broken_direction};
 use crate::kmc::kernel::{Survey, WeightLaw};
 
 /// 1 in the lanes where the mover is on the upper site of the bond that it breaks, and else 0.
@@ -22,10 +22,10 @@ pub(super) fn scene<const Z: usize, const ONE_BAND: bool>(
     labels: &Window<'_, u32, Z>,
 ) -> Scene {
     [
-        labels.gather(rates, CUBIC[0]),
-        labels.gather(rates, CUBIC[1]),
-        labels.gather(rates, CUBIC[2]),
-        labels.gather(rates, CUBIC[3]),
+        labels.gather(rates, [0, 1, 2, 3, 4, 5]),
+        labels.gather(rates, const { bits_left_behind(0) }),
+        labels.gather(rates, const { bits_left_behind(1) }),
+        labels.gather(rates, const { bits_left_behind(2) }),
     ]
 }
 
@@ -41,10 +41,10 @@ fn change_in<const SLOT: usize, const Z: usize, const ONE_BAND: bool>(
     let broken = |lane: usize| broken_direction(SLOT, lane).index();
     let [as_broken, as_formed] = [lanes(factors[SLOT][0]), lanes(factors[SLOT][1])];
     let formed = lanes::<6>(from_fn(|lane| broken(lane) as u32 ^ 1));
-    let broken_keys = lanes::<6>(from_fn(|lane| keys.at(CUBIC[0][lane])[broken(lane)]));
+    let broken_keys = lanes::<6>(from_fn(|lane| keys.towards(lane)[broken(lane)]));
     // SAFETY: `rates` proves the instructions.
     unsafe {
-        let formed_keys = _mm256_permutevar8x32_epi32(lanes(*keys.at([0; 3])), formed);
+        let formed_keys = _mm256_permutevar8x32_epi32(lanes(*keys.towards(Z)), formed);
         let met = _mm256_permutevar8x32_epi32(movers, formed);
         _mm256_sub_epi32(
             rates.energies::<6>(formed_keys, [movers, as_formed], [met, as_broken]),
@@ -67,8 +67,20 @@ pub(super) fn survey<const Z: usize, const ONE_BAND: bool>(
         change_in::<0, Z, ONE_BAND>(rates, factors, keys, movers, scene[1]),
         change_in::<1, Z, ONE_BAND>(rates, factors, keys, movers, scene[2]),
         change_in::<2, Z, ONE_BAND>(rates, factors, keys, movers, scene[3]),
-        change_in::<3, Z, ONE_BAND>(rates, factors, keys, movers, labels.gather(rates, CUBIC[4])),
-        change_in::<4, Z, ONE_BAND>(rates, factors, keys, movers, labels.gather(rates, CUBIC[5])),
+        change_in::<3, Z, ONE_BAND>(
+            rates,
+            factors,
+            keys,
+            movers,
+            labels.gather(rates, const { bits_left_behind(3) }),
+        ),
+        change_in::<4, Z, ONE_BAND>(
+            rates,
+            factors,
+            keys,
+            movers,
+            labels.gather(rates, const { bits_left_behind(4) }),
+        ),
     ];
     let mut crowding = 0;
     for (row, labels) in scene.into_iter().enumerate() {

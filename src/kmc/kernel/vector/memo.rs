@@ -12,7 +12,6 @@ use super::prefetch::fetch;
 use super::rates::Rates;
 use super::window::Scene;
 use crate::kmc::kernel::{Survey, WeightLaw};
-use crate::kmc::layout::Place;
 
 const ENTRIES: usize = 1 << 13;
 
@@ -20,7 +19,7 @@ const ENTRIES: usize = 1 << 13;
 #[repr(C, align(64))]
 pub(super) struct Entry<const Z: usize> {
     pub survey: Survey<Z>,
-    /// The edition of the weights' law, and the place.
+    /// The edition of the weights' law, and the cell.
     tag: u64,
     scene: [[u32; Z]; 4],
 }
@@ -34,10 +33,10 @@ impl<const Z: usize> Entry<Z> {
     };
 
     #[inline(always)]
-    pub fn new(survey: Survey<Z>, place: Place, law: &WeightLaw, scene: Scene) -> Self {
+    pub fn new(survey: Survey<Z>, cell: u32, law: &WeightLaw, scene: Scene) -> Self {
         Self {
             survey,
-            tag: law.edition + u64::from(place.0),
+            tag: law.edition + u64::from(cell),
             scene: from_fn(|row| from_fn(|lane| words(scene[row])[lane])),
         }
     }
@@ -46,7 +45,7 @@ impl<const Z: usize> Entry<Z> {
     pub fn is_of<const ONE_BAND: bool>(
         &self,
         _: &Rates<'_, ONE_BAND>,
-        place: Place,
+        cell: u32,
         law: &WeightLaw,
         scene: Scene,
     ) -> bool {
@@ -62,7 +61,7 @@ impl<const Z: usize> Entry<Z> {
                 _mm256_testz_si256(different, different) != 0
             }
         };
-        is_same && self.tag == law.edition + u64::from(place.0)
+        is_same && self.tag == law.edition + u64::from(cell)
     }
 
     #[inline(always)]
@@ -73,13 +72,12 @@ impl<const Z: usize> Entry<Z> {
     }
 }
 
-pub(super) struct Entries<const Z: usize>([Entry<Z>; ENTRIES]);
+pub(super) type Entries<const Z: usize> = [Entry<Z>; ENTRIES];
 
-impl<const Z: usize> Entries<Z> {
-    #[inline(always)]
-    pub fn at(&mut self, place: Place, hint: u16) -> &mut Entry<Z> {
-        &mut self.0[place.0.wrapping_add(hint.into()) as usize % ENTRIES]
-    }
+/// The one entry that may hold the survey of a void with this cell and hint.
+#[inline(always)]
+pub(super) fn index(cell: u32, hint: u16) -> usize {
+    cell.wrapping_add(hint.into()) as usize % ENTRIES
 }
 
 /// A miss costs more than a survey without the memo, so a memo that misses often rests.
@@ -90,6 +88,7 @@ pub(super) struct Memo<const Z: usize> {
     is_resting: bool,
     /// Of this trial or rest.
     hops: usize,
+    /// False if there are too many voids for each to keep its few scenes.
     can_pay: bool,
 }
 
@@ -98,8 +97,10 @@ impl<const Z: usize> Memo<Z> {
     const RESTING_HOPS: usize = 1 << 22;
 
     pub fn new(voids: usize) -> Self {
+        // An array would be built on the stack, and might overflow it.
+        let entries = vec![Entry::EMPTY; ENTRIES].try_into();
         Self {
-            entries: Box::new(Entries([Entry::EMPTY; ENTRIES])),
+            entries: entries.unwrap_or_else(|_| unreachable!("the lengths agree")),
             misses: 0,
             is_resting: false,
             hops: 0,

@@ -16,12 +16,10 @@ mod window;
 
 use std::array::from_fn;
 
-use aligned_vec::AVec;
-
 use super::{InstructionSet, Job, Species};
 use crate::kmc::layout::Layout;
 use crate::model::HashedBonds;
-use crate::sys::aligned;
+use crate::sys::{Aligned, aligned};
 use memo::Memo;
 use prefetch::Prefetcher;
 use rates::Rates;
@@ -37,7 +35,7 @@ pub(in crate::kmc) struct Workshop<const Z: usize> {
     /// The processor has these, and they are at least AVX2.
     instructions: InstructionSet,
     /// For each cell, the key of its bond in each direction.
-    keys: AVec<[u32; Z]>,
+    keys: Aligned<[u32; Z]>,
     factors: Factors,
     memo: Memo<Z>,
     prefetcher: Prefetcher,
@@ -55,7 +53,7 @@ impl<const Z: usize> Workshop<Z> {
         if instructions == InstructionSet::Portable {
             return None;
         }
-        let cells: Vec<u32> = layout.each_cell().collect();
+        let cells = layout.by_site(|cell| cell);
         let mut keys = aligned([0; Z], layout.cells());
         for bond in layout.shape.bonds() {
             let key = store.key(bond.lower, bond.axis);

@@ -4,10 +4,9 @@
 use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
 use std::array::from_fn;
 
-use crate::kmc::crowding::{Offset, step, surroundings};
+use crate::kmc::crowding::surroundings;
 use crate::kmc::kernel::Void;
 use crate::kmc::layout::{Layout, TILE};
-use crate::model::Direction;
 
 /// With fewer cells or voids, all that hops read stays in a core's own caches.
 const LEAST_CELLS: usize = 1 << 15;
@@ -44,21 +43,22 @@ impl Prefetcher {
             let site = layout
                 .shape
                 .site_at(from_fn(|axis| 4 + ((position >> (2 * axis)) & 3)));
-            let place = layout.place_of(site);
-            let cell = layout.around(place).cell([0; 3]);
+            let cell = layout.cell_of(site);
+            let one_in_each_line = |mut cells: Vec<u32>, cells_in_line: u32| {
+                cells.sort_unstable();
+                cells.dedup_by_key(|cell| *cell / cells_in_line);
+                from_fn(|line| cells[line % cells.len()].wrapping_sub(cell) as i32)
+            };
             for direction in layout.shape.each_direction() {
-                let around = layout.around(layout.step(place, direction));
-                let one_in_each_line = |offsets: &[Offset], cells_in_line: u32| {
-                    let mut cells: Vec<u32> =
-                        offsets.iter().map(|&offset| around.cell(offset)).collect();
-                    cells.sort_unstable();
-                    cells.dedup_by_key(|cell| *cell / cells_in_line);
-                    from_fn(|line| cells[line % cells.len()].wrapping_sub(cell) as i32)
-                };
-                let neighbours: [Offset; Z] = from_fn(|direction| step(Direction(direction as u8)));
+                let target = layout.around(layout.around(cell).neighbour(direction));
+                let labels = (0..surroundings::<Z>().len()).map(|bit| target.surrounding(bit));
+                let keys = layout
+                    .shape
+                    .each_direction()
+                    .map(|onward| target.neighbour(onward));
                 lines[cell as usize % TILE * 8 + direction.index()] = Lines {
-                    labels: one_in_each_line(surroundings::<Z>(), 16),
-                    keys: one_in_each_line(&neighbours, if Z == 4 { 4 } else { 1 }),
+                    labels: one_in_each_line(labels.collect(), 16),
+                    keys: one_in_each_line(keys.collect(), if Z == 4 { 4 } else { 1 }),
                 };
             }
         }
@@ -88,7 +88,7 @@ impl Prefetcher {
         }
     }
 
-    /// Starts to fetch all that the move of a void will read.
+    /// Starts to fetch what the move of a void will read.
     #[inline(always)]
     pub fn anticipate<const Z: usize>(
         &self,
@@ -104,7 +104,7 @@ impl Prefetcher {
             packed as usize >> 3,
             &self.lines[packed as usize % (8 * TILE)],
         );
-        // On the square lattice, no move reads more lines than these.
+        // On the square lattice no move reads more lines than these, and on the cubic one few do.
         let (label_lines, key_lines) = if Z == 4 { (4, 3) } else { (8, 6) };
         fetch(voids.as_ptr().wrapping_add(number as usize));
         for &way in &lines.labels[..label_lines] {

@@ -16,7 +16,6 @@ use super::Factors;
 use super::lanes::{lanes, opaque, wide_words, words};
 use super::rates::Rates;
 use super::window::{Scene, Window};
-use crate::kmc::crowding::SQUARE;
 use crate::kmc::kernel::{Survey, WeightLaw};
 
 /// 1 in the lanes where the mover is on the upper site of the bond, and else 0.
@@ -30,9 +29,9 @@ pub(super) fn scene<const Z: usize, const ONE_BAND: bool>(
     labels: &Window<'_, u32, Z>,
 ) -> Scene {
     [
-        labels.gather(rates, SQUARE[0]),
-        labels.gather(rates, SQUARE[1]),
-        labels.gather(rates, SQUARE[2]),
+        labels.gather(rates, [0, 1, 2, 3]),
+        labels.gather(rates, [4, 5, 6, 7]),
+        labels.gather(rates, [8, 9, 10, 11]),
         lanes([]),
     ]
 }
@@ -52,11 +51,8 @@ pub(super) fn survey<const Z: usize, const ONE_BAND: bool>(
         let join = _mm256_permute2x128_si256::<0x20>;
 
         // The neighbours' keys are those of all the bonds, the void's own included.
-        let keys_of = |x, y| lanes(*keys.at([x, y, 0]));
-        let (upper, lower) = (
-            join(keys_of(1, 0), keys_of(0, 1)),
-            join(keys_of(-1, 0), keys_of(0, -1)),
-        );
+        let keys_of = |direction| lanes(*keys.towards(direction));
+        let (upper, lower) = (join(keys_of(0), keys_of(2)), join(keys_of(1), keys_of(3)));
         let (x_keys, y_keys) = (
             _mm256_unpacklo_epi32(upper, lower),
             _mm256_unpackhi_epi32(upper, lower),

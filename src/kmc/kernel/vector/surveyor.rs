@@ -1,6 +1,6 @@
 //! The vector kernel as one job sees it: recall a survey, or else compute it.
 
-use super::memo::{Entries, Entry};
+use super::memo::{self, Entries, Entry};
 use super::prefetch::{Prefetcher, fetch};
 use super::rates::Rates;
 use super::window::Window;
@@ -61,9 +61,9 @@ impl<S: Sums, const Z: usize, const ONE_BAND: bool, const REMEMBERS: bool> Kerne
             4 => square::scene(rates, &labels),
             _ => cubic::scene(rates, &labels),
         };
-        let entry = self.entries.at(around.place, hint);
+        let entry = &mut self.entries[memo::index(around.cell(), hint)];
         if REMEMBERS {
-            if entry.is_of(rates, around.place, law, scene) {
+            if entry.is_of(rates, around.cell(), law, scene) {
                 return &entry.survey;
             }
             std::hint::cold_path();
@@ -75,7 +75,7 @@ impl<S: Sums, const Z: usize, const ONE_BAND: bool, const REMEMBERS: bool> Kerne
         };
         if REMEMBERS {
             *self.misses += 1;
-            *entry = Entry::new(survey, around.place, law, scene);
+            *entry = Entry::new(survey, around.cell(), law, scene);
             return &entry.survey;
         }
         self.latest = survey;
@@ -99,7 +99,7 @@ impl<S: Sums, const Z: usize, const ONE_BAND: bool, const REMEMBERS: bool> Kerne
         if !REMEMBERS {
             self.prefetcher.anticipate(labels, self.keys, voids, number);
         } else if let Some(void) = voids.get(number as usize) {
-            self.entries.at(void.target, void.hint).fetch();
+            self.entries[memo::index(void.target, void.hint)].fetch();
             fetch(labels.as_ptr().wrapping_add(void.cell as usize));
         }
     }

@@ -4,8 +4,8 @@ use std::arch::x86_64::__m256i;
 
 use super::lanes::{lanes, opaque};
 use super::rates::Rates;
-use crate::kmc::crowding::Offset;
 use crate::kmc::layout::Around;
+use crate::model::Direction;
 
 /// The labels within two steps of a void, a row of [`surroundings`](crate::kmc::crowding::surroundings)
 /// in each vector.
@@ -25,32 +25,41 @@ impl<'a, T, const Z: usize> Window<'a, T, Z> {
         Self { values, around }
     }
 
+    /// The value of a neighbour. A direction of Z gives the site's own.
     #[inline(always)]
-    pub fn at(&self, offset: Offset) -> &'a T {
-        let [x, y, z] = self.around.terms(offset);
-        // SAFETY: the terms add up to a cell of the layout, and `new` found a value for each.
+    pub fn towards(&self, direction: usize) -> &'a T {
+        // SAFETY: the way is one of `around`.
+        unsafe { self.at(self.around.way_towards(Direction(direction as u8))) }
+    }
+
+    /// # Safety
+    /// `way` must come from `self.around`.
+    #[inline(always)]
+    unsafe fn at(&self, way: i32) -> &'a T {
+        // SAFETY: such a way leads to a cell of the layout, and `new` found a value for each.
         unsafe {
             &*self
                 .values
                 .as_ptr()
-                .add(y as usize + z as usize)
-                .add(x as usize)
+                .add(self.around.cell() as usize)
+                .offset(way as isize)
         }
     }
 }
 
 impl<const Z: usize> Window<'_, u32, Z> {
-    /// The values at `offsets` in the first lanes, and zeros in the rest. They are read one by
+    /// The values of some surroundings in the first lanes, and zeros in the rest. They are read one by
     /// one, because a wider read of a value that a hop has just written would have to wait.
     #[inline(always)]
     pub fn gather<const N: usize, const ONE_BAND: bool>(
         &self,
         _: &Rates<'_, ONE_BAND>,
-        offsets: [Offset; N],
+        bits: [usize; N],
     ) -> __m256i {
         let mut values = [0; N];
-        for (value, offset) in values.iter_mut().zip(offsets) {
-            *value = *self.at(offset);
+        for (value, bit) in values.iter_mut().zip(bits) {
+            // SAFETY: the way is one of `around`.
+            *value = unsafe { *self.at(self.around.way_to(bit)) };
         }
         // SAFETY: the rates prove the instructions.
         unsafe { opaque(lanes(values)) }
