@@ -35,8 +35,7 @@ pub(super) struct State<const Z: usize, const ROOTS: usize> {
     particles: u32,
 }
 
-/// Surveys a void, lets its word choose a move, and returns its change
-/// of grains modulo 2⁶⁴.
+/// Surveys a void, lets its word choose a move, and returns its change of grains modulo 2⁶⁴.
 #[inline(always)]
 fn plan<const Z: usize>(
     kernel: &mut impl Kernel<Z>,

@@ -50,7 +50,7 @@ pub(super) fn survey<const Z: usize, const ONE_BAND: bool>(
         let pick = |from, order: [u32; 8]| _mm256_permutevar8x32_epi32(from, opaque(lanes(order)));
         let join = _mm256_permute2x128_si256::<0x20>;
 
-        // The neighbours' keys are those of all the bonds, the void's own included.
+        // The keys of E, W, N and S are those of all the bonds, the void's own included.
         let keys_of = |direction| lanes(*keys.towards(direction));
         let (upper, lower) = (join(keys_of(0), keys_of(2)), join(keys_of(1), keys_of(3)));
         let (x_keys, y_keys) = (
@@ -71,6 +71,7 @@ pub(super) fn survey<const Z: usize, const ONE_BAND: bool>(
         let broken = energies(across_keys, pick(corners, [0, 1, 2, 3, 0, 2, 1, 3]));
         let formed = energies(pick(along_keys, crosswise), pick(along, crosswise));
 
+        // Each mover has two lanes, two apart, whose sum is its ΔE.
         let signs = lanes([-1, 1, 1, -1, -1, 1, 1, -1].map(i32::cast_unsigned));
         let halves = _mm256_add_epi32(
             _mm256_sign_epi32(lengthwise, signs),

@@ -1,7 +1,7 @@
 //! The vector kernel as one job sees it: recall a survey, or else compute it.
 
 use super::memo::{self, Entries, Entry};
-use super::prefetch::{Prefetcher, fetch};
+use super::prefetch::Prefetcher;
 use super::rates::Rates;
 use super::window::Window;
 use super::{Factors, Workshop, cubic, square};
@@ -100,7 +100,6 @@ impl<S: Sums, const Z: usize, const ONE_BAND: bool, const REMEMBERS: bool> Kerne
             self.prefetcher.anticipate(labels, self.keys, voids, number);
         } else if let Some(void) = voids.get(number as usize) {
             self.entries[memo::index(void.target, void.hint)].fetch();
-            fetch(labels.as_ptr().wrapping_add(void.cell as usize));
         }
     }
 }
