@@ -162,6 +162,13 @@ impl<const Z: usize> Layout<Z> {
         values
     }
 
+    /// The kind of each tile, which [`Self::around`] reads first.
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub fn kinds(&self) -> &[u8] {
+        &self.kinds
+    }
+
     #[inline(always)]
     pub fn around(&self, cell: u32) -> Around<'_, Z> {
         let kind = self.kinds[cell as usize / TILE];

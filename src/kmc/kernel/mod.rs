@@ -68,7 +68,7 @@ pub(super) trait Kernel<const Z: usize> {
 
     /// Says that a void will probably make its move soon. There may be none of this number.
     #[inline(always)]
-    fn anticipate(&mut self, _labels: &[u32], _voids: &[Void], _number: u32) {}
+    fn anticipate(&mut self, _layout: &Layout<Z>, _labels: &[u32], _voids: &[Void], _number: u32) {}
 }
 
 /// Work that is compiled once for each kernel. Implementations must be `#[inline(always)]`,

@@ -61,6 +61,7 @@ fn plan<const Z: usize>(
 fn reweigh<const Z: usize, const ROOTS: usize>(
     kernel: &mut impl Kernel<Z>,
     tree: &mut Tree<ROOTS>,
+    layout: &Layout<Z>,
     labels: &[u32],
     voids: &[Void],
     number: u32,
@@ -68,7 +69,7 @@ fn reweigh<const Z: usize, const ROOTS: usize>(
 ) {
     kernel.note_plan(voids, number);
     if let Some(nominee) = tree.add(kernel.sums(), number, change) {
-        kernel.anticipate(labels, voids, nominee);
+        kernel.anticipate(layout, labels, voids, nominee);
     }
 }
 
@@ -142,7 +143,15 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
         let change = plan(kernel, void, labels, &self.layout, &self.law);
         // The other voids within two steps of either end of the move. A narrow box can show one twice.
         let mut disturbed = u64::from(void.crowding) | (u64::from(left_behind) << 32);
-        reweigh(kernel, &mut self.tree, labels, voids, number, change);
+        reweigh(
+            kernel,
+            &mut self.tree,
+            &self.layout,
+            labels,
+            voids,
+            number,
+            change,
+        );
 
         while disturbed != 0 {
             let bit = disturbed.trailing_zeros() as usize;
@@ -155,14 +164,22 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
             // The factor only scatters the cells of neighbours far apart.
             void.hint = entered.wrapping_mul(2531) as u16;
             let change = plan(kernel, void, labels, &self.layout, &self.law);
-            reweigh(kernel, &mut self.tree, labels, voids, number, change);
+            reweigh(
+                kernel,
+                &mut self.tree,
+                &self.layout,
+                labels,
+                voids,
+                number,
+                change,
+            );
             disturbed &= disturbed - 1;
         }
         if kernel.anticipates() {
             self.tree.renominate(
                 kernel.sums(),
                 #[inline(always)]
-                |nominee| kernel.anticipate(labels, voids, nominee),
+                |nominee| kernel.anticipate(&self.layout, labels, voids, nominee),
             );
         }
         self.keep_in_scale(kernel);
@@ -176,6 +193,7 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
         reweigh(
             kernel,
             &mut self.tree,
+            &self.layout,
             &self.labels,
             &self.voids,
             number,

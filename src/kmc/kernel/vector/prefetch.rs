@@ -92,6 +92,7 @@ impl Prefetcher {
     #[inline(always)]
     pub fn anticipate<const Z: usize>(
         &self,
+        layout: &Layout<Z>,
         labels: &[u32],
         keys: &[[u32; Z]],
         voids: &[Void],
@@ -107,6 +108,7 @@ impl Prefetcher {
         // On the square lattice no move reads more lines than these, and on the cubic one few do.
         let (label_lines, key_lines) = if Z == 4 { (4, 3) } else { (8, 6) };
         fetch(voids.as_ptr().wrapping_add(number as usize));
+        fetch(layout.kinds().as_ptr().wrapping_add(cell / TILE));
         for &way in &lines.labels[..label_lines] {
             fetch(
                 labels

@@ -6,7 +6,7 @@ use super::rates::Rates;
 use super::window::Window;
 use super::{Factors, Workshop, cubic, square};
 use crate::kmc::kernel::{Kernel, Sums, Survey, Void, WeightLaw};
-use crate::kmc::layout::Around;
+use crate::kmc::layout::{Around, Layout};
 
 /// `REMEMBERS` says that the memo is in use.
 pub(super) struct Surveyor<'a, S, const Z: usize, const ONE_BAND: bool, const REMEMBERS: bool> {
@@ -95,9 +95,10 @@ impl<S: Sums, const Z: usize, const ONE_BAND: bool, const REMEMBERS: bool> Kerne
     }
 
     #[inline(always)]
-    fn anticipate(&mut self, labels: &[u32], voids: &[Void], number: u32) {
+    fn anticipate(&mut self, layout: &Layout<Z>, labels: &[u32], voids: &[Void], number: u32) {
         if !REMEMBERS {
-            self.prefetcher.anticipate(labels, self.keys, voids, number);
+            self.prefetcher
+                .anticipate(layout, labels, self.keys, voids, number);
         } else if let Some(void) = voids.get(number as usize) {
             self.entries[memo::index(void.target, void.hint)].fetch();
         }
