@@ -25,6 +25,10 @@ impl<const Z: usize> Survey<Z> {
     };
 
     /// From the weight of each move.
+    #[expect(
+        clippy::manual_div_ceil,
+        reason = "this cannot overflow, and is shorter"
+    )]
     #[inline(always)]
     pub(super) fn new(mut weights: [u64; Z], energy_changes: [i32; Z], crowding: u32) -> Self {
         for direction in 1..Z {
