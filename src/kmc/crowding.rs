@@ -4,7 +4,7 @@
 
 use crate::model::Direction;
 
-/// The way from one site to another.
+/// The difference between two sites' coordinates.
 pub(super) type Offset = [i32; 3];
 
 /// On the square lattice: the void's row, its column, and the corners.
@@ -52,6 +52,7 @@ const fn left_behind(slot: usize, mover: usize) -> Offset {
 }
 
 /// The bit of each mover's partner in a slot.
+#[cfg(target_arch = "x86_64")]
 pub(super) const fn bits_left_behind(slot: usize) -> [usize; 6] {
     let (mut bits, mut mover) = ([0; 6], 0);
     while mover < 6 {

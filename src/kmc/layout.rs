@@ -37,7 +37,7 @@ pub(super) struct Layout<const Z: usize> {
 }
 
 /// For each axis, what each coordinate within a tile adds to the cell. Each run of four cells is a
-/// square, since four sites' keys fill a cache line.
+/// square, since on the square lattice four sites' keys fill a cache line.
 fn tile(dimension: usize) -> [&'static [u32]; 3] {
     match dimension {
         2 => [&[0, 1, 4, 5], &[0, 2, 8, 10], &[0]],

@@ -43,7 +43,7 @@ impl<const Z: usize, const ROOTS: usize> RejectionFree<Z, ROOTS> {
             &state.layout,
             state.voids.len(),
         );
-        backend.run(&mut bonds, &species, Reweigh(&mut state));
+        backend.run(&mut bonds, &species, WeighAll(&mut state));
         Self {
             bonds,
             species,
@@ -53,9 +53,9 @@ impl<const Z: usize, const ROOTS: usize> RejectionFree<Z, ROOTS> {
     }
 }
 
-struct Reweigh<'a, const Z: usize, const ROOTS: usize>(&'a mut State<Z, ROOTS>);
+struct WeighAll<'a, const Z: usize, const ROOTS: usize>(&'a mut State<Z, ROOTS>);
 
-impl<const Z: usize, const ROOTS: usize> Job<Z> for Reweigh<'_, Z, ROOTS> {
+impl<const Z: usize, const ROOTS: usize> Job<Z> for WeighAll<'_, Z, ROOTS> {
     type Output = ();
 
     #[inline(always)]
@@ -119,7 +119,7 @@ impl<const Z: usize, const ROOTS: usize> Algorithm for RejectionFree<Z, ROOTS> {
     fn set_temperature(&mut self, temperature: f64) {
         self.state.temperature = temperature;
         self.backend
-            .run(&mut self.bonds, &self.species, Reweigh(&mut self.state));
+            .run(&mut self.bonds, &self.species, WeighAll(&mut self.state));
     }
 
     fn energy(&self) -> i64 {

@@ -23,7 +23,7 @@ impl Selection {
 
     pub fn new(voids: u32, mut stream: Stream) -> Self {
         Self {
-            // With rates near that of ΔE = 0, this puts the total in the middle of its range.
+            // With rates near that of ΔE = 0, this puts the total near the top of its range.
             scale: 50 - voids.ilog2() as i32,
             group_words: (0..Self::roots(voids) * WIDTH)
                 .map(|_| stream.bits())

@@ -58,7 +58,7 @@ fn plan<const Z: usize>(
 
 /// Tells the tree and the kernel of a void's new plan.
 #[inline(always)]
-fn reweigh<const Z: usize, const ROOTS: usize>(
+fn announce<const Z: usize, const ROOTS: usize>(
     kernel: &mut impl Kernel<Z>,
     tree: &mut Tree<ROOTS>,
     layout: &Layout<Z>,
@@ -134,7 +134,7 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
 
         let (direction, entered) = (Direction(void.direction), void.target);
         let left = std::mem::replace(&mut void.cell, entered);
-        let left_behind = void.crowding & self.behind[direction.index()];
+        let out_of_reach = void.crowding & self.behind[direction.index()];
         let particle = std::mem::replace(&mut labels[entered as usize], self.particles + number);
         labels[left as usize] = particle;
         self.energy += i64::from(void.energy_change);
@@ -142,8 +142,8 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
 
         let change = plan(kernel, void, labels, &self.layout, &self.law);
         // The other voids within two steps of either end of the move. A narrow box can show one twice.
-        let mut disturbed = u64::from(void.crowding) | (u64::from(left_behind) << 32);
-        reweigh(
+        let mut disturbed = u64::from(void.crowding) | (u64::from(out_of_reach) << 32);
+        announce(
             kernel,
             &mut self.tree,
             &self.layout,
@@ -161,10 +161,10 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
             let void = &mut voids[number as usize];
             // It holds that already, but this way the survey need not wait for the record.
             void.cell = cell;
-            // The factor only scatters the cells of neighbours far apart.
+            // The factor gives adjacent cells distant memo entries.
             void.hint = entered.wrapping_mul(2531) as u16;
             let change = plan(kernel, void, labels, &self.layout, &self.law);
-            reweigh(
+            announce(
                 kernel,
                 &mut self.tree,
                 &self.layout,
@@ -190,7 +190,7 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
     fn replan(&mut self, kernel: &mut impl Kernel<Z>, number: u32) {
         let void = &mut self.voids[number as usize];
         let change = plan(kernel, void, &self.labels, &self.layout, &self.law);
-        reweigh(
+        announce(
             kernel,
             &mut self.tree,
             &self.layout,

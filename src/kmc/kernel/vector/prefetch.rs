@@ -39,10 +39,15 @@ pub(super) struct Prefetcher {
 impl Prefetcher {
     pub fn new<const Z: usize>(layout: &Layout<Z>, voids: usize) -> Self {
         let mut lines = [Lines::default(); 8 * TILE];
+        // A block of 4×4×4 sites has every cell of a tile. It avoids the faces where there is room.
+        let corner: [i32; 3] = from_fn(|axis| match layout.shape.sides().get(axis) {
+            Some(8..) => 4,
+            _ => 0,
+        });
         for position in 0..64 {
-            let site = layout
-                .shape
-                .site_at(from_fn(|axis| 4 + ((position >> (2 * axis)) & 3)));
+            let site = layout.shape.site_at(from_fn(|axis| {
+                corner[axis] + ((position >> (2 * axis)) & 3)
+            }));
             let cell = layout.cell_of(site);
             let one_in_each_line = |mut cells: Vec<u32>, cells_in_line: u32| {
                 cells.sort_unstable();
@@ -105,7 +110,7 @@ impl Prefetcher {
             packed as usize >> 3,
             &self.lines[packed as usize % (8 * TILE)],
         );
-        // On the square lattice no move reads more lines than these, and on the cubic one few do.
+        // These are all the lines of a move on the square lattice, and most on the cubic one.
         let (label_lines, key_lines) = if Z == 4 { (4, 3) } else { (8, 6) };
         fetch(voids.as_ptr().wrapping_add(number as usize));
         fetch(layout.kinds().as_ptr().wrapping_add(cell / TILE));

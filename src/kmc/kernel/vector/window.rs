@@ -7,8 +7,8 @@ use super::rates::Rates;
 use crate::kmc::layout::Around;
 use crate::model::Direction;
 
-/// The labels within two steps of a void, a row of [`surroundings`](crate::kmc::crowding::surroundings)
-/// in each vector.
+/// The labels within two steps of a void, in the order of
+/// [`surroundings`](crate::kmc::crowding::surroundings), with `Z` of them in each vector.
 pub(super) type Scene = [__m256i; 4];
 
 /// The values around a site, with one bounds check for them all.
