@@ -14,7 +14,7 @@ pub use instructions::InstructionSet;
 use portable::Portable;
 #[cfg(test)]
 pub(super) use portable::PortableSums;
-pub(super) use records::{Survey, Void};
+pub(super) use records::{Moves, Survey, Void};
 pub(super) use weight::WeightLaw;
 
 /// What a kernel needs to know besides the bonds.
@@ -46,8 +46,13 @@ pub(super) trait Kernel<const Z: usize> {
 
     fn sums(&self) -> Self::Sums;
 
-    /// The moves of the void in the middle of `around`, given the label in each cell. Its
-    /// [`Void::hint`] only helps a kernel to find a result that it has had before.
+    /// The moves of the void in the middle of `around`, given the label in each cell.
+    fn moves(&mut self, labels: &[u32], around: Around<'_, Z>) -> Moves;
+
+    /// Completes the survey of `moves`, which must be from this kernel.
+    fn weigh(&self, law: &WeightLaw, moves: &Moves) -> Survey<Z>;
+
+    /// Both at once. The [`Void::hint`] only helps a kernel to find a result that it has had before.
     fn survey(
         &mut self,
         labels: &[u32],
@@ -55,6 +60,12 @@ pub(super) trait Kernel<const Z: usize> {
         law: &WeightLaw,
         hint: u16,
     ) -> &Survey<Z>;
+
+    /// Whether [`Self::survey`] looks for earlier results.
+    #[inline(always)]
+    fn remembers(&self) -> bool {
+        false
+    }
 
     /// Whether [`Self::anticipate`] does anything.
     #[inline(always)]

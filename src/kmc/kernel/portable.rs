@@ -1,6 +1,8 @@
 //! The kernel in plain code, for any processor and any bond store.
 
-use super::{Kernel, Species, Sums, Survey, WeightLaw};
+use std::array::from_fn;
+
+use super::{Kernel, Moves, Species, Sums, Survey, WeightLaw};
 use crate::kmc::crowding::surroundings;
 use crate::kmc::layout::Around;
 use crate::kmc::tree::{Node, WIDTH};
@@ -57,6 +59,36 @@ impl<const Z: usize> Kernel<Z> for Portable<'_, Z> {
         PortableSums
     }
 
+    fn moves(&mut self, labels: &[u32], around: Around<'_, Z>) -> Moves {
+        let mut moves = Moves::default();
+        for direction in directions::<Z>() {
+            let mover = labels[around.neighbour(direction) as usize];
+            moves.movers[direction.index()] = mover;
+            if mover < self.species.mobile {
+                let start = around.layout().around(around.neighbour(direction));
+                let change = self.energy_at(labels, around, mover, direction)
+                    - self.energy_at(labels, start, mover, direction.opposite());
+                moves.energy_changes[direction.index()] = change as u32;
+            }
+        }
+        let is_void = |bit| labels[around.surrounding(bit) as usize] >= self.species.particles;
+        let bits = (0..surroundings::<Z>().len()).rev().map(is_void);
+        moves.crowding = bits.fold(0, |mask, bit| (mask << 1) | u32::from(bit));
+        moves
+    }
+
+    fn weigh(&self, law: &WeightLaw, moves: &Moves) -> Survey<Z> {
+        let changes = from_fn(|direction| moves.energy_changes[direction] as i32);
+        let weight = |direction: usize| {
+            if moves.movers[direction] < self.species.mobile {
+                law.weight(changes[direction])
+            } else {
+                0
+            }
+        };
+        Survey::new(from_fn(weight), changes, moves.crowding)
+    }
+
     fn survey(
         &mut self,
         labels: &[u32],
@@ -64,21 +96,8 @@ impl<const Z: usize> Kernel<Z> for Portable<'_, Z> {
         law: &WeightLaw,
         _: u16,
     ) -> &Survey<Z> {
-        let (layout, mut weights, mut energy_changes) = (around.layout(), [0; Z], [0; Z]);
-        for direction in directions::<Z>() {
-            let mover = labels[around.neighbour(direction) as usize];
-            if mover < self.species.mobile {
-                let start = layout.around(around.neighbour(direction));
-                let change = self.energy_at(labels, around, mover, direction)
-                    - self.energy_at(labels, start, mover, direction.opposite());
-                energy_changes[direction.index()] = change;
-                weights[direction.index()] = law.weight(change);
-            }
-        }
-        let is_void = |bit| labels[around.surrounding(bit) as usize] >= self.species.particles;
-        let bits = (0..surroundings::<Z>().len()).rev().map(is_void);
-        let crowding = bits.fold(0, |mask, bit| (mask << 1) | u32::from(bit));
-        self.latest = Survey::new(weights, energy_changes, crowding);
+        let moves = self.moves(labels, around);
+        self.latest = self.weigh(law, &moves);
         &self.latest
     }
 }

@@ -2,6 +2,16 @@
 
 use crate::kmc::tree::GRAIN;
 
+/// The first half of a [`Survey`]. Which lane stands for which direction is up to the kernel.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(C, align(32))]
+pub(in crate::kmc) struct Moves {
+    pub(super) energy_changes: [u32; 8],
+    /// The labels of the void's neighbours.
+    pub(super) movers: [u32; 8],
+    pub crowding: u32,
+}
+
 /// What a void can do, by direction.
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
@@ -17,7 +27,7 @@ pub(in crate::kmc) struct Survey<const Z: usize> {
 }
 
 impl<const Z: usize> Survey<Z> {
-    pub(super) const NONE: Self = Self {
+    pub const NONE: Self = Self {
         weights: [0; Z],
         energy_changes: [0; Z],
         grains: 0,

@@ -1,6 +1,7 @@
 //! The rejection-free engine: its set-up, and what it tells the outside. The hop itself is in
 //! [`state`].
 
+mod planner;
 mod selection;
 mod state;
 #[cfg(test)]

@@ -1,15 +1,16 @@
 //! One rejection-free hop, and the weights that it is chosen by.
 
-use std::hint::{cold_path, select_unpredictable};
+use std::hint::cold_path;
 
 use super::Selection;
+use super::planner::{Crowd, Planner, Step};
 use crate::kmc::Hop;
 use crate::kmc::crowding;
 use crate::kmc::draws::Words;
-use crate::kmc::kernel::{Kernel, Sums, Void, WeightLaw};
+use crate::kmc::kernel::{Kernel, Void, WeightLaw};
 use crate::kmc::layout::Layout;
-use crate::kmc::tree::{GRAIN, Tree};
-use crate::model::{Direction, Lattice, Model, RateLaw, below};
+use crate::kmc::tree::Tree;
+use crate::model::{Direction, Lattice, Model, RateLaw};
 use crate::sys::{Aligned, aligned};
 
 /// The tree's sums must stay below this.
@@ -30,47 +31,10 @@ pub(super) struct State<const Z: usize, const ROOTS: usize> {
     least_grains: u64,
     /// See [`crowding::behind`].
     behind: [u32; Z],
+    crowd: Crowd<Z>,
     rate_law: RateLaw,
     unit: f64,
     particles: u32,
-}
-
-/// Surveys a void, lets its word choose a move, and returns its change of grains modulo 2⁶⁴.
-#[inline(always)]
-fn plan<const Z: usize>(
-    kernel: &mut impl Kernel<Z>,
-    void: &mut Void,
-    labels: &[u32],
-    layout: &Layout<Z>,
-    law: &WeightLaw,
-) -> u64 {
-    let (sums, around) = (kernel.sums(), layout.around(void.cell));
-    let survey = kernel.survey(labels, around, law, void.hint);
-    let grains = u64::from(survey.grains);
-    let direction = sums.count_up_to(&survey.weights, below(void.word, grains * GRAIN));
-    let change = grains.wrapping_sub(void.grains.into());
-    (void.grains, void.crowding) = (survey.grains, survey.crowding);
-    void.direction = direction as u8;
-    void.target = around.neighbour(Direction(void.direction));
-    void.energy_change = survey.energy_changes[direction % Z];
-    change
-}
-
-/// Tells the tree and the kernel of a void's new plan.
-#[inline(always)]
-fn announce<const Z: usize, const ROOTS: usize>(
-    kernel: &mut impl Kernel<Z>,
-    tree: &mut Tree<ROOTS>,
-    layout: &Layout<Z>,
-    labels: &[u32],
-    voids: &[Void],
-    number: u32,
-    change: u64,
-) {
-    kernel.note_plan(voids, number);
-    if let Some(nominee) = tree.add(kernel.sums(), number, change) {
-        kernel.anticipate(layout, labels, voids, nominee);
-    }
 }
 
 impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
@@ -108,6 +72,7 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
             scale: selection.scale,
             law: WeightLaw::new(model.rate, model.temperature, unit, selection.scale),
             behind: crowding::behind(),
+            crowd: Crowd::new(),
             rate_law: model.rate,
             unit,
             particles: lattice.particles,
@@ -140,65 +105,38 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
         self.energy += i64::from(void.energy_change);
         log.push(Hop::new(particle, direction.opposite()));
 
-        let change = plan(kernel, void, labels, &self.layout, &self.law);
-        // The other voids within two steps of either end of the move. A narrow box can show one twice.
-        let mut disturbed = u64::from(void.crowding) | (u64::from(out_of_reach) << 32);
-        announce(
-            kernel,
-            &mut self.tree,
-            &self.layout,
-            labels,
-            voids,
+        let step = Step {
             number,
-            change,
-        );
-
-        while disturbed != 0 {
-            let bit = disturbed.trailing_zeros() as usize;
-            let end = select_unpredictable(bit < 32, entered, left);
-            let cell = self.layout.around(end).surrounding(bit % 32);
-            let number = labels[cell as usize] - self.particles;
-            let void = &mut voids[number as usize];
-            // It holds that already, but this way the survey need not wait for the record.
-            void.cell = cell;
-            // The factor gives adjacent cells distant memo entries.
-            void.hint = entered.wrapping_mul(2531) as u16;
-            let change = plan(kernel, void, labels, &self.layout, &self.law);
-            announce(
-                kernel,
-                &mut self.tree,
-                &self.layout,
-                labels,
-                voids,
-                number,
-                change,
-            );
-            disturbed &= disturbed - 1;
-        }
-        if kernel.anticipates() {
-            self.tree.renominate(
-                kernel.sums(),
-                #[inline(always)]
-                |nominee| kernel.anticipate(&self.layout, labels, voids, nominee),
-            );
-        }
+            left,
+            entered,
+            out_of_reach,
+        };
+        let mut planner = Planner {
+            kernel,
+            layout: &self.layout,
+            labels,
+            law: &self.law,
+            particles: self.particles,
+            voids,
+            tree: &mut self.tree,
+        };
+        planner.follow(step, &mut self.crowd);
         self.keep_in_scale(kernel);
     }
 
     /// Surveys a void where it is.
     #[inline(always)]
     fn replan(&mut self, kernel: &mut impl Kernel<Z>, number: u32) {
-        let void = &mut self.voids[number as usize];
-        let change = plan(kernel, void, &self.labels, &self.layout, &self.law);
-        announce(
+        let mut planner = Planner {
             kernel,
-            &mut self.tree,
-            &self.layout,
-            &self.labels,
-            &self.voids,
-            number,
-            change,
-        );
+            layout: &self.layout,
+            labels: &self.labels,
+            law: &self.law,
+            particles: self.particles,
+            voids: &mut self.voids,
+            tree: &mut self.tree,
+        };
+        planner.plan(number);
     }
 
     /// Recomputes every weight, at the present temperature and scale.

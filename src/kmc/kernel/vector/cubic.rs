@@ -9,7 +9,7 @@ use super::lanes::{lanes, wide_words, words};
 use super::rates::Rates;
 use super::window::{Scene, Window};
 use crate::kmc::crowding::{bits_left_behind, broken_direction};
-use crate::kmc::kernel::{Survey, WeightLaw};
+use crate::kmc::kernel::{Moves, Survey, WeightLaw};
 
 /// 1 in the lanes where the mover is on the upper site of the bond that it breaks, and else 0.
 pub(super) fn mover_end(slot: usize, lane: usize) -> usize {
@@ -54,14 +54,13 @@ fn change_in<const SLOT: usize, const Z: usize, const ONE_BAND: bool>(
 }
 
 #[inline(always)]
-pub(super) fn survey<const Z: usize, const ONE_BAND: bool>(
+pub(super) fn moves<const Z: usize, const ONE_BAND: bool>(
     rates: &Rates<'_, ONE_BAND>,
     factors: &Factors,
-    law: &WeightLaw,
     keys: &Window<'_, [u32; Z], Z>,
     labels: &Window<'_, u32, Z>,
     scene: Scene,
-) -> Survey<Z> {
+) -> Moves {
     let movers = scene[0];
     let slots = [
         change_in::<0, Z, ONE_BAND>(rates, factors, keys, movers, scene[1]),
@@ -86,22 +85,35 @@ pub(super) fn survey<const Z: usize, const ONE_BAND: bool>(
     for (row, labels) in scene.into_iter().enumerate() {
         crowding |= rates.voids_among(labels) << (6 * row);
     }
-    // SAFETY: `rates` proves the instructions.
-    unsafe {
-        let mut changes = _mm256_setzero_si256();
-        for slot in slots {
-            changes = _mm256_add_epi32(changes, slot);
-        }
-        let swap_pairs = _mm256_shuffle_epi32::<0b01_00_11_10>;
-        let weights = wide_words([
-            rates.weights(law, changes, movers),
-            rates.weights(law, swap_pairs(changes), swap_pairs(movers)),
-        ]);
-        let changes = words(changes);
-        Survey::new(
-            from_fn(|direction| weights[[0, 1, 4, 5, 2, 3][direction]]),
-            from_fn(|direction| changes[direction] as i32),
-            crowding,
-        )
+    let mut changes = lanes([]);
+    for slot in slots {
+        // SAFETY: `rates` proves the instructions.
+        changes = unsafe { _mm256_add_epi32(changes, slot) };
     }
+    Moves {
+        energy_changes: words(changes),
+        movers: words(movers),
+        crowding,
+    }
+}
+
+#[inline(always)]
+pub(super) fn weigh<const Z: usize, const ONE_BAND: bool>(
+    rates: &Rates<'_, ONE_BAND>,
+    law: &WeightLaw,
+    moves: &Moves,
+) -> Survey<Z> {
+    let (changes, movers) = (lanes(moves.energy_changes), lanes(moves.movers));
+    let swap_pairs = _mm256_shuffle_epi32::<0b01_00_11_10>;
+    // SAFETY: `rates` proves the instructions.
+    let swapped = unsafe { (swap_pairs(changes), swap_pairs(movers)) };
+    let weights = wide_words([
+        rates.weights(law, changes, movers),
+        rates.weights(law, swapped.0, swapped.1),
+    ]);
+    Survey::new(
+        from_fn(|direction| weights[[0, 1, 4, 5, 2, 3][direction]]),
+        from_fn(|direction| moves.energy_changes[direction] as i32),
+        moves.crowding,
+    )
 }

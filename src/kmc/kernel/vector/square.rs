@@ -16,7 +16,7 @@ use super::Factors;
 use super::lanes::{lanes, opaque, wide_words, words};
 use super::rates::Rates;
 use super::window::{Scene, Window};
-use crate::kmc::kernel::{Survey, WeightLaw};
+use crate::kmc::kernel::{Moves, Survey, WeightLaw};
 
 /// 1 in the lanes where the mover is on the upper site of the bond, and else 0.
 pub(super) fn mover_end(lane: usize) -> usize {
@@ -37,13 +37,12 @@ pub(super) fn scene<const Z: usize, const ONE_BAND: bool>(
 }
 
 #[inline(always)]
-pub(super) fn survey<const Z: usize, const ONE_BAND: bool>(
+pub(super) fn moves<const Z: usize, const ONE_BAND: bool>(
     rates: &Rates<'_, ONE_BAND>,
     factors: &Factors,
-    law: &WeightLaw,
     keys: &Window<'_, [u32; Z], Z>,
     [row, column, corners, _]: Scene,
-) -> Survey<Z> {
+) -> Moves {
     let [of_movers, of_partners] = [lanes(factors[0][0]), lanes(factors[0][1])];
     // SAFETY: `rates` proves the instructions.
     unsafe {
@@ -78,12 +77,27 @@ pub(super) fn survey<const Z: usize, const ONE_BAND: bool>(
             _mm256_sub_epi32(formed, broken),
         );
         let changes = _mm256_add_epi32(halves, _mm256_shuffle_epi32::<0b01_00_11_10>(halves));
-        let weights = wide_words([rates.weights(law, changes, movers); 2]);
-        let changes = words(_mm256_permute4x64_epi64::<0b10_00_10_00>(changes));
-        Survey::new(
-            from_fn(|direction| weights[direction]),
-            from_fn(|direction| changes[direction] as i32),
-            rates.voids_among(along) | (rates.voids_among(corners) << 8),
-        )
+        Moves {
+            energy_changes: words(changes),
+            movers: words(movers),
+            crowding: rates.voids_among(along) | (rates.voids_among(corners) << 8),
+        }
     }
+}
+
+#[inline(always)]
+pub(super) fn weigh<const Z: usize, const ONE_BAND: bool>(
+    rates: &Rates<'_, ONE_BAND>,
+    law: &WeightLaw,
+    moves: &Moves,
+) -> Survey<Z> {
+    let (changes, movers) = (lanes(moves.energy_changes), lanes(moves.movers));
+    let weights = wide_words([rates.weights(law, changes, movers); 2]);
+    // SAFETY: `rates` proves the instructions.
+    let changes = words(unsafe { _mm256_permute4x64_epi64::<0b10_00_10_00>(changes) });
+    Survey::new(
+        from_fn(|direction| weights[direction]),
+        from_fn(|direction| changes[direction] as i32),
+        moves.crowding,
+    )
 }

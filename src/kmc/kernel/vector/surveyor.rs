@@ -3,9 +3,9 @@
 use super::memo::{self, Entries, Entry};
 use super::prefetch::Prefetcher;
 use super::rates::Rates;
-use super::window::Window;
+use super::window::{Scene, Window};
 use super::{Factors, Workshop, cubic, square};
-use crate::kmc::kernel::{Kernel, Sums, Survey, Void, WeightLaw};
+use crate::kmc::kernel::{Kernel, Moves, Sums, Survey, Void, WeightLaw};
 use crate::kmc::layout::{Around, Layout};
 
 /// `REMEMBERS` says that the memo is in use.
@@ -36,6 +36,24 @@ impl<'a, S, const Z: usize, const ONE_BAND: bool, const REMEMBERS: bool>
             latest: Survey::NONE,
         }
     }
+
+    #[inline(always)]
+    fn scene(&self, labels: &[u32], around: Around<'_, Z>) -> Scene {
+        let labels = Window::new(labels, around);
+        match Z {
+            4 => square::scene(&self.rates, &labels),
+            _ => cubic::scene(&self.rates, &labels),
+        }
+    }
+
+    #[inline(always)]
+    fn moves_in(&self, labels: &[u32], around: Around<'_, Z>, scene: Scene) -> Moves {
+        let (keys, labels) = (Window::new(self.keys, around), Window::new(labels, around));
+        match Z {
+            4 => square::moves(&self.rates, &self.factors, &keys, scene),
+            _ => cubic::moves(&self.rates, &self.factors, &keys, &labels, scene),
+        }
+    }
 }
 
 impl<S: Sums, const Z: usize, const ONE_BAND: bool, const REMEMBERS: bool> Kernel<Z>
@@ -49,6 +67,19 @@ impl<S: Sums, const Z: usize, const ONE_BAND: bool, const REMEMBERS: bool> Kerne
     }
 
     #[inline(always)]
+    fn moves(&mut self, labels: &[u32], around: Around<'_, Z>) -> Moves {
+        self.moves_in(labels, around, self.scene(labels, around))
+    }
+
+    #[inline(always)]
+    fn weigh(&self, law: &WeightLaw, moves: &Moves) -> Survey<Z> {
+        match Z {
+            4 => square::weigh(&self.rates, law, moves),
+            _ => cubic::weigh(&self.rates, law, moves),
+        }
+    }
+
+    #[inline(always)]
     fn survey(
         &mut self,
         labels: &[u32],
@@ -56,30 +87,27 @@ impl<S: Sums, const Z: usize, const ONE_BAND: bool, const REMEMBERS: bool> Kerne
         law: &WeightLaw,
         hint: u16,
     ) -> &Survey<Z> {
-        let (rates, labels) = (&self.rates, Window::new(labels, around));
-        let scene = match Z {
-            4 => square::scene(rates, &labels),
-            _ => cubic::scene(rates, &labels),
-        };
-        let entry = &mut self.entries[memo::index(around.cell(), hint)];
+        let scene = self.scene(labels, around);
+        let index = memo::index(around.cell(), hint);
         if REMEMBERS {
-            if entry.is_of(rates, around.cell(), law, scene) {
-                return &entry.survey;
+            if self.entries[index].is_of(&self.rates, around.cell(), law, scene) {
+                return &self.entries[index].survey;
             }
             std::hint::cold_path();
         }
-        let keys = Window::new(self.keys, around);
-        let survey = match Z {
-            4 => square::survey(rates, &self.factors, law, &keys, scene),
-            _ => cubic::survey(rates, &self.factors, law, &keys, &labels, scene),
-        };
+        let survey = self.weigh(law, &self.moves_in(labels, around, scene));
         if REMEMBERS {
             *self.misses += 1;
-            *entry = Entry::new(survey, around.cell(), law, scene);
-            return &entry.survey;
+            self.entries[index] = Entry::new(survey, around.cell(), law, scene);
+            return &self.entries[index].survey;
         }
         self.latest = survey;
         &self.latest
+    }
+
+    #[inline(always)]
+    fn remembers(&self) -> bool {
+        REMEMBERS
     }
 
     #[inline(always)]
