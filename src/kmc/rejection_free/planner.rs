@@ -94,16 +94,13 @@ impl<K: Kernel<Z>, const Z: usize, const ROOTS: usize> Planner<'_, K, Z, ROOTS> 
 
     #[inline(always)]
     fn follow_in_turn(&mut self, step: Step) {
-        let mut disturbed = step.disturbed(self.plan(step.number));
+        let mut disturbed = step.disturbed(self.plan(step.number, step.entered));
         while disturbed != 0 {
             let cell = step.take_cell(self.layout, &mut disturbed);
             let number = self.labels[cell as usize] - self.particles;
-            let void = &mut self.voids[number as usize];
-            // It holds that already, but this way the survey need not wait for the record.
-            void.cell = cell;
             // The factor gives adjacent cells distant memo entries.
-            void.hint = step.entered.wrapping_mul(2531) as u16;
-            self.plan(number);
+            self.voids[number as usize].hint = step.entered.wrapping_mul(2531) as u16;
+            self.plan(number, cell);
         }
     }
 
@@ -112,35 +109,42 @@ impl<K: Kernel<Z>, const Z: usize, const ROOTS: usize> Planner<'_, K, Z, ROOTS> 
     #[inline(always)]
     fn follow_in_stages(&mut self, step: Step, Crowd(room): &mut Crowd<Z>) {
         let (layout, labels) = (self.layout, self.labels);
-        let mover = &mut room[0];
-        (mover.cell, mover.number) = (step.entered, step.number);
-        mover.moves = self.kernel.moves(labels, layout.around(mover.cell));
+        let around = layout.around(step.entered);
+        let moves = self.kernel.moves(labels, around);
+        let mut disturbed = step.disturbed(moves.crowding);
+        if disturbed == 0 {
+            return self.adopt(step.number, around, &self.kernel.weigh(self.law, &moves));
+        }
 
-        let mut disturbed = step.disturbed(mover.moves.crowding);
         let crowd = &mut room[..1 + disturbed.count_ones() as usize];
+        (crowd[0].number, crowd[0].cell, crowd[0].moves) = (step.number, step.entered, moves);
         for member in &mut crowd[1..] {
-            member.cell = step.take_cell(layout, &mut disturbed);
-            member.number = labels[member.cell as usize] - self.particles;
-            member.moves = self.kernel.moves(labels, layout.around(member.cell));
+            let cell = step.take_cell(layout, &mut disturbed);
+            member.number = labels[cell as usize] - self.particles;
+            // That is `cell`, but reading it has the record in the cache for the last stage.
+            member.cell = self.voids[member.number as usize].cell;
+            member.moves = self.kernel.moves(labels, layout.around(cell));
         }
         for member in crowd.iter_mut() {
             member.survey = self.kernel.weigh(self.law, &member.moves);
         }
         for member in crowd {
-            let (void, around) = (
-                &mut self.voids[member.number as usize],
-                layout.around(member.cell),
-            );
-            let change = choose(self.kernel.sums(), void, around, &member.survey);
-            self.announce(member.number, change);
+            self.adopt(member.number, layout.around(member.cell), &member.survey);
         }
     }
 
-    /// Surveys one void where it is, gives it a new plan, and returns its crowding.
     #[inline(always)]
-    pub fn plan(&mut self, number: u32) -> u32 {
+    fn adopt(&mut self, number: u32, around: Around<'_, Z>, survey: &Survey<Z>) {
         let void = &mut self.voids[number as usize];
-        let (sums, around) = (self.kernel.sums(), self.layout.around(void.cell));
+        let change = choose(self.kernel.sums(), void, around, survey);
+        self.announce(number, change);
+    }
+
+    /// Surveys the void in `cell`, gives it a new plan, and returns its crowding.
+    #[inline(always)]
+    pub fn plan(&mut self, number: u32, cell: u32) -> u32 {
+        let void = &mut self.voids[number as usize];
+        let (sums, around) = (self.kernel.sums(), self.layout.around(cell));
         let survey = self.kernel.survey(self.labels, around, self.law, void.hint);
         let (change, crowding) = (choose(sums, void, around, survey), survey.crowding);
         self.announce(number, change);

@@ -136,7 +136,7 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
             voids: &mut self.voids,
             tree: &mut self.tree,
         };
-        planner.plan(number);
+        planner.plan(number, planner.voids[number as usize].cell);
     }
 
     /// Recomputes every weight, at the present temperature and scale.
