@@ -52,7 +52,7 @@ pub(super) trait Kernel<const Z: usize> {
     /// Completes the survey of `moves`, which must be from this kernel.
     fn weigh(&self, law: &WeightLaw, moves: &Moves) -> Survey<Z>;
 
-    /// Both at once. The [`Void::hint`] only helps a kernel to find a result that it has had before.
+    /// Both halves at once. The [`Void::hint`] only helps to find an earlier result.
     fn survey(
         &mut self,
         labels: &[u32],

@@ -1,5 +1,5 @@
 //! The rejection-free engine: its set-up, and what it tells the outside. The hop itself is in
-//! [`state`].
+//! [`state`], and what follows from it in [`planner`].
 
 mod planner;
 mod selection;
