@@ -145,6 +145,9 @@ fn large_lattices_run_alike_on_all_kernels() {
         // The tree has levels under its groups' tops.
         ("200", 0.2, 0.03),
         ("35x34x33", 0.3, 0.03),
+        // Too many voids for the memo, in boxes so narrow that a hop can disturb one twice.
+        ("4x700", 0.5, 0.4),
+        ("4x4x200", 0.5, 0.35),
     ] {
         let model = Model {
             shape: size.parse().unwrap(),

@@ -46,13 +46,14 @@ pub(super) trait Kernel<const Z: usize> {
 
     fn sums(&self) -> Self::Sums;
 
-    /// The moves of the void in the middle of `around`, given the label in each cell.
+    /// Begins to survey the void in the middle of `around`, given the label in each cell.
     fn moves(&mut self, labels: &[u32], around: Around<'_, Z>) -> Moves;
 
-    /// Completes the survey of `moves`, which must be from this kernel.
+    /// Completes the survey with the weights of `moves`, which must be from this kernel.
     fn weigh(&self, law: &WeightLaw, moves: &Moves) -> Survey<Z>;
 
-    /// Both halves at once. The [`Void::hint`] only helps to find an earlier result.
+    /// [`Self::moves`] and then [`Self::weigh`], or an earlier result that the [`Void::hint`]
+    /// helps to find.
     fn survey(
         &mut self,
         labels: &[u32],

@@ -6,6 +6,7 @@ use crate::kmc::tree::GRAIN;
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(C, align(32))]
 pub(in crate::kmc) struct Moves {
+    /// The bits of each signed ΔE.
     pub(super) energy_changes: [u32; 8],
     /// The labels of the void's neighbours.
     pub(super) movers: [u32; 8],
@@ -68,7 +69,7 @@ pub(in crate::kmc) struct Void {
     pub energy_change: i32,
     /// Z stands for no move: the word fell in the excess of the last grain.
     pub direction: u8,
-    /// A hash of where the last void to disturb this one went. Beside a restless neighbour, a
-    /// void sees another scene for each site that the neighbour is on.
+    /// While the memo is in use, a hash of where the last void to disturb this one went. Beside a
+    /// restless neighbour, a void sees another scene for each site that the neighbour is on.
     pub hint: u16,
 }

@@ -9,7 +9,7 @@ use crate::model::{Direction, below};
 
 /// A move that a void has just made, from one cell to another.
 #[derive(Clone, Copy)]
-pub(super) struct Step {
+pub(super) struct Jump {
     pub number: u32,
     pub left: u32,
     pub entered: u32,
@@ -17,9 +17,9 @@ pub(super) struct Step {
     pub out_of_reach: u32,
 }
 
-impl Step {
-    /// A bit for each other void within two steps of either end, given the mover's new crowding.
-    /// A narrow box can show one twice.
+impl Jump {
+    /// A bit for each other void within two steps of either end, given this void's new crowding:
+    /// the low half around `entered`, the high around `left`. A narrow box can show one twice.
     #[inline(always)]
     fn disturbed(self, crowding: u32) -> u64 {
         u64::from(crowding) | (u64::from(self.out_of_reach) << 32)
@@ -44,7 +44,7 @@ struct Member<const Z: usize> {
     number: u32,
 }
 
-/// Room for a mover and the voids that it disturbs. Nothing in it outlasts a hop.
+/// Room for the void that moved and those that it disturbs. Nothing in it outlasts a hop.
 pub(super) struct Crowd<const Z: usize>([Member<Z>; 1 + u64::BITS as usize]);
 
 impl<const Z: usize> Crowd<Z> {
@@ -72,13 +72,14 @@ pub(super) struct Planner<'a, K, const Z: usize, const ROOTS: usize> {
 }
 
 impl<K: Kernel<Z>, const Z: usize, const ROOTS: usize> Planner<'_, K, Z, ROOTS> {
-    /// Brings every plan that `step` changes up to date. Both ways give the same plans.
+    /// Brings every plan that `jump` changes up to date: void by void with a memo, and else in
+    /// stages. The plans are the same.
     #[inline(always)]
-    pub fn follow(&mut self, step: Step, crowd: &mut Crowd<Z>) {
+    pub fn follow(&mut self, jump: Jump, crowd: &mut Crowd<Z>) {
         if self.kernel.remembers() {
-            self.follow_in_turn(step);
+            self.follow_in_turn(jump);
         } else {
-            self.follow_in_stages(step, crowd);
+            self.follow_in_stages(jump, crowd);
         }
         if self.kernel.anticipates() {
             self.tree.renominate(
@@ -93,13 +94,13 @@ impl<K: Kernel<Z>, const Z: usize, const ROOTS: usize> Planner<'_, K, Z, ROOTS> 
     }
 
     #[inline(always)]
-    fn follow_in_turn(&mut self, step: Step) {
-        let mut disturbed = step.disturbed(self.plan(step.number, step.entered));
+    fn follow_in_turn(&mut self, jump: Jump) {
+        let mut disturbed = jump.disturbed(self.plan(jump.number, jump.entered));
         while disturbed != 0 {
-            let cell = step.take_cell(self.layout, &mut disturbed);
+            let cell = jump.take_cell(self.layout, &mut disturbed);
             let number = self.labels[cell as usize] - self.particles;
             // The factor gives adjacent cells distant memo entries.
-            self.voids[number as usize].hint = step.entered.wrapping_mul(2531) as u16;
+            self.voids[number as usize].hint = jump.entered.wrapping_mul(2531) as u16;
             self.plan(number, cell);
         }
     }
@@ -107,21 +108,21 @@ impl<K: Kernel<Z>, const Z: usize, const ROOTS: usize> Planner<'_, K, Z, ROOTS> 
     /// A computed survey is one chain of dependent instructions, too long for a processor to look
     /// beyond. Taking all voids through one stage at a time lets it overlap them.
     #[inline(always)]
-    fn follow_in_stages(&mut self, step: Step, Crowd(room): &mut Crowd<Z>) {
+    fn follow_in_stages(&mut self, jump: Jump, Crowd(room): &mut Crowd<Z>) {
         let (layout, labels) = (self.layout, self.labels);
-        let around = layout.around(step.entered);
+        let around = layout.around(jump.entered);
         let moves = self.kernel.moves(labels, around);
-        let mut disturbed = step.disturbed(moves.crowding);
+        let mut disturbed = jump.disturbed(moves.crowding);
         if disturbed == 0 {
-            return self.adopt(step.number, around, &self.kernel.weigh(self.law, &moves));
+            return self.adopt(jump.number, around, &self.kernel.weigh(self.law, &moves));
         }
 
         let crowd = &mut room[..1 + disturbed.count_ones() as usize];
-        (crowd[0].number, crowd[0].cell, crowd[0].moves) = (step.number, step.entered, moves);
+        (crowd[0].number, crowd[0].cell, crowd[0].moves) = (jump.number, jump.entered, moves);
         for member in &mut crowd[1..] {
-            let cell = step.take_cell(layout, &mut disturbed);
+            let cell = jump.take_cell(layout, &mut disturbed);
             member.number = labels[cell as usize] - self.particles;
-            // That is `cell`, but reading it has the record in the cache for the last stage.
+            // Equal to `cell`. The read fetches the record for the last stage.
             member.cell = self.voids[member.number as usize].cell;
             member.moves = self.kernel.moves(labels, layout.around(cell));
         }

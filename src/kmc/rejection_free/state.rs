@@ -3,7 +3,7 @@
 use std::hint::cold_path;
 
 use super::Selection;
-use super::planner::{Crowd, Planner, Step};
+use super::planner::{Crowd, Jump, Planner};
 use crate::kmc::Hop;
 use crate::kmc::crowding;
 use crate::kmc::draws::Words;
@@ -105,7 +105,7 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
         self.energy += i64::from(void.energy_change);
         log.push(Hop::new(particle, direction.opposite()));
 
-        let step = Step {
+        let jump = Jump {
             number,
             left,
             entered,
@@ -120,7 +120,7 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
             voids,
             tree: &mut self.tree,
         };
-        planner.follow(step, &mut self.crowd);
+        planner.follow(jump, &mut self.crowd);
         self.keep_in_scale(kernel);
     }
 
