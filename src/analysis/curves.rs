@@ -6,7 +6,7 @@ use super::record::unbiased_times;
 use super::variables::*;
 use super::{Analysis, Record};
 use crate::measure::{FourPointMoments, LagMoments, Shells, WaveMoments, grid};
-use crate::replica::Spec;
+use crate::replica::Recipe;
 
 /// A variance from fewer time windows than this is mostly bias and noise.
 const FEWEST_CHI4_WINDOWS: f64 = 8.0;
@@ -38,15 +38,15 @@ impl Variance {
 }
 
 impl<'a> Curves<'a> {
-    pub fn pool(spec: &Spec, records: &'a [Record]) -> Self {
+    pub fn pool(recipe: &Recipe, records: &'a [Record]) -> Self {
         let series = records.iter().map(|r| (&r.moments.lags, r.stopped_itself));
         let indices = unbiased_times(series);
         let at = |index| records.iter().map(|r| r.moments.lags.get(index)).collect();
         let mut curves = Self {
             lags: Lags {
                 times: indices.iter().copied().map(grid::time).collect(),
-                particles: spec.model.particles().into(),
-                dimension: spec.model.shape.dimension() as f64,
+                particles: recipe.model.particles().into(),
+                dimension: recipe.model.shape.dimension() as f64,
                 ..Lags::default()
             },
             sums: indices.iter().map(at).collect(),
@@ -99,8 +99,8 @@ impl<'a> Curves<'a> {
         self.chi4_lags().map(at).collect()
     }
 
-    pub fn add(&self, analysis: &mut Analysis, spec: &Spec) {
-        if with_protocol(spec) {
+    pub fn add(&self, analysis: &mut Analysis, recipe: &Recipe) {
+        if with_protocol(recipe) {
             let averaged = [
                 MSD,
                 FS,
@@ -114,7 +114,7 @@ impl<'a> Curves<'a> {
             ];
             let averaged: Vec<_> = averaged
                 .into_iter()
-                .filter(|variable| (variable.applies)(spec))
+                .filter(|variable| (variable.applies)(recipe))
                 .collect();
             analysis.remark(&averaged, None, super::fits::NOT_STATIONARY);
             return;
@@ -129,12 +129,12 @@ impl<'a> Curves<'a> {
                 analysis.set(variable, &key, point.estimate());
             }
         };
-        let waves = 0..spec.observables.wavelengths.len();
+        let waves = 0..recipe.observables.wavelengths.len();
         set(MSD, None, self.msd());
         waves
             .clone()
             .for_each(|wave| set(FS, Some(wave), self.fs(wave)));
-        if with_overlap(spec) {
+        if with_overlap(recipe) {
             set(OVERLAP, None, self.means(|sums| sums.overlap));
             set(PERSISTENCE, None, self.means(|sums| sums.persistence));
         }
@@ -146,14 +146,14 @@ impl<'a> Curves<'a> {
                 analysis.set(CHI4_COMPLEX, &key, complex.estimate());
             }
         }
-        if with_non_gaussian(spec) {
+        if with_non_gaussian(recipe) {
             self.add_non_gaussian(analysis);
         }
-        if with_van_hove(spec) {
-            self.add_van_hove(analysis, spec);
+        if with_van_hove(recipe) {
+            self.add_van_hove(analysis, recipe);
         }
-        if with_four_point(spec) {
-            waves.for_each(|wave| self.add_four_point(analysis, spec, wave));
+        if with_four_point(recipe) {
+            waves.for_each(|wave| self.add_four_point(analysis, recipe, wave));
         }
     }
 
@@ -175,8 +175,8 @@ impl<'a> Curves<'a> {
         lags.filter(|&(_, index)| grid::is_coarse(index))
     }
 
-    fn add_van_hove(&self, analysis: &mut Analysis, spec: &Spec) {
-        let shells = Shells::van_hove(spec.model.shape.dimension());
+    fn add_van_hove(&self, analysis: &mut Analysis, recipe: &Recipe) {
+        let shells = Shells::van_hove(recipe.model.shape.dimension());
         for (shell, &sites) in shells.counts.iter().enumerate() {
             analysis.set_count(VAN_HOVE_SITES, &[shell as i32], sites);
             for (lag, index) in self.coarse_lags() {
@@ -189,8 +189,8 @@ impl<'a> Curves<'a> {
         }
     }
 
-    fn add_four_point(&self, analysis: &mut Analysis, spec: &Spec, wave: usize) {
-        let sites = f64::from(spec.model.shape.sites());
+    fn add_four_point(&self, analysis: &mut Analysis, recipe: &Recipe, wave: usize) {
+        let sites = f64::from(recipe.model.shape.sites());
         for (lag, index) in self.coarse_lags() {
             let shells = |function: fn(&FourPointMoments) -> &Vec<f64>| {
                 let pool = move |shell: usize| {
@@ -228,8 +228,8 @@ fn wave_of(sums: &LagMoments, wave: usize) -> WaveMoments {
 }
 
 /// The MSD and F_s from the single origin at each waiting time.
-pub(super) fn add_two_time(analysis: &mut Analysis, spec: &Spec, records: &[Record]) {
-    for (wait, time) in spec.observables.waiting_times.iter().enumerate() {
+pub(super) fn add_two_time(analysis: &mut Analysis, recipe: &Recipe, records: &[Record]) {
+    for (wait, time) in recipe.observables.waiting_times.iter().enumerate() {
         let series = records
             .iter()
             .filter_map(|r| Some((r.moments.two_time.get(wait)?, r.stopped_itself)));
@@ -250,7 +250,7 @@ pub(super) fn add_two_time(analysis: &mut Analysis, spec: &Spec, records: &[Reco
                 &[wait as i32, index],
                 mean(&|sums| sums.squared),
             );
-            for wave in 0..spec.observables.wavelengths.len() {
+            for wave in 0..recipe.observables.wavelengths.len() {
                 let fs = mean(&|sums| 1.0 - wave_of(sums, wave).loss);
                 analysis.set(FS_TWO_TIME, &[wave as i32, wait as i32, index], fs);
             }

@@ -6,14 +6,14 @@ use super::variables::*;
 use super::{Analysis, Record};
 use crate::measure::{EnergySample, RAMP_BINS, StageRecord, bond_bin_edges, exact_bond_shares};
 use crate::model::{Disorder, Distribution, Equilibrium, Model};
-use crate::replica::Spec;
+use crate::replica::Recipe;
 
-pub(super) fn add(analysis: &mut Analysis, spec: &Spec, records: &[Record]) {
-    let theory = Theory::of(&spec.model);
-    add_exact(analysis, spec, theory.as_ref());
-    add_history(analysis, spec, records, theory.as_ref());
-    let spans = spec.protocol.temperatures(spec.model.temperature);
-    for (number, (plan, span)) in spec.protocol.stages.iter().zip(spans).enumerate() {
+pub(super) fn add(analysis: &mut Analysis, recipe: &Recipe, records: &[Record]) {
+    let theory = Theory::of(&recipe.model);
+    add_exact(analysis, recipe, theory.as_ref());
+    add_history(analysis, recipe, records, theory.as_ref());
+    let spans = recipe.protocol.temperatures(recipe.model.temperature);
+    for (number, (plan, span)) in recipe.protocol.stages.iter().zip(spans).enumerate() {
         let stage = Stage {
             key: number as i32,
             span,
@@ -77,7 +77,7 @@ impl Theory {
     }
 }
 
-fn add_exact(analysis: &mut Analysis, spec: &Spec, theory: Option<&Theory>) {
+fn add_exact(analysis: &mut Analysis, recipe: &Recipe, theory: Option<&Theory>) {
     let Some(theory) = theory else {
         let exact = [
             P_BOND_EXACT,
@@ -88,11 +88,11 @@ fn add_exact(analysis: &mut Analysis, spec: &Spec, theory: Option<&Theory>) {
         ];
         return analysis.remark(&exact, None, "site disorder has no exact equilibrium");
     };
-    let state = theory.at(spec.model.temperature);
+    let state = theory.at(recipe.model.temperature);
     analysis.set_plain(BOND_MEAN_EXACT, &[], state.mean());
     analysis.set_plain(BOND_FREE_ENERGY, &[], state.free_energy());
     analysis.set_plain(ENERGY_THEORY, &[], theory.bonds_per_particle * state.mean());
-    let edges = bond_bin_edges(&spec.model);
+    let edges = bond_bin_edges(&recipe.model);
     for (bin, (pair, share)) in edges
         .windows(2)
         .zip(exact_bond_shares(&state, &edges))
@@ -111,7 +111,12 @@ fn mean_bond_energy<'a>(samples: impl Iterator<Item = &'a EnergySample>) -> Esti
     )
 }
 
-fn add_history(analysis: &mut Analysis, spec: &Spec, records: &[Record], theory: Option<&Theory>) {
+fn add_history(
+    analysis: &mut Analysis,
+    recipe: &Recipe,
+    records: &[Record],
+    theory: Option<&Theory>,
+) {
     let begun = || {
         records
             .iter()
@@ -131,12 +136,12 @@ fn add_history(analysis: &mut Analysis, spec: &Spec, records: &[Record], theory:
             mean(samples.map(|sample| sample.per_particle)),
         );
         analysis.set(BOND_MEAN_T, &[age], bond_mean);
-        if let Some(theory) = theory.filter(|_| out_of_equilibrium(spec)) {
+        if let Some(theory) = theory.filter(|_| out_of_equilibrium(recipe)) {
             analysis.set(FICTIVE_TEMPERATURE_T, &[age], theory.fictive(bond_mean));
         }
     }
 
-    let edges = bond_bin_edges(&spec.model);
+    let edges = bond_bin_edges(&recipe.model);
     let ages = unbiased_times(begun().map(|r| (&r.moments.history.bonds, r.stopped_itself)));
     for age in [START].into_iter().chain(ages) {
         let histograms = histories().filter_map(|history| match age {

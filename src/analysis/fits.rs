@@ -7,14 +7,14 @@ use super::peak::Peak;
 use super::relaxation::{Crossing, Kww};
 use super::variables::*;
 use super::{Analysis, Record};
-use crate::replica::Spec;
+use crate::replica::Recipe;
 
 pub(super) const NOT_STATIONARY: &str = "time origins cannot be averaged under a protocol";
 
-pub(super) fn add(analysis: &mut Analysis, spec: &Spec, curves: &Curves) {
+pub(super) fn add(analysis: &mut Analysis, recipe: &Recipe, curves: &Curves) {
     let lags = &curves.lags;
     if lags.len() == 0 {
-        let reason = match with_protocol(spec) {
+        let reason = match with_protocol(recipe) {
             true => NOT_STATIONARY,
             false => "no lag has been measured yet",
         };
@@ -35,7 +35,7 @@ pub(super) fn add(analysis: &mut Analysis, spec: &Spec, curves: &Curves) {
         Ok(fit) => add_diffusion(analysis, fit, lags.span(&fit.window)),
         Err(reason) => analysis.remark(&[DIFFUSION], None, reason),
     }
-    for wave in 0..spec.observables.wavelengths.len() {
+    for wave in 0..recipe.observables.wavelengths.len() {
         let key = [wave as i32];
         let fs = curves.fs(wave);
         let crossing = Crossing::find(lags, &fs);
@@ -95,13 +95,13 @@ fn add_diffusion(analysis: &mut Analysis, fit: &Diffusion, [first, last]: [f64; 
 }
 
 /// D of one replica alone; NaN if its data does not support it.
-pub(crate) fn own_diffusion(spec: &Spec, record: &Record) -> f64 {
-    let curves = Curves::pool(spec, std::slice::from_ref(record));
+pub(crate) fn own_diffusion(recipe: &Recipe, record: &Record) -> f64 {
+    let curves = Curves::pool(recipe, std::slice::from_ref(record));
     Diffusion::fit(&curves.lags, &curves.msd()).map_or(f64::NAN, |fit| fit.coefficient(None))
 }
 
 /// τ_α of one replica alone; NaN if it has not relaxed.
-pub(crate) fn own_tau_alpha(spec: &Spec, record: &Record, wave: usize) -> f64 {
-    let curves = Curves::pool(spec, std::slice::from_ref(record));
+pub(crate) fn own_tau_alpha(recipe: &Recipe, record: &Record, wave: usize) -> f64 {
+    let curves = Curves::pool(recipe, std::slice::from_ref(record));
     Crossing::find(&curves.lags, &curves.fs(wave)).map_or(f64::NAN, |fit| fit.time(None))
 }

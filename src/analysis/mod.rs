@@ -24,7 +24,7 @@ pub(crate) use fits::{own_diffusion, own_tau_alpha};
 pub(crate) use record::Record;
 use variables::Variable;
 
-use crate::replica::Spec;
+use crate::replica::Recipe;
 
 /// Everything that is known about one state point.
 #[derive(Debug, Clone, Default)]
@@ -58,15 +58,15 @@ impl Remark {
 }
 
 impl Analysis {
-    /// Pools the replicas of the state point of `spec`, in their order.
-    pub fn new(spec: &Spec, records: &[Record]) -> Self {
+    /// Pools the replicas of the state point of `recipe`, in their order.
+    pub fn new(recipe: &Recipe, records: &[Record]) -> Self {
         let mut analysis = Self::default();
-        totals::add(&mut analysis, spec, records);
-        energy::add(&mut analysis, spec, records);
-        let curves = curves::Curves::pool(spec, records);
-        curves.add(&mut analysis, spec);
-        fits::add(&mut analysis, spec, &curves);
-        curves::add_two_time(&mut analysis, spec, records);
+        totals::add(&mut analysis, recipe, records);
+        energy::add(&mut analysis, recipe, records);
+        let curves = curves::Curves::pool(recipe, records);
+        curves.add(&mut analysis, recipe);
+        fits::add(&mut analysis, recipe, &curves);
+        curves::add_two_time(&mut analysis, recipe, records);
         analysis
     }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::measure::{Moments, OnGrid};
-use crate::replica::{Length, Progress, Spec};
+use crate::replica::{Length, Progress, Recipe};
 
 /// What one replica has measured, and how it came to stop.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -18,14 +18,14 @@ pub(crate) struct Record {
 
 impl Record {
     /// `state` is `None` for a replica that has no checkpoint yet.
-    pub fn new(spec: &Spec, length: Length, state: Option<(Progress, Moments)>) -> Self {
+    pub fn new(recipe: &Recipe, length: Length, state: Option<(Progress, Moments)>) -> Self {
         let is_finished =
             (state.as_ref()).is_some_and(|(progress, _)| progress.is_finished(length));
         let is_self_timed = matches!(length, Length::Relaxations(_))
-            || (spec.protocol.stages.iter()).any(|stage| stage.until_energy.is_some());
+            || (recipe.protocol.stages.iter()).any(|stage| stage.until_energy.is_some());
         Self {
-            seed: spec.seed,
-            index: spec.index,
+            seed: recipe.seed,
+            index: recipe.index,
             is_finished,
             stopped_itself: is_finished && is_self_timed,
             moments: state.map(|(_, moments)| moments).unwrap_or_default(),

@@ -4,9 +4,9 @@ use super::estimate::{Estimate, Pool};
 use super::variables::*;
 use super::{Analysis, Record, Value};
 use crate::measure::Moments;
-use crate::replica::Spec;
+use crate::replica::Recipe;
 
-pub(super) fn add(analysis: &mut Analysis, spec: &Spec, records: &[Record]) {
+pub(super) fn add(analysis: &mut Analysis, recipe: &Recipe, records: &[Record]) {
     let moments = || records.iter().map(|record| &record.moments);
     let ratio = |part: fn(&Moments) -> (f64, f64)| moments().map(part).collect::<Pool>().estimate();
     analysis.set(P_RET, &[], ratio(|m| (m.returns as f64, m.hops as f64)));
@@ -37,14 +37,14 @@ pub(super) fn add(analysis: &mut Analysis, spec: &Spec, records: &[Record]) {
     let finished = records.iter().filter(|record| record.is_finished).count();
     analysis.set_count(REPLICAS_STARTED, &[], started as u64);
     analysis.set_count(REPLICAS_FINISHED, &[], finished as u64);
-    analysis.set_count(PARTICLES, &[], spec.model.particles().into());
-    analysis.set_count(VOIDS, &[], spec.model.voids().into());
+    analysis.set_count(PARTICLES, &[], recipe.model.particles().into());
+    analysis.set_count(VOIDS, &[], recipe.model.voids().into());
     analysis.set_plain(
         RUN_TIME,
         &[],
         moments().fold(0.0, |total, m| total + m.time),
     );
-    for wave in 0..spec.observables.wavelengths.len() {
+    for wave in 0..recipe.observables.wavelengths.len() {
         let relaxed = moments().filter(|m| has_relaxed(m, wave)).count();
         analysis.set_count(REPLICAS_RELAXED, &[wave as i32], relaxed as u64);
     }

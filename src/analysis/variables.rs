@@ -1,7 +1,7 @@
 //! The names, axes and meanings of everything in the root group of `results.h5`.
 
 use crate::model::Init;
-use crate::replica::Spec;
+use crate::replica::Recipe;
 
 /// An axis within one state point. A key along a time axis is an index on the logarithmic grid,
 /// or [`START`]; along any other it is a position.
@@ -44,7 +44,7 @@ pub(crate) struct Variable {
     pub kind: Kind,
     pub axes: &'static [Axis],
     /// Whether a run with these settings has it.
-    pub applies: fn(&Spec) -> bool,
+    pub applies: fn(&Recipe) -> bool,
 }
 
 macro_rules! variables {
@@ -148,38 +148,38 @@ pub(crate) const ALPHA: &Variable = &Variable {
     applies: always,
 };
 
-pub(crate) fn always(_: &Spec) -> bool {
+pub(crate) fn always(_: &Recipe) -> bool {
     true
 }
 
-pub(crate) fn with_four_point(spec: &Spec) -> bool {
-    spec.observables.four_point && !with_protocol(spec)
+pub(crate) fn with_four_point(recipe: &Recipe) -> bool {
+    recipe.observables.four_point && !with_protocol(recipe)
 }
 
-pub(crate) fn with_overlap(spec: &Spec) -> bool {
-    spec.observables.overlap
+pub(crate) fn with_overlap(recipe: &Recipe) -> bool {
+    recipe.observables.overlap
 }
 
-pub(crate) fn with_non_gaussian(spec: &Spec) -> bool {
-    spec.observables.non_gaussian
+pub(crate) fn with_non_gaussian(recipe: &Recipe) -> bool {
+    recipe.observables.non_gaussian
 }
 
-pub(crate) fn with_van_hove(spec: &Spec) -> bool {
-    spec.observables.van_hove
+pub(crate) fn with_van_hove(recipe: &Recipe) -> bool {
+    recipe.observables.van_hove
 }
 
-pub(crate) fn with_waiting_times(spec: &Spec) -> bool {
-    !spec.observables.waiting_times.is_empty()
+pub(crate) fn with_waiting_times(recipe: &Recipe) -> bool {
+    !recipe.observables.waiting_times.is_empty()
 }
 
-pub(crate) fn out_of_equilibrium(spec: &Spec) -> bool {
-    spec.init == Init::Random || with_protocol(spec)
+pub(crate) fn out_of_equilibrium(recipe: &Recipe) -> bool {
+    recipe.init == Init::Random || with_protocol(recipe)
 }
 
-pub(crate) fn with_protocol(spec: &Spec) -> bool {
-    !spec.protocol.is_empty()
+pub(crate) fn with_protocol(recipe: &Recipe) -> bool {
+    !recipe.protocol.is_empty()
 }
 
-pub(crate) fn with_ramp(spec: &Spec) -> bool {
-    (spec.protocol.stages.iter()).any(|stage| stage.ramp_to.is_some())
+pub(crate) fn with_ramp(recipe: &Recipe) -> bool {
+    (recipe.protocol.stages.iter()).any(|stage| stage.ramp_to.is_some())
 }

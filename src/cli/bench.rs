@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use super::flags::ModelFlags;
 use crate::kmc::InstructionSet;
-use crate::replica::measure_speed;
 use crate::settings::{self, SettingsError};
 
 const EXAMPLES: &str = "\
@@ -42,9 +41,9 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
         return Err(SettingsError::new(key, "bench times one state point; give one value").into());
     }
     settings.check_memory(1, 1)?;
-    let spec = &settings.template;
-    let speed = measure_speed(spec, args.hops as u64, InstructionSet::fastest())?;
-    let (model, rate) = (&spec.model, speed.hops_per_second());
+    let recipe = settings.first_recipe();
+    let speed = recipe.measure_speed(args.hops as u64, InstructionSet::fastest())?;
+    let (model, rate) = (&recipe.model, speed.hops_per_second());
     if args.json {
         return super::print(format_args!(
             "{:#}",

@@ -119,12 +119,12 @@ fn check_independent(runs: &[RunDir]) -> Result<(), SettingsError> {
     let mut owners = HashMap::new();
     for run in runs {
         for replica in run.replicas() {
-            if let Some(other) = owners.insert(replica.spec().stream_id(), run) {
+            if let Some(other) = owners.insert(replica.recipe().stream_id(), run) {
                 let reason = format!(
                     "both hold replica {} with seed {}, so one random stream would count twice; \
                      independent runs need different seeds",
                     replica.name(),
-                    replica.spec().seed
+                    replica.recipe().seed
                 );
                 return Err(SettingsError::new(both(other, run), reason));
             }

@@ -103,10 +103,10 @@ impl Args {
             asked.is_empty() || asked.contains(&value)
         }
         let is_chosen = |replica: &ReplicaFiles| {
-            let spec = replica.spec();
-            allows(&self.temperature, spec.model.temperature)
-                && allows(&self.void_fraction, spec.model.void_fraction)
-                && allows(&self.replica, spec.index)
+            let recipe = replica.recipe();
+            allows(&self.temperature, recipe.model.temperature)
+                && allows(&self.void_fraction, recipe.model.void_fraction)
+                && allows(&self.replica, recipe.index)
         };
         Ok(run.replicas().filter(is_chosen).collect())
     }

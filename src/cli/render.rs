@@ -138,7 +138,7 @@ impl Args {
         let mut has_drawn = false;
         for &temperature in &temperatures {
             for &void_fraction in &void_fractions {
-                let replica = run.replica(settings.spec(temperature, void_fraction, index));
+                let replica = run.replica(settings.recipe(temperature, void_fraction, index));
                 let written = render::replica(&replica, options, &folder)?;
                 if written.is_empty() {
                     log::warn!("{} has no checkpoint yet", replica.name());

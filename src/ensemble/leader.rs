@@ -90,7 +90,7 @@ impl Job<'_> {
             .run
             .replicas()
             .next()
-            .map_or(0, |replica| replica.spec().memory_estimate());
+            .map_or(0, |replica| replica.recipe().memory_estimate());
         let on_host = workers.min(self.workers / team.ranks() * team.ranks_on_host());
         let mut leader = Leader {
             crew: Crew::new(self.run.clone(), &briefing, team.pause.clone()),

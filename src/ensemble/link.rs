@@ -10,7 +10,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::launch::{Launch, Launcher};
-use crate::store::codec;
+use crate::stored::codec;
 
 /// Only the main thread uses it. Dropping it waits for all ranks to do the same.
 pub(super) struct Link {

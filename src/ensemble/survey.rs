@@ -74,7 +74,7 @@ impl PointSurvey {
                         found.head.seconds,
                         run.settings().length,
                     );
-                    survey.tally.update(replica.spec().index, standing);
+                    survey.tally.update(replica.recipe().index, standing);
                     survey.started += 1;
                     survey.unverified += usize::from(!found.value);
                     survey.newest_checkpoint = survey.newest_checkpoint.max(Some(found.written));

@@ -92,7 +92,7 @@ impl Worker {
             .context("no such state point")?;
         let files = place
             .run
-            .replica(settings.spec(temperature, void_fraction, id.index));
+            .replica(settings.recipe(temperature, void_fraction, id.index));
         let start = Instant::now();
         let warn = |warning| self.report(Report::Warning(warning));
         let mut session =

@@ -3,8 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::Time;
-use super::draws::{BATCH, Draws, Generators, Words};
+use super::draws::{BATCH, Draws, Generators, LANES, Words};
 use crate::model::Stream;
+use crate::stored::{Section, SectionError, SectionId, Source};
+
+const SECTION: SectionId = SectionId::new("clock", 1);
 
 /// How the waiting time between hops is drawn. Both give the same sequence of hops.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -20,7 +23,7 @@ pub enum ClockKind {
 /// The clock as it is saved. Within a batch of events, times are plain offsets from `base`,
 /// which keeps them both cheap and precise.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Reading {
+struct Reading {
     kind: ClockKind,
     base: Time,
     /// The present: the last event, or the time that the engine was last advanced to.
@@ -28,7 +31,7 @@ pub(super) struct Reading {
     /// When the next event is due, counted from `base`.
     next: f64,
     /// The events of this batch that have happened.
-    pub used: usize,
+    used: usize,
 }
 
 /// Times the events, and hands each its random words.
@@ -54,20 +57,26 @@ impl Clock {
         }
     }
 
-    pub fn save(&self) -> (Reading, Generators) {
-        (self.reading.clone(), self.draws.before)
+    pub fn section(&self) -> Section<'_> {
+        Section::new(SECTION, (&self.reading, &self.draws.before))
     }
 
-    /// `None` if no clock could have read so.
-    pub fn restore(reading: Reading, generators: Generators) -> Option<Self> {
+    pub fn restore(source: &dyn Source) -> Result<Self, SectionError> {
+        let (reading, generators): (Reading, Generators) = source.read(&SECTION)?;
         let is_sound = reading.used <= BATCH
             && reading.base.is_finite()
             && reading.now.is_finite()
             && reading.next >= 0.0;
-        is_sound.then(|| Self {
+        let clock = is_sound.then(|| Self {
             draws: Draws::new(generators, reading.kind),
             reading,
-        })
+        });
+        clock.ok_or(SectionError::Inconsistent("clock"))
+    }
+
+    /// The generators at the start of the present batch of events, and the events since.
+    pub fn generators(&self) -> ([[u64; 4]; LANES], usize) {
+        (self.draws.before.states(), self.reading.used)
     }
 
     pub fn now(&self) -> Time {

@@ -5,14 +5,30 @@
 //! would always fail.
 
 use super::clock::Clock;
-use super::engine::Algorithm;
-use super::rejection_free::Selection;
-use super::{Hop, InstructionSet, Time};
+use super::engine::Dynamics;
+use super::{Hop, HopOrder, InstructionSet, Time};
 use crate::model::{
     BondStore, Bonds, Direction, InitialState, Lattice, Model, Quantiles, RateLaw, below, uniform,
 };
+use crate::stored::Section;
 
 pub(super) struct Elementary {
+    state: State,
+    clock: Clock,
+}
+
+impl Elementary {
+    /// `clock` is given the rate of events.
+    pub fn new(model: &Model, initial: InitialState, clock: impl FnOnce(f64) -> Clock) -> Self {
+        let state = State::new(model, initial);
+        Self {
+            clock: clock(state.event_rate()),
+            state,
+        }
+    }
+}
+
+struct State {
     lattice: Lattice,
     void_sites: Vec<u32>,
     bonds: Bonds,
@@ -23,8 +39,8 @@ pub(super) struct Elementary {
     energy: i64,
 }
 
-impl Elementary {
-    pub fn new(model: &Model, mut initial: InitialState) -> Self {
+impl State {
+    fn new(model: &Model, mut initial: InitialState) -> Self {
         let quantiles = Quantiles::new(&model.bond_distribution());
         let energy = initial.energy(&quantiles);
         let InitialState { lattice, bonds } = initial;
@@ -88,58 +104,69 @@ impl Elementary {
         self.energy += change;
         Some(Hop::new(particle, direction))
     }
-}
 
-impl Algorithm for Elementary {
     fn event_rate(&self) -> f64 {
         (self.void_sites.len() * self.lattice.shape.directions()) as f64 * self.highest_rate()
     }
+}
 
-    fn run(&mut self, clock: &mut Clock, until: Time, most: usize, log: &mut Vec<Hop>) -> bool {
-        let (highest_rate, mean_wait) = (self.highest_rate(), 1.0 / self.event_rate());
-        clock.run(until, most, |words| {
-            log.extend(self.try_hop(words.own, highest_rate));
+impl Dynamics for Elementary {
+    fn advance(&mut self, until: Time, most: usize, _: HopOrder, log: &mut Vec<Hop>) -> bool {
+        let (highest_rate, mean_wait) = (self.state.highest_rate(), 1.0 / self.state.event_rate());
+        self.clock.run(until, most, |words| {
+            log.extend(self.state.try_hop(words.own, highest_rate));
             mean_wait
         })
     }
 
+    fn now(&self) -> Time {
+        self.clock.now()
+    }
+
     fn set_temperature(&mut self, temperature: f64) {
-        self.temperature = temperature;
+        let rate_before = self.state.event_rate();
+        self.state.temperature = temperature;
+        self.clock
+            .stretch_pending_wait(rate_before, self.state.event_rate());
     }
 
     fn energy(&self) -> i64 {
-        self.energy
+        self.state.energy
     }
 
     fn void_pairs(&self) -> u64 {
         let Lattice {
             shape, particles, ..
-        } = self.lattice;
-        let neighbours = self.void_sites.iter().flat_map(|&site| {
+        } = self.state.lattice;
+        let neighbours = self.state.void_sites.iter().flat_map(|&site| {
             shape
                 .each_direction()
                 .map(move |direction| shape.neighbour(site, direction))
         });
         neighbours
-            .filter(|&site| self.lattice.label(site) >= particles)
+            .filter(|&site| self.state.lattice.label(site) >= particles)
             .count() as u64
             / 2
     }
 
     fn lattice(&self) -> Lattice {
-        self.lattice.clone()
+        self.state.lattice.clone()
     }
 
     fn bonds(&self) -> &Bonds {
-        &self.bonds
+        &self.state.bonds
     }
 
     fn bonds_mut(&mut self) -> &mut Bonds {
-        &mut self.bonds
+        &mut self.state.bonds
     }
 
-    fn selection(&self) -> Option<Selection> {
-        None
+    fn sections(&self) -> Vec<Section<'_>> {
+        vec![self.clock.section()]
+    }
+
+    fn clock(&self) -> Option<&Clock> {
+        Some(&self.clock)
     }
 
     fn use_instructions(&mut self, _: InstructionSet) -> InstructionSet {

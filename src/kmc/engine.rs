@@ -1,66 +1,59 @@
-//! One interface over both engines, and their state as it is saved.
+//! One interface over all algorithms.
 
-use std::borrow::Cow;
-
-use serde::{Deserialize, Serialize};
-
-use super::clock::{Clock, Reading};
-use super::draws::{Generators, LANES};
+use super::clock::Clock;
+use super::draws::LANES;
 use super::elementary::Elementary;
-use super::rejection_free::{RejectionFree, Selection};
-use super::{ClockKind, EngineKind, Hop, InstructionSet, Time};
-use crate::model::{BondStore, Bonds, InitialState, Lattice, Model, Purpose, Quantiles, StreamId};
+use super::rejection_free::{self, Selection};
+use super::{Algorithm, ClockKind, Hop, HopOrder, InstructionSet, Time};
+use crate::model::{
+    BondStore, Bonds, Geometry, InitialState, Lattice, Model, Purpose, Quantiles, StreamId, Tables,
+};
+use crate::stored::{Section, SectionError, SectionId, Source};
 
+// Every engine has these sections. Its algorithm adds its own.
+const LATTICE: SectionId = SectionId::new("lattice", 1);
+const BONDS: SectionId = SectionId::new("bonds", 1);
+const TEMPERATURE: SectionId = SectionId::new("temperature", 1);
+
+/// No particle can hop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum EngineError {
-    /// No particle can hop.
-    Jammed,
-    /// A saved state that no engine could have been in; names the part.
-    Inconsistent(&'static str),
-}
+pub(crate) struct Jammed;
 
-/// What an algorithm must offer. An event is a try, which may or may not be a hop.
-pub(super) trait Algorithm: Send {
-    /// Events per unit time.
-    fn event_rate(&self) -> f64;
-    /// See [`Clock::run`]. Each hop is appended to `log`.
-    fn run(&mut self, clock: &mut Clock, until: Time, most: usize, log: &mut Vec<Hop>) -> bool;
+/// What each [`Algorithm`] must offer. An event is a try, which may or may not be a hop.
+pub(super) trait Dynamics: Send {
+    /// See [`Engine::advance`].
+    fn advance(&mut self, until: Time, most: usize, order: HopOrder, log: &mut Vec<Hop>) -> bool;
+
+    /// See [`Engine::now`].
+    fn now(&self) -> Time;
+
     fn set_temperature(&mut self, temperature: f64);
+
     /// E, in the units of [`Quantiles`].
     fn energy(&self) -> i64;
+
     /// The number of bonds between two voids.
     fn void_pairs(&self) -> u64;
+
     fn lattice(&self) -> Lattice;
+
     fn bonds(&self) -> &Bonds;
+
     fn bonds_mut(&mut self) -> &mut Bonds;
-    /// What the next choice of a hop depends on, besides the lattice and the words to come.
-    fn selection(&self) -> Option<Selection>;
+
+    /// All that its future depends on, besides the lattice, the bonds and the temperature.
+    fn sections(&self) -> Vec<Section<'_>>;
+
+    /// Its clock, if all its events share one.
+    fn clock(&self) -> Option<&Clock>;
+
     /// Asks for an instruction set, and returns the one that is now in use.
     fn use_instructions(&mut self, wanted: InstructionSet) -> InstructionSet;
 }
 
-/// Everything that an engine's future depends on. Rates and site energies follow from it.
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct SavedEngine<'a> {
-    pub lattice: Lattice,
-    pub bonds: Cow<'a, Bonds>,
-    temperature: f64,
-    generators: Generators,
-    selection: Option<Selection>,
-    clock: Reading,
-}
-
-impl SavedEngine<'_> {
-    /// The generators at the start of the present batch of events, and the events since.
-    pub fn generators(&self) -> ([[u64; 4]; LANES], usize) {
-        (self.generators.states(), self.clock.used)
-    }
-}
-
 /// A configuration that moves forward in time.
 pub(crate) struct Engine {
-    algorithm: Box<dyn Algorithm>,
-    clock: Clock,
+    dynamics: Box<dyn Dynamics>,
     model: Model,
     quantiles: Quantiles,
 }
@@ -68,118 +61,102 @@ pub(crate) struct Engine {
 impl Engine {
     pub fn new(
         model: &Model,
-        kind: EngineKind,
+        algorithm: Algorithm,
         clock: ClockKind,
         state: InitialState,
         id: StreamId,
-    ) -> Result<Self, EngineError> {
-        let selection = (kind == EngineKind::RejectionFree)
-            .then(|| Selection::new(model.voids(), id.stream(Purpose::Selection)));
-        let algorithm = Self::algorithm(model, state, selection)?;
-        let clock = Clock::new(clock, id.stream(Purpose::Dynamics), algorithm.event_rate());
-        Ok(Self {
-            algorithm,
-            clock,
-            model: model.clone(),
-            quantiles: Quantiles::new(&model.bond_distribution()),
-        })
+    ) -> Result<Self, Jammed> {
+        if state.lattice.is_jammed() {
+            return Err(Jammed);
+        }
+        let clock = |rate| Clock::new(clock, id.stream(Purpose::Dynamics), rate);
+        let dynamics = match algorithm {
+            Algorithm::RejectionFree => {
+                let selection = Selection::new(model.voids(), id.stream(Purpose::Selection));
+                rejection_free::build(model, state, &selection, clock)
+            }
+            Algorithm::Elementary => Box::new(Elementary::new(model, state, clock)),
+        };
+        Ok(Self::assemble(model.clone(), dynamics))
     }
 
+    /// The engine that wrote these [`Self::sections`]. Bond tables are stored apart from them.
     pub fn restore(
         model: &Model,
-        kind: EngineKind,
-        saved: SavedEngine<'_>,
-    ) -> Result<Self, EngineError> {
-        let SavedEngine {
-            lattice,
-            bonds,
-            temperature,
-            generators,
-            selection,
-            clock,
-        } = saved;
+        algorithm: Algorithm,
+        source: &dyn Source,
+        tables: Option<Tables>,
+    ) -> Result<Self, SectionError> {
+        let (lattice, mut bonds): (Lattice, Bonds) = (source.read(&LATTICE)?, source.read(&BONDS)?);
+        if let (Bonds::Tables(place), Some(tables)) = (&mut bonds, tables) {
+            *place = tables;
+        }
         let model = Model {
-            temperature,
+            temperature: source.read(&TEMPERATURE)?,
             ..model.clone()
         };
         let fits_model = (lattice.shape, lattice.particles) == (model.shape, model.particles());
-        for (is_sound, part) in [
-            (fits_model && lattice.is_consistent(), "lattice"),
-            (bonds.fits(&lattice), "bonds"),
-            (model.check_rates_at(temperature, "").is_ok(), "temperature"),
-            (
-                selection.is_some() == (kind == EngineKind::RejectionFree),
-                "engine",
-            ),
-            (
-                selection
-                    .iter()
-                    .all(|selection| selection.fits(model.voids())),
-                "selection",
-            ),
-        ] {
-            if !is_sound {
-                return Err(EngineError::Inconsistent(part));
-            }
+        if !fits_model || !lattice.is_consistent() || lattice.is_jammed() {
+            return Err(SectionError::Inconsistent("lattice"));
         }
-        let clock = Clock::restore(clock, generators).ok_or(EngineError::Inconsistent("clock"))?;
-        let state = InitialState {
-            lattice,
-            bonds: bonds.into_owned(),
+        if !bonds.fits(&lattice) {
+            return Err(SectionError::Inconsistent("bonds"));
+        }
+        if model.check_rates_at(model.temperature, "").is_err() {
+            return Err(SectionError::Inconsistent("temperature"));
+        }
+        let state = InitialState { lattice, bonds };
+        let dynamics = match algorithm {
+            Algorithm::RejectionFree => rejection_free::restore(&model, state, source)?,
+            Algorithm::Elementary => {
+                let clock = Clock::restore(source)?;
+                Box::new(Elementary::new(&model, state, |_| clock))
+            }
         };
-        let algorithm = Self::algorithm(&model, state, selection)?;
-        Ok(Self {
-            algorithm,
-            clock,
+        Ok(Self::assemble(model, dynamics))
+    }
+
+    fn assemble(model: Model, dynamics: Box<dyn Dynamics>) -> Self {
+        Self {
+            dynamics,
             quantiles: Quantiles::new(&model.bond_distribution()),
             model,
-        })
+        }
     }
 
-    /// Only the rejection-free one has a selection.
-    fn algorithm(
-        model: &Model,
-        state: InitialState,
-        selection: Option<Selection>,
-    ) -> Result<Box<dyn Algorithm>, EngineError> {
-        if state.lattice.is_jammed() {
-            return Err(EngineError::Jammed);
-        }
-        let Some(selection) = &selection else {
-            return Ok(Box::new(Elementary::new(model, state)));
-        };
-        Ok(
-            match (model.shape.dimension(), Selection::roots(model.voids())) {
-                (2, 1) => Box::new(RejectionFree::<4, 1>::new(model, state, selection)),
-                (2, _) => Box::new(RejectionFree::<4, 4>::new(model, state, selection)),
-                (_, 1) => Box::new(RejectionFree::<6, 1>::new(model, state, selection)),
-                (_, _) => Box::new(RejectionFree::<6, 4>::new(model, state, selection)),
-            },
-        )
+    /// Everything that the engine's future depends on. Rates and site energies follow from it.
+    pub fn sections(&self) -> Vec<Section<'_>> {
+        let mut sections = vec![
+            Section::new(LATTICE, self.lattice()),
+            Section::new(BONDS, self.bonds()),
+            Section::new(TEMPERATURE, self.model.temperature),
+        ];
+        sections.extend(self.dynamics.sections());
+        sections
     }
 
-    pub fn save(&self) -> SavedEngine<'_> {
-        let (clock, generators) = self.clock.save();
-        SavedEngine {
-            lattice: self.lattice(),
-            bonds: Cow::Borrowed(self.bonds()),
-            temperature: self.model.temperature,
-            generators,
-            selection: self.algorithm.selection(),
-            clock,
-        }
+    /// The generators at the start of the present batch of events, and the events since. `None`
+    /// if the events do not share one clock.
+    pub fn generators(&self) -> Option<([[u64; 4]; LANES], usize)> {
+        self.dynamics.clock().map(Clock::generators)
     }
 
     /// Moves to the state at time `until`, the one before the first hop later than that, and
     /// appends each hop to `log`. Returns false if it stopped short, after `most` events.
     /// Where it stops has no effect on what happens next.
-    pub fn advance(&mut self, until: Time, most: usize, log: &mut Vec<Hop>) -> bool {
-        self.algorithm.run(&mut self.clock, until, most.max(1), log)
+    pub fn advance(
+        &mut self,
+        until: Time,
+        most: usize,
+        order: HopOrder,
+        log: &mut Vec<Hop>,
+    ) -> bool {
+        self.dynamics.advance(until, most.max(1), order, log)
     }
 
     /// The time last advanced to, or that of the last event if the engine stopped short.
     pub fn now(&self) -> Time {
-        self.clock.now()
+        self.dynamics.now()
     }
 
     pub fn temperature(&self) -> f64 {
@@ -189,29 +166,24 @@ impl Engine {
     /// Changes the temperature at this instant.
     pub fn set_temperature(&mut self, temperature: f64) {
         if temperature != self.model.temperature {
-            let rate_before = self.algorithm.event_rate();
             self.model.temperature = temperature;
-            self.algorithm.set_temperature(temperature);
-            self.clock
-                .stretch_pending_wait(rate_before, self.algorithm.event_rate());
+            self.dynamics.set_temperature(temperature);
         }
     }
 
     /// E, the sum over all realised bonds.
     pub fn energy(&self) -> f64 {
-        self.algorithm.energy() as f64 * self.quantiles.unit()
+        self.dynamics.energy() as f64 * self.quantiles.unit()
     }
 
     /// The number of bonds between two particles.
     pub fn realised_bonds(&self) -> u64 {
-        let dimension = self.model.shape.dimension() as u64;
-        dimension * u64::from(self.model.shape.sites()) + self.algorithm.void_pairs()
-            - 2 * dimension * u64::from(self.model.voids())
+        Geometry::of(&self.model).realised_bonds(self.dynamics.void_pairs())
     }
 
     /// Calls `visit` with the energy of each of them.
     pub fn for_each_bond_energy(&mut self, mut visit: impl FnMut(f64)) {
-        let (lattice, bonds) = (self.algorithm.lattice(), self.algorithm.bonds_mut());
+        let (lattice, bonds) = (self.dynamics.lattice(), self.dynamics.bonds_mut());
         lattice
             .realised_bonds()
             .for_each(|(bond, k, l)| visit(self.quantiles.real_energy(bonds.word(bond, k, l))));
@@ -219,15 +191,15 @@ impl Engine {
 
     /// A copy of the present configuration.
     pub fn lattice(&self) -> Lattice {
-        self.algorithm.lattice()
+        self.dynamics.lattice()
     }
 
     pub fn bonds(&self) -> &Bonds {
-        self.algorithm.bonds()
+        self.dynamics.bonds()
     }
 
     /// Asks for an instruction set, and returns the one that is now in use.
     pub fn use_instructions(&mut self, wanted: InstructionSet) -> InstructionSet {
-        self.algorithm.use_instructions(wanted)
+        self.dynamics.use_instructions(wanted)
     }
 }

@@ -15,7 +15,7 @@ mod time;
 mod tree;
 
 pub use clock::ClockKind;
-pub(crate) use engine::{Engine, EngineError, SavedEngine};
+pub(crate) use engine::{Engine, Jammed};
 pub use kernel::InstructionSet;
 pub(crate) use time::Time;
 
@@ -23,7 +23,37 @@ use serde::{Deserialize, Serialize};
 
 use crate::model::{Direction, Disorder, Model};
 
-/// The algorithm. Both sample the same Markov chain.
+/// How hops are chosen. All algorithms sample the same Markov chain.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Algorithm {
+    /// Picks each hop in proportion to its rate.
+    #[default]
+    RejectionFree,
+    /// Tries random hops and rejects most. Far slower, and simple enough to check by eye.
+    Elementary,
+}
+
+impl From<EngineKind> for Algorithm {
+    fn from(kind: EngineKind) -> Self {
+        match kind {
+            EngineKind::RejectionFree => Self::RejectionFree,
+            EngineKind::Elementary => Self::Elementary,
+        }
+    }
+}
+
+/// The order in which an engine must hand over its hops. It never affects the trajectory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum HopOrder {
+    /// Each particle's hops in the order in which it made them.
+    ByParticle,
+    /// All hops in the order of time.
+    ByTime,
+}
+
+/// The two values of [`Algorithm`] that a [`Spec`](crate::replica::Spec) can hold.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum EngineKind {

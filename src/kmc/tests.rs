@@ -9,6 +9,7 @@ use super::*;
 use crate::model::{
     Band, BondStorage, Distribution, Init, InitialState, Rate, RateLaw, Shape, StreamId,
 };
+use crate::stored::Encoded;
 
 pub(crate) fn seeded(cases: u32) -> Config {
     Config {
@@ -91,7 +92,7 @@ fn start(model: &Model, init: Init, seed: u128) -> InitialState {
 fn engine(model: &Model, init: Init, clock: ClockKind, seed: u128) -> Engine {
     Engine::new(
         model,
-        EngineKind::RejectionFree,
+        Algorithm::RejectionFree,
         clock,
         start(model, init, seed),
         StreamId(seed),
@@ -102,7 +103,7 @@ fn engine(model: &Model, init: Init, clock: ClockKind, seed: u128) -> Engine {
 /// The hops of so many events, and the time and energy after them.
 fn run(engine: &mut Engine, events: usize) -> (Vec<Hop>, Time, f64) {
     let mut log = Vec::new();
-    engine.advance(Time::NEVER, events, &mut log);
+    engine.advance(Time::NEVER, events, HopOrder::ByTime, &mut log);
     (log, engine.now(), engine.energy())
 }
 
@@ -128,7 +129,7 @@ proptest! {
         let [mut whole, mut pieces] = [0, 1].map(|_| engine(&model, Init::Random, ClockKind::Exponential, seed));
         let (hops, end, energy) = run(&mut whole, 1000);
         let mut log = run(&mut pieces, cut).0;
-        let mut pieces = Engine::restore(&model, EngineKind::RejectionFree, pieces.save()).unwrap();
+        let mut pieces = Engine::restore(&model, Algorithm::RejectionFree, &Encoded::of(pieces.sections()).unwrap(), None).unwrap();
         let (rest, same_end, same_energy) = run(&mut pieces, 1000 - cut);
         log.extend(rest);
         prop_assert_eq!((log, same_end, same_energy), (hops, end, energy));
@@ -179,12 +180,12 @@ fn a_jammed_lattice_is_refused() {
         void_fraction: 0.1,
         ..Model::default()
     };
-    for kind in [EngineKind::RejectionFree, EngineKind::Elementary] {
+    for kind in [Algorithm::RejectionFree, Algorithm::Elementary] {
         let mut frozen = start(&model, Init::Random, 1);
         frozen.lattice.mobile = 0;
         assert_eq!(
             Engine::new(&model, kind, ClockKind::Mean, frozen, StreamId(1)).err(),
-            Some(EngineError::Jammed)
+            Some(Jammed)
         );
     }
 }

@@ -9,7 +9,6 @@ pub mod grid;
 mod history;
 mod level;
 mod moments;
-mod observables;
 mod probe;
 mod recorder;
 mod shells;
@@ -17,16 +16,13 @@ mod shells;
 mod tests;
 mod tracker;
 
+pub use crate::recipe::{FrameGrid, Observables, RAMP_BINS};
 pub use frames::{Frame, TrailBond};
 pub use history::{BOND_BINS, bond_bin_edges};
 pub(crate) use history::{EnergyLog, HistoryRecorder, exact_bond_shares};
 pub use moments::{
     EnergySample, FourPointMoments, History, LagMoments, Moments, OnGrid, StageRecord, WaveMoments,
 };
-pub use observables::{FrameGrid, Observables};
 pub(crate) use recorder::{Recorder, Tools, memory_estimate};
 pub use shells::Shells;
 use tracker::Tracker;
-
-/// A ramp's energy is averaged over this many equal intervals of temperature.
-pub const RAMP_BINS: usize = 50;

@@ -5,26 +5,26 @@ use std::f64::consts::TAU;
 use rustfft::num_complex::Complex64;
 
 use super::*;
-use crate::kmc::{Hop, Time};
+use crate::kmc::{Hop, HopOrder, Time};
 use crate::model::Shape;
-use crate::replica::{Length, Replica, Spec};
+use crate::replica::{Length, Recipe, Replica};
 
-fn spec(size: &str) -> Spec {
-    let mut spec = Spec::default();
+fn recipe(size: &str) -> Recipe {
+    let mut recipe = Recipe::default();
     (
-        spec.model.shape,
-        spec.model.void_fraction,
-        spec.model.temperature,
+        recipe.model.shape,
+        recipe.model.void_fraction,
+        recipe.model.temperature,
     ) = (size.parse().unwrap(), 0.05, 0.4);
-    spec.observables = Observables {
+    recipe.observables = Observables {
         wavelengths: vec![10.0, 3.7],
         overlap: true,
         non_gaussian: true,
         van_hove: true,
-        waiting_times: vec![0.0, 700.0 * spec.hop_time()],
+        waiting_times: vec![0.0, 700.0 * recipe.hop_time()],
         ..Observables::default()
     };
-    spec
+    recipe
 }
 
 /// Every hop with its time.
@@ -41,16 +41,16 @@ struct Window {
 }
 
 impl Stored {
-    fn new(spec: &Spec, end: f64) -> Self {
-        let mut engine = spec.engine(&false.into()).unwrap();
-        let shape = spec.model.shape;
-        let sites = &engine.lattice().sites_by_label()[..spec.model.particles() as usize];
+    fn new(recipe: &Recipe, end: f64) -> Self {
+        let mut engine = recipe.build_engine(&false.into()).unwrap();
+        let shape = recipe.model.shape;
+        let sites = &engine.lattice().sites_by_label()[..recipe.model.particles() as usize];
         let start = sites
             .iter()
             .map(|&site| shape.coordinates(site).map(|x| x as i32))
             .collect();
         let (mut hops, mut log) = (Vec::new(), Vec::new());
-        while !engine.advance(Time::from(end), 1, &mut log) {
+        while !engine.advance(Time::from(end), 1, HopOrder::ByTime, &mut log) {
             hops.extend(log.drain(..).map(|hop| (engine.now().into(), hop)));
         }
         Self { shape, start, hops }
@@ -88,9 +88,9 @@ fn assert_close(measured: f64, exact: f64, tolerance: f64) {
     );
 }
 
-fn assert_sums_over(windows: &[Window], lag: &LagMoments, spec: &Spec) {
-    let dimension = spec.model.shape.dimension();
-    let count = f64::from(spec.model.particles());
+fn assert_sums_over(windows: &[Window], lag: &LagMoments, recipe: &Recipe) {
+    let dimension = recipe.model.shape.dimension();
+    let count = f64::from(recipe.model.particles());
     let squared = |r: &[i32; 3]| f64::from(r.iter().map(|x| x * x).sum::<i32>());
     let total = |of: &dyn Fn(&[i32; 3]) -> f64| {
         windows
@@ -117,7 +117,7 @@ fn assert_sums_over(windows: &[Window], lag: &LagMoments, spec: &Spec) {
             1e-12,
         );
     }
-    for (wavelength, wave) in spec.observables.wavelengths.iter().zip(&lag.waves) {
+    for (wavelength, wave) in recipe.observables.wavelengths.iter().zip(&lag.waves) {
         let mut exact = WaveMoments::default();
         for window in windows {
             let overlap = |axis: usize| {
@@ -142,18 +142,18 @@ fn assert_sums_over(windows: &[Window], lag: &LagMoments, spec: &Spec) {
     }
 }
 
-fn measured_and_stored(spec: &Spec, hops: f64) -> (Moments, Stored) {
-    let end = hops * spec.hop_time();
-    let mut replica = Replica::new(spec.clone()).unwrap();
+fn measured_and_stored(recipe: &Recipe, hops: f64) -> (Moments, Stored) {
+    let end = hops * recipe.hop_time();
+    let mut replica = Replica::from_recipe(recipe.clone()).unwrap();
     replica.run(Length::Time(end)).unwrap();
-    (replica.moments(), Stored::new(spec, end))
+    (replica.moments(), Stored::new(recipe, end))
 }
 
 #[test]
 fn every_lag_is_the_brute_force_sum_over_a_regular_grid_of_origins() {
-    for spec in ["14x11", "5x6x4"].map(spec) {
-        let (moments, stored) = measured_and_stored(&spec, 30_000.0);
-        let (hop_time, particles) = (spec.hop_time(), f64::from(moments.particles));
+    for recipe in ["14x11", "5x6x4"].map(recipe) {
+        let (moments, stored) = measured_and_stored(&recipe, 30_000.0);
+        let (hop_time, particles) = (recipe.hop_time(), f64::from(moments.particles));
         let last_short = grid::index_below(hop_time * particles / 2.0);
         let indices: Vec<i32> = moments.lags.keys().copied().collect();
         assert_eq!(
@@ -169,7 +169,7 @@ fn every_lag_is_the_brute_force_sum_over_a_regular_grid_of_origins() {
                     .step_by(3)
                     .find(|&last| last >= index)
                     .unwrap();
-                let samples = spec.model.mobility(0.4) + 0.5;
+                let samples = recipe.model.mobility(0.4) + 0.5;
                 grid::time(longest_of_level).max(16.0 * particles / samples * hop_time)
             };
             let origins = (0..)
@@ -180,20 +180,25 @@ fn every_lag_is_the_brute_force_sum_over_a_regular_grid_of_origins() {
                     .map(|origin| stored.window(origin, lag))
                     .collect::<Vec<_>>(),
                 sums,
-                &spec,
+                &recipe,
             );
             assert_eq!(
                 sums.van_hove.len(),
                 usize::from(grid::is_coarse(index)) * Shells::van_hove(2).counts.len()
             );
         }
-        for (&wait, lags) in spec.observables.waiting_times.iter().zip(&moments.two_time) {
+        for (&wait, lags) in recipe
+            .observables
+            .waiting_times
+            .iter()
+            .zip(&moments.two_time)
+        {
             assert_eq!(
                 lags.keys().next_back(),
                 Some(&grid::index_below(moments.time - wait))
             );
             lags.iter().for_each(|(&index, sums)| {
-                assert_sums_over(&[stored.window(wait, grid::time(index))], sums, &spec)
+                assert_sums_over(&[stored.window(wait, grid::time(index))], sums, &recipe)
             });
         }
     }
@@ -201,7 +206,7 @@ fn every_lag_is_the_brute_force_sum_over_a_regular_grid_of_origins() {
 
 #[test]
 fn returns_are_counted_as_in_the_stored_trajectory() {
-    let (moments, stored) = measured_and_stored(&spec("14x11"), 5000.0);
+    let (moments, stored) = measured_and_stored(&recipe("14x11"), 5000.0);
     let (mut last, mut counts) = (std::collections::HashMap::new(), [0, 0]);
     for (_, hop) in &stored.hops {
         if let Some(before) = last.insert(hop.particle(), hop.direction()) {
@@ -216,8 +221,8 @@ fn returns_are_counted_as_in_the_stored_trajectory() {
 
 #[test]
 fn four_point_functions_equal_their_defining_double_sums() {
-    for spec in ["18x11", "5x6x4"].map(spec) {
-        let (moments, stored) = measured_and_stored(&spec, 3000.0);
+    for recipe in ["18x11", "5x6x4"].map(recipe) {
+        let (moments, stored) = measured_and_stored(&recipe, 3000.0);
         let (&index, sums) = moments
             .lags
             .iter()

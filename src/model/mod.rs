@@ -4,6 +4,7 @@
 mod bonds;
 mod distribution;
 mod equilibrium;
+mod geometry;
 mod lattice;
 mod quantiles;
 mod rate;
@@ -17,6 +18,7 @@ pub use bonds::{BondStorage, Disorder, Tables};
 pub(crate) use bonds::{BondStore, Bonds, HashedBonds, hashed};
 pub use distribution::{Band, Distribution};
 pub use equilibrium::Equilibrium;
+pub(crate) use geometry::Geometry;
 pub(crate) use lattice::Lattice;
 pub(crate) use quantiles::Quantiles;
 pub use rate::{Rate, RateLaw};

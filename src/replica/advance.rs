@@ -1,7 +1,7 @@
 //! The loop that runs the engine from each thing that is due to the next.
 
 use super::{Books, Error, Length, Replica, Schedule, Step};
-use crate::kmc::{Engine, Hop, Time};
+use crate::kmc::{Engine, Hop, HopOrder, Time};
 use crate::measure::Recorder;
 use crate::model::Bonds;
 
@@ -32,7 +32,7 @@ impl Replica {
         length: Length,
         watch: &mut dyn FnMut(&[Hop]),
     ) -> Result<Step, Error> {
-        let start = Time::from(self.spec.equilibrate);
+        let start = Time::from(self.recipe.equilibrate);
         let end = if let Length::Time(time) = length {
             start + time
         } else {
@@ -50,7 +50,9 @@ impl Replica {
                 schedule.safe_events(&self.engine).min(BATCH)
             });
             self.log.clear();
-            let reached = self.engine.advance(due.min(end), most, &mut self.log);
+            let reached = self
+                .engine
+                .advance(due.min(end), most, HopOrder::ByTime, &mut self.log);
             self.books.hops += self.log.len() as u64;
             if let Some(recorder) = &mut self.books.recorder {
                 recorder.follow(&self.log);
@@ -64,7 +66,7 @@ impl Replica {
                 .max((self.engine.now() - start).next_down());
             if !reached {
                 if let Some(schedule) = &mut self.books.schedule {
-                    schedule.check_energy(&mut self.engine, &self.spec);
+                    schedule.check_energy(&mut self.engine, &self.recipe);
                 }
             } else if due <= end {
                 work += self.perform(task, start);
@@ -110,42 +112,42 @@ impl Replica {
     /// Returns about how many hops would have taken as long.
     fn perform(&mut self, task: Task, start: Time) -> usize {
         let Self {
-            spec,
+            recipe,
             engine,
             books,
             tools,
             ..
         } = self;
-        let whole_lattice = spec.model.shape.sites() as usize / 16;
+        let whole_lattice = recipe.model.shape.sites() as usize / 16;
         match (task, &mut books.recorder, &mut books.schedule) {
             (Task::History, ..) => {
-                books.history.sample(engine, &spec.model);
+                books.history.sample(engine, &recipe.model);
                 whole_lattice
             }
             (_, None, _) => {
-                let is_stationary = spec.protocol.is_empty();
+                let is_stationary = recipe.protocol.is_empty();
                 books.recorder = Some(Recorder::new(
-                    &spec.model,
-                    &spec.observables,
+                    &recipe.model,
+                    &recipe.observables,
                     &engine.lattice(),
-                    spec.hop_time(),
+                    recipe.hop_time(),
                     is_stationary,
                 ));
-                books.schedule = (!is_stationary).then(|| Schedule::begin(engine, spec, start));
+                books.schedule = (!is_stationary).then(|| Schedule::begin(engine, recipe, start));
                 whole_lattice
             }
             (Task::Record, Some(recorder), _) => {
-                let energy = engine.energy() / f64::from(spec.model.particles());
+                let energy = engine.energy() / f64::from(recipe.model.particles());
                 usize::from(recorder.sample(energy, tools)) * whole_lattice
             }
             (_, _, Some(schedule)) => {
-                schedule.perform(engine, spec);
-                spec.model.voids() as usize
+                schedule.perform(engine, recipe);
+                recipe.model.voids() as usize
             }
             (_, Some(recorder), None) => {
                 books
                     .relaxation
-                    .check(recorder.lags(), spec.observables.longest_wavelength());
+                    .check(recorder.lags(), recipe.observables.longest_wavelength());
                 0
             }
         }

@@ -1,7 +1,8 @@
 //! What can go wrong with a replica.
 
-use crate::kmc::EngineError;
+use crate::kmc::Jammed;
 use crate::model::InvalidSetting;
+use crate::stored::SectionError;
 
 /// Why a replica could not be built, restored or advanced.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -19,6 +20,9 @@ pub enum Error {
     /// A saved state that no replica could have been in.
     #[error("the saved state is inconsistent in its {0}")]
     Inconsistent(&'static str),
+    /// A saved state that lacks a part, or has one that this program cannot read.
+    #[error("the saved state {0}")]
+    Unreadable(String),
     /// The lazy map has reached its limit. The replica is whole, and can be saved and resumed.
     #[error(
         "the map of lazy bonds has reached its memory limit of {} MB; raise lazy_limit to go on, or start a run with hashed bonds",
@@ -30,11 +34,17 @@ pub enum Error {
     },
 }
 
-impl From<EngineError> for Error {
-    fn from(error: EngineError) -> Self {
+impl From<Jammed> for Error {
+    fn from(_: Jammed) -> Self {
+        Self::Jammed
+    }
+}
+
+impl From<SectionError> for Error {
+    fn from(error: SectionError) -> Self {
         match error {
-            EngineError::Jammed => Self::Jammed,
-            EngineError::Inconsistent(part) => Self::Inconsistent(part),
+            SectionError::Inconsistent(part) => Self::Inconsistent(part),
+            other => Self::Unreadable(other.to_string()),
         }
     }
 }

@@ -4,30 +4,27 @@ mod advance;
 mod error;
 mod observe;
 mod progress;
-mod protocol;
 mod relaxation;
+mod released;
 mod saved;
 mod schedule;
-mod spec;
 mod speed;
 #[cfg(test)]
 mod tests;
-mod warnings;
 
 use std::sync::atomic::AtomicBool;
 
 use crate::kmc::{Engine, Hop, InstructionSet};
 use crate::measure::{Frame, HistoryRecorder, Moments, Recorder, Tools};
-use crate::model::{Bonds, Cancelled, InitialState, Tables};
+use crate::model::{BondStorage, Bonds, Cancelled, InitialState, Tables};
+pub use crate::recipe::{Length, Protocol, Recipe, Spec, Stage};
 pub use error::Error;
 pub use observe::{Observable, View};
-pub use progress::{Length, Progress};
-pub use protocol::{Protocol, Stage};
+pub use progress::Progress;
 use relaxation::Relaxation;
 pub use saved::Saved;
 use schedule::Schedule;
 use serde::{Deserialize, Serialize};
-pub use spec::Spec;
 pub use speed::{Speed, measure_speed};
 
 /// What [`Replica::advance`] left.
@@ -41,7 +38,7 @@ pub enum Step {
 
 /// One independent simulation.
 pub struct Replica {
-    spec: Spec,
+    recipe: Recipe,
     engine: Engine,
     books: Books,
     tools: Tools,
@@ -67,28 +64,28 @@ impl Replica {
     pub const DEFAULT_LAZY_LIMIT: u64 = 2_000_000_000;
 
     /// Builds the initial state.
-    pub fn new(spec: Spec) -> Result<Self, Error> {
-        Self::build(spec, &AtomicBool::new(false))
+    pub fn from_recipe(recipe: Recipe) -> Result<Self, Error> {
+        Self::from_recipe_or_cancel(recipe, &AtomicBool::new(false))
     }
 
     /// The same, but gives up with [`Error::Cancelled`] soon after `cancel` is set.
-    pub fn build(spec: Spec, cancel: &AtomicBool) -> Result<Self, Error> {
-        let mut engine = spec.engine(cancel)?;
+    pub fn from_recipe_or_cancel(recipe: Recipe, cancel: &AtomicBool) -> Result<Self, Error> {
+        let mut engine = recipe.build_engine(cancel)?;
         let books = Books {
             hops: 0,
-            history: HistoryRecorder::new(&mut engine, &spec.model, spec.hop_time()),
+            history: HistoryRecorder::new(&mut engine, &recipe.model, recipe.hop_time()),
             recorder: None,
             schedule: None,
-            relaxation: Relaxation::new(spec.hop_time()),
+            relaxation: Relaxation::new(recipe.hop_time()),
             measured: 0.0,
         };
-        Ok(Self::assemble(spec, engine, books))
+        Ok(Self::assemble(recipe, engine, books))
     }
 
-    fn assemble(spec: Spec, engine: Engine, books: Books) -> Self {
-        let tools = Tools::new(&spec.model, &spec.observables);
+    fn assemble(recipe: Recipe, engine: Engine, books: Books) -> Self {
+        let tools = Tools::new(&recipe.model, &recipe.observables);
         Self {
-            spec,
+            recipe,
             engine,
             books,
             tools,
@@ -100,7 +97,7 @@ impl Replica {
     /// Does a few milliseconds of work towards `length`. The replica may be saved between any
     /// two calls, with no effect on a single bit of what follows.
     pub fn advance(&mut self, length: Length) -> Result<Step, Error> {
-        self.spec.check_length(length)?;
+        self.recipe.check_length(length)?;
         self.advance_watched(length, &mut |_| {})
     }
 
@@ -111,8 +108,8 @@ impl Replica {
     }
 
     /// The recipe that this replica follows.
-    pub fn spec(&self) -> &Spec {
-        &self.spec
+    pub fn recipe(&self) -> &Recipe {
+        &self.recipe
     }
 
     /// How far it has come.
@@ -127,12 +124,12 @@ impl Replica {
         Progress {
             hops: *hops,
             time: *measured,
-            equilibrated: f64::from(self.engine.now()).min(self.spec.equilibrate),
-            equilibrate: self.spec.equilibrate,
+            equilibrated: f64::from(self.engine.now()).min(self.recipe.equilibrate),
+            equilibrate: self.recipe.equilibrate,
             relaxations: relaxation.passed,
             expected_tau: relaxation.expected_tau,
             protocol_fraction: schedule.as_ref().map_or(0.0, |schedule| {
-                schedule.fraction(self.engine.now(), &self.spec)
+                schedule.fraction(self.engine.now(), &self.recipe)
             }),
         }
     }
@@ -140,9 +137,9 @@ impl Replica {
     /// Everything that it has measured.
     pub fn moments(&self) -> Moments {
         let mut moments = Moments {
-            particles: self.spec.model.particles(),
+            particles: self.recipe.model.particles(),
             time: self.books.measured,
-            two_time: vec![Default::default(); self.spec.observables.waiting_times.len()],
+            two_time: vec![Default::default(); self.recipe.observables.waiting_times.len()],
             history: self.books.history.history.clone(),
             stages: self
                 .books
@@ -195,15 +192,33 @@ impl Replica {
     }
 }
 
-impl Spec {
+impl Recipe {
+    /// The most memory in bytes that the replica takes in a run of up to 10¹² hops, with its
+    /// tables but without a lazy map.
+    pub fn memory_estimate(&self) -> u64 {
+        let (shape, particles) = (self.model.shape, self.model.particles());
+        let engine = crate::kmc::memory_estimate(&self.model);
+        let measurements = crate::measure::memory_estimate(
+            &self.model,
+            &self.observables,
+            self.protocol.is_empty(),
+        );
+        let tables = if self.bonds == BondStorage::Tables {
+            Tables::bytes(shape.sites(), particles)
+        } else {
+            0
+        };
+        engine + measurements + tables
+    }
+
     /// The engine at its initial state.
-    pub(crate) fn engine(&self, cancel: &AtomicBool) -> Result<Engine, Error> {
+    pub(crate) fn build_engine(&self, cancel: &AtomicBool) -> Result<Engine, Error> {
         self.check()?;
         let state = InitialState::new(&self.model, self.init, self.bonds, self.streams(), cancel)
             .map_err(|Cancelled| Error::Cancelled)?;
         Ok(Engine::new(
             &self.model,
-            self.engine,
+            self.algorithm(),
             self.clock,
             state,
             self.streams(),

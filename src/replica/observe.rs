@@ -35,7 +35,7 @@ impl View<'_> {
 
     /// The periodic box.
     pub fn shape(&self) -> Shape {
-        self.0.spec.model.shape
+        self.0.recipe.model.shape
     }
 
     /// Each particle's unwrapped position, as d coordinates. There are none during equilibration.
@@ -76,7 +76,7 @@ impl Replica {
     ) -> Result<(), Error> {
         for time in times {
             if time != 0.0 {
-                self.spec.check_length(Length::Time(time))?;
+                self.recipe.check_length(Length::Time(time))?;
             }
             while self.advance_watched(Length::Time(time), &mut |hops| observable.hops(hops))?
                 == Step::Running

@@ -5,13 +5,14 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize, Serializer};
 
 use super::{Books, Error, Replica, Spec};
-use crate::kmc::{Engine, SavedEngine};
-use crate::model::{Bonds, Tables};
+use crate::kmc::Engine;
+use crate::model::Tables;
+use crate::stored::Encoded;
 
 #[derive(Debug, Serialize, Deserialize)]
 struct Parts<'a> {
     spec: Cow<'a, Spec>,
-    engine: SavedEngine<'a>,
+    engine: Encoded,
     books: Cow<'a, Books>,
 }
 
@@ -31,8 +32,8 @@ impl Saved {
 impl Serialize for Replica {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         Parts {
-            spec: Cow::Borrowed(&self.spec),
-            engine: self.save_engine(),
+            spec: Cow::Borrowed(&self.recipe),
+            engine: Encoded::of(self.engine.sections()).map_err(serde::ser::Error::custom)?,
             books: Cow::Borrowed(&self.books),
         }
         .serialize(serializer)
@@ -42,16 +43,13 @@ impl Serialize for Replica {
 impl Replica {
     /// The replica as it was saved, with its [`Self::tables`] if it had any.
     pub fn restore(Saved(parts): Saved, tables: Option<Tables>) -> Result<Self, Error> {
-        let (spec, mut engine, mut books) = (
-            parts.spec.into_owned(),
+        let (spec, engine, mut books) = (
+            super::Recipe::from(parts.spec.into_owned()),
             parts.engine,
             parts.books.into_owned(),
         );
         spec.check()?;
-        if let (Bonds::Tables(place), Some(tables)) = (engine.bonds.to_mut(), tables) {
-            *place = tables;
-        }
-        let engine = Engine::restore(&spec.model, spec.engine, engine)?;
+        let engine = Engine::restore(&spec.model, spec.algorithm(), &engine, tables)?;
         let is_sound = books
             .recorder
             .as_mut()
@@ -69,8 +67,7 @@ impl Replica {
         }
     }
 
-    /// The lattice, the bond store and the generator.
-    pub(crate) fn save_engine(&self) -> SavedEngine<'_> {
-        self.engine.save()
+    pub(crate) fn engine(&self) -> &Engine {
+        &self.engine
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Spec, Stage};
+use super::{Recipe, Stage};
 use crate::kmc::{Engine, Time};
 use crate::measure::{EnergyLog, EnergySample, RAMP_BINS, StageRecord};
 
@@ -65,12 +65,12 @@ impl Ramp {
         }
     }
 
-    fn advance(&mut self, engine: &mut Engine, spec: &Spec, bins: &mut Vec<EnergySample>) {
+    fn advance(&mut self, engine: &mut Engine, recipe: &Recipe, bins: &mut Vec<EnergySample>) {
         if self.half_steps.is_multiple_of(2) {
             engine.set_temperature(self.temperature());
         } else {
             let (sample, steps_per_bin) = (
-                EnergySample::of(engine, &spec.model),
+                EnergySample::of(engine, &recipe.model),
                 self.steps / RAMP_BINS as u64,
             );
             self.bin_sum.per_particle += sample.per_particle / steps_per_bin as f64;
@@ -84,19 +84,19 @@ impl Ramp {
 }
 
 impl Schedule {
-    pub fn begin(engine: &mut Engine, spec: &Spec, now: Time) -> Self {
+    pub fn begin(engine: &mut Engine, recipe: &Recipe, now: Time) -> Self {
         let mut schedule = Self {
             records: Vec::new(),
             protocol_start: now,
             current: None,
         };
-        schedule.next_stage(engine, spec);
+        schedule.next_stage(engine, recipe);
         schedule
     }
 
     /// Ends the stage that is running, and begins the next one.
-    fn next_stage(&mut self, engine: &mut Engine, spec: &Spec) {
-        let (now, energy) = (engine.now(), EnergySample::of(engine, &spec.model));
+    fn next_stage(&mut self, engine: &mut Engine, recipe: &Recipe) {
+        let (now, energy) = (engine.now(), EnergySample::of(engine, &recipe.model));
         if let (Some(current), Some(record)) = (self.current.take(), self.records.last_mut()) {
             record.end = Some((now - current.start, energy));
         }
@@ -106,24 +106,24 @@ impl Schedule {
             time,
             until_energy,
             ..
-        }) = spec.protocol.stages.get(number)
+        }) = recipe.protocol.stages.get(number)
         else {
             return;
         };
-        let (from, to) = spec.protocol.temperatures(spec.model.temperature)[number];
+        let (from, to) = recipe.protocol.temperatures(recipe.model.temperature)[number];
         engine.set_temperature(from);
         let ramp = ramp_to.and(time).map(|duration| Ramp {
             from,
             to,
             duration,
-            steps: spec.protocol.ramp_steps(from, to),
+            steps: recipe.protocol.ramp_steps(from, to),
             half_steps: 0,
             bin_sum: EnergySample::default(),
         });
         let target = until_energy.map(|per_particle| Target {
-            energy: per_particle * f64::from(spec.model.particles()),
+            energy: per_particle * f64::from(recipe.model.particles()),
             side: (per_particle - energy.per_particle).signum(),
-            largest_change: spec.model.largest_energy_change() * (1.0 + 1e-6),
+            largest_change: recipe.model.largest_energy_change() * (1.0 + 1e-6),
         });
         let end = match (time, target) {
             (Some(time), _) => now + time,
@@ -138,7 +138,7 @@ impl Schedule {
         self.current = Some(Current {
             start: now,
             end,
-            log: EnergyLog::new(now, spec.hop_time()),
+            log: EnergyLog::new(now, recipe.hop_time()),
             ramp,
             target,
         });
@@ -156,21 +156,23 @@ impl Schedule {
     }
 
     /// Does one thing that is due.
-    pub fn perform(&mut self, engine: &mut Engine, spec: &Spec) {
+    pub fn perform(&mut self, engine: &mut Engine, recipe: &Recipe) {
         let now = self.due();
         let (Some(current), Some(record)) = (&mut self.current, self.records.last_mut()) else {
             return;
         };
         if current.log.due() <= now {
-            current.log.sample(engine, &spec.model, &mut record.energy);
+            current
+                .log
+                .sample(engine, &recipe.model, &mut record.energy);
         } else if let Some(ramp) = current
             .ramp
             .as_mut()
             .filter(|ramp| ramp.due(current.start) <= now)
         {
-            ramp.advance(engine, spec, &mut record.ramp);
+            ramp.advance(engine, recipe, &mut record.ramp);
         } else {
-            self.next_stage(engine, spec);
+            self.next_stage(engine, recipe);
         }
     }
 
@@ -183,14 +185,14 @@ impl Schedule {
     }
 
     /// Ends the stage if the event that has just happened reached its energy.
-    pub fn check_energy(&mut self, engine: &mut Engine, spec: &Spec) {
+    pub fn check_energy(&mut self, engine: &mut Engine, recipe: &Recipe) {
         if self
             .current
             .as_ref()
             .and_then(|current| current.target)
             .is_some_and(|target| target.distance(engine) <= 0.0)
         {
-            self.next_stage(engine, spec);
+            self.next_stage(engine, recipe);
         }
     }
 
@@ -201,7 +203,7 @@ impl Schedule {
     }
 
     /// The share of the stages that is done, each counting the same.
-    pub fn fraction(&self, now: Time, spec: &Spec) -> f64 {
+    pub fn fraction(&self, now: Time, recipe: &Recipe) -> f64 {
         let Some(current) = &self.current else {
             return 1.0;
         };
@@ -212,15 +214,16 @@ impl Schedule {
         } else {
             0.0
         };
-        (self.records.len() as f64 - 1.0 + within) / spec.protocol.stages.len() as f64
+        (self.records.len() as f64 - 1.0 + within) / recipe.protocol.stages.len() as f64
     }
 
-    pub fn is_consistent(&self, spec: &Spec) -> bool {
+    pub fn is_consistent(&self, recipe: &Recipe) -> bool {
         let is_sound = |ramp: &Ramp| {
-            let span = spec.protocol.temperatures(spec.model.temperature)[self.records.len() - 1];
-            (ramp.from, ramp.to) == span && ramp.steps == spec.protocol.ramp_steps(span.0, span.1)
+            let span =
+                recipe.protocol.temperatures(recipe.model.temperature)[self.records.len() - 1];
+            (ramp.from, ramp.to) == span && ramp.steps == recipe.protocol.ramp_steps(span.0, span.1)
         };
-        (1..=spec.protocol.stages.len()).contains(&self.records.len())
+        (1..=recipe.protocol.stages.len()).contains(&self.records.len())
             && self.due().is_finite()
             && self
                 .current

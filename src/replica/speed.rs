@@ -4,8 +4,8 @@ use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 use super::advance::{BATCH, check_lazy_limit};
-use super::{Error, Replica, Spec};
-use crate::kmc::{InstructionSet, Time};
+use super::{Error, Recipe, Replica, Spec};
+use crate::kmc::{HopOrder, InstructionSet, Time};
 
 /// The outcome of [`measure_speed`].
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,24 +29,32 @@ impl Speed {
 
 /// Times `hops` hops on this thread, without set-up and without measurements.
 pub fn measure_speed(spec: &Spec, hops: u64, instructions: InstructionSet) -> Result<Speed, Error> {
-    let mut engine = spec.engine(&AtomicBool::new(false))?;
-    let instructions = engine.use_instructions(instructions);
-    let (mut log, mut done) = (Vec::with_capacity(BATCH), 0);
-    let start = Instant::now();
-    while done < hops {
-        check_lazy_limit(&engine, Replica::DEFAULT_LAZY_LIMIT)?;
-        log.clear();
-        engine.advance(
-            Time::NEVER,
-            (hops - done).min(BATCH as u64) as usize,
-            &mut log,
-        );
-        done += std::hint::black_box(&log).len() as u64;
+    Recipe::from(spec.clone()).measure_speed(hops, instructions)
+}
+
+impl Recipe {
+    /// [`measure_speed`] for a recipe.
+    pub fn measure_speed(&self, hops: u64, instructions: InstructionSet) -> Result<Speed, Error> {
+        let mut engine = self.build_engine(&AtomicBool::new(false))?;
+        let instructions = engine.use_instructions(instructions);
+        let (mut log, mut done) = (Vec::with_capacity(BATCH), 0);
+        let start = Instant::now();
+        while done < hops {
+            check_lazy_limit(&engine, Replica::DEFAULT_LAZY_LIMIT)?;
+            log.clear();
+            engine.advance(
+                Time::NEVER,
+                (hops - done).min(BATCH as u64) as usize,
+                HopOrder::ByParticle,
+                &mut log,
+            );
+            done += std::hint::black_box(&log).len() as u64;
+        }
+        Ok(Speed {
+            hops,
+            seconds: start.elapsed().as_secs_f64(),
+            simulated_time: engine.now().into(),
+            instructions,
+        })
     }
-    Ok(Speed {
-        hops,
-        seconds: start.elapsed().as_secs_f64(),
-        simulated_time: engine.now().into(),
-        instructions,
-    })
 }

@@ -1,22 +1,22 @@
-//! A replica's results depend on its spec and its length, and on nothing else.
+//! A replica's results depend on its recipe and its length, and on nothing else.
 
 use super::*;
-use crate::kmc::{EngineKind, Time};
+use crate::kmc::{EngineKind, HopOrder, Time};
 use crate::measure::{FrameGrid, Observables, bond_bin_edges, exact_bond_shares, grid};
 use crate::model::{Band, BondStorage, Distribution, Init};
 
-fn small() -> Spec {
-    let mut spec = Spec::default();
+fn small() -> Recipe {
+    let mut recipe = Recipe::default();
     (
-        spec.model.shape,
-        spec.model.void_fraction,
-        spec.model.temperature,
+        recipe.model.shape,
+        recipe.model.void_fraction,
+        recipe.model.temperature,
     ) = ("12".parse().unwrap(), 0.05, 0.4);
-    spec
+    recipe
 }
 
-fn after(spec: &Spec, lengths: &[Length]) -> Replica {
-    let mut replica = Replica::new(spec.clone()).unwrap();
+fn after(recipe: &Recipe, lengths: &[Length]) -> Replica {
+    let mut replica = Replica::from_recipe(recipe.clone()).unwrap();
     lengths
         .iter()
         .for_each(|&length| replica.run(length).unwrap());
@@ -25,10 +25,10 @@ fn after(spec: &Spec, lengths: &[Length]) -> Replica {
 
 #[test]
 fn ending_before_on_or_after_a_sample_and_going_on_changes_nothing() {
-    let mut spec = small();
-    (spec.init, spec.equilibrate) = (Init::Random, 0.003);
-    spec.observables.trajectory = Some(FrameGrid::Linear { every: 0.01 });
-    let mut whole = after(&spec, &[Length::Time(0.05)]);
+    let mut recipe = small();
+    (recipe.init, recipe.equilibrate) = (Init::Random, 0.003);
+    recipe.observables.trajectory = Some(FrameGrid::Linear { every: 0.01 });
+    let mut whole = after(&recipe, &[Length::Time(0.05)]);
     let samples = [grid::time(-40), grid::time(-17), 0.01, 0.02];
     let ends: Vec<Length> = samples
         .iter()
@@ -36,7 +36,7 @@ fn ending_before_on_or_after_a_sample_and_going_on_changes_nothing() {
         .chain([0.05])
         .map(Length::Time)
         .collect();
-    let mut pieces = after(&spec, &ends);
+    let mut pieces = after(&recipe, &ends);
     assert_eq!(pieces.moments(), whole.moments());
     assert_eq!(pieces.frames_taken(), 6);
     assert_eq!(pieces.take_frames(), whole.take_frames());
@@ -69,19 +69,19 @@ fn measurements_do_not_change_the_trajectory() {
         trajectory: Some(FrameGrid::Logarithmic { per_decade: 5 }),
         ..Observables::default()
     };
-    let [plain, watched] = [small(), watched].map(|spec| after(&spec, &[Length::Time(0.05)]));
+    let [plain, watched] = [small(), watched].map(|recipe| after(&recipe, &[Length::Time(0.05)]));
     assert!(plain.view().positions().eq(watched.view().positions()));
     assert_eq!(plain.progress().hops, watched.progress().hops);
 }
 
 #[test]
 fn equilibration_is_kept_out_of_all_but_the_history() {
-    let spec = Spec {
+    let recipe = Recipe::from(crate::recipe::Spec {
         init: Init::Random,
         equilibrate: 0.1,
-        ..small()
-    };
-    let replica = after(&spec, &[Length::Time(0.01)]);
+        ..small().spec
+    });
+    let replica = after(&recipe, &[Length::Time(0.01)]);
     let moments = replica.moments();
     assert_eq!(moments.time, 0.01);
     assert!(moments.hops * 8 < replica.progress().hops);
@@ -92,23 +92,26 @@ fn equilibration_is_kept_out_of_all_but_the_history() {
 #[test]
 fn a_stage_ends_with_the_first_hop_that_reaches_its_energy() {
     for engine in [EngineKind::RejectionFree, EngineKind::Elementary] {
-        let mut spec = Spec { engine, ..small() };
-        spec.protocol.stages = vec![Stage {
+        let mut recipe = Recipe::from(crate::recipe::Spec {
+            engine,
+            ..small().spec
+        });
+        recipe.protocol.stages = vec![Stage {
             temperature: Some(2.0),
             until_energy: Some(-0.1),
             ..Stage::default()
         }];
-        let (duration, energy) = after(&spec, &[Length::Protocol]).moments().stages[0]
+        let (duration, energy) = after(&recipe, &[Length::Protocol]).moments().stages[0]
             .end
             .unwrap();
 
         let (mut plain, particles) = (
-            spec.engine(&false.into()).unwrap(),
-            f64::from(spec.model.particles()),
+            recipe.build_engine(&false.into()).unwrap(),
+            f64::from(recipe.model.particles()),
         );
         plain.set_temperature(2.0);
         while plain.energy() / particles < -0.1 {
-            plain.advance(Time::NEVER, 1, &mut Vec::new());
+            plain.advance(Time::NEVER, 1, HopOrder::ByTime, &mut Vec::new());
         }
         assert_eq!(
             (duration, energy.per_particle),
@@ -119,10 +122,10 @@ fn a_stage_ends_with_the_first_hop_that_reaches_its_energy() {
 
 #[test]
 fn a_void_in_a_deep_trap_skips_origins_but_keeps_its_weight() {
-    let mut spec = small();
-    (spec.model.temperature, spec.model.void_fraction) = (0.05, 1.0 / 144.0);
+    let mut recipe = small();
+    (recipe.model.temperature, recipe.model.void_fraction) = (0.05, 1.0 / 144.0);
     // Taking all 2·10⁷ origins would need thousands of slices.
-    let (mut replica, length) = (after(&spec, &[]), Length::Time(1e10 * spec.hop_time()));
+    let (mut replica, length) = (after(&recipe, &[]), Length::Time(1e10 * recipe.hop_time()));
     let slices = std::iter::repeat_with(|| replica.advance(length).unwrap())
         .take_while(|&step| step == Step::Running)
         .count() as u64;
@@ -144,8 +147,8 @@ fn a_void_in_a_deep_trap_skips_origins_but_keeps_its_weight() {
 
 #[test]
 fn a_paused_replica_knows_its_time_even_under_a_fine_ramp() {
-    let mut spec = small();
-    spec.protocol = Protocol {
+    let mut recipe = small();
+    recipe.protocol = Protocol {
         stages: vec![Stage {
             ramp_to: Some(0.3),
             time: Some(1.0),
@@ -153,15 +156,15 @@ fn a_paused_replica_knows_its_time_even_under_a_fine_ramp() {
         }],
         ramp_step: 1e-6,
     };
-    let mut replica = after(&spec, &[]);
+    let mut replica = after(&recipe, &[]);
     replica.advance(Length::Protocol).unwrap();
     assert!((replica.progress().time / f64::from(replica.engine.now()) - 1.0).abs() < 1e-12);
 }
 
 #[test]
 fn a_point_mass_on_an_edge_is_measured_in_the_bin_where_it_is_expected() {
-    let mut spec = small();
-    spec.model.distribution = Distribution::Mixture(
+    let mut recipe = small();
+    recipe.model.distribution = Distribution::Mixture(
         [-0.5, 0.2, -0.1, 0.3, 0.5]
             .map(|at| Band {
                 low: at,
@@ -170,8 +173,8 @@ fn a_point_mass_on_an_edge_is_measured_in_the_bin_where_it_is_expected() {
             })
             .to_vec(),
     );
-    let exact = exact_bond_shares(&spec.model.equilibrium(), &bond_bin_edges(&spec.model));
-    let measured = after(&spec, &[]).moments().history.initial_bonds;
+    let exact = exact_bond_shares(&recipe.model.equilibrium(), &bond_bin_edges(&recipe.model));
+    let measured = after(&recipe, &[]).moments().history.initial_bonds;
     assert!(
         exact
             .iter()
@@ -183,17 +186,15 @@ fn a_point_mass_on_an_edge_is_measured_in_the_bin_where_it_is_expected() {
 #[test]
 fn runs_that_would_never_end_are_warned_of() {
     let warnings = |temperature, engine, until_energy: Option<f64>| {
-        let mut spec = Spec {
-            engine,
-            ..Spec::default()
-        };
-        spec.model.temperature = temperature;
-        spec.protocol.stages.extend(until_energy.map(|_| Stage {
+        let mut recipe = Recipe::default();
+        recipe.engine = engine;
+        recipe.model.temperature = temperature;
+        recipe.protocol.stages.extend(until_energy.map(|_| Stage {
             temperature: Some(0.5),
             until_energy,
             ..Stage::default()
         }));
-        spec.warnings().concat()
+        recipe.warnings().concat()
     };
     assert_eq!(warnings(0.3, EngineKind::Elementary, Some(-0.4)), "");
     assert!(warnings(0.3, EngineKind::RejectionFree, Some(-0.8)).contains("stage 1 may never end"));
@@ -202,14 +203,14 @@ fn runs_that_would_never_end_are_warned_of() {
 
 #[test]
 fn a_replica_at_its_lazy_limit_goes_on_unharmed_once_it_is_raised() {
-    let (spec, length) = (
-        Spec {
+    let (recipe, length) = (
+        Recipe::from(crate::recipe::Spec {
             bonds: BondStorage::Lazy,
-            ..small()
-        },
+            ..small().spec
+        }),
         Length::Time(0.02),
     );
-    let mut limited = Replica::new(spec.clone()).unwrap();
+    let mut limited = Replica::from_recipe(recipe.clone()).unwrap();
     limited.set_lazy_limit(200_000);
     assert_eq!(
         limited.run(length),
@@ -217,7 +218,7 @@ fn a_replica_at_its_lazy_limit_goes_on_unharmed_once_it_is_raised() {
     );
     limited.set_lazy_limit(u64::MAX);
     limited.run(length).unwrap();
-    assert_eq!(limited.moments(), after(&spec, &[length]).moments());
+    assert_eq!(limited.moments(), after(&recipe, &[length]).moments());
 }
 
 #[test]

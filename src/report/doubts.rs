@@ -91,7 +91,7 @@ pub(super) fn find(runs: &[Run], labels: &[String]) -> Vec<Doubt> {
             "The initial state is in doubt",
             "The replicas may not sample the equilibrium that the settings describe.",
             STATE_POINT,
-            |at| all_of(at.spec().warnings().iter()),
+            |at| all_of(at.recipe().warnings().iter()),
         ),
         check(
             "bias",

@@ -15,8 +15,8 @@ const THRESHOLD: f64 = 4.5;
 const RESOLUTION: f64 = 2e-4;
 
 pub(super) fn find(at: &Place) -> Option<Text> {
-    let spec = at.spec();
-    if at.run.has_protocol() || spec.model.disorder == Disorder::None {
+    let recipe = at.recipe();
+    if at.run.has_protocol() || recipe.model.disorder == Disorder::None {
         return None;
     }
     let array = at.run.bond_means.as_ref()?;
@@ -27,7 +27,7 @@ pub(super) fn find(at: &Place) -> Option<Text> {
         let known = || ages.iter().zip(series).filter(|(_, mean)| mean.is_finite());
         let last = known().next_back()?;
         let first = known()
-            .find(|(age, _)| **age >= spec.equilibrate)
+            .find(|(age, _)| **age >= recipe.equilibrate)
             .unwrap_or(last);
         Some([*first.1, *last.1])
     };
@@ -42,8 +42,8 @@ pub(super) fn find(at: &Place) -> Option<Text> {
     let mean =
         |end: usize| replicas.iter().map(|ends| ends[end]).sum::<f64>() / replicas.len() as f64;
     let (first, last, exact) = (mean(0), mean(1), at.value("bond_mean_exact"));
-    let noise = snapshot_noise(&spec.model) / (replicas.len() as f64).sqrt();
-    let (low, high) = spec.model.bond_distribution().support();
+    let noise = snapshot_noise(&recipe.model) / (replicas.len() as f64).sqrt();
+    let (low, high) = recipe.model.bond_distribution().support();
     let exceeds = |difference: f64, noise: f64| {
         difference.abs() > THRESHOLD * noise + RESOLUTION * (high - low).max(high.abs())
     };

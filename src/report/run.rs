@@ -9,7 +9,7 @@ use super::chart::Point;
 use super::create_folder;
 use super::text::Text;
 use crate::analysis::Estimate;
-use crate::replica::Spec;
+use crate::replica::Recipe;
 use crate::settings::{Settings, SettingsError};
 use crate::store::RunDir;
 use crate::store::hdf5::{Array, Header, Results, write_results};
@@ -221,10 +221,10 @@ impl<'a> Place<'a> {
     }
 
     /// The recipe of this state point's replicas.
-    pub fn spec(&self) -> Spec {
+    pub fn recipe(&self) -> Recipe {
         self.run
             .settings
-            .spec(self.value("temperature"), self.value("void_fraction"), 0)
+            .recipe(self.value("temperature"), self.value("void_fraction"), 0)
     }
 
     /// 2π/q as it was typed, without the rounding of two divisions.

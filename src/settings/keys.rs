@@ -6,7 +6,7 @@ use super::limits::{MOST_REPLICAS, MOST_THREADS};
 use super::scalar::{self, Choice, not_negative, number, positive, show_number, switch};
 use super::value::Value;
 use super::{Settings, compound};
-use crate::kmc::{ClockKind, EngineKind};
+use crate::kmc::{Algorithm, ClockKind};
 use crate::model::{BondStorage, Disorder, Init, Rate};
 use crate::replica::Length;
 
@@ -128,9 +128,9 @@ const RATE: Choice<Rate> = Choice {
     names: &["activated", "metropolis"],
     values: &[Rate::Activated, Rate::Metropolis],
 };
-const ENGINE: Choice<EngineKind> = Choice {
+const ENGINE: Choice<Algorithm> = Choice {
     names: &["rejection-free", "elementary"],
-    values: &[EngineKind::RejectionFree, EngineKind::Elementary],
+    values: &[Algorithm::RejectionFree, Algorithm::Elementary],
 };
 const BONDS: Choice<BondStorage> = Choice {
     names: &["hashed", "tables", "lazy"],
@@ -167,7 +167,9 @@ pub(crate) const KEYS: &[Key] = &[
     key!("w0", Model, Form::Value("RATE"), template.model.rate.w0, |v| v.one(number), show_number,
         "The attempt frequency w0"),
 
-    key!("engine", Method, ENGINE, template.engine, "The algorithm"),
+    Key { name: "engine", group: Group::Method, form: Form::Choice(ENGINE.names), help: "The algorithm",
+        read: |s, v| v.one(|text| ENGINE.parse(text)).map(|algorithm| s.options.set_algorithm(&mut s.template, algorithm)),
+        write: |s| Some(text(ENGINE.name(s.options.algorithm(&s.template)))) },
     key!("bonds", Method, BONDS, template.bonds, "How bond energies are stored"),
     key!("clock", Method, CLOCK, template.clock, "The waiting time between hops"),
     key!("init", Method, INIT, template.init, "Start in equilibrium, or at infinite temperature"),

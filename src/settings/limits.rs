@@ -6,7 +6,7 @@ use super::Settings;
 use super::error::{Result, SettingsError};
 use super::memory::{Room, Rooms, show};
 use crate::model::{BondStorage, InvalidSetting, require};
-use crate::replica::Spec;
+use crate::replica::Recipe;
 
 const MOST_LIST_VALUES: usize = 1000;
 const MOST_STATE_POINTS: usize = 10_000;
@@ -43,14 +43,14 @@ pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetti
         settings.replicas
     );
     // Each of a replica's conditions bounds T or φ_v from one side, so the corners decide.
-    for spec in settings.corners() {
-        spec.check()?;
+    for recipe in settings.corners() {
+        recipe.check()?;
     }
     settings.template.check_length(settings.length)
 }
 
 impl Settings {
-    fn corners(&self) -> Vec<Spec> {
+    fn corners(&self) -> Vec<Recipe> {
         let ends = |axis: &[f64]| {
             let mut ends: Vec<f64> = axis
                 .first()
@@ -63,8 +63,8 @@ impl Settings {
         };
         let mut corners = Vec::new();
         for temperature in ends(&self.temperatures) {
-            let spec = |fraction| self.spec(temperature, fraction, 0);
-            corners.extend(ends(&self.void_fractions).into_iter().map(spec));
+            let recipe = |fraction| self.recipe(temperature, fraction, 0);
+            corners.extend(ends(&self.void_fractions).into_iter().map(recipe));
         }
         corners
     }
@@ -73,7 +73,7 @@ impl Settings {
     pub(crate) fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
         for &fraction in &self.void_fractions {
-            let model = self.spec(self.temperatures[0], fraction, 0).model;
+            let model = self.recipe(self.temperatures[0], fraction, 0).spec.model;
             let (voids, sites) = (model.voids(), model.shape.sites());
             let real = f64::from(voids) / f64::from(sites);
             if (real / fraction - 1.0).abs() > 0.02 {
@@ -85,7 +85,7 @@ impl Settings {
         let ends = [self.void_fractions.first(), self.void_fractions.last()];
         for &temperature in &self.temperatures {
             for &fraction in ends.into_iter().flatten() {
-                warnings.extend(self.spec(temperature, fraction, 0).warnings());
+                warnings.extend(self.recipe(temperature, fraction, 0).warnings());
             }
         }
         let mut seen = std::collections::HashSet::new();
@@ -120,7 +120,11 @@ impl Settings {
     /// Returns the bytes that they take.
     fn fit_replicas(&self, room: Room, at_once: u64, fewer: &str) -> Result<u64> {
         let corners = self.corners();
-        let each = THREAD_BYTES + corners.iter().map(Spec::memory_estimate).fold(0, u64::max);
+        let each = THREAD_BYTES
+            + corners
+                .iter()
+                .map(Recipe::memory_estimate)
+                .fold(0, u64::max);
         let total = each.saturating_mul(at_once);
         if total <= room.bytes {
             return Ok(total);

@@ -23,7 +23,8 @@ mod value;
 use std::path::Path;
 use std::time::Duration;
 
-use crate::replica::{Length, Replica, Spec};
+use crate::recipe::{Length, Options, Recipe, Spec};
+use crate::replica::Replica;
 use error::Result;
 pub use error::SettingsError;
 use keys::{Group, KEYS};
@@ -37,6 +38,8 @@ pub(crate) use scalar::count as parse_count;
 pub struct Settings {
     /// What all replicas share. [`Self::spec`] replaces its state point and its index.
     pub template: Spec,
+    /// The rest of what they share.
+    pub(crate) options: Options,
     /// In increasing order.
     pub temperatures: Vec<f64>,
     /// In increasing order.
@@ -64,6 +67,7 @@ impl Default for Settings {
             temperatures: vec![template.model.temperature],
             void_fractions: vec![template.model.void_fraction],
             template,
+            options: Options::default(),
             replicas: 2,
             length: Length::default(),
             checkpoint_every: Duration::from_secs(600),
@@ -124,12 +128,25 @@ impl Settings {
     }
 
     /// The recipe for one replica.
+    pub fn recipe(&self, temperature: f64, void_fraction: f64, index: u32) -> Recipe {
+        let mut recipe = Recipe {
+            spec: self.template.clone(),
+            options: self.options.clone(),
+        };
+        recipe.model.temperature = temperature;
+        recipe.model.void_fraction = void_fraction;
+        recipe.index = index;
+        recipe
+    }
+
+    /// The recipe of the first replica, for what all state points have in common.
+    pub(crate) fn first_recipe(&self) -> Recipe {
+        self.recipe(self.temperatures[0], self.void_fractions[0], 0)
+    }
+
+    /// The basic settings in [`Self::recipe`].
     pub fn spec(&self, temperature: f64, void_fraction: f64, index: u32) -> Spec {
-        let mut spec = self.template.clone();
-        spec.model.temperature = temperature;
-        spec.model.void_fraction = void_fraction;
-        spec.index = index;
-        spec
+        self.recipe(temperature, void_fraction, index).spec
     }
 }
 
@@ -155,7 +172,7 @@ pub(crate) fn resolve(
         Some(stored) => continuation::continue_run(&mut settings, stored, &overrides)?,
         None => Vec::new(),
     };
-    settings.template = settings.spec(settings.temperatures[0], settings.void_fractions[0], 0);
+    settings.template = settings.first_recipe().spec;
     limits::check(&settings).map_err(|invalid| overrides.locate(invalid))?;
     kept.iter().for_each(|note| log::warn!("{note}"));
     Ok(settings)

@@ -65,6 +65,7 @@ fn unusual() -> Settings {
     };
     Settings {
         template,
+        options: Default::default(),
         temperatures: vec![0.1 + 0.2, 1e6],
         void_fractions: vec![0.02, 0.5],
         replicas: 7,

@@ -12,7 +12,7 @@ use super::frames::{Frames, Mark};
 use super::sections::{self, Format, Reader};
 use crate::measure::Moments;
 use crate::model::Tables;
-use crate::replica::{Progress, Replica, Saved, Spec};
+use crate::replica::{Progress, Recipe, Replica, Saved};
 
 /// Raise a version whenever a type stored in that kind of file changes.
 pub(super) const CHECKPOINT: Format = Format {
@@ -36,7 +36,7 @@ const STATE: usize = 2;
 /// The small first section of a checkpoint.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Head {
-    pub spec: Spec,
+    pub recipe: Recipe,
     pub progress: Progress,
     /// Seconds of wall time spent simulating, over all jobs.
     pub seconds: f64,
@@ -66,21 +66,25 @@ pub(crate) struct Loaded {
 /// gives `None` for a replica that has no checkpoint yet.
 #[derive(Clone, Debug)]
 pub(crate) struct ReplicaFiles {
-    spec: Spec,
+    recipe: Recipe,
     folder: PathBuf,
     name: String,
 }
 
 impl ReplicaFiles {
-    pub(super) fn new(folder: PathBuf, spec: Spec) -> Self {
+    pub(super) fn new(folder: PathBuf, recipe: Recipe) -> Self {
         // Values, not positions in the lists, since a run's grid may grow.
-        let (temperature, void_fraction) = (spec.model.temperature, spec.model.void_fraction);
-        let name = format!("T{temperature}_phi{void_fraction}_r{:04}", spec.index);
-        Self { spec, folder, name }
+        let (temperature, void_fraction) = (recipe.model.temperature, recipe.model.void_fraction);
+        let name = format!("T{temperature}_phi{void_fraction}_r{:04}", recipe.index);
+        Self {
+            recipe,
+            folder,
+            name,
+        }
     }
 
-    pub fn spec(&self) -> &Spec {
-        &self.spec
+    pub fn recipe(&self) -> &Recipe {
+        &self.recipe
     }
 
     /// Names the replica in files and messages, as in `T0.25_phi0.01_r0003`.
@@ -141,8 +145,8 @@ impl ReplicaFiles {
             file.verify(MOMENTS)?;
             self.frames(head).verify()?;
             let saved: Saved = file.read(STATE)?;
-            // Before anything is allocated to the spec's measure.
-            if *saved.spec() != head.spec {
+            // Before anything is allocated to the recipe's measure.
+            if *saved.spec() != head.recipe.spec {
                 return Err(Fault::damaged("holds another replica's state"));
             }
             let tables = head.tables.map(|checksum| self.tables(checksum, cancel));
@@ -171,7 +175,7 @@ impl ReplicaFiles {
         file.verify(MOMENTS).and_then(|()| file.verify(STATE))
     }
 
-    /// Tables follow from the spec, so a bad file loses nothing.
+    /// Tables follow from the recipe, so a bad file loses nothing.
     fn tables(
         &self,
         checksum: u64,
@@ -188,7 +192,7 @@ impl ReplicaFiles {
             Err(fatal @ Fault::Fatal(_)) => return Err(fatal),
             Err(fault) => format!("{} {fault}", path.display()),
         };
-        let fresh = Replica::build(self.spec.clone(), cancel)
+        let fresh = Replica::from_recipe_or_cancel(self.recipe.clone(), cancel)
             .map_err(|cause| Fault::Fatal(cause.into()))?;
         let is_same =
             |tables: &&Tables| sections::checksum_of(tables).is_ok_and(|sum| sum == checksum);
@@ -204,10 +208,10 @@ impl ReplicaFiles {
     fn open(&self, path: &Path) -> Result<(Reader, Head), Fault> {
         let file = Reader::open(path, &CHECKPOINT)?;
         let head: Head = file.read(HEAD)?;
-        if head.spec == self.spec {
+        if head.recipe == self.recipe {
             return Ok((file, head));
         }
-        let owner = Self::new(PathBuf::new(), head.spec).name;
+        let owner = Self::new(PathBuf::new(), head.recipe).name;
         Err(match owner == self.name {
             true => Fault::damaged("belongs to a run with other settings"),
             false => Fault::Damaged(format!("belongs to another replica ({owner})")),

@@ -1,7 +1,6 @@
 //! Everything on disk: the run directory, its lock, checkpoints and HDF5 files.
 
 mod checkpoint;
-pub(crate) mod codec;
 mod draft;
 mod error;
 mod frames;
@@ -22,6 +21,3 @@ pub(crate) use job::JobNote;
 pub(crate) use lock::{Fence, Lock};
 pub(crate) use run_dir::RunDir;
 pub(crate) use session::Session;
-
-/// Bytes held at a time when a file is streamed.
-const BUFFER: usize = 1 << 18;

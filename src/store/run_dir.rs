@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Error, ReplicaFiles, draft};
 use crate::analysis::Record;
-use crate::replica::Spec;
+use crate::replica::Recipe;
 use crate::settings::{Settings, SettingsError};
 
 const SETTINGS: &str = "run.toml";
@@ -178,9 +178,9 @@ impl RunDir {
             .join(format!("{}.h5md", replica.name()))
     }
 
-    /// The files of the replica with this spec.
-    pub fn replica(&self, spec: Spec) -> ReplicaFiles {
-        ReplicaFiles::new(self.path.join(CHECKPOINTS), spec)
+    /// The files of the replica with this recipe.
+    pub fn replica(&self, recipe: Recipe) -> ReplicaFiles {
+        ReplicaFiles::new(self.path.join(CHECKPOINTS), recipe)
     }
 
     /// The replicas of one state point, by number.
@@ -189,7 +189,7 @@ impl RunDir {
         (temperature, void_fraction): (f64, f64),
     ) -> impl Iterator<Item = ReplicaFiles> {
         (0..self.settings.replicas)
-            .map(move |index| self.replica(self.settings.spec(temperature, void_fraction, index)))
+            .map(move |index| self.replica(self.settings.recipe(temperature, void_fraction, index)))
     }
 
     /// All replicas: by state point, then by number.
@@ -213,7 +213,7 @@ impl RunDir {
                     .fallbacks
                     .extend(found.as_mut().and_then(|found| found.fallback.take()));
                 let state = found.map(|found| (found.head.progress, found.value));
-                records.push(Record::new(replica.spec(), self.settings.length, state));
+                records.push(Record::new(replica.recipe(), self.settings.length, state));
             }
             gathered.records.push(records);
         }

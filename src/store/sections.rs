@@ -21,7 +21,7 @@ use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
 
 use super::error::{Error, Fault};
-use super::{BUFFER, codec};
+use crate::stored::{BUFFER, codec};
 
 /// One kind of file.
 pub(super) struct Format {

@@ -56,7 +56,7 @@ impl Session {
                 )
             }
             None => (
-                Replica::build(files.spec().clone(), cancel)?,
+                Replica::from_recipe_or_cancel(files.recipe().clone(), cancel)?,
                 Mark::default(),
                 None,
                 0.0,
@@ -131,7 +131,7 @@ impl Session {
     pub fn save(&mut self) -> Result<(), Error> {
         self.flush()?;
         let head = Head {
-            spec: self.files.spec().clone(),
+            recipe: self.files.recipe().clone(),
             progress: self.replica.progress(),
             seconds: self.seconds,
             frames: self.frames.sync()?,

@@ -9,9 +9,10 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::hdf5::{self, Results};
-use super::{Error, Lock, ReplicaFiles, RunDir, Session, codec};
+use super::{Error, Lock, ReplicaFiles, RunDir, Session};
 use crate::replica::Length;
 use crate::settings::Settings;
+use crate::stored::codec;
 
 static NEVER: AtomicBool = AtomicBool::new(false);
 const HEADER: usize = 72;
@@ -48,7 +49,7 @@ impl Bench {
 
     /// Runs for about `hops` in all, and saves.
     fn save_at(&self, session: &mut Session, hops: f64) -> u64 {
-        let length = Length::Time(hops * self.files.spec().hop_time());
+        let length = Length::Time(hops * self.files.recipe().hop_time());
         while !session.replica().progress().is_finished(length) {
             session.advance(length).unwrap();
         }

@@ -8,7 +8,7 @@ use super::{Row, Trial, Verdict};
 use crate::kmc::{ClockKind, EngineKind, InstructionSet};
 use crate::measure::grid;
 use crate::model::BondStorage;
-use crate::replica::{Length, Spec};
+use crate::replica::{Length, Recipe};
 
 pub(super) fn kernels(trial: &Trial<'_>) -> Result<Vec<Row>> {
     let vector = InstructionSet::fastest();
@@ -16,7 +16,7 @@ pub(super) fn kernels(trial: &Trial<'_>) -> Result<Vec<Row>> {
         let reason = "only the portable kernel runs here".into();
         return Ok(vec![Row::without_values(reason, Verdict::Skipped)]);
     }
-    let square = |change: fn(&mut Spec)| anyhow::Ok(with(system("30x20", 0.25, 24)?, change));
+    let square = |change: fn(&mut Recipe)| anyhow::Ok(with(system("30x20", 0.25, 24)?, change));
     let cases = [
         ("T = 0.25", square(|_| {})?),
         ("T = 0.05", system("30x20", 0.05, 6)?),
@@ -27,11 +27,11 @@ pub(super) fn kernels(trial: &Trial<'_>) -> Result<Vec<Row>> {
         ("mixture g", square(mixture)?),
         ("Gaussian g", square(gaussian)?),
     ];
-    let compare = |(case, spec): (&str, Spec)| {
-        let length = Length::Time(time_for(&spec.model, 40.0, spec.model.temperature));
-        let differ = trial.sample(case, &spec, trial.scaled(3), |spec| {
+    let compare = |(case, recipe): (&str, Recipe)| {
+        let length = Length::Time(time_for(&recipe.model, 40.0, recipe.model.temperature));
+        let differ = trial.sample(case, &recipe, trial.scaled(3), |recipe| {
             let outcome = |instructions| {
-                let mut replica = trial.replica(spec)?;
+                let mut replica = trial.replica(recipe)?;
                 replica.use_instructions(instructions);
                 replica.run(length)?;
                 anyhow::Ok((replica.moments(), replica.view().occupants()))
@@ -53,18 +53,21 @@ pub(super) fn kernels(trial: &Trial<'_>) -> Result<Vec<Row>> {
 }
 
 pub(super) fn engines(trial: &Trial<'_>) -> Result<Vec<Row>> {
-    let spec = system("24", 0.45, 29)?;
-    let dynamics = |case, spec: &Spec, count| Dynamics::of(trial, case, spec, trial.scaled(count));
-    let reference = dynamics("rejection-free", &spec, 256)?;
-    let elementary = with(spec.clone(), |spec| spec.engine = EngineKind::Elementary);
-    let mean_clock = with(spec, |spec| spec.clock = ClockKind::Mean);
+    let recipe = system("24", 0.45, 29)?;
+    let dynamics =
+        |case, recipe: &Recipe, count| Dynamics::of(trial, case, recipe, trial.scaled(count));
+    let reference = dynamics("rejection-free", &recipe, 256)?;
+    let elementary = with(recipe.clone(), |recipe| {
+        recipe.engine = EngineKind::Elementary
+    });
+    let mean_clock = with(recipe, |recipe| recipe.clock = ClockKind::Mean);
     let mut rows = dynamics("elementary", &elementary, 96)?.against(&reference);
     rows.extend(dynamics("mean clock", &mean_clock, 256)?.against(&reference));
 
     // So many voids that the rate tree has its large form, with nodes under each group.
     let dense = system("56", 0.45, 1100)?;
     let reference = dynamics("rejection-free", &dense, 96)?;
-    let elementary = with(dense, |spec| spec.engine = EngineKind::Elementary);
+    let elementary = with(dense, |recipe| recipe.engine = EngineKind::Elementary);
     rows.extend(dynamics("elementary, 1100 voids", &elementary, 32)?.against(&reference));
     Ok(rows)
 }
@@ -73,12 +76,12 @@ pub(super) fn engines(trial: &Trial<'_>) -> Result<Vec<Row>> {
 /// dynamics by a share of order 1/N, so a sharper trial takes a larger box.
 pub(super) fn stores(trial: &Trial<'_>) -> Result<Vec<Row>> {
     let (size, voids, count) = trial.pick(("48", 115, 32), ("72", 259, 80));
-    let spec = system(size, 0.3, voids)?;
-    let reference = Dynamics::of(trial, "hashed", &spec, 3 * count)?;
+    let recipe = system(size, 0.3, voids)?;
+    let reference = Dynamics::of(trial, "hashed", &recipe, 3 * count)?;
     let mut rows = Vec::new();
     for (case, store) in [("tables", BondStorage::Tables), ("lazy", BondStorage::Lazy)] {
-        let spec = with(spec.clone(), |spec| spec.bonds = store);
-        rows.extend(Dynamics::of(trial, case, &spec, count)?.against(&reference));
+        let recipe = with(recipe.clone(), |recipe| recipe.bonds = store);
+        rows.extend(Dynamics::of(trial, case, &recipe, count)?.against(&reference));
     }
     Ok(rows)
 }
@@ -92,10 +95,10 @@ struct Dynamics {
 impl Dynamics {
     const NAMES: [&str; 4] = ["hops a particle", "P_ret", "MSD", "F_s"];
 
-    fn of(trial: &Trial<'_>, case: &'static str, spec: &Spec, count: u32) -> Result<Self> {
-        let end = grid_point(&spec.model, 20.0);
-        let runs = trial.sample(case, spec, count, |spec| {
-            let replica = trial.finished(spec, Length::Time(grid::time(end)))?;
+    fn of(trial: &Trial<'_>, case: &'static str, recipe: &Recipe, count: u32) -> Result<Self> {
+        let end = grid_point(&recipe.model, 20.0);
+        let runs = trial.sample(case, recipe, count, |recipe| {
+            let replica = trial.finished(recipe, Length::Time(grid::time(end)))?;
             let moments = replica.moments();
             let (hops, lag) = (moments.hops as f64, Lag::of(&moments, end)?);
             Ok([

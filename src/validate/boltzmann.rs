@@ -7,9 +7,9 @@ use super::chain::Chain;
 use super::estimate::Estimate;
 use super::systems::{metropolis, mixture, system, with};
 use super::{Row, Trial};
-use crate::kmc::{EngineKind, Time};
+use crate::kmc::{EngineKind, HopOrder, Time};
 use crate::model::{BondStorage, Bonds, Disorder, Init, InitialState, Lattice, Purpose, Shape};
-use crate::replica::Spec;
+use crate::replica::Recipe;
 
 const MOBILE: u32 = 3;
 
@@ -30,11 +30,11 @@ const CHANNEL: [[i32; 3]; 11] = [
 ];
 
 pub(super) fn frozen_systems(trial: &Trial<'_>) -> Result<Vec<Row>> {
-    let square = |change: fn(&mut Spec)| anyhow::Ok(with(system("7x4", 0.6, 6)?, change));
+    let square = |change: fn(&mut Recipe)| anyhow::Ok(with(system("7x4", 0.6, 6)?, change));
     let cubic = || system("7x4x4", 0.8, 8);
-    let elementary = |spec| with(spec, |spec| spec.engine = EngineKind::Elementary);
-    let tables = |spec: &mut Spec| spec.bonds = BondStorage::Tables;
-    let by_site = |spec: &mut Spec| spec.model.disorder = Disorder::Site;
+    let elementary = |recipe| with(recipe, |recipe| recipe.engine = EngineKind::Elementary);
+    let tables = |recipe: &mut Recipe| recipe.bonds = BondStorage::Tables;
+    let by_site = |recipe: &mut Recipe| recipe.model.disorder = Disorder::Site;
     let cases = [
         ("activated", square(|_| {})?, 8000),
         ("Metropolis", square(metropolis)?, 8000),
@@ -51,24 +51,24 @@ pub(super) fn frozen_systems(trial: &Trial<'_>) -> Result<Vec<Row>> {
         ),
     ];
     let mut rows = Vec::new();
-    for (case, spec, hops) in cases {
-        let spec = with(spec, |spec| spec.init = Init::Random);
-        rows.extend(compare(trial, case, &spec, trial.scaled(hops))?);
+    for (case, recipe, hops) in cases {
+        let recipe = with(recipe, |recipe| recipe.init = Init::Random);
+        rows.extend(compare(trial, case, &recipe, trial.scaled(hops))?);
     }
     Ok(rows)
 }
 
-fn compare(trial: &Trial<'_>, case: &str, spec: &Spec, hops: u32) -> Result<[Row; 4]> {
+fn compare(trial: &Trial<'_>, case: &str, recipe: &Recipe, hops: u32) -> Result<[Row; 4]> {
     const WALKS: u32 = 96;
     let mut start = InitialState {
-        lattice: channel(spec.model.shape, spec.model.voids()),
-        ..trial.initial_state(&trial.seeded(case, spec))?
+        lattice: channel(recipe.model.shape, recipe.model.voids()),
+        ..trial.initial_state(&trial.seeded(case, recipe))?
     };
-    let chain = Chain::explore(&spec.model, &mut start);
+    let chain = Chain::explore(&recipe.model, &mut start);
     let mean_rate: f64 = chain.moves.iter().map(|step| chain.flux(step)).sum();
     let duration = f64::from(hops) / mean_rate;
-    let walks = trial.sample(case, spec, WALKS, |spec| {
-        Walk::take(trial, spec, &chain, &start.bonds, duration)
+    let walks = trial.sample(case, recipe, WALKS, |recipe| {
+        Walk::take(trial, recipe, &chain, &start.bonds, duration)
     })?;
 
     let mean_energy = |shares: &[f64]| -> f64 {
@@ -144,23 +144,23 @@ struct Walk {
 impl Walk {
     fn take(
         trial: &Trial<'_>,
-        spec: &Spec,
+        recipe: &Recipe,
         chain: &Chain,
         bonds: &Bonds,
         duration: f64,
     ) -> Result<Self> {
-        let mut state = chain.state_at(spec.streams().stream(Purpose::Voids).uniform());
+        let mut state = chain.state_at(recipe.streams().stream(Purpose::Voids).uniform());
         let start = InitialState {
             lattice: chain.states[state].lattice.clone(),
             bonds: bonds.clone(),
         };
-        let mut engine = trial.engine(spec, start)?;
+        let mut engine = trial.engine(recipe, start)?;
         let mut walk = Self {
             time_shares: vec![0.0; chain.states.len()],
             fluxes: vec![0.0; chain.moves.len()],
         };
         let (mut log, mut entered) = (Vec::new(), Time::ZERO);
-        while !engine.advance(duration.into(), 1, &mut log) {
+        while !engine.advance(duration.into(), 1, HopOrder::ByTime, &mut log) {
             if let Some(hop) = log.pop() {
                 let step = chain.find(state, hop).context("an impossible hop")?;
                 walk.fluxes[step] += 1.0 / duration;
@@ -216,20 +216,20 @@ mod tests {
     use crate::validate::Verdict;
     use crate::validate::chain::Move;
 
-    /// No spec can break detailed balance, so these walks are made up: the exact traffic with
+    /// No recipe can break detailed balance, so these walks are made up: the exact traffic with
     /// Poisson-sized noise, and a bias along x that keeps the particles circling the box.
     #[test]
     fn a_drift_around_the_box_shows_as_net_currents() {
-        let spec = system("7x4", 0.6, 6).unwrap();
+        let recipe = system("7x4", 0.6, 6).unwrap();
         let mut start = InitialState {
-            lattice: channel(spec.model.shape, 6),
-            ..Trial::new(1, false, 1).initial_state(&spec).unwrap()
+            lattice: channel(recipe.model.shape, 6),
+            ..Trial::new(1, false, 1).initial_state(&recipe).unwrap()
         };
-        let chain = Chain::explore(&spec.model, &mut start);
+        let chain = Chain::explore(&recipe.model, &mut start);
         assert_eq!(chain.states.len(), 9 * 8 * 7);
         let mean_rate: f64 = chain.moves.iter().map(|step| chain.flux(step)).sum();
         let hop_rate = mean_rate / 8000.0;
-        let mut stream = spec.streams().stream(Purpose::Dynamics);
+        let mut stream = recipe.streams().stream(Purpose::Dynamics);
         for (bias, verdict) in [(0.0, Verdict::Pass), (0.2, Verdict::Fail)] {
             let mut flux = |step: &Move| {
                 let along_x = step.direction.sign() * i32::from(step.direction.axis() == 0);

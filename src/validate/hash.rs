@@ -7,7 +7,7 @@ use super::estimate::ChiSquared;
 use super::systems::{system, with};
 use super::{Row, Trial};
 use crate::model::{Bond, Bonds, Direction, Disorder, Lattice, Purpose, Shape};
-use crate::replica::Spec;
+use crate::replica::Recipe;
 
 /// Two words are sorted into this many classes each.
 const CLASSES: usize = 16;
@@ -67,13 +67,13 @@ const ANY_PAIR: [(&str, Pairing); 10] = [
 ];
 
 pub(super) fn independence(trial: &Trial<'_>) -> Result<Vec<Row>> {
-    let spec = system("200", 0.25, 1)?;
-    let by_pairs = with(spec.clone(), |spec| {
-        spec.model.disorder = Disorder::Particle;
+    let recipe = system("200", 0.25, 1)?;
+    let by_pairs = with(recipe.clone(), |recipe| {
+        recipe.model.disorder = Disorder::Particle;
     });
     let mut rows = Vec::new();
     for (name, pairing) in ANY_PAIR {
-        rows.push(table(trial, name, &spec, pairing, random_keys)?);
+        rows.push(table(trial, name, &recipe, pairing, random_keys)?);
     }
     rows.push(table(trial, "V_kl, l + 1", &by_pairs, NEXT_L, random_keys)?);
     for (name, pairing) in [
@@ -81,7 +81,7 @@ pub(super) fn independence(trial: &Trial<'_>) -> Result<Vec<Row>> {
         ("planted, l + 1", NEXT_L),
         ("planted, swapped", SWAPPED),
     ] {
-        rows.push(table(trial, name, &spec, pairing, planted_keys)?);
+        rows.push(table(trial, name, &recipe, pairing, planted_keys)?);
     }
     Ok(rows)
 }
@@ -89,19 +89,19 @@ pub(super) fn independence(trial: &Trial<'_>) -> Result<Vec<Row>> {
 fn table(
     trial: &Trial<'_>,
     name: &str,
-    spec: &Spec,
+    recipe: &Recipe,
     pairing: Pairing,
-    keys: fn(&Spec, &Lattice) -> Vec<Key>,
+    keys: fn(&Recipe, &Lattice) -> Vec<Key>,
 ) -> Result<Row> {
-    let tables = trial.sample(name, spec, trial.scaled(4), |spec| {
-        let state = trial.initial_state(spec)?;
+    let tables = trial.sample(name, recipe, trial.scaled(4), |recipe| {
+        let state = trial.initial_state(recipe)?;
         let mut probe = Probe {
             trial,
-            shape: spec.model.shape,
+            shape: recipe.model.shape,
             bonds: state.bonds,
         };
         let mut counts = [[0_u64; CLASSES]; CLASSES];
-        for key in keys(spec, &state.lattice) {
+        for key in keys(recipe, &state.lattice) {
             let [given, other] = pairing(&mut probe, key);
             counts[given][other] += 1;
         }
@@ -116,9 +116,9 @@ fn table(
 }
 
 /// Several keys on each bond. Labels from opposite halves keep k and l apart, also after a step.
-fn random_keys(spec: &Spec, lattice: &Lattice) -> Vec<Key> {
+fn random_keys(recipe: &Recipe, lattice: &Lattice) -> Vec<Key> {
     const KEYS_ON_A_BOND: usize = 8;
-    let mut stream = spec.streams().stream(Purpose::Dynamics);
+    let mut stream = recipe.streams().stream(Purpose::Dynamics);
     let half = lattice.particles / 2;
     let mut label = || stream.below(u64::from(half) - 1) as u32;
     let bonds = lattice.shape.bonds();
@@ -132,7 +132,7 @@ fn random_keys(spec: &Spec, lattice: &Lattice) -> Vec<Key> {
         .collect()
 }
 
-fn planted_keys(_: &Spec, lattice: &Lattice) -> Vec<Key> {
+fn planted_keys(_: &Recipe, lattice: &Lattice) -> Vec<Key> {
     let keys = lattice.realised_bonds();
     keys.filter(|&(_, k, l)| k.max(l) + 1 < lattice.particles)
         .map(|(bond, k, l)| Key { bond, k, l })

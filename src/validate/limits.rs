@@ -8,7 +8,7 @@ use super::estimate::Estimate;
 use super::systems::{Lag, grid_point, hop_rate, plain_system, system, time_for, with};
 use super::{Row, Trial};
 use crate::measure::{Moments, grid};
-use crate::replica::{Length, Spec};
+use crate::replica::{Length, Recipe};
 
 pub(super) fn free_particle(trial: &Trial<'_>) -> Result<Vec<Row>> {
     let mut rows = Vec::new();
@@ -16,13 +16,13 @@ pub(super) fn free_particle(trial: &Trial<'_>) -> Result<Vec<Row>> {
         ("alone on 4x4", "4", 15, 16_000.0),
         ("alone on 4x4x4", "4x4x4", 63, 8000.0),
     ] {
-        let spec = plain_system(size, 0.25, voids)?;
-        let runs = sample(trial, case, &spec, hops)?;
+        let recipe = plain_system(size, 0.25, voids)?;
+        let runs = sample(trial, case, &recipe, hops)?;
         let (rate, directions) = (
-            hop_rate(&spec.model, 0.0, 0.25),
-            spec.model.shape.directions() as f64,
+            hop_rate(&recipe.model, 0.0, 0.25),
+            recipe.model.shape.directions() as f64,
         );
-        let [short, middle, long] = [1.5, 10.0, 256.0].map(|hops| grid_point(&spec.model, hops));
+        let [short, middle, long] = [1.5, 10.0, 256.0].map(|hops| grid_point(&recipe.model, hops));
         for (name, lag) in [("MSD near 1", short), ("MSD far past L²", long)] {
             rows.push(Row::exact(
                 format!("{case}: {name}"),
@@ -30,7 +30,7 @@ pub(super) fn free_particle(trial: &Trial<'_>) -> Result<Vec<Row>> {
                 directions * rate * grid::time(lag),
             ));
         }
-        let versine = 1.0 - libm::cos(TAU / spec.observables.wavelengths[0]);
+        let versine = 1.0 - libm::cos(TAU / recipe.observables.wavelengths[0]);
         rows.push(Row::exact(
             format!("{case}: F_s"),
             Estimate::mean(&lags(&runs, middle)?, Lag::fs),
@@ -39,8 +39,8 @@ pub(super) fn free_particle(trial: &Trial<'_>) -> Result<Vec<Row>> {
     }
 
     // The two particles touch for 3 hops in 10⁴, which moves P_ret by less than 10⁻⁴.
-    let (case, spec) = ("two on 128x128", system("128", 0.5, 128 * 128 - 2)?);
-    let runs = sample(trial, case, &spec, 5000.0)?;
+    let (case, recipe) = ("two on 128x128", system("128", 0.5, 128 * 128 - 2)?);
+    let runs = sample(trial, case, &recipe, 5000.0)?;
     let returns = |run: &Moments| run.returns as f64 / (run.returns + run.onward) as f64;
     let measured = Estimate::mean(&runs, returns);
     rows.push(Row::exact(format!("{case}: P_ret"), measured, 0.25));
@@ -53,19 +53,19 @@ pub(super) fn chi4(trial: &Trial<'_>) -> Result<Vec<Row>> {
     const PARTICLES: u32 = 6;
     let mut rows = Vec::new();
     for (case, size, sites) in [("square", "4", 16), ("cubic", "4x4x4", 64)] {
-        let spec = with(plain_system(size, 0.25, sites - PARTICLES)?, |spec| {
-            spec.observables.wavelengths = vec![3.0];
+        let recipe = with(plain_system(size, 0.25, sites - PARTICLES)?, |recipe| {
+            recipe.observables.wavelengths = vec![3.0];
         });
-        let runs = sample(trial, case, &spec, 2500.0)?;
+        let runs = sample(trial, case, &recipe, 2500.0)?;
         // F_s is below 10⁻⁴ by then.
-        let late = lags(&runs, grid_point(&spec.model, 40.0))?;
+        let late = lags(&runs, grid_point(&recipe.model, 40.0))?;
         let losses: Vec<_> = late.iter().map(Lag::losses).collect();
         let particles = f64::from(PARTICLES);
         rows.extend([
             Row::exact(
                 format!("{case}: χ4"),
                 Estimate::jackknife(&losses, |[loss, real, _]| particles * (real - loss * loss)),
-                1.0 / spec.model.shape.directions() as f64,
+                1.0 / recipe.model.shape.directions() as f64,
             ),
             Row::exact(
                 format!("{case}: complex χ4"),
@@ -78,11 +78,11 @@ pub(super) fn chi4(trial: &Trial<'_>) -> Result<Vec<Row>> {
 }
 
 /// Runs of about `hops` hops for each particle.
-fn sample(trial: &Trial<'_>, case: &str, spec: &Spec, hops: f64) -> Result<Vec<Moments>> {
+fn sample(trial: &Trial<'_>, case: &str, recipe: &Recipe, hops: f64) -> Result<Vec<Moments>> {
     let hops = hops * trial.pick(1.0, 10.0);
-    let length = Length::Time(time_for(&spec.model, hops, spec.model.temperature));
-    trial.sample(case, spec, 64, |spec| {
-        Ok(trial.finished(spec, length)?.moments())
+    let length = Length::Time(time_for(&recipe.model, hops, recipe.model.temperature));
+    trial.sample(case, recipe, 64, |recipe| {
+        Ok(trial.finished(recipe, length)?.moments())
     })
 }
 

@@ -8,7 +8,7 @@ use super::estimate::Estimate;
 use super::systems::{system, with};
 use super::{Row, Trial};
 use crate::model::{Disorder, Init, Quantiles};
-use crate::replica::Spec;
+use crate::replica::Recipe;
 
 const MOST_SITES: usize = 11;
 
@@ -27,11 +27,11 @@ pub(super) fn rings(trial: &Trial<'_>) -> Result<Vec<Row>> {
     let mut rows = Vec::new();
     for (name, disorder, temperature, sites, count) in cases {
         let case = format!("{name}, T = {temperature}, N = {sites}");
-        let spec = with(system(&format!("{sites}x4"), temperature, 1)?, |spec| {
-            (spec.model.disorder, spec.init) = (disorder, Init::Random);
+        let recipe = with(system(&format!("{sites}x4"), temperature, 1)?, |recipe| {
+            (recipe.model.disorder, recipe.init) = (disorder, Init::Random);
         });
-        let moments = trial.sample(&case, &spec, trial.scaled(count), |spec| {
-            let ratio = mean_over_arrangements(&ring_factors(trial, spec)?);
+        let moments = trial.sample(&case, &recipe, trial.scaled(count), |recipe| {
+            let ratio = mean_over_arrangements(&ring_factors(trial, recipe)?);
             Ok([ratio, ratio * ratio])
         })?;
 
@@ -52,8 +52,8 @@ pub(super) fn rings(trial: &Trial<'_>) -> Result<Vec<Row>> {
 }
 
 /// exp(−(V − U)/T) along the first row of a box, from the store that a run would use.
-fn ring_factors(trial: &Trial<'_>, spec: &Spec) -> Result<Box<Factors>> {
-    let (model, mut bonds) = (&spec.model, trial.initial_state(spec)?.bonds);
+fn ring_factors(trial: &Trial<'_>, recipe: &Recipe) -> Result<Box<Factors>> {
+    let (model, mut bonds) = (&recipe.model, trial.initial_state(recipe)?.bonds);
     let quantiles = Quantiles::new(&model.distribution);
     let free_energy = model.equilibrium().free_energy();
     let sites = model.shape.sides()[0];

@@ -8,7 +8,7 @@ use super::{Row, Trial};
 use crate::kmc::{ClockKind, EngineKind};
 use crate::measure::{Moments, RAMP_BINS};
 use crate::model::{Equilibrium, Model};
-use crate::replica::{Length, Spec, Stage};
+use crate::replica::{Length, Recipe, Stage};
 
 const ENGINES: [(&str, EngineKind); 2] = [
     ("rejection-free", EngineKind::RejectionFree),
@@ -22,10 +22,10 @@ pub(super) fn slow_ramp(trial: &Trial<'_>) -> Result<Vec<Row>> {
     let (hot, cold) = (1.0, 0.5);
     let hops = trial.pick(4000.0, 40_000.0);
     // Without a barrier, the cold end takes as many hops as the hot one.
-    let mut spec = with(system("12", hot, 7)?, |spec| spec.model.rate.e0 = 0.0);
-    spec.protocol.stages = vec![ramp(cold, time_for(&spec.model, hops, hot))];
-    let runs = trial.sample("slow ramp", &spec, 32, |spec| {
-        let stage = run(trial, spec)?.stages.pop();
+    let mut recipe = with(system("12", hot, 7)?, |recipe| recipe.model.rate.e0 = 0.0);
+    recipe.protocol.stages = vec![ramp(cold, time_for(&recipe.model, hops, hot))];
+    let runs = trial.sample("slow ramp", &recipe, 32, |recipe| {
+        let stage = run(trial, recipe)?.stages.pop();
         let whole = stage.filter(|stage| stage.ramp.len() == RAMP_BINS);
         Ok(whole.context("the ramp was not recorded")?.ramp)
     })?;
@@ -36,7 +36,7 @@ pub(super) fn slow_ramp(trial: &Trial<'_>) -> Result<Vec<Row>> {
             let bins = &bins[part * width..][..width];
             bins.iter().map(|bin| bin.per_bond).sum::<f64>() / width as f64
         });
-        let exact = |temperature| Equilibrium::new(&spec.model.distribution, temperature).mean();
+        let exact = |temperature| Equilibrium::new(&recipe.model.distribution, temperature).mean();
         let quantity = format!("T from {from:.1} to {to:.1}: ⟨V⟩");
         Row::exact(quantity, measured, average(from, to, exact))
     };
@@ -48,29 +48,31 @@ pub(super) fn slow_ramp(trial: &Trial<'_>) -> Result<Vec<Row>> {
 pub(super) fn staircase(trial: &Trial<'_>) -> Result<Vec<Row>> {
     let (cold, hot) = (0.15, 0.3);
     let ramped = |voids, hops: f64| {
-        let mut spec = plain_system("8", cold, voids)?;
-        let mean_rate = average(cold, hot, |at| plain_total_rate(&spec.model, at));
-        spec.protocol.stages = vec![ramp(hot, hops / mean_rate)];
-        anyhow::Ok((spec, hops / mean_rate))
+        let mut recipe = plain_system("8", cold, voids)?;
+        let mean_rate = average(cold, hot, |at| plain_total_rate(&recipe.model, at));
+        recipe.protocol.stages = vec![ramp(hot, hops / mean_rate)];
+        anyhow::Ok((recipe, hops / mean_rate))
     };
 
     let mut rows = Vec::new();
     let hops = trial.pick(2e6, 2e7);
-    let (mut spec, duration) = ramped(1, hops)?;
-    spec.clock = ClockKind::Mean;
-    for step in [3e-3, spec.protocol.ramp_step] {
-        spec.protocol.ramp_step = step;
+    let (mut recipe, duration) = ramped(1, hops)?;
+    recipe.clock = ClockKind::Mean;
+    for step in [3e-3, recipe.protocol.ramp_step] {
+        recipe.protocol.ramp_step = step;
         // The midpoint rule's bound. The rate's second derivative in T is largest at the hot end.
-        let exponent = spec.model.rate.e0 / hot;
-        let curvature = plain_total_rate(&spec.model, hot) * exponent * (exponent - 2.0);
+        let exponent = recipe.model.rate.e0 / hot;
+        let curvature = plain_total_rate(&recipe.model, hot) * exponent * (exponent - 2.0);
         let bound = duration * curvature * (step / hot).powi(2) / 24.0;
-        let measured = run(trial, &trial.seeded("staircase", &spec))?.hops as f64;
+        let measured = run(trial, &trial.seeded("staircase", &recipe))?.hops as f64;
         let quantity = format!("one void, mean clock, steps of {step}: hops");
         rows.push(Row::bounded(quantity, measured, hops, bound + 1.0));
     }
 
     let (case, hops) = ("16 voids", trial.pick(1e4, 1e5));
-    let counts = trial.sample(case, &ramped(16, hops)?.0, 64, |spec| count(trial, spec))?;
+    let counts = trial.sample(case, &ramped(16, hops)?.0, 64, |recipe| {
+        count(trial, recipe)
+    })?;
     let measured = Estimate::mean(&counts, |&count| count);
     rows.push(Row::exact(format!("{case}: hops"), measured, hops));
     Ok(rows)
@@ -79,14 +81,14 @@ pub(super) fn staircase(trial: &Trial<'_>) -> Result<Vec<Row>> {
 pub(super) fn jumps(trial: &Trial<'_>) -> Result<Vec<Row>> {
     let mut rows = quick_jumps(trial)?;
     let (hot, cold) = (2.0, 0.45);
-    let mut spec = system("24", hot, 29)?;
-    spec.protocol.stages = [(cold, 5.0), (hot, 2.0)]
-        .map(|(temperature, hops)| hold(temperature, time_for(&spec.model, hops, temperature)))
+    let mut recipe = system("24", hot, 29)?;
+    recipe.protocol.stages = [(cold, 5.0), (hot, 2.0)]
+        .map(|(temperature, hops)| hold(temperature, time_for(&recipe.model, hops, temperature)))
         .to_vec();
     let [reference, elementary] = ENGINES.map(|(case, engine)| {
-        let spec = with(spec.clone(), |spec| spec.engine = engine);
-        trial.sample(case, &spec, trial.scaled(128), |spec| {
-            let moments = run(trial, spec)?;
+        let recipe = with(recipe.clone(), |recipe| recipe.engine = engine);
+        trial.sample(case, &recipe, trial.scaled(128), |recipe| {
+            let moments = run(trial, recipe)?;
             let energy_after = |stage: usize| {
                 let end = moments.stages.get(stage).and_then(|stage| stage.end);
                 anyhow::Ok(end.context("a stage was not recorded")?.1.per_bond)
@@ -110,14 +112,16 @@ pub(super) fn jumps(trial: &Trial<'_>) -> Result<Vec<Row>> {
 fn quick_jumps(trial: &Trial<'_>) -> Result<Vec<Row>> {
     const STAGES: usize = 100;
     const HOPS_IN_A_STAGE: f64 = 0.5;
-    let mut spec = plain_system("4", 0.25, 2)?;
+    let mut recipe = plain_system("4", 0.25, 2)?;
     let stages =
-        [0.4, 0.25].map(|at| hold(at, HOPS_IN_A_STAGE / plain_total_rate(&spec.model, at)));
-    spec.protocol.stages = stages.repeat(STAGES / 2);
+        [0.4, 0.25].map(|at| hold(at, HOPS_IN_A_STAGE / plain_total_rate(&recipe.model, at)));
+    recipe.protocol.stages = stages.repeat(STAGES / 2);
     let row = |(engine_name, engine)| {
         let case = format!("{engine_name}, {STAGES} quick jumps");
-        let spec = with(spec.clone(), |spec| spec.engine = engine);
-        let counts = trial.sample(&case, &spec, trial.scaled(500), |spec| count(trial, spec))?;
+        let recipe = with(recipe.clone(), |recipe| recipe.engine = engine);
+        let counts = trial.sample(&case, &recipe, trial.scaled(500), |recipe| {
+            count(trial, recipe)
+        })?;
         Ok(Row::exact(
             format!("{case}: hops"),
             Estimate::mean(&counts, |&count| count),
@@ -150,10 +154,10 @@ fn ramp(to: f64, time: f64) -> Stage {
     }
 }
 
-fn run(trial: &Trial<'_>, spec: &Spec) -> Result<Moments> {
-    Ok(trial.finished(spec, Length::Protocol)?.moments())
+fn run(trial: &Trial<'_>, recipe: &Recipe) -> Result<Moments> {
+    Ok(trial.finished(recipe, Length::Protocol)?.moments())
 }
 
-fn count(trial: &Trial<'_>, spec: &Spec) -> Result<f64> {
-    Ok(trial.finished(spec, Length::Protocol)?.progress().hops as f64)
+fn count(trial: &Trial<'_>, recipe: &Recipe) -> Result<f64> {
+    Ok(trial.finished(recipe, Length::Protocol)?.progress().hops as f64)
 }

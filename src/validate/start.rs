@@ -10,11 +10,11 @@ use super::{Row, Trial};
 
 use crate::measure::{BOND_BINS, bond_bin_edges, exact_bond_shares, grid};
 use crate::model::{Disorder, Init, Model};
-use crate::replica::{Length, Spec};
+use crate::replica::{Length, Recipe};
 
 pub(super) fn direct(trial: &Trial<'_>) -> Result<Vec<Row>> {
-    let square = |change: fn(&mut Spec)| anyhow::Ok(with(system("32", 0.3, 32)?, change));
-    let by_pairs = |spec: &mut Spec| spec.model.disorder = Disorder::Particle;
+    let square = |change: fn(&mut Recipe)| anyhow::Ok(with(system("32", 0.3, 32)?, change));
+    let by_pairs = |recipe: &mut Recipe| recipe.model.disorder = Disorder::Particle;
     let cases = [
         ("T = 0.3", square(|_| {})?, 40.0),
         ("T = 0.17", system("32", 0.17, 10)?, 100.0),
@@ -25,22 +25,22 @@ pub(super) fn direct(trial: &Trial<'_>) -> Result<Vec<Row>> {
         ("V_kl", square(by_pairs)?, 30.0),
     ];
     let mut rows = Vec::new();
-    for (case, spec, hops) in cases {
-        let runs = Run::sample(trial, case, &spec, trial.scaled(48), hops)?;
+    for (case, recipe, hops) in cases {
+        let runs = Run::sample(trial, case, &recipe, trial.scaled(48), hops)?;
         rows.push(Row::exact(
             format!("{case}: ⟨V⟩ at the start"),
             Estimate::mean(&runs, |run| run.start.mean_energy),
-            spec.model.equilibrium().mean(),
+            recipe.model.equilibrium().mean(),
         ));
-        rows.extend(equilibrium_at_end(case, &spec.model, &runs));
+        rows.extend(equilibrium_at_end(case, &recipe.model, &runs));
     }
     Ok(rows)
 }
 
 pub(super) fn lattice_gas(trial: &Trial<'_>) -> Result<Vec<Row>> {
-    let (case, spec) = ("5x4, φ_v = 0.4", system("5x4", 0.25, 8)?);
-    let runs = Run::sample(trial, case, &spec, trial.scaled(2000), 40.0)?;
-    let exact = lattice_gas_bonds(&spec.model);
+    let (case, recipe) = ("5x4, φ_v = 0.4", system("5x4", 0.25, 8)?);
+    let runs = Run::sample(trial, case, &recipe, trial.scaled(2000), 40.0)?;
+    let exact = lattice_gas_bonds(&recipe.model);
     let mut rows = vec![
         Row::exact(
             format!("{case}: bonds at the start"),
@@ -54,29 +54,29 @@ pub(super) fn lattice_gas(trial: &Trial<'_>) -> Result<Vec<Row>> {
         ),
     ];
 
-    let (case, spec) = ("24x24, φ_v = 0.39", system("24", 0.25, 225)?);
-    let runs = Run::sample(trial, case, &spec, trial.scaled(48), 40.0)?;
+    let (case, recipe) = ("24x24, φ_v = 0.39", system("24", 0.25, 225)?);
+    let runs = Run::sample(trial, case, &recipe, trial.scaled(48), 40.0)?;
     rows.push(Row::exact(
         format!("{case}: change in bonds"),
         Estimate::mean(&runs, |run| run.end.count() - run.start.count()),
         0.0,
     ));
-    rows.extend(equilibrium_at_end(case, &spec.model, &runs));
+    rows.extend(equilibrium_at_end(case, &recipe.model, &runs));
     Ok(rows)
 }
 
 /// Bonds that all come from g differ in equilibrium from planted ones by a share of order 1/N².
 pub(super) fn random(trial: &Trial<'_>) -> Result<Vec<Row>> {
     let case = "T = 0.35";
-    let spec = with(system("20", 0.35, 20)?, |spec| spec.init = Init::Random);
+    let recipe = with(system("20", 0.35, 20)?, |recipe| recipe.init = Init::Random);
     let (count, hops) = trial.pick((64, 400.0), (384, 700.0));
-    let runs = Run::sample(trial, case, &spec, count, hops)?;
+    let runs = Run::sample(trial, case, &recipe, count, hops)?;
     let mut rows = vec![Row::exact(
         format!("{case}: ⟨V⟩ at the start"),
         Estimate::mean(&runs, |run| run.start.mean_energy),
         0.0,
     )];
-    rows.extend(equilibrium_at_end(case, &spec.model, &runs));
+    rows.extend(equilibrium_at_end(case, &recipe.model, &runs));
     Ok(rows)
 }
 
@@ -102,16 +102,16 @@ impl Run {
     fn sample(
         trial: &Trial<'_>,
         case: &str,
-        spec: &Spec,
+        recipe: &Recipe,
         count: u32,
         hops: f64,
     ) -> Result<Vec<Self>> {
-        let mut end = grid_point(&spec.model, hops);
+        let mut end = grid_point(&recipe.model, hops);
         while !grid::is_coarse(end) {
             end -= 1;
         }
-        trial.sample(case, spec, count, |spec| {
-            let replica = trial.finished(spec, Length::Time(grid::time(end)))?;
+        trial.sample(case, recipe, count, |recipe| {
+            let replica = trial.finished(recipe, Length::Time(grid::time(end)))?;
             let mut history = replica.moments().history;
             let last = history.energy.remove(&end).zip(history.bonds.remove(&end));
             let (energy, histogram) = last.context("the run's end was not recorded")?;

@@ -4,42 +4,44 @@ use anyhow::{Context, Result};
 
 use crate::measure::{LagMoments, Moments, grid};
 use crate::model::{Band, Disorder, Distribution, Model, Rate};
-use crate::replica::Spec;
+use crate::replica::Recipe;
 
 /// The paper's model in a box such as `8x8`, measuring only what checks read.
-pub(super) fn system(size: &str, temperature: f64, voids: u32) -> Result<Spec> {
-    let mut spec = Spec::default();
-    spec.model.shape = size.parse()?;
-    spec.model.temperature = temperature;
-    spec.model.void_fraction = f64::from(voids) / f64::from(spec.model.shape.sites());
-    spec.observables.four_point = false;
-    Ok(spec)
+pub(super) fn system(size: &str, temperature: f64, voids: u32) -> Result<Recipe> {
+    let mut recipe = Recipe::default();
+    recipe.model.shape = size.parse()?;
+    recipe.model.temperature = temperature;
+    recipe.model.void_fraction = f64::from(voids) / f64::from(recipe.model.shape.sites());
+    recipe.observables.four_point = false;
+    Ok(recipe)
 }
 
 /// The same with V = 0.
-pub(super) fn plain_system(size: &str, temperature: f64, voids: u32) -> Result<Spec> {
-    let spec = system(size, temperature, voids)?;
-    Ok(with(spec, |spec| spec.model.disorder = Disorder::None))
+pub(super) fn plain_system(size: &str, temperature: f64, voids: u32) -> Result<Recipe> {
+    let recipe = system(size, temperature, voids)?;
+    Ok(with(recipe, |recipe| {
+        recipe.model.disorder = Disorder::None
+    }))
 }
 
-pub(super) fn with(mut spec: Spec, change: impl FnOnce(&mut Spec)) -> Spec {
-    change(&mut spec);
-    spec
+pub(super) fn with(mut recipe: Recipe, change: impl FnOnce(&mut Recipe)) -> Recipe {
+    change(&mut recipe);
+    recipe
 }
 
-pub(super) fn metropolis(spec: &mut Spec) {
-    spec.model.rate.kind = Rate::Metropolis;
+pub(super) fn metropolis(recipe: &mut Recipe) {
+    recipe.model.rate.kind = Rate::Metropolis;
 }
 
 /// Two overlapping bands and a point mass, which lies inside a bin of p(V).
-pub(super) fn mixture(spec: &mut Spec) {
+pub(super) fn mixture(recipe: &mut Recipe) {
     let bands = [(-0.5, 0.5, 3.0), (-0.3, -0.1, 2.0), (0.21, 0.21, 5.0)];
     let bands = bands.map(|(low, high, weight)| Band { low, high, weight });
-    spec.model.distribution = Distribution::Mixture(bands.to_vec());
+    recipe.model.distribution = Distribution::Mixture(bands.to_vec());
 }
 
-pub(super) fn gaussian(spec: &mut Spec) {
-    spec.model.distribution = Distribution::Gaussian {
+pub(super) fn gaussian(recipe: &mut Recipe) {
+    recipe.model.distribution = Distribution::Gaussian {
         mean: 0.1,
         sigma: 0.25,
         low: -0.5,

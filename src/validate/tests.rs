@@ -7,16 +7,16 @@ use super::trial::Subject;
 use super::{CHECKS, Row, Trial, Verdict};
 use crate::kmc::{ClockKind, EngineKind, InstructionSet};
 use crate::model::{Bond, BondStorage, BondStore, Bonds, Disorder, Distribution, Init, Rate};
-use crate::replica::Spec;
+use crate::replica::Recipe;
 
 /// Simulates something other than what it is asked to.
 struct WrongSpec<F>(F);
 
-impl<F: Fn(&mut Spec) + Sync> Subject for WrongSpec<F> {
-    fn spec(&self, asked: &Spec) -> Spec {
-        let mut spec = asked.clone();
-        self.0(&mut spec);
-        spec
+impl<F: Fn(&mut Recipe) + Sync> Subject for WrongSpec<F> {
+    fn recipe(&self, asked: &Recipe) -> Recipe {
+        let mut recipe = asked.clone();
+        self.0(&mut recipe);
+        recipe
     }
 }
 
@@ -49,30 +49,31 @@ fn assert_verdict(rows: &[Row], verdict: Verdict, parts: &[&str]) {
 }
 
 #[track_caller]
-fn assert_caught(check: &str, fault: impl Fn(&mut Spec) + Sync, parts: &[&str]) {
+fn assert_caught(check: &str, fault: impl Fn(&mut Recipe) + Sync, parts: &[&str]) {
     assert_verdict(&run(check, &WrongSpec(fault)), Verdict::Fail, parts);
 }
 
 const EVERY_ROW: &[&str] = &[""];
 
 /// A wrong temperature in the Boltzmann factors, at about the same number of hops.
-fn warm(spec: &mut Spec, factor: f64) {
-    spec.model.temperature *= factor;
-    spec.model.rate.e0 *= factor;
+fn warm(recipe: &mut Recipe, factor: f64) {
+    recipe.model.temperature *= factor;
+    recipe.model.rate.e0 *= factor;
 }
 
 #[test]
 fn a_slightly_wider_g_misses_the_closed_forms() {
-    let wider = |spec: &mut Spec| spec.model.distribution = Distribution::uniform(-0.5001, 0.5);
+    let wider =
+        |recipe: &mut Recipe| recipe.model.distribution = Distribution::uniform(-0.5001, 0.5);
     assert_caught("theory", wider, EVERY_ROW);
 }
 
 #[test]
 fn kernels_that_differ_in_the_ninth_digit_are_told_apart() {
     let is_second = AtomicBool::new(false);
-    let fault = WrongSpec(|spec: &mut Spec| {
+    let fault = WrongSpec(|recipe: &mut Recipe| {
         if is_second.fetch_not(Ordering::Relaxed) {
-            spec.model.distribution = match spec.model.distribution.clone() {
+            recipe.model.distribution = match recipe.model.distribution.clone() {
                 Distribution::Mixture(mut bands) => {
                     bands[0].low *= 1.0 + 1e-9;
                     Distribution::Mixture(bands)
@@ -138,18 +139,22 @@ fn a_hash_that_clears_one_word_in_a_hundred_is_caught() {
 
 #[test]
 fn rates_for_another_temperature_break_the_boltzmann_distribution() {
-    assert_caught("boltzmann", |spec| warm(spec, 2.0), &["distance²", "⟨E⟩"]);
+    assert_caught(
+        "boltzmann",
+        |recipe| warm(recipe, 2.0),
+        &["distance²", "⟨E⟩"],
+    );
 }
 
 #[test]
 fn the_other_rate_law_keeps_the_distribution_but_not_the_traffic() {
-    let other_law = WrongSpec(|spec: &mut Spec| {
-        spec.model.rate.kind = match spec.model.rate.kind {
+    let other_law = WrongSpec(|recipe: &mut Recipe| {
+        recipe.model.rate.kind = match recipe.model.rate.kind {
             Rate::Activated => Rate::Metropolis,
             Rate::Metropolis => Rate::Activated,
         };
         // The elementary engine would take some hundred tries for each cubic hop.
-        spec.engine = EngineKind::RejectionFree;
+        recipe.engine = EngineKind::RejectionFree;
     });
     let rows = run("boltzmann", &other_law);
     assert_verdict(&rows, Verdict::Fail, &["hops"]);
@@ -169,49 +174,53 @@ fn bonds_that_ignore_their_sites_or_lie_too_low_change_the_partition_function() 
 
 #[test]
 fn a_direct_start_that_is_a_tenth_too_warm_is_caught() {
-    assert_caught("direct-start", |spec| warm(spec, 1.1), EVERY_ROW);
+    assert_caught("direct-start", |recipe| warm(recipe, 1.1), EVERY_ROW);
 }
 
 #[test]
 fn voids_that_start_at_random_are_no_lattice_gas() {
-    let random = |spec: &mut Spec| spec.init = Init::Random;
+    let random = |recipe: &mut Recipe| recipe.init = Init::Random;
     assert_caught("lattice-gas", random, &["at the start", "change in bonds"]);
 }
 
 #[test]
 fn a_random_start_that_has_not_relaxed_is_caught() {
-    assert_caught("random-start", |spec| spec.model.rate.w0 /= 100.0, &["end"]);
+    assert_caught(
+        "random-start",
+        |recipe| recipe.model.rate.w0 /= 100.0,
+        &["end"],
+    );
 }
 
 #[test]
 fn weak_disorder_moves_a_tracer_from_its_exact_limits() {
-    let disorder = |spec: &mut Spec| {
-        spec.model.disorder = Disorder::SiteParticle;
-        spec.model.distribution = Distribution::uniform(-0.1, 0.1);
+    let disorder = |recipe: &mut Recipe| {
+        recipe.model.disorder = Disorder::SiteParticle;
+        recipe.model.distribution = Distribution::uniform(-0.1, 0.1);
     };
     assert_caught("tracer", disorder, EVERY_ROW);
 }
 
 #[test]
 fn a_walker_that_is_too_slow_or_has_company_is_caught() {
-    let fault = |spec: &mut Spec| match spec.model.particles() {
-        1 => spec.model.rate.w0 *= 0.6,
-        _ => (spec.model.shape, spec.model.void_fraction) = ("4".parse().unwrap(), 0.875),
+    let fault = |recipe: &mut Recipe| match recipe.model.particles() {
+        1 => recipe.model.rate.w0 *= 0.6,
+        _ => (recipe.model.shape, recipe.model.void_fraction) = ("4".parse().unwrap(), 0.875),
     };
     assert_caught("free-particle", fault, EVERY_ROW);
 }
 
 #[test]
 fn chi4_at_the_wrong_wavelength_misses_its_limits() {
-    let long_wave = |spec: &mut Spec| spec.observables.wavelengths = vec![30.0];
+    let long_wave = |recipe: &mut Recipe| recipe.observables.wavelengths = vec![30.0];
     assert_caught("chi4", long_wave, EVERY_ROW);
 }
 
 #[test]
 fn an_engine_or_a_clock_with_wrong_rates_disagrees() {
-    let fault = |spec: &mut Spec| {
-        if spec.engine == EngineKind::Elementary || spec.clock == ClockKind::Mean {
-            warm(spec, 1.1);
+    let fault = |recipe: &mut Recipe| {
+        if recipe.engine == EngineKind::Elementary || recipe.clock == ClockKind::Mean {
+            warm(recipe, 1.1);
         }
     };
     assert_caught("engines", fault, EVERY_ROW);
@@ -219,9 +228,9 @@ fn an_engine_or_a_clock_with_wrong_rates_disagrees() {
 
 #[test]
 fn a_store_with_a_narrower_g_disagrees() {
-    let fault = |spec: &mut Spec| {
-        if spec.bonds != BondStorage::Hashed {
-            spec.model.distribution = Distribution::uniform(-0.45, 0.45);
+    let fault = |recipe: &mut Recipe| {
+        if recipe.bonds != BondStorage::Hashed {
+            recipe.model.distribution = Distribution::uniform(-0.45, 0.45);
         }
     };
     assert_caught("stores", fault, EVERY_ROW);
@@ -229,20 +238,20 @@ fn a_store_with_a_narrower_g_disagrees() {
 
 #[test]
 fn a_ramp_that_is_too_fast_falls_out_of_equilibrium() {
-    let frozen = |spec: &mut Spec| spec.model.rate.w0 /= 1000.0;
+    let frozen = |recipe: &mut Recipe| recipe.model.rate.w0 /= 1000.0;
     assert_caught("slow-ramp", frozen, &["0.7 to 0.6", "0.6 to 0.5"]);
 }
 
 #[test]
 fn a_staircase_that_is_off_by_half_a_step_breaks_its_bound() {
-    let early = |spec: &mut Spec| {
+    let early = |recipe: &mut Recipe| {
         // Against the noise of the exponential clock, only a coarse step shows.
-        let shift = match spec.clock {
-            ClockKind::Mean => spec.protocol.ramp_step / 2.0,
+        let shift = match recipe.clock {
+            ClockKind::Mean => recipe.protocol.ramp_step / 2.0,
             ClockKind::Exponential => 1.5e-3,
         };
-        spec.model.temperature -= shift;
-        let ramp = &mut spec.protocol.stages[0];
+        recipe.model.temperature -= shift;
+        let ramp = &mut recipe.protocol.stages[0];
         ramp.ramp_to = ramp.ramp_to.map(|to| to - shift);
     };
     assert_caught("staircase", early, EVERY_ROW);
@@ -250,9 +259,9 @@ fn a_staircase_that_is_off_by_half_a_step_breaks_its_bound() {
 
 #[test]
 fn a_clock_that_runs_fast_between_jumps_is_caught() {
-    let fault = |spec: &mut Spec| {
-        if spec.engine == EngineKind::Elementary || spec.model.disorder == Disorder::None {
-            spec.model.rate.w0 *= 0.5;
+    let fault = |recipe: &mut Recipe| {
+        if recipe.engine == EngineKind::Elementary || recipe.model.disorder == Disorder::None {
+            recipe.model.rate.w0 *= 0.5;
         }
     };
     assert_caught("jump", fault, &["hops", "jump down"]);
@@ -262,7 +271,7 @@ fn a_clock_that_runs_fast_between_jumps_is_caught() {
 fn a_simulation_that_breaks_down_is_a_failed_row() {
     let rows = run(
         "chi4",
-        &WrongSpec(|spec: &mut Spec| spec.model.rate.w0 = 0.0),
+        &WrongSpec(|recipe: &mut Recipe| recipe.model.rate.w0 = 0.0),
     );
     assert_eq!(rows[0].verdict, Verdict::Fail);
     assert!(rows[0].quantity.contains("could not finish: w0"));

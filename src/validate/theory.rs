@@ -7,8 +7,15 @@ use super::{Row, Trial};
 use crate::model::Equilibrium;
 
 pub(super) fn closed_forms(trial: &Trial<'_>) -> Result<Vec<Row>> {
-    let model_at =
-        |temperature| anyhow::Ok(trial.subject.spec(&system("8", temperature, 1)?).model);
+    let model_at = |temperature| {
+        anyhow::Ok(
+            trial
+                .subject
+                .recipe(&system("8", temperature, 1)?)
+                .spec
+                .model,
+        )
+    };
     let mut rows = Vec::new();
     for temperature in [0.17, 0.25, 0.47] {
         let (state, half) = (model_at(temperature)?.equilibrium(), 0.5 / temperature);

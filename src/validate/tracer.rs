@@ -10,7 +10,7 @@ use super::systems::{Lag, grid_point, hop_rate, plain_system, time_for};
 use super::{Row, Trial};
 use crate::measure::grid;
 use crate::model::Shape;
-use crate::replica::{Length, Spec};
+use crate::replica::{Length, Recipe};
 
 /// The correlation factors of the infinite square and simple cubic lattices.
 const SQUARE_FACTOR: f64 = 1.0 / (PI - 1.0);
@@ -21,8 +21,8 @@ const LARGE_SQUARE: &str = "1000";
 const LARGE_CUBE: &str = "100x100x100";
 
 pub(super) fn dilute_voids(trial: &Trial<'_>) -> Result<Vec<Row>> {
-    let (case, spec) = ("6x6", plain_system("6", 0.25, 1)?);
-    let runs = Run::sample(trial, case, &spec, 100_000.0)?;
+    let (case, recipe) = ("6x6", plain_system("6", 0.25, 1)?);
+    let runs = Run::sample(trial, case, &recipe, 100_000.0)?;
     let exact = 0.5 - 0.5 / 36.0;
     let mut rows = vec![
         Row::exact(
@@ -40,15 +40,15 @@ pub(super) fn dilute_voids(trial: &Trial<'_>) -> Result<Vec<Row>> {
         ("square", "32", LARGE_SQUARE, SQUARE_FACTOR),
         ("cubic", "10x10x10", LARGE_CUBE, CUBIC_FACTOR),
     ] {
-        let spec = plain_system(size, 0.25, 1)?;
-        let runs = Run::sample(trial, case, &spec, 250_000.0)?;
-        let shape = spec.model.shape;
+        let recipe = plain_system(size, 0.25, 1)?;
+        let runs = Run::sample(trial, case, &recipe, 250_000.0)?;
+        let shape = recipe.model.shape;
         // On a torus P_ret is (1 − 1/sites)/d, the resistance between two neighbours in a grid of
         // unit resistors.
         let infinite_returns = 1.0 / shape.dimension() as f64;
         let deficit = infinite_returns / f64::from(shape.sites());
         let to_infinite = correlation_factor(large.parse()?) / correlation_factor(shape);
-        let uncorrelated = hop_rate(&spec.model, 0.0, 0.25) / f64::from(spec.model.particles());
+        let uncorrelated = hop_rate(&recipe.model, 0.0, 0.25) / f64::from(recipe.model.particles());
         rows.extend([
             Row::exact(
                 format!("{case}, L → ∞: P_ret"),
@@ -84,13 +84,13 @@ impl Run {
     /// forgets a particle in a tenth of such a hop, so by the first the MSD is straight to 10⁻⁶.
     const LAG_HOPS: [f64; 2] = [2.0, 16.0];
 
-    fn sample(trial: &Trial<'_>, case: &str, spec: &Spec, hops: f64) -> Result<Vec<Self>> {
-        let model = &spec.model;
+    fn sample(trial: &Trial<'_>, case: &str, recipe: &Recipe, hops: f64) -> Result<Vec<Self>> {
+        let model = &recipe.model;
         let time = |hops| Length::Time(time_for(model, hops, model.temperature));
         let [early, late] = Self::LAG_HOPS.map(|hops| grid_point(model, hops));
         let interval = grid::time(late) - grid::time(early);
-        trial.sample(case, spec, trial.scaled(48), |spec| {
-            let mut replica = trial.finished(spec, time(Self::SETTLING_HOPS))?;
+        trial.sample(case, recipe, trial.scaled(48), |recipe| {
+            let mut replica = trial.finished(recipe, time(Self::SETTLING_HOPS))?;
             let settled = replica.moments();
             replica.run(time(hops / f64::from(model.particles())))?;
             let end = replica.moments();

@@ -8,13 +8,13 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::kmc::Engine;
 use crate::model::{Bond, BondStore, Bonds, Cancelled, InitialState};
-use crate::replica::{self, Length, Replica, Spec};
+use crate::replica::{self, Length, Recipe, Replica};
 
-/// The simulator under test. Checks take their expected values from the spec that they ask for,
+/// The simulator under test. Checks take their expected values from the recipe that they ask for,
 /// and simulate through this, so a test can hand them a simulator with a fault.
 pub(super) trait Subject: Sync {
     /// What is really simulated when `asked` is.
-    fn spec(&self, asked: &Spec) -> Spec {
+    fn recipe(&self, asked: &Recipe) -> Recipe {
         asked.clone()
     }
 
@@ -55,30 +55,29 @@ impl Trial<'_> {
         samples * self.pick(1, 10)
     }
 
-    /// `spec` with random numbers that no other `case` shares.
-    pub(super) fn seeded(&self, case: &str, spec: &Spec) -> Spec {
-        Spec {
-            seed: xxh3_64_with_seed(case.as_bytes(), self.seed),
-            ..spec.clone()
-        }
+    /// `recipe` with random numbers that no other `case` shares.
+    pub(super) fn seeded(&self, case: &str, recipe: &Recipe) -> Recipe {
+        let mut seeded = recipe.clone();
+        seeded.seed = xxh3_64_with_seed(case.as_bytes(), self.seed);
+        seeded
     }
 
-    /// What `measure` finds in each of `count` independent replicas of `spec`.
+    /// What `measure` finds in each of `count` independent replicas of `recipe`.
     pub(super) fn sample<T: Send>(
         &self,
         case: &str,
-        spec: &Spec,
+        recipe: &Recipe,
         count: u32,
-        measure: impl Fn(&Spec) -> Result<T> + Sync,
+        measure: impl Fn(&Recipe) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
         let next = AtomicU32::new(0);
         let work = || -> Vec<_> {
-            let mut spec = self.seeded(case, spec);
+            let mut recipe = self.seeded(case, recipe);
             std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed))
                 .take_while(|&index| index < count)
                 .map(|index| {
-                    spec.index = index;
-                    (index, measure(&spec))
+                    recipe.index = index;
+                    (index, measure(&recipe))
                 })
                 .collect()
         };
@@ -100,28 +99,40 @@ impl Trial<'_> {
         samples.into_iter().map(|(_, sample)| sample).collect()
     }
 
-    pub(super) fn replica(&self, spec: &Spec) -> Result<Replica> {
-        Ok(Replica::new(self.subject.spec(spec))?)
+    pub(super) fn replica(&self, recipe: &Recipe) -> Result<Replica> {
+        Ok(Replica::from_recipe(self.subject.recipe(recipe))?)
     }
 
     /// A replica that has run for `length`.
-    pub(super) fn finished(&self, spec: &Spec, length: Length) -> Result<Replica> {
-        let mut replica = self.replica(spec)?;
+    pub(super) fn finished(&self, recipe: &Recipe, length: Length) -> Result<Replica> {
+        let mut replica = self.replica(recipe)?;
         replica.run(length)?;
         Ok(replica)
     }
 
-    pub(super) fn initial_state(&self, spec: &Spec) -> Result<InitialState> {
-        let spec = self.subject.spec(spec);
+    pub(super) fn initial_state(&self, recipe: &Recipe) -> Result<InitialState> {
+        let recipe = self.subject.recipe(recipe);
         let never = AtomicBool::new(false);
-        let state = InitialState::new(&spec.model, spec.init, spec.bonds, spec.streams(), &never);
+        let state = InitialState::new(
+            &recipe.model,
+            recipe.init,
+            recipe.bonds,
+            recipe.streams(),
+            &never,
+        );
         Ok(state.map_err(|Cancelled| replica::Error::Cancelled)?)
     }
 
     /// An engine that starts from a state of the check's own making.
-    pub(super) fn engine(&self, spec: &Spec, state: InitialState) -> Result<Engine> {
-        let spec = self.subject.spec(spec);
-        let engine = Engine::new(&spec.model, spec.engine, spec.clock, state, spec.streams());
+    pub(super) fn engine(&self, recipe: &Recipe, state: InitialState) -> Result<Engine> {
+        let recipe = self.subject.recipe(recipe);
+        let engine = Engine::new(
+            &recipe.model,
+            recipe.algorithm(),
+            recipe.clock,
+            state,
+            recipe.streams(),
+        );
         Ok(engine.map_err(replica::Error::from)?)
     }
 }

@@ -7,29 +7,29 @@ use crate::analysis::variables::*;
 use crate::analysis::{Analysis, Record};
 use crate::measure::{Shells, grid};
 use crate::model::{Disorder, Shape};
-use crate::replica::{Length, Replica, Spec};
+use crate::replica::{Length, Recipe, Replica};
 
 /// Particles that do not interact, and hop at the rate 1.
-fn free(sides: &[u32], voids: u32) -> Spec {
-    let mut spec = Spec::default();
-    spec.model.shape = Shape::new(sides).unwrap();
-    spec.model.void_fraction = f64::from(voids) / f64::from(spec.model.shape.sites());
-    spec.model.disorder = Disorder::None;
-    (spec.model.rate.w0, spec.model.rate.e0) = (1.0, 0.0);
-    spec.observables.four_point = false;
-    spec
+fn free(sides: &[u32], voids: u32) -> Recipe {
+    let mut recipe = Recipe::default();
+    recipe.model.shape = Shape::new(sides).unwrap();
+    recipe.model.void_fraction = f64::from(voids) / f64::from(recipe.model.shape.sites());
+    recipe.model.disorder = Disorder::None;
+    (recipe.model.rate.w0, recipe.model.rate.e0) = (1.0, 0.0);
+    recipe.observables.four_point = false;
+    recipe
 }
 
-fn run(spec: &Spec, replicas: u32, length: Length) -> Vec<Record> {
+fn run(recipe: &Recipe, replicas: u32, length: Length) -> Vec<Record> {
     let one = |index| {
-        let mut replica = Replica::new(Spec {
+        let mut replica = Replica::from_recipe(Recipe::from(crate::recipe::Spec {
             index,
-            ..spec.clone()
-        })
+            ..recipe.clone().spec
+        }))
         .unwrap();
         replica.run(length).unwrap();
         Record::new(
-            replica.spec(),
+            replica.recipe(),
             length,
             Some((replica.progress(), replica.moments())),
         )
@@ -39,15 +39,15 @@ fn run(spec: &Spec, replicas: u32, length: Length) -> Vec<Record> {
 
 #[test]
 fn one_particle_follows_the_random_walk() {
-    let mut spec = free(&[4, 4], 15);
-    let observables = &mut spec.observables;
+    let mut recipe = free(&[4, 4], 15);
+    let observables = &mut recipe.observables;
     (
         observables.overlap,
         observables.non_gaussian,
         observables.van_hove,
     ) = (true, true, true);
     observables.waiting_times = vec![3.0];
-    let analysis = Analysis::new(&spec, &run(&spec, 200, Length::Time(3000.0)));
+    let analysis = Analysis::new(&recipe, &run(&recipe, 200, Length::Time(3000.0)));
     let (q, t) = (TAU / 10.0, grid::time(0));
     let fs = |q: f64| (-2.0 * t * (1.0 - q.cos())).exp();
     // exp(−2t)·I₀(2t) is the chance of no net step along one axis.
@@ -106,11 +106,11 @@ fn d_of_dilute_voids_has_the_exact_correlation_factor() {
         (&[40, 40][..], 1.0 / (PI - 1.0)),
         (&[12, 12, 12], 0.653_109),
     ] {
-        let spec = free(sides, 1);
-        let analysis = Analysis::new(&spec, &run(&spec, 16, Length::Relaxations(12.0)));
+        let recipe = free(sides, 1);
+        let analysis = Analysis::new(&recipe, &run(&recipe, 16, Length::Relaxations(12.0)));
         let (found, exact) = (
             analysis.get(DIFFUSION, &[]),
-            factor / f64::from(spec.model.particles()),
+            factor / f64::from(recipe.model.particles()),
         );
         assert!(deviation(found, exact) < 4.0, "{found} for {exact}");
         assert!(
@@ -122,15 +122,22 @@ fn d_of_dilute_voids_has_the_exact_correlation_factor() {
 
 #[test]
 fn stopping_each_replica_on_its_own_tau_biases_nothing() {
-    let spec = free(&[8, 8], 1);
-    let stopped = Analysis::new(&spec, &run(&spec, 600, Length::Relaxations(10.0)));
+    let recipe = free(&[8, 8], 1);
+    let stopped = Analysis::new(&recipe, &run(&recipe, 600, Length::Relaxations(10.0)));
     let time = 10.0 * stopped.get(TAU_ALPHA, &[0]).value;
     let timed = Analysis::new(
-        &Spec {
+        &Recipe::from(crate::recipe::Spec {
             seed: 2,
-            ..spec.clone()
-        },
-        &run(&Spec { seed: 2, ..spec }, 600, Length::Time(time)),
+            ..recipe.clone().spec
+        }),
+        &run(
+            &Recipe::from(crate::recipe::Spec {
+                seed: 2,
+                ..recipe.spec
+            }),
+            600,
+            Length::Time(time),
+        ),
     );
     let last = stopped.values(MSD).last().unwrap().0.clone();
     for (variable, key) in [
@@ -151,9 +158,9 @@ fn stopping_each_replica_on_its_own_tau_biases_nothing() {
 
 #[test]
 fn the_direct_start_has_the_exact_bond_energies_and_a_consistent_g4() {
-    let mut spec = Spec::default();
-    (spec.model.shape, spec.model.temperature) = (Shape::new(&[20, 20]).unwrap(), 0.47);
-    let analysis = Analysis::new(&spec, &run(&spec, 40, Length::Relaxations(2.0)));
+    let mut recipe = Recipe::default();
+    (recipe.model.shape, recipe.model.temperature) = (Shape::new(&[20, 20]).unwrap(), 0.47);
+    let analysis = Analysis::new(&recipe, &run(&recipe, 40, Length::Relaxations(2.0)));
     assert!((analysis.get(BOND_MEAN_EXACT, &[]).value + 0.165_223).abs() < 1e-6);
     let last_age = analysis.values(BOND_MEAN_T).last().unwrap();
     assert!(deviation(last_age.1.estimate, -0.165_223) < 4.0);
@@ -174,6 +181,6 @@ fn the_direct_start_has_the_exact_bond_energies_and_a_consistent_g4() {
     let lag = analysis.values(S4).last().unwrap().0[1];
     let at_zero = analysis.get(G4, &[0, lag, 0]);
     assert!((0.15..0.3).contains(&at_zero.value), "{at_zero}");
-    let largest_k = Shells::wavenumbers(spec.model.shape).radii.len() as i32 - 1;
+    let largest_k = Shells::wavenumbers(recipe.model.shape).radii.len() as i32 - 1;
     assert!(deviation(analysis.get(S4, &[0, lag, largest_k]), at_zero.value) < 4.0);
 }

@@ -4,12 +4,12 @@ use crate::analysis::variables::*;
 use crate::analysis::{Analysis, Record};
 use crate::measure::{EnergySample, Moments, RAMP_BINS, StageRecord};
 use crate::model::{Distribution, Equilibrium};
-use crate::replica::{Spec, Stage};
+use crate::replica::{Recipe, Stage};
 
-fn with_stage(stage: Stage) -> Spec {
-    let mut spec = Spec::default();
-    spec.protocol.stages.push(stage);
-    spec
+fn with_stage(stage: Stage) -> Recipe {
+    let mut recipe = Recipe::default();
+    recipe.protocol.stages.push(stage);
+    recipe
 }
 
 fn record(stage: StageRecord) -> Record {
@@ -25,7 +25,7 @@ fn record(stage: StageRecord) -> Record {
 
 #[test]
 fn a_ramp_in_equilibrium_has_the_exact_heat_capacity_and_fictive_temperature() {
-    let spec = with_stage(Stage {
+    let recipe = with_stage(Stage {
         temperature: Some(0.6),
         ramp_to: Some(0.3),
         time: Some(1.0),
@@ -46,7 +46,7 @@ fn a_ramp_in_equilibrium_has_the_exact_heat_capacity_and_fictive_temperature() {
             ..StageRecord::default()
         })
     };
-    let analysis = Analysis::new(&spec, &[replica(-1e-3), replica(1e-3)]);
+    let analysis = Analysis::new(&recipe, &[replica(-1e-3), replica(1e-3)]);
     for bin in 0..RAMP_BINS {
         let get = |variable| analysis.get(variable, &[0, bin as i32]);
         // The differences at both ends are one-sided.
@@ -66,7 +66,7 @@ fn a_ramp_in_equilibrium_has_the_exact_heat_capacity_and_fictive_temperature() {
 
 #[test]
 fn a_stage_that_ends_at_an_energy_is_not_averaged_over_its_slow_replicas_alone() {
-    let spec = with_stage(Stage {
+    let recipe = with_stage(Stage {
         until_energy: Some(-0.5),
         ..Stage::default()
     });
@@ -79,9 +79,9 @@ fn a_stage_that_ends_at_an_energy_is_not_averaged_over_its_slow_replicas_alone()
             ..StageRecord::default()
         })
     };
-    let live = Analysis::new(&spec, &[replica(4, true), replica(8, false)]);
+    let live = Analysis::new(&recipe, &[replica(4, true), replica(8, false)]);
     assert_eq!(live.values(STAGE_ENERGY).last().unwrap().0, [0, 4]);
     assert!(!live.get(STAGE_DURATION, &[0]).is_known());
-    let ended = Analysis::new(&spec, &[replica(4, true), replica(8, true)]);
+    let ended = Analysis::new(&recipe, &[replica(4, true), replica(8, true)]);
     assert_eq!(ended.get(STAGE_DURATION, &[0]).value, 6.0);
 }

@@ -7,7 +7,7 @@ use crate::analysis::variables::*;
 use crate::analysis::{Analysis, Estimate, Record, void_exponent};
 use crate::measure::{LagMoments, Moments, WaveMoments, grid};
 use crate::model::{Purpose, Stream, StreamId};
-use crate::replica::Spec;
+use crate::replica::Recipe;
 
 const PARTICLES_EACH: f64 = 9900.0;
 const TRUE_D: f64 = 4.0;
@@ -95,7 +95,7 @@ fn at_pace(pace: f64, time: f64, stream: &mut Stream) -> Record {
 }
 
 fn analyse(records: &[Record]) -> Analysis {
-    Analysis::new(&Spec::default(), records)
+    Analysis::new(&Recipe::default(), records)
 }
 
 fn ensembles(count: u128, replicas: usize, lengths: [f64; 2]) -> Vec<Analysis> {

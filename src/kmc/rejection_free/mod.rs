@@ -8,13 +8,43 @@ mod state;
 mod tests;
 
 use super::clock::Clock;
-use super::engine::Algorithm;
+use super::engine::Dynamics;
 use super::kernel::{Backend, Job, Kernel, Species};
-use super::{Hop, InstructionSet, Time};
+use super::{Hop, HopOrder, InstructionSet, Time};
 use crate::model::{Bonds, InitialState, Lattice, Model, Quantiles};
 pub(super) use selection::Selection;
 
+use crate::stored::{Section, SectionError, SectionId, Source};
 use state::State;
+
+const SELECTION: SectionId = SectionId::new("rejection-free", 1);
+
+/// The engine for this lattice and number of voids. `clock` is given the rate of events.
+pub(super) fn build(
+    model: &Model,
+    state: InitialState,
+    selection: &Selection,
+    clock: impl FnOnce(f64) -> Clock,
+) -> Box<dyn Dynamics> {
+    match (model.shape.dimension(), Selection::roots(model.voids())) {
+        (2, 1) => Box::new(RejectionFree::<4, 1>::new(model, state, selection, clock)),
+        (2, _) => Box::new(RejectionFree::<4, 4>::new(model, state, selection, clock)),
+        (_, 1) => Box::new(RejectionFree::<6, 1>::new(model, state, selection, clock)),
+        (_, _) => Box::new(RejectionFree::<6, 4>::new(model, state, selection, clock)),
+    }
+}
+
+pub(super) fn restore(
+    model: &Model,
+    state: InitialState,
+    source: &dyn Source,
+) -> Result<Box<dyn Dynamics>, SectionError> {
+    let (selection, clock): (Selection, _) = (source.read(&SELECTION)?, Clock::restore(source)?);
+    match selection.fits(model.voids()) {
+        true => Ok(build(model, state, &selection, |_| clock)),
+        false => Err(SectionError::Inconsistent("selection")),
+    }
+}
 
 /// `Z` is the number of directions: 4 on the square lattice and 6 on the cubic one.
 /// `ROOTS` is that of [`Selection::roots`].
@@ -23,11 +53,17 @@ pub(super) struct RejectionFree<const Z: usize, const ROOTS: usize> {
     species: Species,
     backend: Backend<Z>,
     state: State<Z, ROOTS>,
+    clock: Clock,
 }
 
 impl<const Z: usize, const ROOTS: usize> RejectionFree<Z, ROOTS> {
     /// With a saved selection, the engine goes on exactly as the one that it came from.
-    pub fn new(model: &Model, mut initial: InitialState, selection: &Selection) -> Self {
+    pub fn new(
+        model: &Model,
+        mut initial: InitialState,
+        selection: &Selection,
+        clock: impl FnOnce(f64) -> Clock,
+    ) -> Self {
         let quantiles = Quantiles::new(&model.bond_distribution());
         let energy = initial.energy(&quantiles);
         let InitialState { lattice, mut bonds } = initial;
@@ -49,7 +85,16 @@ impl<const Z: usize, const ROOTS: usize> RejectionFree<Z, ROOTS> {
             bonds,
             species,
             backend,
+            clock: clock(state.event_rate()),
             state,
+        }
+    }
+
+    fn selection(&self) -> Selection {
+        Selection {
+            scale: self.state.scale,
+            group_words: self.state.tree.words(),
+            void_words: self.state.voids.iter().map(|void| void.word).collect(),
         }
     }
 }
@@ -98,16 +143,16 @@ impl<const Z: usize, const ROOTS: usize> Job<Z> for Run<'_, Z, ROOTS> {
     }
 }
 
-impl<const Z: usize, const ROOTS: usize> Algorithm for RejectionFree<Z, ROOTS> {
-    fn event_rate(&self) -> f64 {
-        1.0 / self.state.mean_wait()
+impl<const Z: usize, const ROOTS: usize> Dynamics for RejectionFree<Z, ROOTS> {
+    fn now(&self) -> Time {
+        self.clock.now()
     }
 
-    fn run(&mut self, clock: &mut Clock, until: Time, most: usize, log: &mut Vec<Hop>) -> bool {
+    fn advance(&mut self, until: Time, most: usize, _: HopOrder, log: &mut Vec<Hop>) -> bool {
         let hops_before = log.len();
         let job = Run {
             state: &mut self.state,
-            clock,
+            clock: &mut self.clock,
             until,
             most,
             log,
@@ -118,9 +163,12 @@ impl<const Z: usize, const ROOTS: usize> Algorithm for RejectionFree<Z, ROOTS> {
     }
 
     fn set_temperature(&mut self, temperature: f64) {
+        let rate_before = self.state.event_rate();
         self.state.temperature = temperature;
         self.backend
             .run(&mut self.bonds, &self.species, WeighAll(&mut self.state));
+        self.clock
+            .stretch_pending_wait(rate_before, self.state.event_rate());
     }
 
     fn energy(&self) -> i64 {
@@ -169,12 +217,15 @@ impl<const Z: usize, const ROOTS: usize> Algorithm for RejectionFree<Z, ROOTS> {
         &mut self.bonds
     }
 
-    fn selection(&self) -> Option<Selection> {
-        Some(Selection {
-            scale: self.state.scale,
-            group_words: self.state.tree.words(),
-            void_words: self.state.voids.iter().map(|void| void.word).collect(),
-        })
+    fn sections(&self) -> Vec<Section<'_>> {
+        vec![
+            self.clock.section(),
+            Section::new(SELECTION, self.selection()),
+        ]
+    }
+
+    fn clock(&self) -> Option<&Clock> {
+        Some(&self.clock)
     }
 
     fn use_instructions(&mut self, wanted: InstructionSet) -> InstructionSet {

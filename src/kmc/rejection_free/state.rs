@@ -84,6 +84,10 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
         self.law.wait_times_grains / self.tree.total() as i64 as f64
     }
 
+    pub fn event_rate(&self) -> f64 {
+        1.0 / self.mean_wait()
+    }
+
     /// Picks a void, makes its move, and brings every rate that this changes up to date.
     #[inline(always)]
     pub fn hop(&mut self, kernel: &mut impl Kernel<Z>, words: Words, log: &mut Vec<Hop>) {

@@ -51,10 +51,10 @@ fn check_after_hops<const Z: usize, const ROOTS: usize>(
     )
     .unwrap();
     let selection = Selection::new(model.voids(), id.stream(Purpose::Selection));
-    let mut engine = RejectionFree::<Z, ROOTS>::new(model, initial, &selection);
+    let clock = |rate| Clock::new(ClockKind::Mean, id.stream(Purpose::Dynamics), rate);
+    let mut engine = RejectionFree::<Z, ROOTS>::new(model, initial, &selection, clock);
     engine.use_instructions(instructions);
-    let mut clock = Clock::new(ClockKind::Mean, id.stream(Purpose::Dynamics), 1.0);
-    engine.run(&mut clock, Time::NEVER, 3000, &mut Vec::new());
+    engine.advance(Time::NEVER, 3000, HopOrder::ByTime, &mut Vec::new());
 
     let (mut lattice, mut bonds) = (engine.lattice(), engine.bonds.clone());
     assert!(lattice.is_consistent());
@@ -62,7 +62,7 @@ fn check_after_hops<const Z: usize, const ROOTS: usize>(
         lattice: lattice.clone(),
         bonds: bonds.clone(),
     };
-    let fresh = RejectionFree::<Z, ROOTS>::new(model, initial, &engine.selection().unwrap());
+    let fresh = RejectionFree::<Z, ROOTS>::new(model, initial, &engine.selection(), clock);
     let essence = |void: &Void| Void {
         hint: 0,
         energy_change: if usize::from(void.direction) < Z {
@@ -85,7 +85,7 @@ fn check_after_hops<const Z: usize, const ROOTS: usize>(
     let quantiles = &engine.species.quantiles;
     let energy = total_energy(&lattice, &mut bonds, quantiles);
     assert_eq!(engine.energy(), energy);
-    let rate_of_one = engine.event_rate() / (engine.state.tree.total() * GRAIN) as f64;
+    let rate_of_one = engine.state.event_rate() / (engine.state.tree.total() * GRAIN) as f64;
     let surveys = engine
         .backend
         .run(&mut engine.bonds, &engine.species, SurveyAll(&engine.state));

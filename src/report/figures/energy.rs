@@ -20,7 +20,7 @@ pub(super) fn equilibrium_energy(
     energies: &[Point],
     bond_means: &[Point],
 ) -> f64 {
-    let model = at.spec().model;
+    let model = at.recipe().spec.model;
     let (Some(energy), Some(bond_mean)) = (energies.last(), bond_means.last()) else {
         return f64::NAN;
     };

@@ -42,7 +42,7 @@ pub(super) fn figures(data: &Data) -> Vec<Figure> {
 fn msd(data: &Data) -> Figure {
     let parts = |at: &Place| {
         let msd = at.curve("msd", "t");
-        let rate = 2.0 * at.spec().model.shape.dimension() as f64 * at.value("diffusion");
+        let rate = 2.0 * at.recipe().model.shape.dimension() as f64 * at.value("diffusion");
         // Carried back to where the MSD is well above it, or the line would be hidden.
         let late = msd.iter().filter(|point| rate * point.x > 0.1);
         let asymptote = late

@@ -49,7 +49,7 @@ pub(crate) fn replica(
     options: &Options,
     folder: &Path,
 ) -> anyhow::Result<Written> {
-    let painter = painter(replica.spec().model.shape, options)?;
+    let painter = painter(replica.recipe().model.shape, options)?;
     let Some(Found { head, fallback, .. }) = replica.inspect(&mut 0)? else {
         return Ok(Vec::new());
     };
@@ -185,11 +185,11 @@ fn snapshot(files: &ReplicaFiles, painter: &Painter) -> anyhow::Result<Drawn> {
     fallback.inspect(|fallback| log::warn!("{fallback}"));
     let (state, shape) = (value.replica.view(), painter.shape());
     // The start follows from the seed, but the end of an equilibration only from running it again.
-    let (last, description) = if files.spec().equilibrate == 0.0 && state.time() > 0.0 {
+    let (last, description) = if files.recipe().equilibrate == 0.0 && state.time() > 0.0 {
         let positions: Vec<i32> = state.positions().flatten().copied().collect();
         let time = state.time();
         drop(value);
-        let origins = positions_in_box(&Replica::new(files.spec().clone())?);
+        let origins = positions_in_box(&Replica::from_recipe(files.recipe().clone())?);
         let msd = mean_squared_displacement(shape, &positions, &origins);
         (
             painter.paint(&positions, &origins),

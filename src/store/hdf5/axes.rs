@@ -6,7 +6,7 @@ use std::f64::consts::TAU;
 use crate::analysis::Record;
 use crate::analysis::variables::{Axis, START};
 use crate::measure::{RAMP_BINS, Shells, bond_bin_edges, grid};
-use crate::replica::Spec;
+use crate::replica::Recipe;
 
 /// A named axis with its values.
 #[derive(Debug, Clone)]
@@ -84,35 +84,35 @@ impl Coordinate {
 
 /// The coordinates within a state point, made when first asked for.
 pub(super) struct Axes<'a> {
-    spec: &'a Spec,
+    recipe: Recipe,
     points: &'a [Vec<Record>],
     made: BTreeMap<Axis, Coordinate>,
 }
 
 impl<'a> Axes<'a> {
-    pub fn new(spec: &'a Spec, points: &'a [Vec<Record>]) -> Self {
+    pub fn new(recipe: Recipe, points: &'a [Vec<Record>]) -> Self {
         Self {
-            spec,
+            recipe,
             points,
             made: BTreeMap::new(),
         }
     }
 
     pub fn of(&mut self, axes: &[Axis]) -> Vec<Coordinate> {
-        let (spec, points) = (self.spec, self.points);
+        let (recipe, points) = (&self.recipe, self.points);
         let mut get = |axis| {
             self.made
                 .entry(axis)
-                .or_insert_with(|| make(axis, spec, points))
+                .or_insert_with(|| make(axis, recipe, points))
                 .clone()
         };
         axes.iter().map(|&axis| get(axis)).collect()
     }
 }
 
-fn make(axis: Axis, spec: &Spec, points: &[Vec<Record>]) -> Coordinate {
+fn make(axis: Axis, recipe: &Recipe, points: &[Vec<Record>]) -> Coordinate {
     let moments = points.iter().flatten().map(|record| &record.moments);
-    let (shape, observables) = (spec.model.shape, &spec.observables);
+    let (shape, observables) = (recipe.model.shape, &recipe.observables);
     match axis {
         Axis::Q => {
             let values = observables
@@ -169,7 +169,7 @@ fn make(axis: Axis, spec: &Spec, points: &[Vec<Record>]) -> Coordinate {
             Coordinate::new("displacement", "length of the displacement", radii)
         }
         Axis::BondEnergy => {
-            let edges = bond_bin_edges(&spec.model);
+            let edges = bond_bin_edges(&recipe.model);
             let centres = edges.windows(2).map(|pair| f64::midpoint(pair[0], pair[1]));
             Coordinate::new("bond_energy", "bond energy", centres.collect())
         }
@@ -182,7 +182,7 @@ fn make(axis: Axis, spec: &Spec, points: &[Vec<Record>]) -> Coordinate {
             "stage",
             "stage of the protocol",
             1,
-            spec.protocol.stages.len(),
+            recipe.protocol.stages.len(),
         ),
         Axis::RampBin => Coordinate::numbered(
             "ramp_bin",

@@ -9,7 +9,7 @@ use hdf5::types::VarLenUnicode;
 use hdf5::{Dataset, DatasetBuilderEmpty, File, Group, H5Type, Location, Result};
 
 use super::shim;
-use crate::replica::Spec;
+use crate::replica::Recipe;
 
 /// Chunks are at most this large, so that they fit HDF5's default cache.
 const CHUNK_ELEMENTS: usize = 1 << 16;
@@ -115,12 +115,12 @@ fn compressed(builder: DatasetBuilderEmpty) -> DatasetBuilderEmpty {
 }
 
 /// Attributes that say which replica a file belongs to.
-pub(super) fn identify(place: &Location, spec: &Spec) -> Result<()> {
-    set_list(place, "size", spec.model.shape.sides())?;
-    set_scalar(place, "temperature", spec.model.temperature)?;
-    set_scalar(place, "void_fraction", spec.model.void_fraction)?;
-    set_scalar(place, "seed", spec.seed)?;
-    set_scalar(place, "replica", spec.index)
+pub(super) fn identify(place: &Location, recipe: &Recipe) -> Result<()> {
+    set_list(place, "size", recipe.model.shape.sides())?;
+    set_scalar(place, "temperature", recipe.model.temperature)?;
+    set_scalar(place, "void_fraction", recipe.model.void_fraction)?;
+    set_scalar(place, "seed", recipe.seed)?;
+    set_scalar(place, "replica", recipe.index)
 }
 
 /// A dataset that holds `values` in row-major order, and says what they mean.

@@ -6,7 +6,7 @@ use hdf5::{Group, Result};
 
 use super::file::{self, Format};
 use crate::model::{BondStore, Bonds, Lattice, Quantiles, Stream, hashed};
-use crate::replica::{Replica, Spec};
+use crate::replica::{Recipe, Replica};
 
 const FORMAT: Format = Format {
     name: "dplm state",
@@ -16,9 +16,10 @@ const FORMAT: Format = Format {
 /// Writes `replica`, of the run with the run file `settings`, to `path`.
 pub(crate) fn write_state(path: &Path, settings: &str, replica: Replica) -> anyhow::Result<()> {
     file::write(path, |file| {
-        let (spec, view, progress) = (replica.spec().clone(), replica.view(), replica.progress());
+        let (recipe, view, progress) =
+            (replica.recipe().clone(), replica.view(), replica.progress());
         FORMAT.stamp(file)?;
-        file::identify(file, &spec)?;
+        file::identify(file, &recipe)?;
         file::set_text(file, "settings", settings)?;
         file::set_scalar(file, "time", progress.time)?;
         file::set_scalar(file, "hops", progress.hops)?;
@@ -34,30 +35,31 @@ pub(crate) fn write_state(path: &Path, settings: &str, replica: Replica) -> anyh
             &positions,
         )?;
 
-        let engine = replica.save_engine();
-        let rng = file.create_group("rng")?;
-        let (generators, used) = engine.generators();
+        let engine = replica.engine();
+        if let Some((generators, used)) = engine.generators() {
+            let rng = file.create_group("rng")?;
 
-        let long_name =
-            "states of the xoshiro256++ generators at the start of this batch of events";
-        file::put(
-            &rng,
-            "dynamics",
-            long_name,
-            &[generators.len(), 4],
-            generators.as_flattened(),
-        )?;
-        file::put(
-            &rng,
-            "events_used",
-            "events of this batch that have happened",
-            &[1],
-            &[used as u64],
-        )?;
-        let (lattice, mut bonds) = (engine.lattice, engine.bonds.into_owned());
+            let long_name =
+                "states of the xoshiro256++ generators at the start of this batch of events";
+            file::put(
+                &rng,
+                "dynamics",
+                long_name,
+                &[generators.len(), 4],
+                generators.as_flattened(),
+            )?;
+            file::put(
+                &rng,
+                "events_used",
+                "events of this batch that have happened",
+                &[1],
+                &[used as u64],
+            )?;
+        }
+        let (lattice, mut bonds) = (engine.lattice(), engine.bonds().clone());
         // Tables are large, and the file is about to hold them once more.
         drop(replica);
-        write_lattice(file, &spec, &lattice, &mut bonds)?;
+        write_lattice(file, &recipe, &lattice, &mut bonds)?;
         Ok(write_bonds(&file.create_group("bonds")?, &lattice, &bonds)?)
     })
 }
@@ -78,7 +80,12 @@ fn by_site(lattice: &Lattice, inner: &[usize]) -> Vec<usize> {
     sides.chain(inner.iter().copied()).collect()
 }
 
-fn write_lattice(group: &Group, spec: &Spec, lattice: &Lattice, bonds: &mut Bonds) -> Result<()> {
+fn write_lattice(
+    group: &Group,
+    recipe: &Recipe,
+    lattice: &Lattice,
+    bonds: &mut Bonds,
+) -> Result<()> {
     let occupant = |&label: &u32| {
         if label < lattice.particles {
             label as i32
@@ -97,7 +104,7 @@ fn write_lattice(group: &Group, spec: &Spec, lattice: &Lattice, bonds: &mut Bond
     )?;
 
     let (quantiles, axes) = (
-        Quantiles::new(&spec.model.bond_distribution()),
+        Quantiles::new(&recipe.model.bond_distribution()),
         lattice.shape.dimension(),
     );
     let mut energies = vec![f64::NAN; occupants.len() * axes];

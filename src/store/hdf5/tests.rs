@@ -23,8 +23,8 @@ fn fixture(name: &str) -> PathBuf {
 }
 
 fn finished(settings: &Settings, index: u32) -> (Replica, Vec<Frame>) {
-    let spec = settings.spec(settings.temperatures[0], settings.void_fractions[0], index);
-    let mut replica = Replica::new(spec).unwrap();
+    let recipe = settings.recipe(settings.temperatures[0], settings.void_fractions[0], index);
+    let mut replica = Replica::from_recipe(recipe).unwrap();
     while replica.advance(settings.length).unwrap() == Step::Running {}
     let frames = replica.take_frames();
     (replica, frames)
@@ -35,7 +35,7 @@ fn write_run(run_file: &str, path: &Path) {
     let record = |index| {
         let (replica, _) = finished(&settings, index);
         Record::new(
-            replica.spec(),
+            replica.recipe(),
             settings.length,
             Some((replica.progress(), replica.moments())),
         )
@@ -51,7 +51,7 @@ fn write_run(run_file: &str, path: &Path) {
 fn write_frames(run_file: &str, path: &Path) -> Vec<Frame> {
     let (replica, frames) = finished(&Settings::from_toml(run_file).unwrap(), 0);
     let stream = frames.iter().cloned().map(Ok::<_, Infallible>);
-    write_trajectory(path, replica.spec(), frames.len() as u64, stream).unwrap();
+    write_trajectory(path, replica.recipe(), frames.len() as u64, stream).unwrap();
     frames
 }
 

@@ -11,7 +11,7 @@ use ndarray::{aview2, s};
 use super::file::{self, Format};
 use crate::measure::{Frame, TrailBond};
 use crate::model::Shape;
-use crate::replica::Spec;
+use crate::replica::Recipe;
 use crate::store::{Error, ReplicaFiles, RunDir};
 
 const FORMAT: Format = Format {
@@ -26,7 +26,7 @@ const TRAILS: &str = "trails";
 
 /// Makes a replica's H5MD file hold the frames of its checkpoint, if it does not already.
 pub(crate) fn refresh_trajectory(run: &RunDir, replica: &ReplicaFiles) -> anyhow::Result<()> {
-    if replica.spec().observables.trajectory.is_none() {
+    if replica.recipe().observables.trajectory.is_none() {
         return Ok(());
     }
     let Some(found) = replica.inspect(&mut 0)? else {
@@ -40,19 +40,19 @@ pub(crate) fn refresh_trajectory(run: &RunDir, replica: &ReplicaFiles) -> anyhow
     if let Some(folder) = path.parent() {
         fs::create_dir_all(folder).map_err(Error::writing(folder))?;
     }
-    write_trajectory(&path, replica.spec(), count, replica.frames(&found.head))
+    write_trajectory(&path, replica.recipe(), count, replica.frames(&found.head))
 }
 
 /// Writes the `count` frames of one replica to `path`, holding one at a time uncompressed.
 pub(super) fn write_trajectory<E: Into<anyhow::Error>>(
     path: &Path,
-    spec: &Spec,
+    recipe: &Recipe,
     count: u64,
     frames: impl IntoIterator<Item = Result<Frame, E>>,
 ) -> anyhow::Result<()> {
-    let (count, model) = (count as usize, &spec.model);
+    let (count, model) = (count as usize, &recipe.model);
     file::write(path, |file| {
-        write_header(file, spec)?;
+        write_header(file, recipe)?;
         let particles = Series::create(file, PARTICLES, count, model.particles())?;
         let voids = Series::create(file, VOIDS, count, model.voids())?;
         let trail = file.create_group(TRAILS)?;
@@ -100,7 +100,7 @@ pub(super) fn write_trajectory<E: Into<anyhow::Error>>(
     })
 }
 
-fn write_header(file: &File, spec: &Spec) -> anyhow::Result<()> {
+fn write_header(file: &File, recipe: &Recipe) -> anyhow::Result<()> {
     let h5md = file.create_group("h5md")?;
     file::set_list(&h5md, "version", &[1, 1])?;
     set_fixed(&*h5md.create_group("author")?, "name", "unknown")?;
@@ -109,7 +109,7 @@ fn write_header(file: &File, spec: &Spec) -> anyhow::Result<()> {
     set_fixed(&creator, "version", env!("CARGO_PKG_VERSION"))?;
     let parameters = file.create_group(PARAMETERS)?;
     FORMAT.stamp(&parameters)?;
-    Ok(file::identify(&parameters, spec)?)
+    Ok(file::identify(&parameters, recipe)?)
 }
 
 /// H5MD asks for strings of fixed length in its own attributes.

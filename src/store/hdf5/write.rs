@@ -11,7 +11,7 @@ use super::axes::{self, Axes, Block, Coordinate};
 use super::{Note, RESULTS_FORMAT, Results, file, labelled, replicas};
 use crate::analysis::variables::{self, ALPHA, DIFFUSION, Kind, Variable};
 use crate::analysis::{Analysis, Estimate, Record, Value, void_exponent};
-use crate::replica::Spec;
+use crate::replica::Recipe;
 use crate::settings::Settings;
 
 /// Analyses a run and writes its results to `path`. `points` holds the replicas of each state
@@ -62,7 +62,7 @@ pub(crate) fn analyse(settings: &Settings, points: &[Vec<Record>]) -> anyhow::Re
 /// A run's state points with their replicas, and the axes that they share.
 pub(super) struct Layout<'a> {
     settings: &'a Settings,
-    pub specs: Vec<Spec>,
+    pub recipes: Vec<Recipe>,
     pub points: &'a [Vec<Record>],
     /// Temperature and void fraction.
     pub grid: [Coordinate; 2],
@@ -71,10 +71,10 @@ pub(super) struct Layout<'a> {
 
 impl<'a> Layout<'a> {
     fn new(settings: &'a Settings, points: &'a [Vec<Record>]) -> anyhow::Result<Self> {
-        let spec = |(temperature, fraction)| settings.spec(temperature, fraction, 0);
-        let specs: Vec<Spec> = settings.state_points().map(spec).collect();
+        let recipe = |(temperature, fraction)| settings.recipe(temperature, fraction, 0);
+        let recipes: Vec<Recipe> = settings.state_points().map(recipe).collect();
         ensure!(
-            specs.len() == points.len(),
+            recipes.len() == points.len(),
             "the replicas do not match the state points"
         );
         let (temperatures, fractions) = (&settings.temperatures, &settings.void_fractions);
@@ -82,10 +82,10 @@ impl<'a> Layout<'a> {
             Coordinate::new("temperature", "temperature", temperatures.clone()),
             Coordinate::new("void_fraction", "void fraction", fractions.clone()),
         ];
-        let axes = Axes::new(&settings.template, points);
+        let axes = Axes::new(settings.first_recipe(), points);
         Ok(Self {
             settings,
-            specs,
+            recipes,
             points,
             grid,
             axes,
@@ -93,7 +93,7 @@ impl<'a> Layout<'a> {
     }
 
     fn write_root(&mut self, root: &Group) -> hdf5::Result<()> {
-        let template = &self.settings.template;
+        let template = &self.settings.first_recipe();
         let is_complete = self
             .points
             .iter()
@@ -104,8 +104,8 @@ impl<'a> Layout<'a> {
         file::set_scalar(root, "seed", template.seed)?;
         file::set_scalar(root, "complete", u8::from(is_complete))?;
         file::set_list(root, "size", template.model.shape.sides())?;
-        let analyse = |(spec, records): (&Spec, &Vec<Record>)| Analysis::new(spec, records);
-        let analyses: Vec<_> = self.specs.iter().zip(self.points).map(analyse).collect();
+        let analyse = |(recipe, records): (&Recipe, &Vec<Record>)| Analysis::new(recipe, records);
+        let analyses: Vec<_> = self.recipes.iter().zip(self.points).map(analyse).collect();
         for variable in variables::ALL.iter().filter(|v| (v.applies)(template)) {
             let values: Vec<_> = analyses.iter().map(|all| all.values(variable)).collect();
             write_variable(
@@ -116,8 +116,8 @@ impl<'a> Layout<'a> {
                 &values,
             )?;
         }
-        let mut notes = notes_of(&self.specs, &analyses);
-        write_alpha(root, &self.grid, &self.specs, &analyses, &mut notes)?;
+        let mut notes = notes_of(&self.recipes, &analyses);
+        write_alpha(root, &self.grid, &self.recipes, &analyses, &mut notes)?;
         write_notes(&root.create_group("notes")?, &notes)
     }
 }
@@ -192,16 +192,16 @@ impl Dense<'_> {
 fn write_alpha(
     group: &Group,
     [temperatures, void_fractions]: &[Coordinate; 2],
-    specs: &[Spec],
+    recipes: &[Recipe],
     analyses: &[Analysis],
     notes: &mut Vec<Note>,
 ) -> hdf5::Result<()> {
-    let point = |(spec, analysis): (&Spec, &Analysis)| {
+    let point = |(recipe, analysis): (&Recipe, &Analysis)| {
         // Voids are whole, so a small lattice's real fraction can be far from the one asked for.
-        let fraction = f64::from(spec.model.voids()) / f64::from(spec.model.shape.sites());
+        let fraction = f64::from(recipe.model.voids()) / f64::from(recipe.model.shape.sites());
         (fraction, analysis.get(DIFFUSION, &[]))
     };
-    let points: Vec<_> = specs.iter().zip(analyses).map(point).collect();
+    let points: Vec<_> = recipes.iter().zip(analyses).map(point).collect();
     let mut values = Vec::new();
     for (&temperature, row) in temperatures
         .values
@@ -231,17 +231,17 @@ fn write_alpha(
     )
 }
 
-fn notes_of(specs: &[Spec], analyses: &[Analysis]) -> Vec<Note> {
+fn notes_of(recipes: &[Recipe], analyses: &[Analysis]) -> Vec<Note> {
     let mut notes = Vec::new();
-    for (spec, analysis) in specs.iter().zip(analyses) {
+    for (recipe, analysis) in recipes.iter().zip(analyses) {
         notes.extend(analysis.remarks.iter().map(|remark| {
             Note {
                 variable: remark.variable.into(),
-                temperature: spec.model.temperature,
-                void_fraction: spec.model.void_fraction,
+                temperature: recipe.model.temperature,
+                void_fraction: recipe.model.void_fraction,
                 q: remark
                     .wave
-                    .map_or(f64::NAN, |wave| TAU / spec.observables.wavelengths[wave]),
+                    .map_or(f64::NAN, |wave| TAU / recipe.observables.wavelengths[wave]),
                 reason: remark.reason.clone(),
             }
         }));

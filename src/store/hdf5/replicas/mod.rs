@@ -11,7 +11,7 @@ use super::write::Layout;
 use crate::analysis::variables::{Axis, Axis::*, START};
 use crate::analysis::{Record, own_diffusion, own_tau_alpha};
 use crate::measure::{EnergySample, LagMoments, Moments, WaveMoments};
-use crate::replica::Spec;
+use crate::replica::Recipe;
 
 /// A type of element, and what stands where a replica has no value.
 trait Element: H5Type + Copy {
@@ -38,7 +38,7 @@ pub(super) fn write<'a>(group: &'a Group, layout: Layout<'a>) -> Result<()> {
     let replicas = Coordinate::numbered("replica", "place of the replica in this file", 0, most);
     let [temperatures, void_fractions] = layout.grid.clone();
     let outer = [temperatures, void_fractions, replicas];
-    let spec = layout.specs[0].clone();
+    let recipe = layout.recipes[0].clone();
     let mut stack = Stack {
         group,
         outer,
@@ -47,8 +47,8 @@ pub(super) fn write<'a>(group: &'a Group, layout: Layout<'a>) -> Result<()> {
     stack.totals()?;
     stack.lags()?;
     stack.history()?;
-    stack.optional(&spec)?;
-    stack.protocol(&spec)
+    stack.optional(&recipe)?;
+    stack.protocol(&recipe)
 }
 
 impl Stack<'_> {
@@ -57,19 +57,24 @@ impl Stack<'_> {
         &mut self,
         (name, long_name): (&str, &str),
         inner: &[Axis],
-        fill: impl Fn(&Spec, &Record, &mut Block<T>),
+        fill: impl Fn(&Recipe, &Record, &mut Block<T>),
     ) -> Result<()> {
         let inner = self.layout.axes.of(inner);
         let axes = [&self.outer[..], &inner].concat();
         let dataset = labelled::create::<T>(self.group, name, long_name, &axes)?;
         let shape = &dataset.shape()[2..];
         let fractions = self.outer[1].values.len();
-        for (point, (spec, records)) in self.layout.specs.iter().zip(self.layout.points).enumerate()
+        for (point, (recipe, records)) in self
+            .layout
+            .recipes
+            .iter()
+            .zip(self.layout.points)
+            .enumerate()
         {
             let mut dense = vec![T::ABSENT; axes::size(&axes[2..])];
             for (values, record) in dense.chunks_mut(axes::size(&inner)).zip(records) {
                 fill(
-                    spec,
+                    recipe,
                     record,
                     &mut Block {
                         axes: &inner,
@@ -152,16 +157,16 @@ impl Stack<'_> {
         self.array(
             ("diffusion", "the replica's own diffusion coefficient"),
             &[],
-            |spec, record, block| {
-                block.set(&[], own_diffusion(spec, record));
+            |recipe, record, block| {
+                block.set(&[], own_diffusion(recipe, record));
             },
         )?;
         self.array(
             ("tau_alpha", "the replica's own relaxation time"),
             &[Q],
-            |spec, record, block| {
-                for wave in 0..spec.observables.wavelengths.len() {
-                    block.set(&[wave as i32], own_tau_alpha(spec, record, wave));
+            |recipe, record, block| {
+                for wave in 0..recipe.observables.wavelengths.len() {
+                    block.set(&[wave as i32], own_tau_alpha(recipe, record, wave));
                 }
             },
         )

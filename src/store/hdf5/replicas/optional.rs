@@ -6,7 +6,7 @@ use super::Stack;
 use crate::analysis::Record;
 use crate::analysis::variables::{self as when, Axis, Axis::*, START};
 use crate::measure::{FourPointMoments, LagMoments};
-use crate::replica::Spec;
+use crate::replica::Recipe;
 
 impl Stack<'_> {
     fn four_point(
@@ -26,8 +26,8 @@ impl Stack<'_> {
         })
     }
 
-    pub(super) fn optional(&mut self, spec: &Spec) -> Result<()> {
-        if when::with_four_point(spec) {
+    pub(super) fn optional(&mut self, recipe: &Recipe) -> Result<()> {
+        if when::with_four_point(recipe) {
             self.four_point(
                 ("g4_sum", "sum of G4 over origins, without its uniform mode"),
                 Distance,
@@ -47,7 +47,7 @@ impl Stack<'_> {
                 },
             )?;
         }
-        if when::with_overlap(spec) {
+        if when::with_overlap(recipe) {
             self.by_lag(("overlap_sum", "sum of the overlap over origins"), |sums| {
                 sums.overlap
             })?;
@@ -56,7 +56,7 @@ impl Stack<'_> {
                 |sums| sums.persistence,
             )?;
         }
-        if when::with_non_gaussian(spec) {
+        if when::with_non_gaussian(recipe) {
             self.by_lag(
                 (
                     "quartic_sum",
@@ -65,7 +65,7 @@ impl Stack<'_> {
                 |sums| sums.quartic,
             )?;
         }
-        if when::with_van_hove(spec) {
+        if when::with_van_hove(recipe) {
             self.array(
                 (
                     "van_hove_sum",
@@ -81,7 +81,7 @@ impl Stack<'_> {
                 },
             )?;
         }
-        if when::with_waiting_times(spec) {
+        if when::with_waiting_times(recipe) {
             self.array(
                 ("msd_two_time", "MSD from the waiting time on"),
                 &[WaitingTime, Lag],
@@ -105,8 +105,8 @@ impl Stack<'_> {
         Ok(())
     }
 
-    pub(super) fn protocol(&mut self, spec: &Spec) -> Result<()> {
-        if !when::with_protocol(spec) {
+    pub(super) fn protocol(&mut self, recipe: &Recipe) -> Result<()> {
+        if !when::with_protocol(recipe) {
             return Ok(());
         }
         self.array(
@@ -135,7 +135,7 @@ impl Stack<'_> {
                 }
             },
         )?;
-        if !when::with_ramp(spec) {
+        if !when::with_ramp(recipe) {
             return Ok(());
         }
         self.array(

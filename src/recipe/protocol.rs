@@ -2,8 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::measure::RAMP_BINS;
 use crate::model::{InvalidSetting, Model, require};
+
+/// A ramp's energy is averaged over this many equal intervals of temperature.
+pub const RAMP_BINS: usize = 50;
 
 /// One stage. It first jumps to `temperature`, then holds or ramps until it has lasted `time`
 /// or the energy has reached `until_energy`, whichever comes first. With neither, it is only a jump.
@@ -60,7 +62,7 @@ impl Protocol {
     }
 
     /// The number of steps of a ramp: the same whole number in each of its bins.
-    pub(super) fn ramp_steps(&self, from: f64, to: f64) -> u64 {
+    pub(crate) fn ramp_steps(&self, from: f64, to: f64) -> u64 {
         ((to - from).abs() / self.ramp_step / RAMP_BINS as f64)
             .ceil()
             .max(1.0) as u64

@@ -1,10 +1,10 @@
-//! Specs that can be simulated, but perhaps should not be.
+//! Recipes that can be simulated, but perhaps should not be.
 
-use super::{Spec, Stage};
-use crate::kmc::EngineKind;
+use super::{Recipe, Stage};
+use crate::kmc::Algorithm;
 use crate::model::{Disorder, Equilibrium, Init, Model};
 
-impl Spec {
+impl Recipe {
     /// Reasons to doubt the results of a replica that can be simulated.
     pub fn warnings(&self) -> Vec<String> {
         let Model {
@@ -64,7 +64,7 @@ impl Spec {
             * shape.directions() as f64
             * rate.rate(-self.model.largest_energy_change(), temperature);
         let tries_per_hop = tries / self.model.estimated_hop_rate(temperature);
-        (self.engine == EngineKind::Elementary && tries_per_hop > 1e4).then(|| {
+        (self.algorithm() == Algorithm::Elementary && tries_per_hop > 1e4).then(|| {
             format!("at T = {temperature} the elementary engine needs about {tries_per_hop:.0e} tries for each hop; the rejection-free one samples the same dynamics")
         })
     }

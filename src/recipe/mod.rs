@@ -1,0 +1,96 @@
+//! Everything that shapes one replica's trajectory and measurements.
+
+mod check;
+mod length;
+mod observables;
+mod options;
+mod protocol;
+mod spec;
+mod warnings;
+
+use std::ops::{Deref, DerefMut};
+
+use serde::{Deserialize, Serialize};
+
+use crate::kmc::Algorithm;
+use crate::model::{Geometry, StreamId};
+pub use length::Length;
+pub use observables::{FrameGrid, Observables};
+pub(crate) use options::Options;
+pub use protocol::{Protocol, RAMP_BINS, Stage};
+pub use spec::Spec;
+
+/// All the settings of one replica: a [`Spec`], whose fields it shows as its own, and the options
+/// that its methods set. Equal recipes give equal bits. The default is the paper's model.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Recipe {
+    pub(crate) spec: Spec,
+    #[serde(with = "options::by_name")]
+    pub(crate) options: Options,
+}
+
+impl From<Spec> for Recipe {
+    fn from(spec: Spec) -> Self {
+        Self {
+            spec,
+            options: Options::default(),
+        }
+    }
+}
+
+impl Deref for Recipe {
+    type Target = Spec;
+
+    fn deref(&self) -> &Spec {
+        &self.spec
+    }
+}
+
+impl DerefMut for Recipe {
+    fn deref_mut(&mut self) -> &mut Spec {
+        &mut self.spec
+    }
+}
+
+impl Recipe {
+    /// This recipe with another algorithm, in place of [`Spec::engine`].
+    #[must_use]
+    pub fn with_algorithm(mut self, algorithm: Algorithm) -> Self {
+        self.options.set_algorithm(&mut self.spec, algorithm);
+        self
+    }
+
+    /// The algorithm that is asked for.
+    pub fn algorithm(&self) -> Algorithm {
+        self.options.algorithm(&self.spec)
+    }
+
+    pub(crate) fn geometry(&self) -> Geometry {
+        Geometry::of(&self.model)
+    }
+
+    /// Names the replica's random numbers. Replicas with the same name are not independent.
+    pub fn stream_id(&self) -> u128 {
+        self.streams().0
+    }
+
+    pub(crate) fn streams(&self) -> StreamId {
+        StreamId::new(
+            self.seed,
+            self.model.temperature,
+            self.model.void_fraction,
+            self.index,
+        )
+    }
+
+    /// The expected time between hops at the highest temperature of the run. Time grids start there.
+    pub(crate) fn hop_time(&self) -> f64 {
+        let initial = self.model.temperature;
+        let hottest = self
+            .protocol
+            .temperatures(initial)
+            .iter()
+            .fold(initial, |hottest, &(from, to)| hottest.max(from).max(to));
+        1.0 / self.model.estimated_hop_rate(hottest)
+    }
+}
