@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Time;
-use super::draws::{BATCH, Draws, Generators, LANES, Words};
+use super::draws::{BATCH, Draws, EventDraws, Generators, LANES};
 use crate::model::Stream;
 use crate::stored::{Section, SectionError, SectionId, Source};
 
@@ -20,10 +20,10 @@ pub enum ClockKind {
     Mean,
 }
 
-/// The clock as it is saved. Within a batch of events, times are plain offsets from `base`,
+/// Where the clock stands. Within a batch of events, times are plain offsets from `base`,
 /// which keeps them both cheap and precise.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Reading {
+#[derive(Clone, Debug)]
+struct ClockState {
     kind: ClockKind,
     base: Time,
     /// The present: the last event, or the time that the engine was last advanced to.
@@ -34,10 +34,28 @@ struct Reading {
     used: usize,
 }
 
-/// Times the events, and hands each its random words.
+/// The section `clock`. Its encoding goes by position, so this type never changes.
+#[derive(Serialize, Deserialize)]
+struct ClockV1 {
+    kind: ClockKindV1,
+    base: [f64; 2],
+    now: [f64; 2],
+    next: f64,
+    used: usize,
+    /// As they were at the start of the batch.
+    generators: [[u64; 32]; 4],
+}
+
+#[derive(Serialize, Deserialize)]
+enum ClockKindV1 {
+    Exponential,
+    Mean,
+}
+
+/// Times the events, and hands each its random numbers.
 #[derive(Clone, Debug)]
 pub(super) struct Clock {
-    reading: Reading,
+    state: ClockState,
     draws: Box<Draws>,
 }
 
@@ -46,7 +64,7 @@ impl Clock {
     pub fn new(kind: ClockKind, stream: Stream, rate: f64) -> Self {
         let draws = Draws::new(Generators::new(stream), kind);
         Self {
-            reading: Reading {
+            state: ClockState {
                 kind,
                 base: Time::ZERO,
                 now: Time::ZERO,
@@ -58,59 +76,80 @@ impl Clock {
     }
 
     pub fn section(&self) -> Section<'_> {
-        Section::new(SECTION, (&self.reading, &self.draws.before))
+        let stored = ClockV1 {
+            kind: match self.state.kind {
+                ClockKind::Exponential => ClockKindV1::Exponential,
+                ClockKind::Mean => ClockKindV1::Mean,
+            },
+            base: self.state.base.terms(),
+            now: self.state.now.terms(),
+            next: self.state.next,
+            used: self.state.used,
+            generators: self.draws.before.0,
+        };
+        Section::new(SECTION, stored)
     }
 
     pub fn restore(source: &dyn Source) -> Result<Self, SectionError> {
-        let (reading, generators): (Reading, Generators) = source.read(&SECTION)?;
-        let is_sound = reading.used <= BATCH
-            && reading.base.is_finite()
-            && reading.now.is_finite()
-            && reading.next >= 0.0;
+        let stored: ClockV1 = source.read(&SECTION)?;
+        let state = ClockState {
+            kind: match stored.kind {
+                ClockKindV1::Exponential => ClockKind::Exponential,
+                ClockKindV1::Mean => ClockKind::Mean,
+            },
+            base: Time::from_terms(stored.base),
+            now: Time::from_terms(stored.now),
+            next: stored.next,
+            used: stored.used,
+        };
+        let is_sound = state.used <= BATCH
+            && state.base.is_finite()
+            && state.now.is_finite()
+            && state.next >= 0.0;
         let clock = is_sound.then(|| Self {
-            draws: Draws::new(generators, reading.kind),
-            reading,
+            draws: Draws::new(Generators(stored.generators), state.kind),
+            state,
         });
         clock.ok_or(SectionError::Inconsistent("clock"))
     }
 
     /// The generators at the start of the present batch of events, and the events since.
     pub fn generators(&self) -> ([[u64; 4]; LANES], usize) {
-        (self.draws.before.states(), self.reading.used)
+        (self.draws.before.states(), self.state.used)
     }
 
     pub fn now(&self) -> Time {
-        self.reading.now
+        self.state.now
     }
 
     /// Runs `event` each time one is due up to `until`, at most `most` ≥ 1 times, and returns whether
-    /// `until` was reached. The event gets its random words, and returns the mean wait for the next.
+    /// `until` was reached. The event gets its random numbers, and returns the mean wait for the next.
     #[inline(always)]
     pub fn run(
         &mut self,
         until: Time,
         mut most: usize,
-        mut event: impl FnMut(Words) -> f64,
+        mut event: impl FnMut(EventDraws) -> f64,
     ) -> bool {
-        let (reading, draws) = (&mut self.reading, &mut *self.draws);
+        let (state, draws) = (&mut self.state, &mut *self.draws);
         loop {
-            if reading.used == BATCH {
-                (reading.base, reading.next, reading.used) = (reading.base + reading.next, 0.0, 0);
-                draws.renew(reading.kind);
+            if state.used == BATCH {
+                (state.base, state.next, state.used) = (state.base + state.next, 0.0, 0);
+                draws.renew(state.kind);
             }
-            let horizon = until - reading.base;
-            let end = BATCH.min(reading.used.saturating_add(most));
-            let (mut last, mut next, mut used) = (0.0, reading.next, reading.used);
+            let horizon = until - state.base;
+            let end = BATCH.min(state.used.saturating_add(most));
+            let (mut last, mut next, mut used) = (0.0, state.next, state.used);
             while used < end && next <= horizon {
                 last = next;
                 next += event(draws.choice(used)) * draws.waits[used];
                 used += 1;
             }
-            most -= used - reading.used;
-            (reading.next, reading.used) = (next, used);
+            most -= used - state.used;
+            (state.next, state.used) = (next, used);
             let reached = used < end;
             if reached || most == 0 {
-                reading.now = if reached { until } else { reading.base + last };
+                state.now = if reached { until } else { state.base + last };
                 return reached;
             }
         }
@@ -119,9 +158,9 @@ impl Clock {
     /// Stretches the rest of the pending wait when the total rate changes between events.
     /// What is left of an exponential wait is exponential, so this is exact.
     pub fn stretch_pending_wait(&mut self, old_rate: f64, new_rate: f64) {
-        let Reading {
+        let ClockState {
             base, now, next, ..
-        } = &mut self.reading;
+        } = &mut self.state;
         *next = ((*base + *next) - *now).max(0.0) * old_rate / new_rate;
         *base = *now;
     }
@@ -131,16 +170,49 @@ impl Clock {
 mod tests {
     use super::*;
     use crate::model::{Purpose, StreamId};
+    use crate::stored::Encoded;
 
     fn stream() -> Stream {
         StreamId(7).stream(Purpose::Dynamics)
     }
 
     #[test]
+    fn the_bytes_of_the_section_are_pinned() {
+        for (tag, kind) in [(0, ClockKind::Exponential), (1, ClockKind::Mean)] {
+            let generators = Generators(std::array::from_fn(|row| {
+                std::array::from_fn(|lane| (row * LANES + lane) as u64)
+            }));
+            let clock = Clock {
+                state: ClockState {
+                    kind,
+                    base: Time::from(1.0) + 1e-20,
+                    now: Time::from(2.0) + 2e-20,
+                    next: 3.0,
+                    used: 9,
+                },
+                draws: Draws::new(generators, kind),
+            };
+            let mut expected = vec![tag];
+            expected.extend(
+                [1.0, 1e-20, 2.0, 2e-20, 3.0]
+                    .map(f64::to_le_bytes)
+                    .as_flattened(),
+            );
+            expected.extend([9].into_iter().chain(0..128));
+            let restored = Clock::restore(&Encoded::of([clock.section()]).unwrap()).unwrap();
+            for clock in [clock, restored] {
+                let mut bytes = Vec::new();
+                clock.section().write(&mut bytes).unwrap();
+                assert_eq!(bytes, expected);
+            }
+        }
+    }
+
+    #[test]
     fn single_steps_still_count_after_1e20_of_them() {
         let mut clock = Clock::new(ClockKind::Mean, stream(), 1.0);
         let late = Time::from(1e20);
-        (clock.reading.base, clock.reading.now) = (late, late);
+        (clock.state.base, clock.state.now) = (late, late);
         for step in 0..1000 {
             let mut events = 0;
             let reached = clock.run(late + (f64::from(step) + 1.5), 10, |_| {

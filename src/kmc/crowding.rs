@@ -1,22 +1,23 @@
 //! The sites that a void's rates depend on.
 //!
-//! A void's *crowding* is a mask with a bit for each other void within two steps of it.
+//! A site's *surroundings* are the sites within two steps of it. They are numbered, so a mask with
+//! one bit for each says where a void's *nearby voids* are.
 
 use crate::model::Direction;
 
 /// The difference between two sites' coordinates.
-pub(super) type Offset = [i32; 3];
+pub(super) type Displacement = [i32; 3];
 
 /// On the square lattice: the void's row, its column, and the corners.
 #[rustfmt::skip]
-const SQUARE: [[Offset; 4]; 3] = [
+const SQUARE: [[Displacement; 4]; 3] = [
     [[2, 0, 0], [1, 0, 0], [-1, 0, 0], [-2, 0, 0]],
     [[0, 2, 0], [0, 1, 0], [0, -1, 0], [0, -2, 0]],
     [[1, 1, 0], [-1, 1, 0], [1, -1, 0], [-1, -1, 0]],
 ];
 
 /// On the cubic lattice: the neighbours by direction, then their partners in the first three slots.
-const CUBIC: [Offset; 24] = {
+const CUBIC: [Displacement; 24] = {
     let mut offsets = [[0; 3]; 24];
     let mut bit = 0;
     while bit < 24 {
@@ -39,7 +40,7 @@ pub(super) const fn broken_direction(slot: usize, mover: usize) -> Direction {
 }
 
 /// The partner in that bond.
-const fn left_behind(slot: usize, mover: usize) -> Offset {
+const fn left_behind(slot: usize, mover: usize) -> Displacement {
     let (first, second) = (
         Direction(mover as u8).vector(),
         broken_direction(slot, mover).vector(),
@@ -67,7 +68,7 @@ pub(super) const fn bits_left_behind(slot: usize) -> [usize; 6] {
 }
 
 /// The sites within two steps, in the order of their bits.
-pub(super) const fn surroundings<const Z: usize>() -> &'static [Offset] {
+pub(super) const fn surroundings<const Z: usize>() -> &'static [Displacement] {
     match Z {
         4 => SQUARE.as_flattened(),
         _ => &CUBIC,
@@ -78,7 +79,7 @@ pub(super) const fn surroundings<const Z: usize>() -> &'static [Offset] {
 pub(super) fn behind<const Z: usize>() -> [u32; Z] {
     std::array::from_fn(|direction| {
         let step = Direction(direction as u8).vector();
-        let distance = |offset: &Offset| {
+        let distance = |offset: &Displacement| {
             (0..3)
                 .map(|axis| (offset[axis] - step[axis]).abs())
                 .sum::<i32>()

@@ -2,8 +2,6 @@
 
 use std::array::from_fn;
 
-use serde::{Deserialize, Serialize};
-
 use super::ClockKind;
 use crate::model::Stream;
 
@@ -11,29 +9,29 @@ use crate::model::Stream;
 pub(super) const BATCH: usize = 128;
 pub(super) const LANES: usize = 32;
 
-/// Four words for each event of a batch.
+/// Four random numbers for each event of a batch.
 type Rows = [[u64; LANES]; 4 * BATCH / LANES];
 
-/// xoshiro256++ generators that take turns. Each word of their states lies side by side, so
-/// that one vector instruction steps several. As saved, they stand at the start of a batch.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Generators([[u64; LANES]; 4]);
+/// xoshiro256++ generators that take turns. The state of each is four integers, stored
+/// as one row for each integer, so that one vector instruction steps several generators.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Generators(pub [[u64; LANES]; 4]);
 
 impl Generators {
     pub fn new(mut stream: Stream) -> Self {
         let states: [[u64; 4]; LANES] = from_fn(|_| stream.split_off().state());
-        Self(from_fn(|word| from_fn(|lane| states[lane][word])))
+        Self(from_fn(|part| from_fn(|lane| states[lane][part])))
     }
 
-    /// The four words of each generator.
+    /// The state of each generator.
     pub fn states(&self) -> [[u64; 4]; LANES] {
-        from_fn(|lane| from_fn(|word| self.0[word][lane]))
+        from_fn(|lane| from_fn(|part| self.0[part][lane]))
     }
 
     #[inline(always)]
     fn fill(&mut self, rows: &mut Rows) {
         for lane in 0..LANES {
-            let [mut a, mut b, mut c, mut d] = from_fn(|word| self.0[word][lane]);
+            let [mut a, mut b, mut c, mut d] = from_fn(|part| self.0[part][lane]);
             for row in rows.iter_mut() {
                 row[lane] = a.wrapping_add(d).rotate_left(23).wrapping_add(a);
                 let shifted = b << 17;
@@ -51,19 +49,20 @@ impl Generators {
     }
 }
 
-/// The words with which an event makes its choices.
+/// The random numbers with which an event makes its choices.
 #[derive(Clone, Copy)]
-pub(super) struct Words {
+pub(super) struct EventDraws {
     pub own: [u64; 3],
-    /// The first word of the next event, unless the batch ends here. It serves only for guesses.
+    /// The first number of the next event, unless the batch ends here. It is used only to guess
+    /// which memory that event will need.
     pub next: u64,
 }
 
 /// What a batch of events needs.
 #[derive(Clone, Debug)]
 pub(super) struct Draws {
-    /// Three runs of words for the events' choices, and one for their waits.
-    words: Rows,
+    /// [`BATCH`] numbers for each of an event's three choices, and as many for the waits.
+    numbers: Rows,
     /// The wait after each event, with a mean of 1.
     pub waits: [f64; BATCH],
     /// The generators before and after this batch.
@@ -74,7 +73,7 @@ pub(super) struct Draws {
 impl Draws {
     pub fn new(generators: Generators, kind: ClockKind) -> Box<Self> {
         let mut draws = Box::new(Self {
-            words: [[0; LANES]; _],
+            numbers: [[0; LANES]; _],
             waits: [1.0; BATCH],
             before: generators,
             after: generators,
@@ -84,23 +83,27 @@ impl Draws {
     }
 
     #[inline(always)]
-    pub fn choice(&self, event: usize) -> Words {
-        let words = self.words.as_flattened();
-        Words {
-            own: [words[event], words[BATCH + event], words[2 * BATCH + event]],
-            next: words[event + 1],
+    pub fn choice(&self, event: usize) -> EventDraws {
+        let numbers = self.numbers.as_flattened();
+        EventDraws {
+            own: [
+                numbers[event],
+                numbers[BATCH + event],
+                numbers[2 * BATCH + event],
+            ],
+            next: numbers[event + 1],
         }
     }
 
-    /// Draws the next batch. Both clocks use up the same words, so they make the same choices.
+    /// Draws the next batch. Both clocks use up the same numbers, so they make the same choices.
     #[inline(always)]
     pub fn renew(&mut self, kind: ClockKind) {
         self.before = self.after;
-        self.after.fill(&mut self.words);
+        self.after.fill(&mut self.numbers);
         if kind == ClockKind::Exponential {
             self.waits
                 .iter_mut()
-                .zip(&self.words.as_flattened()[3 * BATCH..])
+                .zip(&self.numbers.as_flattened()[3 * BATCH..])
                 .for_each(|(wait, &bits)| *wait = exponential(bits));
         }
     }

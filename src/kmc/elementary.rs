@@ -65,8 +65,7 @@ impl State {
     /// The energy of `particle`'s bonds if it were on `site` and had left any other site.
     fn energy_at(&mut self, particle: u32, site: u32) -> i64 {
         let mut energy = 0;
-        for direction in self.lattice.shape.each_direction() {
-            let neighbour = self.lattice.shape.neighbour(site, direction);
+        for (direction, neighbour) in self.lattice.geometry().neighbours(site) {
             let partner = self.lattice.label(neighbour);
             if partner < self.lattice.particles && partner != particle {
                 let word =
@@ -86,7 +85,10 @@ impl State {
             Direction((tried % shape.directions()) as u8),
         );
         let to = self.void_sites[void];
-        let from = shape.neighbour(to, direction.opposite());
+        let from = self
+            .lattice
+            .geometry()
+            .neighbour(to, direction.opposite())?;
         let particle = self.lattice.label(from);
         if particle >= self.lattice.mobile {
             return None;
@@ -113,8 +115,8 @@ impl State {
 impl Dynamics for Elementary {
     fn advance(&mut self, until: Time, most: usize, _: HopOrder, log: &mut Vec<Hop>) -> bool {
         let (highest_rate, mean_wait) = (self.state.highest_rate(), 1.0 / self.state.event_rate());
-        self.clock.run(until, most, |words| {
-            log.extend(self.state.try_hop(words.own, highest_rate));
+        self.clock.run(until, most, |draws| {
+            log.extend(self.state.try_hop(draws.own, highest_rate));
             mean_wait
         })
     }
@@ -135,16 +137,11 @@ impl Dynamics for Elementary {
     }
 
     fn void_pairs(&self) -> u64 {
-        let Lattice {
-            shape, particles, ..
-        } = self.state.lattice;
-        let neighbours = self.state.void_sites.iter().flat_map(|&site| {
-            shape
-                .each_direction()
-                .map(move |direction| shape.neighbour(site, direction))
-        });
-        neighbours
-            .filter(|&site| self.state.lattice.label(site) >= particles)
+        let lattice = &self.state.lattice;
+        let voids = self.state.void_sites.iter();
+        voids
+            .flat_map(|&site| lattice.geometry().neighbours(site))
+            .filter(|&(_, site)| lattice.label(site) >= lattice.particles)
             .count() as u64
             / 2
     }

@@ -1,13 +1,13 @@
 //! Where each site lies in memory, and how the sites around it are found.
 //!
 //! Sites are stored in tiles of sixteen *cells*, 4×4 or 4×2×2, so that a void's surroundings fill
-//! few cache lines. The ways from a cell to its surroundings are tabulated for each kind of tile,
+//! few cache lines. The offsets from a cell to its surroundings are tabulated for each kind of tile,
 //! so reaching across a face of the box needs no special case.
 
 use std::array::from_fn;
 
-use super::crowding::{Offset, surroundings};
-use crate::model::{Direction, Shape};
+use super::crowding::{Displacement, surroundings};
+use crate::model::{Direction, Geometry, Shape};
 
 /// The cells of a tile.
 pub(super) const TILE: usize = 16;
@@ -15,7 +15,7 @@ pub(super) const TILE: usize = 16;
 /// What to add to a cell, to reach those near it.
 #[derive(Clone, Copy, Default)]
 #[repr(C, align(128))]
-struct Ways {
+struct Offsets {
     /// By direction, and then zeros.
     steps: [i32; 8],
     /// In the order of [`surroundings`].
@@ -24,7 +24,7 @@ struct Ways {
 
 /// `Z` is the number of directions.
 pub(super) struct Layout<const Z: usize> {
-    pub shape: Shape,
+    pub geometry: Geometry,
     /// For each axis, what each coordinate adds to the cell.
     terms: [Vec<u32>; 3],
     /// For each tile, its kind and its first site.
@@ -32,8 +32,8 @@ pub(super) struct Layout<const Z: usize> {
     first_sites: Vec<u32>,
     /// For each cell of a tile, what it adds to the first site.
     site_offsets: [u32; TILE],
-    /// By kind, and by cell within the tile. They are zero for cells that overhang the box.
-    ways: Vec<[Ways; TILE]>,
+    /// By kind, and by cell within the tile. They are zero from and to all that is outside the box.
+    offsets: Vec<[Offsets; TILE]>,
 }
 
 /// For each axis, what each coordinate within a tile adds to the cell. Each run of four cells is a
@@ -59,7 +59,8 @@ fn points([x, y, z]: [u32; 3]) -> impl Iterator<Item = [u32; 3]> {
 }
 
 impl<const Z: usize> Layout<Z> {
-    pub fn new(shape: Shape) -> Self {
+    pub fn new(geometry: Geometry) -> Self {
+        let shape = geometry.shape();
         let tile = tile(Z / 2);
         let sides: [u32; 3] = from_fn(|axis| shape.sides().get(axis).copied().unwrap_or(1));
         let widths = tile.map(|terms| terms.len() as u32);
@@ -79,18 +80,18 @@ impl<const Z: usize> Layout<Z> {
                 .sum::<u32>() as usize
         };
         let mut layout = Self {
-            shape,
+            geometry,
             terms,
             kinds: Vec::new(),
             first_sites: Vec::new(),
             site_offsets: [0; TILE],
-            ways: Vec::new(),
+            offsets: Vec::new(),
         };
         for point in points(widths) {
             layout.site_offsets[position_in_tile(point)] = site(point);
         }
         // Along an axis, only the first tile and the last two can be within two steps of a face.
-        // All others have the same ways as the second.
+        // All others have the same offsets as the second.
         let mut models = Vec::new();
         for index in points(counts) {
             let model: [u32; 3] = from_fn(|axis| {
@@ -106,12 +107,13 @@ impl<const Z: usize> Layout<Z> {
                 .position(|&known| known == model)
                 .unwrap_or(models.len());
             if kind == models.len() {
-                let mut ways = [Ways::default(); TILE];
+                let mut offsets = [Offsets::default(); TILE];
                 for point in points(from_fn(|axis| widths[axis].min(sides[axis] - corner[axis]))) {
-                    ways[position_in_tile(point)] = layout.ways_from(site(corner) + site(point));
+                    offsets[position_in_tile(point)] =
+                        layout.offsets_from(site(corner) + site(point));
                 }
                 models.push(model);
-                layout.ways.push(ways);
+                layout.offsets.push(offsets);
             }
             layout.kinds.push(kind as u8);
             layout.first_sites.push(site(corner));
@@ -119,21 +121,22 @@ impl<const Z: usize> Layout<Z> {
         layout
     }
 
-    fn ways_from(&self, site: u32) -> Ways {
-        let way = |offset: Offset| {
-            let position = from_fn(|axis| self.shape.coordinates(site)[axis] as i32 + offset[axis]);
-            self.cell_of(self.shape.site_at(position))
-                .wrapping_sub(self.cell_of(site)) as i32
+    fn offsets_from(&self, site: u32) -> Offsets {
+        let cell_offset = |displacement: Displacement| {
+            let other = self.geometry.displaced(site, displacement).unwrap_or(site);
+            self.cell_of(other).wrapping_sub(self.cell_of(site)) as i32
         };
-        Ways {
+        Offsets {
             steps: from_fn(|direction| {
                 if direction < Z {
-                    way(Direction(direction as u8).vector())
+                    cell_offset(Direction(direction as u8).vector())
                 } else {
                     0
                 }
             }),
-            surroundings: from_fn(|bit| surroundings::<Z>().get(bit).copied().map_or(0, way)),
+            surroundings: from_fn(|bit| {
+                surroundings::<Z>().get(bit).copied().map_or(0, cell_offset)
+            }),
         }
     }
 
@@ -143,7 +146,10 @@ impl<const Z: usize> Layout<Z> {
     }
 
     pub fn cell_of(&self, site: u32) -> u32 {
-        let terms = self.terms.iter().zip(self.shape.coordinates(site));
+        let terms = self
+            .terms
+            .iter()
+            .zip(self.geometry.shape().coordinates(site));
         terms.map(|(terms, x)| terms[x as usize]).sum()
     }
 
@@ -154,7 +160,7 @@ impl<const Z: usize> Layout<Z> {
 
     /// A value for each site in their order, given its cell.
     pub fn by_site<T>(&self, mut value: impl FnMut(u32) -> T) -> Vec<T> {
-        let mut values = Vec::with_capacity(self.shape.sites() as usize);
+        let mut values = Vec::with_capacity(self.geometry.shape().sites() as usize);
         let [x, y, z] = &self.terms;
         for row in z.iter().flat_map(|z| y.iter().map(move |y| y + z)) {
             values.extend(x.iter().map(|x| value(row + x)));
@@ -174,17 +180,17 @@ impl<const Z: usize> Layout<Z> {
         let kind = self.kinds[cell as usize / TILE];
         Around {
             cell,
-            ways: &self.ways[usize::from(kind)][cell as usize % TILE],
+            offsets: &self.offsets[usize::from(kind)][cell as usize % TILE],
             layout: self,
         }
     }
 }
 
-/// A cell and the ways to those near it, all of which are cells of the layout.
+/// A cell and the offsets of those near it, all of which are cells of the layout.
 #[derive(Clone, Copy)]
 pub(super) struct Around<'a, const Z: usize> {
     cell: u32,
-    ways: &'a Ways,
+    offsets: &'a Offsets,
     layout: &'a Layout<Z>,
 }
 
@@ -199,26 +205,27 @@ impl<'a, const Z: usize> Around<'a, Z> {
         self.layout
     }
 
-    /// The way to a neighbour. A direction of Z leads nowhere.
+    /// The offset of a neighbour. A direction of Z gives zero.
     #[inline(always)]
-    pub fn way_towards(&self, direction: Direction) -> i32 {
-        self.ways.steps[direction.index() % 8]
+    pub fn offset_towards(&self, direction: Direction) -> i32 {
+        self.offsets.steps[direction.index() % 8]
     }
 
-    /// The way to one of the [`surroundings`].
+    /// The offset of one of the [`surroundings`].
     #[inline(always)]
-    pub fn way_to(&self, bit: usize) -> i32 {
-        self.ways.surroundings[bit]
+    pub fn offset_to(&self, bit: usize) -> i32 {
+        self.offsets.surroundings[bit]
     }
 
     #[inline(always)]
     pub fn neighbour(&self, direction: Direction) -> u32 {
-        self.cell.wrapping_add_signed(self.way_towards(direction))
+        self.cell
+            .wrapping_add_signed(self.offset_towards(direction))
     }
 
     #[inline(always)]
     pub fn surrounding(&self, bit: usize) -> u32 {
-        self.cell.wrapping_add_signed(self.way_to(bit))
+        self.cell.wrapping_add_signed(self.offset_to(bit))
     }
 }
 
@@ -226,10 +233,10 @@ impl<'a, const Z: usize> Around<'a, Z> {
 mod tests {
     use super::*;
 
-    /// The vector kernel follows the ways without a bounds check, so this tries them all.
+    /// The vector kernel follows the offsets without a bounds check, so this tries them all.
     fn check<const Z: usize>(sides: &[u32]) {
         let shape = Shape::new(sides).unwrap();
-        let layout = Layout::<Z>::new(shape);
+        let layout = Layout::<Z>::new(Geometry::new(shape, 1));
         assert_eq!(layout.cells(), cells(shape));
         let mut is_site = vec![false; layout.cells()];
         for (site, cell) in (0..).zip(layout.by_site(|cell| cell)) {
@@ -251,16 +258,21 @@ mod tests {
             }
         }
         for overhang in (0..layout.cells()).filter(|&cell| !is_site[cell]) {
-            let Ways {
+            let Offsets {
                 steps,
                 surroundings,
-            } = layout.around(overhang as u32).ways;
-            assert!(steps.iter().chain(surroundings).all(|&way| way == 0));
+            } = layout.around(overhang as u32).offsets;
+            assert!(
+                steps
+                    .iter()
+                    .chain(surroundings)
+                    .all(|&cell_offset| cell_offset == 0)
+            );
         }
     }
 
     #[test]
-    fn every_way_wraps_as_the_box_does() {
+    fn every_offset_wraps_as_the_box_does() {
         for [x, y, _] in points([22, 22, 1]) {
             check::<4>(&[4 + x, 4 + y]);
         }

@@ -31,6 +31,15 @@ impl Time {
         self.high.is_finite() && self.low.is_finite()
     }
 
+    /// The two terms of the sum, the larger first.
+    pub(super) fn terms(self) -> [f64; 2] {
+        [self.high, self.low]
+    }
+
+    pub(super) fn from_terms([high, low]: [f64; 2]) -> Self {
+        Self { high, low }
+    }
+
     /// Knuth's error-free sum.
     fn exact_sum(a: f64, b: f64) -> Self {
         let high = a + b;

@@ -1,10 +1,11 @@
 //! The rate tree: integer weights under sixteen-way nodes of running sums. Integer sums cannot
 //! drift, so the tree always equals a fresh one, and a weight of zero is never picked.
 //!
-//! The items are dealt into *groups*. Each group holds a random word, by which it nominates one
-//! item, in proportion to the weights as they are now. A pick takes a group's nominee, and replaces
-//! its word. A word has no effect before that, so every pick is exact. Yet the item is known about
-//! as many picks ahead as there are groups, in time to fetch its memory.
+//! The items are divided into *groups*. Each group holds a random number, its *draw*, with which it
+//! chooses one item as its *candidate*, in proportion to the present weights. A pick chooses a group,
+//! takes its candidate, and replaces its draw. A draw has no effect before that, so every pick is
+//! exact. Yet the item is known about as many picks ahead as there are groups, in time to fetch its
+//! memory.
 
 use std::array::{from_fn, from_mut, from_ref};
 use std::hint::cold_path;
@@ -14,11 +15,11 @@ use crate::model::below;
 
 pub(super) const WIDTH: usize = 16;
 
-/// The tree counts in whole grains, so that a node of 32-bit sums fills one cache line. That
-/// loses nothing: weights are rounded up, and a point in the excess chooses no hop.
-pub(super) const GRAIN: u64 = 1 << 24;
+/// The tree holds *coarse weights*: weights in units of this, rounded up, so that a node of 32-bit
+/// sums fills one cache line. That is exact, since an event that falls in the excess is no hop.
+pub(super) const COARSE_UNIT: u64 = 1 << 24;
 
-/// For each child, the grains of the children after it.
+/// For each child, the coarse weight of the children after it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[repr(align(64))]
 pub(super) struct Node(pub [u32; WIDTH]);
@@ -26,25 +27,25 @@ pub(super) struct Node(pub [u32; WIDTH]);
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 struct Group {
     top: Node,
-    word: u64,
-    grains: u32,
-    /// Meaningless while the group has no grains.
-    nominee: u32,
+    draw: u64,
+    coarse_weight: u32,
+    /// Meaningless while the group has no weight.
+    candidate: u32,
 }
 
 /// A tree with one root holds this many items, and needs no nodes under its groups' tops.
 pub(super) const FEW_ITEMS: usize = WIDTH * WIDTH;
 
-/// The roots stand side by side, as one node over 16·`ROOTS` groups. Within a group the nodes form
+/// The roots together act as one node over 16·`ROOTS` groups. Within a group the nodes form
 /// a heap: child `c` of node `n` is `16n + 1 + c`, and the items follow the last level of nodes.
 pub(super) struct Tree<const ROOTS: usize> {
     roots: [Node; ROOTS],
     groups: [[Group; WIDTH]; ROOTS],
-    /// The nodes from 1 on, each for all groups. Places in the heap count from there.
+    /// Entry n holds node n + 1 of every group. A *place* is an index in the heap, less 1.
     lower: Vec<[[Node; WIDTH]; ROOTS]>,
     first_item: usize,
     total: u64,
-    /// A bit for each group whose nominee is out of date.
+    /// A bit for each group whose candidate is out of date.
     stale: u64,
     /// The group that the next pick will probably take.
     guess: usize,
@@ -53,15 +54,15 @@ pub(super) struct Tree<const ROOTS: usize> {
 impl<const ROOTS: usize> Tree<ROOTS> {
     const GROUPS: usize = ROOTS * WIDTH;
 
-    /// A tree of `items` weights of zero, with the first word of each group.
-    pub fn new(items: usize, words: &[u64]) -> Self {
+    /// A tree of `items` weights of zero, with the first draw of each group.
+    pub fn new(items: usize, draws: &[u64]) -> Self {
         assert!(ROOTS > 1 || items <= FEW_ITEMS);
         let (group_items, mut last_level, mut first_item) = (items.div_ceil(Self::GROUPS), 0, 1);
         while (first_item - last_level) * WIDTH < group_items {
             (last_level, first_item) = (first_item, first_item * WIDTH + 1);
         }
         let group = |number: usize| Group {
-            word: words[number],
+            draw: draws[number],
             ..Group::default()
         };
         Self {
@@ -75,11 +76,11 @@ impl<const ROOTS: usize> Tree<ROOTS> {
         }
     }
 
-    pub fn words(&self) -> Vec<u64> {
+    pub fn draws(&self) -> Vec<u64> {
         self.groups
             .as_flattened()
             .iter()
-            .map(|group| group.word)
+            .map(|group| group.draw)
             .collect()
     }
 
@@ -95,47 +96,47 @@ impl<const ROOTS: usize> Tree<ROOTS> {
             .collect()
     }
 
-    /// The sum of all grains.
+    /// The sum of all coarse weights.
     #[inline(always)]
     pub fn total(&self) -> u64 {
         self.total
     }
 
-    /// Picks an item by `word`, and gives its group the `fresh` one. The total must lie between 1
+    /// Picks an item by `draw`, and gives its group the `fresh` one. The total must lie between 1
     /// and 2³¹, and an [`Self::add`] for that item must follow.
     ///
-    /// `next` is probably the word of the next pick, whose group is guessed now. A processor
+    /// `next` is probably the draw of the next pick, whose group is guessed now. A processor
     /// that only has to confirm the guess can start on that hop before it has finished this one.
     #[inline(always)]
-    pub fn pick(&mut self, sums: impl Sums, word: u64, fresh: u64, next: u64) -> u32 {
-        let grain = below(word, self.total) as u32;
+    pub fn pick(&mut self, sums: impl Sums, draw: u64, fresh: u64, next: u64) -> u32 {
+        let point = below(draw, self.total) as u32;
         let mut number = self.guess % Self::GROUPS;
         let start = self.roots[number / WIDTH].0[number % WIDTH];
-        if grain.wrapping_sub(start) >= self.groups.as_flattened()[number].grains {
+        if point.wrapping_sub(start) >= self.groups.as_flattened()[number].coarse_weight {
             cold_path();
-            number = sums.count_above(&self.roots, grain) % Self::GROUPS;
+            number = sums.count_above(&self.roots, point) % Self::GROUPS;
         }
         self.guess = sums.count_above(&self.roots, below(next, self.total) as u32);
         if ROOTS > 1 && self.stale & (1 << number) != 0 {
-            self.nominate(sums, number);
+            self.renew_candidate(sums, number);
         }
         let group = &mut self.groups.as_flattened_mut()[number];
-        group.word = fresh;
-        group.nominee
+        group.draw = fresh;
+        group.candidate
     }
 
-    /// Adds `change`, modulo 2⁶⁴, to the grains of `item`. A tree with one root nominates at once,
-    /// and returns the new nominee of that item's group.
+    /// Adds `change`, modulo 2⁶⁴, to the coarse weight of `item`. A tree with one root renews the
+    /// candidate of that item's group at once, and returns it.
     #[inline(always)]
     pub fn add(&mut self, sums: impl Sums, item: u32, change: u64) -> Option<u32> {
         self.total = self.total.wrapping_add(change);
         let (number, rank) = (item as usize % Self::GROUPS, item as usize / Self::GROUPS);
         let (group, change) = (&mut self.groups.as_flattened_mut()[number], change as u32);
-        group.grains = group.grains.wrapping_add(change);
+        group.coarse_weight = group.coarse_weight.wrapping_add(change);
         sums.add_before(&mut self.roots, number, change);
         if ROOTS == 1 {
             sums.add_before(from_mut(&mut group.top), rank % WIDTH, change);
-            return Some(self.nominate(sums, number));
+            return Some(self.renew_candidate(sums, number));
         }
         let mut place = self.first_item + rank;
         while place >= WIDTH {
@@ -149,45 +150,46 @@ impl<const ROOTS: usize> Tree<ROOTS> {
         None
     }
 
-    /// Once a few nominees are out of date, renews them and shows each to `visit`. Searches that
+    /// Once a few candidates are out of date, renews them and shows each to `visit`. Searches that
     /// follow one another overlap in the processor. Calling this changes no pick.
     #[inline(always)]
-    pub fn renominate(&mut self, sums: impl Sums, mut visit: impl FnMut(u32)) {
-        let mut nominees = [0; 4];
-        while ROOTS > 1 && self.stale.count_ones() as usize >= nominees.len() {
-            for nominee in &mut nominees {
-                *nominee = self.nominate(sums, self.stale.trailing_zeros() as usize % Self::GROUPS);
+    pub fn renew_stale_candidates(&mut self, sums: impl Sums, mut visit: impl FnMut(u32)) {
+        let mut candidates = [0; 4];
+        while ROOTS > 1 && self.stale.count_ones() as usize >= candidates.len() {
+            for candidate in &mut candidates {
+                *candidate =
+                    self.renew_candidate(sums, self.stale.trailing_zeros() as usize % Self::GROUPS);
                 self.stale &= self.stale - 1;
             }
-            for nominee in nominees {
-                visit(nominee);
+            for candidate in candidates {
+                visit(candidate);
             }
         }
     }
 
     #[inline(always)]
-    fn nominate(&mut self, sums: impl Sums, number: usize) -> u32 {
+    fn renew_candidate(&mut self, sums: impl Sums, number: usize) -> u32 {
         let group = &mut self.groups.as_flattened_mut()[number];
-        let mut grain = below(group.word, group.grains.into()) as u32;
-        let mut place = group.top.descend(sums, &mut grain);
+        let mut point = below(group.draw, group.coarse_weight.into()) as u32;
+        let mut place = group.top.descend(sums, &mut point);
         if ROOTS > 1 {
             while let Some(nodes) = self.lower.get(place) {
                 place =
-                    (place + 1) * WIDTH + nodes.as_flattened()[number].descend(sums, &mut grain);
+                    (place + 1) * WIDTH + nodes.as_flattened()[number].descend(sums, &mut point);
             }
             place = place.wrapping_sub(self.first_item);
         }
-        group.nominee = (place.wrapping_mul(Self::GROUPS) | number) as u32;
-        group.nominee
+        group.candidate = (place.wrapping_mul(Self::GROUPS) | number) as u32;
+        group.candidate
     }
 }
 
 impl Node {
-    /// The child that holds `grain`, which then counts from that child's start.
+    /// The child that holds `point`, which then counts from that child's start.
     #[inline(always)]
-    fn descend(&self, sums: impl Sums, grain: &mut u32) -> usize {
-        let child = sums.count_above(from_ref(self), *grain) % WIDTH;
-        *grain = grain.wrapping_sub(self.0[child]);
+    fn descend(&self, sums: impl Sums, point: &mut u32) -> usize {
+        let child = sums.count_above(from_ref(self), *point) % WIDTH;
+        *point = point.wrapping_sub(self.0[child]);
         child
     }
 }
@@ -197,42 +199,45 @@ mod tests {
     use super::*;
     use crate::kmc::kernel::PortableSums;
 
-    /// The least word that chooses `grain` of so many.
-    fn word_for(grain: u64, grains: u64) -> u64 {
-        (u128::from(grain) << 64).div_ceil(grains.into()) as u64
+    /// The least draw that chooses `point` out of this total.
+    fn draw_for(point: u64, coarse_weight: u64) -> u64 {
+        (u128::from(point) << 64).div_ceil(coarse_weight.into()) as u64
     }
 
     fn check<const ROOTS: usize>(items: u32) {
-        let grains = |item: u32| u64::from((item + 1) % 3);
+        let coarse_weight = |item: u32| u64::from((item + 1) % 3);
         let mut tree = Tree::<ROOTS>::new(items as usize, &[0; 64]);
         for item in 0..items {
             tree.add(PortableSums, item, 5);
-            tree.add(PortableSums, item, grains(item).wrapping_sub(5));
+            tree.add(PortableSums, item, coarse_weight(item).wrapping_sub(5));
         }
-        // The picks go through each group's share of the roots, and its words through its grains.
+        // The picks go through each group's share of the roots, and its draws through its weight.
         let (mut picks, mut used) = (vec![0; items as usize], [0; 64]);
-        for grain in 0..tree.total() {
-            let group = PortableSums.count_above(&tree.roots, grain as u32);
+        for point in 0..tree.total() {
+            let group = PortableSums.count_above(&tree.roots, point as u32);
             used[group] += 1;
-            let fresh = word_for(used[group], tree.groups.as_flattened()[group].grains.into());
-            let wild_guess = grain.wrapping_mul(0x9e37_79b9_7f4a_7c15);
+            let fresh = draw_for(
+                used[group],
+                tree.groups.as_flattened()[group].coarse_weight.into(),
+            );
+            let wild_guess = point.wrapping_mul(0x9e37_79b9_7f4a_7c15);
             let item = tree.pick(
                 PortableSums,
-                word_for(grain, tree.total()),
+                draw_for(point, tree.total()),
                 fresh,
                 wild_guess,
             );
             tree.add(PortableSums, item, 0);
             picks[item as usize] += 1;
-            if grain % 7 == 0 {
-                tree.renominate(PortableSums, |_| {});
+            if point % 7 == 0 {
+                tree.renew_stale_candidates(PortableSums, |_| {});
             }
         }
-        assert!((0..items).map(grains).eq(picks), "{items} items");
+        assert!((0..items).map(coarse_weight).eq(picks), "{items} items");
     }
 
     #[test]
-    fn each_item_is_picked_once_for_each_of_its_grains() {
+    fn each_item_is_picked_once_for_each_unit_of_its_weight() {
         [1, 15, 16, 17, 256].into_iter().for_each(check::<1>);
         [1, 257, 1024, 1025, 16_384, 16_385, 270_000]
             .into_iter()

@@ -1,11 +1,9 @@
 //! Which particle or void is on which site.
 
-use serde::{Deserialize, Serialize};
-
-use super::{Bond, Shape};
+use super::{Bond, Geometry, Shape};
 
 /// A configuration. Every site has its own label: particles are 0..N, and voids follow.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Lattice {
     pub shape: Shape,
     pub labels: Vec<u32>,
@@ -32,6 +30,10 @@ impl Lattice {
         }
     }
 
+    pub fn geometry(&self) -> Geometry {
+        Geometry::new(self.shape, self.particles)
+    }
+
     pub fn label(&self, site: u32) -> u32 {
         self.labels[site as usize]
     }
@@ -47,7 +49,7 @@ impl Lattice {
 
     /// Each bond between two particles, with the particles on its lower and upper site.
     pub fn realised_bonds(&self) -> impl Iterator<Item = (Bond, u32, u32)> {
-        self.shape
+        self.geometry()
             .bonds()
             .map(|bond| (bond, self.label(bond.lower), self.label(bond.upper)))
             .filter(|&(_, k, l)| k < self.particles && l < self.particles)
@@ -57,9 +59,8 @@ impl Lattice {
     /// that is not jammed never becomes so.
     pub fn is_jammed(&self) -> bool {
         let can_enter = |site| {
-            self.shape
-                .each_direction()
-                .any(|direction| self.label(self.shape.neighbour(site, direction)) < self.mobile)
+            let mut neighbours = self.geometry().neighbours(site);
+            neighbours.any(|(_, neighbour)| self.label(neighbour) < self.mobile)
         };
         !(0..self.shape.sites()).any(|site| self.label(site) >= self.particles && can_enter(site))
     }

@@ -10,6 +10,7 @@ mod quantiles;
 mod rate;
 mod shape;
 mod start;
+mod stored;
 mod stream;
 
 use serde::{Deserialize, Serialize};
@@ -26,6 +27,7 @@ pub(crate) use shape::Bond;
 pub use shape::{Direction, Shape};
 pub use start::Init;
 pub(crate) use start::{Cancelled, InitialState};
+
 pub(crate) use stream::{Purpose, Stream, StreamId, below, uniform};
 
 /// A setting that no simulation can honour.
@@ -113,7 +115,7 @@ impl Model {
     /// Hops per unit time in equilibrium at `temperature`. Exact for activated rates and
     /// isolated voids; otherwise an estimate, good to a small factor.
     pub fn estimated_hop_rate(&self, temperature: f64) -> f64 {
-        let directions = self.shape.directions() as f64;
+        let directions = Geometry::of(self).coordination();
         let pairs = f64::from(self.voids()) * f64::from(self.particles()) * directions
             / f64::from(self.shape.sites() - 1);
         pairs * self.rate.rate(0.0, temperature) * self.mobility(temperature)

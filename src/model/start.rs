@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use serde::{Deserialize, Serialize};
 
 use super::{
-    BondStorage, BondStore, Bonds, Lattice, Model, Purpose, Quantiles, Shape, Stream, StreamId,
+    BondStorage, BondStore, Bonds, Geometry, Lattice, Model, Purpose, Quantiles, Stream, StreamId,
 };
 
 /// How a replica starts.
@@ -82,7 +82,7 @@ impl InitialState {
 
 /// Identical particles with one bond energy: in equilibrium, the model's occupation numbers.
 struct LatticeGas {
-    shape: Shape,
+    geometry: Geometry,
     occupied: Vec<bool>,
     /// All sites, the voids' first.
     sites: Vec<u32>,
@@ -105,7 +105,7 @@ impl LatticeGas {
             occupied[sites[void] as usize] = false;
         }
         Self {
-            shape: model.shape,
+            geometry: Geometry::of(model),
             occupied,
             sites,
             voids,
@@ -118,11 +118,11 @@ impl LatticeGas {
         if coupling == 0.0 {
             return Ok(());
         }
-        let directions = self.shape.directions();
+        let directions = self.geometry.shape().directions();
         let acceptance: Vec<f64> = (0..=2 * directions)
             .map(|i| libm::exp(-coupling * (i as f64 - directions as f64)))
             .collect();
-        let mut neighbours: Vec<u8> = (0..self.shape.sites())
+        let mut neighbours: Vec<u8> = (0..self.geometry.shape().sites())
             .map(|site| {
                 self.around(site)
                     .filter(|&other| self.occupied[other])
@@ -149,9 +149,7 @@ impl LatticeGas {
     }
 
     fn around(&self, site: u32) -> impl Iterator<Item = usize> + use<> {
-        let shape = self.shape;
-        shape
-            .each_direction()
-            .map(move |direction| shape.neighbour(site, direction) as usize)
+        let neighbours = self.geometry.neighbours(site);
+        neighbours.map(|(_, neighbour)| neighbour as usize)
     }
 }

@@ -1,9 +1,9 @@
-//! Random streams. They use the generator's raw words only, so stored trajectories do not
+//! Random streams. They use the generator's raw bits only, so stored trajectories do not
 //! depend on any library's distribution code.
 
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use serde::{Deserialize, Serialize};
+
 use xxhash_rust::xxh3::{xxh3_128, xxh3_128_with_seed};
 
 /// What a stream is used for. Each use has its own, so that none disturbs another.
@@ -54,7 +54,7 @@ pub(crate) fn below(bits: u64, count: u64) -> u64 {
 }
 
 /// A xoshiro256++ generator.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Stream(Xoshiro256PlusPlus);
 
 impl Stream {
@@ -63,13 +63,21 @@ impl Stream {
         self.0.next_u64()
     }
 
-    /// The generator's four words.
+    /// The four integers of the generator's state.
     pub fn state(&self) -> [u64; 4] {
         let bytes = self.0.state();
-        std::array::from_fn(|word| u64::from_le_bytes(bytes.as_chunks().0[word]))
+        std::array::from_fn(|part| u64::from_le_bytes(bytes.as_chunks().0[part]))
     }
 
-    pub fn word(&mut self) -> u32 {
+    /// The stream that has this [`Self::state`].
+    pub fn from_state(state: [u64; 4]) -> Self {
+        let bytes = state.map(u64::to_le_bytes);
+        Self(Xoshiro256PlusPlus::from_seed(std::array::from_fn(|byte| {
+            bytes[byte / 8][byte % 8]
+        })))
+    }
+
+    pub fn bits32(&mut self) -> u32 {
         (self.bits() >> 32) as u32
     }
 
@@ -83,7 +91,7 @@ impl Stream {
         below(self.bits(), count)
     }
 
-    /// A stream that starts where this one is, which then jumps 2¹²⁸ words ahead.
+    /// A stream that starts where this one is, which then jumps 2¹²⁸ numbers ahead.
     pub fn split_off(&mut self) -> Self {
         let behind = self.clone();
         self.0.jump();
@@ -103,7 +111,7 @@ mod tests {
 
     #[test]
     fn neighbouring_seeds_state_points_and_replicas_share_no_stream() {
-        let mut first_words = std::collections::HashSet::new();
+        let mut first_numbers = std::collections::HashSet::new();
         for (seed, replica) in (0..40).flat_map(|seed| (0..40).map(move |replica| (seed, replica)))
         {
             for (temperature, void_fraction) in [(0.25, 0.01), (0.01, 0.25), (0.25, 0.02)] {
@@ -114,7 +122,7 @@ mod tests {
                     Purpose::Dynamics,
                     Purpose::Selection,
                 ] {
-                    assert!(first_words.insert(id.stream(purpose).bits()));
+                    assert!(first_numbers.insert(id.stream(purpose).bits()));
                 }
             }
         }

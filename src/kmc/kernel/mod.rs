@@ -14,12 +14,12 @@ pub use instructions::InstructionSet;
 use portable::Portable;
 #[cfg(test)]
 pub(super) use portable::PortableSums;
-pub(super) use records::{Moves, Survey, Void};
+pub(super) use records::{Moves, Void, VoidRates};
 pub(super) use weight::WeightLaw;
 
 /// What a kernel needs to know besides the bonds.
 #[derive(Clone, Debug)]
-pub(super) struct Species {
+pub(super) struct KernelParams {
     /// Labels from here on are voids.
     pub particles: u32,
     /// Labels from here on never hop.
@@ -27,8 +27,10 @@ pub(super) struct Species {
     pub quantiles: Quantiles,
 }
 
-/// Searching and updating running sums. Kernels agree on a search only if the top bits are clear.
-/// They are, except while the total is out of scale, and all that is found then is found anew.
+/// Searching and updating running sums.
+///
+/// Vector comparisons are signed, so the kernels disagree on a sum whose top bit is set. That happens
+/// only while the total weight is out of range, and the rescaling then repeats every search.
 pub(super) trait Sums: Copy {
     /// How many of the rising `sums` are at most `target`.
     fn count_up_to<const N: usize>(self, sums: &[u64; N], target: u64) -> usize;
@@ -46,56 +48,57 @@ pub(super) trait Kernel<const Z: usize> {
 
     fn sums(&self) -> Self::Sums;
 
-    /// Begins to survey the void in the middle of `around`, given the label in each cell.
+    /// The first stage of [`Self::rates`]: the moves of the void in the middle of `around`, given
+    /// the label in each cell.
     fn moves(&mut self, labels: &[u32], around: Around<'_, Z>) -> Moves;
 
-    /// Completes the survey with the weights of `moves`, which must be from this kernel.
-    fn weigh(&self, law: &WeightLaw, moves: &Moves) -> Survey<Z>;
+    /// The second stage: the weights of `moves`, which must be from this kernel.
+    fn weigh(&self, law: &WeightLaw, moves: &Moves) -> VoidRates<Z>;
 
-    /// [`Self::moves`] and then [`Self::weigh`], or an earlier result that the [`Void::hint`]
-    /// helps to find.
-    fn survey(
+    /// [`Self::moves`] and then [`Self::weigh`], or the same result from a cache, where the
+    /// [`Void::hint`] helps to find it.
+    fn rates(
         &mut self,
         labels: &[u32],
         around: Around<'_, Z>,
         law: &WeightLaw,
         hint: u16,
-    ) -> &Survey<Z>;
+    ) -> &VoidRates<Z>;
 
-    /// Whether [`Self::survey`] looks for earlier results.
+    /// Whether [`Self::rates`] uses a cache.
     #[inline(always)]
-    fn remembers(&self) -> bool {
+    fn uses_cache(&self) -> bool {
         false
     }
 
-    /// Whether [`Self::anticipate`] does anything.
+    /// Whether [`Self::prefetch`] does anything.
     #[inline(always)]
-    fn anticipates(&self) -> bool {
+    fn prefetches(&self) -> bool {
         false
     }
 
-    /// Says that a void has a new move.
+    /// Says that a void has chosen a new move.
     #[inline(always)]
-    fn note_plan(&mut self, _voids: &[Void], _number: u32) {}
+    fn note_move(&mut self, _voids: &[Void], _number: u32) {}
 
-    /// Says that a void will probably make its move soon. There may be none of this number.
+    /// Fetches the memory of a void that will probably move soon. `number` may be out of range.
     #[inline(always)]
-    fn anticipate(&mut self, _layout: &Layout<Z>, _labels: &[u32], _voids: &[Void], _number: u32) {}
+    fn prefetch(&mut self, _layout: &Layout<Z>, _labels: &[u32], _voids: &[Void], _number: u32) {}
 }
 
 /// Work that is compiled once for each kernel. Implementations must be `#[inline(always)]`,
 /// down to the kernel's calls, to be compiled with the kernel's instructions.
-pub(super) trait Job<const Z: usize> {
+pub(super) trait KernelTask<const Z: usize> {
     type Output;
 
     fn run(self, kernel: impl Kernel<Z>) -> Self::Output;
 }
 
-/// A choice of kernel, with whatever it keeps between jobs.
+/// A choice of kernel, with whatever it keeps between tasks.
 pub(super) enum Backend<const Z: usize> {
     Portable,
     #[cfg(target_arch = "x86_64")]
-    Vector(Box<vector::Workshop<Z>>),
+    Vector(Box<vector::SimdState<Z>>),
 }
 
 impl<const Z: usize> Backend<Z> {
@@ -104,9 +107,9 @@ impl<const Z: usize> Backend<Z> {
     pub fn new(wanted: InstructionSet, bonds: &Bonds, layout: &Layout<Z>, voids: usize) -> Self {
         #[cfg(target_arch = "x86_64")]
         if let Bonds::Hashed(store) = bonds
-            && let Some(workshop) = vector::Workshop::new(wanted, store, layout, voids)
+            && let Some(state) = vector::SimdState::new(wanted, store, layout, voids)
         {
-            return Self::Vector(Box::new(workshop));
+            return Self::Vector(Box::new(state));
         }
         Self::Portable
     }
@@ -115,24 +118,29 @@ impl<const Z: usize> Backend<Z> {
         match self {
             Self::Portable => InstructionSet::Portable,
             #[cfg(target_arch = "x86_64")]
-            Self::Vector(workshop) => workshop.instructions(),
+            Self::Vector(state) => state.instructions(),
         }
     }
 
-    pub fn run<J: Job<Z>>(&mut self, bonds: &mut Bonds, species: &Species, job: J) -> J::Output {
+    pub fn run<J: KernelTask<Z>>(
+        &mut self,
+        bonds: &mut Bonds,
+        params: &KernelParams,
+        task: J,
+    ) -> J::Output {
         match self {
-            Self::Portable => job.run(Portable::new(bonds, species)),
+            Self::Portable => task.run(Portable::new(bonds, params)),
             #[cfg(target_arch = "x86_64")]
-            Self::Vector(workshop) => workshop.run(species, job),
+            Self::Vector(state) => state.run(params, task),
         }
     }
 
-    /// Lets a kernel judge its memo by the hops that it has made since the last call.
+    /// Counts the hops since the last call, from which a kernel decides whether its cache pays.
     #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
     pub fn review(&mut self, hops: usize) {
         #[cfg(target_arch = "x86_64")]
-        if let Self::Vector(workshop) = self {
-            workshop.review(hops);
+        if let Self::Vector(state) = self {
+            state.review(hops);
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::{Kernel, Moves, Species, Sums, Survey, WeightLaw};
+use super::{Kernel, KernelParams, Moves, Sums, VoidRates, WeightLaw};
 use crate::kmc::crowding::surroundings;
 use crate::kmc::layout::Around;
 use crate::kmc::tree::{Node, WIDTH};
@@ -10,16 +10,16 @@ use crate::model::{BondStore, Bonds, Direction};
 
 pub(super) struct Portable<'a, const Z: usize> {
     bonds: &'a mut Bonds,
-    species: &'a Species,
-    latest: Survey<Z>,
+    params: &'a KernelParams,
+    latest: VoidRates<Z>,
 }
 
 impl<'a, const Z: usize> Portable<'a, Z> {
-    pub fn new(bonds: &'a mut Bonds, species: &'a Species) -> Self {
+    pub fn new(bonds: &'a mut Bonds, params: &'a KernelParams) -> Self {
         Self {
             bonds,
-            species,
-            latest: Survey::NONE,
+            params,
+            latest: VoidRates::NONE,
         }
     }
 
@@ -36,12 +36,12 @@ impl<'a, const Z: usize> Portable<'a, Z> {
         let here = layout.site_of(around.cell());
         for direction in directions::<Z>().filter(|&direction| direction != skipped) {
             let partner = labels[around.neighbour(direction) as usize];
-            if partner < self.species.particles {
+            if partner < self.params.particles {
                 let there = layout.site_of(around.neighbour(direction));
-                let word = self
+                let draw = self
                     .bonds
                     .word_towards(direction, (here, particle), (there, partner));
-                energy += self.species.quantiles.energy(word);
+                energy += self.params.quantiles.energy(draw);
             }
         }
         energy
@@ -64,38 +64,38 @@ impl<const Z: usize> Kernel<Z> for Portable<'_, Z> {
         for direction in directions::<Z>() {
             let mover = labels[around.neighbour(direction) as usize];
             moves.movers[direction.index()] = mover;
-            if mover < self.species.mobile {
+            if mover < self.params.mobile {
                 let start = around.layout().around(around.neighbour(direction));
                 let change = self.energy_at(labels, around, mover, direction)
                     - self.energy_at(labels, start, mover, direction.opposite());
                 moves.energy_changes[direction.index()] = change as u32;
             }
         }
-        let is_void = |bit| labels[around.surrounding(bit) as usize] >= self.species.particles;
+        let is_void = |bit| labels[around.surrounding(bit) as usize] >= self.params.particles;
         let bits = (0..surroundings::<Z>().len()).rev().map(is_void);
-        moves.crowding = bits.fold(0, |mask, bit| (mask << 1) | u32::from(bit));
+        moves.nearby_voids = bits.fold(0, |mask, bit| (mask << 1) | u32::from(bit));
         moves
     }
 
-    fn weigh(&self, law: &WeightLaw, moves: &Moves) -> Survey<Z> {
+    fn weigh(&self, law: &WeightLaw, moves: &Moves) -> VoidRates<Z> {
         let changes = from_fn(|direction| moves.energy_changes[direction] as i32);
         let weight = |direction: usize| {
-            if moves.movers[direction] < self.species.mobile {
+            if moves.movers[direction] < self.params.mobile {
                 law.weight(changes[direction])
             } else {
                 0
             }
         };
-        Survey::new(from_fn(weight), changes, moves.crowding)
+        VoidRates::new(from_fn(weight), changes, moves.nearby_voids)
     }
 
-    fn survey(
+    fn rates(
         &mut self,
         labels: &[u32],
         around: Around<'_, Z>,
         law: &WeightLaw,
         _: u16,
-    ) -> &Survey<Z> {
+    ) -> &VoidRates<Z> {
         let moves = self.moves(labels, around);
         self.latest = self.weigh(law, &moves);
         &self.latest

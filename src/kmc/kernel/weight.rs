@@ -3,7 +3,7 @@
 //! The engine picks `scale` so that the weights of all hops add up to between 2⁴² and 2⁵⁵.
 //! Rounding then moves a hop's probability by less than 2⁻⁴², at any temperature.
 
-use crate::kmc::tree::GRAIN;
+use crate::kmc::tree::COARSE_UNIT;
 use crate::model::{Rate, RateLaw};
 
 /// Adding this rounds to a whole number, and leaves that number in the low bits.
@@ -27,34 +27,36 @@ pub(super) const EXP2: [f64; 6] = [
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::kmc) struct WeightLaw {
     pub(super) slope: f64,
-    /// 63 − scale, plus the rounder.
+    /// 63 − scale + [`ROUNDER`].
     pub(super) offset: f64,
     pub(super) lowest_change: i32,
-    /// The mean wait between events, times the total grains.
-    pub wait_times_grains: f64,
-    /// Tells this law from the 2³² that the engine had before it. The low half is zero.
-    pub(super) edition: u64,
+    /// The mean wait between events, times the total coarse weight.
+    pub wait_times_total: f64,
+    /// The high half counts the changes of law, so that cached weights of an earlier law do not
+    /// match. The low half is zero.
+    pub(super) generation: u64,
 }
 
 impl WeightLaw {
     /// `unit` is the energy of ΔE = 1.
     pub fn new(law: RateLaw, temperature: f64, unit: f64, scale: i32) -> Self {
         Self {
-            edition: 0,
+            generation: 0,
             slope: std::f64::consts::LOG2_E * law.steepness() * unit / temperature,
             offset: ROUNDER + 63.0 - f64::from(scale),
             lowest_change: match law.kind {
                 Rate::Activated => i32::MIN,
                 Rate::Metropolis => 0,
             },
-            wait_times_grains: libm::scalbn(1.0 / law.rate(0.0, temperature), scale) / GRAIN as f64,
+            wait_times_total: libm::scalbn(1.0 / law.rate(0.0, temperature), scale)
+                / COARSE_UNIT as f64,
         }
     }
 
     /// This law as the one that replaces `earlier`.
     pub fn succeeding(self, earlier: &Self) -> Self {
         Self {
-            edition: earlier.edition.wrapping_add(1 << 32),
+            generation: earlier.generation.wrapping_add(1 << 32),
             ..self
         }
     }
@@ -88,8 +90,9 @@ mod tests {
                     let rate = law.rate(f64::from(change) * unit, temperature);
                     let scale = 50 - (rate / law.rate(0.0, temperature)).log2() as i32;
                     let weights = WeightLaw::new(law, temperature, unit, scale);
-                    let implied =
-                        weights.weight(change) as f64 / GRAIN as f64 / weights.wait_times_grains;
+                    let implied = weights.weight(change) as f64
+                        / COARSE_UNIT as f64
+                        / weights.wait_times_total;
                     assert!(
                         (implied / rate - 1.0).abs() < 1e-7,
                         "{kind:?} {temperature} {change}"

@@ -1,23 +1,21 @@
 //! The rejection-free engine: its set-up, and what it tells the outside. The hop itself is in
-//! [`state`], and what follows from it in [`planner`].
+//! [`state`], and the update of the rates that it changes in [`update`].
 
-mod planner;
 mod selection;
 mod state;
 #[cfg(test)]
 mod tests;
+mod update;
 
 use super::clock::Clock;
 use super::engine::Dynamics;
-use super::kernel::{Backend, Job, Kernel, Species};
+use super::kernel::{Backend, Kernel, KernelParams, KernelTask};
 use super::{Hop, HopOrder, InstructionSet, Time};
-use crate::model::{Bonds, InitialState, Lattice, Model, Quantiles};
+use crate::model::{Bonds, Direction, InitialState, Lattice, Model, Quantiles};
 pub(super) use selection::Selection;
 
-use crate::stored::{Section, SectionError, SectionId, Source};
+use crate::stored::{Section, SectionError, Source};
 use state::State;
-
-const SELECTION: SectionId = SectionId::new("rejection-free", 1);
 
 /// The engine for this lattice and number of voids. `clock` is given the rate of events.
 pub(super) fn build(
@@ -39,18 +37,16 @@ pub(super) fn restore(
     state: InitialState,
     source: &dyn Source,
 ) -> Result<Box<dyn Dynamics>, SectionError> {
-    let (selection, clock): (Selection, _) = (source.read(&SELECTION)?, Clock::restore(source)?);
-    match selection.fits(model.voids()) {
-        true => Ok(build(model, state, &selection, |_| clock)),
-        false => Err(SectionError::Inconsistent("selection")),
-    }
+    let selection = Selection::restore(source, model.voids())?;
+    let clock = Clock::restore(source)?;
+    Ok(build(model, state, &selection, |_| clock))
 }
 
 /// `Z` is the number of directions: 4 on the square lattice and 6 on the cubic one.
 /// `ROOTS` is that of [`Selection::roots`].
 pub(super) struct RejectionFree<const Z: usize, const ROOTS: usize> {
     bonds: Bonds,
-    species: Species,
+    params: KernelParams,
     backend: Backend<Z>,
     state: State<Z, ROOTS>,
     clock: Clock,
@@ -68,7 +64,7 @@ impl<const Z: usize, const ROOTS: usize> RejectionFree<Z, ROOTS> {
         let energy = initial.energy(&quantiles);
         let InitialState { lattice, mut bonds } = initial;
         let mut state = State::unweighed(model, &lattice, selection, energy, quantiles.unit());
-        let species = Species {
+        let params = KernelParams {
             particles: lattice.particles,
             mobile: lattice.mobile,
             quantiles,
@@ -80,10 +76,10 @@ impl<const Z: usize, const ROOTS: usize> RejectionFree<Z, ROOTS> {
             &state.layout,
             state.voids.len(),
         );
-        backend.run(&mut bonds, &species, WeighAll(&mut state));
+        backend.run(&mut bonds, &params, WeighAll(&mut state));
         Self {
             bonds,
-            species,
+            params,
             backend,
             clock: clock(state.event_rate()),
             state,
@@ -93,15 +89,15 @@ impl<const Z: usize, const ROOTS: usize> RejectionFree<Z, ROOTS> {
     fn selection(&self) -> Selection {
         Selection {
             scale: self.state.scale,
-            group_words: self.state.tree.words(),
-            void_words: self.state.voids.iter().map(|void| void.word).collect(),
+            group_draws: self.state.tree.draws(),
+            void_draws: self.state.voids.iter().map(|void| void.draw).collect(),
         }
     }
 }
 
 struct WeighAll<'a, const Z: usize, const ROOTS: usize>(&'a mut State<Z, ROOTS>);
 
-impl<const Z: usize, const ROOTS: usize> Job<Z> for WeighAll<'_, Z, ROOTS> {
+impl<const Z: usize, const ROOTS: usize> KernelTask<Z> for WeighAll<'_, Z, ROOTS> {
     type Output = ();
 
     #[inline(always)]
@@ -111,7 +107,7 @@ impl<const Z: usize, const ROOTS: usize> Job<Z> for WeighAll<'_, Z, ROOTS> {
     }
 }
 
-struct Run<'a, const Z: usize, const ROOTS: usize> {
+struct Advance<'a, const Z: usize, const ROOTS: usize> {
     state: &'a mut State<Z, ROOTS>,
     clock: &'a mut Clock,
     until: Time,
@@ -119,7 +115,7 @@ struct Run<'a, const Z: usize, const ROOTS: usize> {
     log: &'a mut Vec<Hop>,
 }
 
-impl<const Z: usize, const ROOTS: usize> Job<Z> for Run<'_, Z, ROOTS> {
+impl<const Z: usize, const ROOTS: usize> KernelTask<Z> for Advance<'_, Z, ROOTS> {
     type Output = bool;
 
     #[inline(always)]
@@ -135,8 +131,8 @@ impl<const Z: usize, const ROOTS: usize> Job<Z> for Run<'_, Z, ROOTS> {
             until,
             most,
             #[inline(always)]
-            |words| {
-                state.hop(&mut kernel, words, log);
+            |draws| {
+                state.hop(&mut kernel, draws, log);
                 state.mean_wait()
             },
         )
@@ -150,14 +146,14 @@ impl<const Z: usize, const ROOTS: usize> Dynamics for RejectionFree<Z, ROOTS> {
 
     fn advance(&mut self, until: Time, most: usize, _: HopOrder, log: &mut Vec<Hop>) -> bool {
         let hops_before = log.len();
-        let job = Run {
+        let task = Advance {
             state: &mut self.state,
             clock: &mut self.clock,
             until,
             most,
             log,
         };
-        let reached = self.backend.run(&mut self.bonds, &self.species, job);
+        let reached = self.backend.run(&mut self.bonds, &self.params, task);
         self.backend.review(log.len() - hops_before);
         reached
     }
@@ -166,7 +162,7 @@ impl<const Z: usize, const ROOTS: usize> Dynamics for RejectionFree<Z, ROOTS> {
         let rate_before = self.state.event_rate();
         self.state.temperature = temperature;
         self.backend
-            .run(&mut self.bonds, &self.species, WeighAll(&mut self.state));
+            .run(&mut self.bonds, &self.params, WeighAll(&mut self.state));
         self.clock
             .stretch_pending_wait(rate_before, self.state.event_rate());
     }
@@ -182,27 +178,24 @@ impl<const Z: usize, const ROOTS: usize> Dynamics for RejectionFree<Z, ROOTS> {
             labels,
             ..
         } = &self.state;
-        let crowded = voids.iter().filter(|void| void.crowding != 0);
+        let crowded = voids.iter().filter(|void| void.nearby_voids != 0);
         let neighbours = crowded.flat_map(|void| {
             let around = layout.around(void.cell);
-            layout
-                .shape
-                .each_direction()
-                .map(move |direction| around.neighbour(direction))
+            (0..Z as u8).map(move |direction| around.neighbour(Direction(direction)))
         });
         neighbours
-            .filter(|&cell| labels[cell as usize] >= self.species.particles)
+            .filter(|&cell| labels[cell as usize] >= self.params.particles)
             .count() as u64
             / 2
     }
 
     fn lattice(&self) -> Lattice {
-        let Species {
+        let KernelParams {
             particles, mobile, ..
-        } = self.species;
+        } = self.params;
         let State { layout, labels, .. } = &self.state;
         Lattice {
-            shape: layout.shape,
+            shape: layout.geometry.shape(),
             labels: layout.by_site(|cell| labels[cell as usize]),
             particles,
             mobile,
@@ -218,10 +211,7 @@ impl<const Z: usize, const ROOTS: usize> Dynamics for RejectionFree<Z, ROOTS> {
     }
 
     fn sections(&self) -> Vec<Section<'_>> {
-        vec![
-            self.clock.section(),
-            Section::new(SELECTION, self.selection()),
-        ]
+        vec![self.clock.section(), self.selection().into_section()]
     }
 
     fn clock(&self) -> Option<&Clock> {

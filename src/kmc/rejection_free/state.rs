@@ -3,10 +3,10 @@
 use std::hint::cold_path;
 
 use super::Selection;
-use super::planner::{Crowd, Jump, Planner};
+use super::update::{UpdateScratch, Updater, VoidMove};
 use crate::kmc::Hop;
 use crate::kmc::crowding;
-use crate::kmc::draws::Words;
+use crate::kmc::draws::EventDraws;
 use crate::kmc::kernel::{Kernel, Void, WeightLaw};
 use crate::kmc::layout::Layout;
 use crate::kmc::tree::Tree;
@@ -14,7 +14,7 @@ use crate::model::{Direction, Lattice, Model, RateLaw};
 use crate::sys::{Aligned, aligned};
 
 /// The tree's sums must stay below this.
-const TOO_MANY_GRAINS: u64 = 1 << 31;
+const TOTAL_LIMIT: u64 = 1 << 31;
 
 pub(super) struct State<const Z: usize, const ROOTS: usize> {
     pub layout: Layout<Z>,
@@ -27,11 +27,11 @@ pub(super) struct State<const Z: usize, const ROOTS: usize> {
     /// The power of two by which rates are scaled to weights.
     pub scale: i32,
     pub law: WeightLaw,
-    /// With fewer grains in all, the scale must grow.
-    least_grains: u64,
+    /// With a lower total coarse weight, the scale must grow.
+    least_total: u64,
     /// See [`crowding::behind`].
     behind: [u32; Z],
-    crowd: Crowd<Z>,
+    scratch: UpdateScratch<Z>,
     rate_law: RateLaw,
     unit: f64,
     particles: u32,
@@ -46,14 +46,14 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
         energy: i64,
         unit: f64,
     ) -> Self {
-        let layout = Layout::new(lattice.shape);
+        let layout = Layout::new(lattice.geometry());
         let mut labels = aligned(0, layout.cells());
-        let mut voids = aligned(Void::default(), selection.void_words.len());
+        let mut voids = aligned(Void::default(), selection.void_draws.len());
         for (cell, &label) in layout.by_site(|cell| cell).into_iter().zip(&lattice.labels) {
             labels[cell as usize] = label;
             if let Some(number) = label.checked_sub(lattice.particles) {
                 voids[number as usize] = Void {
-                    word: selection.void_words[number as usize],
+                    draw: selection.void_draws[number as usize],
                     cell,
                     ..Void::default()
                 };
@@ -62,17 +62,17 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
         Self {
             layout,
             labels,
-            tree: Tree::new(voids.len(), &selection.group_words),
-            // With 256 grains for each void, few events are lost to rounding up. Millions of voids
-            // must do with fewer, or the total would have no room to move.
-            least_grains: (256 * voids.len() as u64).clamp(1 << 18, 1 << 29),
+            tree: Tree::new(voids.len(), &selection.group_draws),
+            // With a coarse weight of 256 for each void, few events are lost to rounding up. Millions
+            // of voids must do with less, or the total would have no room to move.
+            least_total: (256 * voids.len() as u64).clamp(1 << 18, 1 << 29),
             voids,
             energy,
             temperature: model.temperature,
             scale: selection.scale,
             law: WeightLaw::new(model.rate, model.temperature, unit, selection.scale),
             behind: crowding::behind(),
-            crowd: Crowd::new(),
+            scratch: UpdateScratch::new(),
             rate_law: model.rate,
             unit,
             particles: lattice.particles,
@@ -81,7 +81,7 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
 
     #[inline(always)]
     pub fn mean_wait(&self) -> f64 {
-        self.law.wait_times_grains / self.tree.total() as i64 as f64
+        self.law.wait_times_total / self.tree.total() as i64 as f64
     }
 
     pub fn event_rate(&self) -> f64 {
@@ -90,32 +90,32 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
 
     /// Picks a void, makes its move, and brings every rate that this changes up to date.
     #[inline(always)]
-    pub fn hop(&mut self, kernel: &mut impl Kernel<Z>, words: Words, log: &mut Vec<Hop>) {
-        let [pick, for_group, for_void] = words.own;
-        let number = self.tree.pick(kernel.sums(), pick, for_group, words.next);
+    pub fn hop(&mut self, kernel: &mut impl Kernel<Z>, draws: EventDraws, log: &mut Vec<Hop>) {
+        let [pick, for_group, for_void] = draws.own;
+        let number = self.tree.pick(kernel.sums(), pick, for_group, draws.next);
         let (voids, labels) = (&mut self.voids[..], &mut self.labels[..]);
         let void = &mut voids[number as usize];
-        void.word = for_void;
+        void.draw = for_void;
         if usize::from(void.direction) >= Z {
             cold_path();
-            return self.replan(kernel, number);
+            return self.update_in_place(kernel, number);
         }
 
         let (direction, entered) = (Direction(void.direction), void.target);
         let left = std::mem::replace(&mut void.cell, entered);
-        let out_of_reach = void.crowding & self.behind[direction.index()];
+        let out_of_reach = void.nearby_voids & self.behind[direction.index()];
         let particle = std::mem::replace(&mut labels[entered as usize], self.particles + number);
         labels[left as usize] = particle;
         self.energy += i64::from(void.energy_change);
         log.push(Hop::new(particle, direction.opposite()));
 
-        let jump = Jump {
+        let moved = VoidMove {
             number,
             left,
             entered,
             out_of_reach,
         };
-        let mut planner = Planner {
+        let mut updater = Updater {
             kernel,
             layout: &self.layout,
             labels,
@@ -124,14 +124,14 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
             voids,
             tree: &mut self.tree,
         };
-        planner.follow(jump, &mut self.crowd);
+        updater.after_move(moved, &mut self.scratch);
         self.keep_in_scale(kernel);
     }
 
-    /// Surveys a void where it is.
+    /// Updates a void that has not moved.
     #[inline(always)]
-    fn replan(&mut self, kernel: &mut impl Kernel<Z>, number: u32) {
-        let mut planner = Planner {
+    fn update_in_place(&mut self, kernel: &mut impl Kernel<Z>, number: u32) {
+        let mut updater = Updater {
             kernel,
             layout: &self.layout,
             labels: &self.labels,
@@ -140,7 +140,7 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
             voids: &mut self.voids,
             tree: &mut self.tree,
         };
-        planner.plan(number, planner.voids[number as usize].cell);
+        updater.update(number, updater.voids[number as usize].cell);
     }
 
     /// Recomputes every weight, at the present temperature and scale.
@@ -149,7 +149,7 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
         self.law = WeightLaw::new(self.rate_law, self.temperature, self.unit, self.scale)
             .succeeding(&self.law);
         for number in 0..self.voids.len() {
-            self.replan(kernel, number as u32);
+            self.update_in_place(kernel, number as u32);
         }
     }
 
@@ -157,11 +157,11 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
     /// this is frequent only where it is cheap.
     #[inline(always)]
     pub fn keep_in_scale(&mut self, kernel: &mut impl Kernel<Z>) {
-        while !(self.least_grains..TOO_MANY_GRAINS).contains(&self.tree.total()) {
+        while !(self.least_total..TOTAL_LIMIT).contains(&self.tree.total()) {
             cold_path();
             // A total that has just left the range tends to swing back, so leave it room to.
-            let (total, lowest) = (self.tree.total(), self.least_grains.ilog2());
-            let aim = if total < self.least_grains {
+            let (total, lowest) = (self.tree.total(), self.least_total.ilog2());
+            let aim = if total < self.least_total {
                 lowest + 3
             } else {
                 (lowest + 1).max(27)

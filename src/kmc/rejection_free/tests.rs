@@ -6,9 +6,9 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::kmc::ClockKind;
-use crate::kmc::kernel::{Survey, Void};
+use crate::kmc::kernel::{Void, VoidRates};
 use crate::kmc::tests::{any_model, seeded};
-use crate::kmc::tree::GRAIN;
+use crate::kmc::tree::COARSE_UNIT;
 use crate::model::{BondStorage, BondStore, Init, Purpose, StreamId};
 
 fn total_energy(lattice: &Lattice, bonds: &mut Bonds, quantiles: &Quantiles) -> i64 {
@@ -18,13 +18,13 @@ fn total_energy(lattice: &Lattice, bonds: &mut Bonds, quantiles: &Quantiles) -> 
         .sum()
 }
 
-/// Surveys every void afresh.
-struct SurveyAll<'a, const Z: usize, const ROOTS: usize>(&'a State<Z, ROOTS>);
+/// Computes every void's rates afresh.
+struct AllRates<'a, const Z: usize, const ROOTS: usize>(&'a State<Z, ROOTS>);
 
-impl<const Z: usize, const ROOTS: usize> Job<Z> for SurveyAll<'_, Z, ROOTS> {
-    type Output = Vec<Survey<Z>>;
+impl<const Z: usize, const ROOTS: usize> KernelTask<Z> for AllRates<'_, Z, ROOTS> {
+    type Output = Vec<VoidRates<Z>>;
 
-    fn run(self, mut kernel: impl Kernel<Z>) -> Vec<Survey<Z>> {
+    fn run(self, mut kernel: impl Kernel<Z>) -> Vec<VoidRates<Z>> {
         let State {
             layout,
             labels,
@@ -32,8 +32,8 @@ impl<const Z: usize, const ROOTS: usize> Job<Z> for SurveyAll<'_, Z, ROOTS> {
             law,
             ..
         } = self.0;
-        let survey = |void: &Void| *kernel.survey(labels, layout.around(void.cell), law, 0);
-        voids.iter().map(survey).collect()
+        let rates = |void: &Void| *kernel.rates(labels, layout.around(void.cell), law, 0);
+        voids.iter().map(rates).collect()
     }
 }
 
@@ -82,20 +82,20 @@ fn check_after_hops<const Z: usize, const ROOTS: usize>(
     );
     assert_eq!(engine.state.tree.nodes(), fresh.state.tree.nodes());
 
-    let quantiles = &engine.species.quantiles;
+    let quantiles = &engine.params.quantiles;
     let energy = total_energy(&lattice, &mut bonds, quantiles);
     assert_eq!(engine.energy(), energy);
-    let rate_of_one = engine.state.event_rate() / (engine.state.tree.total() * GRAIN) as f64;
-    let surveys = engine
+    let rate_of_one = engine.state.event_rate() / (engine.state.tree.total() * COARSE_UNIT) as f64;
+    let all_rates = engine
         .backend
-        .run(&mut engine.bonds, &engine.species, SurveyAll(&engine.state));
-    for (void, survey) in engine.state.voids.iter().zip(surveys).take(12) {
-        assert_eq!(void.grains, survey.grains);
+        .run(&mut engine.bonds, &engine.params, AllRates(&engine.state));
+    for (void, rates) in engine.state.voids.iter().zip(all_rates).take(12) {
+        assert_eq!(void.coarse_weight, rates.coarse_weight);
         let site = engine.state.layout.site_of(void.cell);
         let mut before = 0;
         for direction in model.shape.each_direction() {
-            let rate = (survey.weights[direction.index()] - before) as f64 * rate_of_one;
-            before = survey.weights[direction.index()];
+            let rate = (rates.weights[direction.index()] - before) as f64 * rate_of_one;
+            before = rates.weights[direction.index()];
             let other = model.shape.neighbour(site, direction);
             if lattice.label(other) >= lattice.particles {
                 assert_eq!(rate, 0.0);

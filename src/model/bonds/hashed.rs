@@ -3,8 +3,6 @@
 //! The mix is a bijection, so planting only has to choose the bond's key. The key is then as
 //! good as random for every other pair.
 
-use serde::{Deserialize, Serialize};
-
 use super::BondStore;
 use crate::model::{Bond, Shape, Stream};
 
@@ -33,9 +31,9 @@ fn unmix(word: u32) -> u32 {
     })
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct HashedBonds {
-    dimension: usize,
+    pub dimension: usize,
     /// The key of the bond up each axis from each site, at `site * dimension + axis`.
     pub keys: Vec<u32>,
     /// A and B, or zeros when energies do not depend on the particles.
@@ -48,7 +46,7 @@ impl HashedBonds {
         Self {
             dimension,
             keys: (0..shape.sites() as usize * dimension)
-                .map(|_| stream.word())
+                .map(|_| stream.bits32())
                 .collect(),
             label_factors: if depends_on_particles {
                 LABEL_FACTORS

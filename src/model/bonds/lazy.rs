@@ -1,12 +1,11 @@
 //! The paper's hash table: each V_ijkl is drawn when it is first needed, and kept.
 
 use rustc_hash::FxHashMap;
-use serde::{Deserialize, Serialize};
 
 use super::BondStore;
 use crate::model::{Bond, Purpose, Stream, StreamId};
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct LazyBonds {
     /// From [3 × lower site + axis, k, l] to the word.
     pub words: FxHashMap<[u32; 3], u32>,
@@ -39,7 +38,7 @@ impl BondStore for LazyBonds {
         *self
             .words
             .entry(Self::key(bond, k, l))
-            .or_insert_with(|| self.stream.word())
+            .or_insert_with(|| self.stream.bits32())
     }
 
     fn plant(&mut self, bond: Bond, k: u32, l: u32, word: u32) {

@@ -1,5 +1,5 @@
-//! Where V_ijkl comes from. A store maps a bond and its two particles to a uniform 32-bit
-//! word, the same one every time; [`Quantiles`](super::Quantiles) turns that into an energy.
+//! Where V_ijkl comes from. A store maps a bond and its two particles to a *word*: a uniform
+//! 32-bit integer, the same one every time. [`Quantiles`](super::Quantiles) turns that into an energy.
 
 pub(crate) mod hashed;
 mod lazy;
@@ -12,8 +12,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{Bond, Cancelled, Direction, Lattice, Stream};
 pub(crate) use hashed::HashedBonds;
-use lazy::LazyBonds;
-use pairs::PairBonds;
+pub(crate) use lazy::LazyBonds;
+pub(crate) use pairs::PairBonds;
 pub use tables::Tables;
 
 /// What a bond's energy depends on.
@@ -49,7 +49,8 @@ pub(crate) trait BondStore {
     /// that order gives V_ijkl = V_jilk.
     fn word(&mut self, bond: Bond, k: u32, l: u32) -> u32;
 
-    /// Sets that word. Each bond is planted at most once.
+    /// Sets that word, as the direct start does for the bonds that it realises. This is called
+    /// *planting*, and each bond is planted at most once.
     fn plant(&mut self, bond: Bond, k: u32, l: u32, word: u32);
 
     /// The word between `particle` on `site` and `partner` on `neighbour`, a step away.
@@ -86,13 +87,13 @@ pub(crate) trait BondStore {
 }
 
 /// One of the stores.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) enum Bonds {
     Hashed(HashedBonds),
     Pairs(PairBonds),
     Lazy(LazyBonds),
     /// Tables never change, so they are saved apart from the state, once.
-    Tables(#[serde(skip)] Tables),
+    Tables(Tables),
 }
 
 impl Bonds {

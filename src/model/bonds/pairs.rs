@@ -1,18 +1,17 @@
 //! V_kl: bonds that depend on the pair of particles alone.
 
-use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::BondStore;
 use crate::model::{Bond, Lattice, Stream};
 
 /// A hash of the unordered pair, except for the pairs that were planted as first neighbours.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct PairBonds {
     pub key: u64,
-    dimension: usize,
+    pub dimension: usize,
     /// For each particle and axis: its first neighbour up that axis, and their word.
-    planted: Vec<Option<(u32, u32)>>,
+    pub planted: Vec<Option<(u32, u32)>>,
 }
 
 impl PairBonds {

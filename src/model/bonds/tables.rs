@@ -2,14 +2,12 @@
 
 use std::sync::atomic::AtomicBool;
 
-use serde::{Deserialize, Serialize};
-
 use super::BondStore;
 use crate::model::{Bond, Cancelled, Lattice, Stream};
 
 /// A random permutation of the particles for each site, and one symmetric table of values.
 /// They never change after set-up.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Tables {
     pub(crate) particles: usize,
     /// Q_i(k) at `i * particles + k`.
@@ -42,7 +40,7 @@ impl Tables {
         let mut words = Vec::with_capacity(particles * (particles + 1) / 2);
         for row in 0..particles {
             Cancelled::check(cancel)?;
-            words.extend((0..=row).map(|_| stream.word()));
+            words.extend((0..=row).map(|_| stream.bits32()));
         }
         Ok(Self {
             particles,

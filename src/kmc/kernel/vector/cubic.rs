@@ -5,11 +5,11 @@ use std::arch::x86_64::*;
 use std::array::from_fn;
 
 use super::Factors;
-use super::lanes::{lanes, wide_words, words};
-use super::rates::Rates;
-use super::window::{Scene, Window};
+use super::arithmetic::Arithmetic;
+use super::lanes::{lanes, to_array, to_wide_array};
+use super::view::{Neighbourhood, View};
 use crate::kmc::crowding::{bits_left_behind, broken_direction};
-use crate::kmc::kernel::{Moves, Survey, WeightLaw};
+use crate::kmc::kernel::{Moves, VoidRates, WeightLaw};
 
 /// 1 in the lanes where the mover is on the upper site of the bond that it breaks, and else 0.
 pub(super) fn mover_end(slot: usize, lane: usize) -> usize {
@@ -17,24 +17,24 @@ pub(super) fn mover_end(slot: usize, lane: usize) -> usize {
 }
 
 #[inline(always)]
-pub(super) fn scene<const Z: usize, const ONE_BAND: bool>(
-    rates: &Rates<'_, ONE_BAND>,
-    labels: &Window<'_, u32, Z>,
-) -> Scene {
+pub(super) fn neighbourhood<const Z: usize, const ONE_BAND: bool>(
+    arithmetic: &Arithmetic<'_, ONE_BAND>,
+    labels: &View<'_, u32, Z>,
+) -> Neighbourhood {
     [
-        labels.gather(rates, [0, 1, 2, 3, 4, 5]),
-        labels.gather(rates, const { bits_left_behind(0) }),
-        labels.gather(rates, const { bits_left_behind(1) }),
-        labels.gather(rates, const { bits_left_behind(2) }),
+        labels.gather(arithmetic, [0, 1, 2, 3, 4, 5]),
+        labels.gather(arithmetic, const { bits_left_behind(0) }),
+        labels.gather(arithmetic, const { bits_left_behind(1) }),
+        labels.gather(arithmetic, const { bits_left_behind(2) }),
     ]
 }
 
 /// The energy of the bond that each mover forms in `SLOT`, less that of the one it breaks.
 #[inline(always)]
 fn change_in<const SLOT: usize, const Z: usize, const ONE_BAND: bool>(
-    rates: &Rates<'_, ONE_BAND>,
+    arithmetic: &Arithmetic<'_, ONE_BAND>,
     factors: &Factors,
-    keys: &Window<'_, [u32; Z], Z>,
+    keys: &View<'_, [u32; Z], Z>,
     movers: __m256i,
     left_behind: __m256i,
 ) -> __m256i {
@@ -42,78 +42,78 @@ fn change_in<const SLOT: usize, const Z: usize, const ONE_BAND: bool>(
     let [as_broken, as_formed] = [lanes(factors[SLOT][0]), lanes(factors[SLOT][1])];
     let formed = lanes::<6>(from_fn(|lane| broken(lane) as u32 ^ 1));
     let broken_keys = lanes::<6>(from_fn(|lane| keys.towards(lane)[broken(lane)]));
-    // SAFETY: `rates` proves the instructions.
+    // SAFETY: `arithmetic` proves the instructions.
     unsafe {
         let formed_keys = _mm256_permutevar8x32_epi32(lanes(*keys.towards(Z)), formed);
         let met = _mm256_permutevar8x32_epi32(movers, formed);
         _mm256_sub_epi32(
-            rates.energies::<6>(formed_keys, [movers, as_formed], [met, as_broken]),
-            rates.energies::<6>(broken_keys, [movers, as_broken], [left_behind, as_formed]),
+            arithmetic.energies::<6>(formed_keys, [movers, as_formed], [met, as_broken]),
+            arithmetic.energies::<6>(broken_keys, [movers, as_broken], [left_behind, as_formed]),
         )
     }
 }
 
 #[inline(always)]
 pub(super) fn moves<const Z: usize, const ONE_BAND: bool>(
-    rates: &Rates<'_, ONE_BAND>,
+    arithmetic: &Arithmetic<'_, ONE_BAND>,
     factors: &Factors,
-    keys: &Window<'_, [u32; Z], Z>,
-    labels: &Window<'_, u32, Z>,
-    scene: Scene,
+    keys: &View<'_, [u32; Z], Z>,
+    labels: &View<'_, u32, Z>,
+    neighbourhood: Neighbourhood,
 ) -> Moves {
-    let movers = scene[0];
+    let movers = neighbourhood[0];
     let slots = [
-        change_in::<0, Z, ONE_BAND>(rates, factors, keys, movers, scene[1]),
-        change_in::<1, Z, ONE_BAND>(rates, factors, keys, movers, scene[2]),
-        change_in::<2, Z, ONE_BAND>(rates, factors, keys, movers, scene[3]),
+        change_in::<0, Z, ONE_BAND>(arithmetic, factors, keys, movers, neighbourhood[1]),
+        change_in::<1, Z, ONE_BAND>(arithmetic, factors, keys, movers, neighbourhood[2]),
+        change_in::<2, Z, ONE_BAND>(arithmetic, factors, keys, movers, neighbourhood[3]),
         change_in::<3, Z, ONE_BAND>(
-            rates,
+            arithmetic,
             factors,
             keys,
             movers,
-            labels.gather(rates, const { bits_left_behind(3) }),
+            labels.gather(arithmetic, const { bits_left_behind(3) }),
         ),
         change_in::<4, Z, ONE_BAND>(
-            rates,
+            arithmetic,
             factors,
             keys,
             movers,
-            labels.gather(rates, const { bits_left_behind(4) }),
+            labels.gather(arithmetic, const { bits_left_behind(4) }),
         ),
     ];
-    let mut crowding = 0;
-    for (row, labels) in scene.into_iter().enumerate() {
-        crowding |= rates.voids_among(labels) << (6 * row);
+    let mut nearby_voids = 0;
+    for (row, labels) in neighbourhood.into_iter().enumerate() {
+        nearby_voids |= arithmetic.voids_among(labels) << (6 * row);
     }
     let mut changes = lanes([]);
     for slot in slots {
-        // SAFETY: `rates` proves the instructions.
+        // SAFETY: `arithmetic` proves the instructions.
         changes = unsafe { _mm256_add_epi32(changes, slot) };
     }
     Moves {
-        energy_changes: words(changes),
-        movers: words(movers),
-        crowding,
+        energy_changes: to_array(changes),
+        movers: to_array(movers),
+        nearby_voids,
     }
 }
 
 #[inline(always)]
 pub(super) fn weigh<const Z: usize, const ONE_BAND: bool>(
-    rates: &Rates<'_, ONE_BAND>,
+    arithmetic: &Arithmetic<'_, ONE_BAND>,
     law: &WeightLaw,
     moves: &Moves,
-) -> Survey<Z> {
+) -> VoidRates<Z> {
     let (changes, movers) = (lanes(moves.energy_changes), lanes(moves.movers));
     let swap_pairs = _mm256_shuffle_epi32::<0b01_00_11_10>;
-    // SAFETY: `rates` proves the instructions.
+    // SAFETY: `arithmetic` proves the instructions.
     let swapped = unsafe { (swap_pairs(changes), swap_pairs(movers)) };
-    let weights = wide_words([
-        rates.weights(law, changes, movers),
-        rates.weights(law, swapped.0, swapped.1),
+    let weights = to_wide_array([
+        arithmetic.weights(law, changes, movers),
+        arithmetic.weights(law, swapped.0, swapped.1),
     ]);
-    Survey::new(
+    VoidRates::new(
         from_fn(|direction| weights[[0, 1, 4, 5, 2, 3][direction]]),
         from_fn(|direction| moves.energy_changes[direction] as i32),
-        moves.crowding,
+        moves.nearby_voids,
     )
 }

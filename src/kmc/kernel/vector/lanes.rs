@@ -14,7 +14,7 @@ pub(super) fn lanes<const N: usize>(values: [u32; N]) -> __m256i {
 }
 
 #[inline(always)]
-pub(super) fn words(vector: __m256i) -> [u32; 8] {
+pub(super) fn to_array(vector: __m256i) -> [u32; 8] {
     // SAFETY: plain bits of equal size.
     unsafe { transmute(vector) }
 }
@@ -29,7 +29,7 @@ pub(super) fn wide_lanes<const N: usize>(values: &[u64; N]) -> [__m256i; 2] {
 }
 
 #[inline(always)]
-pub(super) fn wide_words(vectors: [__m256i; 2]) -> [u64; 8] {
+pub(super) fn to_wide_array(vectors: [__m256i; 2]) -> [u64; 8] {
     // SAFETY: plain bits of equal size.
     unsafe { transmute(vectors) }
 }

@@ -19,7 +19,7 @@ pub(super) fn fetch<T>(address: *const T) {
     unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
 }
 
-/// The way from a void's cell to one cell in each cache line that its move reads.
+/// The offset from a void's cell to one cell in each cache line that its move reads.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
 struct Lines {
@@ -38,14 +38,15 @@ pub(super) struct Prefetcher {
 
 impl Prefetcher {
     pub fn new<const Z: usize>(layout: &Layout<Z>, voids: usize) -> Self {
+        let shape = layout.geometry.shape();
         let mut lines = [Lines::default(); 8 * TILE];
         // A block of 4×4×4 sites has every cell of a tile. It avoids the faces where there is room.
-        let corner: [i32; 3] = from_fn(|axis| match layout.shape.sides().get(axis) {
+        let corner: [i32; 3] = from_fn(|axis| match shape.sides().get(axis) {
             Some(8..) => 4,
             _ => 0,
         });
         for position in 0..64 {
-            let site = layout.shape.site_at(from_fn(|axis| {
+            let site = shape.site_at(from_fn(|axis| {
                 corner[axis] + ((position >> (2 * axis)) & 3)
             }));
             let cell = layout.cell_of(site);
@@ -54,11 +55,10 @@ impl Prefetcher {
                 cells.dedup_by_key(|cell| *cell / cells_in_line);
                 from_fn(|line| cells[line % cells.len()].wrapping_sub(cell) as i32)
             };
-            for direction in layout.shape.each_direction() {
+            for direction in shape.each_direction() {
                 let target = layout.around(layout.around(cell).neighbour(direction));
                 let labels = (0..surroundings::<Z>().len()).map(|bit| target.surrounding(bit));
-                let keys = layout
-                    .shape
+                let keys = shape
                     .each_direction()
                     .map(|onward| target.neighbour(onward));
                 lines[cell as usize % TILE * 8 + direction.index()] = Lines {
@@ -86,7 +86,7 @@ impl Prefetcher {
     }
 
     #[inline(always)]
-    pub fn note_plan(&mut self, voids: &[Void], number: u32) {
+    pub fn note_move(&mut self, voids: &[Void], number: u32) {
         if let Some(packed) = self.moves.get_mut(number as usize) {
             let void = &voids[number as usize];
             *packed = (void.cell << 3) | u32::from(void.direction);
@@ -95,7 +95,7 @@ impl Prefetcher {
 
     /// Starts to fetch what the move of a void will read.
     #[inline(always)]
-    pub fn anticipate<const Z: usize>(
+    pub fn prefetch<const Z: usize>(
         &self,
         layout: &Layout<Z>,
         labels: &[u32],
@@ -114,19 +114,19 @@ impl Prefetcher {
         let (label_lines, key_lines) = if Z == 4 { (4, 3) } else { (8, 6) };
         fetch(voids.as_ptr().wrapping_add(number as usize));
         fetch(layout.kinds().as_ptr().wrapping_add(cell / TILE));
-        for &way in &lines.labels[..label_lines] {
+        for &offset in &lines.labels[..label_lines] {
             fetch(
                 labels
                     .as_ptr()
                     .wrapping_add(cell)
-                    .wrapping_offset(way as isize),
+                    .wrapping_offset(offset as isize),
             );
         }
-        for &way in &lines.keys[..key_lines] {
+        for &offset in &lines.keys[..key_lines] {
             fetch(
                 keys.as_ptr()
                     .wrapping_add(cell)
-                    .wrapping_offset(way as isize),
+                    .wrapping_offset(offset as isize),
             );
         }
     }

@@ -13,10 +13,10 @@ use std::arch::x86_64::*;
 use std::array::from_fn;
 
 use super::Factors;
-use super::lanes::{lanes, opaque, wide_words, words};
-use super::rates::Rates;
-use super::window::{Scene, Window};
-use crate::kmc::kernel::{Moves, Survey, WeightLaw};
+use super::arithmetic::Arithmetic;
+use super::lanes::{lanes, opaque, to_array, to_wide_array};
+use super::view::{Neighbourhood, View};
+use crate::kmc::kernel::{Moves, VoidRates, WeightLaw};
 
 /// 1 in the lanes where the mover is on the upper site of the bond, and else 0.
 pub(super) fn mover_end(lane: usize) -> usize {
@@ -24,27 +24,27 @@ pub(super) fn mover_end(lane: usize) -> usize {
 }
 
 #[inline(always)]
-pub(super) fn scene<const Z: usize, const ONE_BAND: bool>(
-    rates: &Rates<'_, ONE_BAND>,
-    labels: &Window<'_, u32, Z>,
-) -> Scene {
+pub(super) fn neighbourhood<const Z: usize, const ONE_BAND: bool>(
+    arithmetic: &Arithmetic<'_, ONE_BAND>,
+    labels: &View<'_, u32, Z>,
+) -> Neighbourhood {
     [
-        labels.gather(rates, [0, 1, 2, 3]),
-        labels.gather(rates, [4, 5, 6, 7]),
-        labels.gather(rates, [8, 9, 10, 11]),
+        labels.gather(arithmetic, [0, 1, 2, 3]),
+        labels.gather(arithmetic, [4, 5, 6, 7]),
+        labels.gather(arithmetic, [8, 9, 10, 11]),
         lanes([]),
     ]
 }
 
 #[inline(always)]
 pub(super) fn moves<const Z: usize, const ONE_BAND: bool>(
-    rates: &Rates<'_, ONE_BAND>,
+    arithmetic: &Arithmetic<'_, ONE_BAND>,
     factors: &Factors,
-    keys: &Window<'_, [u32; Z], Z>,
-    [row, column, corners, _]: Scene,
+    keys: &View<'_, [u32; Z], Z>,
+    [row, column, corners, _]: Neighbourhood,
 ) -> Moves {
     let [of_movers, of_partners] = [lanes(factors[0][0]), lanes(factors[0][1])];
-    // SAFETY: `rates` proves the instructions.
+    // SAFETY: `arithmetic` proves the instructions.
     unsafe {
         let pick = |from, order: [u32; 8]| _mm256_permutevar8x32_epi32(from, opaque(lanes(order)));
         let join = _mm256_permute2x128_si256::<0x20>;
@@ -64,7 +64,7 @@ pub(super) fn moves<const Z: usize, const ONE_BAND: bool>(
         let movers = _mm256_shuffle_epi32::<0b10_01_10_01>(along);
         let crosswise = [5, 5, 6, 6, 1, 1, 2, 2];
         let energies = |keys, partners| {
-            rates.energies::<8>(keys, [movers, of_movers], [partners, of_partners])
+            arithmetic.energies::<8>(keys, [movers, of_movers], [partners, of_partners])
         };
         let lengthwise = energies(along_keys, along);
         let broken = energies(across_keys, pick(corners, [0, 1, 2, 3, 0, 2, 1, 3]));
@@ -78,26 +78,26 @@ pub(super) fn moves<const Z: usize, const ONE_BAND: bool>(
         );
         let changes = _mm256_add_epi32(halves, _mm256_shuffle_epi32::<0b01_00_11_10>(halves));
         Moves {
-            energy_changes: words(changes),
-            movers: words(movers),
-            crowding: rates.voids_among(along) | (rates.voids_among(corners) << 8),
+            energy_changes: to_array(changes),
+            movers: to_array(movers),
+            nearby_voids: arithmetic.voids_among(along) | (arithmetic.voids_among(corners) << 8),
         }
     }
 }
 
 #[inline(always)]
 pub(super) fn weigh<const Z: usize, const ONE_BAND: bool>(
-    rates: &Rates<'_, ONE_BAND>,
+    arithmetic: &Arithmetic<'_, ONE_BAND>,
     law: &WeightLaw,
     moves: &Moves,
-) -> Survey<Z> {
+) -> VoidRates<Z> {
     let (changes, movers) = (lanes(moves.energy_changes), lanes(moves.movers));
-    let weights = wide_words([rates.weights(law, changes, movers); 2]);
-    // SAFETY: `rates` proves the instructions.
-    let changes = words(unsafe { _mm256_permute4x64_epi64::<0b10_00_10_00>(changes) });
-    Survey::new(
+    let weights = to_wide_array([arithmetic.weights(law, changes, movers); 2]);
+    // SAFETY: `arithmetic` proves the instructions.
+    let changes = to_array(unsafe { _mm256_permute4x64_epi64::<0b10_00_10_00>(changes) });
+    VoidRates::new(
         from_fn(|direction| weights[direction]),
         from_fn(|direction| changes[direction] as i32),
-        moves.crowding,
+        moves.nearby_voids,
     )
 }

@@ -2,14 +2,15 @@
 
 use std::arch::x86_64::*;
 
-use super::lanes::{lanes, words};
+use super::lanes::{lanes, to_array};
 use crate::kmc::kernel::weight::{EXP2, LEAST_SHIFT, ROUNDER};
-use crate::kmc::kernel::{Species, WeightLaw};
+use crate::kmc::kernel::{KernelParams, WeightLaw};
 use crate::model::{Quantiles, hashed};
 
-/// Only code that is compiled for the instructions can safely make one, so it proves them.
+/// Only code that is compiled for AVX2 can safely make one, so holding one proves that the
+/// processor has those instructions.
 /// `ONE_BAND` says that g is a single uniform band.
-pub(super) struct Rates<'a, const ONE_BAND: bool> {
+pub(super) struct Arithmetic<'a, const ONE_BAND: bool> {
     quantiles: &'a Quantiles,
     last_particle: __m256i,
     mobile: __m256i,
@@ -17,15 +18,15 @@ pub(super) struct Rates<'a, const ONE_BAND: bool> {
     shift: __m256i,
 }
 
-impl<'a, const ONE_BAND: bool> Rates<'a, ONE_BAND> {
+impl<'a, const ONE_BAND: bool> Arithmetic<'a, ONE_BAND> {
     #[target_feature(enable = "avx2,fma")]
     #[inline]
-    pub fn new(species: &'a Species) -> Self {
-        let (lowest, shift) = species.quantiles.as_shift().unwrap_or_default();
+    pub fn new(params: &'a KernelParams) -> Self {
+        let (lowest, shift) = params.quantiles.as_shift().unwrap_or_default();
         Self {
-            quantiles: &species.quantiles,
-            last_particle: lanes([species.particles - 1; 8]),
-            mobile: lanes([species.mobile; 8]),
+            quantiles: &params.quantiles,
+            last_particle: lanes([params.particles - 1; 8]),
+            mobile: lanes([params.mobile; 8]),
             lowest: lanes([lowest as u32; 8]),
             shift: lanes([shift; 8]),
         }
@@ -67,7 +68,7 @@ impl<'a, const ONE_BAND: bool> Rates<'a, ONE_BAND> {
             let energies = if ONE_BAND {
                 _mm256_add_epi32(_mm256_srlv_epi32(x, self.shift), self.lowest)
             } else {
-                let mut values = words(x);
+                let mut values = to_array(x);
                 for value in &mut values[..N] {
                     *value = self.quantiles.energy(*value) as u32;
                 }
@@ -87,7 +88,8 @@ impl<'a, const ONE_BAND: bool> Rates<'a, ONE_BAND> {
         unsafe {
             let (all, mul_add) = (_mm256_set1_pd, _mm256_fmadd_pd);
             let changes = _mm256_max_epi32(changes, _mm256_set1_epi32(law.lowest_change));
-            // A whole number under the rounder's high half converts faster than by the instruction.
+            // Putting the integer under the high half of `ROUNDER` makes a float of it, and is faster
+            // than the conversion instruction.
             let unsigned = _mm256_xor_si256(changes, _mm256_set1_epi32(i32::MIN));
             let high_half = _mm256_set1_epi32((ROUNDER.to_bits() >> 32) as i32);
             let x = _mm256_sub_pd(
@@ -105,7 +107,8 @@ impl<'a, const ONE_BAND: bool> Rates<'a, ONE_BAND> {
             );
             let power = mul_add(high, square, mul_add(f, all(EXP2[1]), all(EXP2[0])));
 
-            // Where no hop is possible, the rounder's high half stays and shifts everything out.
+            // Where no hop is possible, the high half of `ROUNDER` is not cleared. The shift is then
+            // over 64 bits, and gives zero.
             let can_hop = _mm256_cmpgt_epi32(self.mobile, movers);
             let shift = _mm256_xor_si256(
                 _mm256_castpd_si256(_mm256_max_pd(rounded, all(ROUNDER + LEAST_SHIFT))),

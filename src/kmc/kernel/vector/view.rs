@@ -2,22 +2,22 @@
 
 use std::arch::x86_64::__m256i;
 
+use super::arithmetic::Arithmetic;
 use super::lanes::{lanes, opaque};
-use super::rates::Rates;
 use crate::kmc::layout::Around;
 use crate::model::Direction;
 
 /// The labels within two steps of a void, in the order of
 /// [`surroundings`](crate::kmc::crowding::surroundings), with `Z` of them in each vector.
-pub(super) type Scene = [__m256i; 4];
+pub(super) type Neighbourhood = [__m256i; 4];
 
 /// The values around a site, with one bounds check for them all.
-pub(super) struct Window<'a, T, const Z: usize> {
+pub(super) struct View<'a, T, const Z: usize> {
     values: &'a [T],
     around: Around<'a, Z>,
 }
 
-impl<'a, T, const Z: usize> Window<'a, T, Z> {
+impl<'a, T, const Z: usize> View<'a, T, Z> {
     /// There is one of `values` for each cell.
     #[inline(always)]
     pub fn new(values: &'a [T], around: Around<'a, Z>) -> Self {
@@ -28,40 +28,40 @@ impl<'a, T, const Z: usize> Window<'a, T, Z> {
     /// The value of a neighbour. A direction of Z gives the site's own.
     #[inline(always)]
     pub fn towards(&self, direction: usize) -> &'a T {
-        // SAFETY: the way is one of `around`.
-        unsafe { self.at(self.around.way_towards(Direction(direction as u8))) }
+        // SAFETY: the offset comes from `around`.
+        unsafe { self.at(self.around.offset_towards(Direction(direction as u8))) }
     }
 
     /// # Safety
-    /// `way` must come from `self.around`.
+    /// `offset` must come from `self.around`.
     #[inline(always)]
-    unsafe fn at(&self, way: i32) -> &'a T {
-        // SAFETY: such a way leads to a cell of the layout, and `new` found a value for each.
+    unsafe fn at(&self, offset: i32) -> &'a T {
+        // SAFETY: such an offset leads to a cell of the layout, and `new` found a value for each.
         unsafe {
             &*self
                 .values
                 .as_ptr()
                 .add(self.around.cell() as usize)
-                .offset(way as isize)
+                .offset(offset as isize)
         }
     }
 }
 
-impl<const Z: usize> Window<'_, u32, Z> {
+impl<const Z: usize> View<'_, u32, Z> {
     /// The values of some surroundings in the first lanes, and zeros in the rest. They are read one by
     /// one, because a wider read of a value that a hop has just written would have to wait.
     #[inline(always)]
     pub fn gather<const N: usize, const ONE_BAND: bool>(
         &self,
-        _: &Rates<'_, ONE_BAND>,
+        _: &Arithmetic<'_, ONE_BAND>,
         bits: [usize; N],
     ) -> __m256i {
         let mut values = [0; N];
         for (value, bit) in values.iter_mut().zip(bits) {
-            // SAFETY: the way is one of `around`.
-            *value = unsafe { *self.at(self.around.way_to(bit)) };
+            // SAFETY: the offset comes from `around`.
+            *value = unsafe { *self.at(self.around.offset_to(bit)) };
         }
-        // SAFETY: the rates prove the instructions.
+        // SAFETY: `Arithmetic` proves the instructions.
         unsafe { opaque(lanes(values)) }
     }
 }
