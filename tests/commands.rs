@@ -106,8 +106,6 @@ fn every_command_has_examples_in_its_help() {
         let examples = help.split_once("Example").map_or("", |parts| parts.1);
         assert!(examples.contains(&format!("dplm {name}")), "{help}");
     }
-    let version = succeeds(&mut dplm("--version")).stdout;
-    assert_eq!(version.trim(), concat!("dplm ", env!("CARGO_PKG_VERSION")));
 }
 
 #[test]

@@ -21,6 +21,7 @@ use clap::{Parser, Subcommand};
 
 use crate::ensemble::Launch;
 use crate::settings::SettingsError;
+use crate::store::provenance;
 use output::print;
 
 const EXAMPLES: &str = "\
@@ -34,7 +35,7 @@ Exit codes: 0 finished or cleanly paused, 2 wrong settings, 1 any other failure.
 
 /// Kinetic Monte Carlo for the distinguishable-particle lattice model of glass
 #[derive(Parser)]
-#[command(name = "dplm", version, after_help = EXAMPLES, max_term_width = 100, args_override_self = true)]
+#[command(name = "dplm", version = provenance::version_and_commit(), after_help = EXAMPLES, max_term_width = 100, args_override_self = true)]
 struct Cli {
     #[command(subcommand)]
     command: Command,

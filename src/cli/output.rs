@@ -56,7 +56,7 @@ pub(super) fn explain_panics() {
         print_error(format_args!(
             "internal fault in dplm {} at {}: {cause}\n\
              Checkpoints already written are safe. Please report this with the command you ran.",
-            env!("CARGO_PKG_VERSION"),
+            crate::store::provenance::version_and_commit(),
             place.as_deref().unwrap_or("an unknown place"),
         ));
         let backtrace = Backtrace::capture();

@@ -1,13 +1,12 @@
 //! Replacing a file so that a reader, or a job after a crash, finds the old one or the new one.
 
-use std::fs::{self, File};
+use std::fs;
 use std::hash::{BuildHasher, RandomState};
-use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use super::Error;
-
-const SUFFIX: &str = ".dplm-tmp";
+use super::atomic_file::SUFFIX;
+pub(super) use super::atomic_file::{remove_leftovers, replace_with, sync_folder_of};
 
 /// A temporary file beside its target. Dropping it unpublished removes it.
 pub(super) struct Draft {
@@ -44,51 +43,6 @@ impl Drop for Draft {
     fn drop(&mut self) {
         if !self.published {
             let _ = fs::remove_file(&self.path);
-        }
-    }
-}
-
-/// Replaces `target` with `contents`. If anything fails, `target` stays as it was. Whoever has
-/// the old file open keeps reading the old file.
-pub(crate) fn replace_with(target: &Path, contents: impl AsRef<[u8]>) -> Result<(), Error> {
-    let draft = Draft::of(target);
-    let write = || {
-        let mut file = File::create(draft.path())?;
-        file.write_all(contents.as_ref())?;
-        file.sync_all()
-    };
-    write().map_err(Error::writing(target))?;
-    draft.publish()
-}
-
-/// Makes the name of `path` survive a power cut.
-pub(super) fn sync_folder_of(path: &Path) -> Result<(), Error> {
-    let folder = path
-        .parent()
-        .filter(|folder| !folder.as_os_str().is_empty());
-    let folder = folder.unwrap_or(Path::new("."));
-    // Some network file systems cannot sync a folder, and do not need to.
-    let needless = |cause: &io::Error| {
-        matches!(
-            cause.kind(),
-            ErrorKind::InvalidInput | ErrorKind::Unsupported
-        )
-    };
-    match File::open(folder).and_then(|folder| folder.sync_all()) {
-        Err(cause) if !needless(&cause) => Err(Error::Write(folder.to_owned(), cause)),
-        _ => Ok(()),
-    }
-}
-
-/// Removes the drafts that killed jobs left in `folder`. They only waste space, so this may fail.
-pub(super) fn remove_leftovers(folder: &Path) {
-    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
-        if entry
-            .file_name()
-            .as_encoded_bytes()
-            .ends_with(SUFFIX.as_bytes())
-        {
-            let _ = fs::remove_file(entry.path());
         }
     }
 }

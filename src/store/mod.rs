@@ -1,23 +1,27 @@
 //! Everything on disk: the run directory, its lock, checkpoints and HDF5 files.
 
+mod atomic_file;
 mod checkpoint;
 mod draft;
 mod error;
 mod frames;
 pub(crate) mod hdf5;
 mod job;
+mod kept;
 mod lock;
 mod process;
+pub(crate) mod provenance;
 mod run_dir;
 mod sections;
 mod session;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use atomic_file::{AtomicFile, replace_with};
 pub(crate) use checkpoint::{Found, ReplicaFiles};
-pub(crate) use draft::replace_with;
 pub(crate) use error::Error;
 pub(crate) use job::JobNote;
+pub(crate) use kept::{KEPT, keep_aside};
 pub(crate) use lock::{Fence, Lock};
 pub(crate) use run_dir::RunDir;
 pub(crate) use session::Session;

@@ -5,28 +5,25 @@ use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::{Context, ensure};
+use hdf5::file::FileCloseDegree;
 use hdf5::types::VarLenUnicode;
-use hdf5::{Dataset, DatasetBuilderEmpty, File, Group, H5Type, Location, Result};
+use hdf5::{Dataset, DatasetBuilderEmpty, Extents, File, Group, H5Type, Location, Result};
 
-use super::shim;
+use super::on_disk;
 use crate::replica::Recipe;
+use crate::settings::Settings;
+use crate::store::provenance;
 
-/// Chunks are at most this large, so that they fit HDF5's default cache.
-const CHUNK_ELEMENTS: usize = 1 << 16;
+/// Chunks are at most this large, so that one fits a dataset's cache.
+pub(super) const CHUNK_ELEMENTS: usize = 1 << 16;
 
-/// Lets `fill` build an HDF5 file in memory, and atomically replaces `path` with it.
-///
-/// HDF5 never touches the disk. It cannot close a file safely once a write has failed, and its
-/// locks fail on Lustre; this way a full disk is an ordinary I/O error.
+/// Lets `fill` write an HDF5 file, and atomically replaces `path` with it. The data goes to the
+/// disk as it is written, but for one chunk of each dataset. A full disk is an ordinary error.
 pub(super) fn write(
     path: &Path,
     fill: impl FnOnce(&File) -> anyhow::Result<()>,
 ) -> anyhow::Result<()> {
-    let file = in_memory()?;
-    fill(&file)?;
-    let image = shim::image(&file)?;
-    drop(file);
-    Ok(crate::store::replace_with(path, image)?)
+    Ok(on_disk::write_beside(path, fill)?.publish()?)
 }
 
 pub(super) fn in_memory() -> Result<File> {
@@ -35,7 +32,10 @@ pub(super) fn in_memory() -> Result<File> {
     // HDF5 tells open files apart by name, and would first read a real file of that name.
     let name = format!("/dev/null/{}", FILES.fetch_add(1, Ordering::Relaxed));
     File::with_options()
-        .with_fapl(|access| access.core_options(GROWTH, false))
+        .with_fapl(|access| {
+            access.fclose_degree(FileCloseDegree::Strong);
+            access.core_options(GROWTH, false)
+        })
         .with_fcpl(|creation| creation.obj_track_times(false))
         .create(name)
 }
@@ -50,7 +50,8 @@ impl Format {
     pub(super) fn stamp(&self, place: &Location) -> Result<()> {
         set_text(place, "format", self.name)?;
         set_scalar(place, "format_version", self.version)?;
-        set_text(place, "dplm_version", env!("CARGO_PKG_VERSION"))
+        set_text(place, "dplm_version", provenance::VERSION)?;
+        set_text(place, "dplm_commit", provenance::commit())
     }
 
     pub(super) fn check(&self, place: &Location) -> anyhow::Result<()> {
@@ -70,12 +71,16 @@ impl Format {
 pub(super) fn open(path: &Path) -> anyhow::Result<File> {
     // The system's reasons for a failure are clearer than HDF5's.
     let handle = std::fs::File::open(path)?;
-    // The `hdf5` crate takes UTF-8 names only.
-    let alias = format!("/dev/fd/{}", handle.as_raw_fd());
     File::with_options()
         .with_fapl(|access| access.file_locking(false))
-        .open(path.to_str().unwrap_or(&alias))
+        .open(utf8_name(path, &handle))
         .context("it is damaged or not an HDF5 file")
+}
+
+/// A name of the open file `path` that the `hdf5` crate accepts.
+pub(super) fn utf8_name(path: &Path, handle: &std::fs::File) -> String {
+    let alias = || format!("/dev/fd/{}", handle.as_raw_fd());
+    path.to_str().map_or_else(alias, String::from)
 }
 
 /// An empty dataset, compressed and checksummed. Its first axes are cut into
@@ -90,7 +95,7 @@ pub(super) fn create<T: H5Type>(group: &Group, name: &str, shape: &[usize]) -> R
     let builder = group.new_dataset::<T>();
     match shape.is_empty() || shape.contains(&0) {
         true => builder.shape(shape).create(name),
-        false => compressed(builder.chunk(chunk)).shape(shape).create(name),
+        false => chunked(builder.chunk(chunk), shape.into(), name),
     }
 }
 
@@ -103,24 +108,47 @@ pub(super) fn create_growing<T: H5Type>(
     let builder = group
         .new_dataset::<T>()
         .chunk((CHUNK_ELEMENTS / columns, columns));
-    compressed(builder).shape((0.., columns)).create(name)
+    chunked(builder, (0.., columns).into(), name)
 }
 
-fn compressed(builder: DatasetBuilderEmpty) -> DatasetBuilderEmpty {
+/// Every chunked dataset must be made here, so that it stays open until its file closes. Closing
+/// a dataset writes its cached chunk, and HDF5 does not survive a close that fails.
+pub(super) fn chunked(builder: DatasetBuilderEmpty, shape: Extents, name: &str) -> Result<Dataset> {
     // HDF5 can be built without zlib.
-    match hdf5::filters::deflate_available() {
+    let builder = match hdf5::filters::deflate_available() {
         true => builder.shuffle().deflate(1).fletcher32(),
         false => builder.fletcher32(),
-    }
+    };
+    let dataset = builder.shape(shape).create(name)?;
+    std::mem::forget(dataset.clone());
+    Ok(dataset)
 }
 
-/// Attributes that say which replica a file belongs to.
-pub(super) fn identify(place: &Location, recipe: &Recipe) -> Result<()> {
+/// Attributes that say which replica a file belongs to. `settings` is its run's run file.
+pub(super) fn identify(place: &Location, recipe: &Recipe, settings: &str) -> Result<()> {
+    set_text(place, "settings", settings)?;
     set_list(place, "size", recipe.model.shape.sides())?;
     set_scalar(place, "temperature", recipe.model.temperature)?;
     set_scalar(place, "void_fraction", recipe.model.void_fraction)?;
     set_scalar(place, "seed", recipe.seed)?;
     set_scalar(place, "replica", recipe.index)
+}
+
+/// Whether [`identify`] named this very replica at `place`, in a run of whatever length.
+pub(super) fn is_of_replica(place: &Location, recipe: &Recipe) -> Result<bool> {
+    let (temperature, void_fraction) = (recipe.model.temperature, recipe.model.void_fraction);
+    let is_same = scalar::<f64>(place, "temperature")? == temperature
+        && scalar::<f64>(place, "void_fraction")? == void_fraction
+        && scalar::<u64>(place, "seed")? == recipe.seed
+        && scalar::<u32>(place, "replica")? == recipe.index
+        && place.attr("size")?.read_raw::<u32>()? == recipe.model.shape.sides();
+    // The trajectories of the first release hold no settings.
+    let Ok(settings) = text(place, "settings") else {
+        return Ok(is_same);
+    };
+    let has_recipe =
+        |run: Settings| run.recipe(temperature, void_fraction, recipe.index) == *recipe;
+    Ok(is_same && Settings::from_toml(&settings).is_ok_and(has_recipe))
 }
 
 /// A dataset that holds `values` in row-major order, and says what they mean.

@@ -3,10 +3,13 @@
 mod axes;
 mod file;
 mod labelled;
+mod on_disk;
 mod read;
 mod replicas;
+mod rows;
 mod shim;
 mod state;
+mod strings;
 mod tables;
 #[cfg(test)]
 mod tests;
@@ -16,7 +19,7 @@ mod write;
 pub(crate) use read::{Array, Header, Note, Results};
 pub(crate) use state::write_state;
 pub(crate) use tables::csv_tables;
-pub(crate) use trajectory::{Trajectory, refresh_trajectory};
+pub(crate) use trajectory::{Trajectory, refresh_trajectory, refresh_trajectory_or_cancel};
 pub(crate) use write::{analyse, write_merged_results, write_results};
 
 /// Raise the version when a dataset changes its meaning or its axes. New datasets need not.

@@ -5,22 +5,24 @@ use std::path::Path;
 use hdf5::{Group, Result};
 
 use super::file::{self, Format};
+use super::on_disk;
 use crate::model::{BondStore, Bonds, Lattice, Quantiles, Stream, hashed};
 use crate::replica::{Recipe, Replica};
+use crate::store::{KEPT, keep_aside};
 
 const FORMAT: Format = Format {
     name: "dplm state",
     version: 1,
 };
 
-/// Writes `replica`, of the run with the run file `settings`, to `path`.
+/// Writes `replica`, of the run with the run file `settings`, to `path`. A file there that is not
+/// an earlier state of the same replica is kept aside.
 pub(crate) fn write_state(path: &Path, settings: &str, replica: Replica) -> anyhow::Result<()> {
-    file::write(path, |file| {
-        let (recipe, view, progress) =
-            (replica.recipe().clone(), replica.view(), replica.progress());
+    let (recipe, progress) = (replica.recipe().clone(), replica.progress());
+    let new = on_disk::write_beside(path, |file| {
+        let view = replica.view();
         FORMAT.stamp(file)?;
-        file::identify(file, &recipe)?;
-        file::set_text(file, "settings", settings)?;
+        file::identify(file, &recipe, settings)?;
         file::set_scalar(file, "time", progress.time)?;
         file::set_scalar(file, "hops", progress.hops)?;
         file::set_scalar(file, "energy", view.energy())?;
@@ -57,11 +59,33 @@ pub(crate) fn write_state(path: &Path, settings: &str, replica: Replica) -> anyh
             )?;
         }
         let (lattice, mut bonds) = (engine.lattice(), engine.bonds().clone());
-        // Tables are large, and the file is about to hold them once more.
+        // Tables are large, and there are now two copies.
         drop(replica);
         write_lattice(file, &recipe, &lattice, &mut bonds)?;
         Ok(write_bonds(&file.create_group("bonds")?, &lattice, &bonds)?)
-    })
+    })?;
+    if path.exists() {
+        match stored_hops(path, &recipe) {
+            Ok(Some(hops)) if hops <= progress.hops => {}
+            Ok(Some(hops)) => {
+                let reason = format!(
+                    "holds {hops} hops, and the checkpoint only {}",
+                    progress.hops
+                );
+                keep_aside(path, KEPT, reason)?;
+            }
+            Ok(None) | Err(_) => keep_aside(path, KEPT, "is not a state of this replica")?,
+        }
+    }
+    Ok(new.publish()?)
+}
+
+/// The hops of the state in `path`, or `None` if it is that of another replica.
+fn stored_hops(path: &Path, recipe: &Recipe) -> anyhow::Result<Option<u64>> {
+    let file = file::open(path)?;
+    FORMAT.check(&file)?;
+    let hops = file::scalar(&file, "hops")?;
+    Ok(file::is_of_replica(&file, recipe)?.then_some(hops))
 }
 
 fn write_stream(group: &Group, name: &str, job: &str, stream: &Stream) -> Result<()> {
@@ -123,8 +147,8 @@ fn write_lattice(
     .map(drop)
 }
 
-/// Each `rule` gives the word of the bond from site i up an axis to site j, with particle k on i
-/// and l on j.
+/// A bond's energy is the quantile of g(V) at a 32-bit number w. Each `rule` tells the reader how to
+/// find w for the bond from site i up an axis to site j, with particle k on i and l on j.
 fn write_bonds(group: &Group, lattice: &Lattice, bonds: &Bonds) -> Result<()> {
     let (kind, rule) = match bonds {
         Bonds::Hashed(store) => {

@@ -1,0 +1,105 @@
+//! Writing an HDF5 file straight to a disk that may fill up.
+//!
+//! HDF5 reports a failed write properly, except while it closes something: then it frees the
+//! object, keeps its id, and crashes later. So here no close has anything to write. Metadata stays
+//! in memory and datasets stay open until one flush at the end, whose failure is an ordinary error.
+
+use std::io;
+use std::path::Path;
+
+use hdf5::File;
+use hdf5::file::{
+    CacheDecreaseMode, CacheIncreaseMode, FileCloseDegree, FlashIncreaseMode, MetadataCacheConfig,
+};
+use rustix::fs::{MemfdFlags, memfd_create};
+
+use super::file::{CHUNK_ELEMENTS, utf8_name};
+use super::shim;
+use crate::store::{AtomicFile, Error};
+
+/// Lets `fill` write a new HDF5 file, which is then complete and synced, and is to become `path`.
+pub(super) fn write_beside(
+    path: &Path,
+    fill: impl FnOnce(&File) -> anyhow::Result<()>,
+) -> anyhow::Result<AtomicFile> {
+    let new = AtomicFile::create(path)?;
+    let write = || {
+        let file = create(&utf8_name(new.path(), new.file()))?;
+        let filled = fill(&file).and_then(|()| {
+            file.flush()?;
+            // Network file systems report a full disk only now, or else when the file closes.
+            Ok(new.file().sync_all()?)
+        });
+        if let Err(error) = filled {
+            discard(file, &new);
+            return Err(error);
+        }
+        file.close()?;
+        Ok(new.file().sync_all()?)
+    };
+    match write() {
+        Ok(()) => Ok(new),
+        Err(error) => Err(explain(error, path)),
+    }
+}
+
+fn create(name: &str) -> hdf5::Result<File> {
+    // This holds about 300 bytes for each chunk of up to 512 kB.
+    let keep_all = MetadataCacheConfig {
+        evictions_enabled: false,
+        incr_mode: CacheIncreaseMode::Off,
+        flash_incr_mode: FlashIncreaseMode::Off,
+        decr_mode: CacheDecreaseMode::Off,
+        ..MetadataCacheConfig::default()
+    };
+    File::with_options()
+        .with_fapl(|access| {
+            access
+                .sec2()
+                // Locks fail on Lustre, and nobody else knows this name.
+                .file_locking(false)
+                .fclose_degree(FileCloseDegree::Strong)
+                .mdc_config(&keep_all)
+                .chunk_cache(101, CHUNK_ELEMENTS * size_of::<f64>(), 1.0)
+                // Datasets without chunks must not hold data back for their close.
+                .sieve_buf_size(0)
+        })
+        .with_fcpl(|creation| creation.obj_track_times(false))
+        .create(name)
+}
+
+/// Closes a file that is not wanted. What HDF5 still has to write goes to memory instead.
+fn discard(file: File, new: &AtomicFile) {
+    let redirect = || {
+        let memory = memfd_create("dplm", MemfdFlags::CLOEXEC)?;
+        shim::with_descriptor(&file, |descriptor| rustix::io::dup2(memory, descriptor))??;
+        anyhow::Ok(file.flush()?)
+    };
+    if redirect().is_err() {
+        // `ulimit -f` binds files in memory too, so this one has to stay open. HDF5 knows open
+        // files by their inode, which therefore must not be used again.
+        let _ = new.file().set_len(0);
+        std::mem::forget((file, new.file().try_clone()));
+    }
+}
+
+/// Turns a failure of the disk into the same error as for any other file.
+fn explain(error: anyhow::Error, path: &Path) -> anyhow::Error {
+    if error.is::<Error>() {
+        return error;
+    }
+    // HDF5 gives the system's error only within its message.
+    let errno = error.downcast_ref::<hdf5::Error>().and_then(|error| {
+        let message = error.to_string();
+        let (number, _) = message.rsplit_once("errno = ")?.1.split_once(',')?;
+        number.parse().ok()
+    });
+    let cause = match errno {
+        Some(errno) => Ok(io::Error::from_raw_os_error(errno)),
+        None => error.downcast::<io::Error>(),
+    };
+    match cause {
+        Ok(cause) => Error::Write(path.to_owned(), cause).into(),
+        Err(other) => other.context(format!("cannot write {}", path.display())),
+    }
+}

@@ -1,0 +1,197 @@
+//! Writing the frames of one replica.
+
+use std::path::Path;
+use std::sync::atomic::AtomicBool;
+
+use anyhow::ensure;
+use hdf5::types::FixedAscii;
+use hdf5::{File, H5Type, Location};
+
+use super::{FORMAT, PARAMETERS, PARTICLES, TRAILS, VOIDS};
+use crate::measure::Frame;
+use crate::model::Shape;
+use crate::replica::Recipe;
+use crate::store::hdf5::rows::{Pace, Rows};
+use crate::store::hdf5::{file, on_disk};
+use crate::store::{AtomicFile, provenance};
+
+/// Writes the `count` frames of one replica, holding one frame and one chunk of each series.
+pub(super) fn write_frames<E: Into<anyhow::Error>>(
+    path: &Path,
+    recipe: &Recipe,
+    settings: &str,
+    count: u64,
+    frames: impl IntoIterator<Item = Result<Frame, E>>,
+    cancel: &AtomicBool,
+) -> anyhow::Result<AtomicFile> {
+    on_disk::write_beside(path, |file| {
+        write_header(file, recipe, settings)?;
+        let mut series = Series::create(file, recipe, count as usize)?;
+        let mut pace = Pace::new(file, cancel);
+        for frame in frames {
+            ensure!(
+                series.frames < count,
+                "there are more than the {count} frames expected"
+            );
+            series.push(&frame.map_err(Into::into)?, &mut pace)?;
+        }
+        ensure!(
+            series.frames == count,
+            "there are {} of {count} frames",
+            series.frames
+        );
+        series.finish()
+    })
+}
+
+fn write_header(file: &File, recipe: &Recipe, settings: &str) -> anyhow::Result<()> {
+    let h5md = file.create_group("h5md")?;
+    file::set_list(&h5md, "version", &[1, 1])?;
+    set_fixed(&*h5md.create_group("author")?, "name", "unknown")?;
+    let creator = h5md.create_group("creator")?;
+    set_fixed(&creator, "name", "dplm")?;
+    set_fixed(&creator, "version", provenance::VERSION)?;
+    let parameters = file.create_group(PARAMETERS)?;
+    FORMAT.stamp(&parameters)?;
+    Ok(file::identify(&parameters, recipe, settings)?)
+}
+
+/// H5MD asks for strings of fixed length in its own attributes.
+fn fixed(text: &str) -> hdf5::Result<FixedAscii<32>> {
+    FixedAscii::from_ascii(text).map_err(|error| error.to_string().into())
+}
+
+fn set_fixed(place: &Location, name: &str, text: &str) -> hdf5::Result<()> {
+    file::set_scalar(place, name, fixed(text)?)
+}
+
+/// The datasets that grow by a frame at a time.
+struct Series {
+    shape: Shape,
+    /// How many have been pushed.
+    frames: u64,
+    particles: Rows<i32>,
+    voids: Rows<i32>,
+    step: Rows<i64>,
+    time: Rows<f64>,
+    edges: Rows<f64>,
+    trail: Rows<u32>,
+    trail_rows: u64,
+    trail_ends: Rows<u64>,
+    hops: Rows<u64>,
+}
+
+impl Series {
+    fn create(file: &File, recipe: &Recipe, count: usize) -> hdf5::Result<Self> {
+        fn dataset<T: H5Type + Copy>(
+            file: &File,
+            path: &str,
+            long_name: &str,
+            unit: Option<&str>,
+            shape: &[usize],
+        ) -> hdf5::Result<Rows<T>> {
+            let dataset = file::create::<T>(file, path, shape)?;
+            file::set_text(&dataset, "long_name", long_name)?;
+            unit.map_or(Ok(()), |unit| file::set_text(&dataset, "unit", unit))?;
+            Ok(Rows::new(dataset))
+        }
+        let (model, length) = (&recipe.model, Some("Angstrom"));
+        let positions = |group: &str, members: u32| {
+            // znh5md needs atomic numbers. No chunk is written, so all read as 0, ASE's dummy.
+            let (species, shape) = (format!("{group}/species/value"), [count, members as usize]);
+            dataset::<i32>(file, &species, "0, for no chemical element", None, &shape)?;
+            let (path, shape) = (
+                format!("{group}/position/value"),
+                [count, members as usize, 3],
+            );
+            dataset(file, &path, "unwrapped position", length, &shape)
+        };
+        let [step, time, edges] = ["position/step", "position/time", "box/edges/value"]
+            .map(|name| format!("{PARTICLES}/{name}"));
+        let [bonds, ends, hops] = ["bonds", "end", "hops"].map(|name| format!("{TRAILS}/{name}"));
+        let trail = file::create_growing::<u32>(file, &bonds, 3)?;
+        let long_name = "void, lower site and axis of each bond that a void crossed";
+        file::set_text(&trail, "long_name", long_name)?;
+        let series = Self {
+            shape: model.shape,
+            frames: 0,
+            particles: positions(PARTICLES, model.particles())?,
+            voids: positions(VOIDS, model.voids())?,
+            // Hop counts would not do: two frames can have the same, and H5MD wants steps to rise.
+            step: dataset(file, &step, "number of the frame", None, &[count])?,
+            time: dataset(file, &time, "simulated time", Some("ps"), &[count])?,
+            edges: dataset(file, &edges, "sides of the box", length, &[count, 3])?,
+            trail: Rows::new(trail),
+            trail_rows: 0,
+            trail_ends: dataset(
+                file,
+                &ends,
+                "row of bonds after each frame's last",
+                None,
+                &[count],
+            )?,
+            hops: dataset(file, &hops, "hops up to each frame", None, &[count])?,
+        };
+        describe_box_and_share_clock(file, model.shape)?;
+        Ok(series)
+    }
+
+    fn push(&mut self, frame: &Frame, pace: &mut Pace) -> anyhow::Result<()> {
+        let dimension = self.shape.dimension();
+        for (rows, positions) in [
+            (&mut self.particles, &frame.positions),
+            (&mut self.voids, &frame.void_positions),
+        ] {
+            for position in positions.chunks(dimension) {
+                let z = position.get(2).copied().unwrap_or(0);
+                rows.push(&[position[0], position[1], z], pace)?;
+            }
+        }
+        for bond in &frame.trail {
+            self.trail
+                .push(&[bond.void, bond.site, bond.axis.into()], pace)?;
+        }
+        self.trail_rows += frame.trail.len() as u64;
+        let sides = <[u32; 3]>::from(self.shape).map(f64::from);
+        self.step.push(&[self.frames as i64], pace)?;
+        self.time.push(&[frame.time], pace)?;
+        self.edges.push(&sides, pace)?;
+        self.trail_ends.push(&[self.trail_rows], pace)?;
+        self.hops.push(&[frame.hops], pace)?;
+        self.frames += 1;
+        Ok(())
+    }
+
+    fn finish(self) -> anyhow::Result<()> {
+        self.particles.finish()?;
+        self.voids.finish()?;
+        self.step.finish()?;
+        self.time.finish()?;
+        self.edges.finish()?;
+        self.trail.finish()?;
+        self.trail_ends.finish()?;
+        self.hops.finish()
+    }
+}
+
+/// All series share one box, one `step` and one `time`, by hard links.
+fn describe_box_and_share_clock(file: &File, shape: Shape) -> hdf5::Result<()> {
+    let cell = file.group(&format!("{PARTICLES}/box"))?;
+    let mut boundary = [fixed("none")?; 3];
+    boundary[..shape.dimension()].fill(fixed("periodic")?);
+    file::set_scalar(&cell, "dimension", 3)?;
+    file::set_list(&cell, "boundary", &boundary)?;
+    file.link_hard(&cell.name(), &format!("{VOIDS}/box"))?;
+    for (group, series) in [
+        (PARTICLES, "box/edges"),
+        (PARTICLES, "species"),
+        (VOIDS, "position"),
+        (VOIDS, "species"),
+    ] {
+        for name in ["step", "time"] {
+            let original = format!("{PARTICLES}/position/{name}");
+            file.link_hard(&original, &format!("{group}/{series}/{name}"))?;
+        }
+    }
+    Ok(())
+}
