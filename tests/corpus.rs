@@ -1,0 +1,308 @@
+//! Runs that release 76f2fb7 wrote must open, resume and repeat to the bits that it computed.
+//! `tests/fixtures/corpus_v1/README.md` describes them.
+
+mod common;
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::os::unix::process::ExitStatusExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::thread::sleep;
+use std::time::{Instant, SystemTime};
+
+use common::{dplm, repository, scratch, succeeds, tool};
+use dplm::measure::{Frame, Moments};
+use dplm::replica::{Length, Replica, Saved};
+use hdf5::types::{TypeDescriptor, VarLenUnicode};
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use serde::de::DeserializeOwned;
+use xxhash_rust::xxh3::xxh3_64;
+
+const CORPUS: &str = "tests/fixtures/corpus_v1";
+const SIGKILL: i32 = 9;
+
+/// One run of the corpus, with a copy of its directory to work in.
+struct Case {
+    fixture: PathBuf,
+    run: PathBuf,
+    scratch: tempfile::TempDir,
+}
+
+impl Case {
+    fn new(name: &str) -> Self {
+        let (fixture, scratch) = (repository(CORPUS).join("runs").join(name), scratch());
+        let run = scratch.path().join(name);
+        let mut copy = Command::new("cp");
+        succeeds(copy.arg("-r").arg(fixture.join("run")).arg(&run));
+        Self {
+            fixture,
+            run,
+            scratch,
+        }
+    }
+
+    fn all() -> impl Iterator<Item = Self> {
+        let entries = fs::read_dir(repository(CORPUS).join("runs")).unwrap();
+        let mut names = Vec::from_iter(entries.map(|entry| entry.unwrap().file_name()));
+        names.sort();
+        assert_eq!(names.len(), 30, "the corpus has changed");
+        names
+            .into_iter()
+            .map(|name| Self::new(name.to_str().unwrap()))
+    }
+
+    fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.fixture.join(name)).unwrap()
+    }
+
+    /// `dplm` with these arguments, on the copy of the run.
+    fn command(&self, arguments: &str) -> Command {
+        let mut command = dplm(arguments);
+        command.arg(&self.run);
+        command
+    }
+
+    /// The job that takes the run to its extended length.
+    fn resume(&self, checkpoint_every: &str) -> Command {
+        let flags = self.read("extension");
+        self.command(&format!(
+            "resume {flags} --checkpoint-every {checkpoint_every}"
+        ))
+    }
+
+    /// The hops in the run's checkpoints, all of which must be sound.
+    fn hops(&self) -> u64 {
+        let printed = succeeds(&mut self.command("status --json --verify"));
+        let status: serde_json::Value = serde_json::from_str(&printed.stdout).unwrap();
+        assert_eq!(status["errors"], serde_json::json!([]), "{:?}", self.run);
+        status["hops"].as_u64().unwrap()
+    }
+
+    /// Resumes the run, and asserts that it goes on from its stored work to the release's bits.
+    fn finish(&self) {
+        let kept = format!("from {:.3e} hops", self.hops() as f64);
+        let log = succeeds(&mut self.resume("10m")).stderr;
+        let is_kept = log.contains(&kept) || log.contains("nothing to do");
+        assert!(is_kept && !log.contains("again from the seed"), "{log}");
+        self.assert_gives("extended.txt", &self.run, &self.run);
+    }
+
+    /// Asserts that the results in `folder` and the states of `run` have the digests in `listing`.
+    fn assert_gives(&self, listing: &str, folder: &Path, run: &Path) {
+        let mut export = dplm("export --only states --out");
+        succeeds(export.arg(folder.join("states")).arg(run));
+        let (text, mut file) = (self.read(listing), None);
+        let (mut compared, mut differences) = (0, Vec::new());
+        for line in text.lines().filter(|line| !line.starts_with('#')) {
+            if let Some(name) = line.strip_prefix("== ") {
+                let path = folder.join(name);
+                let opened = hdf5::File::open(&path).unwrap_or_else(|_| panic!("no {path:?}"));
+                file = Some((name, opened));
+                continue;
+            }
+            let (name, file) = file.as_ref().unwrap();
+            let (item, expected) = line.split_once(' ').unwrap();
+            let found = describe(file, item).unwrap_or_else(|error| error.to_string());
+            compared += 1;
+            if found != expected {
+                differences.push(format!("{name} {item}: {found}, not {expected}"));
+            }
+        }
+        assert!(compared > 30, "{:?} is cut short", self.fixture);
+        assert!(
+            differences.is_empty(),
+            "{:?} differs in {} of {compared}:\n{}",
+            self.fixture.join(listing),
+            differences.len(),
+            differences.join("\n")
+        );
+    }
+}
+
+/// The digest, type, shape and dimensions of a dataset, or of the root attribute `@name`.
+fn describe(file: &hdf5::File, item: &str) -> hdf5::Result<String> {
+    if let Some(name) = item.strip_prefix('@') {
+        return digest(&*file.attr(name)?);
+    }
+    let dataset = file.dataset(item)?;
+    Ok(match dataset.attr("axes") {
+        Ok(axes) => {
+            let axes: VarLenUnicode = axes.read_scalar()?;
+            format!("{} {axes}", digest(&dataset)?).trim_end().into()
+        }
+        Err(_) => digest(&dataset)?,
+    })
+}
+
+fn digest(array: &hdf5::Container) -> hdf5::Result<String> {
+    // The sign and payload of a NaN depend on the processor and the compiler.
+    let float_bits = |value: f64| if value.is_nan() { f64::NAN } else { value }.to_bits();
+    let datatype = array.dtype()?;
+    let (kind, values): (_, Vec<u64>) = match datatype.to_descriptor()? {
+        TypeDescriptor::Unsigned(_) => ('u', array.read_raw()?),
+        TypeDescriptor::Integer(_) => {
+            let values = array.read_raw()?.into_iter();
+            ('i', values.map(i64::cast_unsigned).collect())
+        }
+        _ => ('f', array.read_raw()?.into_iter().map(float_bits).collect()),
+    };
+    let hash = xxh3_64(&Vec::from_iter(values.iter().flat_map(|v| v.to_le_bytes())));
+    let shape = format!("{:?}", array.shape()).replace(' ', "");
+    Ok(format!("{hash:016x} {kind}{} {shape}", 8 * datatype.size()))
+}
+
+/// Everything under `folder`, with its time of modification and, for a file, its bytes.
+fn snapshot(folder: &Path) -> BTreeMap<PathBuf, (SystemTime, Vec<u8>)> {
+    let mut found = BTreeMap::new();
+    for entry in fs::read_dir(folder).unwrap() {
+        let path = entry.unwrap().path();
+        if path.is_dir() {
+            found.extend(snapshot(&path));
+        }
+        let modified = fs::metadata(&path).unwrap().modified().unwrap();
+        found.insert(path.clone(), (modified, fs::read(path).unwrap_or_default()));
+    }
+    found
+}
+
+#[test]
+fn each_run_resumes_to_the_released_bits() {
+    Case::all().for_each(|case| case.finish());
+}
+
+fn repeat_each_run(portable: &str) {
+    for case in Case::all() {
+        let new = case.scratch.path().join("new");
+        let mut run = dplm(&format!("run {} --out", case.read("extension")));
+        run.arg(&new).arg(case.fixture.join("settings.toml"));
+        succeeds(run.env("DPLM_PORTABLE", portable));
+        case.assert_gives("extended.txt", &new, &new);
+    }
+}
+
+#[test]
+fn a_new_run_gives_the_released_bits() {
+    repeat_each_run("0");
+}
+
+#[test]
+fn a_new_run_on_the_portable_kernel_gives_the_released_bits() {
+    repeat_each_run("1");
+}
+
+#[test]
+fn status_collect_and_export_read_the_released_bits_and_change_no_file() {
+    for case in Case::all() {
+        let (before, out) = (snapshot(&case.run), case.scratch.path().join("out"));
+        assert!(case.hops() > 0);
+        succeeds(case.command("collect").arg("--out").arg(&out));
+        case.assert_gives("paused.txt", &out, &case.run);
+        assert!(before == snapshot(&case.run), "{:?} changed", case.run);
+    }
+}
+
+#[test]
+fn reports_tables_and_pictures_change_no_file() {
+    // With and without results.h5, with frames, under a protocol, and as a kill left it.
+    for name in ["grid", "every-observable", "in-a-ramp", "killed", "cubic"] {
+        let case = Case::new(name);
+        let before = snapshot(&case.run);
+        succeeds(&mut case.command("status"));
+        let commands = ["report", "export", "render --scale 4 --frames 3"];
+        for (number, command) in commands.into_iter().enumerate() {
+            let out = case.scratch.path().join(number.to_string());
+            succeeds(case.command(command).arg("--out").arg(&out));
+            assert!(!snapshot(&out).is_empty(), "{command} wrote nothing");
+            assert!(before == snapshot(&case.run), "{command} changed {name}");
+        }
+    }
+}
+
+/// The first job on a released run replaces its checkpoints with those of the present format.
+#[test]
+fn a_kill_at_a_random_moment_of_the_first_job_loses_nothing() {
+    const KILLS_AFTER_A_WRITE: usize = 3;
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    for name in ["on-a-sample", "in-a-ramp", "tables", "killed"] {
+        // Delays are shares of an undisturbed job's time, so the engine's speed does not matter.
+        let (timed, start) = (Case::new(name), Instant::now());
+        succeeds(&mut timed.resume("1ms"));
+        let mut duration = start.elapsed();
+        let mut landed = 0;
+        for _ in 0..100 {
+            let case = Case::new(name);
+            let checkpoints = || snapshot(&case.run.join("checkpoints"));
+            let (hops, stored) = (case.hops(), checkpoints());
+            let mut command = case.resume("1ms");
+            let command = command.stdout(Stdio::null()).stderr(Stdio::null());
+            let mut job = command.spawn().unwrap();
+            sleep(duration.mul_f64(random.random()));
+            job.kill().unwrap();
+            let status = job.wait().unwrap();
+            if status.signal() != Some(SIGKILL) {
+                assert!(status.success(), "{name}: {status}");
+                duration = duration.mul_f64(0.7);
+                continue;
+            }
+            match checkpoints() == stored {
+                true => duration = duration.mul_f64(1.2),
+                false => landed += 1,
+            }
+            assert!(case.hops() >= hops, "{name}: the hops fell");
+            case.finish();
+            if landed == KILLS_AFTER_A_WRITE {
+                break;
+            }
+        }
+        assert_eq!(landed, KILLS_AFTER_A_WRITE, "{name}: too few kills landed");
+    }
+}
+
+/// strace kills the job as it enters the first, second, third … `rename` of any one thread.
+#[test]
+fn a_kill_at_each_rename_of_the_first_job_loses_nothing() {
+    let Some(strace) = tool("strace") else { return };
+    for nth in 1..=4 {
+        let case = Case::new("on-a-sample");
+        let (hops, job) = (case.hops(), case.resume("1ms"));
+        let killed = Command::new(&strace)
+            .args(["-fqq", "-o/dev/null", "-etrace=/^rename"])
+            .arg(format!("-einject=/^rename:signal=KILL:when={nth}"))
+            .arg(job.get_program())
+            .args(job.get_args())
+            .args(["--threads", "1"])
+            .output();
+        assert_eq!(killed.unwrap().status.signal(), Some(SIGKILL), "{nth}");
+        assert!(case.hops() >= hops, "the hops fell at rename {nth}");
+        case.finish();
+    }
+}
+
+fn library_file(name: &str) -> Vec<u8> {
+    fs::read(repository(CORPUS).join("library").join(name)).unwrap()
+}
+
+fn from_json<T: DeserializeOwned>(name: &str) -> T {
+    serde_json::from_slice(&library_file(name)).unwrap()
+}
+
+#[test]
+fn a_replica_that_the_released_library_serialised_goes_on_to_the_same_moments() {
+    for name in ["stationary", "protocol"] {
+        let bytes = library_file(&format!("{name}.bincode"));
+        let decoded = bincode::serde::decode_from_slice(&bytes, bincode::config::standard());
+        let (binary, length): (Saved, _) = decoded.unwrap();
+        assert_eq!(length, bytes.len());
+        let moments = |when| from_json::<Moments>(&format!("{name}-moments-{when}.json"));
+        let frames: Vec<Frame> = from_json(&format!("{name}-frames-later.json"));
+        for saved in [binary, from_json(&format!("{name}.json"))] {
+            let mut replica = Replica::restore(saved, None).unwrap();
+            assert!(replica.moments() == moments("saved"), "{name} as saved");
+            replica.run(Length::Time(0.4)).unwrap();
+            assert!(replica.moments() == moments("later"), "{name} later");
+            assert!(replica.take_frames() == frames, "{name}: frames");
+        }
+    }
+}
