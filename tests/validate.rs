@@ -48,7 +48,8 @@ fn the_table_names_the_kernel_and_skips_what_cannot_be_compared() {
     for part in [
         "portable kernel, seed 1",
         "-0.332796",
-        "7 rows passed, 0 failed and 1 skipped",
+        "avx512: not in use on this machine",
+        "7 rows passed, 0 failed and 2 skipped",
     ] {
         assert!(printed.stdout.contains(part), "{}", printed.stdout);
     }

@@ -9,7 +9,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 
 use crate::kmc::InstructionSet;
-use crate::validate::{CHECKS, Check, Row, SIGMAS, Trial, Verdict};
+use crate::validate::{CHECKS, Check, Row, SIGMAS, Validator, Verdict};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -46,17 +46,17 @@ fn check_names() -> PossibleValuesParser {
 }
 
 #[derive(Serialize)]
-struct Report {
+struct Results {
     version: &'static str,
     kernel: String,
     seed: u64,
     thorough: bool,
     passed: bool,
-    checks: Vec<Outcome>,
+    checks: Vec<CheckResult>,
 }
 
 #[derive(Serialize)]
-struct Outcome {
+struct CheckResult {
     name: &'static str,
     claim: &'static str,
     passed: bool,
@@ -68,8 +68,8 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let is_wanted = |name| args.only.is_empty() || args.only.iter().any(|only| only == name);
     let checks: Vec<&Check> = CHECKS.iter().filter(|c| is_wanted(c.name)).collect();
     let threads = args.threads.or(thread::available_parallelism().ok());
-    let trial = Trial::new(args.seed, args.thorough, threads.map_or(1, NonZero::get));
-    let mut report = Report {
+    let validator = Validator::new(args.seed, args.thorough, threads.map_or(1, NonZero::get))?;
+    let mut results = Results {
         version: env!("CARGO_PKG_VERSION"),
         kernel: InstructionSet::fastest().to_string(),
         seed: args.seed,
@@ -78,7 +78,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
         checks: Vec::new(),
     };
     if !args.json {
-        super::print(report.heading())?;
+        super::print(results.heading())?;
     }
     for (number, check) in (1..).zip(&checks) {
         let progress = show_progress(format!(
@@ -86,19 +86,19 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
             checks.len(),
             check.name
         ));
-        let outcome = Outcome::of(check, &trial);
+        let result = CheckResult::of(check, &validator);
         progress.finish_and_clear();
         if !args.json {
-            super::print(&outcome)?;
+            super::print(&result)?;
         }
-        report.passed &= outcome.passed;
-        report.checks.push(outcome);
+        results.passed &= result.passed;
+        results.checks.push(result);
     }
     match args.json {
-        true => super::print(serde_json::to_string_pretty(&report)?)?,
-        false => super::print(report.summary())?,
+        true => super::print(serde_json::to_string_pretty(&results)?)?,
+        false => super::print(results.summary())?,
     }
-    report.conclusion()
+    results.conclusion()
 }
 
 /// A running clock on a terminal, and a log line elsewhere.
@@ -116,7 +116,7 @@ fn show_progress(message: String) -> ProgressBar {
     spinner
 }
 
-impl Report {
+impl Results {
     fn heading(&self) -> String {
         let effort = if self.thorough { ", thorough" } else { "" };
         format!(
@@ -154,10 +154,10 @@ impl Report {
     }
 }
 
-impl Outcome {
-    fn of(check: &Check, trial: &Trial<'_>) -> Self {
+impl CheckResult {
+    fn of(check: &Check, validator: &Validator<'_>) -> Self {
         let start = Instant::now();
-        let rows = check.run(trial);
+        let rows = check.run(validator);
         Self {
             name: check.name,
             claim: check.claim,
@@ -168,7 +168,7 @@ impl Outcome {
     }
 }
 
-impl fmt::Display for Outcome {
+impl fmt::Display for CheckResult {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "\n{}: {}", self.name, self.claim)?;
         self.rows
@@ -244,13 +244,13 @@ mod tests {
             words.join(" "),
             "P_ret 0.510000 0.500000 1.0e-3 +10.0σ 5.5σ FAIL"
         );
-        let report = Report {
+        let results = Results {
             version: "",
             kernel: String::new(),
             seed: 1,
             thorough: false,
             passed: false,
-            checks: vec![Outcome {
+            checks: vec![CheckResult {
                 name: "tracer",
                 claim: "",
                 passed: false,
@@ -258,8 +258,8 @@ mod tests {
                 rows: vec![row],
             }],
         };
-        assert!(report.summary().contains("0 rows passed, 1 failed"));
-        let error = report.conclusion().unwrap_err();
+        assert!(results.summary().contains("0 rows passed, 1 failed"));
+        let error = results.conclusion().unwrap_err();
         assert!(
             error
                 .to_string()

@@ -1,19 +1,28 @@
 //! Different methods for the same model must give the same results.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
-use super::estimate::Estimate;
-use super::systems::{Lag, gaussian, grid_point, metropolis, mixture, system, time_for, with};
-use super::{Row, Trial, Verdict};
+use super::estimate::SampleEstimate;
+use super::systems::{LagMeans, gaussian, grid_point, metropolis, mixture, system, time_for, with};
+use super::{Row, Validator, Verdict};
 use crate::kmc::{ClockKind, EngineKind, InstructionSet};
 use crate::measure::grid;
 use crate::model::BondStorage;
 use crate::replica::{Length, Recipe};
 
-pub(super) fn kernels(trial: &Trial<'_>) -> Result<Vec<Row>> {
-    let vector = InstructionSet::fastest();
-    if vector == InstructionSet::Portable {
-        let reason = "only the portable kernel runs here".into();
+pub(super) fn kernels(validator: &Validator<'_>) -> Result<Vec<Row>> {
+    let mut rows = Vec::new();
+    for instructions in InstructionSet::ALL {
+        if instructions != InstructionSet::Portable {
+            rows.extend(against_portable(validator, instructions)?);
+        }
+    }
+    Ok(rows)
+}
+
+fn against_portable(validator: &Validator<'_>, vector: InstructionSet) -> Result<Vec<Row>> {
+    if vector > InstructionSet::fastest() {
+        let reason = format!("{vector}: not in use on this machine");
         return Ok(vec![Row::without_values(reason, Verdict::Skipped)]);
     }
     let square = |change: fn(&mut Recipe)| anyhow::Ok(with(system("30x20", 0.25, 24)?, change));
@@ -29,33 +38,28 @@ pub(super) fn kernels(trial: &Trial<'_>) -> Result<Vec<Row>> {
     ];
     let compare = |(case, recipe): (&str, Recipe)| {
         let length = Length::Time(time_for(&recipe.model, 40.0, recipe.model.temperature));
-        let differ = trial.sample(case, &recipe, trial.scaled(3), |recipe| {
+        let differ = validator.sample(case, &recipe, validator.scaled(3), |recipe| {
             let outcome = |instructions| {
-                let mut replica = trial.replica(recipe)?;
-                replica.use_instructions(instructions);
+                let mut replica = validator.replica(recipe)?;
+                let in_use = replica.use_instructions(instructions);
+                ensure!(in_use == instructions, "{in_use} ran for {instructions}");
                 replica.run(length)?;
                 anyhow::Ok((replica.moments(), replica.view().occupants()))
             };
-            let portable = outcome(InstructionSet::Portable)?;
-            for instructions in InstructionSet::ALL {
-                let is_vector = instructions != InstructionSet::Portable;
-                if is_vector && instructions <= vector && outcome(instructions)? != portable {
-                    return Ok(true);
-                }
-            }
-            Ok(false)
+            Ok(outcome(InstructionSet::Portable)? != outcome(vector)?)
         })?;
         let count = differ.iter().filter(|&&differs| differs).count();
-        let quantity = format!("{case}: runs that differ, of {}", differ.len());
+        let quantity = format!("{vector}, {case}: runs that differ, of {}", differ.len());
         Ok(Row::bounded(quantity, count as f64, 0.0, 0.0))
     };
     cases.into_iter().map(compare).collect()
 }
 
-pub(super) fn engines(trial: &Trial<'_>) -> Result<Vec<Row>> {
+pub(super) fn engines(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let recipe = system("24", 0.45, 29)?;
-    let dynamics =
-        |case, recipe: &Recipe, count| Dynamics::of(trial, case, recipe, trial.scaled(count));
+    let dynamics = |case, recipe: &Recipe, count| {
+        Dynamics::of(validator, case, recipe, validator.scaled(count))
+    };
     let reference = dynamics("rejection-free", &recipe, 256)?;
     let elementary = with(recipe.clone(), |recipe| {
         recipe.engine = EngineKind::Elementary
@@ -64,7 +68,7 @@ pub(super) fn engines(trial: &Trial<'_>) -> Result<Vec<Row>> {
     let mut rows = dynamics("elementary", &elementary, 96)?.against(&reference);
     rows.extend(dynamics("mean clock", &mean_clock, 256)?.against(&reference));
 
-    // So many voids that the rate tree has its large form, with nodes under each group.
+    // So many voids that the rate tree has several levels.
     let dense = system("56", 0.45, 1100)?;
     let reference = dynamics("rejection-free", &dense, 96)?;
     let elementary = with(dense, |recipe| recipe.engine = EngineKind::Elementary);
@@ -73,15 +77,15 @@ pub(super) fn engines(trial: &Trial<'_>) -> Result<Vec<Row>> {
 }
 
 /// In the tables, about four pairs of realised bonds share an entry at any N. That shifts the
-/// dynamics by a share of order 1/N, so a sharper trial takes a larger box.
-pub(super) fn stores(trial: &Trial<'_>) -> Result<Vec<Row>> {
-    let (size, voids, count) = trial.pick(("48", 115, 32), ("72", 259, 80));
+/// dynamics by a share of order 1/N, so `--thorough` takes a larger box.
+pub(super) fn stores(validator: &Validator<'_>) -> Result<Vec<Row>> {
+    let (size, voids, count) = validator.pick(("48", 115, 32), ("72", 259, 80));
     let recipe = system(size, 0.3, voids)?;
-    let reference = Dynamics::of(trial, "hashed", &recipe, 3 * count)?;
+    let reference = Dynamics::of(validator, "hashed", &recipe, 3 * count)?;
     let mut rows = Vec::new();
     for (case, store) in [("tables", BondStorage::Tables), ("lazy", BondStorage::Lazy)] {
         let recipe = with(recipe.clone(), |recipe| recipe.bonds = store);
-        rows.extend(Dynamics::of(trial, case, &recipe, count)?.against(&reference));
+        rows.extend(Dynamics::of(validator, case, &recipe, count)?.against(&reference));
     }
     Ok(rows)
 }
@@ -89,18 +93,23 @@ pub(super) fn stores(trial: &Trial<'_>) -> Result<Vec<Row>> {
 /// How particles move in runs of a fixed time.
 struct Dynamics {
     case: &'static str,
-    values: [Estimate; 4],
+    values: [SampleEstimate; 4],
 }
 
 impl Dynamics {
     const NAMES: [&str; 4] = ["hops a particle", "P_ret", "MSD", "F_s"];
 
-    fn of(trial: &Trial<'_>, case: &'static str, recipe: &Recipe, count: u32) -> Result<Self> {
+    fn of(
+        validator: &Validator<'_>,
+        case: &'static str,
+        recipe: &Recipe,
+        count: u32,
+    ) -> Result<Self> {
         let end = grid_point(&recipe.model, 20.0);
-        let runs = trial.sample(case, recipe, count, |recipe| {
-            let replica = trial.finished(recipe, Length::Time(grid::time(end)))?;
+        let runs = validator.sample(case, recipe, count, |recipe| {
+            let replica = validator.finished(recipe, Length::Time(grid::time(end)))?;
             let moments = replica.moments();
-            let (hops, lag) = (moments.hops as f64, Lag::of(&moments, end)?);
+            let (hops, lag) = (moments.hops as f64, LagMeans::of(&moments, end)?);
             Ok([
                 hops / f64::from(moments.particles),
                 moments.returns as f64 / hops,
@@ -108,14 +117,14 @@ impl Dynamics {
                 lag.fs(),
             ])
         })?;
-        let values = std::array::from_fn(|i| Estimate::mean(&runs, |run| run[i]));
+        let values = std::array::from_fn(|i| SampleEstimate::mean(&runs, |run| run[i]));
         Ok(Self { case, values })
     }
 
     fn against(&self, reference: &Self) -> Vec<Row> {
         let row = |(i, name)| {
             let quantity = format!("{}: {name}", self.case);
-            Row::agreeing(quantity, self.values[i], reference.values[i])
+            Row::against_estimate(quantity, self.values[i], reference.values[i])
         };
         Self::NAMES.into_iter().enumerate().map(row).collect()
     }

@@ -1,19 +1,19 @@
 //! Three particles move through a channel between frozen ones. Their few hundred states can be
-//! listed, so the time in each and the traffic between them are known exactly.
+//! listed, so the time in each and the fluxes between them are known exactly.
 
 use anyhow::{Context, Result, ensure};
 
 use super::chain::Chain;
-use super::estimate::Estimate;
+use super::estimate::SampleEstimate;
 use super::systems::{metropolis, mixture, system, with};
-use super::{Row, Trial};
+use super::{Row, Validator};
 use crate::kmc::{EngineKind, HopOrder, Time};
 use crate::model::{BondStorage, Bonds, Disorder, Init, InitialState, Lattice, Purpose, Shape};
 use crate::replica::Recipe;
 
 const MOBILE: u32 = 3;
 
-/// A ring around the box with lay-bys in which particles can pass. It crosses every face, and is
+/// A ring around the box with side sites on which particles can pass. It crosses every face, and is
 /// long enough for a hop to leave some voids undisturbed. The square lattice takes the first 9.
 const CHANNEL: [[i32; 3]; 11] = [
     [0, 0, 0],
@@ -29,7 +29,7 @@ const CHANNEL: [[i32; 3]; 11] = [
     [1, 0, -1],
 ];
 
-pub(super) fn frozen_systems(trial: &Trial<'_>) -> Result<Vec<Row>> {
+pub(super) fn frozen_systems(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let square = |change: fn(&mut Recipe)| anyhow::Ok(with(system("7x4", 0.6, 6)?, change));
     let cubic = || system("7x4x4", 0.8, 8);
     let elementary = |recipe| with(recipe, |recipe| recipe.engine = EngineKind::Elementary);
@@ -53,22 +53,22 @@ pub(super) fn frozen_systems(trial: &Trial<'_>) -> Result<Vec<Row>> {
     let mut rows = Vec::new();
     for (case, recipe, hops) in cases {
         let recipe = with(recipe, |recipe| recipe.init = Init::Random);
-        rows.extend(compare(trial, case, &recipe, trial.scaled(hops))?);
+        rows.extend(compare(validator, case, &recipe, validator.scaled(hops))?);
     }
     Ok(rows)
 }
 
-fn compare(trial: &Trial<'_>, case: &str, recipe: &Recipe, hops: u32) -> Result<[Row; 4]> {
+fn compare(validator: &Validator<'_>, case: &str, recipe: &Recipe, hops: u32) -> Result<[Row; 4]> {
     const WALKS: u32 = 96;
     let mut start = InitialState {
         lattice: channel(recipe.model.shape, recipe.model.voids()),
-        ..trial.initial_state(&trial.seeded(case, recipe))?
+        ..validator.initial_state(&validator.seeded(case, recipe))?
     };
     let chain = Chain::explore(&recipe.model, &mut start);
     let mean_rate: f64 = chain.moves.iter().map(|step| chain.flux(step)).sum();
     let duration = f64::from(hops) / mean_rate;
-    let walks = trial.sample(case, recipe, WALKS, |recipe| {
-        Walk::take(trial, recipe, &chain, &start.bonds, duration)
+    let walks = validator.sample(case, recipe, WALKS, |recipe| {
+        Walk::take(validator, recipe, &chain, &start.bonds, duration)
     })?;
 
     let mean_energy = |shares: &[f64]| -> f64 {
@@ -76,7 +76,7 @@ fn compare(trial: &Trial<'_>, case: &str, recipe: &Recipe, hops: u32) -> Result<
         states.map(|(state, share)| state.energy * share).sum()
     };
     let boltzmann: Vec<f64> = chain.states.iter().map(|state| state.probability).collect();
-    let traffic: Vec<_> = walks.iter().map(|walk| walk.traffic(&chain)).collect();
+    let hop_rates: Vec<_> = walks.iter().map(|walk| walk.hop_rates(&chain)).collect();
     Ok([
         Row::exact(
             format!("{case}: Boltzmann distance²"),
@@ -85,7 +85,7 @@ fn compare(trial: &Trial<'_>, case: &str, recipe: &Recipe, hops: u32) -> Result<
         ),
         Row::exact(
             format!("{case}: ⟨E⟩"),
-            Estimate::mean(&walks, |walk| mean_energy(&walk.time_shares)),
+            SampleEstimate::mean(&walks, |walk| mean_energy(&walk.time_shares)),
             mean_energy(&boltzmann),
         ),
         Row::exact(
@@ -95,7 +95,7 @@ fn compare(trial: &Trial<'_>, case: &str, recipe: &Recipe, hops: u32) -> Result<
         ),
         Row::exact(
             format!("{case}: hops / ∫ rate dt"),
-            Estimate::jackknife(&traffic, |[seen, due]| seen / due),
+            SampleEstimate::jackknife(&hop_rates, |[seen, expected]| seen / expected),
             1.0,
         ),
     ])
@@ -125,8 +125,8 @@ fn channel(shape: Shape, voids: u32) -> Lattice {
 
 /// The squared length of the mean of a vector. The product of two independent walks' vectors
 /// has exactly that mean, whatever the noise and the correlations within a walk.
-fn squared_norm(walks: &[Walk], vector: impl Fn(&Walk) -> Vec<f64>) -> Estimate {
-    Estimate::mean(walks.as_chunks().0, |[first, second]| {
+fn squared_norm(walks: &[Walk], vector: impl Fn(&Walk) -> Vec<f64>) -> SampleEstimate {
+    SampleEstimate::mean(walks.as_chunks().0, |[first, second]| {
         let pairs = vector(first).into_iter().zip(vector(second));
         pairs.map(|(a, b)| a * b).sum()
     })
@@ -143,7 +143,7 @@ struct Walk {
 
 impl Walk {
     fn take(
-        trial: &Trial<'_>,
+        validator: &Validator<'_>,
         recipe: &Recipe,
         chain: &Chain,
         bonds: &Bonds,
@@ -154,7 +154,7 @@ impl Walk {
             lattice: chain.states[state].lattice.clone(),
             bonds: bonds.clone(),
         };
-        let mut engine = trial.engine(recipe, start)?;
+        let mut engine = validator.engine(recipe, start)?;
         let mut walk = Self {
             time_shares: vec![0.0; chain.states.len()],
             fluxes: vec![0.0; chain.moves.len()],
@@ -198,14 +198,15 @@ impl Walk {
     }
 
     /// Hops in unit time, and the number that the exact rates give for the time in each state.
-    fn traffic(&self, chain: &Chain) -> [f64; 2] {
+    fn hop_rates(&self, chain: &Chain) -> [f64; 2] {
         let moves = chain.moves.iter();
-        let due = moves.map(|step| step.rate * self.time_shares[step.from]);
-        [self.fluxes.iter().sum(), due.sum()]
+        let expected = moves.map(|step| step.rate * self.time_shares[step.from]);
+        [self.fluxes.iter().sum(), expected.sum()]
     }
 }
 
-/// The even share of one among `count` keeps a rare visit from outweighing all others.
+/// `excess` over the root of its expected share. Adding the mean share, 1/`count`, keeps one visit
+/// to a rare state from outweighing all others.
 fn scaled(excess: f64, expected: f64, count: usize) -> f64 {
     excess / (expected + 1.0 / count as f64).sqrt()
 }
@@ -214,16 +215,19 @@ fn scaled(excess: f64, expected: f64, count: usize) -> f64 {
 mod tests {
     use super::*;
     use crate::validate::Verdict;
-    use crate::validate::chain::Move;
+    use crate::validate::chain::Transition;
 
-    /// No recipe can break detailed balance, so these walks are made up: the exact traffic with
+    /// No recipe can break detailed balance, so these walks are made up: the exact fluxes with
     /// Poisson-sized noise, and a bias along x that keeps the particles circling the box.
     #[test]
     fn a_drift_around_the_box_shows_as_net_currents() {
         let recipe = system("7x4", 0.6, 6).unwrap();
         let mut start = InitialState {
             lattice: channel(recipe.model.shape, 6),
-            ..Trial::new(1, false, 1).initial_state(&recipe).unwrap()
+            ..Validator::new(1, false, 1)
+                .unwrap()
+                .initial_state(&recipe)
+                .unwrap()
         };
         let chain = Chain::explore(&recipe.model, &mut start);
         assert_eq!(chain.states.len(), 9 * 8 * 7);
@@ -231,7 +235,7 @@ mod tests {
         let hop_rate = mean_rate / 8000.0;
         let mut stream = recipe.streams().stream(Purpose::Dynamics);
         for (bias, verdict) in [(0.0, Verdict::Pass), (0.2, Verdict::Fail)] {
-            let mut flux = |step: &Move| {
+            let mut flux = |step: &Transition| {
                 let along_x = step.direction.sign() * i32::from(step.direction.axis() == 0);
                 let noise = (12.0 * chain.flux(step) * hop_rate).sqrt() * (stream.uniform() - 0.5);
                 chain.flux(step) * (1.0 + bias * f64::from(along_x)) + noise

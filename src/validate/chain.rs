@@ -7,11 +7,11 @@ use crate::kmc::Hop;
 use crate::model::{BondStore, Direction, InitialState, Lattice, Model, Quantiles};
 
 pub(super) struct Chain {
-    pub states: Vec<State>,
-    pub moves: Vec<Move>,
+    pub states: Vec<Configuration>,
+    pub moves: Vec<Transition>,
 }
 
-pub(super) struct State {
+pub(super) struct Configuration {
     pub lattice: Lattice,
     pub energy: f64,
     /// Its share of the Boltzmann distribution.
@@ -20,7 +20,7 @@ pub(super) struct State {
     exits: std::ops::Range<usize>,
 }
 
-pub(super) struct Move {
+pub(super) struct Transition {
     particle: usize,
     pub direction: Direction,
     pub from: usize,
@@ -32,7 +32,7 @@ impl Chain {
     /// Every state that `start` can reach. A lazy store has all their bonds afterwards.
     pub fn explore(model: &Model, start: &mut InitialState) -> Self {
         let quantiles = Quantiles::new(&model.bond_distribution());
-        let mut state_of = |lattice: Lattice| State {
+        let mut state_of = |lattice: Lattice| Configuration {
             energy: lattice
                 .realised_bonds()
                 .map(|(bond, k, l)| quantiles.real_energy(start.bonds.word(bond, k, l)))
@@ -54,7 +54,7 @@ impl Chain {
                     states.len() - 1
                 });
                 let change = states[to].energy - states[from].energy;
-                moves.push(Move {
+                moves.push(Transition {
                     particle,
                     direction,
                     from,
@@ -67,7 +67,8 @@ impl Chain {
         }
 
         let first_energy = states[0].energy;
-        let weight = |state: &State| libm::exp((first_energy - state.energy) / model.temperature);
+        let weight =
+            |state: &Configuration| libm::exp((first_energy - state.energy) / model.temperature);
         let total: f64 = states.iter().map(weight).sum();
         for state in &mut states {
             state.probability = weight(state) / total;
@@ -77,7 +78,7 @@ impl Chain {
 
     /// The state at `quantile` of the Boltzmann distribution.
     pub fn state_at(&self, mut quantile: f64) -> usize {
-        let is_reached = |state: &State| {
+        let is_reached = |state: &Configuration| {
             quantile -= state.probability;
             quantile < 0.0
         };
@@ -93,13 +94,13 @@ impl Chain {
     }
 
     /// The move that undoes `forward`.
-    pub fn reverse(&self, forward: &Move) -> Option<usize> {
+    pub fn reverse(&self, forward: &Transition) -> Option<usize> {
         let mut exits = self.states[forward.to].exits.clone();
         exits.find(|&exit| self.moves[exit].to == forward.from)
     }
 
     /// How often `step` is made in unit time, in equilibrium.
-    pub fn flux(&self, step: &Move) -> f64 {
+    pub fn flux(&self, step: &Transition) -> f64 {
         self.states[step.from].probability * step.rate
     }
 }

@@ -1,5 +1,7 @@
 //! Standard errors from independent samples, and how many of them chance can explain.
 
+use statrs::distribution::{self, ContinuousCDF, Normal, StudentsT};
+
 use crate::analysis;
 
 /// A row fails when chance would take it so far as rarely as it takes a normal variable this many
@@ -8,14 +10,14 @@ pub(crate) const SIGMAS: f64 = 5.0;
 
 /// A value with its standard error.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Estimate {
+pub(super) struct SampleEstimate {
     pub value: f64,
     pub error: f64,
     /// The number of independent samples behind the error.
     samples: usize,
 }
 
-impl Estimate {
+impl SampleEstimate {
     /// The mean of `value` over independent samples.
     pub fn mean<T>(samples: &[T], value: impl Fn(&T) -> f64) -> Self {
         let values: Vec<_> = samples.iter().map(|sample| [value(sample)]).collect();
@@ -52,19 +54,10 @@ impl Estimate {
         }
     }
 
-    /// [`SIGMAS`] widened to Student's t, as the error is itself an estimate. This is Fisher's
-    /// series in 1/ν (Abramowitz and Stegun, 26.7.5).
+    /// [`SIGMAS`] widened to Student's t, as the error is itself an estimate.
     pub fn limit(&self) -> f64 {
-        let (square, freedom) = (SIGMAS * SIGMAS, self.samples as f64 - 1.0);
-        let polynomial = |factors: &[f64]| factors.iter().fold(0.0, |sum, c| sum * square + c);
-        let terms = [
-            polynomial(&[79.0, 776.0, 1482.0, -1920.0, -945.0]) / 92160.0,
-            polynomial(&[3.0, 19.0, 17.0, -15.0]) / 384.0,
-            polynomial(&[5.0, 16.0, 3.0]) / 96.0,
-            polynomial(&[1.0, 1.0]) / 4.0,
-            1.0,
-        ];
-        SIGMAS * terms.iter().fold(0.0, |sum, term| sum / freedom + term)
+        StudentsT::new(0.0, 1.0, self.samples as f64 - 1.0)
+            .map_or(f64::NAN, |law| -law.inverse_cdf(share_below(-SIGMAS)))
     }
 }
 
@@ -112,12 +105,18 @@ impl ChiSquared {
         (2.0 / self.freedom as f64).sqrt()
     }
 
-    /// The χ²/ν that is as rare as `sigmas` standard deviations. The cube root of χ² is close to
-    /// normal (Wilson and Hilferty).
+    /// The χ²/ν that is as rare as `sigmas` standard deviations of a normal variable.
     pub fn quantile(&self, sigmas: f64) -> f64 {
-        let spread = self.error() / 3.0;
-        (1.0 - spread * spread + sigmas * spread).powi(3)
+        let freedom = self.freedom as f64;
+        distribution::ChiSquared::new(freedom).map_or(f64::NAN, |law| {
+            law.inverse_cdf(share_below(sigmas)) / freedom
+        })
     }
+}
+
+/// The probability that a normal variable lies below `sigmas` standard deviations.
+fn share_below(sigmas: f64) -> f64 {
+    Normal::standard().cdf(sigmas)
 }
 
 #[cfg(test)]
@@ -126,7 +125,7 @@ mod tests {
 
     #[test]
     fn the_error_of_a_mean_is_the_textbook_one() {
-        let estimate = Estimate::mean(&[1.0, 2.0, 3.0, 6.0], |&value| value);
+        let estimate = SampleEstimate::mean(&[1.0, 2.0, 3.0, 6.0], |&value| value);
         assert_eq!(estimate.value, 3.0);
         assert!((estimate.error - (14.0_f64 / 12.0).sqrt()).abs() < 1e-12);
     }
@@ -135,12 +134,12 @@ mod tests {
     #[test]
     fn limits_are_the_quantiles_of_students_t_and_of_chi_squared() {
         for (samples, quantile) in [(24, 6.8332), (64, 5.5654), (4000, 5.0081)] {
-            let limit = Estimate::mean(&vec![0.0; samples], |&value| value).limit();
-            assert!((limit / quantile - 1.0).abs() < 1e-3, "{samples}: {limit}");
+            let limit = SampleEstimate::mean(&vec![0.0; samples], |&value| value).limit();
+            assert!((limit / quantile - 1.0).abs() < 1e-4, "{samples}: {limit}");
         }
         for (freedom, quantile) in [(39, 2.5658), (240, 1.5248)] {
             let limit = ChiSquared { sum: 0.0, freedom }.quantile(SIGMAS) / quantile;
-            assert!((1.0..1.01).contains(&limit), "{freedom}: {limit}");
+            assert!((limit - 1.0).abs() < 1e-4, "{freedom}: {limit}");
         }
     }
 

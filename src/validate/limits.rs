@@ -4,20 +4,20 @@ use std::f64::consts::TAU;
 
 use anyhow::Result;
 
-use super::estimate::Estimate;
-use super::systems::{Lag, grid_point, hop_rate, plain_system, system, time_for, with};
-use super::{Row, Trial};
+use super::estimate::SampleEstimate;
+use super::systems::{LagMeans, grid_point, hop_rate, system, time_for, with, without_disorder};
+use super::{Row, Validator};
 use crate::measure::{Moments, grid};
 use crate::replica::{Length, Recipe};
 
-pub(super) fn free_particle(trial: &Trial<'_>) -> Result<Vec<Row>> {
+pub(super) fn free_particle(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let mut rows = Vec::new();
     for (case, size, voids, hops) in [
         ("alone on 4x4", "4", 15, 16_000.0),
         ("alone on 4x4x4", "4x4x4", 63, 8000.0),
     ] {
-        let recipe = plain_system(size, 0.25, voids)?;
-        let runs = sample(trial, case, &recipe, hops)?;
+        let recipe = without_disorder(size, 0.25, voids)?;
+        let runs = sample(validator, case, &recipe, hops)?;
         let (rate, directions) = (
             hop_rate(&recipe.model, 0.0, 0.25),
             recipe.model.shape.directions() as f64,
@@ -26,50 +26,54 @@ pub(super) fn free_particle(trial: &Trial<'_>) -> Result<Vec<Row>> {
         for (name, lag) in [("MSD near 1", short), ("MSD far past L²", long)] {
             rows.push(Row::exact(
                 format!("{case}: {name}"),
-                Estimate::mean(&lags(&runs, lag)?, Lag::msd),
+                SampleEstimate::mean(&lags(&runs, lag)?, LagMeans::msd),
                 directions * rate * grid::time(lag),
             ));
         }
         let versine = 1.0 - libm::cos(TAU / recipe.observables.wavelengths[0]);
         rows.push(Row::exact(
             format!("{case}: F_s"),
-            Estimate::mean(&lags(&runs, middle)?, Lag::fs),
+            SampleEstimate::mean(&lags(&runs, middle)?, LagMeans::fs),
             libm::exp(-2.0 * rate * grid::time(middle) * versine),
         ));
     }
 
     // The two particles touch for 3 hops in 10⁴, which moves P_ret by less than 10⁻⁴.
     let (case, recipe) = ("two on 128x128", system("128", 0.5, 128 * 128 - 2)?);
-    let runs = sample(trial, case, &recipe, 5000.0)?;
+    let runs = sample(validator, case, &recipe, 5000.0)?;
     let returns = |run: &Moments| run.returns as f64 / (run.returns + run.onward) as f64;
-    let measured = Estimate::mean(&runs, returns);
+    let measured = SampleEstimate::mean(&runs, returns);
     rows.push(Row::exact(format!("{case}: P_ret"), measured, 0.25));
     Ok(rows)
 }
 
 /// The wavelength does not divide the box. Exclusion, which ties only the wrapped positions, then
 /// leaves no correlation between the particles' phases, and the limits hold at any N.
-pub(super) fn chi4(trial: &Trial<'_>) -> Result<Vec<Row>> {
+pub(super) fn chi4(validator: &Validator<'_>) -> Result<Vec<Row>> {
     const PARTICLES: u32 = 6;
     let mut rows = Vec::new();
     for (case, size, sites) in [("square", "4", 16), ("cubic", "4x4x4", 64)] {
-        let recipe = with(plain_system(size, 0.25, sites - PARTICLES)?, |recipe| {
+        let recipe = with(without_disorder(size, 0.25, sites - PARTICLES)?, |recipe| {
             recipe.observables.wavelengths = vec![3.0];
         });
-        let runs = sample(trial, case, &recipe, 2500.0)?;
+        let runs = sample(validator, case, &recipe, 2500.0)?;
         // F_s is below 10⁻⁴ by then.
         let late = lags(&runs, grid_point(&recipe.model, 40.0))?;
-        let losses: Vec<_> = late.iter().map(Lag::losses).collect();
+        let losses: Vec<_> = late.iter().map(LagMeans::losses).collect();
         let particles = f64::from(PARTICLES);
         rows.extend([
             Row::exact(
                 format!("{case}: χ4"),
-                Estimate::jackknife(&losses, |[loss, real, _]| particles * (real - loss * loss)),
+                SampleEstimate::jackknife(&losses, |[loss, real, _]| {
+                    particles * (real - loss * loss)
+                }),
                 1.0 / recipe.model.shape.directions() as f64,
             ),
             Row::exact(
                 format!("{case}: complex χ4"),
-                Estimate::jackknife(&losses, |[loss, _, full]| particles * (full - loss * loss)),
+                SampleEstimate::jackknife(&losses, |[loss, _, full]| {
+                    particles * (full - loss * loss)
+                }),
                 1.0,
             ),
         ]);
@@ -78,14 +82,19 @@ pub(super) fn chi4(trial: &Trial<'_>) -> Result<Vec<Row>> {
 }
 
 /// Runs of about `hops` hops for each particle.
-fn sample(trial: &Trial<'_>, case: &str, recipe: &Recipe, hops: f64) -> Result<Vec<Moments>> {
-    let hops = hops * trial.pick(1.0, 10.0);
+fn sample(
+    validator: &Validator<'_>,
+    case: &str,
+    recipe: &Recipe,
+    hops: f64,
+) -> Result<Vec<Moments>> {
+    let hops = hops * validator.pick(1.0, 10.0);
     let length = Length::Time(time_for(&recipe.model, hops, recipe.model.temperature));
-    trial.sample(case, recipe, 64, |recipe| {
-        Ok(trial.finished(recipe, length)?.moments())
+    validator.sample(case, recipe, 64, |recipe| {
+        Ok(validator.finished(recipe, length)?.moments())
     })
 }
 
-fn lags(runs: &[Moments], point: i32) -> Result<Vec<Lag<'_>>> {
-    runs.iter().map(|run| Lag::of(run, point)).collect()
+fn lags(runs: &[Moments], point: i32) -> Result<Vec<LagMeans<'_>>> {
+    runs.iter().map(|run| LagMeans::of(run, point)).collect()
 }

@@ -16,24 +16,24 @@ mod systems;
 mod tests;
 mod theory;
 mod tracer;
-mod trial;
+mod validator;
 
 pub(crate) use estimate::SIGMAS;
 pub(crate) use row::{Row, Verdict};
-pub(crate) use trial::Trial;
+pub(crate) use validator::Validator;
 
 /// A group of comparisons that test one claim.
 pub(crate) struct Check {
     /// What `--only` calls it.
     pub name: &'static str,
     pub claim: &'static str,
-    rows: fn(&Trial<'_>) -> anyhow::Result<Vec<Row>>,
+    rows: fn(&Validator<'_>) -> anyhow::Result<Vec<Row>>,
 }
 
 impl Check {
     /// A simulation that breaks down is a failed row, so that the other checks still run.
-    pub fn run(&self, trial: &Trial<'_>) -> Vec<Row> {
-        (self.rows)(trial).unwrap_or_else(|error| {
+    pub fn run(&self, validator: &Validator<'_>) -> Vec<Row> {
+        (self.rows)(validator).unwrap_or_else(|error| {
             vec![Row::without_values(
                 format!("could not finish: {error:#}"),
                 Verdict::Fail,

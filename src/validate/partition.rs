@@ -4,9 +4,9 @@
 
 use anyhow::Result;
 
-use super::estimate::Estimate;
+use super::estimate::SampleEstimate;
 use super::systems::{system, with};
-use super::{Row, Trial};
+use super::{Row, Validator};
 use crate::model::{Disorder, Init, Quantiles};
 use crate::replica::Recipe;
 
@@ -15,7 +15,7 @@ const MOST_SITES: usize = 11;
 /// For each bond of the ring, the factor of each particle on its lower and on its upper site.
 type Factors = [[[f64; MOST_SITES]; MOST_SITES]];
 
-pub(super) fn rings(trial: &Trial<'_>) -> Result<Vec<Row>> {
+pub(super) fn rings(validator: &Validator<'_>) -> Result<Vec<Row>> {
     // V_kl is taken hotter: at T = 0.5 its Z² has too heavy a tail for an honest error.
     let cases = [
         ("V_ijkl", Disorder::SiteParticle, 0.5, 5, 16_000),
@@ -30,8 +30,8 @@ pub(super) fn rings(trial: &Trial<'_>) -> Result<Vec<Row>> {
         let recipe = with(system(&format!("{sites}x4"), temperature, 1)?, |recipe| {
             (recipe.model.disorder, recipe.init) = (disorder, Init::Random);
         });
-        let moments = trial.sample(&case, &recipe, trial.scaled(count), |recipe| {
-            let ratio = mean_over_arrangements(&ring_factors(trial, recipe)?);
+        let moments = validator.sample(&case, &recipe, validator.scaled(count), |recipe| {
+            let ratio = mean_over_arrangements(&ring_factors(validator, recipe)?);
             Ok([ratio, ratio * ratio])
         })?;
 
@@ -41,8 +41,9 @@ pub(super) fn rings(trial: &Trial<'_>) -> Result<Vec<Row>> {
             Disorder::Particle => variance_by_pairs(sites, bond_variance),
             _ => variance_by_sites_and_pairs(sites, bond_variance),
         };
-        let spread = Estimate::jackknife(&moments, |[z, square]| (square / (z * z) - 1.0).sqrt());
-        let mean = Estimate::mean(&moments, |moment| moment[0]);
+        let spread =
+            SampleEstimate::jackknife(&moments, |[z, square]| (square / (z * z) - 1.0).sqrt());
+        let mean = SampleEstimate::mean(&moments, |moment| moment[0]);
         rows.extend([
             Row::exact(format!("{case}: ⟨Z⟩ / exp(−NU/T)"), mean, 1.0),
             Row::exact(format!("{case}: σ_Z/Z"), spread, variance.sqrt()),
@@ -52,8 +53,8 @@ pub(super) fn rings(trial: &Trial<'_>) -> Result<Vec<Row>> {
 }
 
 /// exp(−(V − U)/T) along the first row of a box, from the store that a run would use.
-fn ring_factors(trial: &Trial<'_>, recipe: &Recipe) -> Result<Box<Factors>> {
-    let (model, mut bonds) = (&recipe.model, trial.initial_state(recipe)?.bonds);
+fn ring_factors(validator: &Validator<'_>, recipe: &Recipe) -> Result<Box<Factors>> {
+    let (model, mut bonds) = (&recipe.model, validator.initial_state(recipe)?.bonds);
     let quantiles = Quantiles::new(&model.distribution);
     let free_energy = model.equilibrium().free_energy();
     let sites = model.shape.sides()[0];
@@ -61,7 +62,8 @@ fn ring_factors(trial: &Trial<'_>, recipe: &Recipe) -> Result<Box<Factors>> {
     let factors = ring.take(sites as usize).map(|bond| {
         let mut factors = [[0.0; MOST_SITES]; MOST_SITES];
         for (k, l) in (0..sites).flat_map(|k| (0..sites).map(move |l| (k, l))) {
-            let energy = quantiles.real_energy(trial.subject.word(&mut bonds, bond, k, l));
+            let energy =
+                quantiles.real_energy(validator.simulator.bond_hash(&mut bonds, bond, k, l));
             factors[k as usize][l as usize] = libm::exp((free_energy - energy) / model.temperature);
         }
         factors

@@ -2,9 +2,9 @@
 
 use anyhow::{Context, Result};
 
-use super::estimate::Estimate;
-use super::systems::{average, hop_rate, plain_system, system, time_for, with};
-use super::{Row, Trial};
+use super::estimate::SampleEstimate;
+use super::systems::{average, hop_rate, system, time_for, with, without_disorder};
+use super::{Row, Validator};
 use crate::kmc::{ClockKind, EngineKind};
 use crate::measure::{Moments, RAMP_BINS};
 use crate::model::{Equilibrium, Model};
@@ -16,23 +16,23 @@ const ENGINES: [(&str, EngineKind); 2] = [
 ];
 
 /// The energy trails the ramp by its relaxation time, some hops for each particle out of
-/// thousands. A sharper trial therefore ramps more slowly.
-pub(super) fn slow_ramp(trial: &Trial<'_>) -> Result<Vec<Row>> {
+/// thousands. `--thorough` therefore ramps more slowly.
+pub(super) fn slow_ramp(validator: &Validator<'_>) -> Result<Vec<Row>> {
     const PARTS: usize = 5;
     let (hot, cold) = (1.0, 0.5);
-    let hops = trial.pick(4000.0, 40_000.0);
+    let hops = validator.pick(4000.0, 40_000.0);
     // Without a barrier, the cold end takes as many hops as the hot one.
     let mut recipe = with(system("12", hot, 7)?, |recipe| recipe.model.rate.e0 = 0.0);
     recipe.protocol.stages = vec![ramp(cold, time_for(&recipe.model, hops, hot))];
-    let runs = trial.sample("slow ramp", &recipe, 32, |recipe| {
-        let stage = run(trial, recipe)?.stages.pop();
+    let runs = validator.sample("slow ramp", &recipe, 32, |recipe| {
+        let stage = run(validator, recipe)?.stages.pop();
         let whole = stage.filter(|stage| stage.ramp.len() == RAMP_BINS);
         Ok(whole.context("the ramp was not recorded")?.ramp)
     })?;
     let row = |part: usize| {
         let [from, to] = [part, part + 1].map(|i| hot + (cold - hot) * i as f64 / PARTS as f64);
         let width = RAMP_BINS / PARTS;
-        let measured = Estimate::mean(&runs, |bins| {
+        let measured = SampleEstimate::mean(&runs, |bins| {
             let bins = &bins[part * width..][..width];
             bins.iter().map(|bin| bin.per_bond).sum::<f64>() / width as f64
         });
@@ -45,41 +45,44 @@ pub(super) fn slow_ramp(trial: &Trial<'_>) -> Result<Vec<Row>> {
 
 /// Without disorder the mean number of hops is an integral of the rate. With one void and the mean
 /// clock, the count is that integral over the staircase, rounded down, with no noise at all.
-pub(super) fn staircase(trial: &Trial<'_>) -> Result<Vec<Row>> {
+pub(super) fn staircase(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let (cold, hot) = (0.15, 0.3);
     let ramped = |voids, hops: f64| {
-        let mut recipe = plain_system("8", cold, voids)?;
-        let mean_rate = average(cold, hot, |at| plain_total_rate(&recipe.model, at));
+        let mut recipe = without_disorder("8", cold, voids)?;
+        let mean_rate = average(cold, hot, |at| {
+            total_rate_without_disorder(&recipe.model, at)
+        });
         recipe.protocol.stages = vec![ramp(hot, hops / mean_rate)];
         anyhow::Ok((recipe, hops / mean_rate))
     };
 
     let mut rows = Vec::new();
-    let hops = trial.pick(2e6, 2e7);
+    let hops = validator.pick(2e6, 2e7);
     let (mut recipe, duration) = ramped(1, hops)?;
     recipe.clock = ClockKind::Mean;
     for step in [3e-3, recipe.protocol.ramp_step] {
         recipe.protocol.ramp_step = step;
         // The midpoint rule's bound. The rate's second derivative in T is largest at the hot end.
         let exponent = recipe.model.rate.e0 / hot;
-        let curvature = plain_total_rate(&recipe.model, hot) * exponent * (exponent - 2.0);
+        let curvature =
+            total_rate_without_disorder(&recipe.model, hot) * exponent * (exponent - 2.0);
         let bound = duration * curvature * (step / hot).powi(2) / 24.0;
-        let measured = run(trial, &trial.seeded("staircase", &recipe))?.hops as f64;
+        let measured = run(validator, &validator.seeded("staircase", &recipe))?.hops as f64;
         let quantity = format!("one void, mean clock, steps of {step}: hops");
         rows.push(Row::bounded(quantity, measured, hops, bound + 1.0));
     }
 
-    let (case, hops) = ("16 voids", trial.pick(1e4, 1e5));
-    let counts = trial.sample(case, &ramped(16, hops)?.0, 64, |recipe| {
-        count(trial, recipe)
+    let (case, hops) = ("16 voids", validator.pick(1e4, 1e5));
+    let counts = validator.sample(case, &ramped(16, hops)?.0, 64, |recipe| {
+        count(validator, recipe)
     })?;
-    let measured = Estimate::mean(&counts, |&count| count);
+    let measured = SampleEstimate::mean(&counts, |&count| count);
     rows.push(Row::exact(format!("{case}: hops"), measured, hops));
     Ok(rows)
 }
 
-pub(super) fn jumps(trial: &Trial<'_>) -> Result<Vec<Row>> {
-    let mut rows = quick_jumps(trial)?;
+pub(super) fn jumps(validator: &Validator<'_>) -> Result<Vec<Row>> {
+    let mut rows = quick_jumps(validator)?;
     let (hot, cold) = (2.0, 0.45);
     let mut recipe = system("24", hot, 29)?;
     recipe.protocol.stages = [(cold, 5.0), (hot, 2.0)]
@@ -87,8 +90,8 @@ pub(super) fn jumps(trial: &Trial<'_>) -> Result<Vec<Row>> {
         .to_vec();
     let [reference, elementary] = ENGINES.map(|(case, engine)| {
         let recipe = with(recipe.clone(), |recipe| recipe.engine = engine);
-        trial.sample(case, &recipe, trial.scaled(128), |recipe| {
-            let moments = run(trial, recipe)?;
+        validator.sample(case, &recipe, validator.scaled(128), |recipe| {
+            let moments = run(validator, recipe)?;
             let energy_after = |stage: usize| {
                 let end = moments.stages.get(stage).and_then(|stage| stage.end);
                 anyhow::Ok(end.context("a stage was not recorded")?.1.per_bond)
@@ -99,32 +102,36 @@ pub(super) fn jumps(trial: &Trial<'_>) -> Result<Vec<Row>> {
     let (reference, elementary) = (reference?, elementary?);
     let names = ["⟨V⟩ after a jump down", "⟨V⟩ after a jump up", "hops"];
     for (i, name) in names.into_iter().enumerate() {
-        rows.push(Row::agreeing(
+        rows.push(Row::against_estimate(
             format!("elementary: {name}"),
-            Estimate::mean(&elementary, |run| run[i]),
-            Estimate::mean(&reference, |run| run[i]),
+            SampleEstimate::mean(&elementary, |run| run[i]),
+            SampleEstimate::mean(&reference, |run| run[i]),
         ));
     }
     Ok(rows)
 }
 
 /// Jumps that come faster than hops, so that nearly every wait spans one.
-fn quick_jumps(trial: &Trial<'_>) -> Result<Vec<Row>> {
+fn quick_jumps(validator: &Validator<'_>) -> Result<Vec<Row>> {
     const STAGES: usize = 100;
     const HOPS_IN_A_STAGE: f64 = 0.5;
-    let mut recipe = plain_system("4", 0.25, 2)?;
-    let stages =
-        [0.4, 0.25].map(|at| hold(at, HOPS_IN_A_STAGE / plain_total_rate(&recipe.model, at)));
+    let mut recipe = without_disorder("4", 0.25, 2)?;
+    let stages = [0.4, 0.25].map(|at| {
+        hold(
+            at,
+            HOPS_IN_A_STAGE / total_rate_without_disorder(&recipe.model, at),
+        )
+    });
     recipe.protocol.stages = stages.repeat(STAGES / 2);
     let row = |(engine_name, engine)| {
         let case = format!("{engine_name}, {STAGES} quick jumps");
         let recipe = with(recipe.clone(), |recipe| recipe.engine = engine);
-        let counts = trial.sample(&case, &recipe, trial.scaled(500), |recipe| {
-            count(trial, recipe)
+        let counts = validator.sample(&case, &recipe, validator.scaled(500), |recipe| {
+            count(validator, recipe)
         })?;
         Ok(Row::exact(
             format!("{case}: hops"),
-            Estimate::mean(&counts, |&count| count),
+            SampleEstimate::mean(&counts, |&count| count),
             HOPS_IN_A_STAGE * STAGES as f64,
         ))
     };
@@ -132,7 +139,7 @@ fn quick_jumps(trial: &Trial<'_>) -> Result<Vec<Row>> {
 }
 
 /// The mean number of hops in unit time without disorder, where all occupations are equally likely.
-fn plain_total_rate(model: &Model, temperature: f64) -> f64 {
+fn total_rate_without_disorder(model: &Model, temperature: f64) -> f64 {
     let occupied = f64::from(model.particles()) / f64::from(model.shape.sites() - 1);
     let moves = f64::from(model.voids()) * model.shape.directions() as f64 * occupied;
     moves * hop_rate(model, 0.0, temperature)
@@ -154,10 +161,13 @@ fn ramp(to: f64, time: f64) -> Stage {
     }
 }
 
-fn run(trial: &Trial<'_>, recipe: &Recipe) -> Result<Moments> {
-    Ok(trial.finished(recipe, Length::Protocol)?.moments())
+fn run(validator: &Validator<'_>, recipe: &Recipe) -> Result<Moments> {
+    Ok(validator.finished(recipe, Length::Protocol)?.moments())
 }
 
-fn count(trial: &Trial<'_>, recipe: &Recipe) -> Result<f64> {
-    Ok(trial.finished(recipe, Length::Protocol)?.progress().hops as f64)
+fn count(validator: &Validator<'_>, recipe: &Recipe) -> Result<f64> {
+    Ok(validator
+        .finished(recipe, Length::Protocol)?
+        .progress()
+        .hops as f64)
 }

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::estimate::{ChiSquared, Estimate, SIGMAS};
+use super::estimate::{ChiSquared, SIGMAS, SampleEstimate};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -28,7 +28,7 @@ pub(crate) struct Row {
 
 impl Row {
     /// A measurement against an exact value.
-    pub(super) fn exact(quantity: String, measured: Estimate, expected: f64) -> Self {
+    pub(super) fn exact(quantity: String, measured: SampleEstimate, expected: f64) -> Self {
         let tolerance = measured.limit() * measured.error;
         Self {
             error: Some(measured.error),
@@ -37,12 +37,16 @@ impl Row {
     }
 
     /// A measurement against an independent one.
-    pub(super) fn agreeing(quantity: String, measured: Estimate, reference: Estimate) -> Self {
+    pub(super) fn against_estimate(
+        quantity: String,
+        measured: SampleEstimate,
+        reference: SampleEstimate,
+    ) -> Self {
         Self::exact(quantity, measured.with_error_of(reference), reference.value)
     }
 
     /// Histograms against their exact shares. Too even a histogram fails as well.
-    pub(super) fn fitting(quantity: String, test: ChiSquared) -> Self {
+    pub(super) fn chi_squared(quantity: String, test: ChiSquared) -> Self {
         let limit = test.quantile(SIGMAS.copysign(test.reduced() - 1.0));
         Self {
             error: Some(test.error()),
@@ -78,11 +82,11 @@ mod tests {
     #[test]
     fn a_value_or_an_error_that_is_not_finite_fails() {
         for bad in [f64::NAN, f64::INFINITY] {
-            let estimate = Estimate::mean(&[1.0, 2.0, bad], |&value| value);
+            let estimate = SampleEstimate::mean(&[1.0, 2.0, bad], |&value| value);
             for row in [
                 Row::exact(String::new(), estimate, 1.5),
                 Row::bounded(String::new(), 1.0, 1.0, bad),
-                Row::fitting(String::new(), ChiSquared::default()),
+                Row::chi_squared(String::new(), ChiSquared::default()),
             ] {
                 assert_eq!(row.verdict, Verdict::Fail, "{row:?}");
             }

@@ -4,15 +4,15 @@
 
 use anyhow::{Context, Result};
 
-use super::estimate::{ChiSquared, Estimate};
+use super::estimate::{ChiSquared, SampleEstimate};
 use super::systems::{gaussian, grid_point, metropolis, mixture, system, with};
-use super::{Row, Trial};
+use super::{Row, Validator};
 
 use crate::measure::{BOND_BINS, bond_bin_edges, exact_bond_shares, grid};
 use crate::model::{Disorder, Init, Model};
 use crate::replica::{Length, Recipe};
 
-pub(super) fn direct(trial: &Trial<'_>) -> Result<Vec<Row>> {
+pub(super) fn direct(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let square = |change: fn(&mut Recipe)| anyhow::Ok(with(system("32", 0.3, 32)?, change));
     let by_pairs = |recipe: &mut Recipe| recipe.model.disorder = Disorder::Particle;
     let cases = [
@@ -26,10 +26,10 @@ pub(super) fn direct(trial: &Trial<'_>) -> Result<Vec<Row>> {
     ];
     let mut rows = Vec::new();
     for (case, recipe, hops) in cases {
-        let runs = Run::sample(trial, case, &recipe, trial.scaled(48), hops)?;
+        let runs = Endpoints::sample(validator, case, &recipe, validator.scaled(48), hops)?;
         rows.push(Row::exact(
             format!("{case}: ⟨V⟩ at the start"),
-            Estimate::mean(&runs, |run| run.start.mean_energy),
+            SampleEstimate::mean(&runs, |run| run.start.mean_energy),
             recipe.model.equilibrium().mean(),
         ));
         rows.extend(equilibrium_at_end(case, &recipe.model, &runs));
@@ -37,28 +37,28 @@ pub(super) fn direct(trial: &Trial<'_>) -> Result<Vec<Row>> {
     Ok(rows)
 }
 
-pub(super) fn lattice_gas(trial: &Trial<'_>) -> Result<Vec<Row>> {
+pub(super) fn lattice_gas(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let (case, recipe) = ("5x4, φ_v = 0.4", system("5x4", 0.25, 8)?);
-    let runs = Run::sample(trial, case, &recipe, trial.scaled(2000), 40.0)?;
+    let runs = Endpoints::sample(validator, case, &recipe, validator.scaled(2000), 40.0)?;
     let exact = lattice_gas_bonds(&recipe.model);
     let mut rows = vec![
         Row::exact(
             format!("{case}: bonds at the start"),
-            Estimate::mean(&runs, |run| run.start.count()),
+            SampleEstimate::mean(&runs, |run| run.start.count()),
             exact,
         ),
         Row::exact(
             format!("{case}: bonds at the end"),
-            Estimate::mean(&runs, |run| run.end.count()),
+            SampleEstimate::mean(&runs, |run| run.end.count()),
             exact,
         ),
     ];
 
     let (case, recipe) = ("24x24, φ_v = 0.39", system("24", 0.25, 225)?);
-    let runs = Run::sample(trial, case, &recipe, trial.scaled(48), 40.0)?;
+    let runs = Endpoints::sample(validator, case, &recipe, validator.scaled(48), 40.0)?;
     rows.push(Row::exact(
         format!("{case}: change in bonds"),
-        Estimate::mean(&runs, |run| run.end.count() - run.start.count()),
+        SampleEstimate::mean(&runs, |run| run.end.count() - run.start.count()),
         0.0,
     ));
     rows.extend(equilibrium_at_end(case, &recipe.model, &runs));
@@ -66,14 +66,14 @@ pub(super) fn lattice_gas(trial: &Trial<'_>) -> Result<Vec<Row>> {
 }
 
 /// Bonds that all come from g differ in equilibrium from planted ones by a share of order 1/N².
-pub(super) fn random(trial: &Trial<'_>) -> Result<Vec<Row>> {
+pub(super) fn random(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let case = "T = 0.35";
     let recipe = with(system("20", 0.35, 20)?, |recipe| recipe.init = Init::Random);
-    let (count, hops) = trial.pick((64, 400.0), (384, 700.0));
-    let runs = Run::sample(trial, case, &recipe, count, hops)?;
+    let (count, hops) = validator.pick((64, 400.0), (384, 700.0));
+    let runs = Endpoints::sample(validator, case, &recipe, count, hops)?;
     let mut rows = vec![Row::exact(
         format!("{case}: ⟨V⟩ at the start"),
-        Estimate::mean(&runs, |run| run.start.mean_energy),
+        SampleEstimate::mean(&runs, |run| run.start.mean_energy),
         0.0,
     )];
     rows.extend(equilibrium_at_end(case, &recipe.model, &runs));
@@ -81,26 +81,26 @@ pub(super) fn random(trial: &Trial<'_>) -> Result<Vec<Row>> {
 }
 
 /// One replica's bonds at both ends of its run.
-struct Run {
-    start: Realised,
-    end: Realised,
+struct Endpoints {
+    start: RealisedBonds,
+    end: RealisedBonds,
 }
 
-struct Realised {
+struct RealisedBonds {
     mean_energy: f64,
     histogram: Vec<u64>,
 }
 
-impl Realised {
+impl RealisedBonds {
     fn count(&self) -> f64 {
         self.histogram.iter().sum::<u64>() as f64
     }
 }
 
-impl Run {
+impl Endpoints {
     /// Runs of up to `hops` hops for each particle, to a time at which p(V) is recorded.
     fn sample(
-        trial: &Trial<'_>,
+        validator: &Validator<'_>,
         case: &str,
         recipe: &Recipe,
         count: u32,
@@ -110,17 +110,17 @@ impl Run {
         while !grid::is_coarse(end) {
             end -= 1;
         }
-        trial.sample(case, recipe, count, |recipe| {
-            let replica = trial.finished(recipe, Length::Time(grid::time(end)))?;
+        validator.sample(case, recipe, count, |recipe| {
+            let replica = validator.finished(recipe, Length::Time(grid::time(end)))?;
             let mut history = replica.moments().history;
             let last = history.energy.remove(&end).zip(history.bonds.remove(&end));
             let (energy, histogram) = last.context("the run's end was not recorded")?;
             Ok(Self {
-                start: Realised {
+                start: RealisedBonds {
                     mean_energy: history.initial_energy.per_bond,
                     histogram: history.initial_bonds,
                 },
-                end: Realised {
+                end: RealisedBonds {
                     mean_energy: energy.per_bond,
                     histogram,
                 },
@@ -129,7 +129,7 @@ impl Run {
     }
 }
 
-fn equilibrium_at_end(case: &str, model: &Model, runs: &[Run]) -> [Row; 2] {
+fn equilibrium_at_end(case: &str, model: &Model, runs: &[Endpoints]) -> [Row; 2] {
     let exact = model.equilibrium();
     let counts: Vec<u64> = (0..BOND_BINS)
         .map(|bin| runs.iter().map(|run| run.end.histogram[bin]).sum())
@@ -139,10 +139,10 @@ fn equilibrium_at_end(case: &str, model: &Model, runs: &[Run]) -> [Row; 2] {
     [
         Row::exact(
             format!("{case}: ⟨V⟩ at the end"),
-            Estimate::mean(runs, |run| run.end.mean_energy),
+            SampleEstimate::mean(runs, |run| run.end.mean_energy),
             exact.mean(),
         ),
-        Row::fitting(
+        Row::chi_squared(
             format!("{case}: p(V) at the end, χ²/ν"),
             ChiSquared::default().add(&counts, shares),
         ),

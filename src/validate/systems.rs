@@ -17,7 +17,7 @@ pub(super) fn system(size: &str, temperature: f64, voids: u32) -> Result<Recipe>
 }
 
 /// The same with V = 0.
-pub(super) fn plain_system(size: &str, temperature: f64, voids: u32) -> Result<Recipe> {
+pub(super) fn without_disorder(size: &str, temperature: f64, voids: u32) -> Result<Recipe> {
     let recipe = system(size, temperature, voids)?;
     Ok(with(recipe, |recipe| {
         recipe.model.disorder = Disorder::None
@@ -69,9 +69,9 @@ pub(super) fn grid_point(model: &Model, hops: f64) -> i32 {
 }
 
 /// One replica's means over the time origins of one lag.
-pub(super) struct Lag<'a>(&'a LagMoments);
+pub(super) struct LagMeans<'a>(&'a LagMoments);
 
-impl<'a> Lag<'a> {
+impl<'a> LagMeans<'a> {
     pub fn of(moments: &'a Moments, point: i32) -> Result<Self> {
         let sums = moments.lags.get(&point);
         Ok(Self(sums.context("a lag within the run has no sample")?))

@@ -3,16 +3,16 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::trial::Subject;
-use super::{CHECKS, Row, Trial, Verdict};
+use super::validator::Simulator;
+use super::{CHECKS, Row, Validator, Verdict};
 use crate::kmc::{ClockKind, EngineKind, InstructionSet};
 use crate::model::{Bond, BondStorage, BondStore, Bonds, Disorder, Distribution, Init, Rate};
 use crate::replica::Recipe;
 
 /// Simulates something other than what it is asked to.
-struct WrongSpec<F>(F);
+struct WrongRecipe<F>(F);
 
-impl<F: Fn(&mut Recipe) + Sync> Subject for WrongSpec<F> {
+impl<F: Fn(&mut Recipe) + Sync> Simulator for WrongRecipe<F> {
     fn recipe(&self, asked: &Recipe) -> Recipe {
         let mut recipe = asked.clone();
         self.0(&mut recipe);
@@ -22,17 +22,17 @@ impl<F: Fn(&mut Recipe) + Sync> Subject for WrongSpec<F> {
 
 struct WrongHash(fn(&mut Bonds, Bond, u32, u32) -> u32);
 
-impl Subject for WrongHash {
-    fn word(&self, bonds: &mut Bonds, bond: Bond, k: u32, l: u32) -> u32 {
+impl Simulator for WrongHash {
+    fn bond_hash(&self, bonds: &mut Bonds, bond: Bond, k: u32, l: u32) -> u32 {
         self.0(bonds, bond, k, l)
     }
 }
 
-fn run(name: &str, subject: &dyn Subject) -> Vec<Row> {
-    let mut trial = Trial::new(1, false, 1);
-    trial.subject = subject;
+fn run(name: &str, simulator: &dyn Simulator) -> Vec<Row> {
+    let mut validator = Validator::new(1, false, 1).unwrap();
+    validator.simulator = simulator;
     let check = CHECKS.iter().find(|check| check.name == name).unwrap();
-    check.run(&trial)
+    check.run(&validator)
 }
 
 /// Asserts the verdict of every row whose quantity contains one of `parts`.
@@ -50,7 +50,7 @@ fn assert_verdict(rows: &[Row], verdict: Verdict, parts: &[&str]) {
 
 #[track_caller]
 fn assert_caught(check: &str, fault: impl Fn(&mut Recipe) + Sync, parts: &[&str]) {
-    assert_verdict(&run(check, &WrongSpec(fault)), Verdict::Fail, parts);
+    assert_verdict(&run(check, &WrongRecipe(fault)), Verdict::Fail, parts);
 }
 
 const EVERY_ROW: &[&str] = &[""];
@@ -71,7 +71,7 @@ fn a_slightly_wider_g_misses_the_closed_forms() {
 #[test]
 fn kernels_that_differ_in_the_ninth_digit_are_told_apart() {
     let is_second = AtomicBool::new(false);
-    let fault = WrongSpec(|recipe: &mut Recipe| {
+    let fault = WrongRecipe(|recipe: &mut Recipe| {
         if is_second.fetch_not(Ordering::Relaxed) {
             recipe.model.distribution = match recipe.model.distribution.clone() {
                 Distribution::Mixture(mut bands) => {
@@ -83,9 +83,14 @@ fn kernels_that_differ_in_the_ninth_digit_are_told_apart() {
         }
     });
     let rows = run("kernels", &fault);
-    match InstructionSet::fastest() {
-        InstructionSet::Portable => assert_eq!(rows[0].verdict, Verdict::Skipped),
-        _ => assert_verdict(&rows, Verdict::Fail, EVERY_ROW),
+    for vector in [InstructionSet::Avx2, InstructionSet::Avx512] {
+        let name = vector.to_string();
+        if vector <= InstructionSet::fastest() {
+            assert_verdict(&rows, Verdict::Fail, &[&name]);
+        } else {
+            let row = rows.iter().find(|row| row.quantity.contains(&name));
+            assert_eq!(row.unwrap().verdict, Verdict::Skipped);
+        }
     }
 }
 
@@ -129,10 +134,10 @@ fn a_hash_that_ignores_part_of_its_key_is_caught() {
 }
 
 #[test]
-fn a_hash_that_clears_one_word_in_a_hundred_is_caught() {
+fn a_hash_that_clears_one_value_in_a_hundred_is_caught() {
     let biased = WrongHash(|bonds, bond, k, l| match bonds.word(bond, k, l) {
-        word if word % 100 == 0 => 0,
-        word => word,
+        hash if hash % 100 == 0 => 0,
+        hash => hash,
     });
     assert_verdict(&run("hash", &biased), Verdict::Fail, &["bits"]);
 }
@@ -147,8 +152,8 @@ fn rates_for_another_temperature_break_the_boltzmann_distribution() {
 }
 
 #[test]
-fn the_other_rate_law_keeps_the_distribution_but_not_the_traffic() {
-    let other_law = WrongSpec(|recipe: &mut Recipe| {
+fn the_other_rate_law_keeps_the_distribution_but_not_the_hop_counts() {
+    let other_law = WrongRecipe(|recipe: &mut Recipe| {
         recipe.model.rate.kind = match recipe.model.rate.kind {
             Rate::Activated => Rate::Metropolis,
             Rate::Metropolis => Rate::Activated,
@@ -271,7 +276,7 @@ fn a_clock_that_runs_fast_between_jumps_is_caught() {
 fn a_simulation_that_breaks_down_is_a_failed_row() {
     let rows = run(
         "chi4",
-        &WrongSpec(|recipe: &mut Recipe| recipe.model.rate.w0 = 0.0),
+        &WrongRecipe(|recipe: &mut Recipe| recipe.model.rate.w0 = 0.0),
     );
     assert_eq!(rows[0].verdict, Verdict::Fail);
     assert!(rows[0].quantity.contains("could not finish: w0"));

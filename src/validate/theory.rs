@@ -3,14 +3,14 @@
 use anyhow::Result;
 
 use super::systems::system;
-use super::{Row, Trial};
+use super::{Row, Validator};
 use crate::model::Equilibrium;
 
-pub(super) fn closed_forms(trial: &Trial<'_>) -> Result<Vec<Row>> {
+pub(super) fn closed_forms(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let model_at = |temperature| {
         anyhow::Ok(
-            trial
-                .subject
+            validator
+                .simulator
                 .recipe(&system("8", temperature, 1)?)
                 .spec
                 .model,

@@ -5,9 +5,9 @@ use std::f64::consts::{PI, TAU};
 
 use anyhow::Result;
 
-use super::estimate::Estimate;
-use super::systems::{Lag, grid_point, hop_rate, plain_system, time_for};
-use super::{Row, Trial};
+use super::estimate::SampleEstimate;
+use super::systems::{LagMeans, grid_point, hop_rate, time_for, without_disorder};
+use super::{Row, Validator};
 use crate::measure::grid;
 use crate::model::Shape;
 use crate::replica::{Length, Recipe};
@@ -20,19 +20,19 @@ const CUBIC_FACTOR: f64 = 0.653_109;
 const LARGE_SQUARE: &str = "1000";
 const LARGE_CUBE: &str = "100x100x100";
 
-pub(super) fn dilute_voids(trial: &Trial<'_>) -> Result<Vec<Row>> {
-    let (case, recipe) = ("6x6", plain_system("6", 0.25, 1)?);
-    let runs = Run::sample(trial, case, &recipe, 100_000.0)?;
+pub(super) fn dilute_voids(validator: &Validator<'_>) -> Result<Vec<Row>> {
+    let (case, recipe) = ("6x6", without_disorder("6", 0.25, 1)?);
+    let runs = TracerSample::sample(validator, case, &recipe, 100_000.0)?;
     let exact = 0.5 - 0.5 / 36.0;
     let mut rows = vec![
         Row::exact(
             format!("{case}: P_ret"),
-            Estimate::mean(&runs, |run| run.returns),
+            SampleEstimate::mean(&runs, |run| run.returns),
             exact,
         ),
         Row::exact(
             format!("{case}: P_2"),
-            Estimate::mean(&runs, |run| run.onward),
+            SampleEstimate::mean(&runs, |run| run.onward),
             1.0 - exact,
         ),
     ];
@@ -40,8 +40,8 @@ pub(super) fn dilute_voids(trial: &Trial<'_>) -> Result<Vec<Row>> {
         ("square", "32", LARGE_SQUARE, SQUARE_FACTOR),
         ("cubic", "10x10x10", LARGE_CUBE, CUBIC_FACTOR),
     ] {
-        let recipe = plain_system(size, 0.25, 1)?;
-        let runs = Run::sample(trial, case, &recipe, 250_000.0)?;
+        let recipe = without_disorder(size, 0.25, 1)?;
+        let runs = TracerSample::sample(validator, case, &recipe, 250_000.0)?;
         let shape = recipe.model.shape;
         // On a torus P_ret is (1 − 1/sites)/d, the resistance between two neighbours in a grid of
         // unit resistors.
@@ -52,17 +52,17 @@ pub(super) fn dilute_voids(trial: &Trial<'_>) -> Result<Vec<Row>> {
         rows.extend([
             Row::exact(
                 format!("{case}, L → ∞: P_ret"),
-                Estimate::mean(&runs, |run| run.returns + deficit),
+                SampleEstimate::mean(&runs, |run| run.returns + deficit),
                 infinite_returns,
             ),
             Row::exact(
                 format!("{case}, L → ∞: P_2"),
-                Estimate::mean(&runs, |run| run.onward - deficit),
+                SampleEstimate::mean(&runs, |run| run.onward - deficit),
                 1.0 - infinite_returns,
             ),
             Row::exact(
                 format!("{case}, L → ∞: f = D N/(w N_v)"),
-                Estimate::mean(&runs, |run| run.diffusion / uncorrelated * to_infinite),
+                SampleEstimate::mean(&runs, |run| run.diffusion / uncorrelated * to_infinite),
                 factor,
             ),
         ]);
@@ -70,13 +70,13 @@ pub(super) fn dilute_voids(trial: &Trial<'_>) -> Result<Vec<Row>> {
     Ok(rows)
 }
 
-struct Run {
+struct TracerSample {
     returns: f64,
     onward: f64,
     diffusion: f64,
 }
 
-impl Run {
+impl TracerSample {
     /// A particle's first hop neither returns nor goes on, so hops are counted only after each has
     /// had about this many. Fewer than one particle in 10⁴ has not hopped by then.
     const SETTLING_HOPS: f64 = 25.0;
@@ -84,18 +84,23 @@ impl Run {
     /// forgets a particle in a tenth of such a hop, so by the first the MSD is straight to 10⁻⁶.
     const LAG_HOPS: [f64; 2] = [2.0, 16.0];
 
-    fn sample(trial: &Trial<'_>, case: &str, recipe: &Recipe, hops: f64) -> Result<Vec<Self>> {
+    fn sample(
+        validator: &Validator<'_>,
+        case: &str,
+        recipe: &Recipe,
+        hops: f64,
+    ) -> Result<Vec<Self>> {
         let model = &recipe.model;
         let time = |hops| Length::Time(time_for(model, hops, model.temperature));
         let [early, late] = Self::LAG_HOPS.map(|hops| grid_point(model, hops));
         let interval = grid::time(late) - grid::time(early);
-        trial.sample(case, recipe, trial.scaled(48), |recipe| {
-            let mut replica = trial.finished(recipe, time(Self::SETTLING_HOPS))?;
+        validator.sample(case, recipe, validator.scaled(48), |recipe| {
+            let mut replica = validator.finished(recipe, time(Self::SETTLING_HOPS))?;
             let settled = replica.moments();
             replica.run(time(hops / f64::from(model.particles())))?;
             let end = replica.moments();
             let counted = (end.hops - settled.hops) as f64;
-            let growth = Lag::of(&end, late)?.msd() - Lag::of(&end, early)?.msd();
+            let growth = LagMeans::of(&end, late)?.msd() - LagMeans::of(&end, early)?.msd();
             Ok(Self {
                 returns: (end.returns - settled.returns) as f64 / counted,
                 onward: (end.onward - settled.onward) as f64 / counted,

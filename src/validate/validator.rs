@@ -1,56 +1,65 @@
 //! What the checks run on: a seed, an effort, some threads, and the simulator under test.
 
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
-use std::thread;
+use std::sync::atomic::AtomicBool;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use super::systems::with;
 use crate::kmc::Engine;
 use crate::model::{Bond, BondStore, Bonds, Cancelled, InitialState};
 use crate::replica::{self, Length, Recipe, Replica};
 
 /// The simulator under test. Checks take their expected values from the recipe that they ask for,
 /// and simulate through this, so a test can hand them a simulator with a fault.
-pub(super) trait Subject: Sync {
+pub(super) trait Simulator: Sync {
     /// What is really simulated when `asked` is.
     fn recipe(&self, asked: &Recipe) -> Recipe {
         asked.clone()
     }
 
-    /// The word that a store really gives.
-    fn word(&self, bonds: &mut Bonds, bond: Bond, k: u32, l: u32) -> u32 {
+    /// The hash that a store really gives for a bond.
+    fn bond_hash(&self, bonds: &mut Bonds, bond: Bond, k: u32, l: u32) -> u32 {
         bonds.word(bond, k, l)
     }
 }
 
 struct ThisBuild;
 
-impl Subject for ThisBuild {}
+impl Simulator for ThisBuild {}
 
 /// One run of the checks. Its results do not depend on the number of threads.
-pub(crate) struct Trial<'a> {
+pub(crate) struct Validator<'a> {
     seed: u64,
     is_thorough: bool,
-    threads: usize,
-    pub(super) subject: &'a dyn Subject,
+    threads: ThreadPool,
+    pub(super) simulator: &'a dyn Simulator,
 }
 
-impl Trial<'_> {
-    pub fn new(seed: u64, is_thorough: bool, threads: usize) -> Self {
-        Self {
+impl Validator<'_> {
+    /// Few checks have more replicas than this to share out.
+    const MOST_THREADS: usize = 512;
+
+    pub fn new(seed: u64, is_thorough: bool, threads: usize) -> Result<Self> {
+        let count = threads.min(Self::MOST_THREADS);
+        let threads = ThreadPoolBuilder::new().num_threads(count).build();
+        let threads = threads
+            .with_context(|| format!("cannot start {count} threads; give a smaller --threads"))?;
+        Ok(Self {
             seed,
             is_thorough,
             threads,
-            subject: &ThisBuild,
-        }
+            simulator: &ThisBuild,
+        })
     }
 
     pub(super) fn pick<T>(&self, default: T, thorough: T) -> T {
         if self.is_thorough { thorough } else { default }
     }
 
-    /// A number of samples, ten times as large in a thorough trial.
+    /// A number of samples, ten times as large with `--thorough`.
     pub(super) fn scaled(&self, samples: u32) -> u32 {
         samples * self.pick(1, 10)
     }
@@ -70,37 +79,17 @@ impl Trial<'_> {
         count: u32,
         measure: impl Fn(&Recipe) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        let next = AtomicU32::new(0);
-        let work = || -> Vec<_> {
-            let mut recipe = self.seeded(case, recipe);
-            std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed))
-                .take_while(|&index| index < count)
-                .map(|index| {
-                    recipe.index = index;
-                    (index, measure(&recipe))
-                })
-                .collect()
-        };
-        let mut samples = thread::scope(|scope| {
-            // Where the system refuses a thread, the others do its share.
-            let workers: Vec<_> = (1..self.threads.min(count as usize))
-                .map_while(|_| thread::Builder::new().spawn_scoped(scope, work).ok())
-                .collect();
-            let mut samples = work();
-            for worker in workers {
-                match worker.join() {
-                    Ok(more) => samples.extend(more),
-                    Err(panic) => std::panic::resume_unwind(panic),
-                }
-            }
-            samples
-        });
-        samples.sort_by_key(|&(index, _)| index);
-        samples.into_iter().map(|(_, sample)| sample).collect()
+        let recipe = self.seeded(case, recipe);
+        let replica = |index| measure(&with(recipe.clone(), |recipe| recipe.index = index));
+        let samples: Vec<Result<T>> = self
+            .threads
+            .install(|| (0..count).into_par_iter().map(replica).collect());
+        // Collected in two steps, so that the error is the first replica's on any threads.
+        samples.into_iter().collect()
     }
 
     pub(super) fn replica(&self, recipe: &Recipe) -> Result<Replica> {
-        Ok(Replica::from_recipe(self.subject.recipe(recipe))?)
+        Ok(Replica::from_recipe(self.simulator.recipe(recipe))?)
     }
 
     /// A replica that has run for `length`.
@@ -111,7 +100,7 @@ impl Trial<'_> {
     }
 
     pub(super) fn initial_state(&self, recipe: &Recipe) -> Result<InitialState> {
-        let recipe = self.subject.recipe(recipe);
+        let recipe = self.simulator.recipe(recipe);
         let never = AtomicBool::new(false);
         let state = InitialState::new(
             &recipe.model,
@@ -125,7 +114,7 @@ impl Trial<'_> {
 
     /// An engine that starts from a state of the check's own making.
     pub(super) fn engine(&self, recipe: &Recipe, state: InitialState) -> Result<Engine> {
-        let recipe = self.subject.recipe(recipe);
+        let recipe = self.simulator.recipe(recipe);
         let engine = Engine::new(
             &recipe.model,
             recipe.algorithm(),
