@@ -91,17 +91,30 @@ fn files_that_dplm_did_not_write_are_never_replaced() {
     );
 }
 
+/// Calls `interrupt` with a length of run until it reports that its signal landed. A job that
+/// finishes first is given twice the length, so the engine may be of any speed.
+#[track_caller]
+fn until_a_signal_lands(time: &mut f64, mut interrupt: impl FnMut(&str) -> bool) {
+    for _ in 0..12 {
+        if interrupt(&format!("--time {time} --checkpoint-every 1ms")) {
+            return;
+        }
+        *time *= 2.0;
+    }
+    panic!("every job finished before its signal landed");
+}
+
 /// The generator, open windows, origins, bond stores and the protocol are all in a checkpoint.
 #[test]
 fn kills_and_pauses_leave_no_trace_in_any_method() {
     let methods = [
-        "time = 100\noverlap = true\nvan_hove = true\nwaiting_times = [0.5]\ntrajectory = 'log:10'",
-        "time = 15\nbonds = 'tables'\nclock = 'mean'",
-        "time = 12\nbonds = 'lazy'\ninit = 'random'\nequilibrate = 3",
-        "time = 0.2\nengine = 'elementary'\nrate = 'metropolis'\ne0 = 0.5\nw0 = 1e7",
-        "[[stage]]\nramp_to = 0.28\ntime = 60\n[[stage]]\ntemperature = 0.33\ntime = 20",
+        "overlap = true\nvan_hove = true\nwaiting_times = [0.5]\ntrajectory = 'log:10'",
+        "bonds = 'tables'\nclock = 'mean'",
+        "bonds = 'lazy'\ninit = 'random'\nequilibrate = 3",
+        "engine = 'elementary'\nrate = 'metropolis'\ne0 = 0.5\nw0 = 1e7",
+        "[[stage]]\nramp_to = 0.28\ntime = 60\n[[stage]]\ntemperature = 0.33\ntime = 1e9",
     ];
-    for method in methods {
+    for (method, mut time) in methods.into_iter().zip([20.0, 8.0, 4.0, 0.05, 70.0]) {
         let folder = crate::common::scratch();
         let file = folder.path().join("method.toml");
         fs::write(&file, method).unwrap();
@@ -109,20 +122,30 @@ fn kills_and_pauses_leave_no_trace_in_any_method() {
             "{} --size 12 --void-fraction 0.03 --temperature 0.33 --replicas 2",
             file.display()
         ));
-        for signal in [Signal::KILL, Signal::TERM, Signal::KILL] {
-            let before = run.hops();
-            let mut job = Job::start(run.command("--checkpoint-every 1ms --threads 1"));
-            job.run_until("a new checkpoint", |job| {
-                run.hops() > before || job.log().contains("complete")
+        for (signal, code, state) in [
+            (Signal::KILL, None, "interrupted"),
+            (Signal::TERM, Some(0), "paused"),
+            (Signal::KILL, None, "interrupted"),
+        ] {
+            until_a_signal_lands(&mut time, |flags| {
+                let before = run.hops();
+                let mut job = Job::start(run.command(&format!("{flags} --threads 1")));
+                job.wait_for_checkpoint(&run);
+                if job.is_running() {
+                    job.signal(signal);
+                }
+                let (exit, status) = (job.wait(), run.status());
+                assert!(run.hops() > before);
+                if status["fraction"] == 1.0 {
+                    return false;
+                }
+                assert_eq!(exit, code, "{}", job.log());
+                assert_eq!(status["state"], state);
+                true
             });
-            if job.is_running() {
-                job.signal(signal);
-            }
-            job.wait();
-            assert!(run.hops() >= before);
         }
-        run.go("");
-        run.assert_undisturbed("");
+        run.go(&format!("--time {time}"));
+        run.assert_undisturbed(&format!("--time {time}"));
     }
 }
 
@@ -160,23 +183,21 @@ fn a_kill_between_any_two_renames_loses_nothing() {
         "--size 12 --void-fraction 0.03 --temperature 0.35 --replicas 1 --trajectory linear:0.5",
     );
     run.go("--time 1");
-    let (mut hops, mut was_between) = (run.hops(), false);
+    let (mut hops, mut was_between, mut time) = (run.hops(), false, 8.0);
     for nth in [1, 2, 3, 4, 5, 6, 4, 3] {
-        let mut killer = Command::new(&strace);
-        killer.args([
-            "-fqq",
-            "-o/dev/null",
-            "-etrace=/^rename",
-            &format!("-einject=/^rename:signal=KILL:when={nth}"),
-        ]);
-        assert_eq!(
-            Job::start(under(
-                killer,
-                &run.command("--time 30 --checkpoint-every 1ms")
-            ))
-            .wait(),
-            None
-        );
+        until_a_signal_lands(&mut time, |flags| {
+            let mut killer = Command::new(&strace);
+            killer.args([
+                "-fqq",
+                "-o/dev/null",
+                "-etrace=/^rename",
+                &format!("-einject=/^rename:signal=KILL:when={nth}"),
+            ]);
+            let mut job = Job::start(under(killer, &run.command(flags)));
+            let exit = job.wait();
+            assert!(matches!(exit, None | Some(0)), "{}", job.log());
+            exit.is_none()
+        });
         assert!(run.hops() >= hops, "the hops fell at rename {nth}");
         hops = run.hops();
         was_between |= run.files("ckpt").is_empty();
@@ -185,13 +206,12 @@ fn a_kill_between_any_two_renames_loses_nothing() {
         was_between,
         "no kill came between the two renames of a checkpoint"
     );
-    assert_eq!(run.status()["state"], "interrupted");
-    run.go("--time 30");
-    run.assert_undisturbed("--time 30");
+    run.go(&format!("--time {time}"));
+    run.assert_undisturbed(&format!("--time {time}"));
     assert_eq!(
         contents(&run.path.join("checkpoints")).len(),
         3,
-        "drafts are left over"
+        "temporary files are left over"
     );
 }
 
@@ -238,19 +258,5 @@ fn runs_in_the_first_format_resume_to_the_same_bits() {
             "{log}"
         );
         run.assert_undisturbed("--time 0.02");
-    }
-}
-
-#[test]
-#[ignore = "rewrites the fixture, which a released format must never need"]
-fn regenerate_fixture() {
-    let _ = fs::remove_dir_all(repository(FIXTURE));
-    for (name, flags) in FIXTURE_RUNS {
-        let (run, fixture) = (fixture_run(flags), repository(FIXTURE).join(name));
-        run.go("--time 0.002");
-        fs::create_dir_all(&fixture).unwrap();
-        for kept in ["run.toml", "checkpoints"] {
-            copy(&run.path.join(kept), &fixture);
-        }
     }
 }
