@@ -9,6 +9,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 
 use crate::kmc::InstructionSet;
+use crate::store::provenance;
 use crate::validate::{CHECKS, Check, Row, SIGMAS, Validator, Verdict};
 
 const EXAMPLES: &str = "\
@@ -48,6 +49,7 @@ fn check_names() -> PossibleValuesParser {
 #[derive(Serialize)]
 struct Results {
     version: &'static str,
+    commit: &'static str,
     kernel: String,
     seed: u64,
     thorough: bool,
@@ -70,7 +72,8 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let threads = args.threads.or(thread::available_parallelism().ok());
     let validator = Validator::new(args.seed, args.thorough, threads.map_or(1, NonZero::get))?;
     let mut results = Results {
-        version: env!("CARGO_PKG_VERSION"),
+        version: provenance::VERSION,
+        commit: provenance::commit(),
         kernel: InstructionSet::fastest().to_string(),
         seed: args.seed,
         thorough: args.thorough,
@@ -246,6 +249,7 @@ mod tests {
         );
         let results = Results {
             version: "",
+            commit: "",
             kernel: String::new(),
             seed: 1,
             thorough: false,
