@@ -1,28 +1,28 @@
 //! A job's progress: a bar on a terminal, and ever rarer log lines anywhere else.
 
-use std::fs;
 use std::io::{self, IsTerminal, Write};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle, TermLike};
 use log::Level;
+use procfs::process::{FDTarget, Process};
 
-use crate::ensemble::{Launch, Outlook, Watcher};
+use crate::ensemble::{Launch, ProgressSink, RunProgress};
 
 const BAR_STEPS: u64 = 1000;
 const FIRST_LINE_AFTER: Duration = Duration::from_secs(5);
 const LONGEST_SILENCE: Duration = Duration::from_secs(1800);
 
-pub(super) struct Display {
+pub(super) struct ProgressDisplay {
     bar: Option<ProgressBar>,
     workers: usize,
     start: Instant,
-    /// Where the run stood when this job began.
-    first: Option<Outlook>,
+    /// How far the run had come when this job began.
+    first: Option<RunProgress>,
     next_line: Duration,
 }
 
-impl Display {
+impl ProgressDisplay {
     pub fn new(launch: &Launch, workers: usize) -> Self {
         let is_wanted = log::log_enabled!(Level::Info)
             && std::env::var("TERM").is_ok_and(|term| term != "dumb");
@@ -51,7 +51,7 @@ impl Display {
         }
     }
 
-    fn describe(&mut self, now: &Outlook) -> String {
+    fn describe(&mut self, now: &RunProgress) -> String {
         let (first, elapsed) = (
             *self.first.get_or_insert(*now),
             self.start.elapsed().as_secs_f64(),
@@ -76,13 +76,13 @@ impl Display {
     }
 }
 
-impl Watcher for Display {
-    fn show(&mut self, outlook: &Outlook) {
-        let (text, elapsed) = (self.describe(outlook), self.start.elapsed());
+impl ProgressSink for ProgressDisplay {
+    fn show(&mut self, progress: &RunProgress) {
+        let (text, elapsed) = (self.describe(progress), self.start.elapsed());
         if let Some(bar) = &self.bar {
-            bar.set_position((outlook.fraction() * BAR_STEPS as f64) as u64);
+            bar.set_position((progress.fraction() * BAR_STEPS as f64) as u64);
             bar.set_message(text);
-        } else if elapsed >= self.next_line && !outlook.is_finished() {
+        } else if elapsed >= self.next_line && !progress.is_finished() {
             log::info!("{text}");
             self.next_line = elapsed + elapsed.min(LONGEST_SILENCE);
         }
@@ -97,7 +97,7 @@ impl Watcher for Display {
     }
 }
 
-impl Drop for Display {
+impl Drop for ProgressDisplay {
     fn drop(&mut self) {
         self.bar.iter().for_each(ProgressBar::finish_and_clear);
     }
@@ -128,27 +128,20 @@ pub(super) fn show_time_left(seconds: f64, is_known: bool) -> String {
 
 /// A rank's stderr is a pipe even when `mpirun` passes it on to a terminal, so ask `mpirun`'s.
 fn launcher_has_terminal() -> bool {
-    let parent = |pid: &String| {
-        let status = fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
-        Some(
-            status
-                .lines()
-                .find_map(|line| line.strip_prefix("PPid:"))?
-                .trim()
-                .to_owned(),
-        )
+    let parent = |process: &Process| Process::new(process.stat().ok()?.ppid).ok();
+    let is_launcher = |process: &Process| {
+        process.stat().is_ok_and(|stat| {
+            ["mpirun", "mpiexec", "orterun", "prterun"]
+                .iter()
+                .any(|launcher| stat.comm.starts_with(launcher))
+        })
     };
-    let is_launcher = |pid: &String| {
-        let name = fs::read_to_string(format!("/proc/{pid}/comm")).unwrap_or_default();
-        ["mpirun", "mpiexec", "orterun", "prterun"]
-            .iter()
-            .any(|launcher| name.starts_with(launcher))
-    };
-    let launcher = std::iter::successors(Some("self".to_owned()), parent)
+    let launcher = std::iter::successors(Process::myself().ok(), parent)
         .take(4)
         .find(is_launcher);
-    let stderr = launcher.and_then(|pid| fs::read_link(format!("/proc/{pid}/fd/2")).ok());
-    stderr.is_some_and(|path| path.starts_with("/dev/pts"))
+    let stderr = launcher.and_then(|launcher| launcher.fd_from_fd(2).ok());
+    stderr
+        .is_some_and(|fd| matches!(fd.target, FDTarget::Path(path) if path.starts_with("/dev/pts")))
 }
 
 /// The launcher's terminal, reached through our stderr. Its width is unknown.

@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 use anyhow::Context;
 
 use super::flags::RunFlags;
-use super::progress::{Display, show_seconds};
-use crate::ensemble::{Ending, Job, Launch, Survey, Team, VERIFY_BUDGET};
+use super::progress::{ProgressDisplay, show_seconds};
+use crate::ensemble::{Job, JobOutcome, Launch, Ranks, RunStatus, VERIFY_BUDGET};
 use crate::settings::{self, Overrides, Settings, SettingsError};
 use crate::store::{JobNote, Lock, RunDir, hdf5};
 
@@ -53,52 +53,52 @@ pub(super) struct ResumeArgs {
 }
 
 pub(super) fn run(args: RunArgs) -> anyhow::Result<()> {
-    conduct(&args.out, || args.flags.overrides(args.run_file.as_deref()))
+    run_job(&args.out, || args.flags.overrides(args.run_file.as_deref()))
 }
 
 pub(super) fn resume(args: ResumeArgs) -> anyhow::Result<()> {
-    conduct(&args.directory, || {
+    run_job(&args.directory, || {
         let stored = RunDir::open(&args.directory)?;
         Ok(args.flags.overrides(None)?.on_top_of(stored.settings()))
     })
 }
 
 /// Only the first rank reads settings, so that a mistake in them is reported once.
-fn conduct(
+fn run_job(
     path: &Path,
     overrides: impl FnOnce() -> Result<Overrides, SettingsError>,
 ) -> anyhow::Result<()> {
     let start = Instant::now();
     let launch = Launch::detect();
-    let Some(mut team) = Team::assemble(&launch)? else {
+    let Some(mut ranks) = Ranks::connect(&launch)? else {
         return Ok(());
     };
     let overrides = overrides()?;
-    let plan_for = |stored: Option<&Settings>| {
+    let settings_for = |stored: Option<&Settings>| {
         RunDir::check_usable(path)?;
-        Plan::new(&overrides, stored, &launch, &team)
+        JobSettings::new(&overrides, stored, &launch, &ranks)
     };
     let stored = RunDir::stored_settings(path)?;
-    let mut plan = plan_for(stored.as_ref())?;
+    let mut chosen = settings_for(stored.as_ref())?;
 
     fs::create_dir_all(path).with_context(|| format!("cannot create {}", path.display()))?;
-    let Some(lock) = Lock::acquire(path, team.pause.flag())? else {
+    let Some(lock) = Lock::acquire(path, ranks.pause.flag())? else {
         log::info!("stopped by a signal while waiting for {}", path.display());
         return Ok(());
     };
-    // A job that was just ending may have changed them.
+    // A job that was just outcome may have changed them.
     let stored_now = RunDir::stored_settings(path)?;
     if stored_now != stored {
-        plan = plan_for(stored_now.as_ref())?;
+        chosen = settings_for(stored_now.as_ref())?;
     }
-    let run = RunDir::new(path, plan.settings);
+    let run = RunDir::new(path, chosen.settings);
     run.prepare()?;
     run.set_aside_orphaned_results()?;
 
     let job = Job {
         run: &run,
         fence: lock.fence(),
-        workers: team.ranks() * plan.threads,
+        workers: ranks.count() * chosen.threads,
     };
     let note = |ended, failure| {
         JobNote {
@@ -114,12 +114,16 @@ fn conduct(
         .settings()
         .walltime
         .map_or(1.0, |walltime| (walltime.as_secs_f64() / 20.0).min(1.0));
-    let survey = Survey::of(&run, (VERIFY_BUDGET as f64 * share) as u64);
-    if survey.failures().next().is_some() {
+    let status = RunStatus::of(&run, (VERIFY_BUDGET as f64 * share) as u64);
+    if status.failures().next().is_some() {
         refuse_edited_settings(&run)?;
     }
-    announce(&job, &survey, team.ranks());
-    let outcome = job.lead(&mut team, survey, &mut Display::new(&launch, job.workers));
+    announce(&job, &status, ranks.count());
+    let outcome = job.lead(
+        &mut ranks,
+        status,
+        &mut ProgressDisplay::new(&launch, job.workers),
+    );
     note(
         true,
         outcome.as_ref().err().map(|error| format!("{error:#}")),
@@ -128,24 +132,24 @@ fn conduct(
 }
 
 /// The settings of this job, and the threads of each of its ranks.
-struct Plan {
+struct JobSettings {
     settings: Settings,
     threads: usize,
 }
 
-impl Plan {
+impl JobSettings {
     fn new(
         overrides: &Overrides,
         stored: Option<&Settings>,
         launch: &Launch,
-        team: &Team,
+        ranks: &Ranks,
     ) -> Result<Self, SettingsError> {
         let cores = available_parallelism().map_or(1, usize::from);
         let asked = settings::resolve(overrides.clone(), None, 0)?.threads;
         let mut threads = asked.unwrap_or(if launch.has_launcher() { 1 } else { cores });
-        let settings = settings::resolve(overrides.clone(), stored, team.ranks() * threads)?;
+        let settings = settings::resolve(overrides.clone(), stored, ranks.count() * threads)?;
 
-        let fits = |threads| settings.check_memory(threads, threads * team.ranks_on_host());
+        let fits = |threads| settings.check_memory(threads, threads * ranks.on_this_host());
         while asked.is_none() && threads > 1 && fits(threads).is_err() {
             threads -= 1;
         }
@@ -165,24 +169,24 @@ impl Plan {
     }
 }
 
-fn announce(job: &Job, survey: &Survey, ranks: usize) {
-    let (settings, path, outlook) = (
+fn announce(job: &Job, status: &RunStatus, ranks: usize) {
+    let (settings, path, progress) = (
         job.run.settings(),
         job.run.path().display(),
-        survey.outlook(),
+        status.progress(),
     );
-    for warning in settings.warnings().iter().chain(survey.fallbacks()) {
+    for warning in settings.warnings().iter().chain(status.fallbacks()) {
         log::warn!("{warning}");
     }
-    if outlook.is_finished() {
+    if progress.is_finished() {
         return log::info!(
             "nothing to do in {path}: raise the length or the replicas to extend the run"
         );
     }
-    if survey.failures().next().is_some() {
+    if status.failures().next().is_some() {
         return;
     }
-    let started: usize = survey.points.iter().map(|point| point.started).sum();
+    let started: usize = status.points.iter().map(|point| point.started).sum();
     let workers = match (ranks, job.workers / ranks) {
         (1, threads) => counted(threads, "thread"),
         (ranks, 1) => counted(ranks, "rank"),
@@ -191,17 +195,17 @@ fn announce(job: &Job, survey: &Survey, ranks: usize) {
     let what = format!(
         "{} at {}, size {}, on {workers}",
         counted(settings.replicas as usize, "replica"),
-        counted(survey.points.len(), "state point"),
+        counted(status.points.len(), "state point"),
         settings.template.model.shape,
     );
     match started {
         0 => log::info!("starting {path}: {what}"),
         _ => log::info!(
             "resuming {path} from {:.3e} hops: {what}",
-            outlook.hops as f64
+            progress.hops as f64
         ),
     }
-    let unfinished = outlook.replicas - outlook.finished;
+    let unfinished = progress.replicas - progress.finished;
     if ranks > unfinished {
         log::warn!(
             "{} will idle: only {} left to run",
@@ -211,29 +215,29 @@ fn announce(job: &Job, survey: &Survey, ranks: usize) {
     }
 }
 
-fn conclude(run: &RunDir, ending: &Ending, took: Duration) -> anyhow::Result<()> {
-    let Ending {
-        outlook,
+fn conclude(run: &RunDir, outcome: &JobOutcome, took: Duration) -> anyhow::Result<()> {
+    let JobOutcome {
+        progress,
         is_published,
-    } = ending;
+    } = outcome;
     let (path, took) = (run.path().display(), show_seconds(took.as_secs_f64()));
-    if *is_published && (outlook.hops > 0 || outlook.is_finished()) {
+    if *is_published && (progress.hops > 0 || progress.is_finished()) {
         super::summary::print(&run.results_path())?;
     } else if !is_published {
         log::warn!(
             "there was no time to bring the results up to date; the next job does, and so does `dplm collect`"
         );
     }
-    match outlook.is_finished() {
+    match progress.is_finished() {
         true => log::info!(
             "complete after {took}: the results are in {}",
             run.results_path().display()
         ),
         false => log::info!(
             "paused after {took} at {:.0}%, with {} of {} replicas finished; the same command continues {path}",
-            (100.0 * outlook.fraction()).floor(),
-            outlook.finished,
-            outlook.replicas,
+            (100.0 * progress.fraction()).floor(),
+            progress.finished,
+            progress.replicas,
         ),
     }
     Ok(())

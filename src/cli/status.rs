@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use super::progress::{show_seconds, show_time_left};
-use crate::ensemble::{PointSurvey, Survey, VERIFY_BUDGET};
+use crate::ensemble::{PointStatus, RunStatus, VERIFY_BUDGET};
 use crate::store::{JobNote, Lock, RunDir, hdf5};
 
 const EXAMPLES: &str = "\
@@ -33,7 +33,7 @@ pub(super) struct Args {
 
 pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let run = RunDir::open(&args.directory)?;
-    let status = Status::of(&run, if args.verify { u64::MAX } else { VERIFY_BUDGET })?;
+    let status = Summary::of(&run, if args.verify { u64::MAX } else { VERIFY_BUDGET })?;
     match args.json {
         true => super::print(serde_json::to_string_pretty(&status)?),
         false => super::print(format_args!("{}: {status}", args.directory.display())),
@@ -53,7 +53,7 @@ enum State {
 
 /// The names of these fields are those of the JSON, on which scripts rely.
 #[derive(Serialize)]
-struct Status {
+struct Summary {
     state: State,
     complete: bool,
     hops: u64,
@@ -68,13 +68,13 @@ struct Status {
     errors: Vec<String>,
     warnings: Vec<String>,
     unverified: usize,
-    state_points: Vec<PointStatus>,
+    state_points: Vec<PointSummary>,
     #[serde(skip)]
     least_seconds_left: f64,
 }
 
 #[derive(Serialize)]
-struct PointStatus {
+struct PointSummary {
     temperature: f64,
     void_fraction: f64,
     replicas: usize,
@@ -82,24 +82,24 @@ struct PointStatus {
     finished: usize,
     fraction: f64,
     hops: u64,
-    /// Of one replica.
+    /// The speed of one replica.
     hops_per_second: Option<f64>,
     core_seconds_left: Option<f64>,
-    /// Of the newest one.
+    /// The age of the newest checkpoint.
     checkpoint_age_seconds: Option<f64>,
     on_previous_checkpoint: usize,
     without_good_checkpoint: usize,
 }
 
-impl Status {
+impl Summary {
     fn of(run: &RunDir, verify_budget: u64) -> anyhow::Result<Self> {
         // In this order, a job that ends meanwhile is not taken for a killed one.
         let job = Lock::holder(run.path())?;
         let note = JobNote::read(run);
-        let survey = Survey::of(run, verify_budget);
-        let outlook = survey.outlook();
+        let status = RunStatus::of(run, verify_budget);
+        let progress = status.progress();
 
-        let mut errors: Vec<String> = survey.failures().cloned().collect();
+        let mut errors: Vec<String> = status.failures().cloned().collect();
         if errors.is_empty() {
             errors.extend(note.as_ref().and_then(|note| note.failure.clone()));
         }
@@ -107,7 +107,7 @@ impl Status {
             _ if job.is_some() => State::Running,
             _ if !errors.is_empty() => State::Failed,
             Some(JobNote { ended: false, .. }) => State::Interrupted,
-            _ if outlook.is_finished() => State::Complete,
+            _ if progress.is_finished() => State::Complete,
             _ => State::Paused,
         };
         // A job can be killed between its last checkpoint and its results.
@@ -116,30 +116,30 @@ impl Status {
                 .is_ok_and(|header| header.complete && header.settings == run.settings().to_toml())
         };
         let workers = note.map(|note| note.workers.max(1));
-        let least_seconds_left = outlook.time_left(workers.unwrap_or(1) as f64);
+        let least_seconds_left = progress.time_left(workers.unwrap_or(1) as f64);
         Ok(Self {
             state,
-            complete: outlook.is_finished() && (state == State::Complete || has_final_results()),
-            hops: outlook.hops,
-            replicas: outlook.replicas,
-            finished: outlook.finished,
-            fraction: outlook.fraction(),
-            seconds_left: outlook.is_known.then_some(least_seconds_left),
-            core_seconds_left: outlook.is_known.then_some(outlook.work_left),
+            complete: progress.is_finished() && (state == State::Complete || has_final_results()),
+            hops: progress.hops,
+            replicas: progress.replicas,
+            finished: progress.finished,
+            fraction: progress.fraction(),
+            seconds_left: progress.is_known.then_some(least_seconds_left),
+            core_seconds_left: progress.is_known.then_some(progress.work_left),
             workers,
             job,
             errors,
-            warnings: survey.fallbacks().cloned().collect(),
-            unverified: survey.points.iter().map(|point| point.unverified).sum(),
-            state_points: survey.points.iter().map(PointStatus::of).collect(),
+            warnings: status.fallbacks().cloned().collect(),
+            unverified: status.points.iter().map(|point| point.unverified).sum(),
+            state_points: status.points.iter().map(PointSummary::of).collect(),
             least_seconds_left,
         })
     }
 }
 
-impl PointStatus {
-    fn of(point: &PointSurvey) -> Self {
-        let tally = &point.tally;
+impl PointSummary {
+    fn of(point: &PointStatus) -> Self {
+        let progress = &point.progress;
         // The file server's clock may be ahead of this host's.
         let age = point
             .newest_checkpoint
@@ -147,13 +147,14 @@ impl PointStatus {
         Self {
             temperature: point.temperature,
             void_fraction: point.void_fraction,
-            replicas: tally.standings().len(),
+            replicas: progress.replicas().len(),
             started: point.started,
-            finished: tally.finished,
-            fraction: tally.fraction(),
-            hops: tally.hops,
-            hops_per_second: (tally.seconds > 0.0).then(|| tally.hops as f64 / tally.seconds),
-            core_seconds_left: tally.work_left(),
+            finished: progress.finished,
+            fraction: progress.fraction(),
+            hops: progress.hops,
+            hops_per_second: (progress.seconds > 0.0)
+                .then(|| progress.hops as f64 / progress.seconds),
+            core_seconds_left: progress.work_left(),
             checkpoint_age_seconds: age.map(|age| age.as_secs_f64()),
             on_previous_checkpoint: point.fallbacks.len(),
             without_good_checkpoint: point.failures.len(),
@@ -197,7 +198,7 @@ impl PointStatus {
     }
 }
 
-impl fmt::Display for Status {
+impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self.state {
             State::Running => write!(f, "running ({})", self.job.as_deref().unwrap_or_default()),
@@ -218,8 +219,8 @@ impl fmt::Display for Status {
         }
         writeln!(f)?;
 
-        let mut rows = vec![PointStatus::HEADINGS.map(String::from)];
-        rows.extend(self.state_points.iter().map(PointStatus::cells));
+        let mut rows = vec![PointSummary::HEADINGS.map(String::from)];
+        rows.extend(self.state_points.iter().map(PointSummary::cells));
         let widths: [usize; 8] = std::array::from_fn(|column| {
             rows.iter().map(|row| row[column].len()).max().unwrap_or(0)
         });

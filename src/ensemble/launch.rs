@@ -71,13 +71,13 @@ impl Launch {
         self.launcher.is_some()
     }
 
-    /// Whether this is the one process that speaks for the job and carries its exit code. The
-    /// others end silently with 0, or the launcher might kill this one before it has spoken.
+    /// Whether this is rank 0, which prints the job's errors and returns its exit code. The other
+    /// ranks exit silently with 0, or the launcher might kill rank 0 before it has printed.
     pub fn is_first(&self) -> bool {
         self.rank == 0
     }
 
-    /// Whether `library` is bound to fail. Starting it anyway would bury our explanation.
+    /// Whether `library` is bound to fail. Its own long error would hide ours.
     #[cfg(feature = "mpi")]
     pub(super) fn cannot_start(&self, library: &str) -> bool {
         library.starts_with("Open MPI")

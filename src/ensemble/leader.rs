@@ -1,4 +1,4 @@
-//! One job from the leader's side: hand out replicas, listen, pause in time, publish the results.
+//! One job from the leader's side: assign replicas, pause in time, write the results.
 //! It runs on rank 0's main thread, beside that rank's workers, so it answers at once.
 
 use std::collections::{BTreeSet, HashMap};
@@ -7,20 +7,20 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, bail};
 use log::Level;
 
-use super::crew::Crew;
-use super::message::{Briefing, Order, ReplicaId, Report};
+use super::message::{JobSetup, LeaderMessage, ReplicaId, WorkerMessage};
+use super::pool::WorkerPool;
 use super::publish::Publisher;
-use super::schedule::Schedule;
-use super::{Outlook, Survey, Team};
+use super::scheduler::Scheduler;
+use super::{Ranks, RunProgress, RunStatus};
 use crate::store::{Fence, RunDir};
 
-/// Shows a job to its user.
-pub(crate) trait Watcher {
-    fn show(&mut self, outlook: &Outlook);
+/// Where a job's progress and messages are shown.
+pub(crate) trait ProgressSink {
+    fn show(&mut self, progress: &RunProgress);
     fn log(&mut self, level: Level, message: &str);
 }
 
-/// How this job, and not the run, is set up.
+/// One command's work on a run. A run may take many jobs.
 pub(crate) struct Job<'a> {
     pub run: &'a RunDir,
     pub fence: &'a Fence,
@@ -28,8 +28,8 @@ pub(crate) struct Job<'a> {
 }
 
 /// A job that has ended with every replica checkpointed.
-pub(crate) struct Ending {
-    pub outlook: Outlook,
+pub(crate) struct JobOutcome {
+    pub progress: RunProgress,
     /// Whether `results.h5` is up to date. At a pause there may not have been time.
     pub is_published: bool,
 }
@@ -44,15 +44,15 @@ const REPEAT_WARNINGS_AFTER: Duration = Duration::from_secs(600);
 const MOST_FAILURES_SHOWN: usize = 10;
 
 struct Leader<'a> {
-    team: &'a mut Team,
-    watcher: &'a mut dyn Watcher,
-    crew: Crew,
-    schedule: Schedule,
+    ranks: &'a mut Ranks,
+    display: &'a mut dyn ProgressSink,
+    pool: WorkerPool,
+    scheduler: Scheduler,
     publisher: Publisher,
-    /// The last replica that each worker was given and has not left.
+    /// The last replica that each worker was given and has not released.
     assigned: Vec<Option<ReplicaId>>,
     idle: BTreeSet<usize>,
-    /// Replicas given out and not yet left. A worker that is changing replicas has two.
+    /// Replicas assigned and not yet released. A worker that is changing replicas has two.
     outstanding: usize,
     slowest_save: Duration,
     is_pausing: bool,
@@ -66,37 +66,37 @@ impl Job<'_> {
     /// Simulates until the run is complete, the job must pause, or something fails.
     pub fn lead(
         &self,
-        team: &mut Team,
-        survey: Survey,
-        watcher: &mut dyn Watcher,
-    ) -> anyhow::Result<Ending> {
-        refuse(survey.failures().cloned().collect())?;
-        let briefing = self.briefing()?;
-        team.deadline.walltime = self.run.settings().walltime;
-        team.tell_all(&Order::Start(briefing.clone()));
+        ranks: &mut Ranks,
+        status: RunStatus,
+        display: &mut dyn ProgressSink,
+    ) -> anyhow::Result<JobOutcome> {
+        refuse(status.failures().cloned().collect())?;
+        let setup = self.setup()?;
+        ranks.deadline.walltime = self.run.settings().walltime;
+        ranks.broadcast(&LeaderMessage::Start(setup.clone()));
 
-        let warnings = survey
+        let warnings = status
             .fallbacks()
             .map(|logged| (logged.clone(), Instant::now()))
             .collect();
-        let points = survey
+        let points = status
             .points
             .into_iter()
-            .map(|point| ((point.temperature, point.void_fraction), point.tally));
-        let schedule = Schedule::new(points.collect(), self.workers);
-        let outlook = schedule.outlook();
-        let workers = self.workers.min(outlook.replicas - outlook.finished);
+            .map(|point| ((point.temperature, point.void_fraction), point.progress));
+        let scheduler = Scheduler::new(points.collect(), self.workers);
+        let progress = scheduler.progress();
+        let workers = self.workers.min(progress.replicas - progress.finished);
         let replica_bytes = self
             .run
             .replicas()
             .next()
             .map_or(0, |replica| replica.recipe().memory_estimate());
-        let on_host = workers.min(self.workers / team.ranks() * team.ranks_on_host());
+        let on_host = workers.min(self.workers / ranks.count() * ranks.on_this_host());
         let mut leader = Leader {
-            crew: Crew::new(self.run.clone(), &briefing, team.pause.clone()),
-            team,
-            watcher,
-            schedule,
+            pool: WorkerPool::new(self.run.clone(), &setup, ranks.pause.clone()),
+            ranks,
+            display,
+            scheduler,
             publisher: Publisher::new(self.run.clone(), self.fence.clone()),
             assigned: vec![None; workers],
             idle: (0..workers).collect(),
@@ -109,15 +109,15 @@ impl Job<'_> {
             warnings,
             failures: Vec::new(),
         };
-        leader.direct();
+        leader.run_workers();
         leader.conclude()
     }
 
-    fn briefing(&self) -> anyhow::Result<Briefing> {
+    fn setup(&self) -> anyhow::Result<JobSetup> {
         // A launcher may start the other ranks in another folder.
         let path =
             std::path::absolute(self.run.path()).context("cannot find the current folder")?;
-        Ok(Briefing {
+        Ok(JobSetup {
             path: path.into(),
             settings: self.run.settings().to_toml(),
             fence: self.fence.name(),
@@ -127,35 +127,35 @@ impl Job<'_> {
 }
 
 impl Leader<'_> {
-    fn direct(&mut self) {
+    fn run_workers(&mut self) {
         let mut shown: Option<Instant> = None;
         loop {
             self.watch_for_pause();
-            self.employ_idle_workers();
+            self.assign_idle_workers();
             if self.outstanding == 0 {
                 return;
             }
             if shown.is_none_or(|shown| shown.elapsed() >= SHOW_EVERY) {
-                self.watcher.show(&self.schedule.outlook());
+                self.display.show(&self.scheduler.progress());
                 shown = Some(Instant::now());
             }
             if !self.is_pausing
-                && let Err(error) = self.publisher.tend()
+                && let Err(error) = self.publisher.poll()
             {
                 self.warn(format!("{error:#}; the run goes on, and will try again"));
             }
-            if let Some(report) = self.team.report(&self.crew) {
-                self.hear(report);
+            if let Some(message) = self.ranks.receive(&self.pool) {
+                self.handle(message);
             }
         }
     }
 
     fn watch_for_pause(&mut self) {
-        if let Some(signal) = self.team.pause.signal() {
+        if let Some(signal) = self.ranks.pause.signal() {
             self.was_signalled = true;
             self.pause(&format!("received {signal}"));
         } else if let Some(reason) = self
-            .team
+            .ranks
             .deadline
             .is_near(2 * (self.slowest_save + self.publisher.cost()))
         {
@@ -165,19 +165,19 @@ impl Leader<'_> {
 
     fn pause(&mut self, reason: &str) {
         if !std::mem::replace(&mut self.is_pausing, true) {
-            self.team.pause.request();
-            self.team.tell_all(&Order::Pause);
-            self.watcher.log(
+            self.ranks.pause.request();
+            self.ranks.broadcast(&LeaderMessage::Pause);
+            self.display.log(
                 Level::Info,
                 &format!("{reason}: checkpointing and stopping"),
             );
         }
     }
 
-    fn employ_idle_workers(&mut self) {
+    fn assign_idle_workers(&mut self) {
         while !self.is_pausing
             && let Some(&worker) = self.idle.first()
-            && let Some(replica) = self.schedule.take()
+            && let Some(replica) = self.scheduler.take()
         {
             self.idle.remove(&worker);
             self.assign(worker, replica);
@@ -187,42 +187,42 @@ impl Leader<'_> {
     fn assign(&mut self, worker: usize, replica: ReplicaId) {
         self.assigned[worker] = Some(replica);
         self.outstanding += 1;
-        self.team.assign(&mut self.crew, worker, replica);
+        self.ranks.assign(&mut self.pool, worker, replica);
     }
 
-    fn hear(&mut self, report: Report) {
-        match report {
-            Report::Working {
+    fn handle(&mut self, message: WorkerMessage) {
+        match message {
+            WorkerMessage::Working {
                 worker,
                 replica,
-                standing,
-                may_change,
+                progress,
+                may_switch,
             } => {
-                self.schedule.update(replica, standing);
-                if may_change
+                self.scheduler.update(replica, progress);
+                if may_switch
                     && !self.is_pausing
                     && self.assigned[worker] == Some(replica)
-                    && let Some(next) = self.schedule.take_instead_of(replica)
+                    && let Some(next) = self.scheduler.take_instead_of(replica)
                 {
                     self.assign(worker, next);
                 }
             }
-            Report::Saved {
+            WorkerMessage::Saved {
                 replica,
-                standing,
+                progress,
                 took,
             } => {
-                self.schedule.update(replica, standing);
+                self.scheduler.update(replica, progress);
                 self.slowest_save = self.slowest_save.max(took);
                 self.publisher.note_checkpoint();
             }
-            Report::Left {
+            WorkerMessage::Released {
                 worker,
                 replica,
                 failure,
             } => {
                 self.outstanding -= 1;
-                self.schedule.put_back(replica);
+                self.scheduler.put_back(replica);
                 if self.assigned[worker]
                     .take_if(|assigned| *assigned == replica)
                     .is_some()
@@ -230,7 +230,7 @@ impl Leader<'_> {
                     self.idle.insert(worker);
                 }
                 if let Some(failure) = failure {
-                    let ranks = self.team.ranks();
+                    let ranks = self.ranks.count();
                     let place = if ranks > 1 {
                         format!("rank {}: ", worker % ranks)
                     } else {
@@ -240,42 +240,42 @@ impl Leader<'_> {
                     self.pause("a replica has failed");
                 }
             }
-            Report::Warning(warning) => self.warn(warning),
-            Report::Signal(reason) => {
+            WorkerMessage::Warning(warning) => self.warn(warning),
+            WorkerMessage::Signal(reason) => {
                 self.was_signalled = true;
                 self.pause(&reason);
             }
         }
     }
 
-    /// A thousand workers that meet the same trouble make one line.
+    /// Logs a warning once, however many workers send it.
     fn warn(&mut self, warning: String) {
         if self
             .warnings
             .get(&warning)
             .is_none_or(|logged| logged.elapsed() > REPEAT_WARNINGS_AFTER)
         {
-            self.watcher.log(Level::Warn, &warning);
+            self.display.log(Level::Warn, &warning);
             self.warnings.insert(warning, Instant::now());
         }
     }
 
-    fn conclude(self) -> anyhow::Result<Ending> {
-        let outlook = self.schedule.outlook();
-        self.watcher.show(&outlook);
+    fn conclude(self) -> anyhow::Result<JobOutcome> {
+        let progress = self.scheduler.progress();
+        self.display.show(&progress);
         // The checkpoints are safe, so the results must not make the job late. But scripts take
         // a complete run's results for final.
-        let patience = match (outlook.is_finished(), self.team.deadline.spare_time()) {
+        let time_limit = match (progress.is_finished(), self.ranks.deadline.spare_time()) {
             (true, _) => None,
             (false, Some(spare)) if !self.was_signalled => Some(spare.max(SHORTEST_PUBLISHING)),
             (false, _) => Some(PUBLISHING_AFTER_SIGNAL),
         };
-        let published = self.publisher.finish(patience);
+        let published = self.publisher.finish(time_limit);
         refuse(self.failures)?;
         let is_published = published
             .context("every replica is checkpointed, but the results are not up to date")?;
-        Ok(Ending {
-            outlook,
+        Ok(JobOutcome {
+            progress,
             is_published,
         })
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::Standing;
+use super::ReplicaProgress;
 
 /// A replica's place in this job's lists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -16,9 +16,9 @@ pub(super) struct ReplicaId {
 
 /// From the leader to another rank.
 #[derive(Debug, Serialize, Deserialize)]
-pub(super) enum Order {
-    Start(Briefing),
-    /// Put down the replica at hand, if any, and take up this one.
+pub(super) enum LeaderMessage {
+    Start(JobSetup),
+    /// Save the present replica, if any, and run this one.
     Run {
         worker: usize,
         replica: ReplicaId,
@@ -29,7 +29,7 @@ pub(super) enum Order {
 
 /// All that a rank needs to know of the run.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Briefing {
+pub(super) struct JobSetup {
     pub path: OsString,
     /// As in `run.toml`.
     pub settings: String,
@@ -39,21 +39,21 @@ pub(super) struct Briefing {
 
 /// To the leader.
 #[derive(Debug, Serialize, Deserialize)]
-pub(super) enum Report {
+pub(super) enum WorkerMessage {
     Working {
         worker: usize,
         replica: ReplicaId,
-        standing: Standing,
+        progress: ReplicaProgress,
         /// Whether it has run for long enough that a change of replica costs little.
-        may_change: bool,
+        may_switch: bool,
     },
     Saved {
         replica: ReplicaId,
-        standing: Standing,
+        progress: ReplicaProgress,
         took: Duration,
     },
-    /// The worker has let go of the replica's files.
-    Left {
+    /// The worker no longer writes the replica's files.
+    Released {
         worker: usize,
         replica: ReplicaId,
         failure: Option<String>,

@@ -1,28 +1,31 @@
 //! Who runs which replica, and when the job pauses. Nothing here knows any physics.
 //!
+//! A *job* is one `dplm run` or `dplm resume` command, on one or more ranks. A *worker* is a thread
+//! that simulates. The *leader* is rank 0's main thread, which assigns replicas to workers.
+//!
 //! A replica's state lives in its checkpoint, not in a rank: a worker loads it, advances it, saves
 //! it and forgets it. Messages carry only a replica's number and its progress.
 
-mod crew;
 mod deadline;
 mod launch;
 mod leader;
-#[cfg_attr(not(feature = "mpi"), path = "no_link.rs")]
-mod link;
 mod message;
+#[cfg_attr(not(feature = "mpi"), path = "no_mpi.rs")]
+mod mpi_world;
 mod pause;
+mod pool;
+mod progress;
 mod publish;
-mod schedule;
-mod survey;
-mod tally;
-mod team;
+mod ranks;
+mod run_status;
+mod scheduler;
 #[cfg(all(test, feature = "mpi"))]
 mod tests;
 mod worker;
 
 pub(crate) use launch::Launch;
-pub(crate) use leader::{Ending, Job, Watcher};
+pub(crate) use leader::{Job, JobOutcome, ProgressSink};
 pub(crate) use pause::Pause;
-pub(crate) use survey::{PointSurvey, Survey, VERIFY_BUDGET};
-pub(crate) use tally::{Outlook, Standing, Tally};
-pub(crate) use team::Team;
+pub(crate) use progress::{PointProgress, ReplicaProgress, RunProgress};
+pub(crate) use ranks::Ranks;
+pub(crate) use run_status::{PointStatus, RunStatus, VERIFY_BUDGET};

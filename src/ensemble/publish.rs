@@ -10,22 +10,22 @@ use anyhow::{Context, anyhow};
 use super::worker::without_panic;
 use crate::store::{Fence, RunDir, hdf5};
 
-/// Between two gatherings lies at least this many times what the last one took.
+/// The wait between two updates is at least this many times what the last one took.
 const REST_FACTOR: u32 = 50;
-/// Of one replica, until a gathering has been timed.
+/// The time that one replica adds to an update, until an update has been timed.
 const ASSUMED_COST: Duration = Duration::from_micros(500);
 
-/// Gathers on a thread of its own, so that the leader keeps answering.
+/// Updates the results on a thread of its own, so that the leader keeps answering.
 pub(super) struct Publisher {
     run: RunDir,
     fence: Fence,
     created: Instant,
     under_way: Option<Receiver<anyhow::Result<()>>>,
-    /// When the gathering under way began, or the last one ended.
+    /// When the update under way began, or the last one ended.
     since: Instant,
     cost: Duration,
-    has_news: bool,
-    has_had_news: bool,
+    is_stale: bool,
+    has_saved: bool,
 }
 
 impl Publisher {
@@ -39,22 +39,22 @@ impl Publisher {
             under_way: None,
             since: now,
             cost: replicas * ASSUMED_COST,
-            has_news: false,
-            has_had_news: false,
+            is_stale: false,
+            has_saved: false,
         }
     }
 
-    /// What the last gathering took.
+    /// What the last update took.
     pub fn cost(&self) -> Duration {
         self.cost
     }
 
     pub fn note_checkpoint(&mut self) {
-        (self.has_news, self.has_had_news) = (true, true);
+        (self.is_stale, self.has_saved) = (true, true);
     }
 
-    /// Starts a gathering if one is due, and returns the failure of one that has ended.
-    pub fn tend(&mut self) -> anyhow::Result<()> {
+    /// Starts an update if one is due, and returns the failure of one that has ended.
+    pub fn poll(&mut self) -> anyhow::Result<()> {
         if self.under_way.is_some() {
             return self.wait(Some(Instant::now())).unwrap_or(Ok(()));
         }
@@ -66,23 +66,23 @@ impl Publisher {
         let rest = usual
             .max(REST_FACTOR * self.cost)
             .max(Duration::from_secs(1));
-        if self.has_news && self.since.elapsed() >= rest {
-            self.has_news = false;
+        if self.is_stale && self.since.elapsed() >= rest {
+            self.is_stale = false;
             self.start(write_results)?;
         }
         Ok(())
     }
 
-    /// Brings everything up to date. Returns false if that takes longer than `patience`.
-    pub fn finish(mut self, patience: Option<Duration>) -> anyhow::Result<bool> {
-        let until = patience.map(|patience| Instant::now() + patience);
-        // An older gathering must not end after the last one.
+    /// Brings everything up to date. Returns false if that takes longer than `time_limit`.
+    pub fn finish(mut self, time_limit: Option<Duration>) -> anyhow::Result<bool> {
+        let until = time_limit.map(|time_limit| Instant::now() + time_limit);
+        // An older update must not end after the last one.
         if self.under_way.is_some() && self.wait(until).is_none() {
             return Ok(false);
         }
-        let has_had_news = self.has_had_news;
+        let has_saved = self.has_saved;
         self.start(move |run, fence| {
-            if has_had_news || !results_are_final(run) {
+            if has_saved || !results_are_final(run) {
                 write_results(run, fence)?;
             }
             run.replicas()
@@ -107,7 +107,7 @@ impl Publisher {
         Ok(())
     }
 
-    /// The outcome of the gathering under way, if it ends in time.
+    /// The outcome of the update under way, if it ends in time.
     fn wait(&mut self, until: Option<Instant>) -> Option<anyhow::Result<()>> {
         let timeout = until.map_or(Duration::MAX, |until| {
             until.saturating_duration_since(Instant::now())
@@ -120,7 +120,7 @@ impl Publisher {
             }
         };
         (self.under_way, self.cost, self.since) = (None, self.since.elapsed(), Instant::now());
-        self.has_news |= outcome.is_err();
+        self.is_stale |= outcome.is_err();
         Some(outcome)
     }
 }

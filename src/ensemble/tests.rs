@@ -3,29 +3,26 @@
 use std::env;
 use std::process::Command;
 
-use super::message::{Order, ReplicaId};
+use super::message::{LeaderMessage, ReplicaId};
 use super::worker::without_panic;
-use super::{Launch, Team};
+use super::{Launch, Ranks};
 
 const VICTIM: &str = "DPLM_TEST_PANICKING_RANK";
 
 #[test]
 fn a_panic_in_any_rank_ends_the_job_with_its_reason() {
     if let Ok(victim) = env::var(VICTIM) {
-        let Some(mut team) = Team::assemble(&Launch::detect()).unwrap() else {
+        let Some(mut ranks) = Ranks::connect(&Launch::detect()).unwrap() else {
             return;
         };
         assert!(victim != "0", "the leader gives up");
         let replica = ReplicaId { point: 0, index: 0 };
-        team.tell_all(&Order::Run { worker: 1, replica });
+        ranks.broadcast(&LeaderMessage::Run { worker: 1, replica });
         loop {
             std::thread::park();
         }
     }
-    for (victim, reason) in [
-        ("0", "the leader gives up"),
-        ("1", "the briefing comes first"),
-    ] {
+    for (victim, reason) in [("0", "the leader gives up"), ("1", "the setup comes first")] {
         let job = Command::new("timeout")
             .args(["--kill-after=5", "60", "mpirun", "-n", "2"])
             .arg(env::current_exe().unwrap())

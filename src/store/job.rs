@@ -22,7 +22,7 @@ impl JobNote {
         serde_json::from_slice(&fs::read(run.path().join(FILE)).ok()?).ok()
     }
 
-    /// A job goes on, or ends with its own reason, if this fails.
+    /// A failure is only logged, since the note must not end a job or hide why it ended.
     pub fn write(&self, run: &RunDir, fence: &Fence) {
         let text = serde_json::to_string(self).unwrap_or_default() + "\n";
         if let Err(error) = fence

@@ -4,6 +4,7 @@ use std::fmt;
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 
+use procfs::process::Stat;
 use rustix::io::Errno;
 use rustix::process::{Pid, test_kill_process};
 use xxhash_rust::xxh3::xxh3_64;
@@ -12,7 +13,7 @@ use xxhash_rust::xxh3::xxh3_64;
 pub(super) struct Process {
     pub host: String,
     pub pid: u32,
-    /// One boot of one machine. Host names are not always unique.
+    /// A hash of the boot id, which names one boot of one machine. Host names are not always unique.
     boot: u64,
     /// Containers on one machine number their processes apart.
     pid_namespace: u64,
@@ -34,7 +35,7 @@ impl Process {
             pid,
             boot: xxh3_64(&boot),
             pid_namespace: fs::metadata("/proc/self/ns/pid").map_or(0, |link| link.ino()),
-            started: state_and_start(pid).map_or(0, |(_, started)| started),
+            started: stat_of(pid).map_or(0, |stat| stat.starttime),
         }
     }
 
@@ -68,8 +69,8 @@ impl Process {
             return Some(false);
         }
         // A zombie has ended; only its parent has not noticed.
-        let (state, started) = state_and_start(self.pid)?;
-        Some(started == self.started && !matches!(state, 'Z' | 'X'))
+        let stat = stat_of(self.pid)?;
+        Some(stat.starttime == self.started && !matches!(stat.state, 'Z' | 'X'))
     }
 }
 
@@ -89,13 +90,7 @@ impl fmt::Display for Process {
     }
 }
 
-/// Fields 3 and 22 of proc_pid_stat(5). Field 2 is a name in brackets, which may hold anything.
-fn state_and_start(pid: u32) -> Option<(char, u64)> {
-    let stat = fs::read(format!("/proc/{pid}/stat")).ok()?;
-    let stat = String::from_utf8_lossy(&stat);
-    let mut fields = stat.rsplit_once(')')?.1.split_whitespace();
-    Some((
-        fields.next()?.chars().next()?,
-        fields.nth(18)?.parse().ok()?,
-    ))
+fn stat_of(pid: u32) -> Option<Stat> {
+    let process = procfs::process::Process::new(i32::try_from(pid).ok()?);
+    process.and_then(|process| process.stat()).ok()
 }

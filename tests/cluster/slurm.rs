@@ -8,7 +8,7 @@ use std::process::Command;
 use std::thread::sleep;
 use std::time::Duration;
 
-use crate::common::{DPLM, dplm, exits_with, find, repository, scratch, skip, succeeds, tool};
+use crate::common::{DPLM, dplm, exits_with, repository, scratch, skip, succeeds, tool};
 use crate::mpi::LOCAL;
 use crate::support::{Job, Run, assert_says, under, wait_until};
 
@@ -21,12 +21,13 @@ struct Slurm {
 
 impl Slurm {
     fn start() -> Option<Self> {
-        let [munged, slurmctld, slurmd] = [tool("munged")?, tool("slurmctld")?, tool("slurmd")?];
+        let [munged, mungekey] = [tool("munged")?, tool("mungekey")?];
+        let [slurmctld, slurmd] = [tool("slurmctld")?, tool("slurmd")?];
         let name = rustix::system::uname()
             .nodename()
             .to_string_lossy()
             .into_owned();
-        let host = name.split('.').next()?;
+        let host = name.split('.').next().unwrap();
         // Slurm listens on the address of the host's name.
         let is_local = (&*name, 0)
             .to_socket_addrs()
@@ -57,7 +58,7 @@ impl Slurm {
         fs::write(folder.join("plugstack.conf"), "").unwrap();
         fs::set_permissions(&folder, fs::Permissions::from_mode(0o755)).unwrap();
         succeeds(
-            Command::new(find("mungekey")?)
+            Command::new(mungekey)
                 .arg("--create")
                 .arg(format!("--keyfile={d}/munge.key")),
         );

@@ -13,14 +13,14 @@ use super::launch::{Launch, Launcher};
 use crate::stored::codec;
 
 /// Only the main thread uses it. Dropping it waits for all ranks to do the same.
-pub(super) struct Link {
-    world: SimpleCommunicator,
+pub(super) struct MpiWorld {
+    communicator: SimpleCommunicator,
     ranks_on_host: usize,
     last_message: Instant,
     _finalises_when_dropped: Universe,
 }
 
-impl Link {
+impl MpiWorld {
     /// Starts MPI if a launcher started this process. `None` means that it is on its own.
     pub fn connect(launch: &Launch) -> anyhow::Result<Option<Self>> {
         let is_single = launch.size == Some(1);
@@ -39,59 +39,62 @@ impl Link {
             mpi::initialize_with_threading(Threading::Funneled).ok_or_else(|| {
                 anyhow::anyhow!("MPI has been started already, and can be started only once")
             })?;
-        let world = universe.world();
-        let ranks_on_host = world.split_shared(0).size() as usize;
-        let link = Self {
+        let communicator = universe.world();
+        let ranks_on_host = communicator.split_shared(0).size() as usize;
+        let world = Self {
             _finalises_when_dropped: universe,
-            world,
+            communicator,
             ranks_on_host,
             last_message: Instant::now(),
         };
-        match link.size() == 1 && (launch.size.is_some_and(|size| size > 1) || !launch.is_first()) {
+        match world.size() == 1 && (launch.size.is_some_and(|size| size > 1) || !launch.is_first())
+        {
             true => Err(launch.mismatch(Some(&library))),
-            false => Ok(Some(link)),
+            false => Ok(Some(world)),
         }
     }
 
     pub fn rank(&self) -> usize {
-        self.world.rank() as usize
+        self.communicator.rank() as usize
     }
 
     pub fn size(&self) -> usize {
-        self.world.size() as usize
+        self.communicator.size() as usize
     }
 
-    pub fn ranks_on_host(&self) -> usize {
+    pub fn on_this_host(&self) -> usize {
         self.ranks_on_host
     }
 
     pub fn send(&mut self, rank: usize, message: &impl Serialize) {
         let bytes = codec::to_bytes(message).expect("messages can be encoded");
-        self.world.process_at_rank(rank as i32).send(&bytes[..]);
+        self.communicator
+            .process_at_rank(rank as i32)
+            .send(&bytes[..]);
         self.last_message = Instant::now();
     }
 
-    /// Never waits, because MPI waits by spinning. Sleep for [`Self::nap`] instead.
+    /// Never waits, because MPI waits by spinning. Sleep for [`Self::poll_interval`] instead.
     pub fn receive<T: DeserializeOwned>(&mut self) -> Option<T> {
         // A first probe may only move a message from the network to where the second finds it.
-        let probe = || self.world.any_process().immediate_matched_probe();
+        let probe = || self.communicator.any_process().immediate_matched_probe();
         let (bytes, _) = probe().or_else(probe)?.matched_receive_vec::<u8>();
         self.last_message = Instant::now();
         Some(codec::from_bytes(&bytes).expect("all ranks run the same dplm"))
     }
 
     /// Short while messages are frequent, and long enough to cost nothing while they are not.
-    pub fn nap(&self) -> Duration {
+    pub fn poll_interval(&self) -> Duration {
         (self.last_message.elapsed() / 4)
             .clamp(Duration::from_micros(200), Duration::from_millis(10))
     }
 }
 
-impl Drop for Link {
+impl Drop for MpiWorld {
     fn drop(&mut self) {
         // The other ranks know nothing of a panic, so finalising would wait for ever.
         if std::thread::panicking() {
-            self.world.abort(1);
+            self.communicator.abort(1);
         }
     }
 }

@@ -1,12 +1,12 @@
-//! Stands in for `link.rs` in a build without MPI, where no link can exist.
+//! Stands in for `mpi_world.rs` in a build without MPI, where no `MpiWorld` can exist.
 
 use std::time::Duration;
 
 use super::Launch;
 
-pub(super) enum Link {}
+pub(super) enum MpiWorld {}
 
-impl Link {
+impl MpiWorld {
     pub fn connect(launch: &Launch) -> anyhow::Result<Option<Self>> {
         match launch.size.is_some_and(|size| size > 1) || !launch.is_first() {
             true => Err(launch.mismatch(None)),
@@ -22,7 +22,7 @@ impl Link {
         match *self {}
     }
 
-    pub fn ranks_on_host(&self) -> usize {
+    pub fn on_this_host(&self) -> usize {
         match *self {}
     }
 
@@ -34,7 +34,7 @@ impl Link {
         match *self {}
     }
 
-    pub fn nap(&self) -> Duration {
+    pub fn poll_interval(&self) -> Duration {
         match *self {}
     }
 }

@@ -9,13 +9,14 @@
 use std::collections::BTreeSet;
 
 use super::message::ReplicaId;
-use super::{Outlook, Standing, Tally};
+use super::{PointProgress, ReplicaProgress, RunProgress};
 
 const GROUP: u32 = 4;
-/// Seconds charged for a running replica in advance, so that workers spread out at the start.
-const ADVANCE_CHARGE: f64 = 0.25;
+/// Seconds counted for a running replica before it reports any, so that the first workers go to
+/// different state points.
+const ASSUMED_SECONDS: f64 = 0.25;
 
-pub(super) struct Schedule {
+pub(super) struct Scheduler {
     points: Vec<Point>,
     /// Ties go to the point that is likely to take longest.
     slowest_first: Vec<usize>,
@@ -24,7 +25,7 @@ pub(super) struct Schedule {
 }
 
 struct Point {
-    tally: Tally,
+    progress: PointProgress,
     waiting: BTreeSet<Turn>,
     running: usize,
 }
@@ -38,8 +39,8 @@ struct Turn {
 }
 
 impl Turn {
-    fn of(tally: &Tally, index: u32) -> Self {
-        let microseconds = (tally.standings()[index as usize].seconds * 1e6) as u64;
+    fn of(progress: &PointProgress, index: u32) -> Self {
+        let microseconds = (progress.replicas()[index as usize].seconds * 1e6) as u64;
         Self {
             group: index / GROUP,
             microseconds,
@@ -48,23 +49,23 @@ impl Turn {
     }
 }
 
-impl Schedule {
+impl Scheduler {
     /// `points` holds each state point's temperature and void fraction, and its replicas.
-    pub fn new(points: Vec<((f64, f64), Tally)>, workers: usize) -> Self {
+    pub fn new(points: Vec<((f64, f64), PointProgress)>, workers: usize) -> Self {
         let mut slowest_first: Vec<usize> = (0..points.len()).collect();
         slowest_first.sort_by(|&a, &b| {
             let (a, b) = (points[a].0, points[b].0);
             a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1))
         });
-        let point = |(_, tally): (_, Tally)| {
+        let point = |(_, progress): (_, PointProgress)| {
             let unfinished = (0..)
-                .zip(tally.standings())
-                .filter(|(_, standing)| !standing.is_finished());
+                .zip(progress.replicas())
+                .filter(|(_, progress)| !progress.is_finished());
             let waiting = unfinished
-                .map(|(index, _)| Turn::of(&tally, index))
+                .map(|(index, _)| Turn::of(&progress, index))
                 .collect();
             Point {
-                tally,
+                progress,
                 waiting,
                 running: 0,
             }
@@ -79,53 +80,57 @@ impl Schedule {
         }
     }
 
-    pub fn outlook(&self) -> Outlook {
-        Outlook::of(self.points.iter().map(|point| &point.tally))
+    pub fn progress(&self) -> RunProgress {
+        RunProgress::of(self.points.iter().map(|point| &point.progress))
     }
 
     /// Notes the progress of a running replica.
-    pub fn update(&mut self, replica: ReplicaId, standing: Standing) {
+    pub fn update(&mut self, replica: ReplicaId, progress: ReplicaProgress) {
         self.points[replica.point]
-            .tally
-            .update(replica.index, standing);
+            .progress
+            .update(replica.index, progress);
     }
 
     /// The replica for an idle worker. It counts as running until it is put back.
     pub fn take(&mut self) -> Option<ReplicaId> {
         let next = self.choose()?;
-        self.claim(next);
+        self.mark_running(next);
         Some(next)
     }
 
     /// Takes a replica that should run in place of `running`, if there is one.
     pub fn take_instead_of(&mut self, running: ReplicaId) -> Option<ReplicaId> {
-        if self.waiting == 0 || self.standing(running).is_finished() {
+        if self.waiting == 0 || self.progress_of(running).is_finished() {
             return None;
         }
         self.put_back(running);
         let next = self.choose().filter(|&next| next != running);
-        self.claim(running);
-        next.inspect(|&next| self.claim(next))
+        self.mark_running(running);
+        next.inspect(|&next| self.mark_running(next))
     }
 
     /// Ends a replica's turn.
     pub fn put_back(&mut self, replica: ReplicaId) {
-        let is_finished = self.standing(replica).is_finished();
+        let is_finished = self.progress_of(replica).is_finished();
         let point = &mut self.points[replica.point];
         point.running -= 1;
         if !is_finished {
-            point.waiting.insert(Turn::of(&point.tally, replica.index));
+            point
+                .waiting
+                .insert(Turn::of(&point.progress, replica.index));
             self.waiting += 1;
         }
     }
 
-    fn standing(&self, replica: ReplicaId) -> Standing {
-        self.points[replica.point].tally.standings()[replica.index as usize]
+    fn progress_of(&self, replica: ReplicaId) -> ReplicaProgress {
+        self.points[replica.point].progress.replicas()[replica.index as usize]
     }
 
-    fn claim(&mut self, replica: ReplicaId) {
+    fn mark_running(&mut self, replica: ReplicaId) {
         let point = &mut self.points[replica.point];
-        point.waiting.remove(&Turn::of(&point.tally, replica.index));
+        point
+            .waiting
+            .remove(&Turn::of(&point.progress, replica.index));
         point.running += 1;
         self.waiting -= 1;
     }
@@ -134,19 +139,19 @@ impl Schedule {
         if self.waiting == 0 {
             return None;
         }
-        self.critical().or_else(|| self.least_served())
+        self.critical().or_else(|| self.least_run())
     }
 
     fn critical(&self) -> Option<ReplicaId> {
         let work_left: f64 = self
             .points
             .iter()
-            .filter_map(|point| point.tally.work_left())
+            .filter_map(|point| point.progress.work_left())
             .sum();
         // The small excess keeps rounding from making all of equal replicas critical.
         let mut longest = (work_left / self.workers as f64 * 1.001, None);
         for (number, point) in self.points.iter().enumerate() {
-            let Some(cost) = point.tally.cost().filter(|&cost| cost > longest.0) else {
+            let Some(cost) = point.progress.cost().filter(|&cost| cost > longest.0) else {
                 continue;
             };
             for turn in &point.waiting {
@@ -154,7 +159,7 @@ impl Schedule {
                     point: number,
                     index: turn.index,
                 };
-                let left = cost * (1.0 - self.standing(replica).fraction);
+                let left = cost * (1.0 - self.progress_of(replica).fraction);
                 if left > longest.0 {
                     longest = (left, Some(replica));
                 }
@@ -163,12 +168,12 @@ impl Schedule {
         longest.1
     }
 
-    fn least_served(&self) -> Option<ReplicaId> {
+    fn least_run(&self) -> Option<ReplicaId> {
         let candidates = self.slowest_first.iter().filter_map(|&number| {
             let point = &self.points[number];
-            let served = point.tally.seconds + point.running as f64 * ADVANCE_CHARGE;
+            let seconds = point.progress.seconds + point.running as f64 * ASSUMED_SECONDS;
             Some((
-                served,
+                seconds,
                 ReplicaId {
                     point: number,
                     index: point.waiting.first()?.index,
@@ -190,54 +195,57 @@ mod tests {
 
     /// Plays a job whose state points cost `costs` seconds a replica. Returns when it ended and
     /// how often a worker changed replicas.
-    fn play(costs: &[f64], replicas: usize, workers: usize, limit: f64) -> (f64, usize, Schedule) {
+    fn play(costs: &[f64], replicas: usize, workers: usize, limit: f64) -> (f64, usize, Scheduler) {
         let point = |cost: &f64| {
             (
                 (1.0 / cost, 0.01),
-                Tally::new(vec![Standing::default(); replicas]),
+                PointProgress::new(vec![ReplicaProgress::default(); replicas]),
             )
         };
-        let mut schedule = Schedule::new(costs.iter().map(point).collect(), workers);
+        let mut scheduler = Scheduler::new(costs.iter().map(point).collect(), workers);
         let mut turns: Vec<Option<(ReplicaId, f64)>> = vec![None; workers];
         let (mut now, mut changes) = (0.0, 0);
-        while now < limit && !schedule.outlook().is_finished() {
-            let begin = |schedule: &Schedule, replica| {
-                (replica, now + turn_length(schedule.standing(replica), 0.0))
+        while now < limit && !scheduler.progress().is_finished() {
+            let begin = |scheduler: &Scheduler, replica| {
+                (
+                    replica,
+                    now + turn_length(scheduler.progress_of(replica), 0.0),
+                )
             };
             for turn in &mut turns {
                 if let Some((running, _)) = turn.filter(|&(_, end)| end <= now)
-                    && let Some(next) = schedule.take_instead_of(running)
+                    && let Some(next) = scheduler.take_instead_of(running)
                 {
-                    schedule.put_back(running);
-                    *turn = Some(begin(&schedule, next));
+                    scheduler.put_back(running);
+                    *turn = Some(begin(&scheduler, next));
                     changes += 1;
                 }
-                *turn = turn.or_else(|| schedule.take().map(|next| begin(&schedule, next)));
+                *turn = turn.or_else(|| scheduler.take().map(|next| begin(&scheduler, next)));
             }
             assert!(
-                schedule.waiting == 0 || turns.iter().all(Option::is_some),
+                scheduler.waiting == 0 || turns.iter().all(Option::is_some),
                 "a worker idles"
             );
             now += TICK;
             for turn in &mut turns {
                 let Some((replica, _)) = *turn else { continue };
-                let seconds = schedule.standing(replica).seconds + TICK;
+                let seconds = scheduler.progress_of(replica).seconds + TICK;
                 let fraction = (seconds / costs[replica.point]).min(1.0);
-                schedule.update(
+                scheduler.update(
                     replica,
-                    Standing {
+                    ReplicaProgress {
                         hops: 0,
                         seconds,
                         fraction,
                     },
                 );
                 if fraction == 1.0 {
-                    schedule.put_back(replica);
+                    scheduler.put_back(replica);
                     *turn = None;
                 }
             }
         }
-        (now, changes, schedule)
+        (now, changes, scheduler)
     }
 
     #[test]
@@ -265,27 +273,25 @@ mod tests {
 
     #[test]
     fn a_job_that_stops_early_has_error_bars_everywhere() {
-        let (_, _, schedule) = play(&[1e6, 1.0, 1e5, 10.0], 16, 2, 600.0);
-        let finished: Vec<usize> = schedule
+        let (_, _, scheduler) = play(&[1e6, 1.0, 1e5, 10.0], 16, 2, 600.0);
+        let finished: Vec<usize> = scheduler
             .points
             .iter()
-            .map(|point| point.tally.finished)
+            .map(|point| point.progress.finished)
             .collect();
         assert_eq!(finished, [0, 16, 0, 16]);
         for cold in [0, 2] {
-            let standings = schedule.points[cold].tally.standings();
+            let replicas = scheduler.points[cold].progress.replicas();
             assert!(
-                standings[..4]
-                    .iter()
-                    .all(|standing| standing.seconds > 90.0),
-                "{standings:?}"
+                replicas[..4].iter().all(|progress| progress.seconds > 90.0),
+                "{replicas:?}"
             );
         }
     }
 
     #[test]
     fn as_many_cold_replicas_as_workers_do_not_starve_the_warm_ones() {
-        let (_, _, schedule) = play(&[1e6, 5.0], 2, 2, 30.0);
-        assert!(schedule.points[1].tally.is_finished());
+        let (_, _, scheduler) = play(&[1e6, 5.0], 2, 2, 30.0);
+        assert!(scheduler.points[1].progress.is_finished());
     }
 }

@@ -6,7 +6,7 @@ use crate::replica::{Length, Progress};
 
 /// One replica. The default has not started.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Standing {
+pub(crate) struct ReplicaProgress {
     pub hops: u64,
     /// Wall time spent simulating.
     pub seconds: f64,
@@ -14,12 +14,12 @@ pub(crate) struct Standing {
     pub fraction: f64,
 }
 
-impl Standing {
-    pub fn new(progress: &Progress, seconds: f64, length: Length) -> Self {
+impl ReplicaProgress {
+    pub fn new(reached: &Progress, seconds: f64, length: Length) -> Self {
         Self {
-            hops: progress.hops,
+            hops: reached.hops,
             seconds,
-            fraction: progress.fraction(length),
+            fraction: reached.fraction(length),
         }
     }
 
@@ -30,34 +30,34 @@ impl Standing {
 
 /// The replicas of one state point, which all cost about the same, and their sums.
 #[derive(Clone, Debug)]
-pub(crate) struct Tally {
-    standings: Vec<Standing>,
+pub(crate) struct PointProgress {
+    replicas: Vec<ReplicaProgress>,
     pub finished: usize,
     pub hops: u64,
     pub seconds: f64,
     fractions: f64,
 }
 
-impl Tally {
-    pub fn new(standings: Vec<Standing>) -> Self {
+impl PointProgress {
+    pub fn new(replicas: Vec<ReplicaProgress>) -> Self {
         Self {
-            finished: standings
+            finished: replicas
                 .iter()
-                .filter(|standing| standing.is_finished())
+                .filter(|progress| progress.is_finished())
                 .count(),
-            hops: standings.iter().map(|standing| standing.hops).sum(),
-            seconds: standings.iter().map(|standing| standing.seconds).sum(),
-            fractions: standings.iter().map(|standing| standing.fraction).sum(),
-            standings,
+            hops: replicas.iter().map(|progress| progress.hops).sum(),
+            seconds: replicas.iter().map(|progress| progress.seconds).sum(),
+            fractions: replicas.iter().map(|progress| progress.fraction).sum(),
+            replicas,
         }
     }
 
-    pub fn standings(&self) -> &[Standing] {
-        &self.standings
+    pub fn replicas(&self) -> &[ReplicaProgress] {
+        &self.replicas
     }
 
-    pub fn update(&mut self, index: u32, new: Standing) {
-        let old = std::mem::replace(&mut self.standings[index as usize], new);
+    pub fn update(&mut self, index: u32, new: ReplicaProgress) {
+        let old = std::mem::replace(&mut self.replicas[index as usize], new);
         self.finished =
             self.finished + usize::from(new.is_finished()) - usize::from(old.is_finished());
         self.hops = self.hops - old.hops + new.hops;
@@ -66,13 +66,13 @@ impl Tally {
     }
 
     pub fn is_finished(&self) -> bool {
-        self.finished == self.standings.len()
+        self.finished == self.replicas.len()
     }
 
     pub fn fraction(&self) -> f64 {
         match self.is_finished() {
             true => 1.0,
-            false => self.fractions / self.standings.len() as f64,
+            false => self.fractions / self.replicas.len() as f64,
         }
     }
 
@@ -83,15 +83,15 @@ impl Tally {
 
     /// The seconds that one core would need for the rest.
     pub fn work_left(&self) -> Option<f64> {
-        Some(self.cost()? * (1.0 - self.fraction()).max(0.0) * self.standings.len() as f64)
+        Some(self.cost()? * (1.0 - self.fraction()).max(0.0) * self.replicas.len() as f64)
     }
 
     /// The seconds that the replica furthest behind needs.
     pub fn longest_left(&self) -> Option<f64> {
         let least = self
-            .standings
+            .replicas
             .iter()
-            .map(|standing| standing.fraction)
+            .map(|progress| progress.fraction)
             .fold(1.0, f64::min);
         Some(self.cost()? * (1.0 - least))
     }
@@ -99,34 +99,34 @@ impl Tally {
 
 /// A whole run.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Outlook {
+pub(crate) struct RunProgress {
     pub replicas: usize,
     pub finished: usize,
     pub hops: u64,
     pub seconds: f64,
-    /// Of the state points that have an estimate.
+    /// Core seconds still needed, summed over the state points that have an estimate.
     pub work_left: f64,
     longest_left: f64,
-    /// Whether all have one. If not, the time left is only a lower bound.
+    /// Whether every state point has an estimate. If not, the time left is only a lower bound.
     pub is_known: bool,
     mean_fraction: f64,
 }
 
-impl Outlook {
-    pub fn of<'a>(tallies: impl IntoIterator<Item = &'a Tally>) -> Self {
+impl RunProgress {
+    pub fn of<'a>(points: impl IntoIterator<Item = &'a PointProgress>) -> Self {
         let mut sum = Self {
             is_known: true,
             ..Self::default()
         };
-        for tally in tallies {
-            sum.replicas += tally.standings.len();
-            sum.finished += tally.finished;
-            sum.hops += tally.hops;
-            sum.seconds += tally.seconds;
-            sum.work_left += tally.work_left().unwrap_or(0.0);
-            sum.longest_left = sum.longest_left.max(tally.longest_left().unwrap_or(0.0));
-            sum.is_known &= tally.cost().is_some();
-            sum.mean_fraction += tally.fractions;
+        for progress in points {
+            sum.replicas += progress.replicas.len();
+            sum.finished += progress.finished;
+            sum.hops += progress.hops;
+            sum.seconds += progress.seconds;
+            sum.work_left += progress.work_left().unwrap_or(0.0);
+            sum.longest_left = sum.longest_left.max(progress.longest_left().unwrap_or(0.0));
+            sum.is_known &= progress.cost().is_some();
+            sum.mean_fraction += progress.fractions;
         }
         sum.mean_fraction /= sum.replicas as f64;
         sum

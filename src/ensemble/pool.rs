@@ -1,0 +1,74 @@
+//! The worker threads of one process.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::thread;
+use std::time::Duration;
+
+use super::Pause;
+use super::message::{JobSetup, ReplicaId, WorkerMessage};
+use super::worker::{Worker, WorkerContext};
+use crate::store::{Fence, RunDir};
+
+/// A thread starts when it is first given a replica, and ends when the pool is dropped.
+pub(super) struct WorkerPool {
+    context: Arc<WorkerContext>,
+    assignments: HashMap<usize, Sender<ReplicaId>>,
+    to_leader: Sender<WorkerMessage>,
+    messages: Receiver<WorkerMessage>,
+}
+
+impl WorkerPool {
+    pub fn new(run: RunDir, setup: &JobSetup, pause: Pause) -> Self {
+        let context = WorkerContext {
+            fence: Fence::new(run.path(), &setup.fence),
+            run,
+            pause,
+            // However many workers there are, the leader gets at most 1000 progress messages a second.
+            progress_every: Duration::from_millis(setup.workers.max(125) as u64),
+        };
+        let (to_leader, messages) = mpsc::channel();
+        Self {
+            context: Arc::new(context),
+            assignments: HashMap::new(),
+            to_leader,
+            messages,
+        }
+    }
+
+    pub fn assign(&mut self, worker: usize, replica: ReplicaId) {
+        if let Err(cause) = self.try_assign(worker, replica) {
+            let failure = Some(format!(
+                "cannot start a thread: {cause}; use fewer --threads"
+            ));
+            let _ = self.to_leader.send(WorkerMessage::Released {
+                worker,
+                replica,
+                failure,
+            });
+        }
+    }
+
+    fn try_assign(&mut self, number: usize, replica: ReplicaId) -> anyhow::Result<()> {
+        if !self.assignments.contains_key(&number) {
+            let (sender, assignments) = mpsc::channel();
+            let worker = Worker::new(
+                number,
+                self.context.clone(),
+                assignments,
+                self.to_leader.clone(),
+            );
+            thread::Builder::new()
+                .name(format!("worker {number}"))
+                .spawn(|| worker.serve())?;
+            self.assignments.insert(number, sender);
+        }
+        Ok(self.assignments[&number].send(replica)?)
+    }
+
+    /// Sleeps until a worker sends a message, for at most `timeout`.
+    pub fn receive(&self, timeout: Duration) -> Option<WorkerMessage> {
+        self.messages.recv_timeout(timeout).ok()
+    }
+}
