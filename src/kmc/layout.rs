@@ -6,7 +6,7 @@
 
 use std::array::from_fn;
 
-use super::crowding::{Displacement, surroundings};
+use super::surroundings::{Displacement, surroundings};
 use crate::model::{Direction, Geometry, Shape};
 
 /// The cells of a tile.

@@ -2,13 +2,13 @@
 //! They report each hop and know nothing of what is measured.
 
 mod clock;
-mod crowding;
 mod draws;
 mod elementary;
 mod engine;
 mod kernel;
 mod layout;
 mod rejection_free;
+mod surroundings;
 #[cfg(test)]
 pub(crate) mod tests;
 mod time;
@@ -88,18 +88,20 @@ impl Hop {
 /// The bytes that an engine takes at its peak, without tables or a lazy map.
 pub(crate) fn memory_estimate(model: &Model) -> u64 {
     let directions = model.shape.directions() as u64;
-    let bond_store = if model.disorder == Disorder::Particle {
-        6
-    } else {
-        2
-    } * directions;
+    // V_kl keeps its planted pairs twice: once in the store, and once by direction for the kernel.
+    let (bond_store, kernel_keys) = match model.disorder {
+        Disorder::Particle => ((6 + 8) * directions, 0),
+        _ => (2 * directions, 4 * directions),
+    };
     // The labels are copied while the engine is saved.
     let per_site = 4 + bond_store;
-    let per_cell = 6 + 4 * directions;
-    // The record, its place in the tree and the prefetcher, and its word while that is saved.
+    let per_cell = 6 + kernel_keys;
+    // A `Void`, its share of the rate tree, its entry in the prefetcher, and the copy of its draw
+    // that is made while the engine is saved.
     let per_void = 32 + 5 + 4 + 8;
-    let memo = 2 << 20;
-    memo + u64::from(model.shape.sites()) * per_site
+    let rate_cache = 2 << 20;
+    rate_cache
+        + u64::from(model.shape.sites()) * per_site
         + layout::cells(model.shape) as u64 * per_cell
         + u64::from(model.voids()) * per_void
 }

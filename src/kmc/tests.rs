@@ -32,6 +32,13 @@ pub(crate) fn any_model() -> impl Strategy<Value = Model> {
         Distribution::default(),
         Distribution::uniform(0.1, 0.8),
         Distribution::Mixture(vec![band(-0.5, 0.5, 1.0), band(0.5, 0.5, 3.0)]),
+        // The first band has fewer words than energies.
+        Distribution::Mixture(vec![
+            band(-0.5, 0.5, 0.04),
+            band(0.0, 0.0, 1.0),
+            band(0.1, 0.3, 0.5),
+            band(-0.2, 0.2, 1.0),
+        ]),
         Distribution::Gaussian {
             mean: 0.0,
             sigma: 0.2,
@@ -43,6 +50,7 @@ pub(crate) fn any_model() -> impl Strategy<Value = Model> {
         Disorder::SiteParticle,
         Disorder::SiteParticle,
         Disorder::SiteParticle,
+        Disorder::Particle,
         Disorder::Particle,
         Disorder::Site,
         Disorder::None,
@@ -78,6 +86,14 @@ pub(crate) fn any_model() -> impl Strategy<Value = Model> {
         )
 }
 
+/// Only the direct start plants pairs, which the kernels treat apart from other bonds.
+pub(super) fn init_for(model: &Model) -> Init {
+    match model.disorder {
+        Disorder::Particle => Init::Direct,
+        _ => Init::Random,
+    }
+}
+
 fn start(model: &Model, init: Init, seed: u128) -> InitialState {
     InitialState::new(
         model,
@@ -89,7 +105,7 @@ fn start(model: &Model, init: Init, seed: u128) -> InitialState {
     .unwrap()
 }
 
-fn engine(model: &Model, init: Init, clock: ClockKind, seed: u128) -> Engine {
+pub(super) fn engine(model: &Model, init: Init, clock: ClockKind, seed: u128) -> Engine {
     Engine::new(
         model,
         Algorithm::RejectionFree,
@@ -101,7 +117,7 @@ fn engine(model: &Model, init: Init, clock: ClockKind, seed: u128) -> Engine {
 }
 
 /// The hops of so many events, and the time and energy after them.
-fn run(engine: &mut Engine, events: usize) -> (Vec<Hop>, Time, f64) {
+pub(super) fn run(engine: &mut Engine, events: usize) -> (Vec<Hop>, Time, f64) {
     let mut log = Vec::new();
     engine.advance(Time::NEVER, events, HopOrder::ByTime, &mut log);
     (log, engine.now(), engine.energy())
@@ -109,20 +125,6 @@ fn run(engine: &mut Engine, events: usize) -> (Vec<Hop>, Time, f64) {
 
 proptest! {
     #![proptest_config(seeded(150))]
-
-    #[test]
-    fn the_vector_kernels_give_the_bits_of_the_portable_one(model in any_model(), seed: u128) {
-        let [portable, avx2, avx512] = InstructionSet::ALL.map(|instructions| {
-            let mut engine = engine(&model, Init::Random, ClockKind::Exponential, seed);
-            assert!(engine.use_instructions(instructions) <= instructions);
-            [model.temperature, 0.3].map(|temperature| {
-                engine.set_temperature(temperature);
-                run(&mut engine, 2000)
-            })
-        });
-        prop_assert_eq!(&avx2, &portable);
-        prop_assert_eq!(&avx512, &portable);
-    }
 
     #[test]
     fn stopping_saving_and_restoring_change_no_bit(model in any_model(), seed: u128, cut in 1..999_usize) {
@@ -133,35 +135,6 @@ proptest! {
         let (rest, same_end, same_energy) = run(&mut pieces, 1000 - cut);
         log.extend(rest);
         prop_assert_eq!((log, same_end, same_energy), (hops, end, energy));
-    }
-}
-
-#[test]
-fn large_lattices_run_alike_on_all_kernels() {
-    for (size, temperature, void_fraction) in [
-        // Entries of the memo are shared, and it is kept.
-        ("202", 0.17, 0.01),
-        // It is tried, and then rests while the kernel prefetches.
-        ("201x170", 0.5, 0.02),
-        // The tree has levels under its groups' tops.
-        ("200", 0.2, 0.03),
-        ("35x34x33", 0.3, 0.03),
-        // Too many voids for the memo, in boxes so narrow that a hop can disturb one twice.
-        ("4x700", 0.5, 0.4),
-        ("4x4x200", 0.5, 0.35),
-    ] {
-        let model = Model {
-            shape: size.parse().unwrap(),
-            temperature,
-            void_fraction,
-            ..Model::default()
-        };
-        let [portable, avx2, avx512] = InstructionSet::ALL.map(|instructions| {
-            let mut engine = engine(&model, Init::Direct, ClockKind::Exponential, 1);
-            engine.use_instructions(instructions);
-            Vec::from_iter((0..40).map(|_| run(&mut engine, 3000)))
-        });
-        assert!(avx2 == portable && avx512 == portable, "{size}");
     }
 }
 

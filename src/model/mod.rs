@@ -16,12 +16,12 @@ mod stream;
 use serde::{Deserialize, Serialize};
 
 pub use bonds::{BondStorage, Disorder, Tables};
-pub(crate) use bonds::{BondStore, Bonds, HashedBonds, hashed};
+pub(crate) use bonds::{BondStore, Bonds, HashedBonds, PairBonds, hashed};
 pub use distribution::{Band, Distribution};
 pub use equilibrium::Equilibrium;
 pub(crate) use geometry::Geometry;
 pub(crate) use lattice::Lattice;
-pub(crate) use quantiles::Quantiles;
+pub(crate) use quantiles::{Piece, Quantiles};
 pub use rate::{Rate, RateLaw};
 pub(crate) use shape::Bond;
 pub use shape::{Direction, Shape};

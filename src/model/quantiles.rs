@@ -7,14 +7,20 @@ use super::{Band, Distribution, Equilibrium, Stream};
 
 const WORDS: f64 = 4_294_967_296.0;
 
-/// The words from `first_word` up to the next piece's, spread evenly over one band.
+/// The words from `first_word` to `last_word`, spread evenly over one band.
 #[derive(Clone, Copy, Debug)]
-struct Piece {
-    first_word: u32,
-    words: u64,
-    lowest: i32,
+pub(crate) struct Piece {
+    pub first_word: u32,
+    pub last_word: u32,
+    pub lowest: i32,
     /// Energy units for each word, times 2³².
-    slope: u64,
+    pub slope: u64,
+}
+
+impl Piece {
+    fn words(&self) -> u64 {
+        u64::from(self.last_word - self.first_word) + 1
+    }
 }
 
 /// The quantile function of g, in fixed point.
@@ -22,6 +28,9 @@ struct Piece {
 pub(crate) struct Quantiles {
     unit: f64,
     pieces: Vec<Piece>,
+    /// By `word >> guide_shift`, the first piece that can hold the word.
+    guide: Vec<u16>,
+    guide_shift: u32,
 }
 
 impl Quantiles {
@@ -50,14 +59,30 @@ impl Quantiles {
                 let words = end - first_word;
                 pieces.push(Piece {
                     first_word: first_word as u32,
-                    words,
+                    last_word: (end - 1) as u32,
                     lowest: (band.low / unit).round() as i32,
                     slope: (((band.high - band.low) / unit).round() as u64) * (1 << 32) / words,
                 });
                 first_word = end;
             }
         }
-        Self { unit, pieces }
+        // With so many entries, few words lie in a later piece than their entry names.
+        let guide_bits = (16 * pieces.len()).ilog2().max(8);
+        let (guide_shift, mut guide) = (u32::BITS - guide_bits, Vec::new());
+        for (number, piece) in (0..).zip(&pieces) {
+            guide.resize((piece.last_word >> guide_shift) as usize + 1, number);
+        }
+        Self {
+            unit,
+            pieces,
+            guide,
+            guide_shift,
+        }
+    }
+
+    /// In the order of their words.
+    pub fn pieces(&self) -> &[Piece] {
+        &self.pieces
     }
 
     /// The energy that one unit stands for.
@@ -68,12 +93,18 @@ impl Quantiles {
     /// The energy of a bond, in units.
     #[inline]
     pub fn energy(&self, word: u32) -> i32 {
-        let piece = &self.pieces[self
-            .pieces
-            .partition_point(|piece| piece.first_word <= word)
-            - 1];
+        let mut number = usize::from(self.guide[(word >> self.guide_shift) as usize]);
+        if word > self.pieces[number].last_word {
+            number = self.search(word);
+        }
+        let piece = &self.pieces[number];
         let above_lowest = (u64::from(word - piece.first_word) * piece.slope) >> 32;
         piece.lowest + above_lowest as i32
+    }
+
+    #[cold]
+    fn search(&self, word: u32) -> usize {
+        self.pieces.partition_point(|piece| piece.last_word < word)
     }
 
     /// The energy of a bond, in the model's units.
@@ -101,11 +132,11 @@ impl Quantiles {
     pub fn distribution(&self) -> Distribution {
         let band = |piece: &Piece| {
             let low = f64::from(piece.lowest) * self.unit;
-            let width = (piece.slope * piece.words) as f64 / WORDS * self.unit;
+            let width = (piece.slope * piece.words()) as f64 / WORDS * self.unit;
             Band {
                 low,
                 high: low + width,
-                weight: piece.words as f64,
+                weight: piece.words() as f64,
             }
         };
         Distribution::Mixture(self.pieces.iter().map(band).collect())
@@ -128,7 +159,8 @@ impl Quantiles {
             let chosen = cumulative.partition_point(|&below| below <= target);
             let position = state.position_within(&state.bands()[chosen], stream.uniform());
             let piece = &self.pieces[chosen];
-            piece.first_word + ((position * piece.words as f64) as u64).min(piece.words - 1) as u32
+            piece.first_word
+                + ((position * piece.words() as f64) as u64).min(piece.words() - 1) as u32
         }
     }
 }
@@ -173,6 +205,32 @@ mod tests {
             let exact = Equilibrium::new(&g, 1e12);
             assert!((mean - exact.mean()).abs() < 1e-5, "{g:?}");
             assert!((variance - exact.variance()).abs() < 1e-5, "{g:?}");
+        }
+    }
+
+    #[test]
+    fn each_piece_holds_its_first_and_last_word() {
+        let gaussian = Distribution::Gaussian {
+            mean: 0.0,
+            sigma: 0.1,
+            low: -0.6,
+            high: 0.6,
+        };
+        let point = |at: i32| Band {
+            low: at.into(),
+            high: at.into(),
+            weight: 2_f64.powi(-at),
+        };
+        for g in [
+            gaussian,
+            Distribution::Mixture((0..30).map(point).collect()),
+        ] {
+            let quantiles = Quantiles::new(&g);
+            for piece in quantiles.pieces() {
+                let highest = piece.lowest + (((piece.words() - 1) * piece.slope) >> 32) as i32;
+                assert_eq!(quantiles.energy(piece.first_word), piece.lowest);
+                assert_eq!(quantiles.energy(piece.last_word), highest);
+            }
         }
     }
 

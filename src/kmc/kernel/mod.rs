@@ -1,8 +1,12 @@
 //! The arithmetic of one hop, in a portable and a vector form that give the same bits.
 
+mod bonds;
+mod cache;
 mod instructions;
 mod portable;
 mod records;
+#[cfg(test)]
+mod tests;
 #[cfg(target_arch = "x86_64")]
 mod vector;
 mod weight;
@@ -10,6 +14,8 @@ mod weight;
 use super::layout::{Around, Layout};
 use super::tree::Node;
 use crate::model::{Bonds, Quantiles};
+use bonds::LocalBonds;
+use cache::RateCache;
 pub use instructions::InstructionSet;
 use portable::Portable;
 #[cfg(test)]
@@ -95,52 +101,56 @@ pub(super) trait KernelTask<const Z: usize> {
 }
 
 /// A choice of kernel, with whatever it keeps between tasks.
-pub(super) enum Backend<const Z: usize> {
-    Portable,
+pub(super) struct Backend<const Z: usize> {
+    bonds: LocalBonds<Z>,
+    cache: RateCache<Z>,
+    /// Without it, the portable kernel runs.
     #[cfg(target_arch = "x86_64")]
-    Vector(Box<vector::SimdState<Z>>),
+    simd: Option<Box<vector::SimdState>>,
 }
 
 impl<const Z: usize> Backend<Z> {
     /// The vector kernel if it is wanted, and can serve these bonds on this processor.
     #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
-    pub fn new(wanted: InstructionSet, bonds: &Bonds, layout: &Layout<Z>, voids: usize) -> Self {
-        #[cfg(target_arch = "x86_64")]
-        if let Bonds::Hashed(store) = bonds
-            && let Some(state) = vector::SimdState::new(wanted, store, layout, voids)
-        {
-            return Self::Vector(Box::new(state));
+    pub fn new(
+        wanted: InstructionSet,
+        bonds: &Bonds,
+        params: &KernelParams,
+        layout: &Layout<Z>,
+    ) -> Self {
+        let voids = (layout.geometry.shape().sites() - params.particles) as usize;
+        let bonds = LocalBonds::new(bonds, layout);
+        Self {
+            #[cfg(target_arch = "x86_64")]
+            simd: vector::SimdState::new(wanted, &bonds, params, layout, voids).map(Box::new),
+            bonds,
+            cache: RateCache::new(voids),
         }
-        Self::Portable
     }
 
     pub fn instructions(&self) -> InstructionSet {
-        match self {
-            Self::Portable => InstructionSet::Portable,
-            #[cfg(target_arch = "x86_64")]
-            Self::Vector(state) => state.instructions(),
-        }
-    }
-
-    pub fn run<J: KernelTask<Z>>(
-        &mut self,
-        bonds: &mut Bonds,
-        params: &KernelParams,
-        task: J,
-    ) -> J::Output {
-        match self {
-            Self::Portable => task.run(Portable::new(bonds, params)),
-            #[cfg(target_arch = "x86_64")]
-            Self::Vector(state) => state.run(params, task),
-        }
-    }
-
-    /// Counts the hops since the last call, from which a kernel decides whether its cache pays.
-    #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
-    pub fn review(&mut self, hops: usize) {
         #[cfg(target_arch = "x86_64")]
-        if let Self::Vector(state) = self {
-            state.review(hops);
+        if let Some(simd) = &self.simd {
+            return simd.instructions();
         }
+        InstructionSet::Portable
+    }
+
+    pub fn run<T: KernelTask<Z>>(
+        &mut self,
+        store: &mut Bonds,
+        params: &KernelParams,
+        task: T,
+    ) -> T::Output {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(simd) = &mut self.simd {
+            return simd.run(&self.bonds, &mut self.cache, params, task);
+        }
+        task.run(Portable::new(store, &self.bonds, &mut self.cache, params))
+    }
+
+    /// Counts the hops since the last call, from which the kernel decides whether its cache pays.
+    pub fn review(&mut self, hops: usize) {
+        self.cache.review(hops);
     }
 }

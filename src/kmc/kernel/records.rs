@@ -23,7 +23,7 @@ pub(in crate::kmc) struct VoidRates<const Z: usize> {
     pub energy_changes: [i32; Z],
     /// The weight of all moves, in [`COARSE_UNIT`]s and rounded up. It saturates above any allowed total.
     pub coarse_weight: u32,
-    /// A bit for each of the [`surroundings`](crate::kmc::crowding) that holds a void.
+    /// A bit for each of the [`surroundings`](crate::kmc::surroundings) that holds a void.
     pub nearby_voids: u32,
 }
 

@@ -70,12 +70,7 @@ impl<const Z: usize, const ROOTS: usize> RejectionFree<Z, ROOTS> {
             quantiles,
         };
         drop(lattice);
-        let mut backend = Backend::new(
-            InstructionSet::fastest(),
-            &bonds,
-            &state.layout,
-            state.voids.len(),
-        );
+        let mut backend = Backend::new(InstructionSet::fastest(), &bonds, &params, &state.layout);
         backend.run(&mut bonds, &params, WeighAll(&mut state));
         Self {
             bonds,
@@ -220,12 +215,7 @@ impl<const Z: usize, const ROOTS: usize> Dynamics for RejectionFree<Z, ROOTS> {
 
     fn use_instructions(&mut self, wanted: InstructionSet) -> InstructionSet {
         if wanted != self.backend.instructions() {
-            self.backend = Backend::new(
-                wanted,
-                &self.bonds,
-                &self.state.layout,
-                self.state.voids.len(),
-            );
+            self.backend = Backend::new(wanted, &self.bonds, &self.params, &self.state.layout);
         }
         self.backend.instructions()
     }

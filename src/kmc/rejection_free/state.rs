@@ -5,10 +5,10 @@ use std::hint::cold_path;
 use super::Selection;
 use super::update::{UpdateScratch, Updater, VoidMove};
 use crate::kmc::Hop;
-use crate::kmc::crowding;
 use crate::kmc::draws::EventDraws;
 use crate::kmc::kernel::{Kernel, Void, WeightLaw};
 use crate::kmc::layout::Layout;
+use crate::kmc::surroundings;
 use crate::kmc::tree::Tree;
 use crate::model::{Direction, Lattice, Model, RateLaw};
 use crate::sys::{Aligned, aligned};
@@ -29,7 +29,7 @@ pub(super) struct State<const Z: usize, const ROOTS: usize> {
     pub law: WeightLaw,
     /// With a lower total coarse weight, the scale must grow.
     least_total: u64,
-    /// See [`crowding::behind`].
+    /// See [`surroundings::behind`].
     behind: [u32; Z],
     scratch: UpdateScratch<Z>,
     rate_law: RateLaw,
@@ -71,7 +71,7 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
             temperature: model.temperature,
             scale: selection.scale,
             law: WeightLaw::new(model.rate, model.temperature, unit, selection.scale),
-            behind: crowding::behind(),
+            behind: surroundings::behind(),
             scratch: UpdateScratch::new(),
             rate_law: model.rate,
             unit,

@@ -14,7 +14,7 @@ const LABEL_FACTORS: [u32; 2] = [0x9e37_79b9, 0xc386_bbc5];
 pub(crate) const ROUNDS: [(u32, u32); 2] = [(16, 0x7feb_352d), (15, 0x846c_a68b)];
 
 #[inline(always)]
-fn mix(input: u32) -> u32 {
+pub(crate) fn mix(input: u32) -> u32 {
     ROUNDS.iter().fold(input, |x, &(shift, factor)| {
         (x ^ (x >> shift)).wrapping_mul(factor)
     })

@@ -27,13 +27,29 @@ impl PairBonds {
     pub fn fits(&self, lattice: &Lattice) -> bool {
         self.dimension == lattice.shape.dimension()
             && self.planted.len() == lattice.particles as usize * self.dimension
+            && self.planted_pairs().all(|[_, l, _]| l < lattice.particles)
+    }
+
+    /// The word of a pair that is not planted.
+    #[inline(always)]
+    pub fn hash(key: u64, k: u32, l: u32) -> u32 {
+        let pair = (u64::from(k.min(l)) << 32) | u64::from(k.max(l));
+        (xxh3_64_with_seed(&pair.to_le_bytes(), key) >> 32) as u32
     }
 
     /// `[k, l, word]` of each planted pair.
     pub fn planted_pairs(&self) -> impl Iterator<Item = [u32; 3]> {
-        let by_particle = (0..).zip(self.planted.chunks(self.dimension));
-        by_particle
-            .flat_map(|(k, pairs)| pairs.iter().flatten().map(move |&(l, word)| [k, l, word]))
+        self.planted_by_axis().map(|(_, pair)| pair)
+    }
+
+    /// The same, each with the axis along which l started above k.
+    pub fn planted_by_axis(&self) -> impl Iterator<Item = (usize, [u32; 3])> {
+        (0..)
+            .zip(self.planted.chunks(self.dimension))
+            .flat_map(|(k, pairs)| {
+                let by_axis = pairs.iter().enumerate();
+                by_axis.filter_map(move |(axis, pair)| pair.map(|(l, word)| (axis, [k, l, word])))
+            })
     }
 
     fn planted_word(&self, k: u32, l: u32) -> Option<u32> {
@@ -50,10 +66,7 @@ impl BondStore for PairBonds {
     fn word(&mut self, _: Bond, k: u32, l: u32) -> u32 {
         self.planted_word(k, l)
             .or_else(|| self.planted_word(l, k))
-            .unwrap_or_else(|| {
-                let pair = (u64::from(k.min(l)) << 32) | u64::from(k.max(l));
-                (xxh3_64_with_seed(&pair.to_le_bytes(), self.key) >> 32) as u32
-            })
+            .unwrap_or_else(|| Self::hash(self.key, k, l))
     }
 
     fn plant(&mut self, bond: Bond, k: u32, l: u32, word: u32) {

@@ -1,34 +1,28 @@
-//! Bond energies and hop weights, several at a time.
+//! Tests on labels, and the weights of hops, several at a time.
 
 use std::arch::x86_64::*;
 
-use super::lanes::{lanes, to_array};
+use super::energies::BondEnergies;
+use super::lanes::lanes;
+use super::words::BondWords;
 use crate::kmc::kernel::weight::{EXP2, LEAST_SHIFT, ROUNDER};
 use crate::kmc::kernel::{KernelParams, WeightLaw};
-use crate::model::{Quantiles, hashed};
 
-/// Only code that is compiled for AVX2 can safely make one, so holding one proves that the
-/// processor has those instructions.
-/// `ONE_BAND` says that g is a single uniform band.
-pub(super) struct Arithmetic<'a, const ONE_BAND: bool> {
-    quantiles: &'a Quantiles,
+/// Only code that is compiled for the vector kernel's instructions can safely make one, so holding
+/// one proves that the processor has them.
+#[derive(Clone, Copy)]
+pub(super) struct Arithmetic {
     last_particle: __m256i,
     mobile: __m256i,
-    lowest: __m256i,
-    shift: __m256i,
 }
 
-impl<'a, const ONE_BAND: bool> Arithmetic<'a, ONE_BAND> {
-    #[target_feature(enable = "avx2,fma")]
+impl Arithmetic {
+    #[target_feature(enable = "avx2,fma,bmi1,bmi2,popcnt")]
     #[inline]
-    pub fn new(params: &'a KernelParams) -> Self {
-        let (lowest, shift) = params.quantiles.as_shift().unwrap_or_default();
+    pub fn new(params: &KernelParams) -> Self {
         Self {
-            quantiles: &params.quantiles,
             last_particle: lanes([params.particles - 1; 8]),
             mobile: lanes([params.mobile; 8]),
-            lowest: lanes([lowest as u32; 8]),
-            shift: lanes([shift; 8]),
         }
     }
 
@@ -42,38 +36,18 @@ impl<'a, const ONE_BAND: bool> Arithmetic<'a, ONE_BAND> {
         }
     }
 
-    /// The energies of the first `N` bonds, or 0 where the partner is a void. Labels come with
-    /// the factors by which the hash multiplies them.
+    /// The energies of the first `N` bonds, or 0 where the partner is a void. See [`BondWords::words`].
     #[inline(always)]
-    pub fn energies<const N: usize>(
+    pub fn energies<const N: usize, const Z: usize>(
         &self,
+        (words, g): (&impl BondWords<Z>, &impl BondEnergies),
         keys: __m256i,
         movers: [__m256i; 2],
         partners: [__m256i; 2],
     ) -> __m256i {
+        let energies = g.energies::<N>(self, words.words(keys, movers, partners));
         // SAFETY: `self` proves the instructions.
         unsafe {
-            let pair = _mm256_add_epi32(
-                _mm256_mullo_epi32(movers[0], movers[1]),
-                _mm256_mullo_epi32(partners[0], partners[1]),
-            );
-            let mut x = _mm256_add_epi32(keys, pair);
-            for (shift, factor) in hashed::ROUNDS {
-                let shifted = _mm256_srl_epi32(x, _mm_cvtsi32_si128(shift as i32));
-                x = _mm256_mullo_epi32(
-                    _mm256_xor_si256(x, shifted),
-                    _mm256_set1_epi32(factor as i32),
-                );
-            }
-            let energies = if ONE_BAND {
-                _mm256_add_epi32(_mm256_srlv_epi32(x, self.shift), self.lowest)
-            } else {
-                let mut values = to_array(x);
-                for value in &mut values[..N] {
-                    *value = self.quantiles.energy(*value) as u32;
-                }
-                lanes(values)
-            };
             _mm256_andnot_si256(
                 _mm256_cmpgt_epi32(partners[0], self.last_particle),
                 energies,

@@ -1,17 +1,30 @@
 //! The vector kernel during one task: it looks a void's rates up in the cache, or computes them.
 
+use std::arch::x86_64::*;
+use std::array::from_fn;
+
 use super::arithmetic::Arithmetic;
-use super::cache::{self, Entries, Entry};
-use super::prefetch::Prefetcher;
+use super::energies::OneBand;
+use super::lanes::{lanes, to_array};
+use super::moves::{AnyModel, moves};
+use super::prefetch::{Prefetcher, fetch};
 use super::view::{Neighbourhood, View};
-use super::{Factors, SimdState, cubic, square};
+use super::words::HashedWords;
+use super::{Factors, cubic, square};
+use crate::kmc::kernel::bonds::LocalBonds;
+use crate::kmc::kernel::cache::{self, Entries, Entry, Labels, RateCache};
 use crate::kmc::kernel::{Kernel, Moves, Sums, Void, VoidRates, WeightLaw};
 use crate::kmc::layout::{Around, Layout};
 
-/// `CACHED` says that the rate cache is in use.
-pub(super) struct SimdKernel<'a, S, const Z: usize, const ONE_BAND: bool, const CACHED: bool> {
+/// `INLINED` says that the bonds are hashed and g is one band, and `CACHED` that the rate cache is
+/// in use.
+pub(super) struct SimdKernel<'a, S, const Z: usize, const INLINED: bool, const CACHED: bool> {
     sums: S,
-    arithmetic: Arithmetic<'a, ONE_BAND>,
+    model: &'a AnyModel<'a, Z>,
+    // Copies of parts of the model, which the compiler knows that no hop changes.
+    arithmetic: Arithmetic,
+    band: OneBand,
+    /// Empty unless the bonds are hashed.
     keys: &'a [[u32; Z]],
     factors: Factors,
     entries: &'a mut Entries<Z>,
@@ -20,20 +33,47 @@ pub(super) struct SimdKernel<'a, S, const Z: usize, const ONE_BAND: bool, const 
     latest: VoidRates<Z>,
 }
 
-impl<'a, S, const Z: usize, const ONE_BAND: bool, const CACHED: bool>
-    SimdKernel<'a, S, Z, ONE_BAND, CACHED>
+impl<'a, S, const Z: usize, const INLINED: bool, const CACHED: bool>
+    SimdKernel<'a, S, Z, INLINED, CACHED>
 {
     #[inline(always)]
-    pub fn new(state: &'a mut SimdState<Z>, sums: S, arithmetic: Arithmetic<'a, ONE_BAND>) -> Self {
+    pub fn new(
+        sums: S,
+        model: &'a AnyModel<'a, Z>,
+        band: OneBand,
+        cache: &'a mut RateCache<Z>,
+        prefetcher: &'a mut Prefetcher,
+    ) -> Self {
         Self {
             sums,
-            arithmetic,
-            keys: &state.keys,
-            factors: state.factors,
-            entries: &mut state.cache.entries,
-            misses: &mut state.cache.misses,
-            prefetcher: &mut state.prefetcher,
+            model,
+            arithmetic: model.arithmetic,
+            band,
+            keys: match model.bonds {
+                LocalBonds::Hashed { keys, .. } => keys,
+                _ => &[],
+            },
+            factors: *model.factors,
+            entries: &mut cache.entries,
+            misses: &mut cache.misses,
+            prefetcher,
             latest: VoidRates::NONE,
+        }
+    }
+
+    #[inline(always)]
+    fn are_same(&self, neighbourhood: Neighbourhood, labels: &Labels<Z>) -> bool {
+        // SAFETY: `arithmetic` proves the instructions.
+        unsafe {
+            let differ = |row: usize| _mm256_xor_si256(neighbourhood[row], lanes(labels[row]));
+            let different = _mm256_or_si256(_mm256_or_si256(differ(0), differ(1)), differ(2));
+            if Z == 4 {
+                let different = _mm256_castsi256_si128(different);
+                _mm_testz_si128(different, different) != 0
+            } else {
+                let different = _mm256_or_si256(different, differ(3));
+                _mm256_testz_si256(different, different) != 0
+            }
         }
     }
 
@@ -53,22 +93,24 @@ impl<'a, S, const Z: usize, const ONE_BAND: bool, const CACHED: bool>
         around: Around<'_, Z>,
         neighbourhood: Neighbourhood,
     ) -> Moves {
-        let (keys, labels) = (View::new(self.keys, around), View::new(labels, around));
-        match Z {
-            4 => square::moves(&self.arithmetic, &self.factors, &keys, neighbourhood),
-            _ => cubic::moves(
-                &self.arithmetic,
-                &self.factors,
-                &keys,
-                &labels,
-                neighbourhood,
-            ),
+        if !INLINED {
+            // SAFETY: `arithmetic` proves the instructions.
+            return unsafe { self.model.moves(labels, &around, &neighbourhood) };
         }
+        let words = HashedWords::new(&self.arithmetic, View::new(self.keys, around));
+        let labels = View::new(labels, around);
+        moves(
+            &self.arithmetic,
+            &self.factors,
+            (&words, &self.band),
+            &labels,
+            neighbourhood,
+        )
     }
 }
 
-impl<S: Sums, const Z: usize, const ONE_BAND: bool, const CACHED: bool> Kernel<Z>
-    for SimdKernel<'_, S, Z, ONE_BAND, CACHED>
+impl<S: Sums, const Z: usize, const INLINED: bool, const CACHED: bool> Kernel<Z>
+    for SimdKernel<'_, S, Z, INLINED, CACHED>
 {
     type Sums = S;
 
@@ -101,7 +143,8 @@ impl<S: Sums, const Z: usize, const ONE_BAND: bool, const CACHED: bool> Kernel<Z
         let neighbourhood = self.neighbourhood(labels, around);
         let index = cache::index(around.cell(), hint);
         if CACHED {
-            if self.entries[index].is_of(&self.arithmetic, around.cell(), law, neighbourhood) {
+            let entry = &self.entries[index];
+            if self.are_same(neighbourhood, &entry.labels) && entry.is_for(around.cell(), law) {
                 return &self.entries[index].rates;
             }
             std::hint::cold_path();
@@ -109,7 +152,8 @@ impl<S: Sums, const Z: usize, const ONE_BAND: bool, const CACHED: bool> Kernel<Z
         let rates = self.weigh(law, &self.moves_in(labels, around, neighbourhood));
         if CACHED {
             *self.misses += 1;
-            self.entries[index] = Entry::new(rates, around.cell(), law, neighbourhood);
+            let labels = from_fn(|row| from_fn(|lane| to_array(neighbourhood[row])[lane]));
+            self.entries[index] = Entry::new(rates, around.cell(), law, labels);
             return &self.entries[index].rates;
         }
         self.latest = rates;
@@ -136,10 +180,14 @@ impl<S: Sums, const Z: usize, const ONE_BAND: bool, const CACHED: bool> Kernel<Z
     #[inline(always)]
     fn prefetch(&mut self, layout: &Layout<Z>, labels: &[u32], voids: &[Void], number: u32) {
         if !CACHED {
+            let keys = (INLINED || !self.keys.is_empty()).then_some(self.keys);
             self.prefetcher
-                .prefetch(layout, labels, self.keys, voids, number);
+                .prefetch(layout, labels, keys, voids, number);
         } else if let Some(void) = voids.get(number as usize) {
-            self.entries[cache::index(void.target, void.hint)].fetch();
+            let entry = &raw const self.entries[cache::index(void.target, void.hint)];
+            for line in 0..size_of::<Entry<Z>>() / 64 {
+                fetch(entry.wrapping_byte_add(64 * line));
+            }
         }
     }
 }

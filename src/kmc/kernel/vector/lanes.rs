@@ -1,6 +1,6 @@
-//! Between arrays and vectors.
+//! Between arrays and vectors, and operations that AVX2 lacks.
 
-use std::arch::x86_64::__m256i;
+use std::arch::x86_64::*;
 use std::array::from_fn;
 use std::mem::transmute;
 
@@ -44,4 +44,16 @@ pub(super) fn opaque(mut vector: __m256i) -> __m256i {
         std::arch::asm!("/* {0} */", inout(ymm_reg) vector, options(pure, nomem, nostack, preserves_flags));
     }
     vector
+}
+
+/// The high 32 bits of each lane's unsigned product.
+#[inline]
+#[target_feature(enable = "avx2")]
+pub(super) fn high_product(a: __m256i, b: __m256i) -> __m256i {
+    let odd_lanes = _mm256_shuffle_epi32::<0b11_11_01_01>;
+    let (even, odd) = (
+        _mm256_mul_epu32(a, b),
+        _mm256_mul_epu32(odd_lanes(a), odd_lanes(b)),
+    );
+    _mm256_blend_epi32::<0b1010_1010>(odd_lanes(even), odd)
 }

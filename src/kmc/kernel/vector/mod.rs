@@ -1,28 +1,31 @@
-//! The kernel on vectors, for hashed bonds.
+//! The kernel on vectors, for hashed bonds and for bonds that depend on the particles alone.
 //!
 //! Intrinsics are safe to call here because the types that call them can only be made where the
 //! processor has them. The one unchecked memory access is in [`view::View`].
 #![allow(unsafe_code)]
 
 mod arithmetic;
-mod cache;
 mod cubic;
+mod energies;
 mod kernel;
 mod lanes;
+mod moves;
 mod prefetch;
 mod square;
 mod sums;
 mod view;
+mod words;
 
 use std::array::from_fn;
 
-use super::{InstructionSet, KernelParams, KernelTask};
+use super::bonds::LocalBonds;
+use super::cache::RateCache;
+use super::{InstructionSet, KernelParams, KernelTask, Sums};
 use crate::kmc::layout::Layout;
-use crate::model::HashedBonds;
-use crate::sys::{Aligned, aligned};
 use arithmetic::Arithmetic;
-use cache::RateCache;
+use energies::{FewPieces, OneBand};
 use kernel::SimdKernel;
+use moves::AnyModel;
 use prefetch::Prefetcher;
 use sums::VectorSums;
 
@@ -31,50 +34,55 @@ use sums::VectorSums;
 type Factors = [[[u32; 8]; 2]; 5];
 
 /// What the kernel keeps between tasks.
-pub(in crate::kmc) struct SimdState<const Z: usize> {
+pub(super) struct SimdState {
     /// The processor has these, and they are at least AVX2.
     instructions: InstructionSet,
-    /// For each cell, the key of its bond in each direction.
-    keys: Aligned<[u32; Z]>,
     factors: Factors,
-    cache: RateCache<Z>,
+    one_band: Option<OneBand>,
+    few_pieces: Option<FewPieces>,
     prefetcher: Prefetcher,
 }
 
-impl<const Z: usize> SimdState<Z> {
-    /// `None` if no vectors are both wanted and present.
-    pub fn new(
+/// The arguments of [`SimdState::run`].
+struct Call<'a, T, const Z: usize> {
+    state: &'a mut SimdState,
+    bonds: &'a LocalBonds<Z>,
+    cache: &'a mut RateCache<Z>,
+    params: &'a KernelParams,
+    task: T,
+}
+
+impl SimdState {
+    /// `None` if no vectors are both wanted and present, or if they cannot serve these bonds.
+    pub fn new<const Z: usize>(
         wanted: InstructionSet,
-        store: &HashedBonds,
+        bonds: &LocalBonds<Z>,
+        params: &KernelParams,
         layout: &Layout<Z>,
         voids: usize,
     ) -> Option<Self> {
         let instructions = wanted.min(InstructionSet::present());
-        if instructions == InstructionSet::Portable {
-            return None;
-        }
-        let cells = layout.by_site(|cell| cell);
-        let mut keys = aligned([0; Z], layout.cells());
-        for bond in layout.geometry.bonds() {
-            let key = store.key(bond.lower, bond.axis);
-            keys[cells[bond.lower as usize] as usize][2 * bond.axis] = key;
-            keys[cells[bond.upper as usize] as usize][2 * bond.axis + 1] = key;
-        }
+        let label_factors = match bonds {
+            _ if instructions == InstructionSet::Portable => return None,
+            LocalBonds::Hashed { label_factors, .. } => *label_factors,
+            LocalBonds::Pairs { .. } => [0; 2],
+            LocalBonds::InStore => return None,
+        };
         let factor = |slot, of_partner: usize, lane| {
             let end = if Z == 4 {
                 square::mover_end(lane)
             } else {
                 cubic::mover_end(slot, lane)
             };
-            store.label_factors[end ^ of_partner]
+            label_factors[end ^ of_partner]
         };
         Some(Self {
             instructions,
-            keys,
             factors: from_fn(|slot| {
                 from_fn(|of_partner| from_fn(|lane| factor(slot, of_partner, lane)))
             }),
-            cache: RateCache::new(voids),
+            one_band: params.quantiles.as_shift().map(OneBand::new),
+            few_pieces: FewPieces::new(&params.quantiles),
             prefetcher: Prefetcher::new(layout, voids),
         })
     }
@@ -83,59 +91,70 @@ impl<const Z: usize> SimdState<Z> {
         self.instructions
     }
 
-    pub fn review(&mut self, hops: usize) {
-        self.cache.review(hops);
-    }
-
-    pub fn run<J: KernelTask<Z>>(&mut self, params: &KernelParams, task: J) -> J::Output {
-        match (
-            params.quantiles.as_shift().is_some(),
-            self.cache.is_in_use(),
-        ) {
-            (true, true) => self.run_as::<J, true, true>(params, task),
-            (true, false) => self.run_as::<J, true, false>(params, task),
-            (false, true) => self.run_as::<J, false, true>(params, task),
-            (false, false) => self.run_as::<J, false, false>(params, task),
+    pub fn run<T: KernelTask<Z>, const Z: usize>(
+        &mut self,
+        bonds: &LocalBonds<Z>,
+        cache: &mut RateCache<Z>,
+        params: &KernelParams,
+        task: T,
+    ) -> T::Output {
+        let inlined = matches!(bonds, LocalBonds::Hashed { .. }) && self.one_band.is_some();
+        let call = Call {
+            state: self,
+            bonds,
+            cache,
+            params,
+            task,
+        };
+        match (inlined, call.cache.is_in_use()) {
+            (true, true) => call.run::<true, true>(),
+            (true, false) => call.run::<true, false>(),
+            (false, true) => call.run::<false, true>(),
+            (false, false) => call.run::<false, false>(),
         }
     }
+}
 
-    fn run_as<J: KernelTask<Z>, const ONE_BAND: bool, const CACHED: bool>(
-        &mut self,
-        params: &KernelParams,
-        task: J,
-    ) -> J::Output {
-        // SAFETY: `new` made sure that the processor has the instructions.
+impl<T: KernelTask<Z>, const Z: usize> Call<'_, T, Z> {
+    fn run<const INLINED: bool, const CACHED: bool>(self) -> T::Output {
+        // SAFETY: `SimdState::new` made sure that the processor has the instructions.
         unsafe {
-            match self.instructions {
-                InstructionSet::Avx512 => self.run_avx512::<J, ONE_BAND, CACHED>(params, task),
-                _ => self.run_avx2::<J, ONE_BAND, CACHED>(params, task),
+            match self.state.instructions {
+                InstructionSet::Avx512 => self.run_avx512::<INLINED, CACHED>(),
+                _ => self.run_avx2::<INLINED, CACHED>(),
             }
         }
     }
 
     #[target_feature(enable = "avx2,fma,bmi1,bmi2,popcnt")]
-    fn run_avx2<J: KernelTask<Z>, const ONE_BAND: bool, const CACHED: bool>(
-        &mut self,
-        params: &KernelParams,
-        task: J,
-    ) -> J::Output {
-        task.run(SimdKernel::<_, Z, ONE_BAND, CACHED>::new(
-            self,
-            VectorSums::narrow(),
-            Arithmetic::new(params),
-        ))
+    fn run_avx2<const INLINED: bool, const CACHED: bool>(self) -> T::Output {
+        let arithmetic = Arithmetic::new(self.params);
+        self.run_with::<INLINED, CACHED>(VectorSums::narrow(), arithmetic)
     }
 
     #[target_feature(enable = "avx2,fma,bmi1,bmi2,popcnt,avx512f,avx512vl,avx512dq,avx512bw")]
-    fn run_avx512<J: KernelTask<Z>, const ONE_BAND: bool, const CACHED: bool>(
-        &mut self,
-        params: &KernelParams,
-        task: J,
-    ) -> J::Output {
-        task.run(SimdKernel::<_, Z, ONE_BAND, CACHED>::new(
-            self,
-            VectorSums::wide(),
-            Arithmetic::new(params),
+    fn run_avx512<const INLINED: bool, const CACHED: bool>(self) -> T::Output {
+        let arithmetic = Arithmetic::new(self.params);
+        self.run_with::<INLINED, CACHED>(VectorSums::wide(), arithmetic)
+    }
+
+    #[inline(always)]
+    fn run_with<const INLINED: bool, const CACHED: bool>(
+        self,
+        sums: impl Sums,
+        arithmetic: Arithmetic,
+    ) -> T::Output {
+        let model = AnyModel {
+            arithmetic,
+            factors: &self.state.factors,
+            bonds: self.bonds,
+            few_pieces: self.state.few_pieces.as_ref(),
+            quantiles: &self.params.quantiles,
+        };
+        let band = self.state.one_band.unwrap_or(OneBand::new((0, 0)));
+        let prefetcher = &mut self.state.prefetcher;
+        self.task.run(SimdKernel::<_, Z, INLINED, CACHED>::new(
+            sums, &model, band, self.cache, prefetcher,
         ))
     }
 }

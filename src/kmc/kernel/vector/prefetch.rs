@@ -4,9 +4,9 @@
 use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
 use std::array::from_fn;
 
-use crate::kmc::crowding::surroundings;
 use crate::kmc::kernel::Void;
 use crate::kmc::layout::{Layout, TILE};
+use crate::kmc::surroundings::surroundings;
 
 /// With fewer cells or voids, all that hops read stays in a core's own caches.
 const LEAST_CELLS: usize = 1 << 15;
@@ -99,7 +99,7 @@ impl Prefetcher {
         &self,
         layout: &Layout<Z>,
         labels: &[u32],
-        keys: &[[u32; Z]],
+        keys: Option<&[[u32; Z]]>,
         voids: &[Void],
         number: u32,
     ) {
@@ -122,6 +122,7 @@ impl Prefetcher {
                     .wrapping_offset(offset as isize),
             );
         }
+        let Some(keys) = keys else { return };
         for &offset in &lines.keys[..key_lines] {
             fetch(
                 keys.as_ptr()

@@ -14,8 +14,11 @@ use std::array::from_fn;
 
 use super::Factors;
 use super::arithmetic::Arithmetic;
+use super::energies::BondEnergies;
 use super::lanes::{lanes, opaque, to_array, to_wide_array};
 use super::view::{Neighbourhood, View};
+use super::words::BondWords;
+use crate::kmc::kernel::bonds::Planted;
 use crate::kmc::kernel::{Moves, VoidRates, WeightLaw};
 
 /// 1 in the lanes where the mover is on the upper site of the bond, and else 0.
@@ -24,8 +27,8 @@ pub(super) fn mover_end(lane: usize) -> usize {
 }
 
 #[inline(always)]
-pub(super) fn neighbourhood<const Z: usize, const ONE_BAND: bool>(
-    arithmetic: &Arithmetic<'_, ONE_BAND>,
+pub(super) fn neighbourhood<const Z: usize>(
+    arithmetic: &Arithmetic,
     labels: &View<'_, u32, Z>,
 ) -> Neighbourhood {
     [
@@ -36,11 +39,50 @@ pub(super) fn neighbourhood<const Z: usize, const ONE_BAND: bool>(
     ]
 }
 
+/// The partners and the words of the planted pairs of each lane's mover.
 #[inline(always)]
-pub(super) fn moves<const Z: usize, const ONE_BAND: bool>(
-    arithmetic: &Arithmetic<'_, ONE_BAND>,
+pub(super) fn planted<const Z: usize>(
+    _: &Arithmetic,
+    table: &[Planted<Z>],
+    [row, column, ..]: Neighbourhood,
+) -> [[__m256i; Z]; 2] {
+    let ([_, east, west, ..], [_, north, south, ..]) = (to_array(row), to_array(column));
+    let [east, west, north, south] = [east, west, north, south].map(|mover| &table[mover as usize]);
+    let mut planted = [[lanes([]); Z]; 2];
+    for (vectors, [east, west, north, south]) in planted.iter_mut().zip([
+        [
+            &east.partners,
+            &west.partners,
+            &north.partners,
+            &south.partners,
+        ],
+        [&east.words, &west.words, &north.words, &south.words],
+    ]) {
+        // SAFETY: `Arithmetic` proves the instructions.
+        unsafe {
+            let (join, swap_pairs) = (
+                _mm256_permute2x128_si256::<0x20>,
+                _mm256_shuffle_epi32::<0b01_00_11_10>,
+            );
+            let (upper, lower) = (
+                join(lanes(*east), lanes(*north)),
+                join(lanes(*west), lanes(*south)),
+            );
+            let (x, y) = (
+                _mm256_unpacklo_epi32(upper, lower),
+                _mm256_unpackhi_epi32(upper, lower),
+            );
+            vectors.copy_from_slice(&[x, swap_pairs(x), y, swap_pairs(y)]);
+        }
+    }
+    planted
+}
+
+#[inline(always)]
+pub(super) fn moves<const Z: usize>(
+    arithmetic: &Arithmetic,
     factors: &Factors,
-    keys: &View<'_, [u32; Z], Z>,
+    bonds: (&impl BondWords<Z>, &impl BondEnergies),
     [row, column, corners, _]: Neighbourhood,
 ) -> Moves {
     let [of_movers, of_partners] = [lanes(factors[0][0]), lanes(factors[0][1])];
@@ -50,7 +92,7 @@ pub(super) fn moves<const Z: usize, const ONE_BAND: bool>(
         let join = _mm256_permute2x128_si256::<0x20>;
 
         // The keys of E, W, N and S are those of all the bonds, the void's own included.
-        let keys_of = |direction| lanes(*keys.towards(direction));
+        let keys_of = |direction| lanes(bonds.0.keys(direction));
         let (upper, lower) = (join(keys_of(0), keys_of(2)), join(keys_of(1), keys_of(3)));
         let (x_keys, y_keys) = (
             _mm256_unpacklo_epi32(upper, lower),
@@ -63,12 +105,13 @@ pub(super) fn moves<const Z: usize, const ONE_BAND: bool>(
         let along = join(row, column);
         let movers = _mm256_shuffle_epi32::<0b10_01_10_01>(along);
         let crosswise = [5, 5, 6, 6, 1, 1, 2, 2];
-        let energies = |keys, partners| {
-            arithmetic.energies::<8>(keys, [movers, of_movers], [partners, of_partners])
-        };
-        let lengthwise = energies(along_keys, along);
-        let broken = energies(across_keys, pick(corners, [0, 1, 2, 3, 0, 2, 1, 3]));
-        let formed = energies(pick(along_keys, crosswise), pick(along, crosswise));
+        let left_behind = pick(corners, [0, 1, 2, 3, 0, 2, 1, 3]);
+        let (formed_keys, met) = (pick(along_keys, crosswise), pick(along, crosswise));
+        let from = [movers, of_movers];
+        let lengthwise = arithmetic.energies::<8, Z>(bonds, along_keys, from, [along, of_partners]);
+        let broken =
+            arithmetic.energies::<8, Z>(bonds, across_keys, from, [left_behind, of_partners]);
+        let formed = arithmetic.energies::<8, Z>(bonds, formed_keys, from, [met, of_partners]);
 
         // Each mover has two lanes, two apart, whose sum is its ΔE.
         let signs = lanes([-1, 1, 1, -1, -1, 1, 1, -1].map(i32::cast_unsigned));
@@ -86,8 +129,8 @@ pub(super) fn moves<const Z: usize, const ONE_BAND: bool>(
 }
 
 #[inline(always)]
-pub(super) fn weigh<const Z: usize, const ONE_BAND: bool>(
-    arithmetic: &Arithmetic<'_, ONE_BAND>,
+pub(super) fn weigh<const Z: usize>(
+    arithmetic: &Arithmetic,
     law: &WeightLaw,
     moves: &Moves,
 ) -> VoidRates<Z> {

@@ -8,7 +8,7 @@ use crate::kmc::layout::Around;
 use crate::model::Direction;
 
 /// The labels within two steps of a void, in the order of
-/// [`surroundings`](crate::kmc::crowding::surroundings), with `Z` of them in each vector.
+/// [`surroundings`](crate::kmc::surroundings::surroundings), with `Z` of them in each vector.
 pub(super) type Neighbourhood = [__m256i; 4];
 
 /// The values around a site, with one bounds check for them all.
@@ -51,11 +51,7 @@ impl<const Z: usize> View<'_, u32, Z> {
     /// The values of some surroundings in the first lanes, and zeros in the rest. They are read one by
     /// one, because a wider read of a value that a hop has just written would have to wait.
     #[inline(always)]
-    pub fn gather<const N: usize, const ONE_BAND: bool>(
-        &self,
-        _: &Arithmetic<'_, ONE_BAND>,
-        bits: [usize; N],
-    ) -> __m256i {
+    pub fn gather<const N: usize>(&self, _: &Arithmetic, bits: [usize; N]) -> __m256i {
         let mut values = [0; N];
         for (value, bit) in values.iter_mut().zip(bits) {
             // SAFETY: the offset comes from `around`.

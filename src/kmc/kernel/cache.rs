@@ -4,16 +4,13 @@
 //! An entry holds everything that it was computed from, so it can never be stale. Whether the
 //! cache is in use therefore changes no bit.
 
-use std::arch::x86_64::*;
-use std::array::from_fn;
-
-use super::arithmetic::Arithmetic;
-use super::lanes::{lanes, to_array};
-use super::prefetch::fetch;
-use super::view::Neighbourhood;
-use crate::kmc::kernel::{VoidRates, WeightLaw};
+use super::{VoidRates, WeightLaw};
 
 const ENTRIES: usize = 1 << 13;
+
+/// The labels on a void's [`surroundings`](crate::kmc::surroundings::surroundings), in their order. The
+/// square lattice leaves the last row zero.
+pub(super) type Labels<const Z: usize> = [[u32; Z]; 4];
 
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
@@ -21,60 +18,30 @@ pub(super) struct Entry<const Z: usize> {
     pub rates: VoidRates<Z>,
     /// The generation of the weights' law, and the cell.
     tag: u64,
-    neighbourhood: [[u32; Z]; 4],
+    pub labels: Labels<Z>,
 }
 
 impl<const Z: usize> Entry<Z> {
-    /// No neighbourhood has one label everywhere, so this matches none.
+    /// No void has one label all around it, so this matches none.
     const EMPTY: Self = Self {
         rates: VoidRates::NONE,
         tag: 0,
-        neighbourhood: [[0; Z]; 4],
+        labels: [[0; Z]; 4],
     };
 
     #[inline(always)]
-    pub fn new(
-        rates: VoidRates<Z>,
-        cell: u32,
-        law: &WeightLaw,
-        neighbourhood: Neighbourhood,
-    ) -> Self {
+    pub fn new(rates: VoidRates<Z>, cell: u32, law: &WeightLaw, labels: Labels<Z>) -> Self {
         Self {
             rates,
             tag: law.generation + u64::from(cell),
-            neighbourhood: from_fn(|row| from_fn(|lane| to_array(neighbourhood[row])[lane])),
+            labels,
         }
     }
 
+    /// Whether the rates are those of a void in `cell`, provided that the labels match too.
     #[inline(always)]
-    pub fn is_of<const ONE_BAND: bool>(
-        &self,
-        _: &Arithmetic<'_, ONE_BAND>,
-        cell: u32,
-        law: &WeightLaw,
-        neighbourhood: Neighbourhood,
-    ) -> bool {
-        // SAFETY: `Arithmetic` proves the instructions.
-        let is_same = unsafe {
-            let differ =
-                |row: usize| _mm256_xor_si256(neighbourhood[row], lanes(self.neighbourhood[row]));
-            let different = _mm256_or_si256(_mm256_or_si256(differ(0), differ(1)), differ(2));
-            if Z == 4 {
-                let different = _mm256_castsi256_si128(different);
-                _mm_testz_si128(different, different) != 0
-            } else {
-                let different = _mm256_or_si256(different, differ(3));
-                _mm256_testz_si256(different, different) != 0
-            }
-        };
-        is_same && self.tag == law.generation + u64::from(cell)
-    }
-
-    #[inline(always)]
-    pub fn fetch(&self) {
-        for line in 0..size_of::<Self>() / 64 {
-            fetch(std::ptr::from_ref(self).wrapping_byte_add(64 * line));
-        }
+    pub fn is_for(&self, cell: u32, law: &WeightLaw) -> bool {
+        self.tag == law.generation + u64::from(cell)
     }
 }
 

@@ -23,27 +23,27 @@ const CUBIC: [Displacement; 24] = {
     while bit < 24 {
         offsets[bit] = match bit / 6 {
             0 => Direction(bit as u8).vector(),
-            row => left_behind(row - 1, bit % 6),
+            row => left_behind::<6>(row - 1, bit % 6),
         };
         bit += 1;
     }
     offsets
 };
 
-/// A particle that moves into a void of the cubic lattice breaks five bonds and forms five, one in
-/// each *slot*. This is the direction of the bond that the neighbour in direction `mover` breaks.
+/// A particle that moves into a void breaks Z − 1 bonds and forms as many, one of each in every
+/// *slot*. This is the direction of the bond that the neighbour in direction `mover` breaks.
 /// The bond that it forms points the opposite way.
-pub(super) const fn broken_direction(slot: usize, mover: usize) -> Direction {
-    let across = (mover + 2 * slot.div_ceil(2)) % 6;
+pub(super) const fn broken_direction<const Z: usize>(slot: usize, mover: usize) -> Direction {
+    let across = (mover + 2 * slot.div_ceil(2)) % Z;
     let is_flipped = slot > 0 && slot.is_multiple_of(2);
     Direction((across ^ is_flipped as usize) as u8)
 }
 
 /// The partner in that bond.
-const fn left_behind(slot: usize, mover: usize) -> Displacement {
+const fn left_behind<const Z: usize>(slot: usize, mover: usize) -> Displacement {
     let (first, second) = (
         Direction(mover as u8).vector(),
-        broken_direction(slot, mover).vector(),
+        broken_direction::<Z>(slot, mover).vector(),
     );
     [
         first[0] + second[0],
@@ -52,17 +52,30 @@ const fn left_behind(slot: usize, mover: usize) -> Displacement {
     ]
 }
 
-/// The bit of each mover's partner in a slot.
-#[cfg(target_arch = "x86_64")]
-pub(super) const fn bits_left_behind(slot: usize) -> [usize; 6] {
-    let (mut bits, mut mover) = ([0; 6], 0);
-    while mover < 6 {
-        let ([x, y, z], tried) = (left_behind(slot, mover), CUBIC[bits[mover]]);
-        if tried[0] == x && tried[1] == y && tried[2] == z {
-            mover += 1;
-        } else {
-            bits[mover] += 1;
-        }
+const fn bit_of<const Z: usize>([x, y, z]: Displacement) -> usize {
+    let (sites, mut bit) = (surroundings::<Z>(), 0);
+    while sites[bit][0] != x || sites[bit][1] != y || sites[bit][2] != z {
+        bit += 1;
+    }
+    bit
+}
+
+/// The bit of the neighbour in each direction.
+pub(super) const fn bits_of_neighbours<const Z: usize>() -> [usize; Z] {
+    let (mut bits, mut mover) = ([0; Z], 0);
+    while mover < Z {
+        bits[mover] = bit_of::<Z>(Direction(mover as u8).vector());
+        mover += 1;
+    }
+    bits
+}
+
+/// By slot, the bit of the partner that each mover leaves. The square lattice has only three slots.
+pub(super) const fn bits_left_behind<const Z: usize>() -> [[usize; Z]; 5] {
+    let (mut bits, mut bond) = ([[0; Z]; 5], 0);
+    while bond < (Z - 1) * Z {
+        bits[bond / Z][bond % Z] = bit_of::<Z>(left_behind::<Z>(bond / Z, bond % Z));
+        bond += 1;
     }
     bits
 }
