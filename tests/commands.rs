@@ -55,6 +55,24 @@ fn theory_follows_a_two_level_distribution_on_the_cubic_lattice() {
 }
 
 #[test]
+fn theory_covers_every_temperature_of_a_protocol() {
+    let folder = scratch();
+    let file = folder.path().join("cycle.toml");
+    let stages = "stage = [{ temperature = 0.17, time = 1 }, { ramp_to = 0.47, time = 1 }]";
+    std::fs::write(&file, format!("temperature = 0.47\n{stages}")).unwrap();
+    let theory = json(dplm("theory").arg(&file));
+    let [start, cold] = &theory["temperatures"].as_array().unwrap()[..] else {
+        panic!("{theory}");
+    };
+    assert_eq!(
+        (&start["stages"][0], &cold["stages"][0]),
+        (&2.into(), &1.into())
+    );
+    assert_close(&start["mean_bond_energy"], -0.165223);
+    assert_close(&cold["mean_bond_energy"], -0.332796);
+}
+
+#[test]
 fn theory_refuses_the_disorder_that_it_does_not_describe() {
     let message = exits_with(2, &mut dplm("theory --disorder site")).stderr;
     assert!(

@@ -229,3 +229,59 @@ fn every_example_run_file_is_accepted() {
     }
     assert!(accepted > 0);
 }
+
+#[test]
+fn numbers_that_may_not_mean_what_they_say_are_refused_or_named() {
+    for (arguments, part) in [
+        ("--temperature 0.3 0.4", "a list takes commas"),
+        ("--temperature 0.3, 0.4", "a list takes commas"),
+        ("--temperature 0.3 0.4 0.5", "a list takes commas"),
+        ("--waiting-times 1,000", "looks like one number"),
+        ("--waiting-times 0,05", "looks like one number"),
+        ("--time 1e300", "not 1e300"),
+        ("--temperature 1e-300", "1e-300 is too low"),
+    ] {
+        let message = refusal(arguments.split(' '));
+        assert!(message.contains(part), "{arguments}: {message}");
+    }
+
+    let run = |flags: &str| {
+        let folder = scratch();
+        let mut command = dplm(&format!(
+            "run --size 10 --replicas 1 --time 1e-3 {flags} --out"
+        ));
+        let log = succeeds(command.arg(folder.path())).stderr;
+        let stored = dplm::settings::Settings::read(&folder.path().join("run.toml"));
+        (stored.unwrap().temperatures, log)
+    };
+    let (temperatures, log) = run("--temperature 0.30000000000000004");
+    assert_eq!(temperatures, [0.1 + 0.2]);
+    assert!(log.contains("differs from 0.3 only by rounding"), "{log}");
+    let (temperatures, log) = run("--temperature 0.3 --temperature=0.4");
+    assert_eq!(temperatures, [0.4]);
+    assert!(
+        log.contains("only the last counts: 0.4, not 0.3; for both, write 0.3,0.4"),
+        "{log}"
+    );
+    let (_, log) = run("--temperature 0.3 --temperature 0.3");
+    assert!(
+        !log.contains("rounding") && !log.contains("more than once"),
+        "{log}"
+    );
+}
+
+#[test]
+fn a_run_with_a_vast_trajectory_says_so_at_its_start() {
+    let folder = scratch();
+    let stages = "temperature = 1\n[[stage]]\ntemperature = 0.2\ntime = 1000";
+    fs::write(folder.path().join("quench.toml"), stages).unwrap();
+    for (flags, frames) in [
+        ("--temperature 1 --time 100 --out a", "2.0e8"),
+        ("quench.toml --out b", "2.0e9"),
+    ] {
+        let common = "run --size 40 --replicas 2 --trajectory linear:1e-6 --walltime 1ms";
+        let mut command = dplm(&format!("{common} {flags}"));
+        let log = succeeds(command.current_dir(&folder)).stderr;
+        assert!(log.contains(&format!("about {frames} frames")), "{log}");
+    }
+}

@@ -1,23 +1,26 @@
 //! `dplm export`
 
+use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 
 use anyhow::{Context, ensure};
 
+use crate::replica::Replica;
 use crate::settings::SettingsError;
-use crate::store::{self, ReplicaFiles, RunDir, hdf5};
+use crate::store::{self, KEPT, ReplicaFiles, RunDir, hdf5, provenance, xyz};
 
 const EXAMPLES: &str = "\
 Examples:
   dplm export glass
   dplm export glass --only tables --out tables
   dplm export glass --only states --temperature 0.25 --replica 0
+  dplm export glass --format xyz
 
 It only reads the checkpoints, so it is safe on a live run.";
 
-/// Write the results as CSV tables, and each replica's current state as HDF5
+/// Write the results as CSV tables and each replica's state as HDF5, or its frames as XYZ
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {
@@ -30,6 +33,9 @@ pub(super) struct Args {
     /// Write one kind of file only
     #[arg(long, value_name = "KIND")]
     only: Option<Kind>,
+    /// The format of each replica's file
+    #[arg(long, value_name = "FORMAT", default_value = "hdf5")]
+    format: Format,
     /// Write the states at these temperatures only
     #[arg(long, value_name = "T,...", value_delimiter = ',')]
     temperature: Vec<f64>,
@@ -47,31 +53,95 @@ enum Kind {
     States,
 }
 
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Format {
+    /// The present state, with its bonds
+    Hdf5,
+    /// Extended XYZ for OVITO and ASE: the trajectory, or else the present state. No tables.
+    Xyz,
+}
+
 pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let run = RunDir::open(&args.directory)?;
     let chosen = args.choose(&run)?;
+    if (args.format, args.only) == (Format::Xyz, Some(Kind::Tables)) {
+        let reason = "xyz is a format for positions, and the tables are CSV; leave out one flag";
+        return Err(SettingsError::new("--format", reason).into());
+    }
     let folder = args.out.unwrap_or_else(|| run.path().join("export"));
     fs::create_dir_all(&folder).with_context(|| format!("cannot create {}", folder.display()))?;
+    let report =
+        |what, count| super::print(format_args!("{what} in {}: {count}", folder.display()));
+    let path =
+        |files: &ReplicaFiles, extension| folder.join(format!("{}.{extension}", files.name()));
+    if args.format == Format::Xyz {
+        let has_frames = run.settings().template.observables.trajectory.is_some();
+        let written = write_each(&chosen, |files| {
+            let path = path(files, "xyz");
+            if has_frames && args.only.is_none() && xyz::write_trajectory(&path, files)? {
+                return Ok(true);
+            }
+            with_state(files, |replica| xyz::write_state(&path, replica))
+        })?;
+        return report("XYZ files", written);
+    }
     if args.only != Some(Kind::States) {
-        let results = hdf5::analyse(run.settings(), &super::collect::gather(&run)?)?;
-        let tables = hdf5::csv_tables(&results)?;
-        for (name, contents) in &tables {
-            store::replace_with(&folder.join(name), contents)?;
-        }
-        super::print(format_args!(
-            "CSV tables in {}: {}",
-            folder.display(),
-            tables.len()
-        ))?;
+        report("CSV tables", write_tables(&run, &folder)?)?;
     }
     if args.only != Some(Kind::Tables) {
-        let written = write_states(&run, &chosen, &folder)?;
-        super::print(format_args!(
-            "HDF5 states in {}: {written}",
-            folder.display()
-        ))?;
+        let settings = run.settings().to_toml();
+        let written = write_each(&chosen, |files| {
+            with_state(files, |replica| {
+                hdf5::write_state(&path(files, "h5"), &settings, replica)
+            })
+        })?;
+        report("HDF5 states", written)?;
     }
     Ok(())
+}
+
+/// Returns how many it wrote.
+fn write_tables(run: &RunDir, folder: &Path) -> anyhow::Result<usize> {
+    const POINTS: &str = "points.csv";
+    let results = hdf5::analyse(run.settings(), &super::collect::gather(run)?)?;
+    let mut files = hdf5::csv_tables(&results)?;
+    let tables = files.len();
+    // A CSV file has no place for these that all its readers would pass over.
+    let (program, settings) = (provenance::version_and_commit(), run.settings().to_toml());
+    let settings = format!("# dplm {program} wrote these tables, of this run:\n{settings}");
+    files.push(("settings.toml".into(), settings.into()));
+
+    let new = files.iter().find(|(name, _)| name == POINTS);
+    let new = new
+        .map(|(_, table)| hops_by_point(table))
+        .unwrap_or_default();
+    let old = hops_by_point(&fs::read(folder.join(POINTS)).unwrap_or_default());
+    let has_shrunk = (old.iter()).any(|(point, &hops)| hops > new.get(point).copied().unwrap_or(0));
+    // The file that tells of the loss goes last, in case this is interrupted.
+    files.sort_by_key(|(name, _)| name == POINTS);
+    for (name, contents) in &files {
+        let path = folder.join(name);
+        if has_shrunk && path.exists() {
+            store::keep_aside(
+                &path,
+                KEPT,
+                "rests on hops that the checkpoints do not have",
+            )?;
+        }
+        store::replace_with(&path, contents)?;
+    }
+    Ok(tables)
+}
+
+/// The hops at each temperature and void fraction of a `points.csv`.
+fn hops_by_point(table: &[u8]) -> HashMap<[String; 2], u64> {
+    let mut reader = csv::Reader::from_reader(table);
+    let rows = reader.deserialize::<HashMap<String, String>>().flatten();
+    let hops = rows.filter_map(|mut row| {
+        let point = [row.remove("temperature")?, row.remove("void_fraction")?];
+        Some((point, row.get("hops")?.parse::<f64>().ok()? as u64))
+    });
+    hops.collect()
 }
 
 impl Args {
@@ -112,21 +182,28 @@ impl Args {
     }
 }
 
-/// Holds one replica in memory at a time. Returns how many it wrote.
-fn write_states(run: &RunDir, replicas: &[ReplicaFiles], folder: &Path) -> anyhow::Result<usize> {
-    let settings = run.settings().to_toml();
+/// Hands `write` the replica of a checkpoint. Returns false if there is none yet.
+fn with_state(
+    files: &ReplicaFiles,
+    write: impl FnOnce(Replica) -> anyhow::Result<()>,
+) -> anyhow::Result<bool> {
+    let Some(found) = files.load(&AtomicBool::new(false))? else {
+        return Ok(false);
+    };
+    for warning in found.fallback.iter().chain(&found.value.redrawn_tables) {
+        log::warn!("{warning}");
+    }
+    write(found.value.replica).map(|()| true)
+}
+
+/// `write` tells whether the replica had anything to write. Returns how many had.
+fn write_each(
+    replicas: &[ReplicaFiles],
+    write: impl Fn(&ReplicaFiles) -> anyhow::Result<bool>,
+) -> anyhow::Result<usize> {
     let mut written = 0;
     for files in replicas {
-        let Some(found) = files.load(&AtomicBool::new(false))? else {
-            continue;
-        };
-        for warning in found.fallback.iter().chain(&found.value.redrawn_tables) {
-            log::warn!("{warning}");
-        }
-        let path = folder.join(format!("{}.h5", files.name()));
-        hdf5::write_state(&path, &settings, found.value.replica)?;
-        log::debug!("wrote {}", path.display());
-        written += 1;
+        written += usize::from(write(files)?);
     }
     ensure!(
         written > 0,

@@ -1,6 +1,7 @@
 //! The command line: one file a subcommand, and what they share.
 
 mod bench;
+mod cite;
 mod collect;
 mod completions;
 mod export;
@@ -10,6 +11,7 @@ mod progress;
 mod render;
 mod report;
 mod run;
+mod slips;
 mod status;
 mod summary;
 mod theory;
@@ -17,7 +19,7 @@ mod validate;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::ensemble::Launch;
 use crate::settings::SettingsError;
@@ -56,6 +58,7 @@ enum Command {
     Export(export::Args),
     Report(report::Args),
     Render(render::Args),
+    Cite(cite::Args),
     Theory(theory::Args),
     Validate(validate::Args),
     Bench(bench::Args),
@@ -72,6 +75,7 @@ impl Command {
             Self::Export(args) => export::execute(args),
             Self::Report(args) => report::execute(args),
             Self::Render(args) => render::execute(args),
+            Self::Cite(args) => cite::execute(args),
             Self::Theory(args) => theory::execute(args),
             Self::Validate(args) => validate::execute(args),
             Self::Bench(args) => bench::execute(args),
@@ -88,9 +92,10 @@ pub fn main() -> ExitCode {
         Ok(cli) => cli,
         // One rank speaks for all. If the others failed, the launcher might kill it first.
         Err(_) if !Launch::detect().is_first() => return ExitCode::SUCCESS,
-        Err(error_or_help) => error_or_help.exit(),
+        Err(error_or_help) => slips::with_advice(error_or_help).exit(),
     };
     output::start_logging(cli.quiet, cli.verbose);
+    slips::warn_of_repeated_flags(Cli::command());
     match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| cli.command.execute())) {
         Ok(Ok(())) => ExitCode::SUCCESS,
         Ok(Err(error)) => {

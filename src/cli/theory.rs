@@ -44,6 +44,8 @@ struct Theory {
 #[derive(Serialize)]
 struct AtTemperature {
     temperature: f64,
+    /// The stages of a protocol that name this temperature, counted from 1.
+    stages: Vec<usize>,
     void_interaction: f64,
     mean_bond_energy: f64,
     bond_heat_capacity: f64,
@@ -84,7 +86,7 @@ impl Theory {
         let bins = if low < high { bins } else { 1 };
         let edge = |i| (low * f64::from(bins - i) + high * f64::from(i)) / f64::from(bins);
         let bin_edges: Vec<f64> = (0..=bins).map(edge).collect();
-        let at_temperature = |&temperature: &f64| {
+        let at_temperature = |(temperature, stages)| {
             let state = Equilibrium::new(&distribution, temperature);
             let mean_bond_energy = state.mean();
             let at_fraction = |&void_fraction: &f64| AtVoidFraction {
@@ -93,6 +95,7 @@ impl Theory {
             };
             AtTemperature {
                 temperature,
+                stages,
                 void_interaction: state.free_energy(),
                 mean_bond_energy,
                 bond_heat_capacity: state.variance() / (temperature * temperature),
@@ -106,10 +109,31 @@ impl Theory {
                 &distribution,
                 dimension,
             ),
-            temperatures: settings.temperatures.iter().map(at_temperature).collect(),
+            temperatures: temperatures(settings)
+                .into_iter()
+                .map(at_temperature)
+                .collect(),
             bin_edges,
         }
     }
+}
+
+/// The run's own temperatures, and then the others of its protocol, each with its stages.
+fn temperatures(settings: &Settings) -> Vec<(f64, Vec<usize>)> {
+    let of_run = settings.temperatures.iter();
+    let mut all: Vec<_> = of_run
+        .map(|&temperature| (temperature, Vec::new()))
+        .collect();
+    for (number, stage) in (1..).zip(&settings.template.protocol.stages) {
+        for temperature in [stage.temperature, stage.ramp_to].into_iter().flatten() {
+            match all.iter_mut().find(|(other, _)| *other == temperature) {
+                Some((_, stages)) if stages.last() == Some(&number) => {}
+                Some((_, stages)) => stages.push(number),
+                None => all.push((temperature, vec![number])),
+            }
+        }
+    }
+    all
 }
 
 impl fmt::Display for Theory {
@@ -121,7 +145,7 @@ impl fmt::Display for Theory {
                 .condensation_temperature
                 .is_some_and(|limit| at.temperature <= limit);
             for point in &at.void_fractions {
-                write!(f, "\n {:>10} {:>10}", at.temperature, point.void_fraction)?;
+                write!(f, "\n {:>10?} {:>10?}", at.temperature, point.void_fraction)?;
                 for value in [
                     at.mean_bond_energy,
                     point.energy,
@@ -129,6 +153,10 @@ impl fmt::Display for Theory {
                     at.bond_heat_capacity,
                 ] {
                     write!(f, " {value:>10.6}")?;
+                }
+                if !at.stages.is_empty() {
+                    let stages: Vec<String> = at.stages.iter().map(usize::to_string).collect();
+                    write!(f, "  stage {}", stages.join(", "))?;
                 }
                 f.write_str(if condenses { "  at or below T_v" } else { "" })?;
             }
@@ -153,7 +181,7 @@ impl fmt::Display for Theory {
             "from", "to"
         )?;
         for at in &self.temperatures {
-            write!(f, " {:>10}", format!("T={}", at.temperature))?;
+            write!(f, " {:>10}", format!("T={:?}", at.temperature))?;
         }
         for (bin, edges) in self.bin_edges.windows(2).enumerate() {
             write!(f, "\n {:>10.4} {:>10.4}", edges[0], edges[1])?;

@@ -175,17 +175,30 @@ impl FromStr for Shape {
     type Err = InvalidSetting;
 
     fn from_str(text: &str) -> Result<Self, InvalidSetting> {
-        let sides: Result<Vec<u32>, _> = text
-            .split(['x', 'X', '×'])
-            .map(|side| side.trim().parse())
-            .collect();
-        match sides.as_deref() {
-            Ok(&[side]) => Self::new(&[side, side]),
-            Ok(sides) => Self::new(sides),
-            Err(_) => Err(InvalidSetting {
-                setting: "size".into(),
-                reason: format!("{text:?} is not a size such as 100, 200x100 or 20x20x20"),
-            }),
+        // Scripts also write 100 as `100.0` or `1e2`.
+        let side = |side: &str| {
+            let side: f64 = side.trim().replace('_', "").parse().ok()?;
+            (side >= 0.0 && side.fract() == 0.0).then_some(side)
+        };
+        let sides: Option<Vec<f64>> = text.split(['x', 'X', '×']).map(side).collect();
+        let sides = sides.unwrap_or_default();
+        require!(
+            !sides.is_empty(),
+            "size",
+            "expected a size such as 100, 200x100 or 20x20x20, not `{:.60}`",
+            text.escape_debug().to_string()
+        );
+        require!(
+            sides
+                .iter()
+                .all(|&side| side <= f64::from(Self::MOST_SITES)),
+            "size",
+            "is over the limit of {} sites",
+            Self::MOST_SITES
+        );
+        match sides.iter().map(|&side| side as u32).collect::<Vec<_>>()[..] {
+            [side] => Self::new(&[side, side]),
+            ref sides => Self::new(sides),
         }
     }
 }

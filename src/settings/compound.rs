@@ -2,7 +2,7 @@
 
 use super::error::Result;
 use super::scalar::{self, number, show_number};
-use super::value::{Parsed, Value, quoted};
+use super::value::{Parsed, Value};
 use crate::measure::FrameGrid;
 use crate::model::{Band, Distribution, Shape};
 use crate::replica::Stage;
@@ -21,7 +21,7 @@ pub(super) fn axis(value: &Value) -> Result<Vec<f64>> {
     let numbers = sorted(value)?;
     match numbers.first() {
         None => Err(value.error("needs at least one value")),
-        // What `0,25` turns into.
+        // `0,25`, with a decimal comma, reads as this list.
         Some(0.0) if numbers.len() > 1 => {
             Err(value.error("must be above 0; commas separate values, and decimals take a point"))
         }
@@ -42,23 +42,7 @@ pub(super) fn waiting_times(value: &Value) -> Result<Vec<f64>> {
 }
 
 pub(super) fn shape(text: &str) -> Parsed<Shape> {
-    let side = |side: &str| scalar::whole(side.trim()).ok();
-    let sides: Option<Vec<u64>> = text.split(['x', 'X', '×']).map(side).collect();
-    let sides =
-        sides.ok_or_else(|| scalar::expected("a size such as 100, 200x100 or 20x20x20", text))?;
-    let sides: Option<Vec<u32>> = sides.into_iter().map(|side| side.try_into().ok()).collect();
-    let shape = match sides.as_deref() {
-        Some(&[side]) => Shape::new(&[side, side]),
-        Some(sides) => Shape::new(sides),
-        None => {
-            return Err(format!(
-                "{} is over the limit of {} sites",
-                quoted(text),
-                Shape::MOST_SITES
-            ));
-        }
-    };
-    shape.map_err(|invalid| invalid.reason)
+    text.parse::<Shape>().map_err(|invalid| invalid.reason)
 }
 
 pub(super) fn mixture(value: &Value) -> Result<Distribution> {

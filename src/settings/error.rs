@@ -15,7 +15,7 @@ impl SettingsError {
     pub(crate) fn new(place: impl Display, reason: impl Display) -> Self {
         Self {
             place: place.to_string(),
-            reason: reason.to_string(),
+            reason: super::decimals::with_exponents(&reason.to_string()),
         }
     }
 }

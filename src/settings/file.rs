@@ -9,6 +9,7 @@ use std::sync::Arc;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::decimals::stray_value_advice;
 use super::error::{Result, SettingsError};
 use super::value::{Content, Origin, Value, quoted};
 
@@ -21,40 +22,37 @@ pub(super) fn read(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|cause| error(format!("cannot read the run file: {cause}")))?;
+        .map_err(|cause| match path.to_str().and_then(stray_value_advice) {
+            Some(advice) => error(advice),
+            None => error(format!("cannot read the run file: {cause}")),
+        })?;
     if bytes.len() as u64 > MAX_BYTES {
         return Err(error("larger than 4 MiB, so not a run file".into()));
     }
-    let text = decode(&bytes);
-    if text.contains('\0') {
+    // Keys and values are ASCII. Bytes of another encoding are harmless in a comment, and anywhere
+    // else they are reported with their line.
+    let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
+    // No encoding has so many zeros in a row, but a data file has, and so has one lost in a crash.
+    if text.contains("\0\0\0\0") {
         return Err(error("not a text file; a run file is TOML in UTF-8".into()));
     }
-    Ok(text)
-}
-
-/// Keys and values are ASCII, so bytes of a legacy encoding can only be harmless in a comment, or
-/// spoil a value, which is then reported with its line.
-fn decode(bytes: &[u8]) -> String {
-    let unit: fn([u8; 2]) -> u16 = match bytes {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => u16::from_le_bytes,
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => u16::from_be_bytes,
-        _ => return String::from_utf8_lossy(bytes).into_owned(),
-    };
-    let units: Vec<u16> = bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect();
-    String::from_utf16_lossy(&units)
+    Ok(text.into_owned())
 }
 
 /// Undoes what word processors and web pages do to plain text. Line numbers are kept.
 fn plain(text: &str) -> String {
-    let text = text.replace("\r\n", "\n");
-    let characters = text.chars().filter_map(|character| match character {
-        '\r' => Some('\n'),
-        '“' | '”' | '„' => Some('"'),
-        '‘' | '’' => Some('\''),
-        '−' | '–' => Some('-'),
-        '\u{a0}' | '\u{202f}' | '\u{2009}' | '\u{3000}' => Some(' '),
-        '\u{feff}' | '\u{200b}' | '\u{1a}' => None,
-        other => Some(other),
+    let is_invisible = |character: char| {
+        matches!(character, '\u{feff}' | '\u{200b}')
+            || character.is_control() && !character.is_whitespace()
+    };
+    let text = text.replace(is_invisible, "").replace("\r\n", "\n");
+    let characters = text.chars().map(|character| match character {
+        '\r' => '\n',
+        '“' | '”' | '„' => '"',
+        '‘' | '’' => '\'',
+        '−' | '–' => '-',
+        '\u{a0}' | '\u{202f}' | '\u{2009}' | '\u{3000}' => ' ',
+        other => other,
     });
     characters.collect()
 }

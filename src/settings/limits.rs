@@ -2,9 +2,11 @@
 
 use std::sync::Once;
 
+use indicatif::DecimalBytes;
+
 use super::Settings;
 use super::error::{Result, SettingsError};
-use super::memory::{Room, Rooms, show};
+use super::memory::{Room, Rooms};
 use crate::model::{BondStorage, InvalidSetting, require};
 use crate::replica::Recipe;
 
@@ -42,7 +44,7 @@ pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetti
         "{} at each of {points} state points are {replicas} in all, and the limit is {MOST_REPLICAS}",
         settings.replicas
     );
-    // Each of a replica's conditions bounds T or φ_v from one side, so the corners decide.
+    // Every limit on T or φ_v is a lower or an upper one, so it is enough to check the extremes.
     for recipe in settings.corners() {
         recipe.check()?;
     }
@@ -50,7 +52,8 @@ pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetti
 }
 
 impl Settings {
-    fn corners(&self) -> Vec<Recipe> {
+    /// The recipes at the lowest and highest temperature and void fraction.
+    pub(super) fn corners(&self) -> Vec<Recipe> {
         let ends = |axis: &[f64]| {
             let mut ends: Vec<f64> = axis
                 .first()
@@ -67,30 +70,6 @@ impl Settings {
             corners.extend(ends(&self.void_fractions).into_iter().map(recipe));
         }
         corners
-    }
-
-    /// Reasons to doubt the results of a run that can be done, each once.
-    pub(crate) fn warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
-        for &fraction in &self.void_fractions {
-            let model = self.recipe(self.temperatures[0], fraction, 0).spec.model;
-            let (voids, sites) = (model.voids(), model.shape.sites());
-            let real = f64::from(voids) / f64::from(sites);
-            if (real / fraction - 1.0).abs() > 0.02 {
-                warnings.push(format!(
-                    "void_fraction {fraction} rounds to {voids} of {sites} sites, which is {real:.3e}"
-                ));
-            }
-        }
-        let ends = [self.void_fractions.first(), self.void_fractions.last()];
-        for &temperature in &self.temperatures {
-            for &fraction in ends.into_iter().flatten() {
-                warnings.extend(self.recipe(temperature, fraction, 0).warnings());
-            }
-        }
-        let mut seen = std::collections::HashSet::new();
-        warnings.retain(|warning| seen.insert(warning.clone()));
-        warnings
     }
 
     /// Refuses a run that would exhaust the memory, given how many replicas run at once in this
@@ -117,7 +96,7 @@ impl Settings {
         Ok(())
     }
 
-    /// Returns the bytes that they take.
+    /// Refuses replicas that do not fit in memory at once. Returns the bytes that they take.
     fn fit_replicas(&self, room: Room, at_once: u64, fewer: &str) -> Result<u64> {
         let corners = self.corners();
         let each = THREAD_BYTES
@@ -137,10 +116,10 @@ impl Settings {
         let shape = self.template.model.shape;
         let mut reason = format!(
             "a replica of size {shape}{with} needs {} of memory",
-            show(each)
+            DecimalBytes(each)
         );
         if at_once > 1 {
-            reason += &format!(", so {at_once} at once need {}", show(total));
+            reason += &format!(", so {at_once} at once need {}", DecimalBytes(total));
         }
         reason += &format!(", but {room}; {remedy}");
         if each <= room.bytes {
@@ -161,12 +140,13 @@ impl Settings {
         let reason = format!(
             "{replicas} replicas in all need at least {} of memory to gather their results, but \
              {room}; use fewer replicas or state points",
-            show(needed)
+            DecimalBytes(needed)
         );
         Err(SettingsError::new("replicas", reason))
     }
 
-    /// Few maps ever reach their limit, so only a limit that none could reach is refused.
+    /// A map of lazy bonds seldom grows to `lazy_limit`. So this refuses the limit only if even one
+    /// full map would not fit, and warns if all of them together would not.
     fn fit_lazy_maps(&self, room: Room, used: u64, at_once: u64) -> Result<()> {
         let free = room.bytes - used;
         if self.template.bonds != BondStorage::Lazy || self.lazy_limit <= free / at_once {
@@ -175,8 +155,8 @@ impl Settings {
         let reason = format!(
             "lazy bonds may take {} of memory a replica, with {at_once} running at once, but \
              {room}; lower lazy_limit to below {}, or use hashed bonds",
-            show(self.lazy_limit),
-            show(free / at_once),
+            DecimalBytes(self.lazy_limit),
+            DecimalBytes(free / at_once),
         );
         if self.lazy_limit > free {
             return Err(SettingsError::new("lazy_limit", reason));

@@ -9,8 +9,10 @@
 
 mod compound;
 mod continuation;
+mod decimals;
 mod error;
 mod file;
+mod forecast;
 pub(crate) mod keys;
 mod limits;
 mod memory;
@@ -19,12 +21,14 @@ mod scalar;
 #[cfg(test)]
 mod tests;
 mod value;
+mod warnings;
 
 use std::path::Path;
 use std::time::Duration;
 
 use crate::recipe::{Length, Options, Recipe, Spec};
 use crate::replica::Replica;
+pub(crate) use decimals::stray_value_advice;
 use error::Result;
 pub use error::SettingsError;
 use keys::{Group, KEYS};

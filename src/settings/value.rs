@@ -6,6 +6,7 @@
 use std::fmt::{self, Display};
 use std::sync::Arc;
 
+use super::decimals;
 use super::error::{Result, SettingsError};
 
 /// Where a value came from.
@@ -69,7 +70,9 @@ impl Value {
             Content::Text(text) => {
                 let text = text.trim();
                 let bare = text.strip_prefix('[').and_then(|t| t.strip_suffix(']'));
-                let items = bare.unwrap_or(text).split(',');
+                let list = bare.unwrap_or(text);
+                decimals::check_commas(list).map_err(|reason| self.error(reason))?;
+                let items = list.split(',');
                 let items = items.map(|item| parse(item.trim()).map_err(|why| self.error(why)));
                 items.collect()
             }

@@ -14,8 +14,10 @@ pub(crate) mod provenance;
 mod run_dir;
 mod sections;
 mod session;
+mod space;
 #[cfg(test)]
 mod tests;
+pub(crate) mod xyz;
 
 pub(crate) use atomic_file::{AtomicFile, replace_with};
 pub(crate) use checkpoint::{Found, ReplicaFiles};
@@ -25,3 +27,4 @@ pub(crate) use kept::{KEPT, keep_aside};
 pub(crate) use lock::{Fence, Lock};
 pub(crate) use run_dir::RunDir;
 pub(crate) use session::Session;
+pub(crate) use space::disk_warning;

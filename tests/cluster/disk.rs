@@ -7,7 +7,7 @@ use std::process::{Child, Command, Stdio};
 
 use rustix::process::Signal;
 
-use crate::common::{exits_with, skip};
+use crate::common::{dplm, exits_with, skip};
 use crate::support::{ENDLESS, Job, Run, SMALL, assert_says, contents, under};
 
 /// A shell in the namespace keeps the mount alive, and ends when its input closes.
@@ -170,4 +170,38 @@ fn a_write_that_fails_half_way_replaces_nothing() {
 
     run.go("--time 0.6");
     run.assert_undisturbed("--time 0.6");
+}
+
+/// HDF5 crashes if it is closed carelessly after a failed write, wherever that was.
+#[test]
+fn a_disk_that_fills_at_any_point_of_an_hdf5_file_gives_an_error() {
+    let mut run = Run::new("--size 60 --temperature 1 --replicas 1 --trajectory linear:1e-4");
+    let Some(disk) = Disk::under(&mut run) else {
+        return;
+    };
+    run.go("--time 1e-2");
+    let trajectories = run.path.join("trajectories");
+    let whole = contents(&trajectories);
+    fs::remove_dir_all(&trajectories).unwrap();
+    disk.fill();
+    let filler = fs::File::options()
+        .write(true)
+        .open(disk.root.join("filler"))
+        .unwrap();
+    let mut failures = String::new();
+    loop {
+        let output = dplm("collect").arg(&run.path).output().unwrap();
+        let message = String::from_utf8_lossy(&output.stderr);
+        if output.status.success() {
+            break;
+        }
+        assert_eq!(output.status.code(), Some(1), "{message}");
+        assert_says(&message, &["cannot write", "No space left"]);
+        failures += &message;
+        filler
+            .set_len(filler.metadata().unwrap().len() - 40_000)
+            .unwrap();
+    }
+    assert_says(&failures, &["results.h5: No space", ".h5md: No space"]);
+    assert!(whole == contents(&trajectories));
 }

@@ -182,6 +182,39 @@ def trajectory(path, every, frames, state_path):
         assert file["particles/trajectory/position/value"].compression == "gzip"
 
 
+def xyz(path, trajectory_path, last_state_path):
+    """ASE finds the same frames in the XYZ file and, through znh5md, in the H5MD file."""
+    import ase.io
+    import znh5md
+
+    frames, theirs = ase.io.read(path, ":"), znh5md.IO(trajectory_path)[:]
+    with h5py.File(trajectory_path) as file:
+        group, size = file["particles/trajectory/position"], file["parameters/dplm"].attrs["size"]
+        positions, times = group["value"][()], group["time"][()]
+    assert len(frames) == len(theirs) == len(times) > 2
+    assert (positions[-1] != positions[0]).any()
+    for frame, other, expected, time in zip(frames, theirs, positions, times):
+        assert_array_equal(frame.positions, expected)
+        assert_array_equal(other.positions, expected)
+        assert_array_equal(frame.arrays["disp"], expected - positions[0])
+        assert_array_equal(frame.cell.lengths(), [*size, 1][:3])
+        assert_array_equal(frame.pbc, np.arange(3) < len(size))
+        assert frame.info["Time"] == time and not frame.arrays["kind"].any()
+    (state,) = ase.io.read(last_state_path, ":")
+    for name in ("positions", "disp", "id"):
+        assert_array_equal(state.arrays[name], frames[-1].arrays[name])
+
+
+def provenance(commit, settings_path, *paths):
+    """Each HDF5 file names the commit, and holds the settings of its run."""
+    settings = Path(settings_path).read_text()
+    for path in paths:
+        with h5py.File(path) as file:
+            attributes = file.get("parameters/dplm", file).attrs
+            assert attributes["dplm_commit"] == commit, path
+            assert "temperature" in attributes["settings"] and attributes["settings"] in settings
+
+
 def reference(path, target, scale):
     """Writes a run's curves as a reference for scripts/compare-curves, with the MSD scaled."""
     data = {name: values.squeeze() for name, values in datasets(path).items()}

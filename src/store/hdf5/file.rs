@@ -77,6 +77,16 @@ pub(super) fn open(path: &Path) -> anyhow::Result<File> {
         .context("it is damaged or not an HDF5 file")
 }
 
+/// The version of the program that wrote the results or state in `path`, with its commit if the
+/// file names one.
+pub(crate) fn written_by(path: &Path) -> anyhow::Result<(String, Option<String>)> {
+    let file = open(path)?;
+    Ok((
+        text(&file, "dplm_version")?,
+        text(&file, "dplm_commit").ok(),
+    ))
+}
+
 /// A name of the open file `path` that the `hdf5` crate accepts.
 pub(super) fn utf8_name(path: &Path, handle: &std::fs::File) -> String {
     let alias = || format!("/dev/fd/{}", handle.as_raw_fd());

@@ -16,6 +16,7 @@ mod tests;
 mod trajectory;
 mod write;
 
+pub(crate) use file::written_by;
 pub(crate) use read::{Array, Header, Note, Results};
 pub(crate) use state::write_state;
 pub(crate) use tables::csv_tables;

@@ -9,7 +9,7 @@ use hdf5::{File, H5Type, Location};
 
 use super::{FORMAT, PARAMETERS, PARTICLES, TRAILS, VOIDS};
 use crate::measure::Frame;
-use crate::model::Shape;
+use crate::model::{Geometry, Shape};
 use crate::replica::Recipe;
 use crate::store::hdf5::rows::{Pace, Rows};
 use crate::store::hdf5::{file, on_disk};
@@ -132,7 +132,7 @@ impl Series {
             )?,
             hops: dataset(file, &hops, "hops up to each frame", None, &[count])?,
         };
-        describe_box_and_share_clock(file, model.shape)?;
+        describe_box_and_share_clock(file, recipe.geometry())?;
         Ok(series)
     }
 
@@ -175,10 +175,12 @@ impl Series {
 }
 
 /// All series share one box, one `step` and one `time`, by hard links.
-fn describe_box_and_share_clock(file: &File, shape: Shape) -> hdf5::Result<()> {
+fn describe_box_and_share_clock(file: &File, geometry: Geometry) -> hdf5::Result<()> {
     let cell = file.group(&format!("{PARTICLES}/box"))?;
     let mut boundary = [fixed("none")?; 3];
-    boundary[..shape.dimension()].fill(fixed("periodic")?);
+    for axis in (0..geometry.shape().dimension()).filter(|&axis| geometry.is_periodic(axis)) {
+        boundary[axis] = fixed("periodic")?;
+    }
     file::set_scalar(&cell, "dimension", 3)?;
     file::set_list(&cell, "boundary", &boundary)?;
     file.link_hard(&cell.name(), &format!("{VOIDS}/box"))?;
@@ -194,4 +196,73 @@ fn describe_box_and_share_clock(file: &File, shape: Shape) -> hdf5::Result<()> {
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::convert::Infallible;
+    use std::sync::atomic::Ordering;
+
+    use super::super::{Cancelled, Trajectory};
+    use super::*;
+    use crate::measure::TrailBond;
+
+    /// Frames in which every number is different.
+    fn frames(recipe: &Recipe, count: u64) -> impl Iterator<Item = Frame> {
+        let dimension = recipe.model.shape.dimension() as i32;
+        let (particles, voids) = (recipe.model.particles() as i32, recipe.model.voids() as i32);
+        (0..count as i32).map(move |n| Frame {
+            time: f64::from(n) / 8.0,
+            hops: 3 * n as u64,
+            positions: (0..particles * dimension).map(|i| i - 7 * n).collect(),
+            void_positions: (0..voids * dimension).map(|i| n - i).collect(),
+            trail: (0..n as u32 % 5)
+                .map(|void| TrailBond {
+                    void,
+                    site: n as u32,
+                    axis: 1,
+                })
+                .collect(),
+        })
+    }
+
+    fn recipe(size: &str) -> Recipe {
+        let mut recipe = Recipe::default();
+        (recipe.model.shape, recipe.model.void_fraction) = (size.parse().unwrap(), 0.1);
+        recipe
+    }
+
+    #[test]
+    fn frames_read_back_whether_they_span_chunks_or_share_them() {
+        let folder = tempfile::tempdir().unwrap();
+        let (path, cancel) = (folder.path().join("a.h5md"), AtomicBool::new(false));
+        for (size, count) in [("30x30x30", 3), ("4", 70_000)] {
+            let recipe = recipe(size);
+            let stream = frames(&recipe, count).map(Ok::<_, Infallible>);
+            let new = write_frames(&path, &recipe, "", count, stream, &cancel);
+            new.unwrap().publish().unwrap();
+            let file = Trajectory::open(&path).unwrap();
+            assert_eq!(file.times.len() as u64, count);
+            let step = count as usize / 100 + 1;
+            for (number, frame) in frames(&recipe, count).enumerate() {
+                if number % step == 0 || number as u64 == count - 1 {
+                    assert!(file.frame(number).unwrap() == frame, "{size}: {number}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn a_cancelled_write_stops_within_a_frame_and_leaves_nothing() {
+        let folder = tempfile::tempdir().unwrap();
+        let (recipe, cancel, mut taken) = (recipe("200"), AtomicBool::new(false), 0);
+        let stream = frames(&recipe, 100).map(|frame| {
+            taken += 1;
+            cancel.store(taken >= 3, Ordering::Relaxed);
+            Ok::<_, Infallible>(frame)
+        });
+        let outcome = write_frames(&folder.path().join("a"), &recipe, "", 100, stream, &cancel);
+        assert!(outcome.is_err_and(|error| error.is::<Cancelled>()));
+        assert_eq!((taken, folder.path().read_dir().unwrap().count()), (3, 0));
+    }
 }

@@ -1,0 +1,237 @@
+//! What holds for every output file: nothing is lost, memory is bounded, and its origin is named.
+
+mod common;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use common::{DPLM, Printed, dplm, exits_with, python, repository, scratch, succeeds};
+
+const RUN: &str = "run --size 10x8 --void-fraction 0.05 --temperature 1 --replicas 1 \
+                   --trajectory linear:0.0009765625";
+const REPLICA: &str = "T1_phi0.05_r0000";
+
+#[track_caller]
+fn inside(folder: &Path, arguments: &str) -> Printed {
+    succeeds(dplm(arguments).current_dir(folder))
+}
+
+/// Runs a check of `tests/python/hdf5_checks.py` inside `folder`.
+#[track_caller]
+fn check(folder: &Path, arguments: &str) {
+    if let Some(mut python) = python(&["h5py", "ase", "znh5md"]) {
+        python.arg(repository("tests/python/hdf5_checks.py"));
+        succeeds(python.args(arguments.split(' ')).current_dir(folder));
+    }
+}
+
+fn files_in(folder: &Path) -> Vec<PathBuf> {
+    let entries = fs::read_dir(folder).into_iter().flatten();
+    let paths = entries.map(|entry| entry.unwrap().path());
+    paths.filter(|path| path.is_file()).collect()
+}
+
+fn contents(folder: &Path) -> Vec<Vec<u8>> {
+    let files = files_in(folder).into_iter();
+    let mut contents: Vec<_> = files.map(|path| fs::read(path).unwrap()).collect();
+    contents.sort();
+    contents
+}
+
+/// What `dplm --version` names.
+fn commit() -> String {
+    let version = succeeds(&mut dplm("--version")).stdout;
+    let start = concat!("dplm ", env!("CARGO_PKG_VERSION"), " (commit ");
+    let commit = version.strip_prefix(start).expect(&version);
+    commit.strip_suffix(")\n").expect(&version).into()
+}
+
+#[test]
+fn an_older_checkpoint_replaces_no_trajectory_or_export_without_keeping_it() {
+    let scratch = scratch();
+    let here = scratch.path();
+    let write_all = || {
+        let commands = ["collect a", "export a", "export a --format xyz"];
+        commands.map(|command| inside(here, command).stderr)
+    };
+    inside(here, &format!("{RUN} --time 0.002 --out a"));
+    write_all();
+    succeeds(
+        Command::new("cp")
+            .args(["-r", "a/checkpoints", "backup"])
+            .current_dir(here),
+    );
+    let extension = inside(here, "resume a --time 0.005").stderr;
+    assert!(!(extension + &write_all().concat()).contains("kept as"));
+    let folders = ["a/trajectories", "a/export"].map(|folder| here.join(folder));
+    let longer = folders.each_ref().map(|folder| contents(folder));
+
+    fs::remove_dir_all(here.join("a/checkpoints")).unwrap();
+    fs::rename(here.join("backup"), here.join("a/checkpoints")).unwrap();
+    let logs = write_all();
+    assert!(
+        logs[0].contains("holds 6 frames, and the checkpoint only 3"),
+        "{logs:?}"
+    );
+    assert!(logs.iter().all(|log| log.contains("kept as")), "{logs:?}");
+    // Only once.
+    assert!(!write_all().concat().contains("kept as"));
+    for (folder, longer) in folders.iter().zip(longer) {
+        assert!(contents(&folder.join("kept")) == longer, "{folder:?}");
+        assert!(contents(folder) != longer, "{folder:?}");
+    }
+}
+
+#[test]
+fn the_files_of_another_run_are_kept() {
+    let scratch = scratch();
+    let here = scratch.path();
+    inside(here, &format!("{RUN} --time 0.002 --out a"));
+    inside(here, &format!("{RUN} --time 0.002 --e0 1 --out b"));
+    let path = |run: &str| here.join(format!("{run}/trajectories/{REPLICA}.h5md"));
+    let [of_a, of_b] = ["a", "b"].map(|run| fs::read(path(run)).unwrap());
+    fs::write(path("b"), &of_a).unwrap();
+    inside(here, "collect b");
+    assert!(fs::read(path("b")).unwrap() == of_b);
+    assert!(contents(&here.join("b/trajectories/kept")) == [of_a]);
+
+    inside(here, "export a --only states --out states");
+    let first = contents(&here.join("states"));
+    inside(here, "export b --only states --out states");
+    assert!(contents(&here.join("states/kept")) == first);
+}
+
+#[test]
+fn a_trajectory_is_written_in_less_memory_than_its_own_size() {
+    const LIMIT: u64 = 32_000_000;
+    let scratch = scratch();
+    let here = scratch.path();
+    inside(
+        here,
+        "run --size 200 --temperature 1 --replicas 1 --four-point false --time 4.5e-5 \
+                  --trajectory linear:1e-7 --out a",
+    );
+    let folder = here.join("a/trajectories");
+    let before = contents(&folder);
+    assert!(before[0].len() as u64 > LIMIT, "{}", before[0].len());
+    fs::remove_dir_all(&folder).unwrap();
+    let script = format!("ulimit -d {}; exec \"$0\" collect a", LIMIT / 1024);
+    succeeds(
+        Command::new("sh")
+            .args(["-c", &script, DPLM])
+            .current_dir(here),
+    );
+    assert!(contents(&folder) == before);
+}
+
+#[test]
+fn ase_reads_the_same_frames_from_xyz_and_from_h5md() {
+    for size in ["10x8", "4x5x6"] {
+        let scratch = scratch();
+        let here = scratch.path();
+        let run = RUN.replace("10x8", size);
+        inside(here, &format!("{run} --time 0.00390625 --out a"));
+        inside(here, "export a --format xyz");
+        inside(here, "export a --format xyz --only states --out last");
+        assert_eq!(files_in(&here.join("a/export")).len(), 1);
+        let files =
+            format!("a/export/{REPLICA}.xyz a/trajectories/{REPLICA}.h5md last/{REPLICA}.xyz");
+        check(here, &format!("xyz {files}"));
+        exits_with(
+            2,
+            dplm("export a --format xyz --only tables").current_dir(here),
+        );
+    }
+}
+
+#[test]
+fn the_version_names_the_commit_of_the_sources() {
+    let commit = commit();
+    if !repository(".git").exists() {
+        return common::skip("a git checkout");
+    }
+    let hash = commit.trim_end_matches("-modified");
+    assert_eq!(hash.len(), 40, "{commit}");
+    let mut git = Command::new("git");
+    git.args([
+        "diff",
+        "--quiet",
+        hash,
+        "--",
+        "src",
+        "build.rs",
+        "Cargo.toml",
+        "Cargo.lock",
+    ]);
+    let code = git.current_dir(repository("")).status().unwrap().code();
+    // With 1, git knows the commit and finds a difference.
+    assert!(
+        code == Some(0) || code == Some(1) && hash != commit,
+        "{commit}"
+    );
+}
+
+#[test]
+fn every_file_names_the_commit() {
+    let scratch = scratch();
+    let (here, commit) = (scratch.path(), commit());
+    inside(here, &format!("{RUN} --time 0.002 --out a"));
+    inside(here, "export a");
+    inside(here, "export a --format xyz");
+    let files = format!("a/results.h5 a/trajectories/{REPLICA}.h5md a/export/{REPLICA}.h5");
+    check(here, &format!("provenance {commit} a/run.toml {files}"));
+    for name in ["export/settings.toml", &format!("export/{REPLICA}.xyz")] {
+        let bytes = fs::read(here.join("a").join(name)).unwrap();
+        assert!(String::from_utf8_lossy(&bytes).contains(&commit), "{name}");
+    }
+}
+
+#[test]
+fn cite_describes_the_run_that_it_is_given() {
+    let scratch = scratch();
+    let here = scratch.path();
+    let file = "size = '4x5x6'\ntemperature = 0.7\nrate = 'metropolis'\nclock = 'mean'\nseed = 77\n\
+                replicas = 3\nwaiting_times = [0]\nmixture = [{ low = 0, high = 1 }]\n\
+                stage = [{ ramp_to = 0.6, time = 1e-5 }]";
+    fs::write(here.join("a.toml"), file).unwrap();
+    inside(here, "run a.toml --out a");
+    let text = inside(here, "cite a").stdout;
+    for part in [
+        "@article{zhang2017emergent,",
+        "pages = {184202}",
+        &format!(
+            "version {}, commit {}}}",
+            env!("CARGO_PKG_VERSION"),
+            commit()
+        ),
+        "simple cubic lattice had $4\\times5\\times6$ sites with periodic boundaries, at $T = 0.7$",
+        "uniform distribution on $[0, 1]$",
+        "\\max(\\Delta E, 0)",
+        "set to its mean",
+        "ramped linearly to $T = 0.6$ and lasted for a time of \\ensuremath{1\\times10^{-5}}",
+        "3 independent replicas (seed 77)",
+        "Further settings were: waiting times = 0.",
+    ] {
+        assert!(text.contains(part), "{part}\n{text}");
+    }
+    assert!(text.starts_with(inside(here, "cite").stdout.trim_end()));
+
+    // The results name the program, and those of the first release have no commit.
+    fs::copy(
+        repository("tests/fixtures/results_v1.h5"),
+        here.join("a/results.h5"),
+    )
+    .unwrap();
+    assert!(
+        inside(here, "cite a")
+            .stdout
+            .contains("version 0.1.0, commit not recorded")
+    );
+
+    let citation = fs::read_to_string(repository("CITATION.cff")).unwrap();
+    let title = text
+        .lines()
+        .find_map(|line| line.strip_prefix("  title = {"));
+    assert!(citation.contains(title.unwrap().trim_end_matches("},")));
+}
