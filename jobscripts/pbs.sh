@@ -22,9 +22,9 @@ cd "$PBS_O_WORKDIR"
 export OUT=${OUT:?give -v OUT=DIR,RUN_FILE=RUN.toml} RUN_FILE=${RUN_FILE:?give -v OUT=DIR,RUN_FILE=RUN.toml}
 export DPLM=${DPLM:-dplm} WALLTIME=$walltime
 
-mpirun "$DPLM" run "$RUN_FILE" --out "$OUT" --walltime "$walltime" --wait-for-disk 2h
+mpirun "$DPLM" run --out="$OUT" --walltime "$walltime" --wait-for-disk 2h -- "$RUN_FILE"
 
-if [[ $("$DPLM" status "$OUT" --json) != *'"state": "complete"'* ]]; then
+if [[ $("$DPLM" status --json -- "$OUT") != *'"state": "complete"'* ]]; then
     # $0 is PBS's copy of this script.
     qsub -v OUT,RUN_FILE,DPLM,WALLTIME "$0"
 fi

@@ -20,11 +20,22 @@ out=${1:?usage: sbatch slurm-array.sh DIR [RUN.toml] [dplm flags]}/seed-$SLURM_A
 shift
 dplm=${DPLM:-dplm}
 
+# The last flag wins, so these would give every task the same replicas or the same directory.
+for flag; do
+    case $flag in
+    --seed | --seed=* | --out | --out=* | -o*)
+        echo "error: $flag cannot be given here: task N uses seed N and DIR/seed-N." \
+            "Choose the seeds with sbatch, as in --array 42-57." >&2
+        exit 2
+        ;;
+    esac
+done
+
 # Where a job is cancelled, let dplm write its checkpoints first.
 trap 'exit 143' TERM
-"$dplm" run --out "$out" --seed "$SLURM_ARRAY_TASK_ID" --threads "${SLURM_CPUS_PER_TASK:-1}" \
+"$dplm" run --out="$out" --seed "$SLURM_ARRAY_TASK_ID" --threads "${SLURM_CPUS_PER_TASK:-1}" \
     --wait-for-disk 2h "$@"
 
-if [[ $("$dplm" status "$out" --json) != *'"state": "complete"'* ]]; then
+if [[ $("$dplm" status --json -- "$out") != *'"state": "complete"'* ]]; then
     scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"
 fi

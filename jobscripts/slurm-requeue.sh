@@ -25,13 +25,23 @@ read -ra launcher <<<"${DPLM_LAUNCHER:-mpirun}"
 most_failures=${DPLM_MOST_FAILURES:-8}
 retry_after=${DPLM_RETRY_AFTER:-15minutes}
 
-status() { "$dplm" status "$out" --json 2>/dev/null | sed -n "s/^  \"$1\": \"\?\([a-z0-9]*\).*/\1/p"; }
+status() { "$dplm" status --json -- "$out" 2>/dev/null | sed -n "s/^  \"$1\": \"\?\([a-z0-9]*\).*/\1/p"; }
+
+# Some launchers, such as Intel MPI's mpirun, are shell scripts that the signal would kill. The
+# program that such a script has started passes it on to the ranks.
+pause_job() {
+    local process=$job
+    while [[ $(readlink "/proc/$process/exe") =~ /(ba|da|k|z)?sh$ ]]; do
+        process=$(pgrep --newest --parent "$process") || return
+    done
+    kill -USR1 "$process"
+}
 
 hops_before=$(status hops)
-"${launcher[@]}" "$dplm" run --out "$out" --wait-for-disk 2h "$@" &
+"${launcher[@]}" "$dplm" run --out="$out" --wait-for-disk 2h "$@" &
 job=$!
 cancelled=false
-trap 'kill -USR1 "$job"' USR1
+trap pause_job USR1
 trap 'cancelled=true' TERM
 # A trapped signal ends `wait` early.
 while kill -0 "$job" 2>/dev/null; do wait "$job"; done

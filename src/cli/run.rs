@@ -1,7 +1,9 @@
 //! `dplm run` and `dplm resume`
 
+use std::cell::LazyCell;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
 use std::thread::available_parallelism;
 use std::time::{Duration, Instant};
 
@@ -9,9 +11,9 @@ use anyhow::Context;
 
 use super::flags::RunFlags;
 use super::progress::{ProgressDisplay, show_seconds};
-use crate::ensemble::{Job, JobOutcome, Launch, Ranks, RunStatus, VERIFY_BUDGET};
+use crate::ensemble::{Job, JobOutcome, Launch, Pause, Ranks, RunStatus, VERIFY_BUDGET};
 use crate::settings::{self, Overrides, Settings, SettingsError};
-use crate::store::{JobNote, Lock, RunDir, hdf5};
+use crate::store::{JobNote, Lock, RunDir, hdf5, provenance};
 
 const RUN_EXAMPLES: &str = "\
 Examples:
@@ -20,7 +22,7 @@ Examples:
 
 The same command starts a run, continues it after a pause or a kill, or finds nothing to do.
 Raising --time, --relaxations or --replicas, or adding state points, extends it.
-SIGTERM, SIGINT (Ctrl-C) and SIGUSR1 pause it, with exit code 0; `dplm status` tells paused from complete.";
+SIGTERM, SIGINT (Ctrl-C), SIGHUP and SIGUSR1 pause it, with exit code 0; `dplm status` tells paused from complete.";
 
 const RESUME_EXAMPLES: &str = "\
 Examples:
@@ -39,6 +41,8 @@ pub(super) struct RunArgs {
     out: PathBuf,
     #[command(flatten)]
     flags: RunFlags,
+    #[command(flatten)]
+    launch: LaunchFlags,
 }
 
 /// Continue or extend a run with the settings stored in its directory
@@ -50,14 +54,25 @@ pub(super) struct ResumeArgs {
     directory: PathBuf,
     #[command(flatten)]
     flags: RunFlags,
+    #[command(flatten)]
+    launch: LaunchFlags,
+}
+
+#[derive(clap::Args)]
+struct LaunchFlags {
+    /// Start MPI even though no launcher is recognised
+    #[arg(long, help_heading = "Job")]
+    mpi: bool,
 }
 
 pub(super) fn run(args: RunArgs) -> anyhow::Result<()> {
-    run_job(&args.out, || args.flags.overrides(args.run_file.as_deref()))
+    run_job(&args.out, &args.launch, || {
+        args.flags.overrides(args.run_file.as_deref())
+    })
 }
 
 pub(super) fn resume(args: ResumeArgs) -> anyhow::Result<()> {
-    run_job(&args.directory, || {
+    run_job(&args.directory, &args.launch, || {
         let stored = RunDir::open(&args.directory)?;
         Ok(args.flags.overrides(None)?.on_top_of(stored.settings()))
     })
@@ -66,69 +81,133 @@ pub(super) fn resume(args: ResumeArgs) -> anyhow::Result<()> {
 /// Only the first rank reads settings, so that a mistake in them is reported once.
 fn run_job(
     path: &Path,
+    flags: &LaunchFlags,
     overrides: impl FnOnce() -> Result<Overrides, SettingsError>,
 ) -> anyhow::Result<()> {
     let start = Instant::now();
-    let launch = Launch::detect();
-    let Some(mut ranks) = Ranks::connect(&launch)? else {
+    let launch = match flags.mpi {
+        true => Launch::detect().forcing_mpi(),
+        false => Launch::detect(),
+    };
+    let overrides = LazyCell::new(overrides);
+    let walltime = || {
+        let given = overrides.as_ref().ok()?.clone();
+        settings::resolve(given, None, 0).ok()?.walltime
+    };
+    let Some(mut ranks) = Ranks::connect(&launch, walltime)? else {
         return Ok(());
     };
-    let overrides = overrides()?;
-    let settings_for = |stored: Option<&Settings>| {
-        RunDir::check_usable(path)?;
-        JobSettings::new(&overrides, stored, &launch, &ranks)
+    let request = Request {
+        path,
+        overrides: overrides.as_ref().map_err(Clone::clone)?,
+        launch,
+        ranks: ranks.count(),
+        ranks_on_host: ranks.on_this_host(),
     };
-    let stored = RunDir::stored_settings(path)?;
-    let mut chosen = settings_for(stored.as_ref())?;
-
-    fs::create_dir_all(path).with_context(|| format!("cannot create {}", path.display()))?;
-    let Some(lock) = Lock::acquire(path, ranks.pause.flag())? else {
-        log::info!("stopped by a signal while waiting for {}", path.display());
+    let (pause, cancel) = (ranks.pause.clone(), ranks.watchdog.cancel_set_up());
+    let Some(ready) = ranks.poll_during(|| request.prepare(&cancel))?? else {
+        log::info!(
+            "{}: paused before any replica was run; the same command continues {}",
+            pause.reason().unwrap_or("stopped"),
+            path.display()
+        );
         return Ok(());
     };
-    // A job that was just outcome may have changed them.
-    let stored_now = RunDir::stored_settings(path)?;
-    if stored_now != stored {
-        chosen = settings_for(stored_now.as_ref())?;
-    }
-    let run = RunDir::new(path, chosen.settings);
-    run.prepare()?;
-    run.set_aside_orphaned_results()?;
 
     let job = Job {
-        run: &run,
-        fence: lock.fence(),
-        workers: ranks.count() * chosen.threads,
+        run: &ready.run,
+        fence: ready.lock.fence(),
+        workers: ready.workers,
     };
-    let note = |ended, failure| {
-        JobNote {
-            workers: job.workers,
-            ended,
-            failure,
-        }
-        .write(&run, job.fence)
-    };
-    note(false, None);
-    // A short job must not spend its time on this. Each replica is verified again as it loads.
-    let share = run
-        .settings()
-        .walltime
-        .map_or(1.0, |walltime| (walltime.as_secs_f64() / 20.0).min(1.0));
-    let status = RunStatus::of(&run, (VERIFY_BUDGET as f64 * share) as u64);
-    if status.failures().next().is_some() {
-        refuse_edited_settings(&run)?;
-    }
-    announce(&job, &status, ranks.count());
+    announce(&job, &ready.status, ranks.count());
     let outcome = job.lead(
         &mut ranks,
-        status,
+        ready.status,
         &mut ProgressDisplay::new(&launch, job.workers),
     );
-    note(
-        true,
-        outcome.as_ref().err().map(|error| format!("{error:#}")),
-    );
-    conclude(&run, &outcome?, start.elapsed())
+    let note = JobNote {
+        ended: true,
+        failure: outcome.as_ref().err().map(|error| format!("{error:#}")),
+        results_pending: !outcome.as_ref().is_ok_and(|outcome| outcome.is_published),
+        ..starting_note(job.workers)
+    };
+    ranks.poll_during(|| {
+        note.write(&ready.run, ready.lock.fence());
+        drop(ready.lock);
+        conclude(&ready.run, &outcome?, &pause, start.elapsed())
+    })?
+}
+
+/// What the user asked for, and the ranks that are to do it.
+struct Request<'a> {
+    path: &'a Path,
+    overrides: &'a Overrides,
+    launch: Launch,
+    ranks: usize,
+    ranks_on_host: usize,
+}
+
+/// A run directory that is locked and ready for its replicas to run.
+struct Ready {
+    lock: Lock,
+    run: RunDir,
+    workers: usize,
+    status: RunStatus,
+}
+
+impl Request<'_> {
+    /// Returns `None` if `cancel` is set meanwhile.
+    fn prepare(&self, cancel: &AtomicBool) -> anyhow::Result<Option<Ready>> {
+        let path = self.path;
+        let settings_for = |stored: Option<&Settings>| {
+            RunDir::check_usable(path)?;
+            JobSettings::new(self, stored)
+        };
+        let stored = RunDir::stored_settings(path)?;
+        let mut chosen = settings_for(stored.as_ref())?;
+
+        fs::create_dir_all(path).with_context(|| format!("cannot create {}", path.display()))?;
+        let Some(lock) = Lock::acquire(path, cancel)? else {
+            return Ok(None);
+        };
+        // A job that was just ending may have changed them.
+        let stored_now = RunDir::stored_settings(path)?;
+        if stored_now != stored {
+            chosen = settings_for(stored_now.as_ref())?;
+        }
+        let run = RunDir::new(path, chosen.settings);
+        run.prepare()?;
+        run.set_aside_orphaned_results()?;
+
+        // A short job must not spend its time on this. Each replica is verified again as it loads.
+        let share = (run.settings().walltime)
+            .map_or(1.0, |walltime| (walltime.as_secs_f64() / 20.0).min(1.0));
+        let budget = (VERIFY_BUDGET as f64 * share) as u64;
+        let Some(status) = RunStatus::of_or_cancel(&run, budget, cancel) else {
+            return Ok(None);
+        };
+        if status.failures().next().is_some() {
+            refuse_edited_settings(&run)?;
+        }
+        let workers = self.ranks * chosen.threads;
+        starting_note(workers).write(&run, lock.fence());
+        Ok(Some(Ready {
+            lock,
+            run,
+            workers,
+            status,
+        }))
+    }
+}
+
+fn starting_note(workers: usize) -> JobNote {
+    JobNote {
+        workers,
+        ended: false,
+        failure: None,
+        results_pending: false,
+        program: provenance::version_and_commit().to_string(),
+    }
 }
 
 /// The settings of this job, and the threads of each of its ranks.
@@ -138,18 +217,16 @@ struct JobSettings {
 }
 
 impl JobSettings {
-    fn new(
-        overrides: &Overrides,
-        stored: Option<&Settings>,
-        launch: &Launch,
-        ranks: &Ranks,
-    ) -> Result<Self, SettingsError> {
+    fn new(request: &Request, stored: Option<&Settings>) -> Result<Self, SettingsError> {
+        let Request {
+            overrides, launch, ..
+        } = *request;
         let cores = available_parallelism().map_or(1, usize::from);
         let asked = settings::resolve(overrides.clone(), None, 0)?.threads;
         let mut threads = asked.unwrap_or(if launch.has_launcher() { 1 } else { cores });
-        let settings = settings::resolve(overrides.clone(), stored, ranks.count() * threads)?;
+        let settings = settings::resolve(overrides.clone(), stored, request.ranks * threads)?;
 
-        let fits = |threads| settings.check_memory(threads, threads * ranks.on_this_host());
+        let fits = |threads| settings.check_memory(threads, threads * request.ranks_on_host);
         while asked.is_none() && threads > 1 && fits(threads).is_err() {
             threads -= 1;
         }
@@ -176,6 +253,9 @@ fn announce(job: &Job, status: &RunStatus, ranks: usize) {
         status.progress(),
     );
     for warning in settings.warnings().iter().chain(status.fallbacks()) {
+        log::warn!("{warning}");
+    }
+    if let Some(warning) = crate::store::disk_warning(job.run) {
         log::warn!("{warning}");
     }
     if progress.is_finished() {
@@ -215,20 +295,25 @@ fn announce(job: &Job, status: &RunStatus, ranks: usize) {
     }
 }
 
-fn conclude(run: &RunDir, outcome: &JobOutcome, took: Duration) -> anyhow::Result<()> {
+fn conclude(
+    run: &RunDir,
+    outcome: &JobOutcome,
+    pause: &Pause,
+    took: Duration,
+) -> anyhow::Result<()> {
     let JobOutcome {
         progress,
         is_published,
     } = outcome;
     let (path, took) = (run.path().display(), show_seconds(took.as_secs_f64()));
-    if *is_published && (progress.hops > 0 || progress.is_finished()) {
+    if *is_published && !pause.is_hangup() && (progress.hops > 0 || progress.is_finished()) {
         super::summary::print(&run.results_path())?;
     } else if !is_published {
         log::warn!(
             "there was no time to bring the results up to date; the next job does, and so does `dplm collect`"
         );
     }
-    match progress.is_finished() {
+    match progress.is_finished() && *is_published {
         true => log::info!(
             "complete after {took}: the results are in {}",
             run.results_path().display()

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use super::progress::{show_seconds, show_time_left};
-use crate::ensemble::{PointStatus, RunStatus, VERIFY_BUDGET};
-use crate::store::{JobNote, Lock, RunDir, hdf5};
+use crate::ensemble::{PointStatus, RunStatus, VERIFY_BUDGET, results_are_final};
+use crate::store::{JobNote, Lock, RunDir};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -103,23 +103,22 @@ impl Summary {
         if errors.is_empty() {
             errors.extend(note.as_ref().and_then(|note| note.failure.clone()));
         }
+        // A job can be stopped between its last checkpoint and its results.
+        let complete = progress.is_finished()
+            && !note.as_ref().is_some_and(|note| note.results_pending)
+            && results_are_final(run);
         let state = match &note {
             _ if job.is_some() => State::Running,
             _ if !errors.is_empty() => State::Failed,
             Some(JobNote { ended: false, .. }) => State::Interrupted,
-            _ if progress.is_finished() => State::Complete,
+            _ if complete => State::Complete,
             _ => State::Paused,
-        };
-        // A job can be killed between its last checkpoint and its results.
-        let has_final_results = || {
-            hdf5::Header::read(&run.results_path())
-                .is_ok_and(|header| header.complete && header.settings == run.settings().to_toml())
         };
         let workers = note.map(|note| note.workers.max(1));
         let least_seconds_left = progress.time_left(workers.unwrap_or(1) as f64);
         Ok(Self {
             state,
-            complete: progress.is_finished() && (state == State::Complete || has_final_results()),
+            complete,
             hops: progress.hops,
             replicas: progress.replicas,
             finished: progress.finished,

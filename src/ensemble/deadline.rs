@@ -1,68 +1,94 @@
-//! When a job must have left: by `--walltime`, or by Slurm's end time, whichever comes first.
+//! When a job must have ended: by `--walltime`, or by Slurm's end time, whichever comes first.
 
-use std::process::{Command, Stdio};
-use std::sync::{Arc, OnceLock};
-use std::time::{Duration, Instant, SystemTime};
-use std::{env, thread};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 /// Left to a batch script, to ask for the status and requeue itself.
 const SCRIPT_TIME: Duration = Duration::from_secs(5);
 
+/// Shared by all threads of a process.
+#[derive(Clone)]
 pub(super) struct Deadline {
     start: Instant,
-    pub walltime: Option<Duration>,
-    /// Counted from `start`, once Slurm has answered.
-    slurm_time: Arc<OnceLock<Duration>>,
+    limits: Arc<Mutex<Limits>>,
+}
+
+/// All are counted from the start of the process.
+#[derive(Default)]
+struct Limits {
+    walltime: Option<Duration>,
+    slurm: Option<SlurmLimit>,
+    /// On the other ranks: when the leader says that its time is up.
+    leader: Option<Duration>,
+}
+
+struct SlurmLimit {
+    time: Duration,
+    learnt: Instant,
 }
 
 impl Deadline {
     pub fn counted_from(start: Instant) -> Self {
         Self {
             start,
-            walltime: None,
-            slurm_time: Arc::default(),
+            limits: Arc::default(),
         }
     }
 
-    /// Asks in the background, since a busy Slurm can take a minute to answer.
-    pub fn ask_slurm(&self) {
-        let Ok(job) = env::var("SLURM_JOB_ID") else {
-            return;
-        };
-        let (start, slurm_time) = (self.start, self.slurm_time.clone());
-        let _ = thread::Builder::new().spawn(move || {
-            // An end that has passed is not being enforced.
-            match slurm_end(&job).and_then(|end| end.duration_since(SystemTime::now()).ok()) {
-                Some(left) => {
-                    slurm_time.get_or_init(|| start.elapsed() + left.saturating_sub(SCRIPT_TIME));
-                }
-                None => log::debug!("Slurm gave no end time for job {job}"),
-            }
+    fn limits(&self) -> MutexGuard<'_, Limits> {
+        self.limits.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn set_walltime(&self, walltime: Option<Duration>) {
+        self.limits().walltime = walltime;
+    }
+
+    pub fn set_slurm_time_left(&self, left: Option<Duration>) {
+        self.limits().slurm = left.map(|left| SlurmLimit {
+            time: self.start.elapsed() + left.saturating_sub(SCRIPT_TIME),
+            learnt: Instant::now(),
         });
+    }
+
+    pub fn set_leader_time_left(&self, left: Option<Duration>) {
+        self.limits().leader = left.and_then(|left| self.start.elapsed().checked_add(left));
+    }
+
+    /// Slurm does not count the time for which it suspends a job. `--walltime` does.
+    pub fn note_suspension(&self, from: Instant, length: Duration) {
+        if let Some(slurm) = &mut self.limits().slurm
+            && slurm.learnt <= from
+        {
+            slurm.time += length;
+        }
     }
 
     /// The time that the job has in all, and what limits it.
     fn limit(&self) -> Option<(Duration, &'static str)> {
-        let walltime = self
+        let limits = self.limits();
+        let walltime = limits
             .walltime
             .map(|time| (time, "the walltime is nearly up"));
-        let slurm = self
-            .slurm_time
-            .get()
-            .map(|&time| (time, "the Slurm job's time is nearly up"));
+        let slurm =
+            (limits.slurm.as_ref()).map(|slurm| (slurm.time, "the Slurm job's time is nearly up"));
         walltime.into_iter().chain(slurm).min()
     }
 
-    /// Says why, if a job that needs `leaving` to write its files must pause now.
-    pub fn is_near(&self, leaving: Duration) -> Option<&'static str> {
+    /// Says why, if a job that needs `writing` to write its files must pause now.
+    pub fn is_near(&self, writing: Duration) -> Option<&'static str> {
         let (limit, reason) = self.limit()?;
-        (self.start.elapsed() >= working_time(limit, leaving)).then_some(reason)
+        (self.start.elapsed() >= working_time(limit, writing)).then_some(reason)
     }
 
-    /// How long work that is not essential may still take.
-    pub fn spare_time(&self) -> Option<Duration> {
-        let (limit, _) = self.limit()?;
-        Some(limit.saturating_sub(self.start.elapsed() + margin(limit) / 2))
+    /// How long the job may still wait for anything but its checkpoints.
+    pub fn time_left(&self) -> Option<Duration> {
+        let own = self
+            .limit()
+            .map(|(limit, _)| limit.saturating_sub(margin(limit) / 2));
+        Some(
+            own.or(self.limits().leader)?
+                .saturating_sub(self.start.elapsed()),
+        )
     }
 }
 
@@ -72,25 +98,8 @@ fn margin(limit: Duration) -> Duration {
 }
 
 /// At least half the time, so that even a short job makes progress.
-fn working_time(limit: Duration, leaving: Duration) -> Duration {
-    limit.saturating_sub(margin(limit) + leaving).max(limit / 2)
-}
-
-fn slurm_end(job: &str) -> Option<SystemTime> {
-    // Slurm has set the variable since version 23.02.
-    let seconds = env::var("SLURM_JOB_END_TIME").ok().or_else(|| {
-        let mut squeue = Command::new("squeue");
-        squeue
-            .args(["--noheader", "--format=%A %e", "--jobs", job])
-            .env("SLURM_TIME_FORMAT", "%s");
-        let answer = squeue.stdin(Stdio::null()).output().ok()?.stdout;
-        // The id of an array's last task is also that of the whole array, whose tasks all answer.
-        let answer = String::from_utf8(answer).ok()?;
-        let mut jobs = answer.lines().filter_map(|line| line.split_once(' '));
-        jobs.find(|(id, _)| *id == job)
-            .map(|(_, end)| end.to_owned())
-    })?;
-    SystemTime::UNIX_EPOCH.checked_add(Duration::from_secs(seconds.trim().parse().ok()?))
+fn working_time(limit: Duration, writing: Duration) -> Duration {
+    limit.saturating_sub(margin(limit) + writing).max(limit / 2)
 }
 
 #[cfg(test)]
@@ -99,12 +108,28 @@ mod tests {
 
     #[test]
     fn the_pause_leaves_time_to_write_but_never_takes_over_half() {
-        let working = |limit, leaving| {
-            working_time(Duration::from_secs(limit), Duration::from_secs(leaving)).as_secs_f64()
+        let working = |limit, writing| {
+            working_time(Duration::from_secs(limit), Duration::from_secs(writing)).as_secs_f64()
         };
         assert_eq!(working(2, 0), 1.5);
         assert_eq!(working(100, 10), 85.0);
         assert_eq!(working(86_400, 80), 86_200.0);
         assert_eq!(working(100, 1000), 50.0);
+    }
+
+    #[test]
+    fn a_suspension_moves_slurms_end_unless_slurm_has_answered_since() {
+        let (before, hour) = (Instant::now(), Duration::from_secs(3600));
+        let deadline = Deadline::counted_from(before);
+        let hours = || (deadline.limit().unwrap().0.as_secs_f64() / 3600.0).round();
+        std::thread::sleep(Duration::from_millis(1));
+        deadline.set_slurm_time_left(Some(hour));
+        deadline.note_suspension(before, hour);
+        assert_eq!(hours(), 1.0);
+        deadline.note_suspension(Instant::now(), 2 * hour);
+        assert_eq!(hours(), 3.0);
+        deadline.set_walltime(Some(2 * hour));
+        deadline.note_suspension(Instant::now(), hour);
+        assert_eq!(hours(), 2.0);
     }
 }

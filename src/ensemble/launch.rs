@@ -3,6 +3,7 @@
 use std::time::Duration;
 use std::{env, thread};
 
+use procfs::process::Process;
 use rustix::process::getppid;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,6 +14,8 @@ pub(super) enum Launcher {
     Srun,
     /// Another one that speaks PMI or PMIx.
     Other,
+    /// None was recognised, but the user says that there is one.
+    Unknown,
 }
 
 /// The launcher, if any, and this process's place in its job.
@@ -27,15 +30,23 @@ pub(crate) struct Launch {
 
 impl Launch {
     pub fn detect() -> Self {
-        Self::from_variables(|name| env::var(name).ok())
+        Self::from_variables(|name| env::var(name).ok(), is_in_slurm_script_or_shell)
     }
 
-    fn from_variables(variable: impl Fn(&str) -> Option<String>) -> Self {
+    /// For `--mpi`: MPI is started even if no launcher was recognised.
+    pub fn forcing_mpi(mut self) -> Self {
+        self.launcher.get_or_insert(Launcher::Unknown);
+        self
+    }
+
+    fn from_variables(
+        variable: impl Fn(&str) -> Option<String>,
+        is_in_slurm_script_or_shell: impl Fn() -> bool,
+    ) -> Self {
         let has = |name: &str| variable(name).is_some();
         let number = |names: &[&str]| names.iter().find_map(|name| variable(name)?.parse().ok());
         let pmi_rank = number(&["PMIX_RANK", "PMI_RANK"]);
         // `mpirun` inside a Slurm job starts its daemons with `srun`, so Slurm is asked last.
-        // A shell from `srun --pty` or `salloc` is a step too, but of one process.
         let (launcher, size, rank) = if has("OMPI_COMM_WORLD_SIZE") {
             (
                 Launcher::OpenMpi,
@@ -48,13 +59,18 @@ impl Launch {
                 number(&["PMI_SIZE"]),
                 number(&["PMI_RANK"]),
             )
-        } else if has("SLURM_STEP_NUM_TASKS") && !has("SLURM_PTY_PORT") {
+        } else if has("PMI_PORT") && has("PMI_ID") && !has("PMI_RANK") {
+            // With `-pmi-port`, Hydra sets neither the size nor `PMI_RANK`.
+            (Launcher::Hydra, None, number(&["PMI_ID"]))
+        } else if has("SLURM_JOB_ID") && is_in_slurm_script_or_shell() {
+            return Self::default();
+        } else if has("SLURM_STEP_NUM_TASKS") {
             (
                 Launcher::Srun,
                 number(&["SLURM_STEP_NUM_TASKS"]),
                 number(&["SLURM_PROCID"]),
             )
-        } else if pmi_rank.is_some() && !has("SLURM_PTY_PORT") {
+        } else if pmi_rank.is_some() {
             (Launcher::Other, number(&["PMI_SIZE"]), pmi_rank)
         } else {
             return Self::default();
@@ -134,19 +150,50 @@ impl Launch {
     }
 }
 
+/// Whether a batch script or an interactive shell started this process, without `srun`.
+///
+/// The variables cannot tell. A shell from `srun --pty` is itself a step, and every step or batch
+/// job that is started from it inherits its variables, `SLURM_PTY_PORT` included.
+fn is_in_slurm_script_or_shell() -> bool {
+    let parent = |process: &Process| Process::new(process.stat().ok()?.ppid).ok();
+    let ancestors = std::iter::successors(Process::myself().ok(), parent);
+    // The daemon of a step calls itself "slurmstepd: [JOB.STEP]".
+    let daemon = ancestors.enumerate().find_map(|(generations, process)| {
+        let title = process.cmdline().ok()?.join(" ");
+        title
+            .starts_with("slurmstepd")
+            .then_some((generations, title))
+    });
+    let has_terminal = || {
+        let stat = Process::myself().and_then(|process| process.stat());
+        env::var_os("SLURM_PTY_PORT").is_some() && stat.is_ok_and(|stat| stat.tty_nr != 0)
+    };
+    match daemon {
+        Some((_, title)) if title.contains(".batch]") || title.contains(".interactive]") => true,
+        Some((1, _)) => false,
+        // Only `--pty` gives a step a terminal, and `srun` does not pass its own on.
+        _ => has_terminal(),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
     fn detect(environment: &str) -> (Option<Launcher>, Option<usize>, usize) {
-        let launch = Launch::from_variables(|name| {
+        detect_in(environment, false)
+    }
+
+    fn detect_in(environment: &str, is_in_shell: bool) -> (Option<Launcher>, Option<usize>, usize) {
+        let variable = |name: &str| {
             let mut pairs = environment
                 .split(' ')
                 .filter_map(|pair| pair.split_once('='));
             pairs
                 .find(|(key, _)| *key == name)
                 .map(|(_, value)| value.into())
-        });
+        };
+        let launch = Launch::from_variables(variable, || is_in_shell);
         (launch.launcher, launch.size, launch.rank)
     }
 
@@ -156,10 +203,15 @@ mod tests {
             detect("SLURM_JOB_ID=7 SLURM_NTASKS=4 SLURM_PROCID=0"),
             (None, None, 0)
         );
-        assert_eq!(
-            detect("SLURM_STEP_NUM_TASKS=4 SLURM_PTY_PORT=1 PMIX_RANK=0"),
-            (None, None, 0)
-        );
+        let step = "SLURM_JOB_ID=7 SLURM_STEP_NUM_TASKS=4 SLURM_PTY_PORT=1 PMIX_RANK=0";
+        assert_eq!(detect_in(step, true), (None, None, 0));
+        assert_eq!(detect_in(step, false), (Some(Launcher::Srun), Some(4), 0));
+    }
+
+    #[test]
+    fn hydra_is_recognised_by_its_port() {
+        let found = detect_in("SLURM_JOB_ID=7 PMI_PORT=node:4000 PMI_ID=3", true);
+        assert_eq!(found, (Some(Launcher::Hydra), None, 3));
     }
 
     #[test]

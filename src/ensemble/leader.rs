@@ -30,16 +30,17 @@ pub(crate) struct Job<'a> {
 /// A job that has ended with every replica checkpointed.
 pub(crate) struct JobOutcome {
     pub progress: RunProgress,
-    /// Whether `results.h5` is up to date. At a pause there may not have been time.
+    /// Whether `results.h5` and the trajectories are up to date. At a pause there may not have been time.
     pub is_published: bool,
 }
 
 const SHOW_EVERY: Duration = Duration::from_millis(100);
 /// Until a checkpoint has been timed, the job expects this many bytes a second.
 const ASSUMED_DISK_SPEED: f64 = 200e6;
-/// After a signal, the results get this long; before a deadline, at least `SHORTEST_PUBLISHING`.
-const PUBLISHING_AFTER_SIGNAL: Duration = Duration::from_secs(5);
-const SHORTEST_PUBLISHING: Duration = Duration::from_secs(2);
+/// Once the job's time is up and its checkpoints are written, the results get this long.
+const LATE_PUBLISHING: Duration = Duration::from_millis(1500);
+/// The same, if most of that time has gone in waiting for a lost rank.
+const LATE_PUBLISHING_AFTER_LOSS: Duration = Duration::from_millis(400);
 const REPEAT_WARNINGS_AFTER: Duration = Duration::from_secs(600);
 const MOST_FAILURES_SHOWN: usize = 10;
 
@@ -52,11 +53,13 @@ struct Leader<'a> {
     /// The last replica that each worker was given and has not released.
     assigned: Vec<Option<ReplicaId>>,
     idle: BTreeSet<usize>,
-    /// Replicas assigned and not yet released. A worker that is changing replicas has two.
-    outstanding: usize,
+    /// The number of replicas assigned and not yet released, for each rank that has any. A worker
+    /// that is changing replicas has two.
+    unreleased: HashMap<usize, usize>,
+    /// How many of the lost ranks have been dealt with.
+    losses: usize,
     slowest_save: Duration,
     is_pausing: bool,
-    was_signalled: bool,
     /// When each was last logged.
     warnings: HashMap<String, Instant>,
     failures: Vec<String>,
@@ -72,7 +75,7 @@ impl Job<'_> {
     ) -> anyhow::Result<JobOutcome> {
         refuse(status.failures().cloned().collect())?;
         let setup = self.setup()?;
-        ranks.deadline.walltime = self.run.settings().walltime;
+        ranks.deadline.set_walltime(self.run.settings().walltime);
         ranks.broadcast(&LeaderMessage::Start(setup.clone()));
 
         let warnings = status
@@ -100,16 +103,18 @@ impl Job<'_> {
             publisher: Publisher::new(self.run.clone(), self.fence.clone()),
             assigned: vec![None; workers],
             idle: (0..workers).collect(),
-            outstanding: 0,
+            unreleased: HashMap::new(),
+            losses: 0,
             slowest_save: Duration::from_secs_f64(
                 replica_bytes as f64 * on_host as f64 / ASSUMED_DISK_SPEED / 2.0,
             ),
             is_pausing: false,
-            was_signalled: false,
             warnings,
             failures: Vec::new(),
         };
+        leader.ranks.watchdog.disarm();
         leader.run_workers();
+        (leader.ranks.watchdog).arm(i32::from(!leader.failures.is_empty()));
         leader.conclude()
     }
 
@@ -130,9 +135,10 @@ impl Leader<'_> {
     fn run_workers(&mut self) {
         let mut shown: Option<Instant> = None;
         loop {
+            self.give_up_lost_ranks();
             self.watch_for_pause();
             self.assign_idle_workers();
-            if self.outstanding == 0 {
+            if self.unreleased.is_empty() {
                 return;
             }
             if shown.is_none_or(|shown| shown.elapsed() >= SHOW_EVERY) {
@@ -151,21 +157,34 @@ impl Leader<'_> {
     }
 
     fn watch_for_pause(&mut self) {
-        if let Some(signal) = self.ranks.pause.signal() {
-            self.was_signalled = true;
-            self.pause(&format!("received {signal}"));
-        } else if let Some(reason) = self
-            .ranks
-            .deadline
-            .is_near(2 * (self.slowest_save + self.publisher.cost()))
-        {
-            self.pause(reason);
+        if self.is_pausing {
+            return;
+        }
+        let writing = 2 * (self.slowest_save + self.publisher.cost());
+        let reason = (self.ranks.pause.reason()).or_else(|| self.ranks.deadline.is_near(writing));
+        if let Some(reason) = reason.map(str::to_owned) {
+            self.pause(&reason);
+        }
+    }
+
+    /// Their replicas go to no other rank, since a frozen host may wake and write them. The job
+    /// ends, and the loss of its lock then stops that host.
+    fn give_up_lost_ranks(&mut self) {
+        while let Some(&(rank, silence)) = self.ranks.lost().get(self.losses) {
+            self.losses += 1;
+            self.unreleased.remove(&rank);
+            self.failures.push(format!(
+                "rank {rank} has not answered for {} s; its host may be down or cut off. \
+                 The same command continues the run from its checkpoints",
+                silence.as_secs()
+            ));
+            self.pause("a rank has stopped answering");
         }
     }
 
     fn pause(&mut self, reason: &str) {
         if !std::mem::replace(&mut self.is_pausing, true) {
-            self.ranks.pause.request();
+            self.ranks.pause.request(reason);
             self.ranks.broadcast(&LeaderMessage::Pause);
             self.display.log(
                 Level::Info,
@@ -186,7 +205,10 @@ impl Leader<'_> {
 
     fn assign(&mut self, worker: usize, replica: ReplicaId) {
         self.assigned[worker] = Some(replica);
-        self.outstanding += 1;
+        *self
+            .unreleased
+            .entry(self.ranks.rank_of(worker))
+            .or_default() += 1;
         self.ranks.assign(&mut self.pool, worker, replica);
     }
 
@@ -221,7 +243,10 @@ impl Leader<'_> {
                 replica,
                 failure,
             } => {
-                self.outstanding -= 1;
+                let rank = self.ranks.rank_of(worker);
+                if let Some(count @ 2..) = self.unreleased.remove(&rank) {
+                    self.unreleased.insert(rank, count - 1);
+                }
                 self.scheduler.put_back(replica);
                 if self.assigned[worker]
                     .take_if(|assigned| *assigned == replica)
@@ -230,9 +255,8 @@ impl Leader<'_> {
                     self.idle.insert(worker);
                 }
                 if let Some(failure) = failure {
-                    let ranks = self.ranks.count();
-                    let place = if ranks > 1 {
-                        format!("rank {}: ", worker % ranks)
+                    let place = if self.ranks.count() > 1 {
+                        format!("rank {rank}: ")
                     } else {
                         String::new()
                     };
@@ -241,10 +265,6 @@ impl Leader<'_> {
                 }
             }
             WorkerMessage::Warning(warning) => self.warn(warning),
-            WorkerMessage::Signal(reason) => {
-                self.was_signalled = true;
-                self.pause(&reason);
-            }
         }
     }
 
@@ -263,14 +283,15 @@ impl Leader<'_> {
     fn conclude(self) -> anyhow::Result<JobOutcome> {
         let progress = self.scheduler.progress();
         self.display.show(&progress);
-        // The checkpoints are safe, so the results must not make the job late. But scripts take
-        // a complete run's results for final.
-        let time_limit = match (progress.is_finished(), self.ranks.deadline.spare_time()) {
-            (true, _) => None,
-            (false, Some(spare)) if !self.was_signalled => Some(spare.max(SHORTEST_PUBLISHING)),
-            (false, _) => Some(PUBLISHING_AFTER_SIGNAL),
+        // The checkpoints are safe, so the results must not make the job late.
+        let allowed = match self.losses {
+            0 => LATE_PUBLISHING,
+            _ => LATE_PUBLISHING_AFTER_LOSS,
         };
-        let published = self.publisher.finish(time_limit);
+        let published = self.publisher.finish(|| {
+            self.ranks.poll();
+            self.ranks.watchdog.lateness() >= allowed
+        });
         refuse(self.failures)?;
         let is_published = published
             .context("every replica is checkpointed, but the results are not up to date")?;
@@ -285,7 +306,7 @@ fn refuse(mut failures: Vec<String>) -> anyhow::Result<()> {
     if failures.len() > MOST_FAILURES_SHOWN {
         let more = failures.split_off(MOST_FAILURES_SHOWN).len();
         failures.push(format!(
-            "and {more} more replicas; `dplm status` lists all that have no good checkpoint"
+            "and {more} more; `dplm status` lists all replicas that have no good checkpoint"
         ));
     }
     if !failures.is_empty() {

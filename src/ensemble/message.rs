@@ -23,8 +23,24 @@ pub(super) enum LeaderMessage {
         worker: usize,
         replica: ReplicaId,
     },
+    Heartbeat {
+        /// Until the job's time is up.
+        time_left: Option<Duration>,
+    },
     Pause,
+    /// The leader's last message.
     Exit,
+}
+
+/// From another rank to the leader.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) enum FollowerMessage {
+    Worker(WorkerMessage),
+    Heartbeat,
+    /// The rank has received this signal.
+    Signal(i32),
+    /// The rank's last message, in answer to [`LeaderMessage::Exit`].
+    Exiting,
 }
 
 /// All that a rank needs to know of the run.
@@ -37,7 +53,7 @@ pub(super) struct JobSetup {
     pub workers: usize,
 }
 
-/// To the leader.
+/// From a worker to the leader.
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) enum WorkerMessage {
     Working {
@@ -59,5 +75,4 @@ pub(super) enum WorkerMessage {
         failure: Option<String>,
     },
     Warning(String),
-    Signal(String),
 }

@@ -7,6 +7,8 @@
 //! it and forgets it. Messages carry only a replica's number and its progress.
 
 mod deadline;
+mod follower;
+mod heartbeat;
 mod launch;
 mod leader;
 mod message;
@@ -19,13 +21,18 @@ mod publish;
 mod ranks;
 mod run_status;
 mod scheduler;
+mod slurm;
 #[cfg(all(test, feature = "mpi"))]
 mod tests;
+#[cfg(feature = "mpi")]
+mod transfer;
+mod watchdog;
 mod worker;
 
 pub(crate) use launch::Launch;
 pub(crate) use leader::{Job, JobOutcome, ProgressSink};
 pub(crate) use pause::Pause;
 pub(crate) use progress::{PointProgress, ReplicaProgress, RunProgress};
+pub(crate) use publish::results_are_final;
 pub(crate) use ranks::Ranks;
 pub(crate) use run_status::{PointStatus, RunStatus, VERIFY_BUDGET};

@@ -2,13 +2,16 @@
 
 use std::time::Duration;
 
-use super::Launch;
+use super::launch::{Launch, Launcher};
 
 pub(super) enum MpiWorld {}
 
 impl MpiWorld {
     pub fn connect(launch: &Launch) -> anyhow::Result<Option<Self>> {
-        match launch.size.is_some_and(|size| size > 1) || !launch.is_first() {
+        match launch.size.is_some_and(|size| size > 1)
+            || !launch.is_first()
+            || launch.launcher == Some(Launcher::Unknown)
+        {
             true => Err(launch.mismatch(None)),
             false => Ok(None),
         }
@@ -30,8 +33,12 @@ impl MpiWorld {
         match *self {}
     }
 
-    pub fn receive<T>(&mut self) -> Option<T> {
+    pub fn receive<T>(&mut self) -> Option<(usize, T)> {
         match *self {}
+    }
+
+    pub fn abandon(self) {
+        match self {}
     }
 
     pub fn poll_interval(&self) -> Duration {

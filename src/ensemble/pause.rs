@@ -1,10 +1,10 @@
-//! The request to checkpoint and leave, whoever makes it.
+//! The request to checkpoint and stop, whoever makes it.
 
 use std::io;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 
-use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
 use signal_hook::flag;
 
 /// Shared by all threads of a process.
@@ -12,23 +12,37 @@ use signal_hook::flag;
 pub(crate) struct Pause {
     requested: Arc<AtomicBool>,
     signal: Arc<AtomicUsize>,
+    reason: Arc<OnceLock<String>>,
 }
 
 impl Pause {
     /// Makes signals request the pause. LSF warns with SIGUSR2, and CPU limits with SIGXCPU.
     pub(super) fn on_signals() -> io::Result<Self> {
         let pause = Self::default();
-        for signal in [SIGTERM, SIGINT, SIGUSR1, SIGUSR2, SIGXCPU] {
+        // `nohup` works by having SIGHUP ignored, which a handler would undo.
+        let hangup = (!is_ignored(SIGHUP)).then_some(SIGHUP);
+        for signal in [SIGTERM, SIGINT, SIGUSR1, SIGUSR2, SIGXCPU]
+            .into_iter()
+            .chain(hangup)
+        {
             flag::register_usize(signal, pause.signal.clone(), signal as usize)?;
             flag::register(signal, pause.requested.clone())?;
         }
-        // Caught, a file size limit is a failed write like any other.
+        // With this signal caught, passing a file size limit is a failed write like any other.
         flag::register(SIGXFSZ, Arc::new(AtomicBool::new(false)))?;
         Ok(pause)
     }
 
-    pub(super) fn request(&self) {
+    /// Only the first reason is kept.
+    pub(super) fn request(&self, reason: &str) {
+        self.reason.get_or_init(|| reason.to_owned());
         self.requested.store(true, Ordering::SeqCst);
+    }
+
+    /// Acts as if this process had received the signal that another rank did.
+    pub(super) fn adopt_signal(&self, rank: usize, signal: i32) {
+        self.request(&format!("rank {rank} {}", received(signal)));
+        self.signal.store(signal as usize, Ordering::SeqCst);
     }
 
     pub fn is_requested(&self) -> bool {
@@ -40,8 +54,30 @@ impl Pause {
         &self.requested
     }
 
-    /// The signal that this process has received, if any.
-    pub(super) fn signal(&self) -> Option<&'static str> {
-        signal_hook::low_level::signal_name(self.signal.load(Ordering::SeqCst) as i32)
+    /// Why the pause was requested, if it was.
+    pub fn reason(&self) -> Option<&str> {
+        if let Some(signal) = self.signal() {
+            self.reason.get_or_init(|| received(signal));
+        }
+        self.reason.get().map(String::as_str)
     }
+
+    pub(super) fn signal(&self) -> Option<i32> {
+        Some(self.signal.load(Ordering::SeqCst) as i32).filter(|&signal| signal != 0)
+    }
+
+    /// Whether the terminal has gone, so that nothing can be printed on it.
+    pub fn is_hangup(&self) -> bool {
+        self.signal() == Some(SIGHUP)
+    }
+}
+
+fn received(signal: i32) -> String {
+    let name = signal_hook::low_level::signal_name(signal);
+    format!("received {}", name.unwrap_or("a signal"))
+}
+
+fn is_ignored(signal: i32) -> bool {
+    let status = procfs::process::Process::myself().and_then(|process| process.status());
+    status.is_ok_and(|status| status.sigign >> (signal - 1) & 1 == 1)
 }

@@ -25,7 +25,7 @@ impl WorkerPool {
             fence: Fence::new(run.path(), &setup.fence),
             run,
             pause,
-            // However many workers there are, the leader gets at most 1000 progress messages a second.
+            // The leader gets at most 1000 a second, however many workers there are.
             progress_every: Duration::from_millis(setup.workers.max(125) as u64),
         };
         let (to_leader, messages) = mpsc::channel();

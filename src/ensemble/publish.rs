@@ -1,6 +1,8 @@
 //! Turning checkpoints into the files that users open: `results.h5` and the trajectories.
 //! They can be made again at any time, so a failure here loses nothing.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -14,6 +16,9 @@ use crate::store::{Fence, RunDir, hdf5};
 const REST_FACTOR: u32 = 50;
 /// The time that one replica adds to an update, until an update has been timed.
 const ASSUMED_COST: Duration = Duration::from_micros(500);
+/// How often the last update is looked at, and how long a cancelled one has to remove its file.
+const POLL: Duration = Duration::from_millis(10);
+const CLEAN_UP: Duration = Duration::from_millis(200);
 
 /// Updates the results on a thread of its own, so that the leader keeps answering.
 pub(super) struct Publisher {
@@ -26,6 +31,7 @@ pub(super) struct Publisher {
     cost: Duration,
     is_stale: bool,
     has_saved: bool,
+    cancel: Arc<AtomicBool>,
 }
 
 impl Publisher {
@@ -41,6 +47,7 @@ impl Publisher {
             cost: replicas * ASSUMED_COST,
             is_stale: false,
             has_saved: false,
+            cancel: Arc::default(),
         }
     }
 
@@ -56,7 +63,7 @@ impl Publisher {
     /// Starts an update if one is due, and returns the failure of one that has ended.
     pub fn poll(&mut self) -> anyhow::Result<()> {
         if self.under_way.is_some() {
-            return self.wait(Some(Instant::now())).unwrap_or(Ok(()));
+            return self.wait(Duration::ZERO).unwrap_or(Ok(()));
         }
         // Often at first, when the user is watching, and then as often as checkpoints.
         let age = self.since - self.created;
@@ -73,22 +80,36 @@ impl Publisher {
         Ok(())
     }
 
-    /// Brings everything up to date. Returns false if that takes longer than `time_limit`.
-    pub fn finish(mut self, time_limit: Option<Duration>) -> anyhow::Result<bool> {
-        let until = time_limit.map(|time_limit| Instant::now() + time_limit);
+    /// Brings everything up to date. Returns false if `must_stop`, which is asked often, says so.
+    pub fn finish(mut self, mut must_stop: impl FnMut() -> bool) -> anyhow::Result<bool> {
         // An older update must not end after the last one.
-        if self.under_way.is_some() && self.wait(until).is_none() {
+        if self.under_way.is_some() && self.wait_unless(&mut must_stop).is_none() {
             return Ok(false);
         }
-        let has_saved = self.has_saved;
+        let (has_saved, cancel) = (self.has_saved, self.cancel.clone());
         self.start(move |run, fence| {
             if has_saved || !results_are_final(run) {
                 write_results(run, fence)?;
             }
-            run.replicas()
-                .try_for_each(|replica| hdf5::refresh_trajectory(run, &replica))
+            for replica in run.replicas() {
+                if !hdf5::refresh_trajectory_or_cancel(run, &replica, &cancel)? {
+                    break;
+                }
+            }
+            Ok(())
         })?;
-        Ok(self.wait(until).transpose()?.is_some())
+        Ok(self.wait_unless(&mut must_stop).transpose()?.is_some())
+    }
+
+    fn wait_unless(&mut self, must_stop: &mut impl FnMut() -> bool) -> Option<anyhow::Result<()>> {
+        while !must_stop() {
+            if let Some(outcome) = self.wait(POLL) {
+                return Some(outcome);
+            }
+        }
+        self.cancel.store(true, Ordering::Relaxed);
+        self.wait(CLEAN_UP);
+        None
     }
 
     fn start(
@@ -108,10 +129,7 @@ impl Publisher {
     }
 
     /// The outcome of the update under way, if it ends in time.
-    fn wait(&mut self, until: Option<Instant>) -> Option<anyhow::Result<()>> {
-        let timeout = until.map_or(Duration::MAX, |until| {
-            until.saturating_duration_since(Instant::now())
-        });
+    fn wait(&mut self, timeout: Duration) -> Option<anyhow::Result<()>> {
         let outcome = match self.under_way.as_ref()?.recv_timeout(timeout) {
             Ok(outcome) => outcome,
             Err(RecvTimeoutError::Timeout) => return None,
@@ -131,7 +149,8 @@ fn write_results(run: &RunDir, fence: &Fence) -> anyhow::Result<()> {
     hdf5::write_results(&run.results_path(), run.settings(), &gathered.records)
 }
 
-fn results_are_final(run: &RunDir) -> bool {
+/// Whether `results.h5` holds the whole of the run as it is now set.
+pub(crate) fn results_are_final(run: &RunDir) -> bool {
     let header = hdf5::Header::read(&run.results_path());
     header.is_ok_and(|header| header.complete && header.settings == run.settings().to_toml())
 }

@@ -1,44 +1,62 @@
-//! The processes of one job. Rank 0 leads; the others only relay between it and their workers.
+//! The leader's side of the processes of one job.
 
-use std::path::Path;
+use std::collections::VecDeque;
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use super::deadline::Deadline;
-use super::message::{JobSetup, LeaderMessage, ReplicaId, WorkerMessage};
+use super::heartbeat::Heartbeats;
+use super::message::{FollowerMessage, LeaderMessage, ReplicaId, WorkerMessage};
 use super::mpi_world::MpiWorld;
 use super::pool::WorkerPool;
-use super::{Launch, Pause};
-use crate::settings::Settings;
-use crate::store::RunDir;
+use super::watchdog::Watchdog;
+use super::{Launch, Pause, follower, slurm};
 
-/// The leader's view of the job. Dropping it tells the other ranks to exit.
+/// Dropping it tells the other ranks to exit.
 pub(crate) struct Ranks {
     world: Option<MpiWorld>,
     pub pause: Pause,
     pub(super) deadline: Deadline,
+    pub watchdog: Watchdog,
+    heartbeats: Heartbeats,
+    inbox: VecDeque<WorkerMessage>,
+    /// The ranks that have stopped answering, and how long they had been silent.
+    lost: Vec<(usize, Duration)>,
 }
 
 impl Ranks {
     /// Catches signals and, under a launcher, starts MPI. On every rank but the first this does
     /// that rank's whole part in the job, and then returns `None`.
-    pub fn connect(launch: &Launch) -> anyhow::Result<Option<Self>> {
+    ///
+    /// The first rank asks for `walltime` before MPI starts, so that it limits that step too.
+    pub fn connect(
+        launch: &Launch,
+        walltime: impl FnOnce() -> Option<Duration>,
+    ) -> anyhow::Result<Option<Self>> {
         let deadline = Deadline::counted_from(Instant::now());
         let pause = Pause::on_signals()?;
+        let watchdog = Watchdog::start(pause.clone(), deadline.clone(), launch.is_first())?;
         launch.die_with_launcher()?;
+        if launch.is_first() {
+            slurm::follow_end_time(deadline.clone())?;
+            deadline.set_walltime(walltime());
+        }
         let world = match MpiWorld::connect(launch) {
             Ok(Some(world)) if world.rank() > 0 => {
-                follow(world, &pause);
-                return Ok(None);
+                return follower::serve(world, &pause, &deadline, &watchdog).map(|()| None);
             }
             Err(_) if !launch.is_first() => return Ok(None),
             world => world?,
         };
-        deadline.ask_slurm();
         Ok(Some(Self {
+            heartbeats: Heartbeats::new(0, world.as_ref().map_or(1, MpiWorld::size)),
             world,
             pause,
             deadline,
+            watchdog,
+            inbox: VecDeque::new(),
+            lost: Vec::new(),
         }))
     }
 
@@ -50,15 +68,39 @@ impl Ranks {
         self.world.as_ref().map_or(1, MpiWorld::on_this_host)
     }
 
+    /// Runs `work` on another thread, while this one keeps in touch with the other ranks.
+    pub fn poll_during<T: Send>(&mut self, work: impl FnOnce() -> T + Send) -> anyhow::Result<T> {
+        if self.count() == 1 {
+            return Ok(work());
+        }
+        thread::scope(|scope| {
+            let (running, ended) = mpsc::channel::<()>();
+            let thread = thread::Builder::new().spawn_scoped(scope, move || {
+                let _running = running;
+                work()
+            })?;
+            while ended.recv_timeout(self.poll_interval()) == Err(RecvTimeoutError::Timeout) {
+                self.poll();
+            }
+            Ok((thread.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        })
+    }
+
     pub(super) fn broadcast(&mut self, message: &LeaderMessage) {
         if let Some(world) = &mut self.world {
-            (1..world.size()).for_each(|rank| world.send(rank, message));
+            for rank in (1..world.size()).filter(|&rank| self.heartbeats.expects(rank)) {
+                world.send(rank, message);
+            }
         }
     }
 
     /// Workers are numbered across the ranks first, so few replicas spread over all of them.
+    pub(super) fn rank_of(&self, worker: usize) -> usize {
+        worker % self.count()
+    }
+
     pub(super) fn assign(&mut self, own_pool: &mut WorkerPool, worker: usize, replica: ReplicaId) {
-        match (worker % self.count(), &mut self.world) {
+        match (self.rank_of(worker), &mut self.world) {
             (rank @ 1.., Some(world)) => world.send(rank, &LeaderMessage::Run { worker, replica }),
             _ => own_pool.assign(worker, replica),
         }
@@ -66,63 +108,65 @@ impl Ranks {
 
     /// The next message from any worker. Without one it sleeps a little, and returns `None`.
     pub(super) fn receive(&mut self, own_pool: &WorkerPool) -> Option<WorkerMessage> {
-        match self.world.as_mut().filter(|world| world.size() > 1) {
-            Some(world) => own_pool
-                .receive(Duration::ZERO)
-                .or_else(|| world.receive())
-                .or_else(|| own_pool.receive(world.poll_interval())),
-            None => own_pool.receive(Duration::from_millis(20)),
+        if self.inbox.is_empty() {
+            self.inbox.extend(own_pool.receive(Duration::ZERO));
+            self.poll();
         }
+        (self.inbox.pop_front()).or_else(|| own_pool.receive(self.poll_interval()))
+    }
+
+    pub(super) fn lost(&self) -> &[(usize, Duration)] {
+        &self.lost
+    }
+
+    pub(super) fn poll_interval(&self) -> Duration {
+        let world = self.world.as_ref().filter(|world| world.size() > 1);
+        world.map_or(Duration::from_millis(20), MpiWorld::poll_interval)
+    }
+
+    /// Sends a heartbeat if one is due, and takes in all messages that have come. It never waits.
+    pub(super) fn poll(&mut self) {
+        if self.heartbeats.tick(Instant::now()) {
+            let time_left = self.watchdog.time_left();
+            self.broadcast(&LeaderMessage::Heartbeat { time_left });
+        }
+        self.listen();
+    }
+
+    fn listen(&mut self) {
+        let Some(world) = &mut self.world else { return };
+        while let Some((rank, message)) = world.receive() {
+            self.heartbeats.note_message(rank);
+            match message {
+                _ if !self.heartbeats.expects(rank) => {}
+                FollowerMessage::Heartbeat => {}
+                FollowerMessage::Worker(message) => self.inbox.push_back(message),
+                FollowerMessage::Signal(signal) => self.pause.adopt_signal(rank, signal),
+                FollowerMessage::Exiting => self.heartbeats.stop_expecting(rank),
+            }
+        }
+        let is_time_up = self.watchdog.is_time_up();
+        self.lost.extend(self.heartbeats.take_lost(is_time_up));
     }
 }
 
 impl Drop for Ranks {
     fn drop(&mut self) {
-        if !thread::panicking() {
-            self.broadcast(&LeaderMessage::Exit);
+        if thread::panicking() {
+            return;
+        }
+        self.broadcast(&LeaderMessage::Exit);
+        let already_lost = self.lost.len();
+        while self.heartbeats.expects_any() {
+            thread::sleep(self.poll_interval());
+            self.heartbeats.tick(Instant::now());
+            self.listen();
+        }
+        if let Some((rank, _)) = self.lost.get(already_lost) {
+            log::warn!("rank {rank} has stopped answering, but it had no unsaved work");
+        }
+        if let Some(world) = self.world.take_if(|_| !self.lost.is_empty()) {
+            world.abandon();
         }
     }
-}
-
-fn follow(mut world: MpiWorld, pause: &Pause) {
-    let mut pool: Option<WorkerPool> = None;
-    let mut signal_is_reported = false;
-    loop {
-        while let Some(message) = world.receive() {
-            match (message, &mut pool) {
-                (LeaderMessage::Start(setup), pool) => *pool = Some(pool_for(&setup, pause)),
-                (LeaderMessage::Run { worker, replica }, pool) => {
-                    pool.as_mut()
-                        .expect("the setup comes first")
-                        .assign(worker, replica);
-                }
-                (LeaderMessage::Pause, _) => pause.request(),
-                (LeaderMessage::Exit, _) => return,
-            }
-        }
-        let Some(pool) = &pool else {
-            thread::sleep(world.poll_interval());
-            continue;
-        };
-        if let Some(signal) = pause.signal().filter(|_| !signal_is_reported) {
-            world.send(
-                0,
-                &WorkerMessage::Signal(format!("rank {} received {signal}", world.rank())),
-            );
-            signal_is_reported = true;
-        }
-        if let Some(message) = pool.receive(world.poll_interval()) {
-            world.send(0, &message);
-        }
-    }
-}
-
-fn pool_for(setup: &JobSetup, pause: &Pause) -> WorkerPool {
-    let settings =
-        Settings::from_toml(&setup.settings).expect("the leader has checked the settings");
-    WorkerPool::new(
-        RunDir::new(Path::new(&setup.path), settings),
-        setup,
-        pause.clone(),
-    )
 }

@@ -1,5 +1,6 @@
 //! How far each replica has come, by its checkpoints. A job starts from this, and `status` prints it.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::SystemTime;
 
 use super::{PointProgress, ReplicaProgress, RunProgress};
@@ -31,13 +32,16 @@ pub(crate) struct PointStatus {
 }
 
 impl RunStatus {
-    pub fn of(run: &RunDir, mut verify_budget: u64) -> Self {
-        let points = run.settings().state_points();
-        Self {
-            points: points
-                .map(|point| PointStatus::of(run, point, &mut verify_budget))
-                .collect(),
-        }
+    pub fn of(run: &RunDir, verify_budget: u64) -> Self {
+        Self::of_or_cancel(run, verify_budget, &AtomicBool::new(false)).expect("nothing cancels it")
+    }
+
+    /// Returns `None` if `cancel` is set meanwhile.
+    pub fn of_or_cancel(run: &RunDir, mut verify_budget: u64, cancel: &AtomicBool) -> Option<Self> {
+        let points = (run.settings().state_points())
+            .map(|point| PointStatus::of(run, point, &mut verify_budget, cancel))
+            .collect::<Option<_>>()?;
+        Some(Self { points })
     }
 
     pub fn progress(&self) -> RunProgress {
@@ -54,7 +58,12 @@ impl RunStatus {
 }
 
 impl PointStatus {
-    fn of(run: &RunDir, (temperature, void_fraction): (f64, f64), verify_budget: &mut u64) -> Self {
+    fn of(
+        run: &RunDir,
+        (temperature, void_fraction): (f64, f64),
+        verify_budget: &mut u64,
+        cancel: &AtomicBool,
+    ) -> Option<Self> {
         let mut status = Self {
             temperature,
             void_fraction,
@@ -69,6 +78,9 @@ impl PointStatus {
             failures: Vec::new(),
         };
         for replica in run.replicas_at((temperature, void_fraction)) {
+            if cancel.load(Ordering::Relaxed) {
+                return None;
+            }
             match replica.inspect(verify_budget) {
                 Ok(None) => {}
                 Ok(Some(found)) => {
@@ -88,6 +100,6 @@ impl PointStatus {
                     .push(format!("{:#}", anyhow::Error::from(error))),
             }
         }
-        status
+        Some(status)
     }
 }

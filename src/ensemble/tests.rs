@@ -12,7 +12,7 @@ const VICTIM: &str = "DPLM_TEST_PANICKING_RANK";
 #[test]
 fn a_panic_in_any_rank_ends_the_job_with_its_reason() {
     if let Ok(victim) = env::var(VICTIM) {
-        let Some(mut ranks) = Ranks::connect(&Launch::detect()).unwrap() else {
+        let Some(mut ranks) = Ranks::connect(&Launch::detect(), || None).unwrap() else {
             return;
         };
         assert!(victim != "0", "the leader gives up");

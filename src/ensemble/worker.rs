@@ -11,7 +11,7 @@ use anyhow::{Context, bail};
 use super::message::{ReplicaId, WorkerMessage};
 use super::{Pause, ReplicaProgress};
 use crate::replica;
-use crate::store::hdf5::refresh_trajectory;
+use crate::store::hdf5::refresh_trajectory_or_cancel;
 use crate::store::{Error, Fence, ReplicaFiles, RunDir, Session};
 
 /// What the workers of one process share.
@@ -200,8 +200,8 @@ impl Worker {
         });
     }
 
-    /// A replica that has only just started saves sooner if saving is cheap, so that `status` and `results.h5` show
-    /// it, and a directory that cannot be written is noticed early.
+    /// A replica that has only just started saves sooner if saving is cheap. So `status` and
+    /// `results.h5` show it, and a directory that cannot be written is noticed early.
     fn checkpoint_interval(&self, spent: f64, opening: Duration) -> Duration {
         let early = Duration::from_secs_f64(spent.clamp(10.0, 1e6))
             .max(100 * opening.max(self.last_save_took));
@@ -250,7 +250,8 @@ impl Worker {
 
     /// A failure is only a warning here, because the leader tries again at the end of the job.
     fn write_trajectory(&self, files: &ReplicaFiles) {
-        if let Err(error) = refresh_trajectory(&self.context.run, files) {
+        let WorkerContext { run, pause, .. } = &*self.context;
+        if let Err(error) = refresh_trajectory_or_cancel(run, files, pause.flag()) {
             self.send(WorkerMessage::Warning(format!("{error:#}")));
         }
     }

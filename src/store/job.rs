@@ -15,6 +15,12 @@ pub(crate) struct JobNote {
     /// Stays false if the job is killed.
     pub ended: bool,
     pub failure: Option<String>,
+    /// Whether the job had to stop before the results and trajectories were up to date.
+    #[serde(default)]
+    pub results_pending: bool,
+    /// The version and commit of the program.
+    #[serde(default)]
+    pub program: String,
 }
 
 impl JobNote {

@@ -1,32 +1,34 @@
 //! One job at a time in a run directory, on any file system.
 //!
 //! `flock` fails on some cluster file systems and is local to one node on others. So a job claims
-//! the directory with an empty file named after its process, and then lists the claims: it has the
-//! lock if no other is alive. Of two jobs that do this at once, at least one sees the other.
+//! the directory with a file named after its process, and then lists the claims: it has the lock
+//! if no other is alive. Of two jobs that do this at once, at least one sees the other.
 //!
-//! On the claim's own host the kernel says whether it is alive. From elsewhere, its owner's
-//! touching it does. A job that is wrongly taken for dead finds its claim gone, and stops before
-//! it replaces another file.
+//! On the claim's own host the kernel says whether it is alive. Other hosts watch a counter in the
+//! file, which its owner raises every second, so the hosts' clocks need not agree. A job that is
+//! wrongly taken for dead finds its claim gone, and stops before it replaces another file.
 
+use std::collections::HashMap;
 use std::fs::{self, File, TryLockError};
 use std::hash::{BuildHasher, RandomState};
-use std::io::ErrorKind;
-use std::os::unix::fs::MetadataExt;
+use std::io::{ErrorKind, Read};
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
-use rustix::fs::{Timespec, Timestamps, UTIME_NOW, futimens};
-
 use super::Error;
 use super::process::Process;
 
 const PREFIX: &str = "lock_";
-const HEARTBEAT: Duration = Duration::from_secs(2);
-/// A claim from another host that nobody has touched for this long is dead.
+const HEARTBEAT: Duration = Duration::from_secs(1);
+/// A claim from another host is dead once it has been seen not to change for this long.
 const SILENCE: Duration = Duration::from_secs(30);
+/// A claim whose time stamp is this old is most likely dead, and is watched only briefly.
+const LONG_AGO: Duration = Duration::from_secs(600);
+const BRIEF_SILENCE: Duration = Duration::from_secs(4);
 /// Time for a process that has just been killed, or has lost its launcher, to disappear.
 const GRACE: Duration = Duration::from_millis(1500);
 
@@ -46,10 +48,21 @@ pub(crate) struct Fence {
 struct Claim {
     path: PathBuf,
     owner: Process,
-    touched: SystemTime,
+    heartbeat: Heartbeat,
     /// `None` if only the heartbeat can tell.
     is_alive: Option<bool>,
 }
+
+/// What changes while a claim's owner lives. Release 0.1.0 changes only the time stamp.
+#[derive(Clone, PartialEq)]
+struct Heartbeat {
+    counter: Vec<u8>,
+    modified: SystemTime,
+}
+
+/// The claims that a process has been watching.
+#[derive(Default)]
+struct Watch(HashMap<PathBuf, (Heartbeat, Instant)>);
 
 impl Lock {
     /// Returns `None` if `cancel` is set while it waits.
@@ -58,30 +71,39 @@ impl Lock {
         let inode = fs::metadata(folder).map_err(Error::reading(folder))?.ino();
         let fence = Fence::new(folder, &format!("{PREFIX}{inode:x}_{me}"));
         let start = Instant::now();
-        let mut first_seen: Option<(PathBuf, SystemTime)> = None;
+        let mut watch = Watch::default();
+        let mut is_announced = false;
         loop {
-            let (lock, now) = Self::claim(folder, fence.clone())?;
-            let mut rivals = claims(folder, &me)?;
-            rivals.retain(|claim| claim.path != fence.claim);
-            for dead in rivals.extract_if(.., |claim| claim.is_dead(now)) {
-                // Another job may have been quicker.
-                let _ = fs::remove_file(dead.path);
+            let lock = Self::claim(folder, fence.clone())?;
+            let mut rivals = Vec::new();
+            for claim in claims(folder, &me)? {
+                if claim.path == fence.claim {
+                    continue;
+                }
+                let is_old = claim.age().is_some_and(|age| age > LONG_AGO);
+                match watch.is_alive(&claim, if is_old { BRIEF_SILENCE } else { SILENCE }) {
+                    // This fails if another job was quicker.
+                    Some(false) => drop(fs::remove_file(&claim.path)),
+                    is_alive => rivals.push((is_alive, claim)),
+                }
             }
             if rivals.is_empty() && fence.check().is_ok() {
                 return Ok(Some(lock));
             }
             drop(lock);
 
-            if let Some(rival) = rivals.pop() {
-                let is_alive = rival
-                    .is_alive
-                    .unwrap_or_else(|| rival.has_beaten(&mut first_seen));
-                if is_alive && start.elapsed() > GRACE {
+            match rivals.iter().max_by_key(|(is_alive, _)| *is_alive) {
+                Some((Some(_), rival)) if start.elapsed() > GRACE => {
                     return Err(Error::Busy {
                         path: folder.to_owned(),
                         holder: rival.describe(),
                     });
                 }
+                Some((None, rival)) if !std::mem::replace(&mut is_announced, true) => log::info!(
+                    "waiting up to {SILENCE:?} for a sign of life from {}",
+                    rival.describe()
+                ),
+                _ => {}
             }
             if cancel.load(Ordering::Relaxed) {
                 return Ok(None);
@@ -92,46 +114,71 @@ impl Lock {
         }
     }
 
-    /// Also returns the time by the file server's clock, which need not agree with this host's.
-    fn claim(folder: &Path, fence: Fence) -> Result<(Self, SystemTime), Error> {
+    fn claim(folder: &Path, fence: Fence) -> Result<Self, Error> {
         let file = File::create(&fence.claim).map_err(Error::writing(folder))?;
         let (stop, stopped) = mpsc::channel();
         let lock = Self {
             fence,
             _stops_heartbeat: stop,
         };
-        // Where this works, it tells a neighbouring container that we live.
+        // Where `flock` works, it tells another container on this host that the job lives.
         let _ = file.try_lock();
-        let now = file.metadata().and_then(|metadata| metadata.modified());
+        // The length never changes, since another host may have cached it. On a full disk the
+        // write fails, and the time stamp has to do.
+        let write = |file: &File, count: u64| {
+            if (file.write_all_at(format!("{count:020}\n").as_bytes(), 0)).is_err() {
+                let _ = file.set_modified(SystemTime::now());
+            }
+        };
+        write(&file, 0);
         let heartbeat = thread::Builder::new().spawn(move || {
-            let now = Timespec {
-                tv_sec: 0,
-                tv_nsec: UTIME_NOW,
-            };
-            while stopped.recv_timeout(HEARTBEAT) == Err(RecvTimeoutError::Timeout) {
-                let _ = futimens(
-                    &file,
-                    &Timestamps {
-                        last_access: now,
-                        last_modification: now,
-                    },
-                );
+            let is_due =
+                |_: &u64| stopped.recv_timeout(HEARTBEAT) == Err(RecvTimeoutError::Timeout);
+            for count in (1..).take_while(is_due) {
+                write(&file, count);
+                // A network file system would otherwise keep the write on this host.
+                let _ = file.sync_data();
             }
         });
-        Ok((lock, heartbeat.and(now).map_err(Error::writing(folder))?))
+        heartbeat.map_err(Error::writing(folder))?;
+        Ok(lock)
     }
 
     pub fn fence(&self) -> &Fence {
         &self.fence
     }
 
-    /// The job that has `folder` now, if any. This writes nothing.
+    /// The job that has `folder` now, if any. This writes nothing. A recent time stamp counts as a
+    /// sign of life. Any other may come from a wrong clock, so that claim is watched briefly.
     pub fn holder(folder: &Path) -> Result<Option<String>, Error> {
-        let claims = claims(folder, &Process::current())?;
-        let alive = claims
-            .iter()
-            .find(|claim| !claim.is_dead(SystemTime::now()));
-        Ok(alive.map(Claim::describe))
+        let (me, mut watch) = (Process::current(), Watch::default());
+        loop {
+            let mut is_decided = true;
+            for claim in claims(folder, &me)? {
+                let is_recent = claim.age().is_some_and(|age| age < SILENCE);
+                match watch.is_alive(&claim, BRIEF_SILENCE) {
+                    Some(false) => {}
+                    None if !is_recent => is_decided = false,
+                    _ => return Ok(Some(claim.describe())),
+                }
+            }
+            if is_decided {
+                return Ok(None);
+            }
+            thread::sleep(HEARTBEAT / 10);
+        }
+    }
+}
+
+impl Watch {
+    /// `None` until the claim has changed, or has been seen not to for `silence`.
+    fn is_alive(&mut self, claim: &Claim, silence: Duration) -> Option<bool> {
+        let (first, since) = (self.0.entry(claim.path.clone()))
+            .or_insert_with(|| (claim.heartbeat.clone(), Instant::now()));
+        claim.is_alive.or(match *first == claim.heartbeat {
+            true => (since.elapsed() > silence).then_some(false),
+            false => Some(true),
+        })
     }
 }
 
@@ -176,11 +223,20 @@ impl Claim {
         let (inode, owner) = name.split_once('_')?;
         let owner = Process::parse(owner)?;
         let file = File::open(&path);
-        let metadata = file
-            .as_ref()
-            .map_or_else(|_| fs::metadata(&path), File::metadata);
-        let touched = metadata.ok()?.modified().ok()?;
-        let is_alive = if !owner.shares_kernel_with(observer) {
+        // Another user's claim may be unreadable.
+        let metadata = match &file {
+            Ok(file) => file.metadata(),
+            Err(cause) if cause.kind() == ErrorKind::NotFound => return None,
+            Err(_) => fs::metadata(&path),
+        };
+        let mut heartbeat = Heartbeat {
+            counter: Vec::new(),
+            modified: metadata.ok()?.modified().ok()?,
+        };
+        if let Ok(file) = &file {
+            let _ = file.take(64).read_to_end(&mut heartbeat.counter);
+        }
+        let is_alive = if !owner.shares_host_with(observer) {
             None
         } else if u64::from_str_radix(inode, 16).ok()? != folder_inode {
             // It came with a copy of a live run.
@@ -197,33 +253,14 @@ impl Claim {
         Some(Self {
             path,
             owner,
-            touched,
+            heartbeat,
             is_alive,
         })
     }
 
-    fn is_dead(&self, now: SystemTime) -> bool {
-        // A time far in the future comes from a clock that was wrong, not from a heartbeat.
-        let silence = now
-            .duration_since(self.touched)
-            .unwrap_or_else(|ahead| ahead.duration());
-        self.is_alive
-            .map_or(silence > SILENCE, |is_alive| !is_alive)
-    }
-
-    /// Whether it has been touched since it was `first_seen`.
-    fn has_beaten(&self, first_seen: &mut Option<(PathBuf, SystemTime)>) -> bool {
-        match first_seen {
-            Some((path, touched)) if *path == self.path => *touched != self.touched,
-            _ => {
-                log::info!(
-                    "waiting up to {SILENCE:?} for a sign of life from {}",
-                    self.describe()
-                );
-                *first_seen = Some((self.path.clone(), self.touched));
-                false
-            }
-        }
+    /// By this host's clock. `None` if the time stamp lies in the future.
+    fn age(&self) -> Option<Duration> {
+        self.heartbeat.modified.elapsed().ok()
     }
 
     fn describe(&self) -> String {

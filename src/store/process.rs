@@ -55,13 +55,15 @@ impl Process {
         })
     }
 
-    pub fn shares_kernel_with(&self, other: &Self) -> bool {
-        self.boot == other.boot
+    /// Containers with different host names count as different hosts, since each may have its own
+    /// mount of the run directory, with its own inode numbers and `flock`s.
+    pub fn shares_host_with(&self, other: &Self) -> bool {
+        self.boot == other.boot && self.host == other.host
     }
 
     /// Whether this process lives, if `observer` is in a position to know.
     pub fn is_alive(&self, observer: &Self) -> Option<bool> {
-        if !self.shares_kernel_with(observer) || self.pid_namespace != observer.pid_namespace {
+        if self.boot != observer.boot || self.pid_namespace != observer.pid_namespace {
             return None;
         }
         let pid = Pid::from_raw(i32::try_from(self.pid).ok()?)?;

@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::path::PathBuf;
 use std::process::Command;
+use std::sync::LazyLock;
 use std::time::{Duration, SystemTime};
 
 use rustix::process::Signal;
@@ -29,15 +30,17 @@ fn claims(run: &Run) -> Vec<PathBuf> {
         .collect()
 }
 
-/// What a job on another host leaves in the directory.
-fn claim_from_afar(run: &Run, age: u64) -> File {
+/// What a job on another host leaves in the directory, with a time stamp `age` seconds old.
+pub fn claim_from_afar(run: &Run, counter: u64, age: u64) {
     fs::create_dir_all(&run.path).unwrap();
-    let claim = File::create(run.path.join("lock_1_node7_4242_abc_def_1")).unwrap();
-    claim
-        .set_modified(SystemTime::now() - Duration::from_secs(age))
-        .unwrap();
-    claim
+    let draft = run.path.join("draft");
+    fs::write(&draft, counter.to_string()).unwrap();
+    let modified = SystemTime::UNIX_EPOCH + Duration::from_secs(*START - age);
+    File::open(&draft).unwrap().set_modified(modified).unwrap();
+    fs::rename(draft, run.path.join("lock_1_node7_4242_abc_def_1")).unwrap();
 }
+
+static START: LazyLock<u64> = LazyLock::new(|| SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs());
 
 #[test]
 fn a_second_job_is_refused_and_a_dead_one_delays_nobody() {
@@ -103,26 +106,27 @@ fn it_all_works_where_flock_fails() {
 }
 
 #[test]
-fn a_job_on_another_host_counts_while_its_heart_beats() {
+fn a_job_on_another_host_counts_while_its_counter_rises_whatever_its_clock_says() {
     let run = endless();
-    let claim = claim_from_afar(&run, 0);
-    let mut job = Job::start(run.command(""));
-    wait_until("the job is refused", || {
-        claim.set_modified(SystemTime::now()).unwrap();
-        !job.is_running()
-    });
-    assert_says(&job.ends_with(1), &["process 4242 on node7"]);
+    // Release 0.1.0 moves only the time stamp. A host whose clock is wrong leaves an old one.
+    for (counter_step, age_step) in [(0, 1), (1, 0)] {
+        claim_from_afar(&run, 0, 86_400);
+        let (mut job, mut beats) = (Job::start(run.command("")), 0);
+        wait_until("the job is refused", || {
+            beats += 1;
+            claim_from_afar(&run, beats * counter_step, 86_400 - beats * age_step);
+            !job.is_running()
+        });
+        assert_says(&job.ends_with(1), &["process 4242 on node7"]);
+    }
 
-    claim_from_afar(&run, 29);
     let mut job = Job::start(run.command(""));
-    job.wait_for_checkpoint(&run);
-
+    job.wait_for_log("starting");
     let [own] = &claims(&run)[..] else {
         panic!("{:?}", claims(&run))
     };
-    let touched = || fs::metadata(own).unwrap().modified().unwrap();
-    let before = touched();
-    job.run_until("its own heart beats", |_| touched() > before);
+    let before = fs::read(own).unwrap();
+    job.run_until("its own counter rises", |_| fs::read(own).unwrap() > before);
 }
 
 #[test]

@@ -4,6 +4,8 @@
 mod common;
 mod damage;
 mod disk;
+#[cfg(feature = "mpi")]
+mod libraries;
 mod lock;
 #[cfg(feature = "mpi")]
 mod mpi;

@@ -21,7 +21,19 @@ pub const LOCAL: [(&str, &str); 5] = [
     ("OMPI_MCA_oob_tcp_if_include", "lo"),
 ];
 
-fn mpirun(ranks: usize, run: &Run, flags: &str) -> Command {
+/// Makes `MPI_Init` fail in either library.
+const BROKEN_MPI: [(&str, &str); 2] = [
+    ("OMPI_MCA_pml", "none-such"),
+    ("MPIR_CVAR_CH4_NETMOD", "none-such"),
+];
+
+pub fn is_mpich() -> bool {
+    succeeds(Command::new("mpirun").arg("--version"))
+        .stdout
+        .contains("HYDRA")
+}
+
+pub fn mpirun(ranks: usize, run: &Run, flags: &str) -> Command {
     let mut mpirun = Command::new("mpirun");
     mpirun.args(["-n", &ranks.to_string()]).envs(LOCAL);
     // A killed launcher leaves its files behind.
@@ -91,18 +103,12 @@ fn the_first_job_sets_the_replicas_and_any_rank_count_continues() {
 
 #[test]
 fn without_a_launcher_mpi_is_never_started() {
-    // MPI_Init would fail in either library.
-    let broken = [
-        ("OMPI_MCA_pml", "none-such"),
-        ("MPIR_CVAR_CH4_NETMOD", "none-such"),
-    ];
-    succeeds(Run::new(SMALL).command("--time 0.1").envs(broken));
+    succeeds(Run::new(SMALL).command("--time 0.1").envs(BROKEN_MPI));
 }
 
 #[test]
 fn the_other_librarys_launcher_is_explained_once() {
-    let version = succeeds(Command::new("mpirun").arg("--version")).stdout;
-    let Some(other) = tool(if version.contains("HYDRA") {
+    let Some(other) = tool(if is_mpich() {
         "mpirun.openmpi"
     } else {
         "mpirun.mpich"
@@ -118,6 +124,42 @@ fn the_other_librarys_launcher_is_explained_once() {
         log.matches("believe that it is rank 0").count() == 1 && !run.path.exists(),
         "{log}"
     );
+}
+
+#[test]
+fn hydra_is_recognised_when_it_gives_only_a_port() {
+    let Some(hydra) = tool("mpirun.mpich") else {
+        return;
+    };
+    let run = Run::new(SMALL);
+    let mut launcher = Command::new(hydra);
+    launcher.args([
+        "-pmi-port",
+        "-hosts",
+        "127.0.0.1",
+        "-iface",
+        "lo",
+        "-n",
+        "2",
+    ]);
+    let mut job = Job::start(under(launcher, &run.command("--time 0.1")));
+    match is_mpich() {
+        true => assert_says(&job.ends_with(0), &["on 2 ranks"]),
+        false => assert_says(&job.ends_with(1), &["Hydra", "does not match"]),
+    }
+}
+
+#[test]
+fn a_flag_starts_mpi_where_no_launcher_is_recognised() {
+    let run = Run::new(SMALL);
+    let mut command = run.command("--time 0.1 --mpi");
+    command
+        .envs(LOCAL)
+        .envs(BROKEN_MPI)
+        .env("OMPI_MCA_ess_singleton_isolated", "1");
+    let output = command.output().unwrap();
+    assert!(!output.status.success());
+    assert_says(&String::from_utf8_lossy(&output.stderr), &["none-such"]);
 }
 
 #[test]
@@ -172,8 +214,48 @@ fn a_signal_while_mpi_starts_pauses_too() {
     job.run_until("rank 1 has started", |job| {
         rank(job.pid(), 1).filter(catches_signals).is_some()
     });
+    let signalled = Instant::now();
     send(rank(job.pid(), 1).unwrap(), Signal::USR1);
-    assert_says(&job.ends_with(0), &["paused"]);
+    // On a very busy machine MPI takes longer to start than a stop may.
+    match job.wait() {
+        Some(0) => assert_says(&job.log(), &["paused"]),
+        _ => assert!(
+            signalled.elapsed().as_secs_f64() > 2.8 && !run.path.exists(),
+            "{}",
+            job.log()
+        ),
+    }
+}
+
+#[test]
+fn a_rank_that_never_starts_does_not_hold_the_job_past_its_deadline() {
+    let run = endless();
+    let mut launcher = Command::new("mpirun");
+    let script = "[ ${OMPI_COMM_WORLD_RANK:-$PMI_RANK} = 0 ] || exec sleep 1000; exec \"$@\"";
+    launcher
+        .args(["-n", "2", "sh", "-c", script, "sh"])
+        .envs(LOCAL);
+    let mut job = Job::start(under(launcher, &run.command("--walltime 1s")));
+    job.wait();
+    assert_says(&job.log(), &["walltime", "cannot be interrupted"]);
+}
+
+#[test]
+fn a_hangup_of_open_mpis_launcher_saves_the_work() {
+    if is_mpich() {
+        return crate::common::skip("Open MPI");
+    }
+    let run = endless();
+    let mut job = Job::start(mpirun(2, &run, "--temperature 0.3"));
+    job.wait_for_work(|job| rank(job.pid(), 1).unwrap());
+    job.signal(Signal::HUP);
+    job.wait();
+    assert_eq!(
+        run.status()["state_points"][0]["started"],
+        2,
+        "{}",
+        job.log()
+    );
 }
 
 #[test]

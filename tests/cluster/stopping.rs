@@ -1,12 +1,15 @@
 //! Signals and deadlines, and what a job shows while it runs.
 
+use std::fs::{self, File};
+use std::path::Path;
 use std::process::Command;
 use std::time::{Instant, SystemTime};
 
 use rustix::process::Signal;
 
 use crate::common::{DPLM, dplm, python, succeeds, tool};
-use crate::support::{ENDLESS, Job, Run, SMALL, assert_says};
+use crate::lock::claim_from_afar;
+use crate::support::{ENDLESS, Job, Run, SMALL, assert_says, contents, default_signals, under};
 
 /// Far above what a stop takes and far below what the work would, so load cannot decide a test.
 const PROMPTLY: u64 = 20;
@@ -18,9 +21,13 @@ fn each_signal_checkpoints_and_exits_0() {
         (Signal::TERM, "SIGTERM"),
         (Signal::INT, "SIGINT"),
         (Signal::USR1, "SIGUSR1"),
+        (Signal::HUP, "SIGHUP"),
     ] {
         // A thread for each replica, so that only the signal makes them save.
-        let (before, mut job) = (run.hops(), Job::start(run.command("--threads 4")));
+        let (before, mut job) = (
+            run.hops(),
+            Job::start(under(default_signals(), &run.command("--threads 4"))),
+        );
         job.wait_for_work(Job::pid);
         assert_eq!(run.status()["state"], "running");
         job.signal(signal);
@@ -32,6 +39,73 @@ fn each_signal_checkpoints_and_exits_0() {
         );
         assert!(run.hops() > before && run.datasets().contains_key("results.h5/msd"));
     }
+}
+
+#[test]
+fn under_nohup_a_hangup_is_ignored() {
+    let run = Run::new(&format!(
+        "{SMALL} {ENDLESS} --checkpoint-every 100ms --threads 1"
+    ));
+    let mut job = Job::start(under(Command::new("nohup"), &run.command("")));
+    job.wait_for_checkpoint(&run);
+    job.signal(Signal::HUP);
+    job.wait_for_work(Job::pid);
+    job.signal(Signal::TERM);
+    assert_says(&job.ends_with(0), &["received SIGTERM"]);
+}
+
+#[test]
+fn a_deadline_ends_the_wait_for_the_lock() {
+    let run = Run::new(SMALL);
+    claim_from_afar(&run, 0, 0);
+    assert_says(
+        &run.go("--walltime 1s"),
+        &["waiting", "walltime", "before any replica"],
+    );
+}
+
+/// Opening a named pipe blocks, as a read does when the file server is away.
+fn make_unanswered(path: &Path) {
+    succeeds(Command::new("mkfifo").arg(path));
+}
+
+#[test]
+fn a_signal_ends_a_set_up_that_cannot_be_interrupted() {
+    let run = Run::new(SMALL);
+    let run_file = run.scratch.path().join("glass.toml");
+    make_unanswered(&run_file);
+    let mut command = run.command("");
+    command.arg(&run_file);
+    let mut job = Job::start(command);
+    // This returns once the job has opened the file, and so has its signal handlers.
+    let _writer = File::create(run_file).unwrap();
+    job.signal(Signal::TERM);
+    assert_says(&job.ends_with(0), &["received SIGTERM", "no work is lost"]);
+}
+
+#[test]
+fn a_finished_run_whose_trajectories_are_late_is_paused_and_not_complete() {
+    let run = Run::new(&format!("{SMALL} --time 1 --trajectory log:2"));
+    run.go("");
+    let trajectory = contents(&run.path.join("trajectories"))
+        .into_keys()
+        .next()
+        .unwrap();
+    fs::remove_file(&trajectory).unwrap();
+    make_unanswered(&trajectory);
+    let mut job = Job::start(run.command("--walltime 1s"));
+    assert_says(
+        &job.ends_with(0),
+        &["no time to bring the results up to date", "paused"],
+    );
+    fs::remove_file(&trajectory).unwrap();
+    let status = run.status();
+    assert!(
+        status["state"] == "paused" && status["complete"] == false,
+        "{status}"
+    );
+    run.go("");
+    run.assert_undisturbed("");
 }
 
 #[test]
@@ -79,6 +153,8 @@ fn the_end_time_that_newer_slurms_announce_is_a_deadline() {
     let end = SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs() + 8;
     let mut command = run.command("--threads 1");
     command
+        // Without `squeue`.
+        .env("PATH", "")
         .env("SLURM_JOB_ID", "1")
         .env("SLURM_JOB_END_TIME", end.to_string());
     assert_says(&Job::start(command).ends_with(0), &["Slurm", "paused"]);

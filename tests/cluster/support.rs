@@ -34,6 +34,13 @@ pub fn under(mut wrapper: Command, command: &Command) -> Command {
     wrapper
 }
 
+/// A wrapper that undoes `nohup`, under which the tests themselves may run.
+pub fn default_signals() -> Command {
+    let mut env = Command::new("env");
+    env.arg("--default-signal");
+    env
+}
+
 pub struct Run {
     pub path: PathBuf,
     pub scratch: tempfile::TempDir,
