@@ -1,8 +1,8 @@
 //! Kinetic Monte Carlo for the distinguishable-particle lattice model of glass
 //! (Zhang and Lam, Phys. Rev. B 95, 184202).
 //!
-//! A [`replica::Spec`] says what to simulate, and a [`replica::Replica`] does it. To measure
-//! something of your own, implement [`replica::Observable`].
+//! A [`replica::Spec`], or a [`replica::Recipe`] with further options, says what to simulate, and a [`replica::Replica`] does it. To measure
+//! something of your own, implement [`observables::Measurement`].
 //!
 //! ```
 //! use dplm::replica::{Length, Replica, Spec};
@@ -19,12 +19,14 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod analysis;
+pub mod analysis;
 pub mod cli;
 mod ensemble;
+pub mod figure;
 pub mod kmc;
 pub mod measure;
 pub mod model;
+pub mod observables;
 mod recipe;
 pub mod replica;
 mod report;

@@ -4,7 +4,8 @@ use std::fmt;
 
 /// A measured number and its standard error over replicas. Either is NaN where it is unknown.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Estimate {
+#[non_exhaustive]
+pub struct Estimate {
     /// The number, from all replicas together.
     pub value: f64,
     /// Its jackknife standard error. NaN with fewer than two replicas.
@@ -59,12 +60,12 @@ impl fmt::Display for Estimate {
 }
 
 /// The replica that a jackknife sample leaves out; `None` is the full sample.
-pub(crate) type Omit = Option<usize>;
+pub type Omit = Option<usize>;
 
 /// `statistic` of the full sample, with its error from leaving out each of `replicas` in turn.
 ///
 /// A statistic that is undefined without some replica hangs on that one, and gets no error.
-pub(crate) fn jackknife(replicas: &[usize], statistic: impl Fn(Omit) -> f64) -> Estimate {
+pub fn jackknife(replicas: &[usize], statistic: impl Fn(Omit) -> f64) -> Estimate {
     let value = statistic(None);
     if !value.is_finite() {
         return Estimate::UNKNOWN;
@@ -90,7 +91,7 @@ pub(crate) fn jackknife(replicas: &[usize], statistic: impl Fn(Omit) -> f64) -> 
 /// A ratio of two sums over replicas, such as a moment and its sample count. The totals are kept,
 /// so that leaving a replica out takes constant time.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Pool {
+pub struct Pool {
     parts: Vec<(f64, f64)>,
     sum: f64,
     weight: f64,
@@ -116,8 +117,13 @@ impl FromIterator<(f64, f64)> for Pool {
 }
 
 impl Pool {
+    /// From one value of each replica, all counting alike.
+    pub fn of(values: impl IntoIterator<Item = f64>) -> Self {
+        values.into_iter().map(|value| (value, 1.0)).collect()
+    }
+
     /// The pooled mean; NaN when no replica is left.
-    pub(crate) fn mean(&self, omit: Omit) -> f64 {
+    pub fn mean(&self, omit: Omit) -> f64 {
         let part = omit.and_then(|replica| self.parts.get(replica));
         let (sum, weight) = part.copied().unwrap_or_default();
         match self.weight - weight {
@@ -126,16 +132,18 @@ impl Pool {
         }
     }
 
-    pub(crate) fn estimate(&self) -> Estimate {
+    /// The pooled mean with its error.
+    pub fn estimate(&self) -> Estimate {
         jackknife(&self.members, |omit| self.mean(omit))
     }
 
     /// The replicas that take part.
-    pub(crate) fn members(&self) -> &[usize] {
+    pub fn members(&self) -> &[usize] {
         &self.members
     }
 
-    pub(crate) fn weight(&self) -> f64 {
+    /// The sum of their weights.
+    pub fn weight(&self) -> f64 {
         self.weight
     }
 }

@@ -6,7 +6,7 @@ use super::estimate::{Estimate, Omit, Pool, jackknife};
 
 /// The lags at which a state point has data, in increasing order on the logarithmic grid.
 #[derive(Debug, Clone, Default)]
-pub(super) struct Lags {
+pub(crate) struct Lags {
     pub times: Vec<f64>,
     /// At each lag, the time windows sampled in all replicas. They do not overlap.
     pub windows: Vec<f64>,
@@ -18,18 +18,18 @@ pub(super) struct Lags {
 }
 
 impl Lags {
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.times.len()
     }
 
-    /// The relative error that the MSD would have if particles moved independently. It has no
+    /// The relative error that a mean over particles would have if particles moved independently. It has no
     /// noise of its own, unlike an error found from few replicas, so choices can rest on it.
-    pub(super) fn noise_floor(&self, lag: usize) -> f64 {
+    pub(crate) fn noise_floor(&self, lag: usize) -> f64 {
         (1.0 / (self.dimension * self.particles * self.windows[lag])).sqrt()
     }
 
     /// The jackknife of a statistic of the lags in `window`.
-    pub(super) fn jackknife(
+    pub(crate) fn jackknife(
         &self,
         window: &Range<usize>,
         statistic: impl Fn(Omit) -> f64,
@@ -41,7 +41,7 @@ impl Lags {
 
     /// How many of the first lags a fit may use: a lag that one replica alone has reached, while
     /// others have not, would leave the fit without an error.
-    pub(super) fn usable(&self) -> usize {
+    pub(crate) fn usable(&self) -> usize {
         let most = self.members.iter().map(Vec::len).max().unwrap_or(0);
         let is_shared = |members: &Vec<usize>| members.len() >= most.min(2);
         self.members
@@ -50,13 +50,13 @@ impl Lags {
             .map_or(0, |last| last + 1)
     }
 
-    pub(super) fn span(&self, window: &Range<usize>) -> [f64; 2] {
+    pub(crate) fn span(&self, window: &Range<usize>) -> [f64; 2] {
         [self.times[window.start], self.times[window.end - 1]]
     }
 }
 
 /// One pooled mean for each of the [`Lags`].
-pub(super) type Curve = [Pool];
+pub(crate) type Curve = [Pool];
 
 /// A fit's result, or why the data does not support it.
-pub(super) type Fit<T> = Result<T, String>;
+pub(crate) type Fit<T> = Result<T, String>;

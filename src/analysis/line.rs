@@ -1,8 +1,8 @@
-//! Least squares for the small linear fits of this layer.
+//! Least squares for the small linear fits.
 
 /// The coefficients `c` that minimise `Σ weight · (y − c·basis)²` over `(basis, y, weight)`.
 /// They are not finite if the points do not determine them.
-pub(super) fn least_squares<const N: usize>(
+pub(crate) fn least_squares<const N: usize>(
     points: impl IntoIterator<Item = ([f64; N], f64, f64)>,
 ) -> [f64; N] {
     let (mut matrix, mut right) = ([[0.0; N]; N], [0.0; N]);
@@ -29,6 +29,6 @@ pub(super) fn least_squares<const N: usize>(
 }
 
 /// `[intercept, slope]` of the straight line through `(x, y)`, all points counting alike.
-pub(super) fn straight(points: impl IntoIterator<Item = (f64, f64)>) -> [f64; 2] {
+pub(crate) fn straight(points: impl IntoIterator<Item = (f64, f64)>) -> [f64; 2] {
     least_squares(points.into_iter().map(|(x, y)| ([1.0, x], y, 1.0)))
 }

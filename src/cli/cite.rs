@@ -6,7 +6,7 @@ use anyhow::Context;
 
 use crate::replica::Length;
 use crate::settings::Settings;
-use crate::settings::keys::{Group, KEYS};
+use crate::settings::keys::{self, Group};
 use crate::store::{RunDir, hdf5, provenance};
 
 const EXAMPLES: &str = "\
@@ -56,7 +56,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
         env!("CARGO_PKG_DESCRIPTION")
     );
     if let Some(run) = run {
-        if !hdf5::Header::read(&run.results_path()).is_ok_and(|header| header.complete) {
+        if !crate::analysis::Header::read(&run.results_path()).is_ok_and(|header| header.complete) {
             log::warn!("the run is not complete; the paragraph describes what it is to become");
         }
         text += &format!("\n\n% Printed by dplm {}", provenance::version_and_commit());
@@ -124,7 +124,7 @@ fn methods(settings: &Settings, program: &str) -> anyhow::Result<Vec<String>> {
     // So a setting that no sentence knows of is still stated.
     let defaults = Unsaid::of(&Settings::default())?.0;
     let shapes_results = |name: &str| {
-        let key = KEYS.iter().find(|key| key.name == name);
+        let key = keys::all().find(|key| key.name == name);
         key.is_some_and(|key| !matches!(key.group, Group::Extent | Group::Job))
     };
     let others: Vec<String> = (unsaid.0.iter())

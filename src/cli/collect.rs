@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 
 use super::summary;
-use crate::analysis::Record;
+use crate::analysis::Header;
 use crate::settings::{Settings, SettingsError};
-use crate::store::{RunDir, hdf5};
+use crate::store::{RunDir, Work, hdf5, write_results};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -48,40 +48,47 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
             return Err(SettingsError::new("--out", reason).into());
         }
     };
-    let (settings, points) = merge(&runs)?;
     if let Some(folder) = target.parent() {
         fs::create_dir_all(folder)
             .with_context(|| format!("cannot create {}", folder.display()))?;
     }
     let sources: Vec<&Settings> = runs.iter().map(RunDir::settings).collect();
-    hdf5::write_merged_results(&target, &settings, &points, &sources)?;
-    summary::print(&target)
-}
-
-/// Every replica's newest good moments, by state point.
-pub(super) fn gather(run: &RunDir) -> anyhow::Result<Vec<Vec<Record>>> {
-    let gathered = run.gather()?;
-    for fallback in &gathered.fallbacks {
-        log::warn!("{fallback}");
+    let gather = |point| {
+        let of_each: Result<Vec<_>, _> = holding(&runs, point)
+            .map(|run| run.gather_and_warn(point))
+            .collect();
+        of_each.map(|records| records.concat())
+    };
+    let settings = merged_settings(&runs);
+    for warning in settings.rounding_warnings() {
+        log::warn!("{warning}");
     }
-    Ok(gathered.records)
+    write_results(&target, &settings, &sources, gather, |_| Ok(()))?;
+    summary::print(&target)
 }
 
 fn rebuild(run: &RunDir) -> anyhow::Result<()> {
     let path = run.results_path();
-    let points = gather(run)?;
-    let records = || points.iter().flatten();
-    let had_results = || hdf5::Header::read(&path).is_ok_and(|header| header.complete);
-    anyhow::ensure!(
-        records().any(|record| record.moments.particles > 0) || !had_results(),
-        "{} has no checkpoints to rebuild from, so its results.h5 stays as it is",
-        run.path().display()
-    );
-    run.set_aside_orphaned_results()?;
-    hdf5::write_results(&path, run.settings(), &points)?;
-    for replica in run.replicas() {
-        hdf5::refresh_trajectory(run, &replica)?;
-    }
+    let write = || {
+        let may_replace = |work: &Work| {
+            anyhow::ensure!(
+                !work.is_empty() || !work.falls_short_of(&path),
+                "{} has no checkpoints to rebuild from, so its results.h5 stays as it is",
+                run.path().display()
+            );
+            Ok(())
+        };
+        let work = write_results(
+            &path,
+            run.settings(),
+            &[],
+            |point| run.gather_and_warn(point),
+            may_replace,
+        )?;
+        run.replicas()
+            .try_for_each(|replica| hdf5::refresh_trajectory(run, &replica))?;
+        anyhow::Ok(work)
+    };
     // A live job that has finished meanwhile may just have lost its final files to these.
     let has_finished = || {
         run.replicas().all(|replica| {
@@ -89,11 +96,8 @@ fn rebuild(run: &RunDir) -> anyhow::Result<()> {
             found.is_some_and(|found| found.head.progress.is_finished(run.settings().length))
         })
     };
-    if records().any(|record| !record.is_finished) && has_finished() {
-        hdf5::write_results(&path, run.settings(), &gather(run)?)?;
-        for replica in run.replicas() {
-            hdf5::refresh_trajectory(run, &replica)?;
-        }
+    if !write()?.is_complete && has_finished() {
+        write()?;
     }
     Ok(())
 }
@@ -143,7 +147,7 @@ fn target_file(out: PathBuf) -> Result<PathBuf, SettingsError> {
         "belongs to the run in that folder"
     } else if folder.ancestors().any(Path::is_file) {
         "lies under something that is not a folder"
-    } else if target.exists() && hdf5::Header::read(&target).is_err() {
+    } else if target.exists() && Header::read(&target).is_err() {
         "exists, and does not hold dplm's results"
     } else {
         return Ok(target);
@@ -152,8 +156,8 @@ fn target_file(out: PathBuf) -> Result<PathBuf, SettingsError> {
     Err(SettingsError::new("--out", reason))
 }
 
-/// The joint grid, and at each of its points the replicas of all runs in turn.
-fn merge(runs: &[RunDir]) -> anyhow::Result<(Settings, Vec<Vec<Record>>)> {
+/// The first run's settings, with the grid and the replicas of all.
+fn merged_settings(runs: &[RunDir]) -> Settings {
     let union = |axis: fn(&Settings) -> &Vec<f64>| {
         let values = runs.iter().flat_map(|run| axis(run.settings()));
         let mut values: Vec<f64> = values.copied().collect();
@@ -164,17 +168,19 @@ fn merge(runs: &[RunDir]) -> anyhow::Result<(Settings, Vec<Vec<Record>>)> {
     let mut settings = runs[0].settings().clone();
     settings.temperatures = union(|settings| &settings.temperatures);
     settings.void_fractions = union(|settings| &settings.void_fractions);
-    let key = |(temperature, fraction): (f64, f64)| (temperature.to_bits(), fraction.to_bits());
-    let mut pooled = HashMap::<_, Vec<Record>>::new();
-    for run in runs {
-        for (point, records) in run.settings().state_points().zip(gather(run)?) {
-            pooled.entry(key(point)).or_default().extend(records);
-        }
-    }
-    settings.replicas = pooled.values().map(Vec::len).max().unwrap_or(0) as u32;
-    let points = settings.state_points();
-    let points = points
-        .map(|point| pooled.remove(&key(point)).unwrap_or_default())
-        .collect();
-    Ok((settings, points))
+    let replicas = |point| {
+        holding(runs, point)
+            .map(|run| run.settings().replicas)
+            .sum()
+    };
+    settings.replicas = settings.state_points().map(replicas).max().unwrap_or(0);
+    settings
+}
+
+/// The runs that have this state point.
+fn holding(runs: &[RunDir], (temperature, fraction): (f64, f64)) -> impl Iterator<Item = &RunDir> {
+    runs.iter().filter(move |run| {
+        run.settings().temperatures.contains(&temperature)
+            && run.settings().void_fractions.contains(&fraction)
+    })
 }

@@ -103,7 +103,9 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
 /// Returns how many it wrote.
 fn write_tables(run: &RunDir, folder: &Path) -> anyhow::Result<usize> {
     const POINTS: &str = "points.csv";
-    let results = hdf5::analyse(run.settings(), &super::collect::gather(run)?)?;
+    let results = hdf5::analyse(run.settings(), &folder.join("results"), &mut |point| {
+        run.gather_and_warn(point)
+    })?;
     let mut files = hdf5::csv_tables(&results)?;
     let tables = files.len();
     // A CSV file has no place for these that all its readers would pass over.

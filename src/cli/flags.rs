@@ -7,7 +7,7 @@ use clap::builder::{PossibleValue, TypedValueParser};
 use clap::error::ErrorKind;
 use clap::{Arg, ArgMatches, Command};
 
-use crate::settings::keys::{Form, Group, KEYS, Key};
+use crate::settings::keys::{self, Form, Group, Key};
 use crate::settings::{Overrides, Settings, SettingsError};
 
 /// A flag for every setting.
@@ -25,8 +25,8 @@ impl<const WHOLE_RUN: bool> Flags<WHOLE_RUN> {
         Ok(self.0.clone().over(file.unwrap_or_default()))
     }
 
-    fn keys() -> impl Iterator<Item = &'static Key> {
-        KEYS.iter().filter(|key| {
+    fn keys() -> impl Iterator<Item = Key> {
+        keys::all().filter(|key| {
             let is_dynamics =
                 matches!(key.group, Group::StatePoints | Group::Model | Group::Method);
             (WHOLE_RUN || is_dynamics) && !matches!(key.form, Form::Table)
@@ -54,14 +54,14 @@ impl<const WHOLE_RUN: bool> clap::FromArgMatches for Flags<WHOLE_RUN> {
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
         for key in Self::keys() {
             if let Some(text) = matches.get_one::<String>(key.name) {
-                self.0.set_flag(key, text);
+                self.0.set_flag(&key, text);
             }
         }
         Ok(())
     }
 }
 
-fn flag(key: &'static Key) -> Arg {
+fn flag(key: Key) -> Arg {
     // clap must not know the default: it would then override the run file.
     let default = key.show(&Settings::default());
     let help = match default.filter(|text| !text.is_empty() && !key.help.contains("[default")) {

@@ -11,9 +11,10 @@ use anyhow::Context;
 
 use super::flags::RunFlags;
 use super::progress::{ProgressDisplay, show_seconds};
+use crate::analysis::Header;
 use crate::ensemble::{Job, JobOutcome, Launch, Pause, Ranks, RunStatus, VERIFY_BUDGET};
 use crate::settings::{self, Overrides, Settings, SettingsError};
-use crate::store::{JobNote, Lock, RunDir, hdf5, provenance};
+use crate::store::{JobNote, Lock, RunDir, provenance};
 
 const RUN_EXAMPLES: &str = "\
 Examples:
@@ -177,7 +178,6 @@ impl Request<'_> {
         }
         let run = RunDir::new(path, chosen.settings);
         run.prepare()?;
-        run.set_aside_orphaned_results()?;
 
         // A short job must not spend its time on this. Each replica is verified again as it loads.
         let share = (run.settings().walltime)
@@ -334,7 +334,7 @@ fn counted(count: usize, noun: &str) -> String {
 
 /// An edited `run.toml` makes good checkpoints look foreign. The results know what it was.
 fn refuse_edited_settings(run: &RunDir) -> anyhow::Result<()> {
-    if let Ok(header) = hdf5::Header::read(&run.results_path())
+    if let Ok(header) = Header::read(&run.results_path())
         && let Ok(published) = Settings::from_toml(&header.settings)
     {
         settings::resolve(

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
+use super::output::aligned;
 use super::progress::{show_seconds, show_time_left};
-use crate::ensemble::{PointStatus, RunStatus, VERIFY_BUDGET, results_are_final};
+use crate::ensemble::{PointStatus, RunStatus, VERIFY_BUDGET};
 use crate::store::{JobNote, Lock, RunDir};
 
 const EXAMPLES: &str = "\
@@ -106,7 +107,7 @@ impl Summary {
         // A job can be stopped between its last checkpoint and its results.
         let complete = progress.is_finished()
             && !note.as_ref().is_some_and(|note| note.results_pending)
-            && results_are_final(run);
+            && run.has_final_results();
         let state = match &note {
             _ if job.is_some() => State::Running,
             _ if !errors.is_empty() => State::Failed,
@@ -218,17 +219,9 @@ impl fmt::Display for Summary {
         }
         writeln!(f)?;
 
-        let mut rows = vec![PointSummary::HEADINGS.map(String::from)];
-        rows.extend(self.state_points.iter().map(PointSummary::cells));
-        let widths: [usize; 8] = std::array::from_fn(|column| {
-            rows.iter().map(|row| row[column].len()).max().unwrap_or(0)
-        });
-        for row in &rows {
-            writeln!(f)?;
-            row.iter()
-                .zip(widths)
-                .try_for_each(|(cell, width)| write!(f, "  {cell:>width$}"))?;
-        }
+        let mut rows = vec![PointSummary::HEADINGS.map(String::from).to_vec()];
+        rows.extend(self.state_points.iter().map(|point| point.cells().to_vec()));
+        write!(f, "\n{}", aligned(&rows))?;
 
         if self.unverified > 0 {
             write!(

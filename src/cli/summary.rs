@@ -3,8 +3,10 @@
 use std::f64::consts::TAU;
 use std::path::Path;
 
-use crate::analysis::Estimate;
-use crate::store::hdf5::{Note, Results};
+use super::output::aligned;
+use crate::analysis::{Dimension, Estimate, Note, Remark, Results};
+use crate::figure::Text;
+use crate::observables;
 
 /// Notes beyond these are logged only with `--verbose`.
 const MOST_NOTES: usize = 40;
@@ -55,7 +57,11 @@ fn note_lines(results: &Results) -> Vec<String> {
     };
     let mut groups: Vec<(&str, Vec<String>, Vec<&str>)> = Vec::new();
     let mut by_reason = std::collections::HashMap::new();
-    for note in &results.notes {
+    for note in results
+        .notes
+        .iter()
+        .filter(|note| note.reason != Remark::NOT_STATIONARY)
+    {
         let number = *by_reason.entry(&note.reason).or_insert_with(|| {
             groups.push((&note.reason, Vec::new(), Vec::new()));
             groups.len() - 1
@@ -79,19 +85,15 @@ fn note_lines(results: &Results) -> Vec<String> {
 }
 
 fn table(results: &Results) -> String {
-    let columns: &[(&str, &str)] = match results.get("stage") {
-        None => &[
-            ("D", "diffusion"),
-            ("τ_α", "tau_alpha"),
-            ("β", "beta"),
-            ("P_ret", "p_ret"),
-            ("E/N", "energy"),
-        ],
-        Some(_) => &[
-            ("duration", "stage_duration"),
-            ("final E/N", "stage_end_energy"),
-        ],
-    };
+    let has_stages = results.get("stage").is_some();
+    let variables = observables::all()
+        .into_iter()
+        .flat_map(|measurement| measurement.variables());
+    let columns: Vec<(String, &str)> = variables
+        .filter(|variable| variable.is_headline && results.get(variable.name).is_some())
+        .filter(|variable| variable.runs_along(Dimension::STAGE) == has_stages)
+        .filter_map(|variable| Some((Text::styled(variable.heading?).to_unstyled(), variable.name)))
+        .collect();
     // Each state point takes one row for each stage, or else for each wavelength.
     let (inner, heading) = match results.get("stage") {
         Some(stages) => (stages.values.clone(), "stage"),
@@ -103,7 +105,7 @@ fn table(results: &Results) -> String {
     let shows_inner = heading == "stage" || inner.len() > 1;
     let mut header = vec!["T", "φ_v", "replicas"];
     header.extend(shows_inner.then_some(heading));
-    header.extend(columns.iter().map(|(title, _)| title));
+    header.extend(columns.iter().map(|(title, _)| title.as_str()));
     let mut rows = vec![header.into_iter().map(String::from).collect::<Vec<_>>()];
     for (i, temperature) in results.slice("temperature", &[]).iter().enumerate() {
         for (j, void_fraction) in results.slice("void_fraction", &[]).iter().enumerate() {
@@ -133,17 +135,4 @@ fn estimate(results: &Results, name: &str, index: &[usize]) -> Estimate {
         value: results.value(name, index),
         error: results.value(&format!("{name}_err"), index),
     }
-}
-
-fn aligned(rows: &[Vec<String>]) -> String {
-    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
-    let widths: Vec<usize> = (0..rows[0].len()).filter_map(width).collect();
-    let line = |row: &Vec<String>| {
-        let cells = row
-            .iter()
-            .zip(&widths)
-            .map(|(cell, width)| format!("{cell:<width$}"));
-        cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
-    };
-    rows.iter().map(line).collect::<Vec<_>>().join("\n")
 }

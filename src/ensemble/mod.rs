@@ -33,6 +33,5 @@ pub(crate) use launch::Launch;
 pub(crate) use leader::{Job, JobOutcome, ProgressSink};
 pub(crate) use pause::Pause;
 pub(crate) use progress::{PointProgress, ReplicaProgress, RunProgress};
-pub(crate) use publish::results_are_final;
 pub(crate) use ranks::Ranks;
 pub(crate) use run_status::{PointStatus, RunStatus, VERIFY_BUDGET};

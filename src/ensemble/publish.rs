@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, anyhow};
 
 use super::worker::without_panic;
-use crate::store::{Fence, RunDir, hdf5};
+use crate::store::{self, Fence, RunDir, Work, hdf5};
 
 /// The wait between two updates is at least this many times what the last one took.
 const REST_FACTOR: u32 = 50;
@@ -88,7 +88,7 @@ impl Publisher {
         }
         let (has_saved, cancel) = (self.has_saved, self.cancel.clone());
         self.start(move |run, fence| {
-            if has_saved || !results_are_final(run) {
+            if has_saved || !run.has_final_results() {
                 write_results(run, fence)?;
             }
             for replica in run.replicas() {
@@ -144,13 +144,8 @@ impl Publisher {
 }
 
 fn write_results(run: &RunDir, fence: &Fence) -> anyhow::Result<()> {
-    let gathered = run.gather()?;
-    fence.check()?;
-    hdf5::write_results(&run.results_path(), run.settings(), &gathered.records)
-}
-
-/// Whether `results.h5` holds the whole of the run as it is now set.
-pub(crate) fn results_are_final(run: &RunDir) -> bool {
-    let header = hdf5::Header::read(&run.results_path());
-    header.is_ok_and(|header| header.complete && header.settings == run.settings().to_toml())
+    // The job has warned of damaged checkpoints when it loaded them.
+    let gather = |point| run.gather(point, drop);
+    let holds_lock = |_: &Work| Ok(fence.check()?);
+    store::write_results(&run.results_path(), run.settings(), &[], gather, holds_lock).map(drop)
 }

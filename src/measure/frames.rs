@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{FrameGrid, Tracker};
+use super::{FrameGrid, Positions};
 use crate::kmc::{Hop, Time};
 use crate::model::{Lattice, Shape};
 
@@ -35,21 +35,21 @@ pub struct TrailBond {
 const NO_VOID: u32 = u32::MAX;
 
 /// Follows the voids and takes a frame at each time of its grid.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Camera {
-    shape: Shape,
-    grid: FrameGrid,
-    hop_time: f64,
+#[derive(Clone, Debug)]
+pub(super) struct FrameRecorder {
+    pub shape: Shape,
+    pub grid: FrameGrid,
+    pub hop_time: f64,
     pub frames_taken: u64,
-    particle_sites: Vec<u32>,
-    void_on_site: Vec<u32>,
-    void_positions: Vec<i32>,
+    pub particle_sites: Vec<u32>,
+    pub void_on_site: Vec<u32>,
+    pub void_positions: Vec<i32>,
     /// For each site and axis.
-    last_void_across: Vec<u32>,
-    due: Time,
+    pub last_void_across: Vec<u32>,
+    pub due: Time,
 }
 
-impl Camera {
+impl FrameRecorder {
     pub fn new(grid: FrameGrid, lattice: &Lattice, hop_time: f64) -> Self {
         let shape = lattice.shape;
         let mut particle_sites = lattice.sites_by_label();
@@ -65,7 +65,7 @@ impl Camera {
                 .iter()
                 .map(|label| label.checked_sub(lattice.particles).unwrap_or(NO_VOID))
                 .collect(),
-            void_positions: Tracker::positions_of(shape, &void_sites),
+            void_positions: Positions::of_sites(shape, &void_sites),
             last_void_across: vec![NO_VOID; lattice.labels.len() * shape.dimension()],
             due: Time::ZERO,
         }
@@ -89,7 +89,7 @@ impl Camera {
         self.due
     }
 
-    pub fn take_frame(&mut self, tracker: &Tracker) -> Frame {
+    pub fn take_frame(&mut self, positions: &Positions) -> Frame {
         let dimension = self.shape.dimension();
         let crossed = self
             .last_void_across
@@ -103,8 +103,8 @@ impl Camera {
         });
         let frame = Frame {
             time: self.due.into(),
-            hops: tracker.hops,
-            positions: tracker.positions.clone(),
+            hops: positions.hops,
+            positions: positions.coordinates.clone(),
             void_positions: self.void_positions.clone(),
             trail: trail.collect(),
         };
@@ -119,7 +119,7 @@ impl Camera {
         frame
     }
 
-    /// Whether this camera has been following `lattice`.
+    /// Whether this recorder has been following `lattice`.
     pub fn fits(&self, lattice: &Lattice) -> bool {
         let fresh = Self::new(self.grid, lattice, self.hop_time);
         (self.shape, &self.particle_sites, &self.void_on_site)

@@ -1,6 +1,12 @@
 //! The logarithmic time grid that all state points and all replicas share.
 
+use std::collections::BTreeMap;
 use std::{ops::RangeInclusive, sync::LazyLock};
+
+use crate::kmc::Time;
+
+/// Values by their index on the grid.
+pub type OnGrid<T> = BTreeMap<i32, T>;
 
 /// Grid points in each factor of ten.
 pub const POINTS_PER_DECADE: i32 = 8;
@@ -30,4 +36,36 @@ pub fn index_below(limit: f64) -> i32 {
 /// functions: G4(r), S4(q), p(V) and the van Hove function.
 pub fn is_coarse(index: i32) -> bool {
     index % 2 == 0
+}
+
+/// Steps through the grid's times, counted from some origin.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct GridTimer {
+    pub(super) origin: Time,
+    pub(super) next: i32,
+    pub(super) due: Time,
+}
+
+impl GridTimer {
+    /// It first comes due about one hop's time after `origin`.
+    pub fn new(origin: Time, hop_time: f64) -> Self {
+        let next = index_below(hop_time);
+        Self {
+            origin,
+            next,
+            due: origin + time(next),
+        }
+    }
+
+    pub fn due(&self) -> Time {
+        self.due
+    }
+
+    /// Returns the index of the time that is due, and moves on to the next.
+    pub fn step(&mut self) -> i32 {
+        let index = self.next;
+        self.next = index.saturating_add(1);
+        self.due = self.origin + time(self.next);
+        index
+    }
 }

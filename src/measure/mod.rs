@@ -1,28 +1,44 @@
-//! Measurements that watch an engine, and their poolable moments. They only read, so no
-//! choice of measurements changes a trajectory.
+//! When measurements look at a replica, and what they are shown: hops, time windows and single
+//! states. They only read, so no choice of measurements changes a trajectory.
 
-mod correlator;
 mod displacements;
-mod four_point;
 mod frames;
 pub mod grid;
-mod history;
-mod level;
-mod moments;
-mod probe;
+mod long_window;
+mod observer;
+mod origins;
+mod positions;
 mod recorder;
 mod shells;
+mod short_window;
+mod state;
+pub(crate) mod stored;
 #[cfg(test)]
 mod tests;
-mod tracker;
+mod window;
 
 pub use crate::recipe::{FrameGrid, Observables, RAMP_BINS};
+pub use displacements::Displacements;
+#[cfg(test)]
+pub(crate) use displacements::Pass;
 pub use frames::{Frame, TrailBond};
-pub use history::{BOND_BINS, bond_bin_edges};
-pub(crate) use history::{EnergyLog, HistoryRecorder, exact_bond_shares};
-pub use moments::{
-    EnergySample, FourPointMoments, History, LagMoments, Moments, OnGrid, StageRecord, WaveMoments,
-};
-pub(crate) use recorder::{Recorder, Tools, memory_estimate};
+pub(crate) use grid::GridTimer;
+pub use grid::OnGrid;
+pub use observer::Needs;
+pub(crate) use observer::Observer;
+use positions::Positions;
+pub(crate) use positions::site_of;
+pub(crate) use recorder::{MotionRecorder, memory_estimate};
 pub use shells::Shells;
-use tracker::Tracker;
+pub(crate) use shells::{ShellMap, squared_edges};
+pub(crate) use state::occupants;
+pub use state::{EnergySample, Occasion, State};
+pub(crate) use window::Hopped;
+pub use window::{ByLag, LagSum, Window};
+
+// The first release had these here. Nothing in this folder uses them.
+pub(crate) use crate::observables::bond_distribution::exact_bond_shares;
+pub use crate::observables::bond_distribution::{BOND_BINS, bond_bin_edges};
+pub use crate::replica::released::moments::{
+    FourPointMoments, History, LagMoments, Moments, StageRecord, WaveMoments,
+};

@@ -16,13 +16,13 @@ pub struct Shells {
 /// Shells, with the shell of every point of a periodic grid. Points in no shell have
 /// `shells.radii.len()`.
 #[derive(Clone, Debug)]
-pub(super) struct ShellMap {
+pub(crate) struct ShellMap {
     pub shells: Shells,
     pub of_point: Vec<u8>,
 }
 
 impl Shells {
-    pub(super) const VAN_HOVE_REACH: u32 = 64;
+    pub(crate) const VAN_HOVE_REACH: u32 = 64;
 
     /// The distances of G4(r): from 0 to half the box's shortest side.
     pub fn distances(shape: Shape) -> Self {
@@ -48,7 +48,7 @@ impl Shells {
 }
 
 /// The squared outer edge of each shell, as far as `reach`.
-pub(super) fn squared_edges(reach: f64) -> Vec<f64> {
+pub(crate) fn squared_edges(reach: f64) -> Vec<f64> {
     let next =
         |&edge: &f64| (edge < reach).then_some(if edge < 8.0 { edge + 1.0 } else { edge * 1.125 });
     let mut edges: Vec<f64> = std::iter::successors(Some(0.5), next)

@@ -65,6 +65,18 @@ impl Recipe {
         self.options.algorithm(&self.spec)
     }
 
+    /// This recipe with the switch of a [`Measurement`](crate::observables::Measurement) on or off.
+    #[must_use]
+    pub fn with_measurement(mut self, name: &str, is_on: bool) -> Self {
+        self.options.set_measurement(&mut self.spec, name, is_on);
+        self
+    }
+
+    /// Whether the switch of the measurement with this name is on.
+    pub fn measures(&self, name: &str) -> bool {
+        self.options.measures(&self.spec, name)
+    }
+
     pub(crate) fn geometry(&self) -> Geometry {
         Geometry::of(&self.model)
     }

@@ -1,4 +1,4 @@
-//! Which measurements to take.
+//! The settings of measurements that the first release had. This type never changes.
 
 use serde::{Deserialize, Serialize};
 
@@ -55,6 +55,16 @@ impl Default for Observables {
 impl Observables {
     const MOST_WAVELENGTHS: usize = 32;
     const MOST_WAITING_TIMES: usize = 64;
+
+    /// The switches of the first release, by the names of their measurements.
+    pub(crate) fn switches(&self) -> [(&'static str, bool); 4] {
+        [
+            ("four_point", self.four_point),
+            ("overlap", self.overlap),
+            ("non_gaussian", self.non_gaussian),
+            ("van_hove", self.van_hove),
+        ]
+    }
 
     /// Which of the wavelengths relaxes last.
     pub(crate) fn longest_wavelength(&self) -> usize {

@@ -1,5 +1,7 @@
 //! The settings of a replica that [`Spec`] has no field for.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::Spec;
@@ -13,6 +15,9 @@ pub(crate) struct Options {
     /// An algorithm that [`EngineKind`] cannot name.
     #[serde(skip_serializing_if = "is_default")]
     algorithm: Option<Algorithm>,
+    /// The measurements that are on, and that `Observables` has no field for.
+    #[serde(skip_serializing_if = "is_default")]
+    pub measurements: BTreeSet<String>,
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
@@ -20,6 +25,28 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 }
 
 impl Options {
+    /// Whether the switch of the measurement `name` is on.
+    pub fn measures(&self, spec: &Spec, name: &str) -> bool {
+        let released = spec
+            .observables
+            .switches()
+            .into_iter()
+            .find(|(key, _)| *key == name);
+        released.map_or_else(|| self.measurements.contains(name), |(_, is_on)| is_on)
+    }
+
+    pub fn set_measurement(&mut self, spec: &mut Spec, name: &str, is_on: bool) {
+        let observables = &mut spec.observables;
+        match name {
+            "four_point" => observables.four_point = is_on,
+            "overlap" => observables.overlap = is_on,
+            "non_gaussian" => observables.non_gaussian = is_on,
+            "van_hove" => observables.van_hove = is_on,
+            _ if is_on => drop(self.measurements.insert(name.into())),
+            _ => drop(self.measurements.remove(name)),
+        }
+    }
+
     pub fn algorithm(&self, spec: &Spec) -> Algorithm {
         self.algorithm.unwrap_or(spec.engine.into())
     }

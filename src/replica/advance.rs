@@ -1,22 +1,34 @@
 //! The loop that runs the engine from each thing that is due to the next.
 
-use super::{Books, Error, Length, Replica, Schedule, Step};
+use std::time::{Duration, Instant};
+
+use super::{Error, Length, MeasurementState, ProtocolDriver, Replica, Step};
 use crate::kmc::{Engine, Hop, HopOrder, Time};
-use crate::measure::Recorder;
+use crate::measure::{MotionRecorder, Needs, Observer, Occasion, State};
 use crate::model::Bonds;
+use crate::observables::Scattering;
 
 /// Hops are handed to the measurements this many at a time, few enough to stay in the cache.
 pub(super) const BATCH: usize = 2048;
-/// The work of one call to [`Replica::advance`], in hops.
+
+/// In extreme cold each hop can recompute the rates of all voids. A batch is kept so short that it
+/// then recomputes at most this many.
+const MOST_VOIDS_IN_BATCH: usize = 1 << 22;
+
+/// One call to [`Replica::advance`] ends after this much work, counted in hops, or this much time.
 const SLICE: usize = 1 << 16;
+const LONGEST_SLICE: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, Debug)]
 enum Task {
-    History,
-    Record,
-    Schedule,
+    Age,
+    Motion,
+    Protocol,
     Relaxation,
 }
+
+/// Is shown every hop after equilibration, in the order of time.
+type Watcher<'a> = &'a mut dyn FnMut(&[Hop]);
 
 pub(super) fn check_lazy_limit(engine: &Engine, limit: u64) -> Result<(), Error> {
     match engine.bonds() {
@@ -26,11 +38,11 @@ pub(super) fn check_lazy_limit(engine: &Engine, limit: u64) -> Result<(), Error>
 }
 
 impl Replica {
-    /// [`Self::advance`], showing `watch` every hop after equilibration.
+    /// [`Self::advance`], perhaps with a watcher.
     pub(super) fn advance_watched(
         &mut self,
         length: Length,
-        watch: &mut dyn FnMut(&[Hop]),
+        mut watcher: Option<Watcher>,
     ) -> Result<Step, Error> {
         let start = Time::from(self.recipe.equilibrate);
         let end = if let Length::Time(time) = length {
@@ -38,73 +50,103 @@ impl Replica {
         } else {
             Time::NEVER
         };
-        let frames_before = self.frames_taken();
-        let mut work = 0;
-        while self.books.recorder.is_none() || !self.progress().is_finished(length) {
+        let order = self.hop_order(watcher.is_some());
+        let batch =
+            (MOST_VOIDS_IN_BATCH / self.recipe.model.voids().max(1) as usize).clamp(1, BATCH);
+        let (frames_before, began) = (self.frames_taken(), Instant::now());
+        let (mut work, mut work_at_clock) = (0, 0);
+        while self.state.motion.is_none() || !self.progress().is_finished(length) {
             if work >= SLICE || self.frames_taken() > frames_before {
                 return Ok(Step::Running);
             }
+            if work >= work_at_clock + batch {
+                work_at_clock = work;
+                if began.elapsed() >= LONGEST_SLICE {
+                    return Ok(Step::Running);
+                }
+            }
             check_lazy_limit(&self.engine, self.lazy_limit)?;
             let (due, task) = self.next_task(start);
-            let most = self.books.schedule.as_ref().map_or(BATCH, |schedule| {
-                schedule.safe_events(&self.engine).min(BATCH)
-            });
+            let most = (self.state.driver.as_ref())
+                .map_or(batch, |driver| driver.safe_events(&self.engine).min(batch));
             self.log.clear();
             let reached = self
                 .engine
-                .advance(due.min(end), most, HopOrder::ByTime, &mut self.log);
-            self.books.hops += self.log.len() as u64;
-            if let Some(recorder) = &mut self.books.recorder {
-                recorder.follow(&self.log);
-                watch(&self.log);
+                .advance(due.min(end), most, order, &mut self.log);
+            self.state.hops += self.log.len() as u64;
+            if let Some(motion) = self.state.motion.as_mut().filter(|_| !self.log.is_empty()) {
+                motion.follow(&self.log);
+                self.measurements.hops(&self.log);
+                watcher.iter_mut().for_each(|watch| watch(&self.log));
             }
             work += 8 + if reached { self.log.len() } else { most };
             // Samples at this very instant may still be due, so it does not count as measured yet.
-            self.books.measured = self
-                .books
-                .measured
-                .max((self.engine.now() - start).next_down());
+            self.state.measured =
+                (self.state.measured).max((self.engine.now() - start).next_down());
             if !reached {
-                if let Some(schedule) = &mut self.books.schedule {
-                    schedule.check_energy(&mut self.engine, &self.recipe);
+                if let Some(driver) = &mut self.state.driver {
+                    driver.check_energy(&mut self.engine, &self.recipe, &mut self.measurements);
                 }
             } else if due <= end {
                 work += self.perform(task, start);
             } else if let Length::Time(time) = length {
-                self.books.measured = time;
+                self.end_at(time);
             }
-            if let Some(time) = self.books.schedule.as_ref().and_then(Schedule::end_time) {
-                self.books.measured = time;
+            if let Some(time) = self
+                .state
+                .driver
+                .as_ref()
+                .and_then(|driver| driver.duration)
+            {
+                self.end_at(time);
             }
         }
         Ok(Step::Finished)
     }
 
+    fn hop_order(&self, is_watched: bool) -> HopOrder {
+        let stages = &self.recipe.protocol.stages;
+        let needs_time = is_watched
+            || self.measurements.needs().includes(Needs::HOPS_BY_TIME)
+            || self.recipe.observables.trajectory.is_some()
+            || stages.iter().any(|stage| stage.until_energy.is_some());
+        if needs_time {
+            HopOrder::ByTime
+        } else {
+            HopOrder::ByParticle
+        }
+    }
+
+    fn end_at(&mut self, time: f64) {
+        self.state.measured = time;
+        if let Some(motion) = &mut self.state.motion {
+            motion.sample_at_end(time, &mut self.measurements);
+        }
+    }
+
     /// What is due first. At equal times samples come before a change of stage, and before
     /// the check that may end the run.
     fn next_task(&self, start: Time) -> (Time, Task) {
-        let Books {
-            history,
-            recorder,
-            schedule,
+        let MeasurementState {
+            ages,
+            motion,
+            driver,
             relaxation,
             ..
-        } = &self.books;
+        } = &self.state;
         let tasks = [
             (
-                recorder
-                    .as_ref()
-                    .map_or(start, |recorder| start + recorder.due()),
-                Task::Record,
+                motion.as_ref().map_or(start, |motion| start + motion.due()),
+                Task::Motion,
             ),
-            match schedule {
-                Some(schedule) => (schedule.due(), Task::Schedule),
+            match driver {
+                Some(driver) => (driver.due(), Task::Protocol),
                 None => (start + relaxation.due(), Task::Relaxation),
             },
         ];
         tasks
             .into_iter()
-            .fold((history.due(), Task::History), |first, task| {
+            .fold((ages.due(), Task::Age), |first, task| {
                 if task.0 < first.0 { task } else { first }
             })
     }
@@ -114,40 +156,43 @@ impl Replica {
         let Self {
             recipe,
             engine,
-            books,
-            tools,
+            state,
+            measurements,
             ..
         } = self;
         let whole_lattice = recipe.model.shape.sites() as usize / 16;
-        match (task, &mut books.recorder, &mut books.schedule) {
-            (Task::History, ..) => {
-                books.history.sample(engine, &recipe.model);
+        match (task, &mut state.motion, &mut state.driver) {
+            (Task::Age, ..) => {
+                measurements.state(
+                    Occasion::Age(state.ages.step()),
+                    &mut State::new(engine, recipe),
+                );
                 whole_lattice
             }
             (_, None, _) => {
-                let is_stationary = recipe.protocol.is_empty();
-                books.recorder = Some(Recorder::new(
-                    &recipe.model,
-                    &recipe.observables,
+                state.motion = Some(MotionRecorder::new(
+                    recipe,
                     &engine.lattice(),
-                    recipe.hop_time(),
-                    is_stationary,
+                    measurements.needs(),
                 ));
-                books.schedule = (!is_stationary).then(|| Schedule::begin(engine, recipe, start));
+                state.driver = (!recipe.protocol.is_empty())
+                    .then(|| ProtocolDriver::begin(engine, recipe, start, measurements));
                 whole_lattice
             }
-            (Task::Record, Some(recorder), _) => {
-                let energy = engine.energy() / f64::from(recipe.model.particles());
-                usize::from(recorder.sample(energy, tools)) * whole_lattice
+            (Task::Motion, Some(motion), _) => {
+                usize::from(motion.sample(&mut State::new(engine, recipe), measurements))
+                    * whole_lattice
             }
-            (_, _, Some(schedule)) => {
-                schedule.perform(engine, recipe);
+            (_, _, Some(driver)) => {
+                driver.perform(engine, recipe, measurements);
                 recipe.model.voids() as usize
             }
-            (_, Some(recorder), None) => {
-                books
+            (_, Some(_), None) => {
+                let wave = recipe.observables.longest_wavelength();
+                let sums = measurements.sums::<Scattering>().into_iter();
+                state
                     .relaxation
-                    .check(recorder.lags(), recipe.observables.longest_wavelength());
+                    .check(sums.flat_map(|sums| Scattering::own_curve(sums, wave)));
                 0
             }
         }

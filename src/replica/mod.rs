@@ -1,30 +1,32 @@
 //! One engine with its measurements and its stopping rule, as one value that can be saved.
 
 mod advance;
+mod analyse;
+mod driver;
 mod error;
-mod observe;
 mod progress;
 mod relaxation;
-mod released;
+pub(crate) mod released;
 mod saved;
-mod schedule;
 mod speed;
 #[cfg(test)]
 mod tests;
+pub(crate) mod version1;
 
 use std::sync::atomic::AtomicBool;
 
-use crate::kmc::{Engine, Hop, InstructionSet};
-use crate::measure::{Frame, HistoryRecorder, Moments, Recorder, Tools};
-use crate::model::{BondStorage, Bonds, Cancelled, InitialState, Tables};
+use crate::kmc::{Engine, Hop, InstructionSet, Time};
+use crate::measure::{Frame, GridTimer, MotionRecorder, Observer, Occasion, State};
+use crate::observables::{self, Measurement, Measurements, Record};
+
+use crate::model::{BondStorage, Bonds, Cancelled, InitialState, InvalidSetting, Tables};
 pub use crate::recipe::{Length, Protocol, Recipe, Spec, Stage};
+use driver::ProtocolDriver;
 pub use error::Error;
-pub use observe::{Observable, View};
 pub use progress::Progress;
 use relaxation::Relaxation;
+pub use released::observe::{Observable, View};
 pub use saved::Saved;
-use schedule::Schedule;
-use serde::{Deserialize, Serialize};
 pub use speed::{Speed, measure_speed};
 
 /// What [`Replica::advance`] left.
@@ -40,20 +42,20 @@ pub enum Step {
 pub struct Replica {
     recipe: Recipe,
     engine: Engine,
-    books: Books,
-    tools: Tools,
+    state: MeasurementState,
+    measurements: Measurements,
     lazy_limit: u64,
     log: Vec<Hop>,
 }
 
-/// What a replica has noted down.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-struct Books {
+/// Where a replica stands in its measurements and its protocol.
+struct MeasurementState {
     hops: u64,
-    history: HistoryRecorder,
-    /// `None` during equilibration.
-    recorder: Option<Recorder>,
-    schedule: Option<Schedule>,
+    /// Counts from the very start.
+    ages: GridTimer,
+    /// `None` during equilibration, as is the driver.
+    motion: Option<MotionRecorder>,
+    driver: Option<ProtocolDriver>,
     relaxation: Relaxation,
     /// The last time, counted from the start of measuring, up to which everything is sampled.
     measured: f64,
@@ -71,24 +73,30 @@ impl Replica {
     /// The same, but gives up with [`Error::Cancelled`] soon after `cancel` is set.
     pub fn from_recipe_or_cancel(recipe: Recipe, cancel: &AtomicBool) -> Result<Self, Error> {
         let mut engine = recipe.build_engine(cancel)?;
-        let books = Books {
+        let mut measurements = Measurements::new(&recipe);
+        measurements.state(Occasion::Start, &mut State::new(&mut engine, &recipe));
+        let state = MeasurementState {
             hops: 0,
-            history: HistoryRecorder::new(&mut engine, &recipe.model, recipe.hop_time()),
-            recorder: None,
-            schedule: None,
+            ages: GridTimer::new(Time::ZERO, recipe.hop_time()),
+            motion: None,
+            driver: None,
             relaxation: Relaxation::new(recipe.hop_time()),
             measured: 0.0,
         };
-        Ok(Self::assemble(recipe, engine, books))
+        Ok(Self::assemble(recipe, engine, state, measurements))
     }
 
-    fn assemble(recipe: Recipe, engine: Engine, books: Books) -> Self {
-        let tools = Tools::new(&recipe.model, &recipe.observables);
+    fn assemble(
+        recipe: Recipe,
+        engine: Engine,
+        state: MeasurementState,
+        measurements: Measurements,
+    ) -> Self {
         Self {
             recipe,
             engine,
-            books,
-            tools,
+            state,
+            measurements,
             lazy_limit: Self::DEFAULT_LAZY_LIMIT,
             log: Vec::new(),
         }
@@ -98,7 +106,7 @@ impl Replica {
     /// two calls, with no effect on a single bit of what follows.
     pub fn advance(&mut self, length: Length) -> Result<Step, Error> {
         self.recipe.check_length(length)?;
-        self.advance_watched(length, &mut |_| {})
+        self.advance_watched(length, None)
     }
 
     /// Advances until `length` is reached.
@@ -114,13 +122,13 @@ impl Replica {
 
     /// How far it has come.
     pub fn progress(&self) -> Progress {
-        let Books {
+        let MeasurementState {
             hops,
             relaxation,
-            schedule,
+            driver,
             measured,
             ..
-        } = &self.books;
+        } = &self.state;
         Progress {
             hops: *hops,
             time: *measured,
@@ -128,48 +136,42 @@ impl Replica {
             equilibrate: self.recipe.equilibrate,
             relaxations: relaxation.passed,
             expected_tau: relaxation.expected_tau,
-            protocol_fraction: schedule.as_ref().map_or(0.0, |schedule| {
-                schedule.fraction(self.engine.now(), &self.recipe)
+            protocol_fraction: driver.as_ref().map_or(0.0, |driver| {
+                driver.fraction(self.engine.now(), &self.recipe)
             }),
         }
     }
 
-    /// Everything that it has measured.
-    pub fn moments(&self) -> Moments {
-        let mut moments = Moments {
-            particles: self.recipe.model.particles(),
-            time: self.books.measured,
-            two_time: vec![Default::default(); self.recipe.observables.waiting_times.len()],
-            history: self.books.history.history.clone(),
-            stages: self
-                .books
-                .schedule
-                .as_ref()
-                .map_or_else(Vec::new, |schedule| schedule.records.clone()),
-            ..Moments::default()
-        };
-        self.books
-            .recorder
-            .iter()
-            .for_each(|recorder| recorder.report(&mut moments));
-        moments
+    /// The raw sums of one measurement, if it is on.
+    pub fn sums<M: Measurement>(&self) -> Option<&M::Sums> {
+        self.measurements.sums::<M>()
+    }
+
+    /// What it has measured, on its way to `length` if there is one.
+    pub(crate) fn record(&self, length: Option<Length>) -> Record {
+        self.progress()
+            .record(&self.recipe, length, self.measurements.copy_sums())
+    }
+
+    pub(crate) fn engine(&self) -> &Engine {
+        &self.engine
     }
 
     /// The trajectory frames since the last call. [`Self::advance`] returns after each new frame;
     /// frames that are not collected pile up in the replica, and are saved with it.
     pub fn take_frames(&mut self) -> Vec<Frame> {
-        self.books
-            .recorder
+        self.state
+            .motion
             .as_mut()
             .map_or_else(Vec::new, |recorder| std::mem::take(&mut recorder.frames))
     }
 
     /// The number of frames so far, collected or not.
     pub fn frames_taken(&self) -> u64 {
-        self.books
-            .recorder
+        self.state
+            .motion
             .as_ref()
-            .map_or(0, Recorder::frames_taken)
+            .map_or(0, MotionRecorder::frames_taken)
     }
 
     /// The bond tables, if the replica has any. They are not part of its saved state.
@@ -198,11 +200,8 @@ impl Recipe {
     pub fn memory_estimate(&self) -> u64 {
         let (shape, particles) = (self.model.shape, self.model.particles());
         let engine = crate::kmc::memory_estimate(&self.model);
-        let measurements = crate::measure::memory_estimate(
-            &self.model,
-            &self.observables,
-            self.protocol.is_empty(),
-        );
+        let measurements =
+            crate::measure::memory_estimate(self) + observables::memory_estimate(self);
         let tables = if self.bonds == BondStorage::Tables {
             Tables::bytes(shape.sites(), particles)
         } else {
@@ -211,9 +210,14 @@ impl Recipe {
         engine + measurements + tables
     }
 
+    /// [`Self::check`], and that every measurement asked for is registered.
+    fn check_all(&self) -> Result<(), InvalidSetting> {
+        self.check().and_then(|()| observables::check(self))
+    }
+
     /// The engine at its initial state.
     pub(crate) fn build_engine(&self, cancel: &AtomicBool) -> Result<Engine, Error> {
-        self.check()?;
+        self.check_all()?;
         let state = InitialState::new(&self.model, self.init, self.bonds, self.streams(), cancel)
             .map_err(|Cancelled| Error::Cancelled)?;
         Ok(Engine::new(

@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Length;
+use super::{Length, Recipe, Relaxation};
+use crate::observables::{AllSums, Record};
 
 /// How far a replica has come.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -32,6 +33,31 @@ impl Progress {
                 Length::Relaxations(count) => self.relaxations >= count,
                 Length::Protocol => false,
             }
+    }
+
+    /// Whether it stands at a time that its own dynamics chose.
+    pub(crate) fn stopped_itself(&self, recipe: &Recipe) -> bool {
+        let stages = &recipe.protocol.stages;
+        match stages.is_empty() {
+            true => self.relaxations > 0.0 && Relaxation::checks_at(self.time, recipe.hop_time()),
+            false => {
+                self.protocol_fraction >= 1.0
+                    && stages.iter().any(|stage| stage.until_energy.is_some())
+            }
+        }
+    }
+
+    /// The record of the replica that has come this far. Only whether it counts as finished
+    /// depends on `length`, so equal checkpoints give equal averages.
+    pub(crate) fn record(&self, recipe: &Recipe, length: Option<Length>, sums: AllSums) -> Record {
+        Record {
+            seed: recipe.seed,
+            index: recipe.index,
+            time: self.time,
+            is_finished: length.is_none_or(|length| self.is_finished(length)),
+            stopped_itself: self.stopped_itself(recipe),
+            sums,
+        }
     }
 
     /// An estimate of the share of the work that is done, from 0 to 1. It is 1 only at the end.

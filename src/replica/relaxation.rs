@@ -1,14 +1,12 @@
 //! A replica's running estimate of its own τ_α, which ends a run of so many relaxations.
 
-use serde::{Deserialize, Serialize};
-
-use crate::measure::{LagMoments, OnGrid, grid};
+use crate::measure::grid;
 
 /// Checks come at fixed times, whatever the length asked for. A longer run therefore passes
 /// through every state at which a shorter one would have ended.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(super) struct Relaxation {
-    next_check: f64,
+    pub next_check: f64,
     /// The most relaxation times that any check has found to have passed.
     pub passed: f64,
     pub expected_tau: Option<f64>,
@@ -33,14 +31,18 @@ impl Relaxation {
         self.next_check
     }
 
-    pub fn check(&mut self, lags: Option<&OnGrid<LagMoments>>, wave: usize) {
-        // −ln F_s, which is 1 at τ_α, against the lag's index.
-        let decay = |(&index, lag): (&i32, &LagMoments)| {
-            let fs = 1.0 - lag.waves.get(wave)?.loss / lag.samples as f64;
-            Some((index, -libm::log(fs.max(1e-3))))
-        };
+    /// Whether a check falls on this time. A replica that stands there was stopped by it.
+    pub fn checks_at(time: f64, hop_time: f64) -> bool {
+        let checks = libm::log(time / hop_time) / libm::log(Self::GROWTH);
+        (checks - checks.round()).abs() < 1e-9
+    }
+
+    /// `scattering` gives F_s by the index of the lag.
+    pub fn check(&mut self, scattering: impl Iterator<Item = (i32, f64)>) {
+        // −ln F_s is 1 at τ_α.
+        let decay = scattering.map(|(index, fs)| (index, -libm::log(fs.max(1e-3))));
         let mut before = None;
-        for (index, exponent) in lags.into_iter().flatten().filter_map(decay) {
+        for (index, exponent) in decay {
             if exponent >= 1.0 {
                 let (earlier, lower) = before.unwrap_or((index, 0.0));
                 let tau = grid::time(earlier)

@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::kmc::{EngineKind, HopOrder, Time};
-use crate::measure::{FrameGrid, Observables, bond_bin_edges, exact_bond_shares, grid};
+use crate::measure::{FrameGrid, Moments, Observables, bond_bin_edges, exact_bond_shares, grid};
 use crate::model::{Band, BondStorage, Distribution, Init};
 
 fn small() -> Recipe {

@@ -1,24 +1,20 @@
 //! Figures and renderings, made from a run's files.
 
-mod arrange;
-mod chart;
 mod doubts;
-mod drift;
-mod figures;
-mod number;
+mod load;
 mod page;
 pub(crate) mod render;
-mod run;
 mod table;
-mod text;
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 
-use crate::store;
-use run::Run;
+use crate::figure::{Figure, Plots, ReportedRun, Text, Topic, arrange};
+use crate::store::provenance::version_and_commit;
+use crate::{observables, store};
 
 const PAGE: &str = "report.html";
 const FIGURE_FOLDER: &str = "figures";
@@ -41,11 +37,33 @@ pub(crate) struct Written {
 
 struct Report<'a> {
     labels: &'a [String],
-    runs: &'a [Run],
-    doubts: Vec<doubts::Doubt>,
+    runs: &'a [ReportedRun],
+    doubts: Vec<doubts::Finding>,
     tables: Vec<table::Table>,
-    notes: Vec<text::Text>,
-    sections: Vec<figures::Section>,
+    notes: Vec<Text>,
+    parts: Vec<Part>,
+}
+
+/// The figures on one topic.
+struct Part {
+    title: &'static str,
+    figures: Vec<Figure>,
+}
+
+/// Draws every figure for which the runs have data.
+fn draw(plots: &Plots) -> Vec<Part> {
+    let mut by_topic = BTreeMap::<_, Vec<_>>::new();
+    let figures = observables::all()
+        .into_iter()
+        .flat_map(|measurement| measurement.figures(plots));
+    for figure in figures.filter(|figure| !figure.panels.is_empty()) {
+        by_topic.entry(figure.topic).or_default().push(figure);
+    }
+    let part = |(topic, figures)| Part {
+        title: Topic::into(topic),
+        figures,
+    };
+    by_topic.into_iter().map(part).collect()
 }
 
 /// Writes `report.html` and the SVG files into `folder`. `tau_g` defines the Angell plot's T_g.
@@ -60,7 +78,7 @@ pub(crate) fn write(
             .iter()
             .take_while(|earlier| *earlier != label)
             .count();
-        Run::load(path, label, number, folder)
+        load::load(path, label, number, folder)
     };
     let runs = sources
         .iter()
@@ -72,15 +90,26 @@ pub(crate) fn write(
         doubts: doubts::find(&runs, &labels),
         tables: table::tables(&runs, &labels),
         notes: table::notes(&runs, &labels),
-        sections: figures::draw(&runs, &labels, tau_g),
+        parts: draw(&Plots {
+            runs: &runs,
+            labels: &labels,
+            tau_g,
+        }),
     };
 
     let (page, figure_folder) = (folder.join(PAGE), folder.join(FIGURE_FOLDER));
     create_folder(&figure_folder)?;
-    let figures = report.sections.iter().flat_map(|section| &section.figures);
+    let figures = report.parts.iter().flat_map(|part| &part.figures);
     let panels: Vec<_> = figures.flat_map(|figure| &figure.panels).collect();
     for panel in &panels {
-        store::replace_with(&figure_folder.join(&panel.file_name), &panel.svg)?;
+        store::replace_with(
+            &figure_folder.join(&panel.file_name),
+            format!(
+                "{}<!-- Drawn by dplm {} -->\n",
+                panel.svg,
+                version_and_commit()
+            ),
+        )?;
     }
     // A grid that has grown names its figures anew. The old ones would pass for current.
     let earlier_page = fs::read_to_string(&page).unwrap_or_default();
@@ -90,7 +119,7 @@ pub(crate) fn write(
         }
     }
     store::replace_with(&page, page::html(&report))?;
-    let doubts = report.doubts.iter().map(doubts::Doubt::summary).collect();
+    let doubts = report.doubts.iter().map(doubts::Finding::summary).collect();
     Ok(Written {
         page,
         figure_folder,

@@ -2,12 +2,12 @@
 
 use std::fmt::{Result, Write};
 
-use super::arrange::Panel;
-use super::doubts::Doubt;
-use super::figures::{Figure, Section};
+use super::doubts::Finding;
 use super::table::Table;
-use super::text::{Text, escape};
-use super::{FIGURE_FOLDER, Report};
+use super::{FIGURE_FOLDER, Part, Report};
+use crate::figure::Figure;
+use crate::figure::arrange::Panel;
+use crate::figure::text::{Text, escape};
 
 /// A doubt about more state points than this lists them folded away.
 const MOST_UNFOLDED: usize = 4;
@@ -60,11 +60,11 @@ fn write_page(page: &mut String, report: &Report) -> Result {
             run.description(report.runs.len() > 1).to_html()
         )?;
     }
-    let sections = report.sections.iter().map(|section| section.title);
+    let parts = report.parts.iter().map(|part| part.title);
     page.push_str("<nav>");
     for heading in ["What not to trust", "Summary"]
         .into_iter()
-        .chain(sections)
+        .chain(parts)
         .chain(["Settings"])
     {
         write!(page, r##"<a href="#{}">{heading}</a>"##, anchor(heading))?;
@@ -84,8 +84,8 @@ fn write_page(page: &mut String, report: &Report) -> Result {
     if !report.notes.is_empty() {
         write_folded(page, "Why values are missing", &report.notes)?;
     }
-    for section in &report.sections {
-        write_section(page, section)?;
+    for part in &report.parts {
+        write_part(page, part)?;
     }
     write_heading(page, "Settings")?;
     for run in report.runs {
@@ -99,7 +99,7 @@ fn write_page(page: &mut String, report: &Report) -> Result {
             "<details><summary>{path}</summary><pre>{settings}</pre></details>"
         )?;
     }
-    let version = env!("CARGO_PKG_VERSION");
+    let version = crate::store::provenance::version_and_commit();
     writeln!(
         page,
         "<footer>Drawn by dplm {version}.</footer>\n</body>\n</html>"
@@ -130,14 +130,14 @@ fn write_folded(page: &mut String, summary: &str, items: &[Text]) -> Result {
     )
 }
 
-fn write_doubts(page: &mut String, doubts: &[Doubt]) -> Result {
+fn write_doubts(page: &mut String, doubts: &[Finding]) -> Result {
     if doubts.is_empty() {
         return writeln!(
             page,
             r#"<p class="no-doubt">None of the checks found a reason for doubt.</p>"#
         );
     }
-    for Doubt {
+    for Finding {
         name,
         title,
         advice,
@@ -184,15 +184,16 @@ fn write_table(page: &mut String, table: &Table) -> Result {
     writeln!(page, "</tbody></table></div>{closing}")
 }
 
-fn write_section(page: &mut String, section: &Section) -> Result {
-    write_heading(page, section.title)?;
+fn write_part(page: &mut String, part: &Part) -> Result {
+    write_heading(page, part.title)?;
     page.push_str("<div class=\"figures\">\n");
     for Figure {
         name,
         title,
         caption,
         panels,
-    } in &section.figures
+        ..
+    } in &part.figures
     {
         let many = if panels.len() > MOST_TABS {
             " many"

@@ -1,9 +1,11 @@
 //! The summary: tables of the main numbers, and the reasons for those that are missing.
 
-use super::doubts::{concerns, place_name};
-use super::number::{significant, with_error};
-use super::run::{Place, Run, STATE_POINT, STATE_POINT_AND_Q};
-use super::text::Text;
+use super::doubts::place_name;
+use crate::analysis::{Dimension, Variable};
+use crate::figure::arrange::distinct;
+use crate::figure::number::{significant, with_error};
+use crate::figure::{Place, ReportedRun, STATE_POINT, STATE_POINT_AND_Q, Text};
+use crate::observables;
 
 pub(super) struct Table {
     pub heads: Vec<Text>,
@@ -13,34 +15,24 @@ pub(super) struct Table {
 /// A column's head, and the name of a variable or a coordinate.
 type Column = (&'static str, &'static str);
 
-const STATIONARY: &[Column] = &[
-    ("*T*", "temperature"),
-    ("*φ*_{v}", "void_fraction"),
-    ("*λ*", "q"),
-    ("replicas", "replicas_started"),
-    ("*D*", "diffusion"),
-    ("*τ*_{α}", "tau_alpha"),
-    ("*β*", "beta"),
-    ("*Dτ*_{α}", "d_tau_alpha"),
-    ("peak of *χ*_{4}", "chi4_peak"),
-    ("*P*_{ret}", "p_ret"),
-    ("*E*/*N*", "energy"),
-];
-const EXPONENT: &[Column] = &[("*T*", "temperature"), ("*α*", "alpha")];
-const STAGES: &[Column] = &[
-    ("*T*_{0}", "temperature"),
-    ("*φ*_{v}", "void_fraction"),
-    ("replicas", "replicas_started"),
-    ("stage", "stage"),
-    ("from *T*", "stage_temperature_from"),
-    ("to *T*", "stage_temperature_to"),
-    ("duration", "stage_duration"),
-    ("final *E*/*N*", "stage_end_energy"),
-];
+const TEMPERATURE: Column = ("*T*", "temperature");
+const VOID_FRACTION: Column = ("*φ*_{v}", "void_fraction");
+const REPLICAS: Column = ("replicas", "replicas_started");
+
+/// `first`, and then the columns of those variables of any run that `belong` in a table.
+fn columns(runs: &[ReportedRun], first: &[Column], belong: fn(&Variable) -> bool) -> Vec<Column> {
+    let variables = runs
+        .iter()
+        .flat_map(|run| observables::variables(&run.template));
+    let columns = variables
+        .filter(|variable| belong(variable))
+        .filter_map(|variable| Some((variable.heading?, variable.name)));
+    distinct(first.iter().copied().chain(columns))
+}
 
 /// The tables that have a row.
-pub(super) fn tables(runs: &[Run], labels: &[String]) -> Vec<Table> {
-    let table = |columns: &[Column], dimensions, has_row: fn(&Place) -> bool| {
+pub(super) fn tables(runs: &[ReportedRun], labels: &[String]) -> Vec<Table> {
+    let table = |columns: &[Column], dimensions, has_row: &dyn Fn(&Place) -> bool| {
         let label = |text: &str| (labels.len() > 1).then(|| Text::plain(text)).into_iter();
         let row = |at: Place| {
             label(&at.run.label)
@@ -59,16 +51,37 @@ pub(super) fn tables(runs: &[Run], labels: &[String]) -> Vec<Table> {
                 .collect(),
         }
     };
+    let stationary = columns(
+        runs,
+        &[TEMPERATURE, VOID_FRACTION, ("*λ*", "q"), REPLICAS],
+        |variable| !variable.spans_void_fractions && !variable.runs_along(Dimension::STAGE),
+    );
+    let by_temperature = columns(runs, &[TEMPERATURE], |variable| {
+        variable.spans_void_fractions
+    });
+    let first = [
+        ("*T*_{0}", "temperature"),
+        VOID_FRACTION,
+        REPLICAS,
+        ("stage", "stage"),
+    ];
+    let by_stage = columns(runs, &first, |variable| {
+        variable.runs_along(Dimension::STAGE)
+    });
     let mut tables = vec![
-        table(STATIONARY, STATE_POINT_AND_Q, |at| {
+        table(&stationary, STATE_POINT_AND_Q, &|at| {
             !at.run.has_protocol() && !at.is_absent()
         }),
-        table(EXPONENT, &["temperature"], |at| {
-            at.value("alpha").is_finite()
+        table(&by_temperature, &["temperature"], &|at| {
+            by_temperature[1..]
+                .iter()
+                .any(|(_, name)| at.value(name).is_finite())
         }),
-        table(STAGES, &["temperature", "void_fraction", "stage"], |at| {
-            !at.is_absent()
-        }),
+        table(
+            &by_stage,
+            &["temperature", "void_fraction", "stage"],
+            &|at| !at.is_absent(),
+        ),
     ];
     tables.retain(|table| !table.rows.is_empty());
     tables
@@ -85,7 +98,7 @@ fn cell(at: &Place, name: &str) -> Text {
 }
 
 /// The notes of the analysis: one line for each reason at each state point.
-pub(super) fn notes(runs: &[Run], labels: &[String]) -> Vec<Text> {
+pub(super) fn notes(runs: &[ReportedRun], labels: &[String]) -> Vec<Text> {
     let mut lines = Vec::new();
     for at in runs
         .iter()
@@ -93,7 +106,7 @@ pub(super) fn notes(runs: &[Run], labels: &[String]) -> Vec<Text> {
         .filter(|at| !at.is_absent())
     {
         let mut groups: Vec<(&str, Vec<&str>)> = Vec::new();
-        // A note on α holds for all void fractions, and is given with the first.
+        // A note that holds for all void fractions is given with the first.
         let is_first = at.index("void_fraction") == Some(0);
         let notes = at
             .run
@@ -101,7 +114,7 @@ pub(super) fn notes(runs: &[Run], labels: &[String]) -> Vec<Text> {
             .notes
             .iter()
             .filter(|note| is_first || !note.void_fraction.is_nan());
-        for note in notes.filter(|note| concerns(note, &at)) {
+        for note in notes.filter(|note| at.has_note(note)) {
             match groups.iter_mut().find(|(reason, _)| *reason == note.reason) {
                 Some((_, variables)) if variables.contains(&note.variable.as_str()) => {}
                 Some((_, variables)) => variables.push(&note.variable),

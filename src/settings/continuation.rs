@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::error::Result;
-use super::keys::{self, Form, KEYS, Key};
+use super::keys::{self, Form, Group, Key};
 use super::value::Origin;
 use super::{Overrides, Settings};
 use crate::replica::Length;
@@ -24,16 +24,29 @@ impl fmt::Display for Difference {
 }
 
 impl Settings {
+    /// Whether both ask for the same results, however their jobs are set up.
+    pub(crate) fn is_same_run(&self, other: &Self) -> bool {
+        (&self.template, &self.options, self.replicas, self.length)
+            == (
+                &other.template,
+                &other.options,
+                other.replicas,
+                other.length,
+            )
+            && (&self.temperatures, &self.void_fractions)
+                == (&other.temperatures, &other.void_fractions)
+    }
+
     /// The first setting that keeps two runs from being merged. Seeds may differ, and so may
     /// whatever can grow.
     pub(crate) fn physics_difference(&self, other: &Self) -> Option<Difference> {
         let mut keys = fixed_keys().filter(|key| key.name != "seed");
-        keys.find_map(|key| difference(key, self, other))
+        keys.find_map(|key| difference(&key, self, other))
     }
 }
 
-fn fixed_keys() -> impl Iterator<Item = &'static Key> {
-    KEYS.iter().filter(|key| key.group.is_fixed())
+fn fixed_keys() -> impl Iterator<Item = Key> {
+    keys::all().filter(|key| key.group.is_fixed())
 }
 
 fn difference(key: &Key, ours: &Settings, theirs: &Settings) -> Option<Difference> {
@@ -50,10 +63,15 @@ pub(super) fn continue_run(
     stored: &Settings,
     given: &Overrides,
 ) -> Result<Vec<String>> {
-    let changed = fixed_keys().filter_map(|key| difference(key, stored, asked));
+    let changed = fixed_keys().filter_map(|key| difference(&key, stored, asked));
     // A key that the user typed explains more than one left at its default.
     if let Some(change) = changed.min_by_key(|change| given.get(change.key).is_none()) {
-        let rule = "that cannot change during a run";
+        let rule = match keys::find(change.key).map(|key| key.group) {
+            Some(Group::Measurements) => {
+                "measurements cannot change during a run, but a new run with the same seed follows the same trajectory"
+            }
+            _ => "that cannot change during a run",
+        };
         return Err(given.error(change.key, refusal(&change, given, rule)));
     }
     let mut notes = Vec::new();

@@ -8,7 +8,8 @@ use super::value::Value;
 use super::{Settings, compound};
 use crate::kmc::{Algorithm, ClockKind};
 use crate::model::{BondStorage, Disorder, Init, Rate};
-use crate::replica::Length;
+use crate::observables;
+use crate::recipe::{Length, Observables};
 
 /// What a setting is about. That also decides whether it may change during a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,20 +66,33 @@ pub(crate) enum Form {
     Table,
 }
 
+#[derive(Clone, Copy)]
 pub(crate) struct Key {
     pub name: &'static str,
     pub group: Group,
     pub form: Form,
     pub help: &'static str,
-    pub(super) read: fn(&mut Settings, &Value) -> Result<()>,
-    /// The value in TOML, unless a rival key is in force.
-    pub(super) write: fn(&Settings) -> Option<String>,
+    /// Whether the first release had it. A stored run may lack any other key, and then has that
+    /// key's default, which must therefore be what older runs implied.
+    pub(super) is_original: bool,
+    /// Both are given the key's name.
+    read: fn(&mut Settings, &Value, &str) -> Result<()>,
+    write: fn(&Settings, &str) -> Option<String>,
 }
 
 impl Key {
+    pub(super) fn read(&self, settings: &mut Settings, value: &Value) -> Result<()> {
+        (self.read)(settings, value, self.name)
+    }
+
+    /// The value in TOML, unless a rival key is in force. Each value has one spelling.
+    pub(super) fn write(&self, settings: &Settings) -> Option<String> {
+        (self.write)(settings, self.name)
+    }
+
     /// The value in `settings` as one would type it after the flag.
     pub fn show(&self, settings: &Settings) -> Option<String> {
-        let toml = (self.write)(settings)?;
+        let toml = self.write(settings)?;
         Some(match self.form {
             Form::Table => toml.split_whitespace().collect::<Vec<_>>().join(" "),
             _ => toml.replace(['"', '[', ']'], "").replace(", ", ","),
@@ -86,8 +100,39 @@ impl Key {
     }
 }
 
-pub(super) fn find(name: &str) -> Option<&'static Key> {
-    KEYS.iter().find(|key| key.name == name)
+/// Every key, group by group: those of the table below, and the switch of each measurement.
+pub(crate) fn all() -> impl Iterator<Item = Key> {
+    let released = Observables::default().switches();
+    let switches = observables::all()
+        .into_iter()
+        .filter_map(move |measurement| {
+            Some(Key {
+                name: measurement.name(),
+                group: Group::Measurements,
+                form: Form::Switch,
+                help: measurement.switch()?,
+                is_original: released.iter().any(|(name, _)| *name == measurement.name()),
+                read: |s, v, name| {
+                    v.one(switch)
+                        .map(|is_on| s.options.set_measurement(&mut s.template, name, is_on))
+                },
+                write: |s, name| Some(s.options.measures(&s.template, name).to_string()),
+            })
+        });
+    let before = KEYS
+        .iter()
+        .take_while(|key| key.name != "waiting_times")
+        .count();
+    let (before, after) = KEYS.split_at(before);
+    before
+        .iter()
+        .copied()
+        .chain(switches)
+        .chain(after.iter().copied())
+}
+
+pub(super) fn find(name: &str) -> Option<Key> {
+    all().find(|key| key.name == name)
 }
 
 /// A key that is one field of the settings, with the functions that read and write it.
@@ -98,20 +143,17 @@ macro_rules! key {
             group: Group::$group,
             form: $form,
             help: $help,
-            read: |settings, value| {
+            is_original: true,
+            read: |settings, value, _| {
                 let read: fn(&Value) -> Result<_> = $read;
                 read(value).map(|field| settings.$($field).+ = field)
             },
-            write: |settings| Some($write(settings.$($field).+.clone())),
+            write: |settings, _| Some($write(settings.$($field).+.clone())),
         }
     };
     ($name:literal, $group:ident, $choice:ident, $($field:ident).+, $help:literal) => {
         key!($name, $group, Form::Choice($choice.names), $($field).+,
             |value| value.one(|text| $choice.parse(text)), |field| text($choice.name(field)), $help)
-    };
-    ($name:literal, $($field:ident).+, $help:literal) => {
-        key!($name, Measurements, Form::Switch, $($field).+,
-            |value| value.one(switch), |on: bool| on.to_string(), $help)
     };
 }
 
@@ -146,7 +188,7 @@ const CLOCK: Choice<ClockKind> = Choice {
 };
 
 #[rustfmt::skip]
-pub(crate) const KEYS: &[Key] = &[
+const KEYS: &[Key] = &[
     key!("temperature", StatePoints, Form::Value("T,..."), temperatures, compound::axis, list,
         "One temperature or a comma-separated list"),
     key!("void_fraction", StatePoints, Form::Value("FRACTION,..."), void_fractions, compound::axis, list,
@@ -156,11 +198,13 @@ pub(crate) const KEYS: &[Key] = &[
         "The side of a square box, or 200x100, or 20x20x20"),
     key!("disorder", Model, DISORDER, template.model.disorder, "What a bond's energy depends on"),
     Key { name: "mixture", group: Group::Model, form: Form::Table, help: "g(V) as bands and point masses",
-        read: |s, v| compound::mixture(v).map(|g| s.template.model.distribution = g),
-        write: |s| compound::show_mixture(&s.template.model.distribution) },
+        is_original: true,
+        read: |s, v, _| compound::mixture(v).map(|g| s.template.model.distribution = g),
+        write: |s, _| compound::show_mixture(&s.template.model.distribution) },
     Key { name: "gaussian", group: Group::Model, form: Form::Table, help: "g(V) as a truncated Gaussian",
-        read: |s, v| compound::gaussian(v).map(|g| s.template.model.distribution = g),
-        write: |s| compound::show_gaussian(&s.template.model.distribution) },
+        is_original: true,
+        read: |s, v, _| compound::gaussian(v).map(|g| s.template.model.distribution = g),
+        write: |s, _| compound::show_gaussian(&s.template.model.distribution) },
     key!("rate", Model, RATE, template.model.rate.kind, "How a hop's rate follows from its energy change"),
     key!("e0", Model, Form::Value("ENERGY"), template.model.rate.e0, |v| v.one(number), show_number,
         "The barrier E0 of every hop"),
@@ -168,8 +212,9 @@ pub(crate) const KEYS: &[Key] = &[
         "The attempt frequency w0"),
 
     Key { name: "engine", group: Group::Method, form: Form::Choice(ENGINE.names), help: "The algorithm",
-        read: |s, v| v.one(|text| ENGINE.parse(text)).map(|algorithm| s.options.set_algorithm(&mut s.template, algorithm)),
-        write: |s| Some(text(ENGINE.name(s.options.algorithm(&s.template)))) },
+        is_original: true,
+        read: |s, v, _| v.one(|text| ENGINE.parse(text)).map(|algorithm| s.options.set_algorithm(&mut s.template, algorithm)),
+        write: |s, _| Some(text(ENGINE.name(s.options.algorithm(&s.template)))) },
     key!("bonds", Method, BONDS, template.bonds, "How bond energies are stored"),
     key!("clock", Method, CLOCK, template.clock, "The waiting time between hops"),
     key!("init", Method, INIT, template.init, "Start in equilibrium, or at infinite temperature"),
@@ -180,12 +225,14 @@ pub(crate) const KEYS: &[Key] = &[
         |v| v.one(|text| scalar::count(text, MOST_REPLICAS)).map(|n| n as u32), |n: u32| n.to_string(),
         "Independent replicas for each state point [default: the ranks or threads at the first start, at least 2]"),
     Key { name: "time", group: Group::Extent, form: Form::Value("TIME"), help: "The run's length in simulated time",
-        read: |s, v| v.one(positive).map(|time| s.length = Length::Time(time)),
-        write: |s| match s.length { Length::Time(time) => Some(show_number(time)), _ => None } },
+        is_original: true,
+        read: |s, v, _| v.one(positive).map(|time| s.length = Length::Time(time)),
+        write: |s, _| match s.length { Length::Time(time) => Some(show_number(time)), _ => None } },
     Key { name: "relaxations", group: Group::Extent, form: Form::Value("N"),
         help: "The run's length in each replica's own relaxation time",
-        read: |s, v| v.one(positive).map(|count| s.length = Length::Relaxations(count)),
-        write: |s| match s.length { Length::Relaxations(count) => Some(show_number(count)), _ => None } },
+        is_original: true,
+        read: |s, v, _| v.one(positive).map(|count| s.length = Length::Relaxations(count)),
+        write: |s, _| match s.length { Length::Relaxations(count) => Some(show_number(count)), _ => None } },
 
     key!("equilibrate", Protocol, Form::Value("TIME"), template.equilibrate, |v| v.one(not_negative), show_number,
         "Simulated time before measuring starts, on top of the run's length"),
@@ -196,10 +243,6 @@ pub(crate) const KEYS: &[Key] = &[
 
     key!("wavelength", Measurements, Form::Value("LENGTH,..."), template.observables.wavelengths,
         compound::wavelengths, list, "2π/q for F_s and χ4, in lattice spacings"),
-    key!("four_point", template.observables.four_point, "Measure G4(r) and S4(k)"),
-    key!("overlap", template.observables.overlap, "Measure the overlap and the persistence"),
-    key!("non_gaussian", template.observables.non_gaussian, "Measure the non-Gaussian parameter"),
-    key!("van_hove", template.observables.van_hove, "Measure the self van Hove function"),
     key!("waiting_times", Measurements, Form::Value("TIME,..."), template.observables.waiting_times,
         compound::waiting_times, list, "The origins of two-time MSD and F_s"),
     key!("trajectory", Measurements, Form::Value("GRID"), template.observables.trajectory,

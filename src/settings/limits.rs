@@ -17,8 +17,10 @@ pub(super) const MOST_REPLICAS: usize = 1_000_000;
 pub(super) const MOST_THREADS: usize = 4096;
 /// A thread's stack and buffers.
 const THREAD_BYTES: u64 = 3 << 20;
-/// What even a short run of a small lattice needs.
-const RESULT_BYTES_PER_REPLICA: u64 = 20_000;
+/// For each replica of a run, a job keeps its progress and its measured time.
+const BYTES_PER_REPLICA: u64 = 500;
+/// The caches of the datasets of results.h5 while it is written.
+const RESULTS_FILE_BYTES: u64 = 16 << 20;
 
 /// Refuses settings that no machine can run.
 pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetting> {
@@ -131,15 +133,21 @@ impl Settings {
         Err(SettingsError::new(key, reason))
     }
 
-    /// One process holds the measurements of all replicas while it writes results.h5.
-    fn fit_results(&self, room: Room, used: u64, replicas: u64) -> Result<()> {
-        let needed = used + replicas * RESULT_BYTES_PER_REPLICA;
+    /// One process holds the sums of one state point's replicas while it writes results.h5.
+    fn fit_results(&self, room: Room, used: u64, all: u64) -> Result<()> {
+        let sums = |recipe: &Recipe| crate::observables::sums_estimate(recipe, self.length);
+        let (replicas, each) = (
+            self.replicas,
+            self.corners().iter().map(sums).fold(0, u64::max),
+        );
+        let needed =
+            used + RESULTS_FILE_BYTES + all * BYTES_PER_REPLICA + u64::from(replicas) * each;
         if needed <= room.bytes {
             return Ok(());
         }
         let reason = format!(
-            "{replicas} replicas in all need at least {} of memory to gather their results, but \
-             {room}; use fewer replicas or state points",
+            "{replicas} replicas at a state point need about {} of memory to gather their results, but \
+             {room}; use fewer replicas, wavelengths or waiting times",
             DecimalBytes(needed)
         );
         Err(SettingsError::new("replicas", reason))

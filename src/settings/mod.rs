@@ -31,7 +31,7 @@ use crate::replica::Replica;
 pub(crate) use decimals::stray_value_advice;
 use error::Result;
 pub use error::SettingsError;
-use keys::{Group, KEYS};
+use keys::Group;
 pub(crate) use overrides::Overrides;
 use overrides::{FORMAT_VERSION, VERSION_KEY};
 pub(crate) use scalar::count as parse_count;
@@ -89,18 +89,20 @@ impl Settings {
         resolve(Overrides::from_toml(text, "run file")?, None, 0)
     }
 
-    /// Reads a run's stored `run.toml`. It must be complete, because a default in place of a
-    /// lost line would be other physics.
+    /// Reads a run's stored `run.toml`. It must have every key of the first release, because a
+    /// default in place of a lost line would be other physics. A newer key that it lacks has the
+    /// value that older runs implied.
     pub fn read(path: &Path) -> Result<Self> {
         let overrides = Overrides::from_file(path)?;
         let settings = resolve(overrides.clone(), None, 0)?;
-        let mut written = KEYS.iter().filter(|key| (key.write)(&settings).is_some());
+        let mut written =
+            keys::all().filter(|key| key.is_original && key.write(&settings).is_some());
         match written.find(|key| overrides.get(key.name).is_none()) {
             Some(lost) => Err(SettingsError::new(
                 path.display(),
                 format!(
                     "`{}` is missing, so these are not the complete settings of a run; restore \
-                     the file, for which the `settings` attribute of results.h5 is a copy",
+                     the file, or remove it so that the checkpoints stand in for it",
                     lost.name
                 ),
             )),
@@ -113,8 +115,12 @@ impl Settings {
         let mut text = format!("{VERSION_KEY} = {FORMAT_VERSION}\n");
         for group in Group::ALL {
             text += &format!("\n# {}\n", group.title());
-            for key in KEYS.iter().filter(|key| key.group == group) {
-                if let Some(value) = (key.write)(self) {
+            for key in keys::all().filter(|key| key.group == group) {
+                // Left out, a newer key at its default keeps the file readable by older programs.
+                let is_needed = |value: &String| {
+                    key.is_original || key.write(&Self::default()).as_ref() != Some(value)
+                };
+                if let Some(value) = key.write(self).filter(is_needed) {
                     text += &format!("{} = {value}\n", key.name);
                 }
             }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::error::{Result, SettingsError};
-use super::keys::{self, KEYS, Key};
+use super::keys::{self, Key};
 use super::value::{Content, Origin, Value, closest};
 use super::{Settings, file, scalar};
 use crate::model::InvalidSetting;
@@ -96,9 +96,9 @@ impl Overrides {
                 return Err(value.error(format!("give either {first} or {second}, not both")));
             }
         }
-        for key in KEYS {
+        for key in keys::all() {
             if let Some(value) = self.get(key.name) {
-                (key.read)(settings, value)?;
+                key.read(settings, value)?;
             }
         }
         Ok(())
@@ -127,7 +127,7 @@ impl Overrides {
 }
 
 fn unknown_key(key: &str, value: &Value) -> SettingsError {
-    let names: Vec<&str> = KEYS.iter().map(|key| key.name).collect();
+    let names: Vec<&str> = keys::all().map(|key| key.name).collect();
     let symbol = match key {
         "t" => Some("temperature"),
         "l" => Some("size"),
@@ -137,6 +137,9 @@ fn unknown_key(key: &str, value: &Value) -> SettingsError {
         _ => None,
     };
     value.error(match (symbol.or(closest(key, &names)), &value.content) {
+        _ if matches!(&value.content, Content::Text(text) if text == "true") && closest(key, &names).is_none() => {
+            "unknown key; if it switches on a measurement of another program or a newer dplm, use that program".into()
+        }
         _ if key == "out" => "the run's directory is not a setting; give it with --out".into(),
         (Some(near), _) => format!("unknown key; did you mean `{near}`?"),
         (None, Content::Table(_)) => "unknown key; settings stand under no [heading]".into(),

@@ -88,12 +88,6 @@ fn stored_settings_of_format_1_stay_readable() {
 }
 
 #[test]
-#[ignore = "rewrites the fixture"]
-fn regenerate_fixture() {
-    std::fs::write(fixture(), unusual().to_toml()).unwrap();
-}
-
-#[test]
 fn stored_settings_that_lost_a_line_are_refused() {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, unusual().to_toml().replace("e0 = 0.0\n", "")).unwrap();
@@ -190,8 +184,8 @@ fn a_run_file_reads_the_same_however_it_was_saved_or_typed() {
 #[test]
 fn a_flag_overrides_its_key_and_the_rival_of_its_key() {
     let mut flags = Overrides::default();
-    flags.set_flag(keys::find("time").unwrap(), "5");
-    flags.set_flag(keys::find("size").unwrap(), "30");
+    flags.set_flag(&keys::find("time").unwrap(), "5");
+    flags.set_flag(&keys::find("size").unwrap(), "30");
     let file = given("size = 20\nseed = 9\nrelaxations = 3");
     let expected = settings("size = 30\nseed = 9\ntime = 5");
     assert_eq!(resolve(flags.over(file), None, 0), Ok(expected));
@@ -207,9 +201,9 @@ fn replicas_default_to_the_workers_of_the_first_start() {
 #[test]
 fn every_change_of_physics_is_refused_with_both_values() {
     let (stored, default) = (unusual(), Settings::default());
-    let fixed = KEYS.iter().filter(|key| key.group.is_fixed());
+    let fixed = keys::all().filter(|key| key.group.is_fixed());
     for key in fixed.filter(|key| !matches!(key.name, "gaussian" | "disorder")) {
-        let change = format!("{} = {}", key.name, (key.write)(&default).unwrap());
+        let change = format!("{} = {}", key.name, key.write(&default).unwrap());
         let error = resolve(given(&change).on_top_of(&stored), Some(&stored), 0);
         let error = error.unwrap_err().to_string();
         assert!(
@@ -299,7 +293,7 @@ fn runs_that_differ_only_in_seed_and_extent_have_the_same_physics() {
 fn the_manual_lists_every_key() {
     let page = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/settings.md");
     let page = std::fs::read_to_string(page).unwrap();
-    for key in KEYS {
+    for key in keys::all() {
         assert!(
             page.contains(&format!("\n| `{}` |", key.name)),
             "{}",

@@ -6,7 +6,9 @@ use indicatif::DecimalBytes;
 
 use super::Settings;
 use super::decimals::{rounding_warnings, with_exponents};
+use crate::recipe::Length;
 
+const FEW_RELAXATIONS: f64 = 3.0;
 /// Trajectories of this size get a warning even on an empty disk, which may have a quota.
 const LARGE_TRAJECTORIES: u64 = 10_000_000_000;
 
@@ -29,6 +31,12 @@ impl Settings {
         // A thousand temperatures with a g(V) of many bands would also take seconds.
         for recipe in self.corners() {
             warnings.extend(recipe.warnings());
+        }
+        if matches!(self.length, Length::Relaxations(count) if count < FEW_RELAXATIONS) {
+            warnings.push(format!(
+                "with relaxations below {FEW_RELAXATIONS}, τ_α may be missing: the averages end with \
+                 the fastest replica, which can stop before the mean F_s has fallen to 1/e"
+            ));
         }
         let forecast = self.disk_forecast();
         if forecast.trajectory_bytes >= LARGE_TRAJECTORIES {

@@ -2,47 +2,28 @@
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::SystemTime;
 
-use serde::{Deserialize, Serialize};
-
+use super::checkpoint_file::{CheckpointFile, Head};
+use super::container::{self, Format, Reader};
 use super::error::{Error, Fault};
-use super::frames::{Frames, Mark};
-use super::sections::{self, Format, Reader};
-use crate::measure::Moments;
+use super::frames::Frames;
 use crate::model::Tables;
-use crate::replica::{Progress, Recipe, Replica, Saved};
+use crate::observables::AllSums;
+use crate::replica::{Recipe, Replica};
+use crate::stored::{Content, Section, SectionId};
 
-/// Raise a version whenever a type stored in that kind of file changes.
-pub(super) const CHECKPOINT: Format = Format {
-    name: "checkpoint",
-    magic: *b"DPLMCKPT",
-    version: 1,
-    sections: 3,
-};
+/// A container with the one section of [`tables_section`].
 pub(super) const TABLES: Format = Format {
     name: "tables file",
     magic: *b"DPLMTBLS",
     version: 1,
-    sections: 1,
 };
 
-// A checkpoint's sections.
-const HEAD: usize = 0;
-const MOMENTS: usize = 1;
-const STATE: usize = 2;
-
-/// The small first section of a checkpoint.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Head {
-    pub recipe: Recipe,
-    pub progress: Progress,
-    /// Seconds of wall time spent simulating, over all jobs.
-    pub seconds: f64,
-    pub frames: Mark,
-    /// The checksum of the bond tables, if there are any.
-    pub(super) tables: Option<u64>,
+pub(super) fn tables_section(tables: &Tables) -> Section<'_> {
+    Section::new(SectionId::new("tables", 1), tables)
 }
 
 /// Something read from a replica's newest good checkpoint.
@@ -69,10 +50,12 @@ pub(crate) struct ReplicaFiles {
     recipe: Recipe,
     folder: PathBuf,
     name: String,
+    /// The text of the run's `run.toml`, of which each checkpoint keeps a copy.
+    pub(super) settings: Arc<str>,
 }
 
 impl ReplicaFiles {
-    pub(super) fn new(folder: PathBuf, recipe: Recipe) -> Self {
+    pub(super) fn new(folder: PathBuf, recipe: Recipe, settings: Arc<str>) -> Self {
         // Values, not positions in the lists, since a run's grid may grow.
         let (temperature, void_fraction) = (recipe.model.temperature, recipe.model.void_fraction);
         let name = format!("T{temperature}_phi{void_fraction}_r{:04}", recipe.index);
@@ -80,6 +63,7 @@ impl ReplicaFiles {
             recipe,
             folder,
             name,
+            settings,
         }
     }
 
@@ -114,22 +98,23 @@ impl ReplicaFiles {
 
     /// Reads the head, and verifies the whole checkpoint and its frames if they fit in `budget`,
     /// which is in bytes and shrinks by what was read. The value says whether they did. The
-    /// moments are always verified, since they decide which checkpoint the results come from.
+    /// sums are always verified, since they decide which checkpoint the results come from.
     pub fn inspect(&self, budget: &mut u64) -> Result<Option<Found<bool>>, Error> {
-        self.newest_good(|file, head| {
-            let Some(left) = budget.checked_sub(file.bytes.saturating_add(head.frames.bytes))
+        self.newest_good(|file| {
+            let Some(left) =
+                budget.checked_sub(file.bytes().saturating_add(file.head.frames.bytes))
             else {
-                return file.verify(MOMENTS).map(|()| false);
+                return file.verify_sums().map(|()| false);
             };
             *budget = left;
-            Self::verify(file)?;
-            self.frames(head).verify().map(|()| true)
+            file.verify()?;
+            self.frames(&file.head).verify().map(|()| true)
         })
     }
 
-    /// Reads the moments, without touching the lattice.
-    pub fn moments(&self) -> Result<Option<Found<Moments>>, Error> {
-        self.newest_good(|file, _| file.read(MOMENTS))
+    /// Reads the measurements' sums, without touching the lattice.
+    pub fn sums(&self) -> Result<Option<Found<AllSums>>, Error> {
+        self.newest_good(CheckpointFile::sums)
     }
 
     /// The trajectory frames that belong to the checkpoint with this head.
@@ -139,20 +124,13 @@ impl ReplicaFiles {
 
     /// Reads the whole replica. Setting `cancel` interrupts the redrawing of lost tables.
     pub fn load(&self, cancel: &AtomicBool) -> Result<Option<Found<Loaded>>, Error> {
-        // Opening the folder makes NFS drop names that it cached before another node renamed them.
-        drop(File::open(&self.folder));
-        self.newest_good(|file, head| {
-            file.verify(MOMENTS)?;
+        self.newest_good(|file| {
+            let head = &file.head;
+            file.verify()?;
             self.frames(head).verify()?;
-            let saved: Saved = file.read(STATE)?;
-            // Before anything is allocated to the recipe's measure.
-            if *saved.spec() != head.recipe.spec {
-                return Err(Fault::damaged("holds another replica's state"));
-            }
             let tables = head.tables.map(|checksum| self.tables(checksum, cancel));
             let (tables, redrawn_tables) = tables.transpose()?.unzip();
-            let replica = Replica::restore(saved, tables)
-                .map_err(|cause| Fault::Damaged(format!("holds an impossible state ({cause})")))?;
+            let replica = file.replica(tables)?;
             let agrees = replica.progress().hops == head.progress.hops
                 && replica.frames_taken() == head.frames.count;
             match agrees {
@@ -168,11 +146,7 @@ impl ReplicaFiles {
     /// Whether the newest checkpoint is fit to become the previous one.
     pub(super) fn newest_is_good(&self) -> bool {
         let opened = self.open(&self.newest_path());
-        opened.and_then(|(file, _)| Self::verify(&file)).is_ok()
-    }
-
-    fn verify(file: &Reader) -> Result<(), Fault> {
-        file.verify(MOMENTS).and_then(|()| file.verify(STATE))
+        opened.and_then(|file| file.verify()).is_ok()
     }
 
     /// Tables follow from the recipe, so a bad file loses nothing.
@@ -184,7 +158,10 @@ impl ReplicaFiles {
         let path = self.tables_path();
         let stored =
             Reader::open(&path, &TABLES).and_then(|file| match file.checksum(0) == checksum {
-                true => file.read(0),
+                true => file
+                    .content(0, "tables", 1)
+                    .and_then(Content::decode)
+                    .map_err(Fault::in_section(&path)),
                 false => Err(Fault::damaged("belongs to another replica")),
             });
         let fault = match stored {
@@ -194,8 +171,9 @@ impl ReplicaFiles {
         };
         let fresh = Replica::from_recipe_or_cancel(self.recipe.clone(), cancel)
             .map_err(|cause| Fault::Fatal(cause.into()))?;
-        let is_same =
-            |tables: &&Tables| sections::checksum_of(tables).is_ok_and(|sum| sum == checksum);
+        let is_same = |tables: &&Tables| {
+            container::checksum_of(&tables_section(tables)).is_ok_and(|sum| sum == checksum)
+        };
         match fresh.tables().filter(is_same) {
             Some(tables) => Ok((
                 tables.clone(),
@@ -205,32 +183,33 @@ impl ReplicaFiles {
         }
     }
 
-    fn open(&self, path: &Path) -> Result<(Reader, Head), Fault> {
-        let file = Reader::open(path, &CHECKPOINT)?;
-        let head: Head = file.read(HEAD)?;
-        if head.recipe == self.recipe {
-            return Ok((file, head));
+    fn open(&self, path: &Path) -> Result<CheckpointFile, Fault> {
+        let file = CheckpointFile::open(path)?;
+        if file.head.recipe == self.recipe {
+            return Ok(file);
         }
-        let owner = Self::new(PathBuf::new(), head.recipe).name;
+        let owner = Self::new(PathBuf::new(), file.head.recipe, Arc::default()).name;
         Err(match owner == self.name {
             true => Fault::damaged("belongs to a run with other settings"),
             false => Fault::Damaged(format!("belongs to another replica ({owner})")),
         })
     }
 
-    /// A writer renames the newest file to the previous one, and then a draft to the newest.
+    /// A writer renames the newest file to the previous one, and then a new one to the newest.
     /// Reading them in the same order therefore never finds less than an earlier reader did.
     fn newest_good<T>(
         &self,
-        mut read: impl FnMut(&Reader, &Head) -> Result<T, Fault>,
+        mut read: impl FnMut(&CheckpointFile) -> Result<T, Fault>,
     ) -> Result<Option<Found<T>>, Error> {
+        // Opening the folder makes NFS drop names that it cached before another node renamed them.
+        drop(File::open(&self.folder));
         let mut attempt = |path: &Path| {
-            let (file, head) = self.open(path)?;
-            let value = read(&file, &head)?;
+            let file = self.open(path)?;
+            let value = read(&file)?;
             Ok(Found {
                 value,
-                head,
-                written: file.modified,
+                written: file.written(),
+                head: file.head,
                 fallback: None,
             })
         };

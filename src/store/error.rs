@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 
 use rustix::io::Errno;
 
+use crate::stored::SectionError;
+
 /// A failure that the user has to act on.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Error {
@@ -19,7 +21,7 @@ pub(crate) enum Error {
     #[error("{0}")]
     Lost(String),
     #[error(
-        "{} has format version {found}, and this dplm reads version {known}; \
+        "{} has format version {found}, and this dplm reads up to version {known}; \
          use the dplm that wrote it, or a newer one",
         path.display()
     )]
@@ -28,6 +30,8 @@ pub(crate) enum Error {
         found: u32,
         known: u32,
     },
+    #[error("{} {}; use the program that wrote it, or a newer one", .0.display(), .1)]
+    OtherSectionVersion(PathBuf, SectionError),
     #[error(
         "{} is in use by another job ({holder}); wait for it, stop it, or choose another --out",
         path.display()
@@ -68,6 +72,17 @@ pub(super) enum Fault {
 impl Fault {
     pub fn damaged(reason: impl ToString) -> Self {
         Self::Damaged(reason.to_string())
+    }
+
+    /// For `map_err` on a section of the file at `path`.
+    pub fn in_section(path: &Path) -> impl Fn(SectionError) -> Self {
+        move |error| match error {
+            SectionError::Unreadable(cause) => Self::reading(path)(cause),
+            SectionError::OtherVersion { .. } => {
+                Self::Fatal(Error::OtherSectionVersion(path.to_owned(), error))
+            }
+            _ => Self::damaged(error),
+        }
     }
 
     /// For `map_err` on a read of `path`.

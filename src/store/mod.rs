@@ -2,7 +2,8 @@
 
 mod atomic_file;
 mod checkpoint;
-mod draft;
+mod checkpoint_file;
+mod container;
 mod error;
 mod frames;
 pub(crate) mod hdf5;
@@ -11,8 +12,9 @@ mod kept;
 mod lock;
 mod process;
 pub(crate) mod provenance;
+mod recovery;
+mod results;
 mod run_dir;
-mod sections;
 mod session;
 mod space;
 #[cfg(test)]
@@ -25,6 +27,7 @@ pub(crate) use error::Error;
 pub(crate) use job::JobNote;
 pub(crate) use kept::{KEPT, keep_aside};
 pub(crate) use lock::{Fence, Lock};
+pub(crate) use results::{Work, write_results};
 pub(crate) use run_dir::RunDir;
 pub(crate) use session::Session;
 pub(crate) use space::disk_warning;

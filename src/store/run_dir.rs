@@ -2,15 +2,15 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use super::{Error, ReplicaFiles, draft};
-use crate::analysis::Record;
+use super::{Error, ReplicaFiles, atomic_file, provenance, recovery};
 use crate::replica::Recipe;
 use crate::settings::{Settings, SettingsError};
 
 const SETTINGS: &str = "run.toml";
-const RESULTS: &str = "results.h5";
-const CHECKPOINTS: &str = "checkpoints";
+pub(super) const RESULTS: &str = "results.h5";
+pub(super) const CHECKPOINTS: &str = "checkpoints";
 const TRAJECTORIES: &str = "trajectories";
 
 /// A directory and the settings of the run in it. Reading needs no lock.
@@ -18,14 +18,8 @@ const TRAJECTORIES: &str = "trajectories";
 pub(crate) struct RunDir {
     path: PathBuf,
     settings: Settings,
-}
-
-/// What `results.h5` is made from.
-pub(crate) struct Gathered {
-    /// By state point, in the order of `Settings::state_points`, then by replica number.
-    pub records: Vec<Vec<Record>>,
-    /// One message for each replica whose previous checkpoint had to be used.
-    pub fallbacks: Vec<String>,
+    /// The settings as a run file.
+    text: Arc<str>,
 }
 
 impl RunDir {
@@ -45,6 +39,7 @@ impl RunDir {
     pub fn new(path: &Path, settings: Settings) -> Self {
         Self {
             path: path.to_owned(),
+            text: settings.to_toml().into(),
             settings,
         }
     }
@@ -68,9 +63,10 @@ impl RunDir {
                 ),
             ),
         };
-        (!is_absent)
-            .then(|| Settings::read(&file).map_err(explain))
-            .transpose()
+        match is_absent {
+            true => Ok(recovery::settings(path)),
+            false => Settings::read(&file).map(Some).map_err(explain),
+        }
     }
 
     /// Refuses a place where running would replace files that are not this run's to replace.
@@ -95,7 +91,7 @@ impl RunDir {
             Ok(mut entries) => entries.next().is_some(),
             Err(_) => path.join(name).exists(),
         };
-        if !path.join(SETTINGS).exists() {
+        if !path.join(SETTINGS).exists() && recovery::settings(path).is_none() {
             // Looked at again, since a job that is just starting writes its settings first.
             let foreign = [RESULTS, CHECKPOINTS, TRAJECTORIES]
                 .into_iter()
@@ -119,42 +115,20 @@ impl RunDir {
     pub fn prepare(&self) -> Result<(), Error> {
         let (file, checkpoints) = (self.path.join(SETTINGS), self.path.join(CHECKPOINTS));
         for folder in [&self.path, &checkpoints, &self.path.join(TRAJECTORIES)] {
-            draft::remove_leftovers(folder);
+            atomic_file::remove_leftovers(folder);
         }
-        let text = self.settings.to_toml();
-        if !fs::read(&file).is_ok_and(|old| old == text.as_bytes()) {
-            draft::replace_with(&file, text)?;
+        if !Settings::read(&file).is_ok_and(|old| old == self.settings) {
+            let text = format!(
+                "# Written by dplm {}\n{}",
+                provenance::version_and_commit(),
+                self.text
+            );
+            atomic_file::replace_with(&file, text)?;
         }
         if !checkpoints.is_dir() {
             fs::create_dir(&checkpoints).map_err(Error::writing(&checkpoints))?;
-            draft::sync_folder_of(&checkpoints)?;
-            draft::sync_folder_of(&self.path)?;
-        }
-        Ok(())
-    }
-
-    /// Keeps results that hold replicas whose checkpoints have gone, as after a purge of scratch
-    /// space: they could not be made again.
-    pub fn set_aside_orphaned_results(&self) -> Result<(), Error> {
-        let is_saved = |replica: &ReplicaFiles| {
-            replica.newest_path().exists() || replica.previous_path().exists()
-        };
-        let (path, saved) = (
-            self.results_path(),
-            self.replicas().filter(is_saved).count(),
-        );
-        let published = super::hdf5::Results::read(&path).map_or(0.0, |results| {
-            results.slice("replicas_started", &[]).iter().sum()
-        });
-        if published > saved as f64 {
-            let now = std::time::UNIX_EPOCH.elapsed().unwrap_or_default();
-            let kept = self.path.join(format!("results-{}.h5", now.as_millis()));
-            fs::rename(&path, &kept).map_err(Error::writing(&kept))?;
-            log::warn!(
-                "the results hold {published} replicas, but only {saved} have a checkpoint; the others \
-                 start from zero, and the old results are kept as {}",
-                kept.display()
-            );
+            atomic_file::sync_folder_of(&checkpoints)?;
+            atomic_file::sync_folder_of(&self.path)?;
         }
         Ok(())
     }
@@ -180,7 +154,7 @@ impl RunDir {
 
     /// The files of the replica with this recipe.
     pub fn replica(&self, recipe: Recipe) -> ReplicaFiles {
-        ReplicaFiles::new(self.path.join(CHECKPOINTS), recipe)
+        ReplicaFiles::new(self.path.join(CHECKPOINTS), recipe, self.text.clone())
     }
 
     /// The replicas of one state point, by number.
@@ -197,26 +171,5 @@ impl RunDir {
         self.settings
             .state_points()
             .flat_map(|point| self.replicas_at(point))
-    }
-
-    /// Reads every replica's moments. It fails if a replica has checkpoints and none is good.
-    pub fn gather(&self) -> Result<Gathered, Error> {
-        let mut gathered = Gathered {
-            records: Vec::new(),
-            fallbacks: Vec::new(),
-        };
-        for point in self.settings.state_points() {
-            let mut records = Vec::new();
-            for replica in self.replicas_at(point) {
-                let mut found = replica.moments()?;
-                gathered
-                    .fallbacks
-                    .extend(found.as_mut().and_then(|found| found.fallback.take()));
-                let state = found.map(|found| (found.head.progress, found.value));
-                records.push(Record::new(replica.recipe(), self.settings.length, state));
-            }
-            gathered.records.push(records);
-        }
-        Ok(gathered)
     }
 }

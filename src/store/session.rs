@@ -5,11 +5,11 @@ use std::fs;
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
-use super::checkpoint::{CHECKPOINT, Head, ReplicaFiles, TABLES};
-use super::draft::Draft;
+use super::checkpoint::{ReplicaFiles, TABLES, tables_section};
+use super::checkpoint_file::{self, Head};
+use super::container::Writer;
 use super::frames::{Appender, Mark};
-use super::sections::Writer;
-use super::{Error, Fence};
+use super::{AtomicFile, Error, Fence};
 use crate::measure::Frame;
 use crate::replica::{Length, Replica, Step};
 
@@ -114,15 +114,15 @@ impl Session {
             return Ok(());
         };
         let path = self.files.tables_path();
-        let draft = Draft::of(&path);
+        let new = AtomicFile::create(&path)?;
         let write = || {
-            let mut writer = Writer::create(draft.path(), &TABLES)?;
-            let checksum = writer.append(tables)?;
+            let mut writer = Writer::create(new.path(), &TABLES, 1)?;
+            let checksum = writer.append(&tables_section(tables))?;
             writer.finish().map(|()| checksum)
         };
         let checksum = write().map_err(Error::writing(&path))?;
         self.fence.check()?;
-        draft.publish()?;
+        new.publish()?;
         self.tables = Some(checksum);
         Ok(())
     }
@@ -138,15 +138,9 @@ impl Session {
             tables: self.tables,
         };
         let newest = self.files.newest_path();
-        let draft = Draft::of(&newest);
-        let write = || {
-            let mut writer = Writer::create(draft.path(), &CHECKPOINT)?;
-            writer.append(&head)?;
-            writer.append(&self.replica.moments())?;
-            writer.append(&self.replica)?;
-            writer.finish()
-        };
-        write().map_err(Error::writing(&newest))?;
+        let new = AtomicFile::create(&newest)?;
+        checkpoint_file::write(new.path(), &head, &self.files.settings, &self.replica)
+            .map_err(Error::writing(&newest))?;
 
         // A damaged file must not push out a good previous one.
         let keep_newest = self.files.newest_is_good();
@@ -155,6 +149,6 @@ impl Session {
             let previous = self.files.previous_path();
             fs::rename(&newest, &previous).map_err(Error::writing(&previous))?;
         }
-        draft.publish()
+        new.publish()
     }
 }

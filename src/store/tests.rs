@@ -1,21 +1,19 @@
 //! Checkpoints at the level of their bytes. tests/cluster has what a user can see.
 
-use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::{env, fs, process, thread};
 
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::hdf5::{self, Results};
 use super::{Error, Lock, ReplicaFiles, RunDir, Session};
+use crate::analysis::Results;
 use crate::replica::Length;
 use crate::settings::Settings;
 use crate::stored::codec;
 
 static NEVER: AtomicBool = AtomicBool::new(false);
-const HEADER: usize = 72;
 
 struct Bench {
     run: RunDir,
@@ -65,21 +63,22 @@ impl Bench {
     }
 }
 
-fn sections(file: &[u8]) -> [Range<usize>; 3] {
-    let mut end = HEADER;
-    std::array::from_fn(|index| {
-        let start = end;
-        end += u64::from_le_bytes(file[16 + 16 * index..][..8].try_into().unwrap()) as usize;
-        start..end
-    })
+fn sections(file: &[u8]) -> Vec<Vec<u8>> {
+    let count = u32::from_le_bytes(file[12..16].try_into().unwrap()) as usize;
+    let mut rest = &file[16 + 16 * count + 8..];
+    let section = |index: usize| {
+        let length = u64::from_le_bytes(file[16 + 16 * index..][..8].try_into().unwrap());
+        rest.split_off(..length as usize).unwrap().to_vec()
+    };
+    (0..count).map(section).collect()
 }
 
 /// A checkpoint with these sections and correct checksums, by the documented layout.
-fn sealed(sections: &[Vec<u8>; 3], version: u32) -> Vec<u8> {
+fn sealed(sections: &[Vec<u8>], version: u32) -> Vec<u8> {
     let mut file = [
         &b"DPLMCKPT"[..],
         &version.to_le_bytes(),
-        &3u32.to_le_bytes(),
+        &(sections.len() as u32).to_le_bytes(),
     ]
     .concat();
     for section in sections {
@@ -121,13 +120,13 @@ fn the_layout_is_as_documented_and_a_newer_version_is_left_alone() {
     bench.save_at(&mut session, 100.0);
     bench.save_at(&mut session, 200.0);
     let file = fs::read(bench.files.newest_path()).unwrap();
-    let parts = sections(&file).map(|range| file[range].to_vec());
-    assert_eq!(sealed(&parts, 1), file);
+    let parts = sections(&file);
+    assert_eq!(sealed(&parts, 2), file);
 
-    fs::write(bench.files.newest_path(), sealed(&parts, 2)).unwrap();
+    fs::write(bench.files.newest_path(), sealed(&parts, 3)).unwrap();
     assert!(matches!(
         bench.files.load(&NEVER),
-        Err(Error::OtherVersion { found: 2, .. })
+        Err(Error::OtherVersion { found: 3, .. })
     ));
 }
 
@@ -184,11 +183,11 @@ fn mutations_with_correct_checksums_neither_panic_nor_exhaust_the_memory() {
         let good = fs::read(bench.files.newest_path()).unwrap();
         let mut refused = 0;
         for round in 0..1500 {
-            let mut parts = sections(&good).map(|range| good[range].to_vec());
-            mutate(&mut parts[(round % 5).min(2)], &mut dice);
-            fs::write(bench.files.newest_path(), sealed(&parts, 1)).unwrap();
-            refused +=
-                usize::from(bench.files.moments().is_err() | bench.files.load(&NEVER).is_err());
+            let mut parts = sections(&good);
+            let part = round % parts.len();
+            mutate(&mut parts[part], &mut dice);
+            fs::write(bench.files.newest_path(), sealed(&parts, 2)).unwrap();
+            refused += usize::from(bench.files.sums().is_err() | bench.files.load(&NEVER).is_err());
         }
         assert!(refused > 750, "only {refused} were refused");
     }
@@ -233,27 +232,55 @@ fn a_damaged_checkpoint_never_pushes_out_a_good_one() {
 #[test]
 fn a_reader_that_races_the_writer_never_sees_the_hops_fall() {
     let bench = Bench::new("size = 6\ntrajectory = 'log:50'");
-    let is_done = AtomicBool::new(false);
+    let (is_done, seen) = (AtomicBool::new(false), AtomicU64::new(0));
     thread::scope(|scope| {
         let reader = scope.spawn(|| {
-            let mut seen = 0;
             while !is_done.load(Ordering::Relaxed) {
                 let hops = bench.hops();
-                assert!(hops >= seen, "{hops} after {seen}");
-                seen = hops;
+                let before = seen.swap(hops, Ordering::Relaxed);
+                assert!(hops >= before, "{hops} after {before}");
             }
         });
         let writer = scope.spawn(|| {
             let mut session = bench.open();
-            (1..200)
-                .map(|step| bench.save_at(&mut session, 50.0 * f64::from(step)))
-                .last()
+            for step in 1..=200 {
+                let hops = bench.save_at(&mut session, 50.0 * f64::from(step));
+                // On a busy machine the reader might otherwise never run between two writes.
+                while step % 10 == 0 && seen.load(Ordering::Relaxed) < hops && !reader.is_finished()
+                {
+                    thread::yield_now();
+                }
+            }
+            (session.replica().progress().hops, reader)
         });
         let written = writer.join();
         is_done.store(true, Ordering::Relaxed);
+        let (hops, reader) = written.unwrap();
         reader.join().unwrap();
-        assert_eq!(written.unwrap(), Some(bench.hops()));
+        assert_eq!(seen.load(Ordering::Relaxed), hops);
     });
+}
+
+#[test]
+fn a_damaged_or_absent_section_is_named() {
+    let bench = Bench::new("size = 6");
+    bench.save_at(&mut bench.open(), 100.0);
+    let mut file = fs::read(bench.files.newest_path()).unwrap();
+    let refusal = |file: &[u8]| {
+        fs::write(bench.files.newest_path(), file).unwrap();
+        bench.files.load(&NEVER).err().unwrap().to_string()
+    };
+
+    let mut parts = sections(&file);
+    let name = parts[0]
+        .windows(8)
+        .position(|name| name == b"msd.sums")
+        .unwrap();
+    parts[0][name] = b'x';
+    assert!(refusal(&sealed(&parts, 2)).contains("lacks its section `msd.sums`"));
+
+    *file.last_mut().unwrap() ^= 1;
+    assert!(refusal(&file).contains("is damaged in its section `trajectory`"));
 }
 
 /// Four billion hops take minutes, so the counts in a checkpoint are raised instead.
@@ -267,21 +294,20 @@ fn hop_counts_stay_exact_past_32_bits_through_to_hdf5() {
         codec::to_bytes(&(hops + offset)).unwrap(),
     );
     let file = fs::read(control.files.newest_path()).unwrap();
-    let parts = sections(&file).map(|range| {
-        let mut part = file[range].to_vec();
+    let mut parts = sections(&file);
+    for part in &mut parts {
         while let Some(at) = part.windows(old.len()).position(|bytes| bytes == old) {
             part.splice(at..at + old.len(), new.clone());
         }
-        part
-    });
-    fs::write(raised.files.newest_path(), sealed(&parts, 1)).unwrap();
+    }
+    fs::write(raised.files.newest_path(), sealed(&parts, 2)).unwrap();
 
     let expected = control.save_at(&mut control.open(), 2e5) + offset;
     assert!(expected > 1 << 32);
     assert_eq!(raised.save_at(&mut raised.open(), 2e5), expected);
     assert_eq!(raised.hops(), expected);
-    let (run, gathered) = (&raised.run, raised.run.gather().unwrap());
-    hdf5::write_results(&run.results_path(), run.settings(), &gathered.records).unwrap();
+    let run = &raised.run;
+    run.write_results_to(&run.results_path()).unwrap();
     assert_eq!(
         Results::read(&run.results_path())
             .unwrap()

@@ -5,10 +5,13 @@ mod common;
 mod damage;
 mod disk;
 #[cfg(feature = "mpi")]
+mod extension;
+#[cfg(feature = "mpi")]
 mod libraries;
 mod lock;
 #[cfg(feature = "mpi")]
 mod mpi;
+mod purged;
 mod resume;
 #[cfg(feature = "mpi")]
 mod slurm;

@@ -1,11 +1,9 @@
-//! The coordinates of `results.h5`, and where a key lies along each.
+//! The coordinates of `results.h5`, and where an index lies along each.
 
-use std::collections::BTreeMap;
-use std::f64::consts::TAU;
+use std::collections::HashMap;
 
-use crate::analysis::Record;
-use crate::analysis::variables::{Axis, START};
-use crate::measure::{RAMP_BINS, Shells, bond_bin_edges, grid};
+use crate::analysis::{Coordinates, Dimension, START};
+use crate::measure::grid;
 use crate::replica::Recipe;
 
 /// A named axis with its values.
@@ -16,7 +14,7 @@ pub(super) struct Coordinate {
     pub values: Vec<f64>,
     /// Whether the values are stored as integers.
     pub is_whole: bool,
-    /// The keys of the values are `first`, `first + step` and so on, after any time zero.
+    /// The indices of the values are `first`, `first + step` and so on, after any time zero.
     first: i32,
     step: i32,
     has_zero: bool,
@@ -49,166 +47,83 @@ impl Coordinate {
         }
     }
 
-    /// The stretch of the logarithmic grid that holds all `indices`, taking every `step`th point.
-    fn times<'a>(
-        (name, long_name): (&'static str, &'static str),
-        step: i32,
-        has_zero: bool,
-        indices: impl Iterator<Item = &'a i32>,
-    ) -> Self {
-        let on_axis = indices.filter(|&index| index % step == 0);
-        let ends = on_axis.fold(None, |ends: Option<(i32, i32)>, &index| {
-            Some(ends.map_or((index, index), |(first, last)| {
-                (first.min(index), last.max(index))
-            }))
-        });
-        // netCDF takes an empty dimension for an unlimited one.
-        let (first, last) = ends.unwrap_or((0, 0));
-        let times = (first..=last).step_by(step as usize).map(grid::time);
-        let values = has_zero.then_some(0.0).into_iter().chain(times).collect();
-        Self {
-            first,
-            step,
-            has_zero,
-            ..Self::new(name, long_name, values)
-        }
-    }
-
-    pub fn position(&self, key: i32) -> usize {
-        match key {
-            START => 0,
-            _ => ((key - self.first) / self.step) as usize + usize::from(self.has_zero),
-        }
+    pub fn position(&self, index: i32) -> Option<usize> {
+        let position = match index {
+            START => self.has_zero.then_some(0)?,
+            _ if index % self.step != 0 => return None,
+            _ => {
+                usize::try_from(index.checked_sub(self.first)? / self.step).ok()?
+                    + usize::from(self.has_zero)
+            }
+        };
+        (position < self.values.len()).then_some(position)
     }
 }
 
-/// The coordinates within a state point, made when first asked for.
-pub(super) struct Axes<'a> {
+/// The coordinates within a state point. Those of times span all the indices that were noted.
+pub(super) struct Axes {
     recipe: Recipe,
-    points: &'a [Vec<Record>],
-    made: BTreeMap<Axis, Coordinate>,
+    spans: HashMap<&'static str, (i32, i32)>,
+    made: HashMap<&'static str, Coordinate>,
 }
 
-impl<'a> Axes<'a> {
-    pub fn new(recipe: Recipe, points: &'a [Vec<Record>]) -> Self {
+impl Axes {
+    pub fn new(recipe: Recipe) -> Self {
         Self {
             recipe,
-            points,
-            made: BTreeMap::new(),
+            spans: HashMap::new(),
+            made: HashMap::new(),
         }
     }
 
-    pub fn of(&mut self, axes: &[Axis]) -> Vec<Coordinate> {
-        let (recipe, points) = (&self.recipe, self.points);
-        let mut get = |axis| {
-            self.made
-                .entry(axis)
-                .or_insert_with(|| make(axis, recipe, points))
-                .clone()
+    pub fn note(&mut self, dimension: &Dimension, indices: impl Iterator<Item = i32> + Clone) {
+        let on_grid = indices.filter(|&index| index != START);
+        if let Coordinates::Times { .. } = dimension.coordinates
+            && let Some((first, last)) = on_grid.clone().min().zip(on_grid.max())
+        {
+            let span = self.spans.entry(dimension.name).or_insert((first, last));
+            *span = (span.0.min(first), span.1.max(last));
+        }
+    }
+
+    /// Call this once all indices are noted.
+    pub fn coordinate(&mut self, dimension: &Dimension) -> Coordinate {
+        let Dimension {
+            name,
+            long_name,
+            coordinates,
+        } = *dimension;
+        let make = || match coordinates {
+            Coordinates::Values(values) => Coordinate::new(name, long_name, values(&self.recipe)),
+            Coordinates::Numbers { first, count } => {
+                Coordinate::numbered(name, long_name, first, count(&self.recipe))
+            }
+            Coordinates::Times { step, has_zero } => {
+                // netCDF takes an empty dimension for an unlimited one.
+                let (first, last) = self.spans.get(name).copied().unwrap_or((0, 0));
+                let times = (first..=last).step_by(step as usize).map(grid::time);
+                let values = has_zero.then_some(0.0).into_iter().chain(times).collect();
+                Coordinate {
+                    first,
+                    step,
+                    has_zero,
+                    ..Coordinate::new(name, long_name, values)
+                }
+            }
         };
-        axes.iter().map(|&axis| get(axis)).collect()
+        self.made.entry(name).or_insert_with(make).clone()
     }
 }
 
-fn make(axis: Axis, recipe: &Recipe, points: &[Vec<Record>]) -> Coordinate {
-    let moments = points.iter().flatten().map(|record| &record.moments);
-    let (shape, observables) = (recipe.model.shape, &recipe.observables);
-    match axis {
-        Axis::Q => {
-            let values = observables
-                .wavelengths
-                .iter()
-                .map(|wavelength| TAU / wavelength);
-            Coordinate::new("q", "wavenumber of the overlap", values.collect())
-        }
-        Axis::Lag => {
-            let series = moments.flat_map(|m| m.two_time.iter().chain([&m.lags]));
-            Coordinate::times(
-                ("t", "lag time"),
-                1,
-                false,
-                series.flat_map(|lags| lags.keys()),
-            )
-        }
-        Axis::CoarseLag => {
-            let lags = moments.flat_map(|m| &m.lags);
-            let held =
-                lags.filter(|(_, sums)| sums.four_point_samples > 0 || !sums.van_hove.is_empty());
-            Coordinate::times(
-                ("t_coarse", "lag time"),
-                2,
-                false,
-                held.map(|(index, _)| index),
-            )
-        }
-        Axis::Age => {
-            let ages = moments.flat_map(|m| m.history.energy.keys());
-            Coordinate::times(("age", "time since the start"), 1, true, ages)
-        }
-        Axis::CoarseAge => {
-            let ages = moments.flat_map(|m| m.history.bonds.keys());
-            Coordinate::times(("age_coarse", "time since the start"), 2, true, ages)
-        }
-        Axis::StageTime => {
-            let times = moments
-                .flat_map(|m| &m.stages)
-                .flat_map(|stage| stage.energy.keys());
-            Coordinate::times(
-                ("stage_time", "time since the stage's start"),
-                1,
-                true,
-                times,
-            )
-        }
-        Axis::Distance => Coordinate::new("r", "distance", Shells::distances(shape).radii),
-        Axis::Wavenumber => {
-            Coordinate::new("k", "wavenumber of S4", Shells::wavenumbers(shape).radii)
-        }
-        Axis::Displacement => {
-            let radii = Shells::van_hove(shape.dimension()).radii;
-            Coordinate::new("displacement", "length of the displacement", radii)
-        }
-        Axis::BondEnergy => {
-            let edges = bond_bin_edges(&recipe.model);
-            let centres = edges.windows(2).map(|pair| f64::midpoint(pair[0], pair[1]));
-            Coordinate::new("bond_energy", "bond energy", centres.collect())
-        }
-        Axis::WaitingTime => Coordinate::new(
-            "waiting_time",
-            "waiting time",
-            observables.waiting_times.clone(),
-        ),
-        Axis::Stage => Coordinate::numbered(
-            "stage",
-            "stage of the protocol",
-            1,
-            recipe.protocol.stages.len(),
-        ),
-        Axis::RampBin => Coordinate::numbered(
-            "ramp_bin",
-            "bin of the ramp, in the order of time",
-            0,
-            RAMP_BINS,
-        ),
-    }
+/// Where `index` lies in a row-major block along `axes`, if it does.
+pub(super) fn offset(axes: &[Coordinate], index: &[i32]) -> Option<usize> {
+    let step = |offset: usize, (axis, &index): (&Coordinate, &i32)| {
+        Some(offset * axis.values.len() + axis.position(index)?)
+    };
+    axes.iter().zip(index).try_fold(0, step)
 }
 
-/// The values of one state point or one replica, in row-major order, to be filled in by key.
-pub(super) struct Block<'a, T> {
-    pub axes: &'a [Coordinate],
-    pub values: &'a mut [T],
-}
-
-impl<T> Block<'_, T> {
-    pub fn set(&mut self, key: &[i32], value: T) {
-        let step = |offset: usize, (axis, &key): (&Coordinate, &i32)| {
-            offset * axis.values.len() + axis.position(key)
-        };
-        self.values[self.axes.iter().zip(key).fold(0, step)] = value;
-    }
-}
-
-/// The number of elements in a block with these axes.
+/// The number of elements in such a block.
 pub(super) fn size(axes: &[Coordinate]) -> usize {
     axes.iter().map(|axis| axis.values.len()).product()
 }

@@ -9,22 +9,12 @@ use hdf5::file::FileCloseDegree;
 use hdf5::types::VarLenUnicode;
 use hdf5::{Dataset, DatasetBuilderEmpty, Extents, File, Group, H5Type, Location, Result};
 
-use super::on_disk;
 use crate::replica::Recipe;
 use crate::settings::Settings;
 use crate::store::provenance;
 
 /// Chunks are at most this large, so that one fits a dataset's cache.
 pub(super) const CHUNK_ELEMENTS: usize = 1 << 16;
-
-/// Lets `fill` write an HDF5 file, and atomically replaces `path` with it. The data goes to the
-/// disk as it is written, but for one chunk of each dataset. A full disk is an ordinary error.
-pub(super) fn write(
-    path: &Path,
-    fill: impl FnOnce(&File) -> anyhow::Result<()>,
-) -> anyhow::Result<()> {
-    Ok(on_disk::write_beside(path, fill)?.publish()?)
-}
 
 pub(super) fn in_memory() -> Result<File> {
     const GROWTH: usize = 1 << 20;

@@ -5,9 +5,9 @@ mod file;
 mod labelled;
 mod on_disk;
 mod read;
-mod replicas;
 mod rows;
 mod shim;
+mod spool;
 mod state;
 mod strings;
 mod tables;
@@ -17,11 +17,11 @@ mod trajectory;
 mod write;
 
 pub(crate) use file::written_by;
-pub(crate) use read::{Array, Header, Note, Results};
 pub(crate) use state::write_state;
 pub(crate) use tables::csv_tables;
 pub(crate) use trajectory::{Trajectory, refresh_trajectory, refresh_trajectory_or_cancel};
-pub(crate) use write::{analyse, write_merged_results, write_results};
+pub(crate) use write::analyse;
+pub(super) use write::write_results_beside;
 
 /// Raise the version when a dataset changes its meaning or its axes. New datasets need not.
 const RESULTS_FORMAT: file::Format = file::Format {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Array, Results};
+use crate::analysis::{Array, Results};
 
 /// Each table's file name and contents.
 pub(crate) fn csv_tables(results: &Results) -> anyhow::Result<Vec<(String, Vec<u8>)>> {

@@ -7,11 +7,14 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use super::trajectory::write_trajectory;
-use super::{Header, Results, Trajectory, write_results, write_state};
-use crate::analysis::Record;
+use super::{Trajectory, write_state};
+use crate::analysis::{Header, Results};
 use crate::measure::{Frame, Moments};
+use crate::observables::{AllSums, Record};
+use crate::replica::version1;
 use crate::replica::{Replica, Step};
 use crate::settings::Settings;
+use crate::stored::Encoded;
 
 const SMALL: &str =
     "size = '6x5'\nvoid_fraction = 0.1\ntemperature = 1\nreplicas = 3\ntime = 0.005\n";
@@ -30,16 +33,18 @@ fn finished(settings: &Settings, index: u32) -> (Replica, Vec<Frame>) {
     (replica, frames)
 }
 
+fn write_results(
+    path: &Path,
+    settings: &Settings,
+    records: &[Vec<Record>; 1],
+) -> anyhow::Result<()> {
+    crate::store::write_results(path, settings, &[], |_| Ok(records[0].clone()), |_| Ok(()))
+        .map(drop)
+}
+
 fn write_run(run_file: &str, path: &Path) {
     let settings = Settings::from_toml(run_file).unwrap();
-    let record = |index| {
-        let (replica, _) = finished(&settings, index);
-        Record::new(
-            replica.recipe(),
-            settings.length,
-            Some((replica.progress(), replica.moments())),
-        )
-    };
+    let record = |index| finished(&settings, index).0.record(Some(settings.length));
     write_results(
         path,
         &settings,
@@ -78,7 +83,12 @@ fn counts_stay_exact_past_what_a_float_holds() {
     };
     let records = vec![
         Record {
-            moments,
+            time: 1.0,
+            sums: AllSums::read(
+                &Default::default(),
+                &Encoded::of(version1::sum_sections(&moments)).unwrap()
+            )
+            .unwrap(),
             ..Record::default()
         };
         3
@@ -101,7 +111,13 @@ fn a_run_without_checkpoints_is_all_nan_and_says_why() {
     write_results(
         &path,
         &Settings::from_toml(SMALL).unwrap(),
-        &[vec![Record::default(); 3]],
+        &[vec![
+            Record {
+                sums: AllSums::empty(&Default::default()),
+                ..Record::default()
+            };
+            3
+        ]],
     )
     .unwrap();
     let results = Results::read(&path).unwrap();
@@ -185,13 +201,6 @@ fn write_samples(folder: &Path) -> [PathBuf; 3] {
     let settings = Settings::from_toml(SMALL).unwrap();
     write_state(&paths[2], &settings.to_toml(), finished(&settings, 0).0).unwrap();
     paths
-}
-
-/// Once a format is released its fixture stays, and a new version gets a new one.
-#[test]
-#[ignore = "overwrites the fixtures"]
-fn regenerate_fixtures() {
-    write_samples(&fixture(""));
 }
 
 #[test]

@@ -1,252 +1,186 @@
-//! Writing `results.h5`: the attributes, the root group and the notes.
+//! Writing `results.h5`, with one state point in memory at a time.
 
 use std::f64::consts::TAU;
 use std::path::Path;
 
-use anyhow::ensure;
-use hdf5::types::VarLenUnicode;
-use hdf5::{Group, H5Type};
+use hdf5::Group;
 
-use super::axes::{self, Axes, Block, Coordinate};
-use super::{Note, RESULTS_FORMAT, Results, file, labelled, replicas};
-use crate::analysis::variables::{self, ALPHA, DIFFUSION, Kind, Variable};
-use crate::analysis::{Analysis, Estimate, Record, Value, void_exponent};
+use super::axes::{Axes, Coordinate};
+use super::spool::Spool;
+use super::{RESULTS_FORMAT, file, labelled, on_disk, strings};
+use crate::analysis::{Analysis, Note, Results, Variable};
+use crate::observables::{self, Record};
 use crate::replica::Recipe;
 use crate::settings::Settings;
+use crate::store::atomic_file::folder_of;
+use crate::store::{AtomicFile, Error};
 
-/// Analyses a run and writes its results to `path`. `points` holds the replicas of each state
-/// point, in the order of [`Settings::state_points`].
-pub(crate) fn write_results(
+/// Gives the replicas of the state point with this temperature and void fraction.
+pub(crate) type Gather<'a> = &'a mut dyn FnMut((f64, f64)) -> Result<Vec<Record>, Error>;
+
+/// Analyses a run, and writes a file that is to become `path`. `merged` holds the settings of the
+/// runs that its replicas come from, if they are several.
+pub(in crate::store) fn write_results_beside(
     path: &Path,
     settings: &Settings,
-    points: &[Vec<Record>],
-) -> anyhow::Result<()> {
-    write_merged_results(path, settings, points, &[])
-}
-
-/// [`write_results`] for replicas from the runs with the settings `sources`.
-pub(crate) fn write_merged_results(
-    path: &Path,
-    settings: &Settings,
-    points: &[Vec<Record>],
-    sources: &[&Settings],
-) -> anyhow::Result<()> {
-    let mut layout = Layout::new(settings, points)?;
-    file::write(path, |file| {
-        layout.write_root(file)?;
-        if sources.len() > 1 {
-            let texts = sources
-                .iter()
-                .map(|source| file::unicode(&source.to_toml()));
-            let texts = texts.collect::<hdf5::Result<Vec<_>>>()?;
+    merged: &[&Settings],
+    gather: Gather,
+) -> anyhow::Result<AtomicFile> {
+    let analysed = Analysed::new(settings, path, gather)?;
+    on_disk::write_beside(path, |file| {
+        if merged.len() > 1 {
             // As a dataset, since an attribute holds no more than 64 kB.
-            let dataset = file
-                .create_group("merged")?
-                .new_dataset::<VarLenUnicode>()
-                .shape(texts.len())
-                .create("settings")?;
-            dataset.write_raw(&texts)?;
+            let texts: Vec<_> = merged.iter().map(|source| source.to_toml()).collect();
+            let dataset = strings::put(&file.create_group("merged")?, "settings", &texts)?;
             file::set_text(&dataset, "long_name", "run file of each merged run")?;
         }
-        Ok(replicas::write(&file.create_group("replicas")?, layout)?)
+        analysed.write(file)
     })
 }
 
-/// What [`Results::read`] would find after [`write_results`], without a file on disk.
-pub(crate) fn analyse(settings: &Settings, points: &[Vec<Record>]) -> anyhow::Result<Results> {
-    let file = file::in_memory()?;
-    Layout::new(settings, points)?.write_root(&file)?;
+/// The root group and the notes of such a file, without writing it. Temporary files go beside `near`.
+pub(crate) fn analyse(settings: &Settings, near: &Path, gather: Gather) -> anyhow::Result<Results> {
+    let (file, mut analysed) = (file::in_memory()?, Analysed::new(settings, near, gather)?);
+    analysed.of_replicas.clear();
+    analysed.write(&file)?;
     Results::of(&file)
 }
 
-/// A run's state points with their replicas, and the axes that they share.
-pub(super) struct Layout<'a> {
+/// A run whose state points have all been analysed.
+struct Analysed<'a> {
     settings: &'a Settings,
-    pub recipes: Vec<Recipe>,
-    pub points: &'a [Vec<Record>],
-    /// Temperature and void fraction.
-    pub grid: [Coordinate; 2],
-    pub axes: Axes<'a>,
+    axes: Axes,
+    of_points: Vec<Spool>,
+    of_temperatures: Vec<Spool>,
+    of_replicas: Vec<Spool>,
+    /// At each state point.
+    replicas: Vec<usize>,
+    notes: Vec<Note>,
+    is_complete: bool,
 }
 
-impl<'a> Layout<'a> {
-    fn new(settings: &'a Settings, points: &'a [Vec<Record>]) -> anyhow::Result<Self> {
-        let recipe = |(temperature, fraction)| settings.recipe(temperature, fraction, 0);
-        let recipes: Vec<Recipe> = settings.state_points().map(recipe).collect();
-        ensure!(
-            recipes.len() == points.len(),
-            "the replicas do not match the state points"
-        );
-        let (temperatures, fractions) = (&settings.temperatures, &settings.void_fractions);
-        let grid = [
-            Coordinate::new("temperature", "temperature", temperatures.clone()),
-            Coordinate::new("void_fraction", "void fraction", fractions.clone()),
-        ];
-        let axes = Axes::new(settings.first_recipe(), points);
-        Ok(Self {
+impl<'a> Analysed<'a> {
+    fn new(settings: &'a Settings, path: &Path, gather: Gather) -> Result<Self, Error> {
+        let recipe = settings.first_recipe();
+        let spools = |variables: Vec<&'static Variable>| {
+            variables
+                .into_iter()
+                .map(|variable| Spool::new(variable, folder_of(path)))
+                .collect()
+        };
+        let (spanning, of_points) = observables::variables(&recipe)
+            .into_iter()
+            .partition(|variable| variable.spans_void_fractions);
+        let mut analysed = Self {
             settings,
-            recipes,
-            points,
-            grid,
-            axes,
-        })
+            of_points: spools(of_points),
+            of_temperatures: spools(spanning),
+            of_replicas: spools(observables::replica_variables(&recipe)),
+            axes: Axes::new(recipe),
+            replicas: Vec::new(),
+            notes: Vec::new(),
+            is_complete: true,
+        };
+        for &temperature in &settings.temperatures {
+            let mut points = Vec::new();
+            for &fraction in &settings.void_fractions {
+                let (recipe, records) = (
+                    settings.recipe(temperature, fraction, 0),
+                    gather((temperature, fraction))?,
+                );
+                let mut analysis = analysed
+                    .add_point(&recipe, &records)
+                    .map_err(Error::writing(path))?;
+                analysis.keep_single_values();
+                points.push((recipe, analysis));
+            }
+            let analysis = observables::analyse_temperature(&points);
+            push(&mut analysed.of_temperatures, &analysis, &mut analysed.axes)
+                .map_err(Error::writing(path))?;
+            analysed.add_notes(&points[0].0, f64::NAN, &analysis);
+        }
+        Ok(analysed)
     }
 
-    fn write_root(&mut self, root: &Group) -> hdf5::Result<()> {
-        let template = &self.settings.first_recipe();
-        let is_complete = self
-            .points
-            .iter()
-            .flatten()
-            .all(|record| record.is_finished);
-        RESULTS_FORMAT.stamp(root)?;
-        file::set_text(root, "settings", &self.settings.to_toml())?;
-        file::set_scalar(root, "seed", template.seed)?;
-        file::set_scalar(root, "complete", u8::from(is_complete))?;
-        file::set_list(root, "size", template.model.shape.sides())?;
-        let analyse = |(recipe, records): (&Recipe, &Vec<Record>)| Analysis::new(recipe, records);
-        let analyses: Vec<_> = self.recipes.iter().zip(self.points).map(analyse).collect();
-        for variable in variables::ALL.iter().filter(|v| (v.applies)(template)) {
-            let values: Vec<_> = analyses.iter().map(|all| all.values(variable)).collect();
-            write_variable(
-                root,
-                variable,
-                &self.grid,
-                &self.axes.of(variable.axes),
-                &values,
+    fn add_point(&mut self, recipe: &Recipe, records: &[Record]) -> std::io::Result<Analysis> {
+        self.replicas.push(records.len());
+        self.is_complete &= records.iter().all(|record| record.is_finished);
+        for record in records {
+            push(
+                &mut self.of_replicas,
+                &observables::analyse_replica(recipe, record),
+                &mut self.axes,
             )?;
         }
-        let mut notes = notes_of(&self.recipes, &analyses);
-        write_alpha(root, &self.grid, &self.recipes, &analyses, &mut notes)?;
-        write_notes(&root.create_group("notes")?, &notes)
+        let analysis = observables::analyse(recipe, records);
+        push(&mut self.of_points, &analysis, &mut self.axes)?;
+        self.add_notes(recipe, recipe.model.void_fraction, &analysis);
+        Ok(analysis)
     }
-}
 
-/// Writes a variable and its `_err` twin. `values` has one list for each place along `outer`.
-fn write_variable(
-    group: &Group,
-    variable: &Variable,
-    outer: &[Coordinate],
-    inner: &[Coordinate],
-    values: &[&[(Vec<i32>, Value)]],
-) -> hdf5::Result<()> {
-    let array = Dense {
-        group,
-        outer,
-        inner,
-        values,
-    };
-    let Variable {
-        name,
-        long_name,
-        kind,
-        ..
-    } = variable;
-    match kind {
-        Kind::Measured | Kind::Plain => {
-            array.write(name, long_name, f64::NAN, |value| value.estimate.value)?
-        }
-        Kind::Count | Kind::MeasuredCount => {
-            array.write(name, long_name, 0, |value| value.count)?
-        }
-    }
-    if matches!(kind, Kind::Measured | Kind::MeasuredCount) {
-        let long_name = format!("standard error of {name}");
-        array.write(&format!("{name}_err"), &long_name, f64::NAN, |value| {
-            value.estimate.error
-        })?;
-    }
-    Ok(())
-}
-
-struct Dense<'a> {
-    group: &'a Group,
-    outer: &'a [Coordinate],
-    inner: &'a [Coordinate],
-    values: &'a [&'a [(Vec<i32>, Value)]],
-}
-
-impl Dense<'_> {
-    fn write<T: H5Type + Copy>(
-        &self,
-        name: &str,
-        long_name: &str,
-        unknown: T,
-        part: fn(&Value) -> T,
-    ) -> hdf5::Result<()> {
-        let axes = [self.outer, self.inner].concat();
-        let mut dense = vec![unknown; axes::size(&axes)];
-        for (values, known) in dense.chunks_mut(axes::size(self.inner)).zip(self.values) {
-            let mut block = Block {
-                axes: self.inner,
-                values,
-            };
-            known
-                .iter()
-                .for_each(|(key, value)| block.set(key, part(value)));
-        }
-        labelled::create::<T>(self.group, name, long_name, &axes)?.write_raw(&dense)
-    }
-}
-
-fn write_alpha(
-    group: &Group,
-    [temperatures, void_fractions]: &[Coordinate; 2],
-    recipes: &[Recipe],
-    analyses: &[Analysis],
-    notes: &mut Vec<Note>,
-) -> hdf5::Result<()> {
-    let point = |(recipe, analysis): (&Recipe, &Analysis)| {
-        // Voids are whole, so a small lattice's real fraction can be far from the one asked for.
-        let fraction = f64::from(recipe.model.voids()) / f64::from(recipe.model.shape.sites());
-        (fraction, analysis.get(DIFFUSION, &[]))
-    };
-    let points: Vec<_> = recipes.iter().zip(analyses).map(point).collect();
-    let mut values = Vec::new();
-    for (&temperature, row) in temperatures
-        .values
-        .iter()
-        .zip(points.chunks(void_fractions.values.len()))
-    {
-        let estimate = void_exponent(row).unwrap_or_else(|reason| {
-            let (variable, void_fraction, q) = (ALPHA.name.into(), f64::NAN, f64::NAN);
-            notes.push(Note {
-                variable,
-                temperature,
-                void_fraction,
-                q,
-                reason,
-            });
-            Estimate::UNKNOWN
-        });
-        values.push((Vec::new(), Value { estimate, count: 0 }));
-    }
-    let values: Vec<_> = values.chunks(1).collect();
-    write_variable(
-        group,
-        ALPHA,
-        std::slice::from_ref(temperatures),
-        &[],
-        &values,
-    )
-}
-
-fn notes_of(recipes: &[Recipe], analyses: &[Analysis]) -> Vec<Note> {
-    let mut notes = Vec::new();
-    for (recipe, analysis) in recipes.iter().zip(analyses) {
-        notes.extend(analysis.remarks.iter().map(|remark| {
+    fn add_notes(&mut self, recipe: &Recipe, void_fraction: f64, analysis: &Analysis) {
+        let wavelengths = &recipe.observables.wavelengths;
+        self.notes.extend(analysis.remarks.iter().map(|remark| {
             Note {
                 variable: remark.variable.into(),
                 temperature: recipe.model.temperature,
-                void_fraction: recipe.model.void_fraction,
+                void_fraction,
                 q: remark
                     .wave
-                    .map_or(f64::NAN, |wave| TAU / recipe.observables.wavelengths[wave]),
+                    .and_then(|wave| wavelengths.get(wave))
+                    .map_or(f64::NAN, |wavelength| TAU / wavelength),
                 reason: remark.reason.clone(),
             }
         }));
     }
-    notes
+
+    fn write(mut self, root: &Group) -> anyhow::Result<()> {
+        let Settings {
+            template,
+            temperatures,
+            void_fractions,
+            ..
+        } = self.settings;
+        RESULTS_FORMAT.stamp(root)?;
+        file::set_text(root, "settings", &self.settings.to_toml())?;
+        file::set_scalar(root, "seed", template.seed)?;
+        file::set_scalar(root, "complete", u8::from(self.is_complete))?;
+        file::set_list(root, "size", template.model.shape.sides())?;
+
+        let most = self.replicas.iter().copied().max().unwrap_or(0);
+        let outer = [
+            Coordinate::new("temperature", "temperature", temperatures.clone()),
+            Coordinate::new("void_fraction", "void fraction", void_fractions.clone()),
+            Coordinate::numbered("replica", "place of the replica in this file", 0, most),
+        ];
+        let replicas = root.create_group("replicas")?;
+        for (group, spools, outer, runs) in [
+            (
+                root,
+                self.of_temperatures,
+                &outer[..1],
+                vec![temperatures.len()],
+            ),
+            (
+                root,
+                self.of_points,
+                &outer[..2],
+                vec![void_fractions.len(); temperatures.len()],
+            ),
+            (&replicas, self.of_replicas, &outer[..], self.replicas),
+        ] {
+            for spool in spools {
+                spool.write(group, outer, &runs, &mut self.axes)?;
+            }
+        }
+        Ok(write_notes(&root.create_group("notes")?, &self.notes)?)
+    }
+}
+
+fn push(spools: &mut [Spool], analysis: &Analysis, axes: &mut Axes) -> std::io::Result<()> {
+    spools
+        .iter_mut()
+        .try_for_each(|spool| spool.push(analysis, axes))
 }
 
 fn write_notes(group: &Group, notes: &[Note]) -> hdf5::Result<()> {
@@ -257,14 +191,8 @@ fn write_notes(group: &Group, notes: &[Note]) -> hdf5::Result<()> {
         notes.len(),
     )];
     let texts = |name: &str, long_name: &str, part: fn(&Note) -> &str| {
-        let texts: hdf5::Result<Vec<_>> =
-            notes.iter().map(|note| file::unicode(part(note))).collect();
-        // Filters cannot reach the text of variable-length strings.
-        let dataset = group
-            .new_dataset::<VarLenUnicode>()
-            .shape(notes.len())
-            .create(name)?;
-        dataset.write_raw(&texts?)?;
+        let texts: Vec<_> = notes.iter().map(part).collect();
+        let dataset = strings::put(group, name, &texts)?;
         labelled::label(group, &dataset, long_name, &axis)
     };
     let numbers = |name: &str, long_name: &str, part: fn(&Note) -> f64| {

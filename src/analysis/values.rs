@@ -1,0 +1,124 @@
+//! The values of variables at one state point, or in one replica.
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+
+use super::{Estimate, Variable};
+
+/// Everything that is known about one state point or one replica: values by the name of their
+/// variable and their index along its [`Dimension`](super::Dimension)s, and remarks on them.
+#[derive(Debug, Clone, Default)]
+pub struct Analysis {
+    values: BTreeMap<&'static str, Vec<(Index, Value)>>,
+    pub(crate) remarks: Vec<Remark>,
+}
+
+/// A place along a variable's dimensions, padded with zeros.
+pub(crate) type Index = [i32; Variable::MOST_DIMENSIONS];
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Value {
+    pub estimate: Estimate,
+    /// The exact number, if the variable is a count.
+    pub count: u64,
+}
+
+/// Why a variable is NaN, or why it needs care.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Remark {
+    /// A variable's name, or [`Remark::EVERY_VARIABLE`].
+    pub variable: &'static str,
+    /// The place among the wavelengths, if the remark holds for one only.
+    pub wave: Option<usize>,
+    pub reason: String,
+}
+
+impl Remark {
+    pub const EVERY_VARIABLE: &str = "all";
+    /// This follows from the settings alone, so a run's log leaves it out.
+    pub const NOT_STATIONARY: &str = "time origins cannot be averaged under a protocol";
+}
+
+fn padded(index: &[i32]) -> Index {
+    std::array::from_fn(|place| index.get(place).copied().unwrap_or(0))
+}
+
+impl Analysis {
+    /// The value of the dataset `name` of `results.h5` at `index`; NaN if there is none.
+    /// `estimate("diffusion", &[])` is D, and `estimate("tau_alpha", &[0])` is τ_α at the first
+    /// wavelength.
+    pub fn estimate(&self, name: &str, index: &[i32]) -> Estimate {
+        let found = self
+            .values(name)
+            .iter()
+            .find(|(at, _)| *at == padded(index));
+        found.map_or(Estimate::UNKNOWN, |(_, value)| value.estimate)
+    }
+
+    /// Why the dataset `name` is NaN, or needs care.
+    pub fn reasons<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
+        let concerns =
+            move |remark: &&Remark| [name, Remark::EVERY_VARIABLE].contains(&remark.variable);
+        self.remarks
+            .iter()
+            .filter(concerns)
+            .map(|remark| remark.reason.as_str())
+    }
+
+    pub(crate) fn values(&self, name: &str) -> &[(Index, Value)] {
+        self.values.get(name).map_or(&[], Vec::as_slice)
+    }
+
+    /// Gives a measured variable its value at `index`.
+    pub fn set(&mut self, variable: &Variable, index: &[i32], estimate: Estimate) {
+        if estimate.is_known() {
+            self.store(variable, index, Value { estimate, count: 0 });
+        }
+    }
+
+    /// The same for a variable without an error.
+    pub fn set_plain(&mut self, variable: &Variable, index: &[i32], value: f64) {
+        self.set(variable, index, Estimate::without_error(value));
+    }
+
+    /// The same for a count.
+    pub fn set_count(&mut self, variable: &Variable, index: &[i32], count: u64) {
+        let estimate = Estimate::without_error(count as f64);
+        self.store(variable, index, Value { estimate, count });
+    }
+
+    pub(crate) fn store(&mut self, variable: &Variable, index: &[i32], value: Value) {
+        assert_eq!(
+            index.len(),
+            variable.dimensions.len(),
+            "`{}` needs one index for each of its dimensions",
+            variable.name
+        );
+        self.values
+            .entry(variable.name)
+            .or_default()
+            .push((padded(index), value));
+    }
+
+    /// Says why `variables` are NaN or need care, at the wavelength number `wave` or at all.
+    pub fn remark(&mut self, variables: &[&Variable], wave: Option<usize>, reason: impl Display) {
+        self.remarks.extend(variables.iter().map(|variable| Remark {
+            variable: variable.name,
+            wave,
+            reason: reason.to_string(),
+        }));
+    }
+
+    pub(crate) fn remark_on_all(&mut self, reason: impl Display) {
+        self.remarks.push(Remark {
+            variable: Remark::EVERY_VARIABLE,
+            wave: None,
+            reason: reason.to_string(),
+        });
+    }
+
+    /// Frees all but the variables that have one value.
+    pub(crate) fn keep_single_values(&mut self) {
+        self.values.retain(|_, values| values.len() == 1);
+    }
+}

@@ -1,0 +1,346 @@
+//! Sorts a figure's data into panels and colours.
+//!
+//! Plots vary in several ways at once: by run, temperature, void fraction, wavelength. One of these
+//! becomes the colour, and each combination of the others gets its own panel, so that a grid of
+//! 100 state points makes ten panels of ten curves.
+
+use super::chart::{Axis, Chart, Legend, Palette, Point, Series, Style};
+use super::number::significant;
+use super::text::Text;
+
+const LONGEST_RUN_LABEL: usize = 36;
+
+/// A way in which the data of one figure can differ.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Facet {
+    /// The number of the run's label.
+    Run,
+    Temperature,
+    /// The temperature at which a protocol starts.
+    Start,
+    VoidFraction,
+    Wavelength,
+    Stage,
+    Wait,
+    Lag,
+}
+
+impl Facet {
+    /// As it is printed, and as it appears in a file name.
+    fn names(self) -> (&'static str, &'static str) {
+        match self {
+            Facet::Run => ("", "run"),
+            Facet::Temperature => ("*T*", "T"),
+            Facet::Start => ("*T*_{0}", "T"),
+            Facet::VoidFraction => ("*φ*_{v}", "phi"),
+            Facet::Wavelength => ("*λ*", "lambda"),
+            Facet::Stage => ("stage", "stage"),
+            Facet::Wait => ("*t*_{w}", "wait"),
+            Facet::Lag => ("*t*", "t"),
+        }
+    }
+
+    fn palette(self) -> Palette {
+        match self {
+            Facet::Run | Facet::Stage => Palette::Distinct,
+            Facet::Temperature | Facet::Start => Palette::ColdToWarm,
+            _ => Palette::Ordered,
+        }
+    }
+}
+
+/// What is drawn in one colour: a measured curve, with perhaps its fit or its exact form.
+#[derive(Clone, Debug)]
+pub(crate) struct Trace {
+    pub facets: Vec<(Facet, f64)>,
+    pub parts: Vec<(Style, Vec<Point>)>,
+}
+
+impl Trace {
+    pub fn value(&self, facet: Facet) -> Option<f64> {
+        self.facets
+            .iter()
+            .find(|(own, _)| *own == facet)
+            .map(|(_, value)| *value)
+    }
+
+    fn values(&self, facets: &[Facet]) -> Vec<Option<f64>> {
+        facets.iter().map(|&facet| self.value(facet)).collect()
+    }
+}
+
+/// A figure before it has plots.
+pub(crate) struct Layout {
+    /// The stem of its file names.
+    pub name: &'static str,
+    pub x: Axis,
+    pub y: Axis,
+    /// The first of these that varies within a run is the colour; failing that, the run is.
+    pub colour_by: &'static [Facet],
+    /// Whether several runs always share a panel, each in its own colour.
+    pub compares_runs: bool,
+    pub styles: Vec<(&'static str, Style)>,
+}
+
+/// One drawn SVG file.
+pub(crate) struct Panel {
+    pub file_name: String,
+    /// What sets it apart from the figure's other panels.
+    pub tab: Text,
+    pub svg: String,
+}
+
+impl Layout {
+    /// Draws every panel that has something to show. `runs` holds the runs' labels.
+    pub fn draw(&self, traces: &[Trace], runs: &[String]) -> Vec<Panel> {
+        let all: Vec<&Trace> = traces.iter().collect();
+        let facets = traces
+            .iter()
+            .flat_map(|trace| &trace.facets)
+            .map(|(facet, _)| *facet);
+        let mut facets = distinct(facets);
+        facets.retain(|&facet| facet != Facet::Run || runs.len() > 1);
+        let varies_in_a_run = |facet: &Facet| {
+            let of_run = |run| {
+                all.iter()
+                    .filter(move |r| r.value(Facet::Run) == Some(run as f64))
+            };
+            (0..runs.len()).any(|run| distinct(of_run(run).map(|r| r.value(*facet))).len() > 1)
+        };
+        let colour = match self.colour_by.iter().find(|facet| varies_in_a_run(facet)) {
+            Some(&facet) if !(self.compares_runs && runs.len() > 1) => facet,
+            _ => Facet::Run,
+        };
+        let mut splits = facets.clone();
+        splits.retain(|facet| *facet != colour && (*facet == Facet::Run || varies_in_a_run(facet)));
+
+        let panel = |place: Vec<Option<f64>>| {
+            let mut members = all.clone();
+            members.retain(|trace| trace.values(&splits) == place);
+            let named = splits
+                .iter()
+                .zip(&place)
+                .filter_map(|(facet, value)| Some((*facet, (*value)?)));
+            let suffix = named.map(|(facet, value)| match facet {
+                Facet::Run => format!("-run{}", value + 1.0),
+                _ => format!("-{}{}", facet.names().1, shortest(value)),
+            });
+            Some(Panel {
+                file_name: format!("{}{}.svg", self.name, suffix.collect::<String>()),
+                tab: describe(members[0], &splits, runs),
+                svg: self.chart(members, &facets, colour, runs).to_svg()?,
+            })
+        };
+        let mut places = distinct(all.iter().map(|trace| trace.values(&splits)));
+        places.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
+        places.into_iter().filter_map(panel).collect()
+    }
+
+    fn chart(
+        &self,
+        mut members: Vec<&Trace>,
+        facets: &[Facet],
+        colour: Facet,
+        runs: &[String],
+    ) -> Chart {
+        let rank = |trace: &Trace| trace.value(colour).unwrap_or(0.0);
+        members.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
+        // Traces with nothing to show keep their colour, so that it means the same in every figure.
+        let colours = colour.palette().colours(members.len());
+        let shown: Vec<_> = members
+            .iter()
+            .zip(colours)
+            .filter(|(trace, _)| self.shows(trace))
+            .collect();
+        let (common, differing): (Vec<Facet>, Vec<Facet>) = facets
+            .iter()
+            .partition(|&&facet| distinct(members.iter().map(|r| r.value(facet))).len() == 1);
+        let differing: Vec<Facet> = differing
+            .into_iter()
+            .filter(|&facet| facet != colour)
+            .collect();
+
+        let digits =
+            digits_to_tell_apart(colour, &members.iter().map(|r| rank(r)).collect::<Vec<_>>());
+        let label = |trace: &Trace| {
+            let own = value_text(colour, rank(trace), digits, runs);
+            match describe(trace, &differing, runs) {
+                rest if rest.is_empty() => own,
+                rest => own + Text::plain(" (") + rest + Text::plain(")"),
+            }
+        };
+        let mut legend = Legend {
+            styles: self
+                .styles
+                .iter()
+                .map(|(label, style)| (Text::styled(label), *style))
+                .collect(),
+            ordered: colour != Facet::Run,
+            ..Legend::default()
+        };
+        let has_style =
+            |trace: &Trace, wanted: fn(&Style) -> bool| trace.parts.iter().any(|(s, _)| wanted(s));
+        if members.len() > 1 {
+            legend.title = Text::styled(colour.names().0);
+            legend.colours = shown
+                .iter()
+                .map(|(trace, ink)| (label(trace), ink.clone()))
+                .collect();
+            legend.marked = members.iter().all(|trace| {
+                has_style(trace, |s| *s == Style::Joined(0))
+                    && !has_style(trace, |s| *s == Style::Joined(1))
+            });
+        }
+        let mut series = Vec::new();
+        for (i, (trace, ink)) in shown.iter().enumerate() {
+            series.extend(trace.parts.iter().map(|(style, points)| Series {
+                points: points.clone(),
+                style: match style {
+                    Style::Joined(_) if legend.marked => Style::Joined(i),
+                    style => *style,
+                },
+                colour: ink.clone(),
+            }));
+        }
+        let is_drawn = |style: Style| {
+            let mut parts = shown.iter().flat_map(|(trace, _)| &trace.parts);
+            parts.any(|(s, points)| *s == style && points.iter().any(|p| p.y.is_finite()))
+        };
+        legend.styles.retain(|(_, style)| is_drawn(*style));
+        let note = describe(members[0], &common, runs);
+        Chart {
+            x: self.x.clone(),
+            y: self.y.clone(),
+            note,
+            series,
+            legend,
+        }
+    }
+
+    fn shows(&self, trace: &Trace) -> bool {
+        let measured = trace.parts.iter().filter(|(style, _)| style.is_measured());
+        let mut points = measured.flat_map(|(_, points)| points);
+        points.any(|point| self.x.can_show(point.x) && self.y.can_show(point.y))
+    }
+}
+
+/// Such as "T = 0.25, λ = 10".
+pub(crate) fn describe(trace: &Trace, facets: &[Facet], runs: &[String]) -> Text {
+    let part = |&facet: &Facet| {
+        let value = value_text(facet, trace.value(facet)?, *digits(facet).start(), runs);
+        Some(match facet {
+            Facet::Run => value,
+            Facet::Stage => Text::plain("stage ") + value,
+            _ => Text::styled(&format!("{} = ", facet.names().0)) + value,
+        })
+    };
+    Text::join(facets.iter().filter_map(part), ", ")
+}
+
+fn value_text(facet: Facet, value: f64, digits: usize, runs: &[String]) -> Text {
+    if facet != Facet::Run {
+        return Text::styled(&significant(value, digits));
+    }
+    // A long label is most often a path, whose end says the most.
+    let label: Vec<char> = runs[value as usize].chars().collect();
+    let cut = label.len().saturating_sub(LONGEST_RUN_LABEL);
+    let ellipsis = if cut > 0 { "…" } else { "" };
+    Text::plain(&format!("{ellipsis}{}", String::from_iter(&label[cut..])))
+}
+
+/// Settings are shown as they were typed; lags, which come from a grid, are rounded.
+fn digits(facet: Facet) -> std::ops::RangeInclusive<usize> {
+    if facet == Facet::Lag { 2..=17 } else { 5..=17 }
+}
+
+fn digits_to_tell_apart(facet: Facet, values: &[f64]) -> usize {
+    let suffice = |&digits: &usize| {
+        values
+            .windows(2)
+            .all(|pair| significant(pair[0], digits) != significant(pair[1], digits))
+    };
+    digits(facet)
+        .find(suffice)
+        .unwrap_or(*digits(facet).start())
+}
+
+/// The shorter of the plain and the exponential form, either of which names `value` exactly.
+fn shortest(value: f64) -> String {
+    let plain = value.to_string();
+    if plain.len() <= 8 {
+        plain
+    } else {
+        std::cmp::min_by_key(plain, format!("{value:e}"), String::len)
+    }
+}
+
+pub(crate) fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
+    let mut seen = Vec::new();
+    for item in items {
+        if !seen.contains(&item) {
+            seen.push(item);
+        }
+    }
+    seen
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// One short curve for each (run, T, φ_v).
+    fn draw(points: impl IntoIterator<Item = [f64; 3]>, runs: &[&str]) -> Vec<Panel> {
+        let trace = |values: [f64; 3]| Trace {
+            facets: [Facet::Run, Facet::Temperature, Facet::VoidFraction]
+                .into_iter()
+                .zip(values)
+                .collect(),
+            parts: vec![(
+                Style::Curve,
+                vec![Point::exact(1.0, 1.0), Point::exact(2.0, 3.0)],
+            )],
+        };
+        let layout = Layout {
+            name: "f",
+            x: Axis::log("x"),
+            y: Axis::log("y"),
+            colour_by: &[Facet::Temperature, Facet::VoidFraction],
+            compares_runs: false,
+            styles: Vec::new(),
+        };
+        let runs: Vec<String> = runs.iter().map(|&run| run.into()).collect();
+        layout.draw(&points.into_iter().map(trace).collect::<Vec<_>>(), &runs)
+    }
+
+    #[test]
+    fn a_grid_gets_one_panel_for_each_void_fraction() {
+        let grid = (0..100).map(|i| [0.0, 0.2 + f64::from(i / 10), f64::from(1 + i % 10) / 100.0]);
+        let panels = draw(grid, &["a"]);
+        assert_eq!(panels.len(), 10);
+        assert_eq!(panels[2].file_name, "f-phi0.03.svg");
+        assert!(panels.iter().all(|panel| panel.svg.contains(">9.2<")));
+    }
+
+    #[test]
+    fn a_hundred_temperatures_get_a_colour_bar_with_few_labels() {
+        let panels = draw((0..100).map(|i| [0.0, 100.5 + f64::from(i), 0.01]), &["a"]);
+        let [panel] = &panels[..] else {
+            panic!("one panel")
+        };
+        assert!(panel.svg.contains(">100.5<") && panel.svg.contains(">199.5<"));
+        assert_eq!(panel.svg.matches(".5</tspan>").count(), 10);
+    }
+
+    #[test]
+    fn runs_of_one_state_point_share_a_panel() {
+        let panels = draw([[0.0, 0.25, 0.01], [1.0, 0.3, 0.01]], &["slow", "fast"]);
+        let [panel] = &panels[..] else {
+            panic!("one panel")
+        };
+        assert!(
+            ["slow", "fast", ">0.3<", ">0.01<"]
+                .iter()
+                .all(|text| panel.svg.contains(text))
+        );
+    }
+}

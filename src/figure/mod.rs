@@ -1,0 +1,20 @@
+//! Figures: curves of labelled results, sorted into panels and drawn as SVG. Nothing here knows
+//! what was measured.
+
+pub(crate) mod arrange;
+mod chart;
+pub(crate) mod number;
+mod place;
+mod plots;
+pub(crate) mod text;
+mod trend;
+pub(crate) mod trim;
+
+pub(crate) use arrange::{Facet, Layout, Trace};
+pub use chart::Axis;
+pub(crate) use chart::{Point, Style};
+pub(crate) use place::{Place, ReportedRun, STATE_POINT, STATE_POINT_AND_Q};
+pub(crate) use plots::{EQUILIBRIUM, Parts, Topic, layout, level, traces};
+pub use plots::{Figure, Plots};
+pub(crate) use text::Text;
+pub(crate) use trend::Abscissa;

@@ -1,0 +1,30 @@
+//! The fits, transforms and exact values that the built-in measurements use.
+
+pub(super) mod angell;
+pub(super) mod diffusion;
+pub(super) mod drift;
+pub(super) mod fourier;
+pub(super) mod peak;
+pub(super) mod relaxation;
+pub(super) mod theory;
+pub(super) mod wave;
+
+use crate::analysis::{Analysis, Lags, Remark, Variable};
+use crate::recipe::Recipe;
+
+/// Whether there are no lags to work from. If so, says that of `variables`.
+pub(super) fn lacks_lags(
+    recipe: &Recipe,
+    lags: &Lags,
+    variables: &[&Variable],
+    analysis: &mut Analysis,
+) -> bool {
+    if lags.len() == 0 {
+        let reason = match recipe.protocol.is_empty() {
+            true => "no lag has been measured yet",
+            false => Remark::NOT_STATIONARY,
+        };
+        analysis.remark(variables, None, reason);
+    }
+    lags.len() == 0
+}

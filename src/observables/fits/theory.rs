@@ -1,0 +1,77 @@
+//! The exact equilibrium that measured energies are compared with.
+
+use crate::analysis::{Estimate, Pool};
+use crate::figure::{Place, Point};
+use crate::measure::EnergySample;
+use crate::model::{Disorder, Distribution, Equilibrium};
+use crate::recipe::Recipe;
+
+/// The exact equilibrium at any temperature.
+pub(crate) struct Theory {
+    distribution: Distribution,
+    pub bonds_per_particle: f64,
+}
+
+impl Theory {
+    pub const ABSENT: &str = "site disorder has no exact equilibrium";
+
+    /// Bonds that stay with their sites do not follow p_eq.
+    pub fn of(recipe: &Recipe) -> Option<Self> {
+        (recipe.model.disorder != Disorder::Site).then(|| Self {
+            distribution: recipe.model.bond_distribution(),
+            bonds_per_particle: recipe.geometry().bonds_per_particle(),
+        })
+    }
+
+    pub fn at(&self, temperature: f64) -> Equilibrium {
+        Equilibrium::new(&self.distribution, temperature)
+    }
+
+    /// d⟨V⟩/dT.
+    pub fn bond_capacity(&self, temperature: f64) -> f64 {
+        self.at(temperature).variance() / (temperature * temperature)
+    }
+
+    /// The temperature whose equilibrium has this mean bond energy. Solving for it once, and
+    /// carrying the error through its slope, is the jackknife to first order.
+    pub fn fictive(&self, bond_mean: Estimate) -> Estimate {
+        let known = Some(bond_mean.value).filter(|value| value.is_finite());
+        let solved =
+            known.and_then(|mean| Equilibrium::fictive_temperature(&self.distribution, mean));
+        solved.map_or(Estimate::UNKNOWN, |value| Estimate {
+            value,
+            error: bond_mean.error / self.bond_capacity(value),
+        })
+    }
+}
+
+/// The mean of E/N over one sample from each replica.
+pub(crate) fn mean_energy<'a>(samples: impl Iterator<Item = &'a EnergySample>) -> Estimate {
+    Pool::of(samples.map(|sample| sample.per_particle)).estimate()
+}
+
+/// The same for the mean bond energy, which a sample with no bond at all does not have.
+pub(crate) fn mean_bond_energy<'a>(samples: impl Iterator<Item = &'a EnergySample>) -> Estimate {
+    let energies = samples.map(|sample| sample.per_bond);
+    Pool::of(energies.filter(|energy| !energy.is_nan())).estimate()
+}
+
+/// E/N in equilibrium at `temperature`: the exact ⟨V⟩ times the bonds that were last counted.
+/// Unlike d(1 − φ_v)⟨V⟩, that holds at any void fraction.
+pub(crate) fn equilibrium_energy(
+    at: &Place,
+    temperature: f64,
+    energies: &[Point],
+    bond_means: &[Point],
+) -> f64 {
+    let model = at.recipe().spec.model;
+    let (Some(energy), Some(bond_mean)) = (energies.last(), bond_means.last()) else {
+        return f64::NAN;
+    };
+    let exact = Equilibrium::new(&model.bond_distribution(), temperature).mean();
+    match model.disorder {
+        Disorder::Site => f64::NAN,
+        Disorder::None => 0.0,
+        _ => exact * energy.y / bond_mean.y,
+    }
+}

@@ -1,0 +1,193 @@
+//! The measurements of one replica while it runs, and their sections in its checkpoint.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use super::record::AnySums;
+use super::{AllSums, Measurement, OldSection, Storable};
+use crate::kmc::Hop;
+use crate::measure::{Displacements, Needs, Observer, Occasion, State, Window};
+use crate::observables::active;
+use crate::recipe::Recipe;
+use crate::stored::{Section, SectionError, SectionId, Source};
+
+/// One measurement of one replica.
+pub(super) struct Taken<M: Measurement> {
+    pub measurement: M,
+    pub memory: M::Memory,
+    pub sums: M::Sums,
+}
+
+/// A [`Taken`] of any type.
+pub(crate) trait Running: Observer + Any + Send {
+    fn sections(&self) -> [Option<Section<'_>>; 2];
+    fn copy_sums(&self) -> (&'static str, AnySums);
+}
+
+impl<M: Measurement> Running for Taken<M> {
+    fn sections(&self) -> [Option<Section<'_>>; 2] {
+        [
+            id::<M, M::Sums>(SUMS).map(|id| Section::new(id, &self.sums)),
+            id::<M, M::Memory>(MEMORY).map(|id| Section::new(id, &self.memory)),
+        ]
+    }
+
+    fn copy_sums(&self) -> (&'static str, AnySums) {
+        (M::NAME, Arc::new(self.sums.clone()))
+    }
+}
+
+impl<M: Measurement> Observer for Taken<M> {
+    fn needs(&self) -> Needs {
+        M::NEEDS
+    }
+
+    fn displacements(&mut self, displacements: &Displacements<'_>) {
+        self.measurement.displacements(displacements);
+    }
+
+    fn window(&mut self, window: &Window<'_>) {
+        self.measurement
+            .window(window, &mut self.memory, &mut self.sums);
+    }
+
+    fn state(&mut self, occasion: Occasion, state: &mut State<'_>) {
+        self.measurement
+            .state(occasion, state, &mut self.memory, &mut self.sums);
+    }
+
+    fn hops(&mut self, hops: &[Hop]) {
+        self.measurement
+            .hops(hops, &mut self.memory, &mut self.sums);
+    }
+}
+
+const SUMS: &str = "sums";
+const MEMORY: &str = "memory";
+
+/// A type that holds nothing has no section.
+fn id<M: Measurement, T>(part: &str) -> Option<SectionId> {
+    (size_of::<T>() > 0).then(|| SectionId {
+        name: format!("{}.{part}", M::NAME).into(),
+        version: M::VERSION,
+    })
+}
+
+pub(super) fn read_sums<M: Measurement>(source: &dyn Source) -> Result<M::Sums, SectionError> {
+    read(id::<M, M::Sums>(SUMS), source, M::upgrade_sums)
+}
+
+pub(super) fn read_memory<M: Measurement>(source: &dyn Source) -> Result<M::Memory, SectionError> {
+    read(id::<M, M::Memory>(MEMORY), source, M::upgrade_memory)
+}
+
+fn read<T: Storable>(
+    id: Option<SectionId>,
+    source: &dyn Source,
+    upgrade: fn(OldSection<'_>) -> Option<T>,
+) -> Result<T, SectionError> {
+    let Some(known) = id else {
+        return Ok(T::default());
+    };
+    let content = source.open(&known.name)?;
+    let found = content.version;
+    if found == known.version {
+        return content.decode();
+    }
+    let upgraded = (found < known.version).then(|| upgrade(OldSection(content)));
+    upgraded
+        .flatten()
+        .ok_or(SectionError::OtherVersion { known, found })
+}
+
+/// All measurements of one replica.
+pub(crate) struct Measurements {
+    all: Vec<Box<dyn Running>>,
+    needs: Needs,
+    // The places in `all` of those that get each call. The calls are frequent, and most need few.
+    of_hops: Vec<usize>,
+    of_windows: Vec<usize>,
+    of_sparse_windows: Vec<usize>,
+    of_states: Vec<usize>,
+}
+
+impl Measurements {
+    pub fn new(recipe: &Recipe) -> Self {
+        Self::of(
+            active(recipe)
+                .map(|measurement| measurement.start(recipe))
+                .collect(),
+        )
+    }
+
+    pub fn restore(recipe: &Recipe, source: &dyn Source) -> Result<Self, SectionError> {
+        let all = active(recipe).map(|measurement| measurement.restore(recipe, source));
+        all.collect::<Result<_, _>>().map(Self::of)
+    }
+
+    fn of(all: Vec<Box<dyn Running>>) -> Self {
+        let needing = |any: &[Needs]| {
+            let is_needed =
+                |place: &usize| any.iter().any(|&need| all[*place].needs().includes(need));
+            (0..all.len()).filter(is_needed).collect()
+        };
+        Self {
+            needs: all
+                .iter()
+                .map(|one| one.needs())
+                .fold(Needs::NOTHING, Needs::and),
+            of_hops: needing(&[Needs::HOPS]),
+            of_windows: needing(&[Needs::WINDOWS]),
+            of_sparse_windows: needing(&[Needs::WINDOWS, Needs::SPARSE_WINDOWS]),
+            of_states: needing(&[Needs::STATES]),
+            all,
+        }
+    }
+
+    pub fn sections(&self) -> impl Iterator<Item = Section<'_>> {
+        self.all.iter().flat_map(|one| one.sections()).flatten()
+    }
+
+    pub fn sums<M: Measurement>(&self) -> Option<&M::Sums> {
+        let mut all = self.all.iter().map(|one| &**one as &dyn Any);
+        Some(&all.find_map(|one| one.downcast_ref::<Taken<M>>())?.sums)
+    }
+
+    pub fn copy_sums(&self) -> AllSums {
+        AllSums(self.all.iter().map(|one| one.copy_sums()).collect())
+    }
+}
+
+impl Observer for Measurements {
+    fn needs(&self) -> Needs {
+        self.needs
+    }
+
+    fn displacements(&mut self, displacements: &Displacements<'_>) {
+        for &place in &self.of_windows {
+            self.all[place].displacements(displacements);
+        }
+    }
+
+    fn window(&mut self, window: &Window<'_>) {
+        let places = match window.positions() {
+            Some(_) => &self.of_sparse_windows,
+            None => &self.of_windows,
+        };
+        for &place in places {
+            self.all[place].window(window);
+        }
+    }
+
+    fn state(&mut self, occasion: Occasion, state: &mut State<'_>) {
+        for &place in &self.of_states {
+            self.all[place].state(occasion, state);
+        }
+    }
+
+    fn hops(&mut self, hops: &[Hop]) {
+        for &place in &self.of_hops {
+            self.all[place].hops(hops);
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! The measurements, one in each file, and the registry that lists them.
+//!
+//! A [`Measurement`] owns its whole path: its switch, what it is shown, its sums, the variables
+//! that they reduce to, and its figures. `examples/hop_share.rs` adds one from outside the crate.
+
+pub(crate) mod bond_distribution;
+mod energy;
+mod fits;
+mod four_point;
+mod interface;
+mod msd;
+mod non_gaussian;
+mod overlap;
+mod ramps;
+mod registry;
+mod returns;
+mod scattering;
+mod stages;
+mod susceptibility;
+#[cfg(test)]
+mod tests;
+mod totals;
+mod two_time;
+mod van_hove;
+
+pub(crate) use interface::{AllSums, Measurements, Record, Registered};
+pub use interface::{Doubt, Measurement, OldSection, Replicas, Storable};
+pub use registry::register;
+pub(crate) use registry::*;
+pub(crate) use {
+    energy::Energy, four_point::FourPoint, msd::Msd, non_gaussian::NonGaussian, overlap::Overlap,
+    ramps::Ramps, returns::Returns, scattering::Scattering, stages::Stages, van_hove::VanHove,
+};
+
+/// All that the file of a measurement is likely to use.
+pub mod prelude {
+    pub use super::{Measurement, Replicas};
+    pub use crate::analysis::{Analysis, Dimension, Estimate, Pool, START, Variable, jackknife};
+    pub use crate::figure::{Axis, Figure, Plots};
+    pub use crate::kmc::Hop;
+    pub use crate::measure::{ByLag, Displacements, Needs, Occasion, OnGrid, State, Window, grid};
+    pub use crate::recipe::Recipe;
+}

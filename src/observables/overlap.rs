@@ -1,0 +1,148 @@
+//! The overlap and the persistence.
+
+use serde::{Deserialize, Serialize};
+
+use super::fits::lacks_lags;
+use super::prelude::*;
+use crate::figure::trim::decay;
+use crate::figure::{Place, STATE_POINT, Style, Topic, layout};
+use crate::measure::Hopped;
+
+pub(super) const OVERLAP: &Variable = &Variable::measured(
+    "overlap",
+    "share of particles that are on their site of the time origin",
+    &[Dimension::LAG],
+);
+pub(super) const PERSISTENCE: &Variable = &Variable::measured(
+    "persistence",
+    "share of particles that have not hopped",
+    &[Dimension::LAG],
+);
+
+const OVERLAP_SUM: &Variable = &Variable::plain(
+    "overlap_sum",
+    "sum of the overlap over origins",
+    &[Dimension::LAG],
+);
+const PERSISTENCE_SUM: &Variable = &Variable::plain(
+    "persistence_sum",
+    "sum of the persistence over origins",
+    &[Dimension::LAG],
+);
+
+/// Sums over windows of two shares of the particles.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Shares {
+    /// Those that end on the site where they began.
+    pub overlap: f64,
+    /// Those that have not hopped.
+    pub persistence: f64,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct LastHops {
+    hops: u64,
+    /// For each particle, the count of all hops just after its last one.
+    by_particle: Vec<u64>,
+}
+
+pub(crate) struct Overlap {
+    particles: usize,
+    /// In the present window.
+    displaced: usize,
+}
+
+impl Measurement for Overlap {
+    const NAME: &'static str = "overlap";
+    const SWITCH: Option<&'static str> = Some("Measure the overlap and the persistence");
+    const NEEDS: Needs = Needs::WINDOWS.and(Needs::HOPS);
+    const VARIABLES: &'static [&'static Variable] = &[OVERLAP, PERSISTENCE];
+    const REPLICA_VARIABLES: &'static [&'static Variable] = &[OVERLAP_SUM, PERSISTENCE_SUM];
+
+    type Sums = ByLag<Shares>;
+    type Memory = LastHops;
+
+    fn new(recipe: &Recipe) -> Self {
+        Self {
+            particles: recipe.model.particles() as usize,
+            displaced: 0,
+        }
+    }
+
+    fn working_bytes(recipe: &Recipe) -> u64 {
+        8 * u64::from(recipe.model.particles())
+    }
+
+    fn hops(&mut self, hops: &[Hop], last: &mut LastHops, _: &mut Self::Sums) {
+        last.by_particle.resize(self.particles, 0);
+        for (count, hop) in (last.hops + 1..).zip(hops) {
+            last.by_particle[hop.particle()] = count;
+        }
+        last.hops += hops.len() as u64;
+    }
+
+    fn displacements(&mut self, displacements: &Displacements<'_>) {
+        displacements.for_each_squared_length(|squared| self.displaced += usize::from(squared > 0));
+    }
+
+    fn window(&mut self, window: &Window<'_>, last: &mut LastHops, sums: &mut Self::Sums) {
+        let hopped = match window.hopped {
+            Hopped::Particles(count) => count,
+            Hopped::After(hops) => last.by_particle.iter().filter(|&&last| last > hops).count(),
+        };
+        let others = |count: usize| {
+            window.weight() as f64 * (window.particles() - count) as f64 / window.particles() as f64
+        };
+        let sums = sums.count(window);
+        sums.overlap += others(std::mem::take(&mut self.displaced));
+        sums.persistence += others(hopped);
+    }
+
+    fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
+        let curves = replicas.curves::<Self, _>();
+        if !lacks_lags(replicas.recipe(), &curves.lags, Self::VARIABLES, analysis) {
+            curves.set(analysis, OVERLAP, &[], &curves.means(|lag| lag.sum.overlap));
+            curves.set(
+                analysis,
+                PERSISTENCE,
+                &[],
+                &curves.means(|lag| lag.sum.persistence),
+            );
+        }
+    }
+
+    fn reduce_replica(replica: &Replicas<'_>, analysis: &mut Analysis) {
+        for (&index, lag) in replica.sums::<Self>().flat_map(|sums| &sums.averaged) {
+            analysis.set_plain(OVERLAP_SUM, &[index], lag.sum.overlap);
+            analysis.set_plain(PERSISTENCE_SUM, &[index], lag.sum.persistence);
+        }
+    }
+
+    fn figures(plots: &Plots<'_>) -> Vec<Figure> {
+        let share = |name, label, title, caption| {
+            let layout = layout(
+                name,
+                Axis::log("*t*"),
+                Axis::linear(label).including(&[0.0, 1.0]),
+            );
+            let parts = |at: &Place| vec![(Style::Curve, decay(at.curve(name, "t")))];
+            plots
+                .figure(layout, title, caption, plots.traces(STATE_POINT, parts))
+                .under(Topic::Motion)
+        };
+        vec![
+            share(
+                "overlap",
+                "overlap",
+                "Overlap",
+                "The share of particles that are on the site where they were a time *t* earlier.",
+            ),
+            share(
+                "persistence",
+                "persistence",
+                "Persistence",
+                "The share of particles that have not hopped at all in a time *t*.",
+            ),
+        ]
+    }
+}

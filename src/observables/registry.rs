@@ -1,0 +1,178 @@
+//! The one list of measurements, and what is asked of all of them together.
+
+use std::sync::{LazyLock, PoisonError, RwLock};
+
+use super::interface::registered;
+use super::*;
+use crate::analysis::{Analysis, Variable};
+use crate::measure::{Needs, grid};
+use crate::model::{InvalidSetting, require};
+use crate::recipe::{Length, Recipe};
+
+/// Flags, columns and figures follow this order.
+static REGISTRY: LazyLock<RwLock<Vec<&'static dyn Registered>>> = LazyLock::new(|| {
+    RwLock::new(vec![
+        registered::<totals::Totals>(),
+        registered::<Msd>(),
+        registered::<Scattering>(),
+        registered::<susceptibility::Susceptibility>(),
+        registered::<FourPoint>(),
+        registered::<Overlap>(),
+        registered::<NonGaussian>(),
+        registered::<VanHove>(),
+        registered::<Returns>(),
+        registered::<Energy>(),
+        registered::<bond_distribution::BondDistribution>(),
+        registered::<Stages>(),
+        registered::<Ramps>(),
+        registered::<two_time::TwoTime>(),
+    ])
+});
+
+/// Adds a measurement of your own to this process. Call it before [`cli::main`](crate::cli::main),
+/// and before any settings are read.
+pub fn register<M: Measurement>() -> Result<(), InvalidSetting> {
+    let (new, name) = (registered::<M>(), M::NAME);
+    let is_plain = |name: &str| {
+        name.starts_with(|c: char| c.is_ascii_lowercase())
+            && name
+                .chars()
+                .all(|c| matches!(c, 'a'..='z' | '0'..='9' | '_'))
+    };
+    let variables = M::VARIABLES.iter().chain(M::REPLICA_VARIABLES);
+    for part in variables.map(|variable| variable.name).chain([name]) {
+        require!(
+            is_plain(part),
+            name,
+            "{part:?} is no name; use lower-case letters, digits and _"
+        );
+    }
+    require!(
+        M::SWITCH.is_some(),
+        name,
+        "needs a SWITCH, so that runs which were started without it can still be continued"
+    );
+    let mut all = REGISTRY.write().unwrap_or_else(PoisonError::into_inner);
+    for other in all.iter() {
+        require!(
+            other.name() != name,
+            name,
+            "is registered already; choose another NAME"
+        );
+        let lists = [
+            (new.variables(), other.variables()),
+            (new.replica_variables(), other.replica_variables()),
+        ];
+        for (ours, theirs) in lists {
+            for Variable { name: dataset, .. } in ours {
+                require!(
+                    theirs.iter().all(|variable| variable.name != *dataset),
+                    name,
+                    "the dataset `{dataset}` belongs to the measurement {}; choose another name",
+                    other.name()
+                );
+            }
+        }
+    }
+    all.push(new);
+    Ok(())
+}
+
+pub(crate) fn all() -> Vec<&'static dyn Registered> {
+    REGISTRY
+        .read()
+        .unwrap_or_else(PoisonError::into_inner)
+        .clone()
+}
+
+/// The measurements that a replica takes.
+pub(crate) fn active(recipe: &Recipe) -> impl Iterator<Item = &'static dyn Registered> {
+    all()
+        .into_iter()
+        .filter(|measurement| measurement.is_on(recipe))
+}
+
+/// Refuses a recipe that asks for a measurement which is not registered.
+pub(crate) fn check(recipe: &Recipe) -> Result<(), InvalidSetting> {
+    for name in &recipe.options.measurements {
+        require!(
+            all()
+                .iter()
+                .any(|known| known.name() == name && known.switch().is_some()),
+            name.escape_debug(),
+            "this program has no such switch; pass the measurement to `observables::register` first"
+        );
+    }
+    Ok(())
+}
+
+/// The bytes that the measurements of one replica take at their peak.
+pub(crate) fn memory_estimate(recipe: &Recipe) -> u64 {
+    active(recipe)
+        .map(|measurement| measurement.working_bytes(recipe))
+        .sum()
+}
+
+/// About the bytes that one replica's sums take while its state point is analysed.
+pub(crate) fn sums_estimate(recipe: &Recipe, length: Length) -> u64 {
+    const MOST_HOPS: f64 = 1e12;
+    // The pools of the analysis, for each replica and lag.
+    const POOLS: u64 = 200;
+    let hops = match length {
+        Length::Time(time) => (recipe.equilibrate + time) / recipe.hop_time(),
+        _ => MOST_HOPS,
+    };
+    let times = 2 + grid::index_below(hops.clamp(1.0, MOST_HOPS)) as u64;
+    let bytes = active(recipe).map(|measurement| {
+        let waiting_times = recipe.observables.waiting_times.len() as u64;
+        measurement.bytes_per_time(recipe)
+            * (1 + waiting_times * u64::from(measurement.needs().includes(Needs::WINDOWS)))
+    });
+    times * (POOLS + bytes.sum::<u64>())
+}
+
+/// The variables of the root group of `results.h5`.
+pub(crate) fn variables(recipe: &Recipe) -> Vec<&'static Variable> {
+    applying(recipe, |measurement| measurement.variables())
+}
+
+/// Those of the group `replicas`.
+pub(crate) fn replica_variables(recipe: &Recipe) -> Vec<&'static Variable> {
+    applying(recipe, |measurement| measurement.replica_variables())
+}
+
+fn applying(
+    recipe: &Recipe,
+    list: fn(&dyn Registered) -> &'static [&'static Variable],
+) -> Vec<&'static Variable> {
+    let listed = active(recipe).flat_map(list).copied();
+    listed
+        .filter(|variable| (variable.applies)(recipe))
+        .collect()
+}
+
+/// Pools the replicas of one state point, in their order.
+pub(crate) fn analyse(recipe: &Recipe, records: &[Record]) -> Analysis {
+    let (replicas, mut analysis) = (Replicas::new(recipe, records), Analysis::default());
+    active(recipe).for_each(|measurement| measurement.reduce(&replicas, &mut analysis));
+    analysis
+}
+
+/// One replica's raw sums and its own curves.
+pub(crate) fn analyse_replica(recipe: &Recipe, record: &Record) -> Analysis {
+    let (replica, mut analysis) = (
+        Replicas::new(recipe, std::slice::from_ref(record)),
+        Analysis::default(),
+    );
+    active(recipe).for_each(|measurement| measurement.reduce_replica(&replica, &mut analysis));
+    analysis
+}
+
+/// What follows from the state points of one temperature together.
+pub(crate) fn analyse_temperature(points: &[(Recipe, Analysis)]) -> Analysis {
+    let mut analysis = Analysis::default();
+    for measurement in points.iter().take(1).flat_map(|(recipe, _)| active(recipe)) {
+        measurement.reduce_temperature(points, &mut analysis);
+    }
+    analysis
+}

@@ -1,0 +1,62 @@
+//! The estimators, on made-up ensembles with known answers and on exactly solved models.
+
+mod exact;
+mod interface;
+mod stages;
+mod synthetic;
+
+use super::{AllSums, Record};
+use crate::analysis::{Analysis, Estimate, Variable};
+use crate::measure::Moments;
+use crate::recipe::Recipe;
+use crate::replica::version1;
+use crate::stored::Encoded;
+
+/// The variables of all built-in measurements.
+mod variables {
+    pub(super) use crate::analysis::{START, Variable};
+    pub(super) use crate::observables::{
+        bond_distribution::*, energy::*, four_point::*, msd::*, non_gaussian::*, overlap::*,
+        ramps::*, returns::*, scattering::*, stages::*, susceptibility::*, two_time::*,
+        van_hove::*,
+    };
+}
+
+/// A made-up replica.
+#[derive(Clone, Default)]
+struct MadeUp {
+    moments: Moments,
+    stopped_itself: bool,
+}
+
+fn analyse_made_up(recipe: &Recipe, replicas: &[MadeUp]) -> Analysis {
+    let record = |replica: &MadeUp| {
+        let sections = Encoded::of(version1::sum_sections(&replica.moments)).unwrap();
+        Record {
+            time: replica.moments.time,
+            stopped_itself: replica.stopped_itself,
+            sums: AllSums::read(recipe, &sections).unwrap(),
+            ..Record::default()
+        }
+    };
+    super::analyse(recipe, &replicas.iter().map(record).collect::<Vec<_>>())
+}
+
+impl Analysis {
+    fn get(&self, variable: &Variable, index: &[i32]) -> Estimate {
+        self.estimate(variable.name, index)
+    }
+
+    /// Each index at which `variable` is known, with its value.
+    fn known(&self, variable: &Variable) -> Vec<(Vec<i32>, crate::analysis::Value)> {
+        let values = self.values(variable.name).iter();
+        values
+            .map(|(index, value)| (index[..variable.dimensions.len()].to_vec(), *value))
+            .collect()
+    }
+}
+
+/// How many of its standard errors `estimate` lies from `truth`. NaN fails every bound.
+fn deviation(estimate: Estimate, truth: f64) -> f64 {
+    ((estimate.value - truth) / estimate.error).abs()
+}

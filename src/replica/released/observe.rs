@@ -1,0 +1,89 @@
+//! Watching one replica from the program that runs it.
+
+use crate::kmc::Hop;
+use crate::model::Shape;
+use crate::replica::{Error, Length, Replica, Step};
+
+/// A quick look at one replica from your own program. It cannot change the trajectory. For
+/// checkpoints, errors and `results.h5`, implement [`Measurement`](crate::observables::Measurement).
+pub trait Observable {
+    /// Sees every hop after equilibration, in order, some at a time.
+    fn hops(&mut self, _hops: &[Hop]) {}
+
+    /// Sees the state at each time that was asked for.
+    fn sample(&mut self, _state: &View<'_>) {}
+}
+
+/// A replica's present state.
+#[derive(Clone, Copy)]
+pub struct View<'a>(&'a Replica);
+
+impl View<'_> {
+    /// Simulated time since measuring began.
+    pub fn time(&self) -> f64 {
+        self.0.state.measured
+    }
+
+    /// The present temperature.
+    pub fn temperature(&self) -> f64 {
+        self.0.engine.temperature()
+    }
+
+    /// The total energy E.
+    pub fn energy(&self) -> f64 {
+        self.0.engine.energy()
+    }
+
+    /// The periodic box.
+    pub fn shape(&self) -> Shape {
+        self.0.recipe.model.shape
+    }
+
+    /// Each particle's unwrapped position, as d coordinates. There are none during equilibration.
+    pub fn positions(&self) -> impl ExactSizeIterator<Item = &[i32]> {
+        let positions = self
+            .0
+            .state
+            .motion
+            .as_ref()
+            .map_or(&[][..], |recorder| recorder.positions());
+        positions.chunks_exact(self.shape().dimension())
+    }
+
+    /// The particle on each site, or `None` for a void.
+    pub fn occupants(&self) -> Vec<Option<u32>> {
+        crate::measure::occupants(&self.0.engine.lattice())
+    }
+}
+
+impl Replica {
+    /// The present state.
+    pub fn view(&self) -> View<'_> {
+        View(self)
+    }
+
+    /// Runs to each of `times` in turn and shows `observable` the state there, and all hops on
+    /// the way. Times count from the start of measuring; any that have passed are
+    /// skipped, and so are any after the end of a protocol.
+    pub fn observe(
+        &mut self,
+        times: impl IntoIterator<Item = f64>,
+        observable: &mut impl Observable,
+    ) -> Result<(), Error> {
+        for time in times {
+            if time != 0.0 {
+                self.recipe.check_length(Length::Time(time))?;
+            }
+            while self
+                .advance_watched(Length::Time(time), Some(&mut |hops| observable.hops(hops)))?
+                == Step::Running
+            {}
+            if self.state.measured == time {
+                observable.sample(&self.view());
+            } else if self.state.measured < time {
+                break;
+            }
+        }
+        Ok(())
+    }
+}

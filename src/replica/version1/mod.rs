@@ -1,0 +1,19 @@
+//! Reads a replica as format version 1 stored it: one value, by position.
+//!
+//! This folder only cuts that value into version 1 of each section. It names no live type, so it
+//! never has to change: a section that moves on upgrades its own older versions.
+
+mod layout;
+mod state;
+mod sums;
+
+pub(crate) use layout::{Books, Engine, Parts};
+pub(crate) use sums::sections as sum_sections;
+
+use serde::Serialize;
+
+use crate::stored::{Section, SectionId};
+
+fn section<'a>(name: &'static str, value: impl Serialize + 'a) -> Section<'a> {
+    Section::new(SectionId::new(name, 1), value)
+}
