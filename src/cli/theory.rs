@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use super::flags::ModelFlags;
-use crate::measure::exact_bond_shares;
 use crate::model::{Disorder, Equilibrium};
+use crate::observables::bond_distribution::exact_bond_shares;
 use crate::settings::{self, Overrides, Settings, SettingsError};
 
 const EXAMPLES: &str = "\

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::energy::{NO_BOND, is_out_of_equilibrium};
-use super::fits::theory::Theory;
 use super::prelude::*;
+use super::shared::theory::Theory;
 use crate::figure::trim::spread;
 use crate::figure::{
     EQUILIBRIUM, Facet, Layout, Place, Point, STATE_POINT, Style, Topic, layout, traces,

@@ -3,9 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::Doubt;
-use super::fits::drift;
-use super::fits::theory::{Theory, equilibrium_energy, mean_bond_energy, mean_energy};
 use super::prelude::*;
+use super::shared::drift;
+use super::shared::theory::{Theory, equilibrium_energy, mean_bond_energy, mean_energy};
 use crate::analysis::Remark;
 use crate::figure::{EQUILIBRIUM, Layout, Place, STATE_POINT, Style, Topic, layout, level};
 use crate::measure::EnergySample;

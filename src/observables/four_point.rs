@@ -4,9 +4,9 @@ use rustfft::num_complex::Complex32;
 use serde::{Deserialize, Serialize};
 
 use super::Scattering;
-use super::fits::fourier::Fourier;
-use super::fits::wave::Wave;
 use super::prelude::*;
+use super::shared::fourier::Fourier;
+use super::shared::wave::Wave;
 use super::susceptibility::Variance;
 use crate::figure::trim::until_noise;
 use crate::figure::{Place, Point, STATE_POINT_AND_Q, Style, Topic, layout};

@@ -5,7 +5,6 @@
 
 pub(crate) mod bond_distribution;
 mod energy;
-mod fits;
 mod four_point;
 mod interface;
 mod msd;
@@ -15,6 +14,7 @@ mod ramps;
 mod registry;
 mod returns;
 mod scattering;
+mod shared;
 mod stages;
 mod susceptibility;
 #[cfg(test)]

@@ -1,9 +1,9 @@
 //! The mean squared displacement, the diffusion coefficient D, and its exponent α.
 
 use super::Doubt;
-use super::fits::diffusion::{Diffusion, residual_bias, void_exponent};
-use super::fits::lacks_lags;
 use super::prelude::*;
+use super::shared::diffusion::{Diffusion, residual_bias, void_exponent};
+use super::shared::lacks_lags;
 use crate::figure::{Abscissa, Layout, Place, Point, STATE_POINT, Style, Topic, layout, level};
 
 pub(super) const MSD: &Variable =

@@ -1,8 +1,8 @@
 //! The non-Gaussian parameter.
 
 use super::Msd;
-use super::fits::lacks_lags;
 use super::prelude::*;
+use super::shared::lacks_lags;
 use crate::figure::trim::until_noise;
 use crate::figure::{STATE_POINT, Style, Topic, layout};
 

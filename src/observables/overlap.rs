@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::fits::lacks_lags;
 use super::prelude::*;
+use super::shared::lacks_lags;
 use crate::figure::trim::decay;
 use crate::figure::{Place, STATE_POINT, Style, Topic, layout};
 use crate::measure::Hopped;

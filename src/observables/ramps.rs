@@ -2,8 +2,8 @@
 
 use super::Stages;
 use super::energy::FICTIVE;
-use super::fits::theory::{Theory, mean_bond_energy, mean_energy};
 use super::prelude::*;
+use super::shared::theory::{Theory, mean_bond_energy, mean_energy};
 use super::stages::STAGES;
 use crate::figure::{EQUILIBRIUM, Facet, Layout, Place, Style, Topic, layout, traces};
 use crate::measure::{EnergySample, RAMP_BINS};

@@ -53,12 +53,12 @@ pub fn register<M: Measurement>() -> Result<(), InvalidSetting> {
         "needs a SWITCH, so that runs which were started without it can still be continued"
     );
     let mut all = REGISTRY.write().unwrap_or_else(PoisonError::into_inner);
+    require!(
+        all.iter().all(|other| other.name() != name),
+        name,
+        "is registered already; choose another NAME"
+    );
     for other in all.iter() {
-        require!(
-            other.name() != name,
-            name,
-            "is registered already; choose another NAME"
-        );
         let lists = [
             (new.variables(), other.variables()),
             (new.replica_variables(), other.replica_variables()),

@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::fits::diffusion::Diffusion;
-use super::fits::relaxation::{Crossing, Kww};
-use super::fits::wave::{Term, Wave};
-use super::fits::{angell, lacks_lags};
 use super::prelude::*;
+use super::shared::diffusion::Diffusion;
+use super::shared::relaxation::{Crossing, Kww};
+use super::shared::wave::{Term, Wave};
+use super::shared::{angell, lacks_lags};
 use super::{Doubt, Msd};
 use crate::analysis::Curves;
 use crate::figure::trim::{decay, until_noise};

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::energy::FICTIVE;
-use super::fits::theory::{Theory, equilibrium_energy, mean_bond_energy, mean_energy};
 use super::prelude::*;
+use super::shared::theory::{Theory, equilibrium_energy, mean_bond_energy, mean_energy};
 use crate::analysis::unbiased_times;
 use crate::figure::{EQUILIBRIUM, Layout, Parts, Place, Point, Style, Topic, layout, level};
 use crate::measure::EnergySample;

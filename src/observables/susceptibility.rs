@@ -1,11 +1,11 @@
 //! The four-point susceptibility χ4 and its peak, from the sums of the scattering function.
 
 use super::Scattering;
-use super::fits::lacks_lags;
-use super::fits::peak::Peak;
-use super::fits::relaxation::Crossing;
 use super::prelude::*;
 use super::scattering::WaveSums;
+use super::shared::lacks_lags;
+use super::shared::peak::Peak;
+use super::shared::relaxation::Crossing;
 use crate::analysis::{Curves, Omit};
 use crate::figure::trim::from_onset;
 use crate::figure::{Abscissa, Place, STATE_POINT_AND_Q, Style, Topic, layout};

@@ -113,10 +113,13 @@ fn warn_of_uneven_lengths(replicas: &Replicas, analysis: &mut Analysis) {
 /// With fewer replicas, a standard error is itself uncertain by half or more.
 const ENOUGH_REPLICAS: f64 = 4.0;
 
-/// In the cold, motion needs two or more voids to meet. A box with few rarely holds such a group.
-const ENOUGH_VOIDS: f64 = 20.0;
-/// On the square and on the cubic lattice. Regions that relax together are about ten sites across.
-const ENOUGH_SIDE: [u32; 2] = [30, 12];
+/// Where the disorder lowers the hop rate by more than this factor, voids rely on each other.
+const GLASSY_MOBILITY: f64 = 0.8;
+/// A glassy box with fewer voids rarely holds the groups of them that carry the motion.
+const ENOUGH_VOIDS: u32 = 20;
+/// The least side of a square and of a cubic box: of any, and of a glassy one, in which regions of
+/// about ten sites across relax together.
+const ENOUGH_SIDE: [[u32; 2]; 2] = [[10, 5], [30, 12]];
 
 const UNFINISHED: Doubt = Doubt {
     name: "unfinished",
@@ -176,13 +179,27 @@ fn few_replicas(at: &Place) -> Option<Text> {
 }
 
 fn small_box(at: &Place) -> Option<Text> {
-    let (voids, shape) = (at.value("voids"), at.run.template.model.shape);
-    let side = shape.sides().iter().copied().min()?;
+    let recipe = at.recipe();
+    let (model, spans) = (
+        &recipe.model,
+        recipe.protocol.temperatures(recipe.model.temperature),
+    );
+    let coldest = spans
+        .iter()
+        .fold(model.temperature, |coldest, &(from, to)| {
+            coldest.min(from).min(to)
+        });
+    let is_glassy = model.mobility(coldest) < GLASSY_MOBILITY;
+    let side = model.shape.sides().iter().copied().min()?;
     let mut findings = Vec::new();
-    if voids < ENOUGH_VOIDS {
-        findings.push(format!("only {voids} of {} sites are empty", shape.sites()));
+    if is_glassy && model.voids() < ENOUGH_VOIDS {
+        findings.push(format!(
+            "only {} of {} sites are voids",
+            model.voids(),
+            model.shape.sites()
+        ));
     }
-    if side < ENOUGH_SIDE[shape.dimension() - 2] {
+    if side < ENOUGH_SIDE[usize::from(is_glassy)][model.shape.dimension() - 2] {
         findings.push(format!("a side has only {side} sites"));
     }
     Text::list(&findings)

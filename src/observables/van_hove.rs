@@ -1,7 +1,7 @@
 //! The self van Hove function.
 
-use super::fits::lacks_lags;
 use super::prelude::*;
+use super::shared::lacks_lags;
 use crate::figure::trim::spread;
 use crate::figure::{Facet, Layout, Place, STATE_POINT, Style, Topic, layout, traces};
 use crate::measure::{Shells, squared_edges};

@@ -44,6 +44,15 @@ struct Report<'a> {
     parts: Vec<Part>,
 }
 
+impl Report<'_> {
+    fn hops(&self) -> f64 {
+        self.runs
+            .iter()
+            .flat_map(|run| run.results.slice("hops", &[]))
+            .sum()
+    }
+}
+
 /// The figures on one topic.
 struct Part {
     title: &'static str,
@@ -56,7 +65,11 @@ fn draw(plots: &Plots) -> Vec<Part> {
     let figures = observables::all()
         .into_iter()
         .flat_map(|measurement| measurement.figures(plots));
-    for figure in figures.filter(|figure| !figure.panels.is_empty()) {
+    let end = format!("<!-- Drawn by dplm {} --></svg>", version_and_commit());
+    for mut figure in figures.filter(|figure| !figure.panels.is_empty()) {
+        for panel in &mut figure.panels {
+            panel.svg = panel.svg.replace("</svg>", &end);
+        }
         by_topic.entry(figure.topic).or_default().push(figure);
     }
     let part = |(topic, figures)| Part {
@@ -102,14 +115,7 @@ pub(crate) fn write(
     let figures = report.parts.iter().flat_map(|part| &part.figures);
     let panels: Vec<_> = figures.flat_map(|figure| &figure.panels).collect();
     for panel in &panels {
-        store::replace_with(
-            &figure_folder.join(&panel.file_name),
-            format!(
-                "{}<!-- Drawn by dplm {} -->\n",
-                panel.svg,
-                version_and_commit()
-            ),
-        )?;
+        store::replace_with(&figure_folder.join(&panel.file_name), &panel.svg)?;
     }
     // A grid that has grown names its figures anew. The old ones would pass for current.
     let earlier_page = fs::read_to_string(&page).unwrap_or_default();
@@ -117,6 +123,10 @@ pub(crate) fn write(
         if panels.iter().all(|panel| panel.file_name != name) {
             let _ = fs::remove_file(figure_folder.join(name));
         }
+    }
+    // The page holds its figures, so keeping it keeps them.
+    if page::hops(&earlier_page).is_some_and(|earlier| earlier > report.hops()) {
+        store::keep_aside(&page, "", "shows more work than the new report")?;
     }
     store::replace_with(&page, page::html(&report))?;
     let doubts = report.doubts.iter().map(doubts::Finding::summary).collect();

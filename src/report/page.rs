@@ -9,6 +9,8 @@ use crate::figure::Figure;
 use crate::figure::arrange::Panel;
 use crate::figure::text::{Text, escape};
 
+/// The name under which a page notes how much work it shows.
+const HOPS: &str = "dplm-hops";
 /// A doubt about more state points than this lists them folded away.
 const MOST_UNFOLDED: usize = 4;
 /// A table with more rows than this starts folded.
@@ -21,6 +23,12 @@ pub(super) fn html(report: &Report) -> String {
     // Writing to a string cannot fail.
     let _ = write_page(&mut page, report);
     page
+}
+
+/// The hops that a page of ours shows.
+pub(super) fn hops(page: &str) -> Option<f64> {
+    let (_, rest) = page.split_once(&format!(r#"<meta name="{HOPS}" content=""#))?;
+    rest.split('"').next()?.parse().ok()
 }
 
 /// The names of the SVG files that a page of ours links to.
@@ -44,6 +52,7 @@ fn write_page(page: &mut String, report: &Report) -> Result {
 <head>
 <meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<meta name="{HOPS}" content="{}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{title} · dplm</title>
 <style>
@@ -51,6 +60,7 @@ fn write_page(page: &mut String, report: &Report) -> Result {
 </head>
 <body>
 <h1>{title}</h1>"#,
+        report.hops(),
         include_str!("page.css")
     )?;
     for run in report.runs {

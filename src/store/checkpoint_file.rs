@@ -3,7 +3,7 @@
 //! In version 2 the first section of the container lists the names and versions of the others.
 //! Version 1 had three without names: the head, the moments and the whole replica.
 
-use std::io;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
@@ -189,6 +189,45 @@ impl CheckpointFile {
             }
         };
         read().map_err(Fault::in_section(&self.path))
+    }
+
+    /// Writes and syncs a copy, in the same format version, that counts no frames.
+    pub fn copy_without_frames(&self, path: &Path) -> Result<(), SectionError> {
+        let Named { reader, contents } = &self.sections;
+        let head = Head {
+            frames: Mark::default(),
+            ..self.head.clone()
+        };
+        let mut writer = Writer::create(
+            path,
+            &Format {
+                version: reader.version,
+                ..FORMAT
+            },
+            contents.len(),
+        )?;
+        for id in contents {
+            let section = if *id != HEAD {
+                let (content, mut bytes) = (self.sections.open(&id.name)?, Vec::new());
+                content.bytes.take(content.length).read_to_end(&mut bytes)?;
+                Section::of_bytes(id.clone(), bytes)
+            } else if self.is_version_1() {
+                Section::new(
+                    HEAD,
+                    (
+                        &head.recipe.spec,
+                        head.progress,
+                        head.seconds,
+                        head.frames,
+                        head.tables,
+                    ),
+                )
+            } else {
+                Section::new(HEAD, &head)
+            };
+            writer.append(&section)?;
+        }
+        Ok(writer.finish()?)
     }
 
     /// The `run.toml` of the job that wrote it. Version 1 did not hold that.

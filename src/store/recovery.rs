@@ -1,16 +1,19 @@
-//! The settings of a run that has lost its `run.toml`, as scratch cleaners remove the oldest files.
+//! Going on from checkpoints alone, after a scratch cleaner has removed the files around them.
 
 use std::fs;
 use std::path::Path;
 use std::sync::Once;
 
 use super::checkpoint_file::{CheckpointFile, Head};
+use super::frames::{Appender, Mark};
+use super::hdf5::Trajectory;
 use super::run_dir::{CHECKPOINTS, RESULTS};
+use super::{AtomicFile, Error, KEPT, ReplicaFiles, RunDir, keep_aside};
 use crate::analysis::Header;
 use crate::replica::Length;
 use crate::settings::Settings;
 
-/// `None` unless the run in `folder` still has a readable checkpoint.
+/// The settings of a run that has lost its `run.toml`. `None` unless the run in `folder` still has a readable checkpoint.
 pub(super) fn settings(folder: &Path) -> Option<Settings> {
     let (mut texts, mut heads) = (Vec::new(), Vec::new());
     for entry in fs::read_dir(folder.join(CHECKPOINTS)).ok()?.flatten() {
@@ -90,4 +93,76 @@ fn implied_by(heads: &[Head]) -> Option<Settings> {
         settings.length = Length::Relaxations(least);
     }
     Settings::from_toml(&settings.to_toml()).ok()
+}
+
+/// Lets each replica that has lost its frame file go on. Call it with the lock held.
+pub(super) fn restore_frames(run: &RunDir) -> Result<(), Error> {
+    if run.settings().template.observables.trajectory.is_none() {
+        return Ok(());
+    }
+    for replica in run.replicas() {
+        if !matches!(replica.frames_path().try_exists(), Ok(false)) {
+            continue;
+        }
+        let paths = [replica.newest_path(), replica.previous_path()];
+        let is_usable =
+            |file: &CheckpointFile| file.head.recipe == *replica.recipe() && file.verify().is_ok();
+        let Some(file) = paths
+            .iter()
+            .find_map(|path| CheckpointFile::open(path).ok().filter(is_usable))
+        else {
+            continue;
+        };
+        if file.head.frames.count == 0 {
+            continue;
+        }
+        let (frames, trajectory) = (replica.frames_path(), run.trajectory_path(&replica));
+        if copy_frames(&trajectory, file.head.frames, &frames)? {
+            log::warn!(
+                "{} was missing, and is made again from {}",
+                frames.display(),
+                trajectory.display()
+            );
+        } else {
+            go_on_without_frames(&replica, &file, &trajectory)?;
+        }
+    }
+    Ok(())
+}
+
+/// Writes the frames up to `end` to `path`, if the trajectory file has exactly those.
+fn copy_frames(trajectory: &Path, end: Mark, path: &Path) -> Result<bool, Error> {
+    let Ok(trajectory) = Trajectory::open(trajectory) else {
+        return Ok(false);
+    };
+    let new = AtomicFile::create(path)?;
+    let mut appender = Appender::after(Mark::default(), new.path().to_owned());
+    for frame in (0..end.count as usize).map_while(|number| trajectory.frame(number).ok()) {
+        appender.append(&frame)?;
+    }
+    let is_whole = appender.sync()? == end;
+    is_whole.then(|| new.publish()).transpose()?;
+    Ok(is_whole)
+}
+
+fn go_on_without_frames(
+    replica: &ReplicaFiles,
+    file: &CheckpointFile,
+    trajectory: &Path,
+) -> Result<(), Error> {
+    if trajectory.exists() {
+        keep_aside(trajectory, KEPT, "holds frames that the replica has lost")?;
+    }
+    let newest = replica.newest_path();
+    let new = AtomicFile::create(&newest)?;
+    file.copy_without_frames(new.path())
+        .map_err(|cause| Error::Write(newest, std::io::Error::other(cause)))?;
+    new.publish()?;
+    log::warn!(
+        "{} is missing, so the replica's trajectory will lack its first {} frames; its other results are \
+         whole, and a new run with the same seed makes those frames again",
+        replica.frames_path().display(),
+        file.head.frames.count
+    );
+    Ok(())
 }

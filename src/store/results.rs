@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use super::{Error, RunDir, hdf5, keep_aside};
+use super::{Error, ReplicaFiles, RunDir, hdf5, keep_aside};
 use crate::analysis::{Header, Results};
 use crate::observables::{AllSums, Record};
-use crate::replica::Progress;
+use crate::replica::{Progress, Spec};
 use crate::settings::Settings;
 
 /// How much a results file holds.
@@ -134,6 +134,36 @@ impl RunDir {
     /// [`Self::gather`], with the warnings in the log.
     pub fn gather_and_warn(&self, point: (f64, f64)) -> Result<Vec<Record>, Error> {
         self.gather(point, |fallback| log::warn!("{fallback}"))
+    }
+
+    /// Keeps results that hold replicas whose checkpoints have gone, and says that those start from
+    /// zero. Call it with the lock held.
+    pub(super) fn keep_orphaned_results(&self) -> Result<(), Error> {
+        let path = self.results_path();
+        let published = Work::of_file(&path).unwrap_or_default().times;
+        let is_orphaned = |replica: &ReplicaFiles| {
+            let Spec {
+                model, seed, index, ..
+            } = &replica.recipe().spec;
+            let name = [
+                model.temperature,
+                model.void_fraction,
+                *seed as f64,
+                (*index).into(),
+            ];
+            published.contains_key(&name.map(f64::to_bits))
+                && !replica.newest_path().exists()
+                && !replica.previous_path().exists()
+        };
+        match self.replicas().filter(is_orphaned).count() {
+            0 => Ok(()),
+            count => {
+                log::warn!(
+                    "{count} of the replicas have lost their checkpoints and start from zero; the old results are kept"
+                );
+                keep_aside(&path, "", "holds their work")
+            }
+        }
     }
 
     /// Writes the results somewhere else than in the run's own file.

@@ -66,6 +66,14 @@ impl<'a> Section<'a> {
         }
     }
 
+    /// A section that is encoded already.
+    pub fn of_bytes(id: SectionId, bytes: Vec<u8>) -> Self {
+        Self {
+            id,
+            encode: Box::new(move |sink| sink.write_all(&bytes)),
+        }
+    }
+
     pub fn write(&self, sink: &mut dyn Write) -> io::Result<()> {
         (self.encode)(sink)
     }

@@ -6,17 +6,20 @@ use std::process::Command;
 
 use rustix::process::Signal;
 
-use crate::common::{DPLM, dplm, exits_with, repository, succeeds};
+use crate::common::{DPLM, dplm, exits_with, repository, skip, succeeds};
 use crate::mpi::LOCAL;
 use crate::support::{ENDLESS, Job, Run, SMALL, assert_says, under, wait_until};
 
 fn example() -> PathBuf {
-    let path = Path::new(DPLM).with_file_name("examples/hop_share");
-    assert!(
-        path.exists(),
-        "build the example first: `cargo test` does, but not with --test"
-    );
-    path
+    Path::new(DPLM).with_file_name("examples/hop_share")
+}
+
+fn lacks_example() -> bool {
+    let is_missing = !example().exists();
+    if is_missing {
+        skip("the example, which `cargo test` builds unless it is given --test,");
+    }
+    is_missing
 }
 
 fn command(run: &Run, flags: &str) -> Command {
@@ -55,6 +58,9 @@ fn longest_time(run: &Run) -> Option<f64> {
 
 #[test]
 fn an_added_measurement_survives_kills_under_mpirun_and_gets_errors_and_a_figure() {
+    if lacks_example() {
+        return;
+    }
     let settings = format!("{SMALL} --hop-share --checkpoint-every 10ms");
     let run = Run::new(&settings);
     let mut reached = 0.0;
@@ -108,6 +114,9 @@ fn an_added_measurement_survives_kills_under_mpirun_and_gets_errors_and_a_figure
 
 #[test]
 fn a_run_that_lacks_the_added_key_goes_on_without_it() {
+    if lacks_example() {
+        return;
+    }
     let run = Run::new(SMALL);
     run.go("--time 1");
     succeeds(&mut command(&run, "--time 2"));

@@ -28,6 +28,14 @@ fn values(run: &Run, name: &str) -> Vec<f64> {
         .collect()
 }
 
+fn frame_times(run: &Run, replica: &str) -> Vec<f64> {
+    let file = hdf5::File::open(run.path.join(format!("trajectories/{replica}.h5md"))).unwrap();
+    file.dataset("particles/trajectory/position/time")
+        .unwrap()
+        .read_raw()
+        .unwrap()
+}
+
 fn notes(run: &Run) -> String {
     succeeds(dplm("export --only tables").arg(&run.path));
     fs::read_to_string(run.path.join("export/notes.csv")).unwrap()
@@ -46,6 +54,7 @@ fn results_with_more_work_than_restored_checkpoints_are_kept() {
     succeeds(dplm("collect").arg(&run.path));
     assert!(kept_results(&run).is_empty());
 
+    succeeds(dplm("report").arg(&run.path));
     let longer = fs::read(run.path.join("results.h5")).unwrap();
     fs::remove_dir_all(&checkpoints).unwrap();
     copy(&backup, &checkpoints);
@@ -56,6 +65,8 @@ fn results_with_more_work_than_restored_checkpoints_are_kept() {
     );
     assert!(kept_results(&run) == [longer]);
     assert_eq!(run.status()["complete"], false);
+    let log = succeeds(dplm("report").arg(&run.path)).stderr;
+    assert_says(&log, &["report.html shows more work", "is kept as"]);
 }
 
 #[test]
@@ -137,10 +148,7 @@ fn a_decimal_end_gets_the_samples_that_fall_on_it() {
     let settings = "--size 10 --trajectory linear:0.1 --waiting-times 0,0.2 --replicas 1";
     let run = Run::new(settings);
     run.go("--time 0.3");
-    let times = values(
-        &run,
-        "T0.25_phi0.01_r0000.h5md/particles/trajectory/position/time",
-    );
+    let times = frame_times(&run, "T0.25_phi0.01_r0000");
     assert_eq!(times.len(), 4);
     let lags = values(&run, "results.h5/t");
     let tenth = lags.iter().position(|&lag| lag == 0.1).unwrap();
@@ -160,9 +168,35 @@ fn every_missing_value_has_a_note_and_no_note_is_needless() {
     let file = protocol.scratch.path().join("stages.toml");
     fs::write(
         &file,
-        "size = 30\nreplicas = 2\n[[stage]]\ntemperature = 1\ntime = 0.01",
+        "size = 30\nreplicas = 2\n[[stage]]\ntemperature = 1\ntime = 0.1",
     )
     .unwrap();
     let log = succeeds(protocol.command("").arg(file)).stderr;
     assert!(!log.contains("note on"), "{log}");
+}
+
+#[test]
+fn purged_frames_come_back_from_the_trajectory_or_else_cost_only_themselves() {
+    let settings = format!("{SMALL} --trajectory linear:0.25");
+    let [whole, rebuilt, cut] = [(); 3].map(|()| Run::new(&settings));
+    whole.go("--time 2");
+    for run in [&rebuilt, &cut] {
+        run.go("--time 1");
+        run.files("frames")
+            .iter()
+            .for_each(|file| fs::remove_file(file).unwrap());
+    }
+    assert_says(&rebuilt.go("--time 2"), &["is made again from"]);
+    rebuilt.assert_same_as(&whole);
+
+    fs::remove_dir_all(cut.path.join("trajectories")).unwrap();
+    assert_says(
+        &cut.go("--time 2"),
+        &["will lack its first 5 frames", "resuming"],
+    );
+    assert_eq!(
+        frame_times(&cut, "T0.3_phi0.03_r0000"),
+        [1.25, 1.5, 1.75, 2.0]
+    );
+    assert!(cut.datasets()["results.h5/msd"] == whole.datasets()["results.h5/msd"]);
 }

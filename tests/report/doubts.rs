@@ -28,7 +28,7 @@ fn sound_runs_raise_no_doubt() {
         "disorder = \"none\"",
         "init = \"random\"\nequilibrate = 0.05",
         "disorder = \"site\"\ninit = \"random\"\nequilibrate = 0.05",
-        "[[stage]]\ntemperature = 0.3\ntime = 0.01",
+        "size = 30\n[[stage]]\ntemperature = 0.3\ntime = 0.01",
     ] {
         assert_doubts(changes, &[]);
     }
@@ -41,8 +41,16 @@ fn fewer_than_four_replicas_are_too_few() {
 }
 
 #[test]
+fn a_small_box_or_few_voids_are_doubted_where_they_matter() {
+    let few = "size = 40\nvoid_fraction = 0.0025\nrelaxations = 20\ntemperature = ";
+    assert!(assert_doubts(&format!("{few}0.45"), &["small-box"]).contains("only 4 of 1600 sites"));
+    assert_doubts(&format!("{few}1"), &[]);
+    assert!(assert_doubts("size = \"60x6\"", &["small-box"]).contains("only 6 sites"));
+}
+
+#[test]
 fn a_short_run_has_neither_relaxed_nor_diffused() {
-    assert_doubts("time = 1e-5", &["unrelaxed", "not-diffusive"]);
+    assert_doubts("time = 1e-5", &["not-diffusive", "unrelaxed"]);
 }
 
 #[test]
@@ -65,16 +73,19 @@ fn replicas_that_stop_at_very_different_times_may_bias_the_averages() {
 
 #[test]
 fn an_equilibration_that_is_too_short_shows_as_drift() {
-    let quench = "temperature = 0.4\ninit = \"random\"\nequilibrate = ";
+    let quench = "size = 30\ntemperature = 0.4\ninit = \"random\"\nequilibrate = ";
     assert_doubts(&format!("{quench}1e-5"), &["drift"]);
     assert_doubts(&format!("{quench}0.2"), &[]);
-    assert_doubts(&format!("{quench}0"), &["drift", "start"]);
+    assert_doubts(&format!("{quench}0"), &["start", "drift"]);
 }
 
 #[test]
 fn a_frozen_state_is_off_equilibrium_although_it_does_not_drift() {
     let frozen = "temperature = 0.05\ninit = \"random\"\nequilibrate = 1e3\ntime = 1";
-    assert_doubts(frozen, &["unrelaxed", "not-diffusive", "drift"]);
+    assert_doubts(
+        frozen,
+        &["small-box", "not-diffusive", "unrelaxed", "drift"],
+    );
 }
 
 #[test]

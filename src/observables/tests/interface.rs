@@ -3,9 +3,9 @@
 use std::f64::consts::TAU;
 
 use crate::measure::{Displacements, Needs, Observer, Occasion, Pass, State, Window};
-use crate::observables::fits::wave::{Term, Wave};
 use crate::observables::interface::registered;
 use crate::observables::prelude::*;
+use crate::observables::shared::wave::{Term, Wave};
 use crate::observables::{OldSection, register};
 use crate::stored::{Encoded, Section, SectionError, SectionId};
 

@@ -8,7 +8,7 @@ use super::{MadeUp, analyse_made_up};
 use crate::analysis::{Analysis, Estimate};
 use crate::measure::{LagMoments, Moments, WaveMoments, grid};
 use crate::model::{Purpose, Stream, StreamId};
-use crate::observables::fits::diffusion::void_exponent;
+use crate::observables::shared::diffusion::void_exponent;
 use crate::replica::Recipe;
 
 const PARTICLES_EACH: f64 = 9900.0;

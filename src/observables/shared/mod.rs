@@ -1,4 +1,4 @@
-//! The fits, transforms and exact values that the built-in measurements use.
+//! What several of the built-in measurements use: fits, transforms, exact values and checks.
 
 pub(super) mod angell;
 pub(super) mod diffusion;
