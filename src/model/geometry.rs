@@ -40,7 +40,7 @@ impl Geometry {
     }
 
     /// [`Self::displaced`] by one step.
-    #[inline]
+    #[inline(always)]
     pub fn neighbour(&self, site: u32, direction: Direction) -> Option<u32> {
         match self.is_periodic(direction.axis()) {
             true => Some(self.shape.neighbour(site, direction)),
@@ -52,7 +52,10 @@ impl Geometry {
     #[inline]
     pub fn neighbours(self, site: u32) -> impl Iterator<Item = (Direction, u32)> {
         let directions = self.shape.each_direction();
-        directions.filter_map(move |direction| Some((direction, self.neighbour(site, direction)?)))
+        directions.filter_map(
+            #[inline(always)]
+            move |direction| Some((direction, self.neighbour(site, direction)?)),
+        )
     }
 
     /// Every pair of neighbouring sites once, by lower site and then by axis.

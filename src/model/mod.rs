@@ -21,7 +21,9 @@ pub use distribution::{Band, Distribution};
 pub use equilibrium::Equilibrium;
 pub(crate) use geometry::Geometry;
 pub(crate) use lattice::Lattice;
-pub(crate) use quantiles::{Piece, Quantiles};
+#[cfg(target_arch = "x86_64")]
+pub(crate) use quantiles::Piece;
+pub(crate) use quantiles::Quantiles;
 pub use rate::{Rate, RateLaw};
 pub(crate) use shape::Bond;
 pub use shape::{Direction, Shape};

@@ -81,6 +81,7 @@ impl Quantiles {
     }
 
     /// In the order of their words.
+    #[cfg(any(test, target_arch = "x86_64"))]
     pub fn pieces(&self) -> &[Piece] {
         &self.pieces
     }

@@ -5,6 +5,7 @@ mod cache;
 mod instructions;
 mod portable;
 mod records;
+mod sums;
 #[cfg(test)]
 mod tests;
 #[cfg(target_arch = "x86_64")]
@@ -12,15 +13,16 @@ mod vector;
 mod weight;
 
 use super::layout::{Around, Layout};
-use super::tree::Node;
+
 use crate::model::{Bonds, Quantiles};
 use bonds::LocalBonds;
 use cache::RateCache;
 pub use instructions::InstructionSet;
 use portable::Portable;
-#[cfg(test)]
-pub(super) use portable::PortableSums;
 pub(super) use records::{Moves, Void, VoidRates};
+#[cfg(test)]
+pub(super) use sums::PortableSums;
+pub(super) use sums::Sums;
 pub(super) use weight::WeightLaw;
 
 /// What a kernel needs to know besides the bonds.
@@ -31,21 +33,6 @@ pub(super) struct KernelParams {
     /// Labels from here on never hop.
     pub mobile: u32,
     pub quantiles: Quantiles,
-}
-
-/// Searching and updating running sums.
-///
-/// Vector comparisons are signed, so the kernels disagree on a sum whose top bit is set. That happens
-/// only while the total weight is out of range, and the rescaling then repeats every search.
-pub(super) trait Sums: Copy {
-    /// How many of the rising `sums` are at most `target`.
-    fn count_up_to<const N: usize>(self, sums: &[u64; N], target: u64) -> usize;
-
-    /// How many sums of at most four nodes are above `target`.
-    fn count_above<const N: usize>(self, nodes: &[Node; N], target: u32) -> usize;
-
-    /// Adds `change` to the sums before `child`'s, which is counted through at most four nodes.
-    fn add_before<const N: usize>(self, nodes: &mut [Node; N], child: usize, change: u32);
 }
 
 /// The rates around one void, which has `Z` neighbours.

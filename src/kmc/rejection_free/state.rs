@@ -29,6 +29,8 @@ pub(super) struct State<const Z: usize, const ROOTS: usize> {
     pub law: WeightLaw,
     /// With a lower total coarse weight, the scale must grow.
     least_total: u64,
+    /// From there to [`TOTAL_LIMIT`], so that one comparison tests both ends.
+    total_span: u64,
     /// See [`surroundings::behind`].
     behind: [u32; Z],
     scratch: UpdateScratch<Z>,
@@ -59,13 +61,15 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
                 };
             }
         }
+        // With a coarse weight of 256 for each void, few events are lost to rounding up. Millions of
+        // voids must do with less, or the total would have no room to move.
+        let least_total = (256 * voids.len() as u64).clamp(1 << 18, 1 << 29);
         Self {
             layout,
             labels,
             tree: Tree::new(voids.len(), &selection.group_draws),
-            // With a coarse weight of 256 for each void, few events are lost to rounding up. Millions
-            // of voids must do with less, or the total would have no room to move.
-            least_total: (256 * voids.len() as u64).clamp(1 << 18, 1 << 29),
+            least_total,
+            total_span: TOTAL_LIMIT - least_total,
             voids,
             energy,
             temperature: model.temperature,
@@ -104,7 +108,8 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
         let (direction, entered) = (Direction(void.direction), void.target);
         let left = std::mem::replace(&mut void.cell, entered);
         let out_of_reach = void.nearby_voids & self.behind[direction.index()];
-        let particle = std::mem::replace(&mut labels[entered as usize], self.particles + number);
+        let particles = self.particles;
+        let particle = std::mem::replace(&mut labels[entered as usize], particles + number);
         labels[left as usize] = particle;
         self.energy += i64::from(void.energy_change);
         log.push(Hop::new(particle, direction.opposite()));
@@ -120,7 +125,7 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
             layout: &self.layout,
             labels,
             law: &self.law,
-            particles: self.particles,
+            particles,
             voids,
             tree: &mut self.tree,
         };
@@ -157,7 +162,7 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
     /// this is frequent only where it is cheap.
     #[inline(always)]
     pub fn keep_in_scale(&mut self, kernel: &mut impl Kernel<Z>) {
-        while !(self.least_total..TOTAL_LIMIT).contains(&self.tree.total()) {
+        while self.tree.total().wrapping_sub(self.least_total) >= self.total_span {
             cold_path();
             // A total that has just left the range tends to swing back, so leave it room to.
             let (total, lowest) = (self.tree.total(), self.least_total.ilog2());

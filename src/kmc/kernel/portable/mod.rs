@@ -6,10 +6,10 @@ use std::array::from_fn;
 
 use super::bonds::LocalBonds;
 use super::cache::{self, Entry, Labels, RateCache};
-use super::{Kernel, KernelParams, Moves, Sums, VoidRates, WeightLaw};
+use super::sums::PortableSums;
+use super::{Kernel, KernelParams, Moves, VoidRates, WeightLaw};
 use crate::kmc::layout::Around;
 use crate::kmc::surroundings::surroundings;
-use crate::kmc::tree::{Node, WIDTH};
 use crate::model::Bonds;
 use moves::{HashedWords, PairWords, energy_changes, energy_changes_from_store};
 
@@ -102,6 +102,7 @@ impl<const Z: usize> Kernel<Z> for Portable<'_, Z> {
         PortableSums
     }
 
+    #[inline(always)]
     fn moves(&mut self, labels: &[u32], around: Around<'_, Z>) -> Moves {
         self.moves_in(labels, around, &labels_around(labels, around))
     }
@@ -118,6 +119,7 @@ impl<const Z: usize> Kernel<Z> for Portable<'_, Z> {
         VoidRates::new(from_fn(weight), changes, moves.nearby_voids)
     }
 
+    #[inline(always)]
     fn rates(
         &mut self,
         labels: &[u32],
@@ -144,35 +146,5 @@ impl<const Z: usize> Kernel<Z> for Portable<'_, Z> {
 
     fn uses_cache(&self) -> bool {
         self.uses_cache
-    }
-}
-
-#[derive(Clone, Copy)]
-pub(in crate::kmc) struct PortableSums;
-
-impl Sums for PortableSums {
-    #[inline(always)]
-    fn count_up_to<const N: usize>(self, sums: &[u64; N], target: u64) -> usize {
-        sums.iter().filter(|&&sum| sum <= target).count()
-    }
-
-    #[inline(always)]
-    fn count_above<const N: usize>(self, nodes: &[Node; N], target: u32) -> usize {
-        let above = |node: &Node| {
-            node.0
-                .iter()
-                .map(|&sum| u32::from(sum > target))
-                .sum::<u32>()
-        };
-        nodes.iter().map(above).sum::<u32>() as usize
-    }
-
-    #[inline(always)]
-    fn add_before<const N: usize>(self, nodes: &mut [Node; N], child: usize, change: u32) {
-        for (first, node) in (0..).step_by(WIDTH).zip(nodes) {
-            for (other, sum) in (first..).zip(&mut node.0) {
-                *sum = sum.wrapping_add(if other < child as u32 { change } else { 0 });
-            }
-        }
     }
 }

@@ -1,6 +1,7 @@
 //! ΔE of each of a void's moves, in plain code.
 
 use std::array::from_fn;
+use std::hint::select_unpredictable;
 
 use crate::kmc::kernel::KernelParams;
 use crate::kmc::kernel::bonds::Planted;
@@ -9,11 +10,11 @@ use crate::kmc::layout::Around;
 use crate::kmc::surroundings::{bits_left_behind, bits_of_neighbours, broken_direction};
 use crate::model::{BondStore, Bonds, Direction, PairBonds, hashed};
 
-/// The words of the bonds around one void. Its neighbours, the movers, are named by their directions.
-pub(super) trait BondWords {
-    /// The word of the bond that `mover` has towards `partner` in `direction`, from where it is or,
-    /// if it `has_moved`, from the void's site.
-    fn word(&self, mover: usize, has_moved: bool, direction: Direction, partner: u32) -> u32;
+/// The words of the bonds around one void. In each array, entry d belongs to the void's neighbour in
+/// direction d, its *mover*.
+pub(super) trait BondWords<const Z: usize> {
+    /// The word of one bond of each mover, from where it is or, if it `has_moved`, from the void's site.
+    fn words(&self, has_moved: bool, directions: [Direction; Z], partners: [u32; Z]) -> [u32; Z];
 }
 
 pub(super) struct HashedWords<'a, const Z: usize> {
@@ -38,18 +39,24 @@ impl<'a, const Z: usize> HashedWords<'a, Z> {
     }
 }
 
-impl<const Z: usize> BondWords for HashedWords<'_, Z> {
+impl<const Z: usize> BondWords<Z> for HashedWords<'_, Z> {
     #[inline(always)]
-    fn word(&self, mover: usize, has_moved: bool, direction: Direction, partner: u32) -> u32 {
-        let key = match has_moved {
-            true => self.keys[direction.index()][direction.opposite().index()],
-            false => self.keys[mover][direction.index()],
-        };
-        let end = direction.index() % 2;
-        let labels = self.movers[mover]
-            .wrapping_mul(self.label_factors[end])
-            .wrapping_add(partner.wrapping_mul(self.label_factors[end ^ 1]));
-        hashed::mix(key.wrapping_add(labels))
+    fn words(&self, has_moved: bool, directions: [Direction; Z], partners: [u32; Z]) -> [u32; Z] {
+        let mut words = [0; Z];
+        for (mover, direction) in directions.into_iter().enumerate() {
+            let key = match has_moved {
+                true => self.keys[direction.index()][direction.opposite().index()],
+                false => self.keys[mover][direction.index()],
+            };
+            let end = direction.index() % 2;
+            words[mover] = key
+                .wrapping_add(self.movers[mover].wrapping_mul(self.label_factors[end]))
+                .wrapping_add(partners[mover].wrapping_mul(self.label_factors[end ^ 1]));
+        }
+        for word in &mut words {
+            *word = hashed::mix(*word);
+        }
+        words
     }
 }
 
@@ -70,13 +77,15 @@ impl<'a, const Z: usize> PairWords<'a, Z> {
     }
 }
 
-impl<const Z: usize> BondWords for PairWords<'_, Z> {
+impl<const Z: usize> BondWords<Z> for PairWords<'_, Z> {
     #[inline(always)]
-    fn word(&self, mover: usize, _: bool, _: Direction, partner: u32) -> u32 {
-        self.planted[mover].word(
-            partner,
-            PairBonds::hash(self.key, self.movers[mover], partner),
-        )
+    fn words(&self, _: bool, _: [Direction; Z], partners: [u32; Z]) -> [u32; Z] {
+        let mut words = [0; Z];
+        for (mover, partner) in partners.into_iter().enumerate() {
+            let hashed = PairBonds::hash(self.key, self.movers[mover], partner);
+            words[mover] = self.planted[mover].word(partner, hashed);
+        }
+        words
     }
 }
 
@@ -87,29 +96,48 @@ pub(super) fn movers<const Z: usize>(labels: &Labels<Z>) -> [u32; Z] {
     from_fn(|mover| labels.as_flattened()[bits[mover]])
 }
 
-/// Each mover's ΔE, without a branch. `energy` turns a word into an energy.
+/// Each mover's ΔE. `energy` turns a word into an energy.
 #[inline(always)]
 pub(super) fn energy_changes<const Z: usize>(
     labels: &Labels<Z>,
     particles: u32,
-    words: impl BondWords,
+    words: impl BondWords<Z>,
     energy: impl Fn(u32) -> i32,
 ) -> [i32; Z] {
-    let (movers, mut changes) = (movers(labels), [0; Z]);
-    let slots: [[usize; Z]; 5] = const { bits_left_behind::<Z>() };
-    for (slot, left_behind) in slots.into_iter().enumerate().take(Z - 1) {
-        for mover in 0..Z {
-            let bond = |has_moved, direction, partner| {
-                let energy = energy(words.word(mover, has_moved, direction, partner));
-                std::hint::select_unpredictable(partner < particles, energy, 0)
-            };
-            let broken = broken_direction::<Z>(slot, mover);
-            let formed = broken.opposite();
-            changes[mover] += bond(true, formed, movers[formed.index()])
-                - bond(false, broken, labels.as_flattened()[left_behind[mover]]);
-        }
+    let mut changes = [0; Z];
+    // A loop would not be unrolled, and would look up every direction.
+    add_slot::<0, Z>(&mut changes, labels, particles, &words, &energy);
+    add_slot::<1, Z>(&mut changes, labels, particles, &words, &energy);
+    add_slot::<2, Z>(&mut changes, labels, particles, &words, &energy);
+    if Z == 6 {
+        add_slot::<3, Z>(&mut changes, labels, particles, &words, &energy);
+        add_slot::<4, Z>(&mut changes, labels, particles, &words, &energy);
     }
     changes
+}
+
+/// Adds the energy of the bond that each mover forms in `SLOT`, less that of the one it breaks.
+#[inline(always)]
+fn add_slot<const SLOT: usize, const Z: usize>(
+    changes: &mut [i32; Z],
+    labels: &Labels<Z>,
+    particles: u32,
+    words: &impl BondWords<Z>,
+    energy: impl Fn(u32) -> i32,
+) {
+    let (movers, bits) = (movers(labels), const { bits_left_behind::<Z>()[SLOT] });
+    let broken: [_; Z] = from_fn(|mover| broken_direction::<Z>(SLOT, mover));
+    let formed = from_fn(|mover| broken[mover].opposite());
+    let left: [_; Z] = from_fn(|mover| labels.as_flattened()[bits[mover]]);
+    let met: [_; Z] = from_fn(|mover| movers[formed[mover].index()]);
+    let (before, after) = (
+        words.words(false, broken, left),
+        words.words(true, formed, met),
+    );
+    let bond = |word, partner| select_unpredictable(partner < particles, energy(word), 0);
+    for mover in 0..Z {
+        changes[mover] += bond(after[mover], met[mover]) - bond(before[mover], left[mover]);
+    }
 }
 
 /// The same for any store. A lazy map draws each word when it is first asked for, so which words

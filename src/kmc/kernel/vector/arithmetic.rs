@@ -3,7 +3,7 @@
 use std::arch::x86_64::*;
 
 use super::energies::BondEnergies;
-use super::lanes::lanes;
+use super::lanes::{lanes, opaque};
 use super::words::BondWords;
 use crate::kmc::kernel::weight::{EXP2, LEAST_SHIFT, ROUNDER};
 use crate::kmc::kernel::{KernelParams, WeightLaw};
@@ -14,13 +14,29 @@ use crate::kmc::kernel::{KernelParams, WeightLaw};
 pub(super) struct Arithmetic {
     last_particle: __m256i,
     mobile: __m256i,
+    /// Constants of [`Self::weights`]. As whole vectors in memory they can be operands, where known
+    /// constants would each take an instruction to load.
+    exp2: [__m256d; 6],
+    least_shift: __m256d,
+    signed_rounder: __m256d,
 }
 
 impl Arithmetic {
     #[target_feature(enable = "avx2,fma,bmi1,bmi2,popcnt")]
     #[inline]
     pub fn new(params: &KernelParams) -> Self {
+        let all = |value| _mm256_castsi256_pd(opaque(_mm256_castpd_si256(_mm256_set1_pd(value))));
         Self {
+            exp2: [
+                all(EXP2[0]),
+                all(EXP2[1]),
+                all(EXP2[2]),
+                all(EXP2[3]),
+                all(EXP2[4]),
+                all(EXP2[5]),
+            ],
+            least_shift: all(ROUNDER + LEAST_SHIFT),
+            signed_rounder: all(ROUNDER - f64::from(i32::MIN)),
             last_particle: lanes([params.particles - 1; 8]),
             mobile: lanes([params.mobile; 8]),
         }
@@ -68,24 +84,24 @@ impl Arithmetic {
             let high_half = _mm256_set1_epi32((ROUNDER.to_bits() >> 32) as i32);
             let x = _mm256_sub_pd(
                 _mm256_castsi256_pd(_mm256_unpacklo_epi32(unsigned, high_half)),
-                all(ROUNDER - f64::from(i32::MIN)),
+                self.signed_rounder,
             );
 
             let rounded = mul_add(x, all(law.slope), all(law.offset));
             let f = _mm256_fnmadd_pd(x, all(law.slope), _mm256_sub_pd(rounded, all(law.offset)));
             let square = _mm256_mul_pd(f, f);
             let high = mul_add(
-                mul_add(f, all(EXP2[5]), all(EXP2[4])),
+                mul_add(f, self.exp2[5], self.exp2[4]),
                 square,
-                mul_add(f, all(EXP2[3]), all(EXP2[2])),
+                mul_add(f, self.exp2[3], self.exp2[2]),
             );
-            let power = mul_add(high, square, mul_add(f, all(EXP2[1]), all(EXP2[0])));
+            let power = mul_add(high, square, mul_add(f, self.exp2[1], self.exp2[0]));
 
             // Where no hop is possible, the high half of `ROUNDER` is not cleared. The shift is then
             // over 64 bits, and gives zero.
             let can_hop = _mm256_cmpgt_epi32(self.mobile, movers);
             let shift = _mm256_xor_si256(
-                _mm256_castpd_si256(_mm256_max_pd(rounded, all(ROUNDER + LEAST_SHIFT))),
+                _mm256_castpd_si256(_mm256_max_pd(rounded, self.least_shift)),
                 _mm256_unpacklo_epi32(_mm256_setzero_si256(), _mm256_and_si256(can_hop, high_half)),
             );
             _mm256_srlv_epi64(_mm256_slli_epi64::<12>(_mm256_castpd_si256(power)), shift)

@@ -40,8 +40,10 @@ impl BondEnergies for OneBand {
 
 /// At most eight [`Piece`]s, one in each lane, so that a permutation looks them up.
 pub(super) struct FewPieces {
-    /// The last word of each piece but the last, less 2³¹ since comparisons are signed.
-    ends: Vec<i32>,
+    /// The first piece's last word, less 2³¹ since comparisons are signed.
+    first_end: __m256i,
+    /// The same for the pieces between the first and the last.
+    middle_ends: Vec<i32>,
     first_words: __m256i,
     lowest: __m256i,
     /// The high halves of the slopes, and the low ones.
@@ -56,7 +58,8 @@ impl FewPieces {
         };
         let end = |piece: &Piece| piece.last_word as i32 ^ i32::MIN;
         (pieces.len() <= 8).then(|| Self {
-            ends: pieces[..pieces.len() - 1].iter().map(end).collect(),
+            first_end: lanes([end(&pieces[0]) as u32; 8]),
+            middle_ends: pieces[..pieces.len() - 1].iter().skip(1).map(end).collect(),
             first_words: column(|piece| piece.first_word),
             lowest: column(|piece| piece.lowest as u32),
             slopes: [
@@ -73,8 +76,9 @@ impl BondEnergies for FewPieces {
         // SAFETY: `Arithmetic` proves the instructions.
         unsafe {
             let signed = _mm256_xor_si256(words, _mm256_set1_epi32(i32::MIN));
-            let mut piece = _mm256_setzero_si256();
-            for &end in &self.ends {
+            let mut piece = _mm256_srli_epi32::<31>(_mm256_cmpgt_epi32(signed, self.first_end));
+            for &end in &self.middle_ends {
+                std::hint::cold_path();
                 piece = _mm256_sub_epi32(piece, _mm256_cmpgt_epi32(signed, _mm256_set1_epi32(end)));
             }
             let look_up = _mm256_permutevar8x32_epi32;

@@ -21,7 +21,7 @@ use crate::kmc::layout::{Around, Layout};
 pub(super) struct SimdKernel<'a, S, const Z: usize, const INLINED: bool, const CACHED: bool> {
     sums: S,
     model: &'a AnyModel<'a, Z>,
-    // Copies of parts of the model, which the compiler knows that no hop changes.
+    // Parts of the model are copied here, where the compiler can see that no hop changes them.
     arithmetic: Arithmetic,
     band: OneBand,
     /// Empty unless the bonds are hashed.
@@ -40,7 +40,6 @@ impl<'a, S, const Z: usize, const INLINED: bool, const CACHED: bool>
     pub fn new(
         sums: S,
         model: &'a AnyModel<'a, Z>,
-        band: OneBand,
         cache: &'a mut RateCache<Z>,
         prefetcher: &'a mut Prefetcher,
     ) -> Self {
@@ -48,7 +47,7 @@ impl<'a, S, const Z: usize, const INLINED: bool, const CACHED: bool>
             sums,
             model,
             arithmetic: model.arithmetic,
-            band,
+            band: model.one_band.copied().unwrap_or(OneBand::new((0, 0))),
             keys: match model.bonds {
                 LocalBonds::Hashed { keys, .. } => keys,
                 _ => &[],

@@ -148,13 +148,14 @@ impl<T: KernelTask<Z>, const Z: usize> Call<'_, T, Z> {
             arithmetic,
             factors: &self.state.factors,
             bonds: self.bonds,
+            one_band: self.state.one_band.as_ref(),
             few_pieces: self.state.few_pieces.as_ref(),
             quantiles: &self.params.quantiles,
         };
-        let band = self.state.one_band.unwrap_or(OneBand::new((0, 0)));
+
         let prefetcher = &mut self.state.prefetcher;
         self.task.run(SimdKernel::<_, Z, INLINED, CACHED>::new(
-            sums, &model, band, self.cache, prefetcher,
+            sums, &model, self.cache, prefetcher,
         ))
     }
 }

@@ -4,7 +4,7 @@
 //! models share one function, which keeps the program small and costs them a call.
 
 use super::arithmetic::Arithmetic;
-use super::energies::{BondEnergies, FewPieces};
+use super::energies::{BondEnergies, FewPieces, OneBand};
 use super::view::{Neighbourhood, View};
 use super::words::{BondWords, HashedWords, PairWords};
 use super::{Factors, cubic, square};
@@ -32,6 +32,7 @@ pub(super) struct AnyModel<'a, const Z: usize> {
     pub arithmetic: Arithmetic,
     pub factors: &'a Factors,
     pub bonds: &'a LocalBonds<Z>,
+    pub one_band: Option<&'a OneBand>,
     pub few_pieces: Option<&'a FewPieces>,
     pub quantiles: &'a Quantiles,
 }
@@ -56,11 +57,17 @@ impl<const Z: usize> AnyModel<'_, Z> {
                     4 => square::planted(arithmetic, planted, *neighbourhood),
                     _ => cubic::planted(planted, *neighbourhood),
                 };
-                self.moves_with(
-                    &PairWords::new(arithmetic, *key, planted),
-                    &labels,
-                    *neighbourhood,
-                )
+                let words = PairWords::new(arithmetic, *key, planted);
+                match self.one_band {
+                    Some(band) => moves(
+                        arithmetic,
+                        self.factors,
+                        (&words, band),
+                        &labels,
+                        *neighbourhood,
+                    ),
+                    None => self.moves_with(&words, &labels, *neighbourhood),
+                }
             }
             LocalBonds::InStore => unreachable!("these bonds get the portable kernel"),
         }

@@ -4,28 +4,8 @@ use std::arch::x86_64::*;
 use std::mem::transmute;
 
 use super::lanes::wide_lanes;
-use crate::kmc::kernel::Sums;
+use crate::kmc::kernel::sums::{BEFORE, MOST_CHILDREN, Masks, Sums};
 use crate::kmc::tree::{Node, WIDTH};
-
-const MOST_CHILDREN: usize = 4 * WIDTH;
-
-/// Entry `MOST_CHILDREN + c` has all ones in the places before child `c`, be that in the node or not.
-type Masks = [Node; 2 * MOST_CHILDREN];
-
-static BEFORE: Masks = {
-    let mut masks = [Node([0; WIDTH]); 2 * MOST_CHILDREN];
-    let mut i = 0;
-    while i < masks.len() * WIDTH {
-        let (entry, place) = (i / WIDTH, i % WIDTH);
-        masks[entry].0[place] = if place + MOST_CHILDREN < entry {
-            u32::MAX
-        } else {
-            0
-        };
-        i += 1;
-    }
-    masks
-};
 
 #[inline(always)]
 fn halves(node: &Node) -> [__m256i; 2] {
