@@ -41,12 +41,12 @@ pub(super) fn planted<const Z: usize>(
     [movers, ..]: Neighbourhood,
 ) -> [[__m256i; Z]; 2] {
     let entries: [_; 6] = from_fn(|lane| &table[to_array(movers)[lane] as usize]);
-    let mut planted = [[lanes([]); Z]; 2];
+    let [mut partners, mut words] = [[lanes([]); Z]; 2];
     for pair in 0..Z {
-        planted[0][pair] = lanes::<6>(from_fn(|lane| entries[lane].partners[pair]));
-        planted[1][pair] = lanes::<6>(from_fn(|lane| entries[lane].words[pair]));
+        partners[pair] = lanes::<6>(from_fn(|lane| entries[lane].partners[pair]));
+        words[pair] = lanes::<6>(from_fn(|lane| entries[lane].words[pair]));
     }
-    planted
+    [partners, words]
 }
 
 /// The energy of the bond that each mover forms in `SLOT`, less that of the one it breaks.
