@@ -211,6 +211,12 @@ impl<'a, const Z: usize> Around<'a, Z> {
         self.offsets.steps[direction.index() % 8]
     }
 
+    /// [`Self::offset_towards`] for every direction.
+    #[inline(always)]
+    pub fn steps(&self) -> &'a [i32; 8] {
+        &self.offsets.steps
+    }
+
     /// The offset of one of the [`surroundings`].
     #[inline(always)]
     pub fn offset_to(&self, bit: usize) -> i32 {

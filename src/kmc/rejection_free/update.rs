@@ -3,9 +3,9 @@
 use std::hint::select_unpredictable;
 
 use crate::kmc::kernel::{Kernel, Moves, Sums, Void, VoidRates, WeightLaw};
-use crate::kmc::layout::{Around, Layout};
+use crate::kmc::layout::Layout;
 use crate::kmc::tree::{COARSE_UNIT, Tree};
-use crate::model::{Direction, below};
+use crate::model::below;
 
 /// A move that a void has just made, from one cell to another.
 #[derive(Clone, Copy)]
@@ -41,6 +41,8 @@ impl VoidMove {
 struct PendingVoid<const Z: usize> {
     moves: Moves,
     rates: VoidRates<Z>,
+    /// The offsets of its neighbours' cells.
+    steps: [i32; 8],
     cell: u32,
     number: u32,
 }
@@ -54,6 +56,7 @@ impl<const Z: usize> UpdateScratch<Z> {
             [PendingVoid {
                 moves: Moves::default(),
                 rates: VoidRates::NONE,
+                steps: [0; 8],
                 cell: 0,
                 number: 0,
             }; _],
@@ -115,31 +118,42 @@ impl<K: Kernel<Z>, const Z: usize, const ROOTS: usize> Updater<'_, K, Z, ROOTS> 
         let moves = self.kernel.moves(labels, around);
         let mut disturbed = moved.disturbed(moves.nearby_voids);
         if disturbed == 0 {
-            return self.set_rates(moved.number, around, &self.kernel.weigh(self.law, &moves));
+            return self.set_rates(
+                moved.number,
+                (moved.entered, around.steps()),
+                &self.kernel.weigh(self.law, &moves),
+            );
         }
 
         let scratch = &mut room[..1 + disturbed.count_ones() as usize];
         (scratch[0].number, scratch[0].cell, scratch[0].moves) =
             (moved.number, moved.entered, moves);
+        scratch[0].steps = *around.steps();
         for pending in &mut scratch[1..] {
             let cell = moved.take_cell(layout, &mut disturbed);
             pending.number = labels[cell as usize] - self.particles;
             // Equal to `cell`. The read fetches the record for the last stage.
             pending.cell = self.voids[pending.number as usize].cell;
-            pending.moves = self.kernel.moves(labels, layout.around(cell));
+            let around = layout.around(cell);
+            pending.steps = *around.steps();
+            pending.moves = self.kernel.moves(labels, around);
         }
         for pending in scratch.iter_mut() {
             pending.rates = self.kernel.weigh(self.law, &pending.moves);
         }
         for pending in scratch {
-            self.set_rates(pending.number, layout.around(pending.cell), &pending.rates);
+            self.set_rates(
+                pending.number,
+                (pending.cell, &pending.steps),
+                &pending.rates,
+            );
         }
     }
 
     #[inline(always)]
-    fn set_rates(&mut self, number: u32, around: Around<'_, Z>, rates: &VoidRates<Z>) {
+    fn set_rates(&mut self, number: u32, place: (u32, &[i32; 8]), rates: &VoidRates<Z>) {
         let void = &mut self.voids[number as usize];
-        let change = choose(self.kernel.sums(), void, around, rates);
+        let change = choose(self.kernel.sums(), void, place, rates);
         self.propagate(number, change);
     }
 
@@ -149,7 +163,10 @@ impl<K: Kernel<Z>, const Z: usize, const ROOTS: usize> Updater<'_, K, Z, ROOTS> 
         let void = &mut self.voids[number as usize];
         let (sums, around) = (self.kernel.sums(), self.layout.around(cell));
         let rates = self.kernel.rates(self.labels, around, self.law, void.hint);
-        let (change, nearby_voids) = (choose(sums, void, around, rates), rates.nearby_voids);
+        let (change, nearby_voids) = (
+            choose(sums, void, (cell, around.steps()), rates),
+            rates.nearby_voids,
+        );
         self.propagate(number, change);
         nearby_voids
     }
@@ -170,7 +187,7 @@ impl<K: Kernel<Z>, const Z: usize, const ROOTS: usize> Updater<'_, K, Z, ROOTS> 
 fn choose<const Z: usize>(
     sums: impl Sums,
     void: &mut Void,
-    around: Around<'_, Z>,
+    (cell, steps): (u32, &[i32; 8]),
     rates: &VoidRates<Z>,
 ) -> u64 {
     let coarse_weight = u64::from(rates.coarse_weight);
@@ -181,7 +198,7 @@ fn choose<const Z: usize>(
     let change = coarse_weight.wrapping_sub(void.coarse_weight.into());
     (void.coarse_weight, void.nearby_voids) = (rates.coarse_weight, rates.nearby_voids);
     void.direction = direction as u8;
-    void.target = around.neighbour(Direction(void.direction));
+    void.target = cell.wrapping_add_signed(steps[direction % 8]);
     void.energy_change = rates.energy_changes[direction % Z];
     change
 }
