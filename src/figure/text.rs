@@ -1,53 +1,81 @@
 //! Text with italics, subscripts and superscripts, for both SVG and HTML.
-//!
-//! The plotting crate takes plain strings, so a change of style travels through it as one
-//! private-use character, and [`typeset_svg`] turns those into `<tspan>` elements afterwards.
 
 use std::fmt::Write;
 use std::ops::Add;
 
-const UPRIGHT: char = '\u{e000}';
-const ITALIC: char = '\u{e001}';
-const SUBSCRIPT: char = '\u{e002}';
-const SUPERSCRIPT: char = '\u{e003}';
-const STYLES: [char; 4] = [UPRIGHT, ITALIC, SUBSCRIPT, SUPERSCRIPT];
-/// Stands for `$`, which the plotting crate would read as the start of a formula.
-const DOLLAR: &str = "\u{e004}";
-
 const SCRIPT_SCALE: f64 = 0.72;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Font {
+    Upright,
+    Italic,
+    Subscript,
+    Superscript,
+}
+
+impl Font {
+    /// How far it lies below the line, in units of the font size.
+    fn baseline(self) -> f64 {
+        match self {
+            Self::Subscript => 0.22,
+            Self::Superscript => -0.4,
+            Self::Upright | Self::Italic => 0.0,
+        }
+    }
+
+    fn scale(self) -> f64 {
+        match self {
+            Self::Subscript | Self::Superscript => SCRIPT_SCALE,
+            Self::Upright | Self::Italic => 1.0,
+        }
+    }
+}
 
 /// A styled string. What a user wrote can enter only through [`Text::plain`].
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Text(String);
+pub(crate) struct Text {
+    /// None of them is empty.
+    spans: Vec<(Font, String)>,
+}
 
 impl Text {
     /// Our own wording, in which `*x*` is italic, `_{x}` a subscript and `^{x}` a superscript.
     pub fn styled(source: &str) -> Self {
-        let source = source
-            .replace("_{", &SUBSCRIPT.to_string())
-            .replace("^{", &SUPERSCRIPT.to_string())
-            .replace('}', &UPRIGHT.to_string());
-        let styles = [UPRIGHT, ITALIC].into_iter().cycle();
-        let parts = styles.zip(source.split('*'));
-        Self(
-            parts
-                .map(|(style, part)| format!("{style}{part}"))
-                .collect(),
-        )
+        let mut text = Self::default();
+        let fonts = [Font::Upright, Font::Italic].into_iter().cycle();
+        for (font, part) in fonts.zip(source.split('*')) {
+            for piece in part.split_inclusive('}') {
+                let split = |mark, script| {
+                    let (before, inside) = piece.strip_suffix('}')?.split_once(mark)?;
+                    Some([(font, before), (script, inside)])
+                };
+                let spans = split("_{", Font::Subscript).or(split("^{", Font::Superscript));
+                for (font, span) in spans.unwrap_or([(font, piece), (font, "")]) {
+                    text.push(font, span);
+                }
+            }
+        }
+        text
     }
 
     /// Text to be shown exactly as it is. Characters that XML forbids become U+FFFD.
     pub fn plain(source: &str) -> Self {
-        let forbidden = |c: char| {
-            c.is_control() || matches!(c, '\u{e000}'..='\u{e004}' | '\u{fffe}' | '\u{ffff}')
-        };
-        let clean = source.replace(forbidden, "\u{fffd}").replace('$', DOLLAR);
-        Self(format!("{UPRIGHT}{clean}"))
+        let forbidden = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
+        let mut text = Self::default();
+        text.push(Font::Upright, &source.replace(forbidden, "\u{fffd}"));
+        text
+    }
+
+    fn push(&mut self, font: Font, span: &str) {
+        if !span.is_empty() {
+            self.spans.push((font, span.into()));
+        }
     }
 
     pub fn join(parts: impl IntoIterator<Item = Text>, separator: &str) -> Self {
-        let parts: Vec<String> = parts.into_iter().map(|part| part.0).collect();
-        Self(parts.join(&Self::plain(separator).0))
+        let parts = parts.into_iter();
+        let joined = parts.reduce(|all, part| all + Self::plain(separator) + part);
+        joined.unwrap_or_default()
     }
 
     /// Plain sentences with semicolons between them, if there are any.
@@ -57,12 +85,7 @@ impl Text {
     }
 
     pub fn is_empty(&self) -> bool {
-        spans(&self.0).next().is_none()
-    }
-
-    /// The form to hand to the plotting crate.
-    pub fn encoded(&self) -> &str {
-        &self.0
+        self.spans.is_empty()
     }
 
     /// An upper estimate of the width, in units of the font size.
@@ -73,46 +96,60 @@ impl Text {
             'A'..='Z' | '=' | '×' | '−' => 0.8,
             _ => 0.64,
         };
-        let width = |(style, part): (char, &str)| {
-            let scale = if baseline(style) == 0.0 {
-                1.0
-            } else {
-                SCRIPT_SCALE
-            };
-            scale * part.chars().map(advance).sum::<f64>()
-        };
-        spans(&self.0).map(width).sum()
+        let width =
+            |(font, span): &(Font, String)| font.scale() * span.chars().map(advance).sum::<f64>();
+        self.spans.iter().map(width).sum()
     }
 
     pub fn to_html(&self) -> String {
-        let element = |(style, part): (char, &str)| {
-            let part = escape(part).replace(DOLLAR, "$");
-            match style {
-                ITALIC => format!("<i>{part}</i>"),
-                SUBSCRIPT => format!("<sub>{part}</sub>"),
-                SUPERSCRIPT => format!("<sup>{part}</sup>"),
-                _ => part,
+        let element = |(font, span): &(Font, String)| {
+            let span = escape(span);
+            match font {
+                Font::Upright => span,
+                Font::Italic => format!("<i>{span}</i>"),
+                Font::Subscript => format!("<sub>{span}</sub>"),
+                Font::Superscript => format!("<sup>{span}</sup>"),
             }
         };
-        spans(&self.0).map(element).collect()
+        self.spans.iter().map(element).collect()
+    }
+
+    /// The content of an SVG `<text>` element.
+    pub fn to_svg(&self) -> String {
+        let (mut svg, mut baseline) = (String::new(), 0.0);
+        for (font, span) in &self.spans {
+            svg += match font {
+                Font::Upright => "<tspan",
+                Font::Italic => r#"<tspan font-style="italic""#,
+                Font::Subscript | Font::Superscript => r#"<tspan font-size="72%""#,
+            };
+            // `dy` rather than `baseline-shift`, which several SVG readers ignore.
+            let shift = font.baseline() - std::mem::replace(&mut baseline, font.baseline());
+            if shift != 0.0 {
+                let _ = write!(svg, r#" dy="{:.3}em""#, shift / font.scale());
+            }
+            let _ = write!(svg, ">{}</tspan>", escape(span));
+        }
+        svg
     }
 
     /// For a terminal, with `_` and `^` before scripts.
     pub fn to_unstyled(&self) -> String {
-        let part = |(style, part): (char, &str)| match style {
-            SUBSCRIPT => format!("_{part}"),
-            SUPERSCRIPT => format!("^{part}"),
-            _ => part.replace(DOLLAR, "$"),
+        let part = |(font, span): &(Font, String)| match font {
+            Font::Subscript => format!("_{span}"),
+            Font::Superscript => format!("^{span}"),
+            Font::Upright | Font::Italic => span.clone(),
         };
-        spans(&self.0).map(part).collect()
+        self.spans.iter().map(part).collect()
     }
 }
 
 impl Add for Text {
     type Output = Text;
 
-    fn add(self, other: Text) -> Text {
-        Text(self.0 + &other.0)
+    fn add(mut self, other: Text) -> Text {
+        self.spans.extend(other.spans);
+        self
     }
 }
 
@@ -123,57 +160,6 @@ pub(crate) fn escape(text: &str) -> String {
         .replace('>', "&gt;")
         .replace('"', "&quot;")
         .replace('\'', "&#39;")
-}
-
-/// The non-empty stretches of one style.
-fn spans(encoded: &str) -> impl Iterator<Item = (char, &str)> {
-    let styles = encoded.chars().filter(|c| STYLES.contains(c));
-    styles
-        .zip(encoded.split(STYLES).skip(1))
-        .filter(|(_, part)| !part.is_empty())
-}
-
-/// How far a style lies below the line, in units of the font size.
-fn baseline(style: char) -> f64 {
-    match style {
-        SUBSCRIPT => 0.22,
-        SUPERSCRIPT => -0.4,
-        _ => 0.0,
-    }
-}
-
-/// Replaces every encoded [`Text`] in a drawn SVG by `<tspan>` elements.
-pub(crate) fn typeset_svg(svg: &str) -> String {
-    let mut out = String::with_capacity(svg.len());
-    let mut rest = svg;
-    while let Some(start) = rest.find(STYLES) {
-        out.push_str(&rest[..start]);
-        // The content is escaped already, so the next `<` closes its element.
-        let end = rest[start..].find('<').map_or(rest.len(), |i| start + i);
-        let mut offset = 0.0;
-        for (style, part) in spans(&rest[start..end]) {
-            // `dy` rather than `baseline-shift`, which several SVG readers ignore.
-            let shift = baseline(style) - offset;
-            offset = baseline(style);
-            let (scale, font) = match style {
-                ITALIC => (1.0, r#" font-style="italic""#),
-                SUBSCRIPT | SUPERSCRIPT => (SCRIPT_SCALE, r#" font-size="72%""#),
-                _ => (1.0, ""),
-            };
-            let dy = if shift == 0.0 {
-                String::new()
-            } else {
-                format!(r#" dy="{:.3}em""#, shift / scale)
-            };
-            let _ = write!(
-                out,
-                "<tspan{font}{dy}>{}</tspan>",
-                part.replace(DOLLAR, "$")
-            );
-        }
-        rest = &rest[end..];
-    }
-    out + rest
 }
 
 #[cfg(test)]
@@ -189,17 +175,17 @@ mod tests {
 
     #[test]
     fn a_users_text_carries_neither_markup_nor_style() {
-        let text = Text::plain("<b>*a*_{b} $x$ \u{e001}\0&");
-        assert_eq!(text.to_html(), "&lt;b&gt;*a*_{b} $x$ \u{fffd}\u{fffd}&amp;");
+        let text = Text::plain("<b>*a*_{b} $x$ \0&");
+        assert_eq!(text.to_html(), "&lt;b&gt;*a*_{b} $x$ \u{fffd}&amp;");
+        assert_eq!(text.to_svg(), format!("<tspan>{}</tspan>", text.to_html()));
     }
 
     #[test]
     fn text_after_a_subscript_returns_to_the_line() {
-        let svg = format!("<text>{}</text>", Text::styled("a_{b}c").encoded());
         let expected = concat!(
-            r#"<text><tspan>a</tspan><tspan font-size="72%" dy="0.306em">b</tspan>"#,
-            r#"<tspan dy="-0.220em">c</tspan></text>"#
+            r#"<tspan>a</tspan><tspan font-size="72%" dy="0.306em">b</tspan>"#,
+            r#"<tspan dy="-0.220em">c</tspan>"#
         );
-        assert_eq!(typeset_svg(&svg), expected);
+        assert_eq!(Text::styled("a_{b}c").to_svg(), expected);
     }
 }

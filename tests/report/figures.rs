@@ -60,7 +60,7 @@ fn each_run_gets_the_figures_that_it_has_data_for() {
         let page = report(folder.path());
         assert_eq!(figures(&page), names(&expected), "{changes}");
         let files = figure_files(folder.path());
-        assert_eq!(page.matches("<svg ").count(), files.len());
+        assert_eq!(page.matches("<svg viewBox").count(), files.len());
         assert!(
             files
                 .iter()

@@ -6,9 +6,9 @@ const overlap = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) 
 
 let panels = 0;
 for (const figure of document.querySelectorAll("figure")) {
-  figure.querySelectorAll("svg").forEach((svg, number) => {
+  figure.querySelectorAll(".panel > svg").forEach((svg, number) => {
     figure.querySelectorAll("label")[number]?.click();
-    const shown = [...figure.querySelectorAll("svg")].filter((other) => other.checkVisibility());
+    const shown = [...figure.querySelectorAll(".panel > svg")].filter((other) => other.checkVisibility());
     if (shown.length !== 1 || shown[0] !== svg) faults.push(`${figure.id}: tab ${number} fails`);
     const frame = svg.getBoundingClientRect();
     const texts = [...svg.querySelectorAll("text")].filter((text) => text.textContent);

@@ -105,7 +105,7 @@ impl Scale {
         self.logarithmic && self.high - self.low < 2.2
     }
 
-    pub fn label(&self, place: f64) -> Text {
+    fn label(&self, place: f64) -> Text {
         let label = if self.is_narrow() {
             significant(10f64.powf(place), 1)
         } else if self.logarithmic {
@@ -121,8 +121,8 @@ impl Scale {
         Text::styled(&label)
     }
 
-    /// The places of the small ticks, each with its label if it has one.
-    pub fn minor_ticks(&self) -> Vec<(f64, Option<Text>)> {
+    /// The places of the small ticks, and whether each has a label.
+    pub fn minor_ticks(&self) -> Vec<(f64, bool)> {
         let steps = (self.low / self.step).floor() as i64..=(self.high / self.step).ceil() as i64;
         let between: Vec<(f64, bool)> = if !self.logarithmic {
             vec![(self.step / 2.0, false)]
@@ -143,19 +143,17 @@ impl Scale {
                     .map(move |&(offset, labelled)| (i as f64 * self.step + offset, labelled))
             })
             .filter(|(place, _)| (self.low..=self.high).contains(place))
-            .map(|(place, labelled)| (place, labelled.then(|| self.label(place))))
             .collect()
     }
 
-    /// Every label on the axis, major and minor.
-    pub fn labels(&self) -> Vec<Text> {
+    /// Every label on the axis, major and minor, with its place.
+    pub fn labels(&self) -> Vec<(f64, Text)> {
         let steps = (self.low / self.step).ceil() as i64..=(self.high / self.step).floor() as i64;
-        let major = steps.map(|i| self.label(i as f64 * self.step));
-        let minor = self
-            .minor_ticks()
-            .into_iter()
-            .filter_map(|(_, label)| label);
-        major.chain(minor).collect()
+        let major = steps.map(|i| i as f64 * self.step);
+        let minor = self.minor_ticks().into_iter();
+        let minor = minor.filter_map(|(place, is_labelled)| is_labelled.then_some(place));
+        let places = major.chain(minor);
+        places.map(|place| (place, self.label(place))).collect()
     }
 }
 
@@ -167,7 +165,8 @@ mod tests {
         let scale = axis
             .fit(values.iter().map(|&value| axis.place(value)))
             .unwrap();
-        scale.labels().iter().map(Text::to_unstyled).collect()
+        let labels = scale.labels().into_iter();
+        labels.map(|(_, label)| label.to_unstyled()).collect()
     }
 
     #[test]

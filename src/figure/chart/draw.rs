@@ -2,20 +2,18 @@
 
 use std::sync::Arc;
 
-use kuva::backend::svg::SvgBackend;
 use kuva::plot::scatter::MarkerShape;
 use kuva::plot::{BandPlot, LinePlot, LineStyle, ScatterPlot};
 use kuva::render::layout::{ComputedLayout, Layout, TickAlign, TickFormat, TickPos};
 use kuva::render::plots::Plot;
-use kuva::render::render::{Primitive, Scene, TextAnchor, render_multiple};
+use kuva::render::render::{Primitive, Scene, render_multiple};
 
 use super::axis::Scale;
+use super::label::{Anchor, Label, document};
 use super::{Chart, Series, Style, legend};
-use crate::figure::text::{Text, typeset_svg};
 
 pub(super) const INK: &str = "#000000";
 pub(super) const DASHES: &str = "5 3";
-const FONTS: &str = "Helvetica, Arial, Liberation Sans, DejaVu Sans, sans-serif";
 const FRAME_WIDTH: f64 = 400.0;
 const FRAME_HEIGHT: f64 = 310.0;
 const TOP_MARGIN: f64 = 28.0;
@@ -57,18 +55,9 @@ pub(super) fn svg(chart: &Chart) -> Option<String> {
         .flat_map(|(series, points)| plots(series, points, y));
     let mut scene = render_multiple(plots.collect(), chart.legend.list(layout, edges));
     add_minor_ticks(&mut scene, &frame, x, y);
-    chart.legend.finish(&mut scene, edges);
-    let corner = (frame.margin_left, TOP_MARGIN - 9.0);
-    scene.add(text(
-        &chart.note,
-        corner,
-        legend::FONT_SIZE,
-        TextAnchor::Start,
-    ));
-
-    let scalable = format!(r#"<svg viewBox="0 0 {} {}" "#, scene.width, scene.height);
-    let drawn = SvgBackend::new().render_scene(&scene);
-    Some(typeset_svg(&drawn).replacen("<svg ", &scalable, 1))
+    let mut labels = chart.legend.finish(&mut scene, edges);
+    labels.extend(frame_labels(chart, &frame, x, y));
+    Some(document(&scene, &labels))
 }
 
 fn place(chart: &Chart, series: &Series) -> Vec<Placed> {
@@ -114,13 +103,13 @@ fn heights(placed: &[(&Series, Vec<Placed>)], x: Scale) -> Vec<f64> {
 }
 
 fn layout(chart: &Chart, x: Scale, y: Scale) -> Layout {
-    let widest_tick = y.labels().iter().map(Text::width).fold(0.0, f64::max);
+    let tick_widths = y.labels().into_iter().map(|(_, label)| label.width());
+    let widest_tick = tick_widths.fold(0.0, f64::max);
     let left = (42.0 + widest_tick * f64::from(TICK_SIZE)).ceil();
     let note_overhang = chart.note.width() * f64::from(legend::FONT_SIZE) - FRAME_WIDTH;
     let right = chart.legend.width().max(note_overhang).ceil();
     let bottom = BOTTOM_MARGIN.max(chart.legend.height() - FRAME_HEIGHT);
-    let labels =
-        |scale: Scale| TickFormat::Custom(Arc::new(move |at| scale.label(at).encoded().into()));
+    let unlabelled = || TickFormat::Custom(Arc::new(|_| String::new()));
     Layout::new((x.low, x.high), (y.low, y.high))
         .with_x_axis_min(x.low)
         .with_x_axis_max(x.high)
@@ -128,12 +117,8 @@ fn layout(chart: &Chart, x: Scale, y: Scale) -> Layout {
         .with_y_axis_max(y.high)
         .with_x_tick_step(x.step)
         .with_y_tick_step(y.step)
-        .with_x_tick_format(labels(x))
-        .with_y_tick_format(labels(y))
-        .with_x_label(chart.x.label.encoded())
-        .with_y_label(chart.y.label.encoded())
-        .with_x_label_offset(0.0, BOTTOM_MARGIN - bottom - 2.0)
-        .with_y_label_offset(4.0, 0.0)
+        .with_x_tick_format(unlabelled())
+        .with_y_tick_format(unlabelled())
         .with_width(left + FRAME_WIDTH + right)
         .with_height(TOP_MARGIN + FRAME_HEIGHT + bottom)
         .with_force_margins(left, right)
@@ -142,9 +127,7 @@ fn layout(chart: &Chart, x: Scale, y: Scale) -> Layout {
         .with_tick_pos(TickPos::Both)
         .with_tick_align(TickAlign::Inside)
         .with_tick_length(2.0 * MINOR_TICK)
-        .with_font_family(FONTS)
         .with_tick_size(TICK_SIZE)
-        .with_label_size(LABEL_SIZE)
         .with_body_size(legend::FONT_SIZE)
 }
 
@@ -211,25 +194,38 @@ fn plots(series: &Series, points: &[Placed], y: Scale) -> Vec<Plot> {
 fn add_minor_ticks(scene: &mut Scene, frame: &ComputedLayout, x: Scale, y: Scale) {
     let (left, right) = (frame.map_x(x.low), frame.map_x(x.high));
     let (top, bottom) = (frame.map_y(y.high), frame.map_y(y.low));
-    let size = f64::from(TICK_SIZE);
-    for (place, label) in x.minor_ticks() {
+    for (place, _) in x.minor_ticks() {
         let at = frame.map_x(place);
         scene.add(line((at, bottom), (at, bottom - MINOR_TICK)));
         scene.add(line((at, top), (at, top + MINOR_TICK)));
-        if let Some(label) = label {
-            let below = bottom + frame.tick_mark_major + 0.928 * size;
-            scene.add(text(&label, (at, below), TICK_SIZE, TextAnchor::Middle));
-        }
     }
-    for (place, label) in y.minor_ticks() {
+    for (place, _) in y.minor_ticks() {
         let at = frame.map_y(place);
         scene.add(line((left, at), (left + MINOR_TICK, at)));
         scene.add(line((right, at), (right - MINOR_TICK, at)));
-        if let Some(label) = label {
-            let beside = (left - frame.tick_label_margin, at + 0.365 * size);
-            scene.add(text(&label, beside, TICK_SIZE, TextAnchor::End));
-        }
     }
+}
+
+/// The chart's note, the names of its axes, and the values at their ticks.
+fn frame_labels(chart: &Chart, frame: &ComputedLayout, x: Scale, y: Scale) -> Vec<Label> {
+    let (left, bottom) = (frame.margin_left, TOP_MARGIN + FRAME_HEIGHT);
+    let corner = (left, TOP_MARGIN - 9.0);
+    let below = (left + FRAME_WIDTH / 2.0, bottom + BOTTOM_MARGIN - 10.0);
+    let beside = (20.0, bottom - FRAME_HEIGHT / 2.0);
+    let mut labels = vec![
+        Label::new(&chart.note, corner, legend::FONT_SIZE, Anchor::Start),
+        Label::new(&chart.x.label, below, LABEL_SIZE, Anchor::Middle),
+        Label::new(&chart.y.label, beside, LABEL_SIZE, Anchor::MiddleUpwards),
+    ];
+    for (place, text) in x.labels() {
+        let position = (frame.map_x(place), bottom + 19.0);
+        labels.push(Label::new(&text, position, TICK_SIZE, Anchor::Middle));
+    }
+    for (place, text) in y.labels() {
+        let position = (left - 9.0, frame.map_y(place) + 5.0);
+        labels.push(Label::new(&text, position, TICK_SIZE, Anchor::End));
+    }
+    labels
 }
 
 pub(super) fn marker(shape: usize) -> MarkerShape {
@@ -258,24 +254,11 @@ pub(super) fn line((x1, y1): (f64, f64), (x2, y2): (f64, f64)) -> Primitive {
     }
 }
 
-pub(super) fn text(content: &Text, (x, y): (f64, f64), size: u32, anchor: TextAnchor) -> Primitive {
-    let content = content.encoded().into();
-    Primitive::Text {
-        x,
-        y,
-        content,
-        size,
-        anchor,
-        rotate: None,
-        bold: false,
-        color: None,
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::super::{Axis, Legend, Point};
     use super::*;
+    use crate::figure::text::Text;
 
     /// The values of `attribute` in the elements that contain `mark`.
     fn numbers(svg: &str, mark: &str, attribute: &str) -> Vec<f64> {

@@ -3,10 +3,11 @@
 use kuva::plot::ColorMap;
 use kuva::plot::legend::{LegendEntry, LegendPosition, LegendShape};
 use kuva::render::layout::Layout;
-use kuva::render::render::{Primitive, Scene, TextAnchor};
+use kuva::render::render::{Primitive, Scene};
 
 use super::Style;
-use super::draw::{DASHES, INK, line, marker, text};
+use super::draw::{DASHES, INK, line, marker};
+use super::label::{Anchor, Label};
 use crate::figure::text::Text;
 
 pub(super) const FONT_SIZE: u32 = 13;
@@ -84,9 +85,10 @@ impl Legend {
     }
 
     /// Has the plotting crate list the entries, beside a frame with this right edge, top and bottom.
+    /// Each is labelled with its number, which [`Self::finish`] replaces.
     pub(super) fn list(&self, layout: Layout, [right, top, bottom]: [f64; 3]) -> Layout {
-        let entry = |label: &Text, colour: &str, style| LegendEntry {
-            label: label.encoded().into(),
+        let entry = |(number, (colour, style)): (usize, (&str, _))| LegendEntry {
+            label: number.to_string(),
             color: colour.into(),
             shape: match style {
                 Some(Style::Joined(shape)) => LegendShape::Marker(marker(shape)),
@@ -97,35 +99,45 @@ impl Legend {
             dasharray: matches!(style, Some(Style::Guide | Style::Shared)).then(|| DASHES.into()),
         };
         let colours = self.listed().iter().enumerate();
-        let colours = colours.map(|(i, (label, colour))| {
-            entry(label, colour, self.marked.then_some(Style::Joined(i)))
-        });
-        let styles = self
-            .styles
-            .iter()
-            .map(|(label, style)| entry(label, INK, Some(*style)));
+        let colours = colours
+            .map(|(i, (_, colour))| (colour.as_str(), self.marked.then_some(Style::Joined(i))));
+        let styles = self.styles.iter().map(|(_, style)| (INK, Some(*style)));
         let y = match (self.is_bar(), self.title.is_empty()) {
             (true, _) => bottom + 8.0 - self.styles.len() as f64 * ROW_HEIGHT,
             (false, true) => top + 2.0,
             (false, false) => top + 2.0 + ROW_HEIGHT,
         };
         layout
-            .with_legend_entries(colours.chain(styles).collect())
+            .with_legend_entries(colours.chain(styles).enumerate().map(entry).collect())
             .with_legend_position(LegendPosition::Custom(right + 8.0, y))
             .with_legend_box(false)
     }
 
-    /// Draws what the plotting crate does not: the title, and the colour bar if there is one.
-    pub(super) fn finish(&self, scene: &mut Scene, [right, top, bottom]: [f64; 3]) {
+    /// Takes the plotting crate's text out of `scene`, and returns each entry's label in its place.
+    fn take_entry_labels(&self, scene: &mut Scene) -> Vec<Label> {
+        let colours = self.listed().iter().map(|(text, _)| text);
+        let texts = Vec::from_iter(colours.chain(self.styles.iter().map(|(text, _)| text)));
+        let mut labels = Vec::new();
+        scene.elements.retain(|element| {
+            let Primitive::Text { x, y, content, .. } = element else {
+                return true;
+            };
+            if let Some(text) = content.parse().ok().and_then(|i: usize| texts.get(i)) {
+                labels.push(Label::new(text, (*x, *y), FONT_SIZE, Anchor::Start));
+            }
+            false
+        });
+        labels
+    }
+
+    /// Draws the colour bar if there is one, and returns all the legend's labels.
+    pub(super) fn finish(&self, scene: &mut Scene, [right, top, bottom]: [f64; 3]) -> Vec<Label> {
         let left = right + 13.0;
-        scene.add(text(
-            &self.title,
-            (left, top + 11.0),
-            FONT_SIZE,
-            TextAnchor::Start,
-        ));
+        let mut labels = self.take_entry_labels(scene);
+        let mut write = |text, at| labels.push(Label::new(text, at, FONT_SIZE, Anchor::Start));
+        write(&self.title, (left, top + 11.0));
         if !self.is_bar() {
-            return;
+            return labels;
         }
         let bottom = bottom - self.styles.len() as f64 * ROW_HEIGHT;
         let last = self.colours.len() - 1;
@@ -149,13 +161,9 @@ impl Legend {
             if labelled.contains(&i) {
                 let (x, y) = (left + BAR_WIDTH, y + height / 2.0);
                 scene.add(line((x, y), (x + 4.0, y)));
-                scene.add(text(
-                    label,
-                    (x + 7.0, y + 4.5),
-                    FONT_SIZE,
-                    TextAnchor::Start,
-                ));
+                write(label, (x + 7.0, y + 4.5));
             }
         }
+        labels
     }
 }

@@ -2,6 +2,7 @@
 
 mod axis;
 mod draw;
+mod label;
 mod legend;
 
 pub use axis::Axis;
