@@ -61,11 +61,11 @@ fn each_run_gets_the_figures_that_it_has_data_for() {
         assert_eq!(figures(&page), names(&expected), "{changes}");
         let files = figure_files(folder.path());
         assert_eq!(page.matches("<svg viewBox").count(), files.len());
-        assert!(
-            files
-                .iter()
-                .all(|name| page.contains(svg(folder.path(), name).trim_end()))
-        );
+        for name in &files {
+            let file = svg(folder.path(), name);
+            let (drawing, _) = file.split_once("<!-- Drawn by").unwrap();
+            assert!(page.contains(drawing.trim_end()), "{name}");
+        }
     }
 }
 
