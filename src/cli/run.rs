@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicBool;
 use std::thread::available_parallelism;
 use std::time::{Duration, Instant};
 
-use anyhow::Context;
+use anyhow::{Context, bail};
 
 use super::flags::RunFlags;
 use super::progress::{ProgressDisplay, show_seconds};
@@ -15,6 +15,9 @@ use crate::analysis::Header;
 use crate::ensemble::{Job, JobOutcome, Launch, Pause, Ranks, RunStatus, VERIFY_BUDGET};
 use crate::settings::{self, Overrides, Settings, SettingsError};
 use crate::store::{JobNote, Lock, RunDir, provenance};
+
+/// How often one job runs replicas whose checkpoints have vanished.
+const MOST_ROUNDS: usize = 3;
 
 const RUN_EXAMPLES: &str = "\
 Examples:
@@ -121,11 +124,7 @@ fn run_job(
         workers: ready.workers,
     };
     announce(&job, &ready.status, ranks.count());
-    let outcome = job.lead(
-        &mut ranks,
-        ready.status,
-        &mut ProgressDisplay::new(&launch, job.workers),
-    );
+    let outcome = lead_until_complete(&job, &mut ranks, ready.status, &launch);
     let note = JobNote {
         ended: true,
         failure: outcome.as_ref().err().map(|error| format!("{error:#}")),
@@ -137,6 +136,37 @@ fn run_job(
         drop(ready.lock);
         conclude(&ready.run, &outcome?, &pause, start.elapsed())
     })?
+}
+
+/// Replicas whose checkpoints vanish during the job, as a scratch cleaner makes them, run again.
+fn lead_until_complete(
+    job: &Job,
+    ranks: &mut Ranks,
+    mut status: RunStatus,
+    launch: &Launch,
+) -> anyhow::Result<JobOutcome> {
+    for _ in 0..MOST_ROUNDS {
+        let outcome = job.lead(
+            ranks,
+            status,
+            &mut ProgressDisplay::new(launch, job.workers),
+        )?;
+        let seems_complete = outcome.progress.is_finished() && outcome.is_published;
+        if !seems_complete || ranks.poll_during(|| job.run.has_final_results())? {
+            return Ok(outcome);
+        }
+        status = ranks.poll_during(|| job.run.prepare().map(|()| RunStatus::of(job.run, 0)))??;
+        let progress = status.progress();
+        log::warn!(
+            "the checkpoints of {} were removed or replaced during this job; running them again",
+            counted(progress.replicas - progress.finished, "finished replica")
+        );
+    }
+    bail!(
+        "the results are not complete, because checkpoints keep vanishing from {}; \
+         move the run to a folder that is not cleaned, and run it again",
+        job.run.path().display()
+    )
 }
 
 /// What the user asked for, and the ranks that are to do it.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 use std::thread;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::bail;
 
@@ -45,6 +45,12 @@ pub(super) fn serve(
                 LeaderMessage::Exit => {
                     watchdog.arm(0);
                     world.send(0, &FollowerMessage::Exiting);
+                    return Ok(());
+                }
+                LeaderMessage::Abandon => {
+                    // The launcher may end the job at the first exit, so let rank 0 explain first.
+                    thread::sleep(Duration::from_millis(200));
+                    world.abandon();
                     return Ok(());
                 }
             }

@@ -30,6 +30,8 @@ pub(super) enum LeaderMessage {
     Pause,
     /// The leader's last message.
     Exit,
+    /// In place of `Exit` when a rank is lost, for which `MPI_Finalize` would wait.
+    Abandon,
 }
 
 /// From another rank to the leader.

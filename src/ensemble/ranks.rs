@@ -155,15 +155,23 @@ impl Drop for Ranks {
         if thread::panicking() {
             return;
         }
-        self.broadcast(&LeaderMessage::Exit);
-        let already_lost = self.lost.len();
-        while self.heartbeats.expects_any() {
-            thread::sleep(self.poll_interval());
-            self.heartbeats.tick(Instant::now());
-            self.listen();
-        }
-        if let Some((rank, _)) = self.lost.get(already_lost) {
-            log::warn!("rank {rank} has stopped answering, but it had no unsaved work");
+        if self.lost.is_empty() {
+            self.broadcast(&LeaderMessage::Exit);
+            while self.heartbeats.expects_any() {
+                thread::sleep(self.poll_interval());
+                self.heartbeats.tick(Instant::now());
+                self.listen();
+            }
+            if let Some((rank, _)) = self.lost.first() {
+                log::warn!("rank {rank} has stopped answering, but it had no unsaved work");
+            }
+        } else {
+            self.broadcast(&LeaderMessage::Abandon);
+            // MPI moves a message only while it is being called.
+            for _ in 0..10 {
+                thread::sleep(Duration::from_millis(5));
+                self.listen();
+            }
         }
         if let Some(world) = self.world.take_if(|_| !self.lost.is_empty()) {
             world.abandon();

@@ -1,6 +1,5 @@
 //! One replica's files, and reading the newest good checkpoint among them.
 
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -119,7 +118,11 @@ impl ReplicaFiles {
 
     /// The trajectory frames that belong to the checkpoint with this head.
     pub fn frames(&self, head: &Head) -> Frames {
-        Frames::up_to(head.frames, &self.frames_path())
+        let path = self.frames_path();
+        if head.frames.count > 0 {
+            super::cache::refresh(&path);
+        }
+        Frames::up_to(head.frames, &path)
     }
 
     /// Reads the whole replica. Setting `cancel` interrupts the redrawing of lost tables.
@@ -201,8 +204,6 @@ impl ReplicaFiles {
         &self,
         mut read: impl FnMut(&CheckpointFile) -> Result<T, Fault>,
     ) -> Result<Option<Found<T>>, Error> {
-        // Opening the folder makes NFS drop names that it cached before another node renamed them.
-        drop(File::open(&self.folder));
         let mut attempt = |path: &Path| {
             let file = self.open(path)?;
             let value = read(&file)?;

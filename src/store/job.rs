@@ -25,7 +25,9 @@ pub(crate) struct JobNote {
 
 impl JobNote {
     pub fn read(run: &RunDir) -> Option<Self> {
-        serde_json::from_slice(&fs::read(run.path().join(FILE)).ok()?).ok()
+        let path = run.path().join(FILE);
+        super::cache::refresh(&path);
+        serde_json::from_slice(&fs::read(path).ok()?).ok()
     }
 
     /// A failure is only logged, since the note must not end a job or hide why it ended.

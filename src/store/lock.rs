@@ -123,8 +123,7 @@ impl Lock {
         };
         // Where `flock` works, it tells another container on this host that the job lives.
         let _ = file.try_lock();
-        // The length never changes, since another host may have cached it. On a full disk the
-        // write fails, and the time stamp has to do.
+        // On a full disk the write fails, and the time stamp has to do.
         let write = |file: &File, count: u64| {
             if (file.write_all_at(format!("{count:020}\n").as_bytes(), 0)).is_err() {
                 let _ = file.set_modified(SystemTime::now());
@@ -222,6 +221,7 @@ impl Claim {
         let name = path.file_name()?.to_str()?.strip_prefix(PREFIX)?;
         let (inode, owner) = name.split_once('_')?;
         let owner = Process::parse(owner)?;
+        super::cache::refresh(&path);
         let file = File::open(&path);
         // Another user's claim may be unreadable.
         let metadata = match &file {

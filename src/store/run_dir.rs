@@ -47,6 +47,7 @@ impl RunDir {
     /// The settings of the run in `path`, if there is one.
     pub fn stored_settings(path: &Path) -> Result<Option<Settings>, SettingsError> {
         let file = path.join(SETTINGS);
+        super::cache::refresh(&file);
         let is_absent = fs::symlink_metadata(&file).is_err_and(|cause| {
             matches!(
                 cause.kind(),

@@ -1,15 +1,20 @@
 //! Signals and deadlines, and what a job shows while it runs.
 
 use std::fs::{self, File};
+use std::io::{Read, Write};
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
 use std::path::Path;
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::time::{Instant, SystemTime};
 
 use rustix::process::Signal;
 
 use crate::common::{DPLM, dplm, python, succeeds, tool};
 use crate::lock::claim_from_afar;
-use crate::support::{ENDLESS, Job, Run, SMALL, assert_says, contents, default_signals, under};
+use crate::support::{
+    ENDLESS, Job, Run, SMALL, assert_says, contents, default_signals, under, wait_until,
+};
 
 /// Far above what a stop takes and far below what the work would, so load cannot decide a test.
 const PROMPTLY: u64 = 20;
@@ -219,4 +224,35 @@ fn a_batch_job_logs_lines_and_a_terminal_gets_a_bar() {
         &Job::start(terminal).ends_with(0),
         &["] 0%, 0/4 replicas done", "\x1b[2K", "paused"],
     );
+}
+
+#[test]
+fn a_job_is_not_complete_until_it_has_rerun_what_was_purged_under_it() {
+    let run = Run::new(&format!("{SMALL} --time 1"));
+    run.go("");
+    for name in ["results.h5", "job.json"] {
+        fs::remove_file(run.path.join(name)).unwrap();
+    }
+    // A full socket holds the job at its first message, when it has counted its checkpoints.
+    let (mut log, mut stderr) = UnixStream::pair().unwrap();
+    stderr.set_nonblocking(true).unwrap();
+    while stderr.write(b" ").is_ok() {}
+    stderr.set_nonblocking(false).unwrap();
+    let mut job = (run
+        .command("")
+        .stdout(Stdio::null())
+        .stderr(OwnedFd::from(stderr))
+        .spawn())
+    .unwrap();
+    wait_until("the job has started", || run.path.join("job.json").exists());
+    fs::remove_dir_all(run.path.join("checkpoints")).unwrap();
+
+    let mut text = String::new();
+    log.read_to_string(&mut text).unwrap();
+    assert!(job.wait().unwrap().success(), "{text}");
+    assert_says(
+        &text,
+        &["4 finished replicas were removed", "complete after"],
+    );
+    run.assert_undisturbed("");
 }

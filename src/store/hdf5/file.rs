@@ -59,6 +59,7 @@ impl Format {
 
 /// Opens `path` for reading, without a lock.
 pub(super) fn open(path: &Path) -> anyhow::Result<File> {
+    crate::store::cache::refresh(path);
     // The system's reasons for a failure are clearer than HDF5's.
     let handle = std::fs::File::open(path)?;
     File::with_options()
