@@ -135,7 +135,7 @@ impl ReplicaFiles {
             let (tables, redrawn_tables) = tables.transpose()?.unzip();
             let replica = file.replica(tables)?;
             let agrees = replica.progress().hops == head.progress.hops
-                && replica.frames_taken() == head.frames.count;
+                && replica.frames_taken() >= head.frames.count;
             match agrees {
                 true => Ok(Loaded {
                     replica,

@@ -131,7 +131,8 @@ impl RunDir {
             atomic_file::sync_folder_of(&checkpoints)?;
             atomic_file::sync_folder_of(&self.path)?;
         }
-        Ok(())
+        recovery::restore_frames(self)?;
+        self.keep_orphaned_results()
     }
 
     pub fn path(&self) -> &Path {
