@@ -205,3 +205,18 @@ fn a_disk_that_fills_at_any_point_of_an_hdf5_file_gives_an_error() {
     assert_says(&failures, &["results.h5: No space", ".h5md: No space"]);
     assert!(whole == contents(&trajectories));
 }
+
+#[test]
+fn a_run_that_will_fill_the_disk_says_so_at_its_start() {
+    let warns = |flags: &str| {
+        let mut run = Run::new("--size 40 --temperature 1 --replicas 1 --time 1e-2 --walltime 1s");
+        let _disk = Disk::under(&mut run)?;
+        let log = run.command(flags).output().unwrap().stderr;
+        Some(String::from_utf8_lossy(&log).contains("will fill the disk"))
+    };
+    // These take about 2 and 80 of the disk's 8 MB.
+    if let Some(warns_of_few) = warns("--trajectory linear:5e-5") {
+        assert!(!warns_of_few);
+        assert_eq!(warns("--trajectory linear:1e-6"), Some(true));
+    }
+}

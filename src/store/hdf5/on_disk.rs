@@ -73,7 +73,8 @@ fn discard(file: File, new: &AtomicFile) {
     let redirect = || {
         let memory = memfd_create("dplm", MemfdFlags::CLOEXEC)?;
         shim::with_descriptor(&file, |descriptor| rustix::io::dup2(memory, descriptor))??;
-        anyhow::Ok(file.flush()?)
+        // The first flush after one that failed does its work, but still reports an error.
+        anyhow::Ok(file.flush().or_else(|_| file.flush())?)
     };
     if redirect().is_err() {
         // `ulimit -f` binds files in memory too, so this one has to stay open. HDF5 knows open
@@ -101,5 +102,37 @@ fn explain(error: anyhow::Error, path: &Path) -> anyhow::Error {
     match cause {
         Ok(cause) => Error::Write(path.to_owned(), cause).into(),
         Err(other) => other.context(format!("cannot write {}", path.display())),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use super::super::file;
+    use super::*;
+
+    /// A job that waits for its disk fails many times, so a failure must leave nothing open.
+    #[test]
+    fn a_write_that_finds_the_disk_full_closes_its_file() {
+        let folder = tempfile::tempdir().unwrap();
+        // The first fails in the final flush, and the second within `fill`.
+        for length in [10, 3 * CHUNK_ELEMENTS] {
+            let outcome = write_beside(&folder.path().join("a.h5"), |file| {
+                let full = fs::File::options().write(true).open("/dev/full")?;
+                shim::with_descriptor(file, |descriptor| rustix::io::dup2(full, descriptor))??;
+                file::put(file, "x", "", &[length], &vec![1.0; length])?;
+                Ok(())
+            });
+            let Some(Ok(Error::Write(_, cause))) = outcome.err().map(anyhow::Error::downcast)
+            else {
+                panic!("not a failure to write");
+            };
+            assert_eq!(cause.kind(), io::ErrorKind::StorageFull);
+            let open = fs::read_dir("/proc/self/fd").unwrap().flatten();
+            let mut open = open.filter_map(|entry| fs::read_link(entry.path()).ok());
+            assert!(!open.any(|path| path.starts_with(&folder)));
+            assert_eq!(fs::read_dir(&folder).unwrap().count(), 0);
+        }
     }
 }
