@@ -127,6 +127,26 @@ fn every_command_has_examples_in_its_help() {
 }
 
 #[test]
+fn the_help_of_resume_lists_only_what_may_change_and_no_defaults() {
+    let [run, resume] = ["run", "resume"].map(|name| succeeds(dplm(name).arg("--help")).stdout);
+    for flag in ["--temperature", "--replicas", "--relaxations", "--walltime"] {
+        assert!(resume.contains(flag), "{resume}");
+    }
+    for part in [
+        "--size",
+        "--seed",
+        "--overlap",
+        "[default: 0.25]",
+        "[default: the",
+    ] {
+        assert!(
+            run.contains(part) && !resume.contains(part),
+            "{part}\n{resume}"
+        );
+    }
+}
+
+#[test]
 fn bash_completes_flags_and_their_values() {
     let script = succeeds(&mut dplm("completions bash")).stdout;
     let folder = scratch();

@@ -2,6 +2,7 @@
 
 mod common;
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -125,6 +126,36 @@ fn a_trajectory_is_written_in_less_memory_than_its_own_size() {
     assert!(contents(&folder) == before);
 }
 
+/// Many wavelengths make each replica's sums large. The cap is 150 MB.
+#[test]
+fn results_that_do_not_fit_in_memory_are_refused_and_the_largest_that_do_are_written() {
+    let scratch = scratch();
+    let wavelengths: Vec<String> = (2..=33).map(|length| length.to_string()).collect();
+    let capped = |arguments: &str| {
+        let script = format!("ulimit -v 150000; exec \"$0\" {arguments}");
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &script, DPLM]).current_dir(&scratch);
+        shell.output().unwrap()
+    };
+    let run = |replicas: u32| {
+        capped(&format!(
+            "run --threads 1 --size 32 --temperature 100 --wavelength {} --time 3e-4 \
+             --replicas {replicas} --out a",
+            wavelengths.join(",")
+        ))
+    };
+    let refusal = run(500);
+    assert_eq!(refusal.status.code(), Some(2), "{refusal:?}");
+    assert!(String::from_utf8_lossy(&refusal.stderr).contains("to gather their results"));
+    assert!(!scratch.path().join("a").exists());
+
+    let mut runs = (1..500).rev().step_by(10).map(run);
+    let accepted = runs.find(|run| run.status.code() != Some(2)).unwrap();
+    assert!(accepted.status.success(), "{accepted:?}");
+    let collected = capped("collect a");
+    assert!(collected.status.success(), "{collected:?}");
+}
+
 #[test]
 fn ase_reads_the_same_frames_from_xyz_and_from_h5md() {
     for size in ["10x8", "4x5x6"] {
@@ -181,9 +212,33 @@ fn every_file_names_the_commit() {
     inside(here, "export a --format xyz");
     let files = format!("a/results.h5 a/trajectories/{REPLICA}.h5md a/export/{REPLICA}.h5");
     check(here, &format!("provenance {commit} a/run.toml {files}"));
-    for name in ["export/settings.toml", &format!("export/{REPLICA}.xyz")] {
-        let bytes = fs::read(here.join("a").join(name)).unwrap();
-        assert!(String::from_utf8_lossy(&bytes).contains(&commit), "{name}");
+
+    inside(here, "report a");
+    inside(here, "render a");
+    let (mut folders, mut kinds) = (vec![here.join("a")], BTreeSet::new());
+    while let Some(folder) = folders.pop() {
+        for path in fs::read_dir(folder)
+            .unwrap()
+            .map(|entry| entry.unwrap().path())
+        {
+            if path.is_dir() {
+                folders.push(path);
+                continue;
+            }
+            let kind = path.extension().unwrap().to_string_lossy().into_owned();
+            // The tables have settings.toml to speak for them, and the frames their checkpoint.
+            if kind != "csv" && kind != "frames" {
+                let bytes = fs::read(&path).unwrap();
+                assert!(
+                    String::from_utf8_lossy(&bytes).contains(&commit),
+                    "{path:?}"
+                );
+                kinds.insert(kind);
+            }
+        }
+    }
+    for kind in "ckpt gif h5 h5md html json png svg toml xyz".split(' ') {
+        assert!(kinds.contains(kind), "{kind}");
     }
 }
 

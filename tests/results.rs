@@ -90,6 +90,7 @@ fn a_short_run_prints_dashes_and_logs_why() {
     for reason in ["note on diffusion", "F_s has not fallen to 1/e"] {
         assert!(printed.stderr.contains(reason), "{}", printed.stderr);
     }
+    check(scratch.path(), "notes a/results.h5");
 }
 
 #[test]

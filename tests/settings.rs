@@ -238,7 +238,7 @@ fn numbers_that_may_not_mean_what_they_say_are_refused_or_named() {
         ("--temperature 0.3 0.4 0.5", "a list takes commas"),
         ("--waiting-times 1,000", "looks like one number"),
         ("--waiting-times 0,05", "looks like one number"),
-        ("--time 1e300", "not 1e300"),
+        ("--time 1e300", "at most 1e290, not 1e300"),
         ("--temperature 1e-300", "1e-300 is too low"),
     ] {
         let message = refusal(arguments.split(' '));
@@ -267,6 +267,19 @@ fn numbers_that_may_not_mean_what_they_say_are_refused_or_named() {
     assert!(
         !log.contains("rounding") && !log.contains("more than once"),
         "{log}"
+    );
+}
+
+#[test]
+fn a_temperature_of_three_hundred_digits_gets_short_file_names() {
+    let folder = scratch();
+    let flags = "--size 8 --void-fraction 0.125 --temperature 1e-300 --disorder none --e0 0";
+    succeeds(dplm(&format!("run {flags} --replicas 1 --out")).arg(folder.path()));
+    assert!(
+        folder
+            .path()
+            .join("checkpoints/T1e-300_phi0.125_r0000.ckpt")
+            .exists()
     );
 }
 

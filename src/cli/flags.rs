@@ -61,6 +61,17 @@ impl<const WHOLE_RUN: bool> clap::FromArgMatches for Flags<WHOLE_RUN> {
     }
 }
 
+/// A flag as `dplm resume` shows it. What is left out there comes from the run, not from a default.
+/// A setting that cannot change is hidden, though it may still be given with its stored value.
+pub(super) fn for_resume(flag: Arg) -> Arg {
+    let Some(key) = keys::all().find(|key| flag.get_id() == key.name) else {
+        return flag;
+    };
+    let help = key.help.split(" [default").next().unwrap_or_default();
+    let may_change = matches!(key.group, Group::StatePoints | Group::Extent | Group::Job);
+    flag.help(help).hide(!may_change)
+}
+
 fn flag(key: Key) -> Arg {
     // clap must not know the default: it would then override the run file.
     let default = key.show(&Settings::default());

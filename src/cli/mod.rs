@@ -52,6 +52,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Run(run::RunArgs),
+    #[command(mut_args = flags::for_resume)]
     Resume(run::ResumeArgs),
     Status(status::Args),
     Collect(collect::Args),

@@ -12,7 +12,7 @@ impl Recipe {
         require!(
             (0.0..=1e290).contains(&self.equilibrate),
             "equilibrate",
-            "must be finite and not negative, not {}",
+            "must lie between 0 and 1e290, not {:?}",
             self.equilibrate
         );
         require!(
@@ -52,7 +52,7 @@ impl Recipe {
                 require!(
                     time > 0.0 && time <= 1e290,
                     "time",
-                    "must be above 0 and finite, not {time}"
+                    "must be above 0 and at most 1e290, not {time:?}"
                 );
             }
             Length::Relaxations(count) => {

@@ -141,7 +141,7 @@ impl Stage {
             require!(
                 time > 0.0 && time <= 1e290,
                 entry,
-                "the time must be above 0 and finite, not {time}"
+                "the time must be above 0 and at most 1e290, not {time:?}"
             );
         }
         require!(

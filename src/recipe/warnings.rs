@@ -103,6 +103,8 @@ impl Recipe {
         let bonds = shape.dimension() as f64 * (1.0 - void_fraction);
         let noise =
             4.0 * distribution.largest_magnitude() / f64::from(self.model.particles()).sqrt();
+        // Each look sums over the bands of g, and a job's start must stay quick.
+        let mut looks_left = 100_000 / distribution.bands().len().max(1);
         let energy_at =
             move |temperature| bonds * Equilibrium::new(&distribution, temperature).mean();
         let initial = if self.init == Init::Direct {
@@ -117,6 +119,7 @@ impl Recipe {
         stages.filter_map(move |((number, stage), (from, to))| {
             (coldest, hottest) = (coldest.min(from).min(to), hottest.max(from).max(to));
             let target = stage.until_energy.filter(|_| stage.time.is_none())?;
+            looks_left = looks_left.checked_sub(1)?;
             // Voids attract, which adds up to this share to the bonds.
             let slack = noise + void_fraction * target.abs();
             (target < energy_at(coldest) - slack || target > energy_at(hottest) + slack).then(|| {

@@ -30,6 +30,13 @@ def layout(path):
     promised |= dict.fromkeys(["fs", "chi4", "chi4_complex"], (*POINT, "q", "t"))
     promised |= dict.fromkeys(["diffusion", "p_ret", "p_2", "energy", "hops"], POINT)
     promised |= dict.fromkeys(["tau_alpha", "beta"], (*POINT, "q"))
+    with h5py.File(path) as file:
+        # Octave stops loading at any other kind of string.
+        for name, values in datasets(path).items():
+            if values.dtype.kind not in "iuf":
+                assert values.dtype.kind == "S", name
+                assert file[name].id.get_type().get_cset() == h5py.h5t.CSET_ASCII, name
+                assert all(file[name].asstr()[()]), name
     for engine in ("h5netcdf", "netcdf4"):
         with xr.open_datatree(path, engine=engine) as tree:
             for node in tree.subtree:
@@ -43,6 +50,18 @@ def layout(path):
             assert results.hops.dtype == np.uint64 and results.attrs["complete"] == 1
             assert_allclose(np.diff(np.log10(results.t)), 1 / 8)
             assert (abs(results.alpha - 1.1) < 0.4).all() and (results.alpha_err > 0).all()
+
+
+def notes(path):
+    """The notes read as text in h5py and in both of xarray's engines."""
+    import xarray as xr
+
+    with h5py.File(path) as file:
+        reasons = list(file["notes/reason"].asstr()[()])
+    assert any("F_s has not fallen to 1/e" in reason for reason in reasons), reasons
+    for engine in ("h5netcdf", "netcdf4"):
+        with xr.open_dataset(path, group="notes", engine=engine) as table:
+            assert list(table.reason.astype(str).values) == reasons
 
 
 def statistics(path):

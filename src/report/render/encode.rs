@@ -3,9 +3,14 @@
 use std::time::Duration;
 
 use super::picture::{PALETTE, Picture};
+use crate::store::provenance;
 
 /// The index after the palette's last, for pixels that stay as they were.
 const UNCHANGED: u8 = PALETTE.len() as u8;
+
+fn software() -> String {
+    format!("dplm {}", provenance::version_and_commit())
+}
 
 /// `description` is kept in the file, where an image viewer shows it.
 pub(super) fn png(picture: &Picture, description: &str) -> Result<Vec<u8>, png::EncodingError> {
@@ -14,6 +19,7 @@ pub(super) fn png(picture: &Picture, description: &str) -> Result<Vec<u8>, png::
     encoder.set_color(png::ColorType::Indexed);
     encoder.set_palette(PALETTE.as_flattened());
     encoder.add_itxt_chunk("Description".into(), description.into())?;
+    encoder.add_text_chunk("Software".into(), software())?;
     let mut writer = encoder.write_header()?;
     writer.write_image_data(&picture.pixels)?;
     writer.finish()?;
@@ -31,6 +37,7 @@ impl Movie {
         let palette = [PALETTE.as_flattened(), &[0; 3]].concat();
         let mut encoder = gif::Encoder::new(Vec::new(), width, height, &palette)?;
         encoder.set_repeat(gif::Repeat::Infinite)?;
+        encoder.write_raw_extension(gif::Extension::Comment.into(), &[software().as_bytes()])?;
         let shown = vec![UNCHANGED; usize::from(width) * usize::from(height)];
         Ok(Self { encoder, shown })
     }
