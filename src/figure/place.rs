@@ -13,6 +13,8 @@ use crate::recipe::Recipe;
 pub(crate) const STATE_POINT: &[&str] = &["temperature", "void_fraction"];
 pub(crate) const STATE_POINT_AND_Q: &[&str] = &["temperature", "void_fraction", "q"];
 
+type ArrayReader = Box<dyn Fn(&str) -> Option<Array>>;
+
 pub(crate) struct ReportedRun {
     pub path: PathBuf,
     pub label: String,
@@ -24,7 +26,7 @@ pub(crate) struct ReportedRun {
     pub replicas: u32,
     pub results: Results,
     /// Reads one array of the group `replicas`, if the run has it.
-    pub read_replicas: Box<dyn Fn(&str) -> Option<Array>>,
+    pub read_replicas: ArrayReader,
     /// Those that have been read.
     pub replica_arrays: RefCell<HashMap<&'static str, Option<Rc<Array>>>>,
 }

@@ -65,10 +65,11 @@ fn draw(plots: &Plots) -> Vec<Part> {
     let figures = observables::all()
         .into_iter()
         .flat_map(|measurement| measurement.figures(plots));
-    let end = format!("<!-- Drawn by dplm {} --></svg>", version_and_commit());
+    let signature = format!("<!-- Drawn by dplm {} -->", version_and_commit());
     for mut figure in figures.filter(|figure| !figure.panels.is_empty()) {
         for panel in &mut figure.panels {
-            panel.svg = panel.svg.replace("</svg>", &end);
+            let end = panel.svg.rfind("</svg>").unwrap_or(panel.svg.len());
+            panel.svg.insert_str(end, &signature);
         }
         by_topic.entry(figure.topic).or_default().push(figure);
     }

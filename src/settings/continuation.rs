@@ -40,8 +40,20 @@ impl Settings {
     /// The first setting that keeps two runs from being merged. Seeds may differ, and so may
     /// whatever can grow.
     pub(crate) fn physics_difference(&self, other: &Self) -> Option<Difference> {
-        let mut keys = fixed_keys().filter(|key| key.name != "seed");
-        keys.find_map(|key| difference(&key, self, other))
+        let mut other = other.clone();
+        other.template.seed = self.template.seed;
+        self.fixed_differences(&other).into_iter().next()
+    }
+
+    /// The settings that cannot change during a run, and differ. Their values decide whether there
+    /// are any; their texts only serve to name them.
+    fn fixed_differences(&self, other: &Self) -> Vec<Difference> {
+        let at_one_point = |settings: &Self| settings.recipe(1.0, 0.5, 0);
+        let keys = (at_one_point(self) != at_one_point(other)).then(fixed_keys);
+        keys.into_iter()
+            .flatten()
+            .filter_map(|key| difference(&key, self, other))
+            .collect()
     }
 }
 
@@ -63,7 +75,7 @@ pub(super) fn continue_run(
     stored: &Settings,
     given: &Overrides,
 ) -> Result<Vec<String>> {
-    let changed = fixed_keys().filter_map(|key| difference(&key, stored, asked));
+    let changed = stored.fixed_differences(asked).into_iter();
     // A key that the user typed explains more than one left at its default.
     if let Some(change) = changed.min_by_key(|change| given.get(change.key).is_none()) {
         let rule = match keys::find(change.key).map(|key| key.group) {
