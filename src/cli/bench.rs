@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 
 use super::flags::ModelFlags;
-use crate::kmc::InstructionSet;
+use crate::kmc::{Algorithm, InstructionSet};
 use crate::settings::{self, SettingsError};
 
 const EXAMPLES: &str = "\
 Examples:
   dplm bench --hops 1e8
   dplm bench --size 1000 --temperature 0.17 --hops 1e7 --json
+  dplm bench --engine basin --temperature 0.14 --hops 3e8
   DPLM_PORTABLE=1 dplm bench        # without vector instructions";
 
 /// Measure the kernel's speed on one core, without set-up and measurements
@@ -52,6 +53,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
                 "hops": speed.hops,
                 "seconds": speed.seconds,
                 "simulated_time": speed.simulated_time,
+                "engine": recipe.chosen_algorithm(),
                 "kernel": speed.instructions.to_string(),
                 "size": model.shape.to_string(),
                 "temperature": model.temperature,
@@ -59,8 +61,12 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
             })
         ));
     }
+    let engine = match recipe.chosen_algorithm() {
+        Algorithm::Basin => ", with the basin engine",
+        _ => "",
+    };
     super::print(format_args!(
-        "{rate:.3e} hops a second ({:.1} ns a hop) on the {} kernel\n\
+        "{rate:.3e} hops a second ({:.1} ns a hop) on the {} kernel{engine}\n\
          {} hops in {:.3} s at size {}, T = {}, φ_v = {}",
         1e9 / rate,
         speed.instructions,

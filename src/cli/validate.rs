@@ -17,6 +17,7 @@ Examples:
   dplm validate
   dplm validate --thorough --seed 7 --json > validation.json
   dplm validate --only boltzmann,kernels
+  dplm validate --engine basin
 
 Exits with 1 if a check fails. A correct build should do so for under one seed in a thousand.";
 
@@ -30,6 +31,9 @@ pub(super) struct Args {
     /// Run only these checks, separated by commas
     #[arg(long, value_name = "CHECKS", value_delimiter = ',', value_parser = check_names())]
     only: Vec<String>,
+    /// The engine of the checks that do not name one
+    #[arg(long, value_name = "ENGINE", default_value = "rejection-free", value_parser = ["rejection-free", "basin"])]
+    engine: String,
     /// Fixes every random number; the threads have no effect on the results
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
@@ -51,6 +55,7 @@ struct Results {
     version: &'static str,
     commit: &'static str,
     kernel: String,
+    engine: String,
     seed: u64,
     thorough: bool,
     passed: bool,
@@ -70,11 +75,15 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let is_wanted = |name| args.only.is_empty() || args.only.iter().any(|only| only == name);
     let checks: Vec<&Check> = CHECKS.iter().filter(|c| is_wanted(c.name)).collect();
     let threads = args.threads.or(thread::available_parallelism().ok());
-    let validator = Validator::new(args.seed, args.thorough, threads.map_or(1, NonZero::get))?;
+    let mut validator = Validator::new(args.seed, args.thorough, threads.map_or(1, NonZero::get))?;
+    if args.engine == "basin" {
+        validator.use_basin_engine();
+    }
     let mut results = Results {
         version: provenance::VERSION,
         commit: provenance::commit(),
         kernel: InstructionSet::fastest().to_string(),
+        engine: args.engine.clone(),
         seed: args.seed,
         thorough: args.thorough,
         passed: true,
@@ -123,9 +132,10 @@ impl Results {
     fn heading(&self) -> String {
         let effort = if self.thorough { ", thorough" } else { "" };
         format!(
-            "dplm {}, {} kernel, seed {}{effort}\n\
+            "dplm {}, {} engine, {} kernel, seed {}{effort}\n\
              A row passes within its limit: {SIGMAS} standard errors (σ), adjusted for small samples.\n\n{}",
             self.version,
+            self.engine,
             self.kernel,
             self.seed,
             line(["", "measured", "expected", "error", "off by", "limit", ""]),
@@ -251,6 +261,7 @@ mod tests {
             version: "",
             commit: "",
             kernel: String::new(),
+            engine: String::new(),
             seed: 1,
             thorough: false,
             passed: false,

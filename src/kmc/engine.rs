@@ -1,5 +1,6 @@
 //! One interface over all algorithms.
 
+use super::basin::{self, Tuning};
 use super::clock::Clock;
 use super::draws::LANES;
 use super::elementary::Elementary;
@@ -23,6 +24,9 @@ pub(crate) struct Jammed;
 pub(super) trait Dynamics: Send {
     /// See [`Engine::advance`].
     fn advance(&mut self, until: Time, most: usize, order: HopOrder, log: &mut Vec<Hop>) -> bool;
+
+    /// See [`Engine::catch_up`].
+    fn catch_up(&mut self, _log: &mut Vec<Hop>) {}
 
     /// See [`Engine::now`].
     fn now(&self) -> Time;
@@ -49,16 +53,23 @@ pub(super) trait Dynamics: Send {
 
     /// Asks for an instruction set, and returns the one that is now in use.
     fn use_instructions(&mut self, wanted: InstructionSet) -> InstructionSet;
+
+    /// See [`Engine::basin_tuning`].
+    fn tuning(&mut self) -> Option<&mut Tuning> {
+        None
+    }
 }
 
 /// A configuration that moves forward in time.
 pub(crate) struct Engine {
     dynamics: Box<dyn Dynamics>,
+    algorithm: Algorithm,
     model: Model,
     quantiles: Quantiles,
 }
 
 impl Engine {
+    /// It is the recipe that chooses for [`Algorithm::Auto`]. Here that means the default.
     pub fn new(
         model: &Model,
         algorithm: Algorithm,
@@ -71,13 +82,14 @@ impl Engine {
         }
         let clock = |rate| Clock::new(clock, id.stream(Purpose::Dynamics), rate);
         let dynamics = match algorithm {
-            Algorithm::RejectionFree => {
+            Algorithm::RejectionFree | Algorithm::Auto => {
                 let selection = Selection::new(model.voids(), id.stream(Purpose::Selection));
                 rejection_free::build(model, state, &selection, clock)
             }
             Algorithm::Elementary => Box::new(Elementary::new(model, state, clock)),
+            Algorithm::Basin => basin::build(model, state, id.stream(Purpose::Dynamics)),
         };
-        Ok(Self::assemble(model.clone(), dynamics))
+        Ok(Self::assemble(model.clone(), algorithm, dynamics))
     }
 
     /// The engine that wrote these [`Self::sections`]. Bond tables are stored apart from them.
@@ -107,18 +119,22 @@ impl Engine {
         }
         let state = InitialState { lattice, bonds };
         let dynamics = match algorithm {
-            Algorithm::RejectionFree => rejection_free::restore(&model, state, source)?,
+            Algorithm::RejectionFree | Algorithm::Auto => {
+                rejection_free::restore(&model, state, source)?
+            }
+            Algorithm::Basin => basin::restore(&model, state, source)?,
             Algorithm::Elementary => {
                 let clock = Clock::restore(source)?;
                 Box::new(Elementary::new(&model, state, |_| clock))
             }
         };
-        Ok(Self::assemble(model, dynamics))
+        Ok(Self::assemble(model, algorithm, dynamics))
     }
 
-    fn assemble(model: Model, dynamics: Box<dyn Dynamics>) -> Self {
+    fn assemble(model: Model, algorithm: Algorithm, dynamics: Box<dyn Dynamics>) -> Self {
         Self {
             dynamics,
+            algorithm,
             quantiles: Quantiles::new(&model.bond_distribution()),
             model,
         }
@@ -144,6 +160,9 @@ impl Engine {
     /// Moves to the state at time `until`, the one before the first hop later than that, and
     /// appends each hop to `log`. Returns false if it stopped short, after `most` events.
     /// Where it stops has no effect on what happens next.
+    ///
+    /// Only [`HopOrder::ByTime`] keeps strictly to `most`, and stops short at one instant. In the
+    /// other order, [`Self::catch_up`] must come before anything but another advance.
     pub fn advance(
         &mut self,
         until: Time,
@@ -154,9 +173,19 @@ impl Engine {
         self.dynamics.advance(until, most.max(1), order, log)
     }
 
+    /// After stopping short, logs the hops that other voids have made before the last event. This
+    /// costs the basin engine a visit to every void.
+    pub fn catch_up(&mut self, log: &mut Vec<Hop>) {
+        self.dynamics.catch_up(log);
+    }
+
     /// The time last advanced to, or that of the last event if the engine stopped short.
     pub fn now(&self) -> Time {
         self.dynamics.now()
+    }
+
+    pub fn algorithm(&self) -> Algorithm {
+        self.algorithm
     }
 
     pub fn temperature(&self) -> f64 {
@@ -201,5 +230,10 @@ impl Engine {
     /// Asks for an instruction set, and returns the one that is now in use.
     pub fn use_instructions(&mut self, wanted: InstructionSet) -> InstructionSet {
         self.dynamics.use_instructions(wanted)
+    }
+
+    /// How the basin engine manages its groups of voids, for checks of it. `None` for others.
+    pub fn basin_tuning(&mut self) -> Option<&mut Tuning> {
+        self.dynamics.tuning()
     }
 }

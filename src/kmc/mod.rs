@@ -1,6 +1,7 @@
 //! The engines: exact kinetic Monte Carlo, with or without rejections.
 //! They report each hop and know nothing of what is measured.
 
+mod basin;
 mod clock;
 mod draws;
 mod elementary;
@@ -14,6 +15,7 @@ pub(crate) mod tests;
 mod time;
 mod tree;
 
+pub(crate) use basin::{Counts, Tuning};
 pub use clock::ClockKind;
 pub(crate) use engine::{Engine, Jammed};
 pub use kernel::InstructionSet;
@@ -33,6 +35,12 @@ pub enum Algorithm {
     RejectionFree,
     /// Tries random hops and rejects most. Far slower, and simple enough to check by eye.
     Elementary,
+    /// Lets each void, or each few that interact, walk on a graph of the states that it has
+    /// visited. Several times faster in a cold glass with few voids, and slower elsewhere.
+    Basin,
+    /// The basin engine where a fixed rule of the settings expects it to be faster, and else the
+    /// rejection-free one.
+    Auto,
 }
 
 impl From<EngineKind> for Algorithm {
@@ -86,7 +94,7 @@ impl Hop {
 }
 
 /// The bytes that an engine takes at its peak, without tables or a lazy map.
-pub(crate) fn memory_estimate(model: &Model) -> u64 {
+pub(crate) fn memory_estimate(model: &Model, algorithm: Algorithm) -> u64 {
     let directions = model.shape.directions() as u64;
     // V_kl keeps its planted pairs twice: once in the store, and once by direction for the kernel.
     let (bond_store, kernel_keys) = match model.disorder {
@@ -100,7 +108,12 @@ pub(crate) fn memory_estimate(model: &Model) -> u64 {
     // that is made while the engine is saved.
     let per_void = 32 + 5 + 4 + 8;
     let rate_cache = 2 << 20;
+    let graphs = match algorithm {
+        Algorithm::Basin => basin::extra_memory(model),
+        _ => 0,
+    };
     rate_cache
+        + graphs
         + u64::from(model.shape.sites()) * per_site
         + layout::cells(model.shape) as u64 * per_cell
         + u64::from(model.voids()) * per_void

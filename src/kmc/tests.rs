@@ -94,7 +94,7 @@ pub(super) fn init_for(model: &Model) -> Init {
     }
 }
 
-fn start(model: &Model, init: Init, seed: u128) -> InitialState {
+pub(super) fn start(model: &Model, init: Init, seed: u128) -> InitialState {
     InitialState::new(
         model,
         init,
@@ -153,7 +153,11 @@ fn a_jammed_lattice_is_refused() {
         void_fraction: 0.1,
         ..Model::default()
     };
-    for kind in [Algorithm::RejectionFree, Algorithm::Elementary] {
+    for kind in [
+        Algorithm::RejectionFree,
+        Algorithm::Elementary,
+        Algorithm::Basin,
+    ] {
         let mut frozen = start(&model, Init::Random, 1);
         frozen.lattice.mobile = 0;
         assert_eq!(

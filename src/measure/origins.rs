@@ -8,8 +8,8 @@ use super::displacements::Pass;
 use super::long_window::LongLagWindow;
 use super::short_window::ShortLagWindow;
 use super::{Needs, Observer, Occasion, Positions, State, grid};
-use crate::kmc::{Hop, Time};
-use crate::model::Model;
+use crate::kmc::{Algorithm, Hop, Time};
+use crate::recipe::Recipe;
 
 /// Lags for each long window. Fewer would use more of each window, and more memory.
 pub(super) const LAGS_PER_LONG_WINDOW: i32 = 3;
@@ -52,15 +52,22 @@ pub(super) struct Spacing {
 }
 
 impl Origins {
-    pub fn new(model: &Model, hop_time: f64, positions: &Positions, needs: Needs) -> Self {
+    pub fn new(recipe: &Recipe, positions: &Positions, needs: Needs) -> Self {
+        let (model, hop_time) = (&recipe.model, recipe.hop_time());
         let particles = f64::from(model.particles());
         // Where the disorder holds voids back, most hops are undone, and close origins tell the same
         // story. A hop among many voids costs more, and so pays for more samples.
         let samples = model.mobility(model.temperature).max(0.25) + 10.0 * model.void_fraction;
+        // The basin engine's hops are several times cheaper, and each sample costs it a visit to
+        // every void, which is most of the cost of a short window.
+        let (short_factor, long_factor) = match recipe.chosen_algorithm() {
+            Algorithm::Basin => (f64::from(model.voids() / 3).max(4.0), 4.0),
+            _ => (1.0, 1.0),
+        };
         let spacing = Spacing {
             hop_time,
-            short_hops: (particles / 2.0).clamp(512.0, 4096.0),
-            long_hops: (16.0 * particles / samples).max(256.0),
+            short_hops: short_factor * (particles / 2.0).clamp(512.0, 4096.0),
+            long_hops: long_factor * (16.0 * particles / samples).max(256.0),
             thinning: 1,
             short_origins_taken: 0,
         };
@@ -73,7 +80,7 @@ impl Origins {
         );
         Self {
             spacing,
-            short: ShortLagWindow::new(positions),
+            short: ShortLagWindow::new(recipe, positions),
             short_lags: (first_lag..=last_short_lag).map(grid::time).collect(),
             first_lag,
             short_origin: Time::ZERO,
@@ -200,7 +207,7 @@ impl Origins {
     }
 
     /// Rebuilds what is not saved. Returns false if the saved part cannot be that of these positions.
-    pub fn restore(&mut self, positions: &Positions) -> bool {
+    pub fn restore(&mut self, recipe: &Recipe, positions: &Positions) -> bool {
         let Spacing {
             hop_time,
             short_hops,
@@ -208,7 +215,7 @@ impl Origins {
             thinning,
             ..
         } = self.spacing;
-        self.short.restore(positions)
+        self.short.restore(recipe, positions)
             && [hop_time, short_hops, long_hops]
                 .iter()
                 .all(|value| value.is_normal() && *value > 0.0)

@@ -29,8 +29,7 @@ impl MotionRecorder {
         let every_lag = grid::index_below(hop_time)..=*grid::INDICES.end();
         let waiting = |&wait: &f64| LongLagWindow::new(every_lag.clone(), wait.into(), false);
         Self {
-            origins: (recipe.protocol.is_empty())
-                .then(|| Origins::new(&recipe.model, hop_time, &positions, needs)),
+            origins: (recipe.protocol.is_empty()).then(|| Origins::new(recipe, &positions, needs)),
             waiting: recipe
                 .observables
                 .waiting_times

@@ -3,7 +3,8 @@
 use super::displacements::Pass;
 use super::positions::add_step;
 use super::{Hopped, Observer, Positions, Window};
-use crate::kmc::Hop;
+use crate::kmc::{Algorithm, Hop};
+use crate::recipe::Recipe;
 
 /// The displacements since the last [`Self::clear`].
 #[derive(Clone, Debug)]
@@ -15,15 +16,23 @@ pub(super) struct ShortLagWindow {
     pub displacements: Vec<i32>,
     /// Each particle's place in `hopped`, counted from 1; 0 if it has none.
     pub places: Vec<u32>,
+    /// Whether it shows the particles in the order of their numbers.
+    pub is_sorted: bool,
+}
+
+/// The order of the basin engine's hops depends on where it was stopped, and no sum may.
+fn needs_sorting(recipe: &Recipe) -> bool {
+    recipe.chosen_algorithm() == Algorithm::Basin
 }
 
 impl ShortLagWindow {
-    pub fn new(positions: &Positions) -> Self {
+    pub fn new(recipe: &Recipe, positions: &Positions) -> Self {
         Self {
             dimension: positions.shape.dimension(),
             hopped: Vec::new(),
             displacements: Vec::new(),
             places: vec![0; positions.particles()],
+            is_sorted: needs_sorting(recipe),
         }
     }
 
@@ -55,7 +64,10 @@ impl ShortLagWindow {
 
     /// Shows the window from the origin to now.
     pub fn show(&self, lag: i32, weight: u64, pass: &mut Pass, observer: &mut impl Observer) {
-        pass.show(&self.displacements, observer);
+        match self.is_sorted {
+            true => pass.show(&self.sorted_displacements(), observer),
+            false => pass.show(&self.displacements, observer),
+        }
         observer.window(&Window {
             lag,
             weight,
@@ -66,6 +78,14 @@ impl ShortLagWindow {
         });
     }
 
+    fn sorted_displacements(&self) -> Vec<i32> {
+        let mut hopped = self.hopped.clone();
+        hopped.sort_unstable();
+        let first = |particle: u32| (self.places[particle as usize] as usize - 1) * self.dimension;
+        let displacement = |particle| &self.displacements[first(particle)..][..self.dimension];
+        hopped.into_iter().flat_map(displacement).copied().collect()
+    }
+
     pub fn clear(&mut self) {
         self.hopped
             .drain(..)
@@ -74,7 +94,8 @@ impl ShortLagWindow {
     }
 
     /// Rebuilds what is not saved. Returns false if the saved part cannot be that of these positions.
-    pub fn restore(&mut self, positions: &Positions) -> bool {
+    pub fn restore(&mut self, recipe: &Recipe, positions: &Positions) -> bool {
+        self.is_sorted = needs_sorting(recipe);
         self.places = vec![0; positions.particles()];
         self.dimension == positions.shape.dimension()
             && self.displacements.len() == self.hopped.len() * self.dimension

@@ -125,7 +125,7 @@ impl MotionRecorder {
         let waiting: Vec<_> = waiting.into_iter().map(LongLagWindow::from).collect();
         let are_sound = origins
             .as_mut()
-            .is_none_or(|origins| origins.restore(&positions))
+            .is_none_or(|origins| origins.restore(recipe, &positions))
             && origins.is_some() == recipe.protocol.is_empty()
             && waiting.len() == recipe.observables.waiting_times.len()
             && waiting.iter().all(|window| window.fits(&positions));
@@ -220,6 +220,7 @@ impl From<StoredShortWindow<'_>> for ShortLagWindow {
             hopped: stored.hopped.into_owned(),
             displacements: stored.displacements.into_owned(),
             places: Vec::new(),
+            is_sorted: false,
         }
     }
 }

@@ -9,6 +9,7 @@ impl Recipe {
         self.model.check()?;
         self.protocol.check(&self.model)?;
         self.observables.check()?;
+        self.check_engine()?;
         require!(
             (0.0..=1e290).contains(&self.equilibrate),
             "equilibrate",

@@ -1,6 +1,7 @@
 //! Everything that shapes one replica's trajectory and measurements.
 
 mod check;
+mod engine;
 mod length;
 mod observables;
 mod options;
@@ -14,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::kmc::Algorithm;
 use crate::model::{Geometry, StreamId};
+pub(crate) use engine::{AUTO_RULE, check_auto_rule};
 pub use length::Length;
 pub use observables::{FrameGrid, Observables};
 pub(crate) use options::Options;

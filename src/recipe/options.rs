@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::Spec;
+use super::{AUTO_RULE, Spec};
 use crate::kmc::{Algorithm, EngineKind};
 
 /// These are stored by name, and only where they differ from the default. So the default of a new
@@ -15,6 +15,9 @@ pub(crate) struct Options {
     /// An algorithm that [`EngineKind`] cannot name.
     #[serde(skip_serializing_if = "is_default")]
     algorithm: Option<Algorithm>,
+    /// With [`Algorithm::Auto`], the number of the rule by which it chooses.
+    #[serde(skip_serializing_if = "is_default")]
+    pub auto_rule: Option<u32>,
     /// The measurements that are on, and that `Observables` has no field for.
     #[serde(skip_serializing_if = "is_default")]
     pub measurements: BTreeSet<String>,
@@ -57,6 +60,7 @@ impl Options {
         let kind = kinds.into_iter().find(|&kind| algorithm == kind.into());
         spec.engine = kind.unwrap_or_default();
         self.algorithm = kind.is_none().then_some(algorithm);
+        self.auto_rule = (algorithm == Algorithm::Auto).then_some(AUTO_RULE);
     }
 }
 

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::{Error, Length, MeasurementState, ProtocolDriver, Replica, Step};
-use crate::kmc::{Engine, Hop, HopOrder, Time};
+use crate::kmc::{Algorithm, Engine, Hop, HopOrder, Time};
 use crate::measure::{MotionRecorder, Needs, Observer, Occasion, State};
 use crate::model::Bonds;
 use crate::observables::Scattering;
@@ -18,6 +18,8 @@ const MOST_VOIDS_IN_BATCH: usize = 1 << 22;
 /// One call to [`Replica::advance`] ends after this much work, counted in hops, or this much time.
 const SLICE: usize = 1 << 16;
 const LONGEST_SLICE: Duration = Duration::from_millis(100);
+/// The basin engine visits every void at the end of a slice, so its slices grow with their number.
+const SLICE_FOR_EACH_VOID: usize = 1 << 12;
 
 #[derive(Clone, Copy, Debug)]
 enum Task {
@@ -44,6 +46,30 @@ impl Replica {
         length: Length,
         mut watcher: Option<Watcher>,
     ) -> Result<Step, Error> {
+        let step = self.run_slice(length, &mut watcher);
+        self.log.clear();
+        self.engine.catch_up(&mut self.log);
+        if !self.log.is_empty() {
+            self.follow_log(&mut watcher);
+        }
+        step
+    }
+
+    /// Hands the log to all that follow the hops.
+    #[inline]
+    fn follow_log(&mut self, watcher: &mut Option<Watcher>) {
+        self.state.hops += self.log.len() as u64;
+        if let Some(motion) = self.state.motion.as_mut().filter(|_| !self.log.is_empty()) {
+            motion.follow(&self.log);
+            self.measurements.hops(&self.log);
+            watcher.iter_mut().for_each(|watch| watch(&self.log));
+        }
+        // Samples at this very instant may still be due, so it does not count as measured yet.
+        let since_start = self.engine.now() - Time::from(self.recipe.equilibrate);
+        self.state.measured = self.state.measured.max(since_start.next_down());
+    }
+
+    fn run_slice(&mut self, length: Length, watcher: &mut Option<Watcher>) -> Result<Step, Error> {
         let start = Time::from(self.recipe.equilibrate);
         let end = if let Length::Time(time) = length {
             start + time
@@ -53,10 +79,14 @@ impl Replica {
         let order = self.hop_order(watcher.is_some());
         let batch =
             (MOST_VOIDS_IN_BATCH / self.recipe.model.voids().max(1) as usize).clamp(1, BATCH);
+        let slice = match self.engine.algorithm() {
+            Algorithm::Basin => SLICE.max(SLICE_FOR_EACH_VOID * self.recipe.model.voids() as usize),
+            _ => SLICE,
+        };
         let (frames_before, began) = (self.frames_taken(), Instant::now());
         let (mut work, mut work_at_clock) = (0, 0);
         while self.state.motion.is_none() || !self.progress().is_finished(length) {
-            if work >= SLICE || self.frames_taken() > frames_before {
+            if work >= slice || self.frames_taken() > frames_before {
                 return Ok(Step::Running);
             }
             if work >= work_at_clock + batch {
@@ -73,16 +103,8 @@ impl Replica {
             let reached = self
                 .engine
                 .advance(due.min(end), most, order, &mut self.log);
-            self.state.hops += self.log.len() as u64;
-            if let Some(motion) = self.state.motion.as_mut().filter(|_| !self.log.is_empty()) {
-                motion.follow(&self.log);
-                self.measurements.hops(&self.log);
-                watcher.iter_mut().for_each(|watch| watch(&self.log));
-            }
+            self.follow_log(watcher);
             work += 8 + if reached { self.log.len() } else { most };
-            // Samples at this very instant may still be due, so it does not count as measured yet.
-            self.state.measured =
-                (self.state.measured).max((self.engine.now() - start).next_down());
             if !reached {
                 if let Some(driver) = &mut self.state.driver {
                     driver.check_energy(&mut self.engine, &self.recipe, &mut self.measurements);

@@ -199,7 +199,7 @@ impl Recipe {
     /// tables but without a lazy map.
     pub fn memory_estimate(&self) -> u64 {
         let (shape, particles) = (self.model.shape, self.model.particles());
-        let engine = crate::kmc::memory_estimate(&self.model);
+        let engine = crate::kmc::memory_estimate(&self.model, self.chosen_algorithm());
         let measurements =
             crate::measure::memory_estimate(self) + observables::memory_estimate(self);
         let tables = if self.bonds == BondStorage::Tables {
@@ -222,7 +222,7 @@ impl Recipe {
             .map_err(|Cancelled| Error::Cancelled)?;
         Ok(Engine::new(
             &self.model,
-            self.algorithm(),
+            self.chosen_algorithm(),
             self.clock,
             state,
             self.streams(),

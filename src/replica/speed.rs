@@ -10,7 +10,7 @@ use crate::kmc::{HopOrder, InstructionSet, Time};
 /// The outcome of [`measure_speed`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Speed {
-    /// The hops that were made.
+    /// The hops that were made. The basin engine makes a few more than it was asked for.
     pub hops: u64,
     /// The wall time that they took.
     pub seconds: f64,
@@ -50,8 +50,10 @@ impl Recipe {
             );
             done += std::hint::black_box(&log).len() as u64;
         }
+        log.clear();
+        engine.catch_up(&mut log);
         Ok(Speed {
-            hops,
+            hops: done + log.len() as u64,
             seconds: start.elapsed().as_secs_f64(),
             simulated_time: engine.now().into(),
             instructions,

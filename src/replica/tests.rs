@@ -1,7 +1,7 @@
 //! A replica's results depend on its recipe and its length, and on nothing else.
 
 use super::*;
-use crate::kmc::{EngineKind, HopOrder, Time};
+use crate::kmc::{Algorithm, EngineKind, HopOrder, Time};
 use crate::measure::{FrameGrid, Moments, Observables, bond_bin_edges, exact_bond_shares, grid};
 use crate::model::{Band, BondStorage, Distribution, Init};
 
@@ -74,6 +74,29 @@ fn measurements_do_not_change_the_trajectory() {
     assert_eq!(plain.progress().hops, watched.progress().hops);
 }
 
+/// A trajectory changes the order in which the engine hands over its hops, and so does every stop.
+#[test]
+fn the_basin_engine_gives_the_same_results_however_it_is_stopped_or_watched() {
+    let mut recipe = small().with_algorithm(Algorithm::Basin);
+    (recipe.model.shape, recipe.model.void_fraction) = ("30".parse().unwrap(), 0.02);
+    (recipe.model.temperature, recipe.observables.non_gaussian) = (0.16, true);
+    let end = 3e5 * recipe.hop_time();
+    let whole = after(&recipe, &[Length::Time(end)]);
+
+    let mut pieces = Replica::from_recipe(recipe.clone()).unwrap();
+    for share in [1e-5, 1e-3, 0.01, 0.3, 1.0] {
+        while pieces.advance(Length::Time(share * end)).unwrap() == Step::Running {
+            let sections = crate::stored::Encoded::of(pieces.sections()).unwrap();
+            pieces = Replica::from_sections(recipe.clone(), &sections, None).unwrap();
+        }
+    }
+    recipe.observables.trajectory = Some(FrameGrid::Linear { every: end / 7.5 });
+    for other in [pieces, after(&recipe, &[Length::Time(end)])] {
+        assert!(other.moments() == whole.moments());
+        assert!(other.view().positions().eq(whole.view().positions()));
+    }
+}
+
 #[test]
 fn equilibration_is_kept_out_of_all_but_the_history() {
     let recipe = Recipe::from(crate::recipe::Spec {
@@ -91,11 +114,12 @@ fn equilibration_is_kept_out_of_all_but_the_history() {
 
 #[test]
 fn a_stage_ends_with_the_first_hop_that_reaches_its_energy() {
-    for engine in [EngineKind::RejectionFree, EngineKind::Elementary] {
-        let mut recipe = Recipe::from(crate::recipe::Spec {
-            engine,
-            ..small().spec
-        });
+    for algorithm in [
+        Algorithm::RejectionFree,
+        Algorithm::Elementary,
+        Algorithm::Basin,
+    ] {
+        let mut recipe = small().with_algorithm(algorithm);
         recipe.protocol.stages = vec![Stage {
             temperature: Some(2.0),
             until_energy: Some(-0.1),

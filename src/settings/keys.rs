@@ -9,7 +9,7 @@ use super::{Settings, compound};
 use crate::kmc::{Algorithm, ClockKind};
 use crate::model::{BondStorage, Disorder, Init, Rate};
 use crate::observables;
-use crate::recipe::{Length, Observables};
+use crate::recipe::{Length, Observables, check_auto_rule};
 
 /// What a setting is about. That also decides whether it may change during a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -171,8 +171,13 @@ const RATE: Choice<Rate> = Choice {
     values: &[Rate::Activated, Rate::Metropolis],
 };
 const ENGINE: Choice<Algorithm> = Choice {
-    names: &["rejection-free", "elementary"],
-    values: &[Algorithm::RejectionFree, Algorithm::Elementary],
+    names: &["rejection-free", "basin", "auto", "elementary"],
+    values: &[
+        Algorithm::RejectionFree,
+        Algorithm::Basin,
+        Algorithm::Auto,
+        Algorithm::Elementary,
+    ],
 };
 const BONDS: Choice<BondStorage> = Choice {
     names: &["hashed", "tables", "lazy"],
@@ -211,10 +216,16 @@ const KEYS: &[Key] = &[
     key!("w0", Model, Form::Value("RATE"), template.model.rate.w0, |v| v.one(number), show_number,
         "The attempt frequency w0"),
 
-    Key { name: "engine", group: Group::Method, form: Form::Choice(ENGINE.names), help: "The algorithm",
+    Key { name: "engine", group: Group::Method, form: Form::Choice(ENGINE.names), 
+        help: "The algorithm; auto takes basin where that is faster, as in a cold glass",
         is_original: true,
         read: |s, v, _| v.one(|text| ENGINE.parse(text)).map(|algorithm| s.options.set_algorithm(&mut s.template, algorithm)),
         write: |s, _| Some(text(ENGINE.name(s.options.algorithm(&s.template)))) },
+    Key { name: "auto_rule", group: Group::Method, form: Form::Table,
+        help: "The rule by which auto chooses, which a run stores so that later versions keep to it",
+        is_original: false,
+        read: |_, v, _| v.one(|text| check_auto_rule(scalar::whole(text)?).map_err(|invalid| invalid.reason)),
+        write: |s, _| s.options.auto_rule.map(|rule| rule.to_string()) },
     key!("bonds", Method, BONDS, template.bonds, "How bond energies are stored"),
     key!("clock", Method, CLOCK, template.clock, "The waiting time between hops"),
     key!("init", Method, INIT, template.init, "Start in equilibrium, or at infinite temperature"),

@@ -202,7 +202,7 @@ fn replicas_default_to_the_workers_of_the_first_start() {
 fn every_change_of_physics_is_refused_with_both_values() {
     let (stored, default) = (unusual(), Settings::default());
     let fixed = keys::all().filter(|key| key.group.is_fixed());
-    for key in fixed.filter(|key| !matches!(key.name, "gaussian" | "disorder")) {
+    for key in fixed.filter(|key| !matches!(key.name, "gaussian" | "disorder" | "auto_rule")) {
         let change = format!("{} = {}", key.name, key.write(&default).unwrap());
         let error = resolve(given(&change).on_top_of(&stored), Some(&stored), 0);
         let error = error.unwrap_err().to_string();
@@ -287,6 +287,32 @@ fn runs_that_differ_only_in_seed_and_extent_have_the_same_physics() {
         difference("e0 = 1").unwrap().to_string(),
         "e0 is 1.5 in one run and 1.0 in the other"
     );
+}
+
+#[test]
+fn a_run_on_the_auto_engine_stores_its_rule() {
+    let auto = settings("engine = 'auto'");
+    assert!(
+        auto.to_toml()
+            .contains("engine = \"auto\"\nauto_rule = 1\n")
+    );
+    assert_eq!(settings(&auto.to_toml()), auto);
+    assert!(!settings("engine = 'basin'").to_toml().contains("auto_rule"));
+    let later = Settings::from_toml("engine = 'auto'\nauto_rule = 2").unwrap_err();
+    assert!(
+        later
+            .to_string()
+            .contains("use the version that began the run")
+    );
+}
+
+#[test]
+fn the_default_engine_gets_a_note_only_where_auto_is_much_faster() {
+    let has_note = |text| settings(text).warnings().concat().contains("--engine auto");
+    assert!(has_note("temperature = [0.14, 0.3]"));
+    assert!(!has_note("temperature = 0.17"));
+    assert!(!has_note("temperature = 0.14\nengine = 'auto'"));
+    assert!(!has_note("temperature = 0.14\nclock = 'mean'"));
 }
 
 #[test]

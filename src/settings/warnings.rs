@@ -32,6 +32,17 @@ impl Settings {
         for recipe in self.corners() {
             warnings.extend(recipe.warnings());
         }
+        if let Some(recipe) = self
+            .corners()
+            .iter()
+            .find(|recipe| recipe.would_gain_from_auto())
+        {
+            warnings.push(format!(
+                "at T = {} and φ_v = {}, a new run with `--engine auto` should be at least twice as \
+                 fast, with the same exact dynamics",
+                recipe.model.temperature, recipe.model.void_fraction
+            ));
+        }
         if matches!(self.length, Length::Relaxations(count) if count < FEW_RELAXATIONS) {
             warnings.push(format!(
                 "with relaxations below {FEW_RELAXATIONS}, τ_α may be missing: the averages end with \

@@ -5,7 +5,7 @@ use anyhow::{Result, ensure};
 use super::estimate::SampleEstimate;
 use super::systems::{LagMeans, gaussian, grid_point, metropolis, mixture, system, time_for, with};
 use super::{Row, Validator, Verdict};
-use crate::kmc::{ClockKind, EngineKind, InstructionSet};
+use crate::kmc::{Algorithm, ClockKind, EngineKind, InstructionSet};
 use crate::measure::grid;
 use crate::model::BondStorage;
 use crate::replica::{Length, Recipe};
@@ -73,6 +73,21 @@ pub(super) fn engines(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let reference = dynamics("rejection-free", &dense, 96)?;
     let elementary = with(dense, |recipe| recipe.engine = EngineKind::Elementary);
     rows.extend(dynamics("elementary, 1100 voids", &elementary, 32)?.against(&reference));
+    Ok(rows)
+}
+
+/// Cold enough for most hops to be on graphs, and so many voids that their groups often meet.
+pub(super) fn basin(validator: &Validator<'_>) -> Result<Vec<Row>> {
+    let mut rows = Vec::new();
+    for (case, recipe) in [
+        ("T = 0.18", system("30", 0.18, 18)?),
+        ("cubic, T = 0.25", system("10x10x10", 0.25, 8)?),
+    ] {
+        let dynamics =
+            |case, recipe: &Recipe| Dynamics::of(validator, case, recipe, validator.scaled(192));
+        let reference = dynamics("rejection-free", &recipe)?;
+        rows.extend(dynamics(case, &recipe.with_algorithm(Algorithm::Basin))?.against(&reference));
+    }
     Ok(rows)
 }
 

@@ -1,4 +1,4 @@
-//! Three particles move through a channel between frozen ones. Their few hundred states can be
+//! A few particles move through a channel between frozen ones. Their few hundred states can be
 //! listed, so the time in each and the fluxes between them are known exactly.
 
 use anyhow::{Context, Result, ensure};
@@ -6,12 +6,10 @@ use anyhow::{Context, Result, ensure};
 use super::chain::Chain;
 use super::estimate::SampleEstimate;
 use super::systems::{metropolis, mixture, system, with};
-use super::{Row, Validator};
-use crate::kmc::{EngineKind, HopOrder, Time};
+use super::{Row, Validator, Verdict};
+use crate::kmc::{Algorithm, Counts, EngineKind, HopOrder, Time};
 use crate::model::{BondStorage, Bonds, Disorder, Init, InitialState, Lattice, Purpose, Shape};
 use crate::replica::Recipe;
-
-const MOBILE: u32 = 3;
 
 /// A ring around the box with side sites on which particles can pass. It crosses every face, and is
 /// long enough for a hop to leave some voids undisturbed. The square lattice takes the first 9.
@@ -52,21 +50,54 @@ pub(super) fn frozen_systems(validator: &Validator<'_>) -> Result<Vec<Row>> {
     ];
     let mut rows = Vec::new();
     for (case, recipe, hops) in cases {
-        let recipe = with(recipe, |recipe| recipe.init = Init::Random);
-        rows.extend(compare(validator, case, &recipe, validator.scaled(hops))?);
+        let lattice = channel(recipe.model.shape, recipe.model.voids());
+        rows.extend(compare(validator, case, &recipe, lattice, hops)?);
     }
     Ok(rows)
 }
 
-fn compare(validator: &Validator<'_>, case: &str, recipe: &Recipe, hops: u32) -> Result<[Row; 4]> {
+/// The basin engine where its groups of voids are never left alone. In a ring of particles a few
+/// voids part and meet again all the time.
+pub(super) fn crowded_groups(validator: &Validator<'_>) -> Result<Vec<Row>> {
+    let cases = [
+        ("ring", system("13x4", 0.6, 3)?, 6000),
+        ("cold ring", system("12x4", 0.3, 2)?, 4000),
+        (
+            "mixture g ring",
+            with(system("9x4", 0.6, 2)?, mixture),
+            4000,
+        ),
+        (
+            "3D Metropolis ring",
+            with(system("12x4x4", 0.8, 2)?, metropolis),
+            4000,
+        ),
+    ];
+    let mut rows = Vec::new();
+    for (case, recipe, hops) in cases {
+        let recipe = recipe.with_algorithm(Algorithm::Basin);
+        let lattice = ring(recipe.model.shape, recipe.model.voids());
+        rows.extend(compare(validator, case, &recipe, lattice, hops)?);
+    }
+    Ok(rows)
+}
+
+fn compare(
+    validator: &Validator<'_>,
+    case: &str,
+    recipe: &Recipe,
+    lattice: Lattice,
+    hops: u32,
+) -> Result<Vec<Row>> {
     const WALKS: u32 = 96;
+    let recipe = &with(recipe.clone(), |recipe| recipe.init = Init::Random);
     let mut start = InitialState {
-        lattice: channel(recipe.model.shape, recipe.model.voids()),
+        lattice,
         ..validator.initial_state(&validator.seeded(case, recipe))?
     };
     let chain = Chain::explore(&recipe.model, &mut start);
     let mean_rate: f64 = chain.moves.iter().map(|step| chain.flux(step)).sum();
-    let duration = f64::from(hops) / mean_rate;
+    let duration = f64::from(validator.scaled(hops)) / mean_rate;
     let walks = validator.sample(case, recipe, WALKS, |recipe| {
         Walk::take(validator, recipe, &chain, &start.bonds, duration)
     })?;
@@ -77,7 +108,7 @@ fn compare(validator: &Validator<'_>, case: &str, recipe: &Recipe, hops: u32) ->
     };
     let boltzmann: Vec<f64> = chain.states.iter().map(|state| state.probability).collect();
     let hop_rates: Vec<_> = walks.iter().map(|walk| walk.hop_rates(&chain)).collect();
-    Ok([
+    let mut rows = vec![
         Row::exact(
             format!("{case}: Boltzmann distance²"),
             squared_norm(&walks, |walk| walk.excess_time(&chain)),
@@ -98,17 +129,43 @@ fn compare(validator: &Validator<'_>, case: &str, recipe: &Recipe, hops: u32) ->
             SampleEstimate::jackknife(&hop_rates, |[seen, expected]| seen / expected),
             1.0,
         ),
-    ])
+    ];
+    if recipe.algorithm() == Algorithm::Basin {
+        rows.push(crowding(case, &walks));
+    }
+    Ok(rows)
 }
 
-/// The mobile particles and the voids in the channel, and frozen particles everywhere else.
+/// Shows that the walks have tried what is hard for the basin engine.
+fn crowding(case: &str, walks: &[Walk]) -> Row {
+    let total = |count: fn(&Counts) -> u64| walks.iter().map(|walk| count(&walk.counts)).sum();
+    let totals: [u64; 3] = [total(|c| c.wakes), total(|c| c.merges), total(|c| c.splits)];
+    let [wakes, merges, splits] = totals;
+    Row::without_values(
+        format!("{case}: {wakes} wakes, {merges} merges, {splits} splits"),
+        match totals.iter().all(|&total| total >= walks.len() as u64) {
+            true => Verdict::Pass,
+            false => Verdict::Fail,
+        },
+    )
+}
+
+/// Three particles and the voids in the channel.
 fn channel(shape: Shape, voids: u32) -> Lattice {
+    let positions = CHANNEL[..3 + voids as usize].iter();
+    let open = Vec::from_iter(positions.map(|&position| shape.site_at(position)));
+    frozen_except(shape, &open, voids)
+}
+
+/// One row of the box, which the voids share with particles that cannot pass each other.
+fn ring(shape: Shape, voids: u32) -> Lattice {
+    frozen_except(shape, &Vec::from_iter(0..shape.sides()[0]), voids)
+}
+
+/// Mobile particles and then the voids on the `open` sites, and frozen particles everywhere else.
+fn frozen_except(shape: Shape, open: &[u32], voids: u32) -> Lattice {
     let particles = shape.sites() - voids;
-    let open: Vec<u32> = CHANNEL[..(MOBILE + voids) as usize]
-        .iter()
-        .map(|&position| shape.site_at(position))
-        .collect();
-    let (mobile, empty) = open.split_at(MOBILE as usize);
+    let (mobile, empty) = open.split_at(open.len() - voids as usize);
     let frozen = (0..shape.sites()).filter(|site| !open.contains(site));
     let sites = mobile.iter().copied().chain(frozen);
     let mut labels = vec![0; shape.sites() as usize];
@@ -119,7 +176,7 @@ fn channel(shape: Shape, voids: u32) -> Lattice {
         shape,
         labels,
         particles,
-        mobile: MOBILE,
+        mobile: mobile.len() as u32,
     }
 }
 
@@ -139,6 +196,7 @@ struct Walk {
     time_shares: Vec<f64>,
     /// How often each move was made in unit time.
     fluxes: Vec<f64>,
+    counts: Counts,
 }
 
 impl Walk {
@@ -158,7 +216,15 @@ impl Walk {
         let mut walk = Self {
             time_shares: vec![0.0; chain.states.len()],
             fluxes: vec![0.0; chain.moves.len()],
+            counts: Counts::default(),
         };
+        // Left to itself, the basin engine would soon merge so few voids for good.
+        if let Some(tuning) = engine
+            .basin_tuning()
+            .filter(|_| recipe.algorithm() == Algorithm::Basin)
+        {
+            tuning.make_restless();
+        }
         let (mut log, mut entered) = (Vec::new(), Time::ZERO);
         while !engine.advance(duration.into(), 1, HopOrder::ByTime, &mut log) {
             if let Some(hop) = log.pop() {
@@ -173,6 +239,9 @@ impl Walk {
             (engine.energy() - chain.states[state].energy).abs() < 1e-9,
             "the engine's energy is not that of its configuration"
         );
+        walk.counts = engine
+            .basin_tuning()
+            .map_or(walk.counts, |tuning| tuning.counts);
         Ok(walk)
     }
 
@@ -242,6 +311,7 @@ mod tests {
             };
             let walk = |_| Walk {
                 time_shares: Vec::new(),
+                counts: Counts::default(),
                 fluxes: chain.moves.iter().map(&mut flux).collect(),
             };
             let walks: Vec<_> = (0..96).map(walk).collect();

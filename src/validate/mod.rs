@@ -104,6 +104,16 @@ pub(crate) const CHECKS: &[Check] = &[
         rows: agreement::engines,
     },
     Check {
+        name: "basin-boltzmann",
+        claim: "The basin engine obeys Boltzmann's law while its groups meet, wake and merge",
+        rows: boltzmann::crowded_groups,
+    },
+    Check {
+        name: "basin-dynamics",
+        claim: "The basin engine gives the dynamics of the rejection-free one",
+        rows: agreement::basin,
+    },
+    Check {
         name: "stores",
         claim: "All three bond stores give the same dynamics",
         rows: agreement::stores,

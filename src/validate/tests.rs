@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::validator::Simulator;
 use super::{CHECKS, Row, Validator, Verdict};
-use crate::kmc::{ClockKind, EngineKind, InstructionSet};
+use crate::kmc::{Algorithm, ClockKind, EngineKind, InstructionSet, Tuning};
 use crate::model::{Bond, BondStorage, BondStore, Bonds, Disorder, Distribution, Init, Rate};
 use crate::replica::Recipe;
 
@@ -270,6 +270,28 @@ fn a_clock_that_runs_fast_between_jumps_is_caught() {
         }
     };
     assert_caught("jump", fault, &["hops", "jump down"]);
+}
+
+#[test]
+fn a_wake_up_that_forgets_the_time_waited_is_caught() {
+    struct WrongWake;
+    impl Simulator for WrongWake {
+        fn adjust(&self, tuning: &mut Tuning) {
+            tuning.wakes_wrongly = true;
+        }
+    }
+    let rows = run("basin-boltzmann", &WrongWake);
+    assert_verdict(&rows, Verdict::Fail, &["ring: hops"]);
+}
+
+#[test]
+fn a_basin_engine_that_is_too_warm_is_caught() {
+    let fault = |recipe: &mut Recipe| {
+        if recipe.algorithm() == Algorithm::Basin {
+            warm(recipe, 1.2);
+        }
+    };
+    assert_caught("basin-dynamics", fault, &["MSD", "F_s", "P_ret"]);
 }
 
 #[test]

@@ -8,7 +8,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::systems::with;
-use crate::kmc::Engine;
+use crate::kmc::{Algorithm, ClockKind, Engine, Tuning};
 use crate::model::{Bond, BondStore, Bonds, Cancelled, InitialState};
 use crate::replica::{self, Length, Recipe, Replica};
 
@@ -24,11 +24,28 @@ pub(super) trait Simulator: Sync {
     fn bond_hash(&self, bonds: &mut Bonds, bond: Bond, k: u32, l: u32) -> u32 {
         bonds.word(bond, k, l)
     }
+
+    /// Changes a basin engine that a check has built.
+    fn adjust(&self, _: &mut Tuning) {}
 }
 
 struct ThisBuild;
 
 impl Simulator for ThisBuild {}
+
+/// The basin engine in place of the default one, wherever it can serve.
+struct OnBasins;
+
+impl Simulator for OnBasins {
+    fn recipe(&self, asked: &Recipe) -> Recipe {
+        match (asked.algorithm(), asked.clock) {
+            (Algorithm::RejectionFree, ClockKind::Exponential) => {
+                asked.clone().with_algorithm(Algorithm::Basin)
+            }
+            _ => asked.clone(),
+        }
+    }
+}
 
 /// One run of the checks. Its results do not depend on the number of threads.
 pub(crate) struct Validator<'a> {
@@ -53,6 +70,11 @@ impl Validator<'_> {
             threads,
             simulator: &ThisBuild,
         })
+    }
+
+    /// Has the checks run on the basin engine where they would use the rejection-free one.
+    pub fn use_basin_engine(&mut self) {
+        self.simulator = &OnBasins;
     }
 
     pub(super) fn pick<T>(&self, default: T, thorough: T) -> T {
@@ -122,6 +144,10 @@ impl Validator<'_> {
             state,
             recipe.streams(),
         );
-        Ok(engine.map_err(replica::Error::from)?)
+        let mut engine = engine.map_err(replica::Error::from)?;
+        if let Some(tuning) = engine.basin_tuning() {
+            self.simulator.adjust(tuning);
+        }
+        Ok(engine)
     }
 }
