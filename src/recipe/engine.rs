@@ -2,7 +2,7 @@
 
 use super::{Recipe, Stage};
 use crate::kmc::{Algorithm, ClockKind};
-use crate::model::{Equilibrium, Init, InvalidSetting, Model, require};
+use crate::model::{Disorder, Equilibrium, Init, InvalidSetting, Model, require};
 
 /// The number of the rule by which [`Algorithm::Auto`] chooses. A run stores it, and a rule is
 /// never changed: a better one gets the next number, and stored runs keep theirs.
@@ -42,7 +42,10 @@ impl Recipe {
                 && hops >= 1e5 * f64::from(model.voids())
         };
         // After a random start the voids are mobile for long, at any temperature.
-        let is_fit = self.clock == ClockKind::Exponential
+        // The estimate was fitted to V_ijkl from a single band, and is known to fail for V_kl.
+        let is_fit = model.disorder == Disorder::SiteParticle
+            && model.distribution.bands().len() == 1
+            && self.clock == ClockKind::Exponential
             && self.init == Init::Direct
             && self.protocol.stages.iter().zip(&spans).all(is_long_hold);
         let temperatures = spans
@@ -79,7 +82,8 @@ fn speed_up_at(model: &Model, temperature: f64) -> f64 {
     }
     // A void has twice as many sites within two steps on the cubic lattice.
     let crowding = voids * (dimension - 1.0);
-    let mobility = model.mobility(temperature);
+    // How soon a void finds new states depends on the disorder of each bond, not on their number.
+    let mobility = libm::pow(model.mobility(temperature), 3.0 / (2.0 * dimension - 1.0));
     let off_graphs = 1.05e5 * libm::pow(mobility, 4.0) * libm::pow(crowding + 0.003, 2.0)
         + 5000.0 * libm::pow(crowding, 3.0);
     // The graphs of many voids outgrow the processor's caches.
@@ -129,7 +133,8 @@ mod tests {
 
     #[test]
     fn auto_avoids_what_the_basin_engine_cannot_do_or_does_slowly() {
-        let changes: [fn(&mut Recipe); 3] = [
+        let changes: [fn(&mut Recipe); 4] = [
+            |recipe| recipe.model.disorder = Disorder::Particle,
             |recipe| recipe.clock = ClockKind::Mean,
             |recipe| recipe.init = Init::Random,
             |recipe| {
