@@ -20,6 +20,7 @@
 //! ```
 
 pub mod analysis;
+pub mod bindings;
 pub mod cli;
 mod ensemble;
 pub mod figure;

@@ -17,6 +17,7 @@ mod summary;
 mod theory;
 mod validate;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -87,23 +88,34 @@ impl Command {
 
 /// Runs the `dplm` program on this process's arguments.
 pub fn main() -> ExitCode {
+    execute(&std::env::args_os().collect::<Vec<_>>()).into()
+}
+
+/// Runs it on `arguments`, the first of which is its name, and returns its exit code. It takes
+/// over the process's signals and panics, and may end the process.
+pub fn execute(arguments: &[OsString]) -> u8 {
     output::explain_panics();
     crate::sys::spare_address_space();
-    let cli = match Cli::try_parse() {
+    if let Some(flag) = slips::flag_defined_twice(&Cli::command()) {
+        let reason = "is already a flag of dplm; give your measurement another NAME";
+        output::print_error(format_args!("--{flag} {reason}"));
+        return 1;
+    }
+    let cli = match Cli::try_parse_from(arguments) {
         Ok(cli) => cli,
         // One rank speaks for all. If the others failed, the launcher might kill it first.
-        Err(_) if !Launch::detect().is_first() => return ExitCode::SUCCESS,
+        Err(_) if !Launch::detect().is_first() => return 0,
         Err(error_or_help) => slips::with_advice(error_or_help).exit(),
     };
     output::start_logging(cli.quiet, cli.verbose);
-    slips::warn_of_repeated_flags(Cli::command());
+    slips::warn_of_repeated_flags(Cli::command(), arguments);
     match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| cli.command.execute())) {
-        Ok(Ok(())) => ExitCode::SUCCESS,
+        Ok(Ok(())) => 0,
         Ok(Err(error)) => {
             output::print_error(&error);
-            ExitCode::from(exit_code(&error))
+            exit_code(&error)
         }
-        Err(_explained_panic) => ExitCode::FAILURE,
+        Err(_explained_panic) => 1,
     }
 }
 

@@ -15,6 +15,8 @@ const LONGEST_SILENCE: Duration = Duration::from_secs(1800);
 
 pub(super) struct ProgressDisplay {
     bar: Option<ProgressBar>,
+    /// The Python package draws its own bar from these lines.
+    writes_every_line: bool,
     workers: usize,
     start: Instant,
     /// How far the run had come when this job began.
@@ -44,6 +46,7 @@ impl ProgressDisplay {
         });
         Self {
             bar,
+            writes_every_line: std::env::var_os("DPLM_PROGRESS_LINES").is_some(),
             workers,
             start: Instant::now(),
             first: None,
@@ -79,7 +82,10 @@ impl ProgressDisplay {
 impl ProgressSink for ProgressDisplay {
     fn show(&mut self, progress: &RunProgress) {
         let (text, elapsed) = (self.describe(progress), self.start.elapsed());
-        if let Some(bar) = &self.bar {
+        if self.writes_every_line {
+            let line = format!("progress: {:.4} {text}\n", progress.fraction());
+            let _ = io::stderr().write_all(line.as_bytes());
+        } else if let Some(bar) = &self.bar {
             bar.set_position((progress.fraction() * BAR_STEPS as f64) as u64);
             bar.set_message(text);
         } else if elapsed >= self.next_line && !progress.is_finished() {

@@ -1,5 +1,8 @@
 //! Slips on the command line that clap alone would pass over, or not explain.
 
+use std::collections::HashSet;
+use std::ffi::OsString;
+
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{Arg, ArgAction, Command};
 
@@ -20,7 +23,7 @@ pub(super) fn with_advice(mut error: clap::Error) -> clap::Error {
 
 /// The last use of a flag counts, so that a script can override its own defaults. That surprises
 /// whoever meant to make a list.
-pub(super) fn warn_of_repeated_flags(program: Command) {
+pub(super) fn warn_of_repeated_flags(program: Command, arguments: &[OsString]) {
     let is_replaced =
         |flag: &Arg| matches!(flag.get_action(), ArgAction::Set) && !flag.is_positional();
     let keep_every_use = |flag: Arg| match is_replaced(&flag) {
@@ -28,7 +31,7 @@ pub(super) fn warn_of_repeated_flags(program: Command) {
         false => flag,
     };
     let collecting = (program.clone()).mut_subcommands(|command| command.mut_args(keep_every_use));
-    let Ok(matches) = collecting.try_get_matches() else {
+    let Ok(matches) = collecting.try_get_matches_from(arguments) else {
         return;
     };
     let Some((name, matches)) = matches.subcommand() else {
@@ -59,6 +62,34 @@ pub(super) fn warn_of_repeated_flags(program: Command) {
                 "--{} is given more than once, and only the last counts: {last}, not {earlier}{advice}",
                 flag.get_long().unwrap_or_default()
             );
+        }
+    }
+}
+
+/// A flag that some command has twice, as when a registered measurement has a setting's name.
+pub(super) fn flag_defined_twice(program: &Command) -> Option<&str> {
+    program.get_subcommands().find_map(|command| {
+        let mut seen = HashSet::from(["help"]);
+        let flags = program.get_arguments().chain(command.get_arguments());
+        flags
+            .filter_map(Arg::get_long)
+            .find(|&long| !seen.insert(long))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::CommandFactory;
+
+    use super::*;
+
+    #[test]
+    fn a_switch_cannot_take_the_name_of_a_flag() {
+        let program = crate::cli::Cli::command;
+        assert_eq!(flag_defined_twice(&program()), None);
+        for name in ["seed", "out", "quiet", "help"] {
+            let clash = program().mut_subcommand("run", |run| run.arg(Arg::new("new").long(name)));
+            assert_eq!(flag_defined_twice(&clash), Some(name));
         }
     }
 }

@@ -4,6 +4,7 @@ mod advance;
 mod analyse;
 mod driver;
 mod error;
+mod interactive;
 mod progress;
 mod relaxation;
 pub(crate) mod released;
@@ -23,6 +24,7 @@ use crate::model::{BondStorage, Bonds, Cancelled, InitialState, InvalidSetting, 
 pub use crate::recipe::{Length, Protocol, Recipe, Spec, Stage};
 use driver::ProtocolDriver;
 pub use error::Error;
+pub use interactive::InteractiveReplica;
 pub use progress::Progress;
 use relaxation::Relaxation;
 pub use released::observe::{Observable, View};

@@ -55,6 +55,12 @@ impl Rooms {
     }
 }
 
+/// The bytes that this process may still take, if any limit is known.
+pub fn free_memory() -> Option<u64> {
+    let Rooms { process, host } = Rooms::now();
+    process.into_iter().chain(host).map(|room| room.bytes).min()
+}
+
 fn tightest(bounds: [(Option<u64>, &'static str); 2]) -> Option<Room> {
     let known = bounds.into_iter().filter_map(|(bytes, bound)| {
         let bytes = bytes?.saturating_sub(RESERVE);

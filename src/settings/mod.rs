@@ -32,6 +32,7 @@ pub(crate) use decimals::stray_value_advice;
 use error::Result;
 pub use error::SettingsError;
 use keys::Group;
+pub use memory::free_memory;
 pub(crate) use overrides::Overrides;
 use overrides::{FORMAT_VERSION, VERSION_KEY};
 pub(crate) use scalar::count as parse_count;

@@ -71,6 +71,27 @@ pub(crate) fn trajectory(file: &Path, options: &Options, folder: &Path) -> anyho
     film(&trajectory.times, frames, painter, options)?.save(folder, &name)
 }
 
+/// A PNG of the plane z = `slice`, with the particles at their unwrapped `positions`, shaded by
+/// their distance from `origins`. `scale` is the pixels along a site.
+pub fn lattice_png(
+    shape: Shape,
+    positions: &[i32],
+    origins: &[i32],
+    slice: u32,
+    scale: Option<u32>,
+) -> anyhow::Result<Vec<u8>> {
+    let options = Options {
+        window: 0.0..=0.0,
+        slice,
+        scale,
+        trails: false,
+        most_frames: 1,
+        frame_duration: Duration::ZERO,
+    };
+    let picture = painter(shape, &options)?.paint(positions, origins);
+    Ok(encode::png(&picture, &format!("a {shape} lattice"))?)
+}
+
 struct Drawn {
     last: Picture,
     description: String,

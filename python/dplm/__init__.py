@@ -1,0 +1,30 @@
+"""Kinetic Monte Carlo for the distinguishable-particle lattice model of glass.
+
+`run` simulates an ensemble and returns its averages. A `Replica` is one simulation that you advance
+and read yourself, and `load` takes one from a run. `theory` gives exact values, and `report` figures.
+
+Keywords are the keys of a run file: the flags of `dplm run --help`, with `_` for `-`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ._native import __version__
+
+__all__ = ["Picture", "Replica", "Report", "__version__", "load", "report", "results", "run", "theory"]
+
+if TYPE_CHECKING:
+    from ._figures import Picture, Report, report
+    from ._replica import Replica, load
+    from ._runs import results, run, theory
+else:
+    # The command passes through here too, and must not wait for NumPy and xarray.
+    def __getattr__(name: str) -> object:
+        if name in __all__:
+            for module in ("._figures", "._replica", "._runs"):
+                if found := getattr(import_module(module, __name__), name, None):
+                    return found
+        raise AttributeError(f"module 'dplm' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,156 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import dplm
+import h5py
+import numpy as np
+import pytest
+import xarray
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+SMALL = {"size": 12, "temperature": [0.5, 0.6], "void_fraction": 0.05, "replicas": 2}
+FLAGS = "--size 12 --temperature 0.5,0.6 --void-fraction 0.05 --replicas 2"
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def test_keywords_give_the_run_of_the_flags(command):
+    results = dplm.run(out="-a b", time=0.002, overlap=False, walltime=None, **SMALL | {"temperature": np.float32([0.5, 0.6])})
+    command(f"run {FLAGS} --time 0.002 --overlap false --out flags")
+    xarray.testing.assert_equal(results, dplm.results("flags"))
+    assert "overlap" not in results and results.msd.dims == ("temperature", "void_fraction", "t")
+    with h5py.File("flags/results.h5") as file:
+        np.testing.assert_array_equal(file["msd"], results.msd)
+    assert dplm.results("flags", group="replicas").sizes["replica"] == 2
+    with pytest.raises(ValueError, match=r"temperature: the run has \[0.5, 0.6\]; choose one"):
+        dplm.load("flags")
+    with pytest.raises(ValueError, match="it has 0 to 1"):
+        dplm.load("flags", temperature=0.5, replica=2)
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("temperature", -1), ("size", "3x"), ("engine", "fast"), ("void_fraction", 1e-9), ("seed", 0.5), ("e0", np.nan)],
+)
+def test_a_wrong_setting_has_the_message_of_the_command(key, value, command):
+    refusal = command(f"run --out run --{key.replace('_', '-')} {value}", check=False)
+    assert refusal.returncode == 2
+    for call in (dplm.Replica, dplm.theory, lambda **settings: dplm.run(out="run", **settings)):
+        with pytest.raises(ValueError) as error:
+            call(**{key: value})
+        assert f"error: {error.value}\n" == refusal.stderr
+    assert not Path("run").exists()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"temprature": 1}, "^temprature: unknown key; did you mean `temperature`"),
+        ({"stage": [{"time": 1}, {"temperature": -1, "time": 1}]}, "^stage 2, temperature: must be above 0"),
+    ],
+)
+def test_a_wrong_key_or_table_is_named(settings, message):
+    for call in (dplm.Replica, lambda **settings: dplm.run(out="run", **settings)):
+        with pytest.raises(ValueError, match=message):
+            call(**settings)
+
+
+def test_warnings_and_a_pause_are_python_warnings():
+    with pytest.warns(UserWarning, match="out of equilibrium"):
+        dplm.Replica(size=12, init="random")
+    with pytest.warns(UserWarning) as caught:
+        dplm.run(out="run", time=1e20, walltime="4s", init="random", **SMALL)
+    for word in ("out of equilibrium", "not complete"):
+        assert any(word in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_run_pauses_and_continues(ending):
+    settings = SMALL | {"temperature": 0.5, "replicas": 1}
+    # No run can be shortened, so the endless one is judged by its replica.
+    script = f"""
+import dplm, signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+dplm.run(out='run', time=1e20, **{settings})
+"""
+
+    def interrupt():
+        with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE) as caller:
+            shown = b""
+            while b"hops/s" not in shown:
+                shown += (more := os.read(caller.stderr.fileno(), 4096))
+                assert more, shown
+            caller.send_signal(ending)
+            assert (b"KeyboardInterrupt" in caller.stderr.read()) == (ending == signal.SIGINT)
+        if ending == signal.SIGKILL:
+            wait_for(lambda: Path("run/results.h5").exists() and not list(Path("run").glob("lock_*")))
+        return dplm.load("run")
+
+    first, second = interrupt(), interrupt()
+    assert 0 < first.hops < second.hops
+    fresh = dplm.Replica(**settings)
+    fresh.advance(second.time + 1e-3)
+    second.advance(1e-3)
+    assert (fresh.hops, fresh.energy) == (second.hops, second.energy)
+    np.testing.assert_array_equal(fresh.positions, second.positions)
+
+
+def test_a_run_moves_between_the_wheel_and_the_mpi_build():
+    if "DPLM_MPI_BUILD" not in os.environ:
+        pytest.skip("SKIPPED: DPLM_MPI_BUILD names no program")
+
+    def under_mpi(line):
+        subprocess.run(["mpirun", "-n", "2", os.environ["DPLM_MPI_BUILD"], *line.split()], check=True)
+
+    settings = SMALL | {"trajectory": "linear:1e-3"}
+    dplm.run(out="moved", time=0.001, **settings)
+    under_mpi("resume moved --time 0.002")
+    moved = dplm.run(out="moved", time=0.004, **settings)
+    under_mpi(f"run {FLAGS} --trajectory linear:1e-3 --time 0.004 --out whole")
+    xarray.testing.assert_equal(moved, dplm.results("whole"))
+    assert dplm.load("moved", temperature=0.6).energy == dplm.load("whole", temperature=0.6).energy
+
+
+def test_the_theory_is_exact(command):
+    exact = dplm.theory(temperature=[0.2, 0.3], void_fraction=[0.01, 0.02, 0.03], bins=4)
+    mean = exact.temperature - 0.5 / np.tanh(0.5 / exact.temperature)
+    xarray.testing.assert_allclose(exact.mean_bond_energy, mean)
+    xarray.testing.assert_allclose(exact.energy, 2 * mean * (1 - exact.void_fraction))
+    printed = json.loads(command("theory --temperature 0.3 --bins 4 --json").stdout)
+    assert exact.p_eq.sel(temperature=0.3).values.tolist() == printed["temperatures"][0]["p_eq"]
+
+
+def test_the_report_shows_inline():
+    dplm.run(out="run", time=0.002, **SMALL)
+    report = dplm.report("run", labels=['"<b>'])
+    assert "<svg" in report.figures["msd"]._repr_svg_()
+    assert report._repr_html_().count("<") == 2 and "&lt;svg" in report._repr_html_()
+    assert not Path("run/report.html").exists()
+
+
+def test_a_notebook_shows_the_bar_and_the_pictures():
+    import nbclient
+    import nbformat
+
+    cells = [f"import dplm; dplm.run(out='run', time=0.002, **{SMALL})", "dplm.report('run')", "dplm.Replica().picture()"]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+    nbclient.execute(notebook)
+    run, report, picture = ({kind for out in cell.outputs for kind in out.get("data", ())} for cell in notebook.cells)
+    assert {"application/vnd.jupyter.widget-view+json", "text/html"} <= run
+    assert "text/html" in report and "image/png" in picture
+
+
+def test_every_public_name_has_a_docstring():
+    members = [member for name, member in vars(dplm.Replica).items() if not name.startswith("_")]
+    assert all(item.__doc__ for item in [*members, *(getattr(dplm, name) for name in dplm.__all__)])

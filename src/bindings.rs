@@ -1,0 +1,74 @@
+//! What a binding to another language needs, besides an [`InteractiveReplica`].
+
+use std::path::Path;
+use std::sync::atomic::AtomicBool;
+
+use anyhow::Context;
+
+use crate::replica::InteractiveReplica;
+use crate::settings::keys::{self, Form};
+use crate::settings::{self, Overrides, Settings, SettingsError};
+use crate::store::RunDir;
+
+pub use crate::report::render::lattice_png;
+
+/// The keys of a run file that are flags too.
+pub fn flag_keys() -> Vec<&'static str> {
+    let flags = keys::all().filter(|key| !matches!(key.form, Form::Table));
+    flags.map(|key| key.name).collect()
+}
+
+/// The settings that the command line makes of the text of a run file and of `flags`, which are
+/// keys with their text. One replica of them must fit in memory.
+pub fn settings(run_file: &str, flags: &[(String, String)]) -> Result<Settings, SettingsError> {
+    let mut given = Overrides::default();
+    for (name, text) in flags {
+        let key = keys::all().find(|key| key.name == name);
+        given.set_flag(
+            &key.ok_or_else(|| SettingsError::new(name, "unknown key"))?,
+            text,
+        );
+    }
+    let file = Overrides::from_toml(run_file, "run file")?;
+    let settings = settings::resolve(given.over(file), None, 0)?;
+    settings.check_memory(1, 1)?;
+    Ok(settings)
+}
+
+/// One replica of the run in `directory`, from its checkpoint, with any warnings about that. It
+/// writes nothing. The temperature or the void fraction may be left out if the run has only one.
+pub fn load(
+    directory: &Path,
+    temperature: Option<f64>,
+    void_fraction: Option<f64>,
+    index: u32,
+    cancel: &AtomicBool,
+) -> anyhow::Result<(InteractiveReplica, Vec<String>)> {
+    let run = RunDir::open(directory)?;
+    let settings = run.settings();
+    let temperature = choose("temperature", temperature, &settings.temperatures)?;
+    let void_fraction = choose("void_fraction", void_fraction, &settings.void_fractions)?;
+    if index >= settings.replicas {
+        let last = settings.replicas - 1;
+        let reason = format!("the run does not have {index}; it has 0 to {last}");
+        return Err(SettingsError::new("replica", reason).into());
+    }
+    settings.check_memory(1, 1)?;
+    let files = run.replica(settings.recipe(temperature, void_fraction, index));
+    let found =
+        (files.load(cancel)?).with_context(|| format!("{} has no checkpoint yet", files.name()))?;
+    let warnings = found.fallback.into_iter().chain(found.value.redrawn_tables);
+    let mut replica = InteractiveReplica::from(found.value.replica);
+    replica.set_lazy_limit(settings.lazy_limit);
+    Ok((replica, warnings.map(|text| text.to_string()).collect()))
+}
+
+fn choose(key: &str, wanted: Option<f64>, all: &[f64]) -> Result<f64, SettingsError> {
+    let reason = match (wanted, all) {
+        (None, &[only]) => return Ok(only),
+        (Some(value), _) if all.contains(&value) => return Ok(value),
+        (None, _) => format!("the run has {all:?}; choose one"),
+        (Some(value), _) => format!("the run does not have {value}; it has {all:?}"),
+    };
+    Err(SettingsError::new(key, reason))
+}
