@@ -56,6 +56,11 @@ want_test_tools() {
     want chromium chromium
     want ps procps
     want strace strace
+    want ip iproute2
+    want bindfs bindfs
+    want faketime faketime
+    want patchelf patchelf
+    [[ $(/sbin/ldconfig -p) == *libhdf5_openmpi_hl* ]] || missing+=(libhdf5-openmpi-hl-100)
     python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
     # A client without the daemons belongs to a real cluster, which is left alone.
     if in_ci || ! have sbatch; then

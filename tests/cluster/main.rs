@@ -7,13 +7,19 @@ mod disk;
 #[cfg(feature = "mpi")]
 mod extension;
 #[cfg(feature = "mpi")]
+mod hosts;
+#[cfg(feature = "mpi")]
 mod libraries;
 mod lock;
 #[cfg(feature = "mpi")]
 mod mpi;
+#[cfg(feature = "mpi")]
+mod network;
 mod purged;
 mod resume;
 #[cfg(feature = "mpi")]
 mod slurm;
+#[cfg(feature = "mpi")]
+mod slurm_daemons;
 mod stopping;
 mod support;

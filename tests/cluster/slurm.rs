@@ -1,236 +1,104 @@
-//! The job scripts, on a real Slurm of one node that each test starts on the loopback address.
+//! The job scripts and Slurm's ways of starting a program, on a real Slurm of one node.
 
 use std::fs;
-use std::net::{TcpListener, ToSocketAddrs};
-use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::process::Command;
-use std::thread::sleep;
-use std::time::Duration;
 
-use crate::common::{DPLM, dplm, exits_with, repository, scratch, skip, succeeds, tool};
-use crate::mpi::LOCAL;
-use crate::support::{Job, Run, assert_says, under, wait_until};
+use crate::common::{DPLM, dplm, exits_with, repository, succeeds, tool};
+use crate::mpi::is_mpich;
+use crate::slurm_daemons::Slurm;
+use crate::support::{ENDLESS, Job, Run, assert_says, under, wait_until};
 
 const PHYSICS: &str = "--size 12 --void-fraction 0.03 --temperature 0.35 --replicas 2";
 
-struct Slurm {
-    daemons: Vec<Job>,
-    folder: tempfile::TempDir,
+fn mpi_plugin() -> &'static str {
+    if is_mpich() { "pmi2" } else { "pmix" }
 }
 
-impl Slurm {
-    fn start() -> Option<Self> {
-        let [munged, mungekey] = [tool("munged")?, tool("mungekey")?];
-        let [slurmctld, slurmd] = [tool("slurmctld")?, tool("slurmd")?];
-        let name = rustix::system::uname()
-            .nodename()
-            .to_string_lossy()
-            .into_owned();
-        let host = name.split('.').next().unwrap();
-        // Slurm listens on the address of the host's name.
-        let is_local = (&*name, 0)
-            .to_socket_addrs()
-            .is_ok_and(|mut all| all.all(|address| address.ip().is_loopback()));
-        if !rustix::process::geteuid().is_root() || !is_local {
-            skip("root on a host whose name is a loopback address");
-            return None;
-        }
-        let mut slurm = Self {
-            daemons: Vec::new(),
-            folder: scratch(),
-        };
-        let folder = slurm.folder.path().to_owned();
-        let d = folder.display();
-        let ports = [(); 2].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
-        let [controller, node] = ports.map(|listener| listener.local_addr().unwrap().port());
-        let configuration = format!(
-            "ClusterName=test\nSlurmctldHost={host}(127.0.0.1)\nSlurmctldPort={controller}\nSlurmdPort={node}\n\
-             CommunicationParameters=NoCtldInAddrAny,NoInAddrAny\nSlurmUser=root\n\
-             AuthInfo=socket={d}/munge.sock,cred_expire=5\nStateSaveLocation={d}/state\nSlurmdSpoolDir={d}/spool\n\
-             SlurmctldPidFile={d}/slurmctld.pid\nSlurmdPidFile={d}/slurmd.pid\nProctrackType=proctrack/linuxproc\n\
-             SelectType=select/cons_tres\nSelectTypeParameters=CR_CPU\nSlurmdParameters=config_overrides\n\
-             SchedulerParameters=batch_sched_delay=0,sched_interval=1\nKillWait=10\nReturnToService=2\nMailProg=/bin/true\n\
-             NodeName={host} NodeAddr=127.0.0.1 CPUs=8\nPartitionName=all Nodes={host} Default=YES State=UP\n"
-        );
-        fs::write(folder.join("slurm.conf"), configuration).unwrap();
-        fs::write(folder.join("cgroup.conf"), "CgroupPlugin=cgroup/v1\n").unwrap();
-        fs::write(folder.join("plugstack.conf"), "").unwrap();
-        fs::set_permissions(&folder, fs::Permissions::from_mode(0o755)).unwrap();
-        succeeds(
-            Command::new(mungekey)
-                .arg("--create")
-                .arg(format!("--keyfile={d}/munge.key")),
-        );
+/// Slurm's limits are whole minutes. So this moves a job's end to a moment away, which leaves dplm
+/// less than a second of work.
+const END_SOON: &str = "scontrol update JobId=$SLURM_JOB_ID EndTime=now+7";
+/// This lets a job use up its real minute instead.
+const USE_UP_THE_MINUTE: &str = "sleep 53";
 
-        let mut munge = Command::new(munged);
-        munge
-            .arg("--foreground")
-            .arg(format!("--socket={d}/munge.sock"));
-        munge.args(["key", "pid", "seed"].map(|kind| format!("--{kind}-file={d}/munge.{kind}")));
-        slurm.daemons.push(Job::start(munge));
-        slurm.daemons[0].run_until("munge listens", |_| folder.join("munge.sock").exists());
-        for daemon in [slurmctld, slurmd] {
-            slurm.daemons.push(Job::start(
-                slurm.command(&format!("{} -D", daemon.display())),
-            ));
-        }
-        wait_until("the node is idle", || {
-            slurm
-                .daemons
-                .iter_mut()
-                .for_each(|daemon| assert!(daemon.is_running(), "{}", daemon.log()));
-            slurm
-                .command("sinfo --noheader --format=%t")
-                .output()
-                .unwrap()
-                .stdout
-                == b"idle\n"
+/// Shell commands that start the first two jobs with `prelude`, and make the third wait for
+/// [`finish_in_the_third_job`].
+fn twice(prelude: &str) -> String {
+    format!(
+        "if ((${{SLURM_RESTART_COUNT:-0}} < 2)); then {prelude}; \
+         else echo third job; until [[ -e shortened ]]; do sleep 0.1; done; fi"
+    )
+}
+
+/// Makes the run's directory. The jobs then keep its length.
+fn endless_run(path: &Path, seed: u64) -> Run {
+    let mut run = Run::new(&format!("{PHYSICS} --seed {seed}"));
+    run.path = path.to_owned();
+    run.go(&format!("{ENDLESS} --walltime 100ms"));
+    run
+}
+
+/// Returns the flag for the length that the runs now have.
+fn finish_in_the_third_job(slurm: &Slurm, runs: &[Run]) -> String {
+    let count = |text| slurm.log().matches(text).count();
+    for jobs in 1..=2 * runs.len() {
+        wait_until("a job pauses", || {
+            count("the Slurm job's time is nearly up") >= jobs
         });
-        Some(slurm)
     }
-
-    fn command(&self, line: &str) -> Command {
-        let mut words = line.split_whitespace();
-        let mut command = Command::new(words.next().unwrap());
-        command
-            .args(words)
-            .current_dir(self.folder.path())
-            .envs(LOCAL)
-            .env("DPLM", DPLM);
-        command.env("SLURM_CONF", self.folder.path().join("slurm.conf"));
-        command
-    }
-
-    fn ask(&self, line: &str) -> String {
-        succeeds(&mut self.command(line)).stdout.trim().to_owned()
-    }
-
-    /// An executable script in the scratch folder.
-    fn script(&self, name: &str, body: &str) -> String {
-        let path = self.folder.path().join(name);
-        fs::write(&path, format!("#!/bin/bash\n{body}\n")).unwrap();
-        fs::set_permissions(&path, fs::Permissions::from_mode(0o755)).unwrap();
-        path.display().to_string()
-    }
-
-    /// Submits a job script with `dplm` standing in for the program. Returns the job's id.
-    fn submit(
-        &self,
-        options: &str,
-        script: &str,
-        out: &Path,
-        flags: &str,
-        environment: &[(&str, &str)],
-    ) -> String {
-        let mut sbatch = self.command(&format!("sbatch --parsable --output=log {options}"));
-        sbatch
-            .arg(repository("jobscripts").join(script))
-            .arg(out)
-            .args(flags.split_whitespace());
-        succeeds(sbatch.envs(environment.iter().copied()))
-            .stdout
-            .trim()
-            .to_owned()
-    }
-
-    fn log(&self) -> String {
-        fs::read_to_string(self.folder.path().join("log")).unwrap_or_default()
-    }
-
-    /// Waits until the queue is empty, and returns the log.
-    fn drain(&self) -> String {
-        for _ in 0..2000 {
-            if self.ask("squeue --noheader").is_empty() {
-                return self.log();
-            }
-            sleep(Duration::from_millis(300));
-        }
-        panic!(
-            "the queue never empties:\n{}\n{}",
-            self.ask("squeue"),
-            self.log()
-        );
-    }
-
-    fn state(&self, job: &str) -> String {
-        self.ask(&format!(
-            "squeue --noheader --states=all --format=%T --jobs={job}"
-        ))
-    }
+    wait_until("the third jobs start", || count("third job") == runs.len());
+    let time = runs.iter().map(Run::furthest_time).fold(0.0, f64::max) + 1.0;
+    let mut lengths = Vec::from_iter(runs.iter().map(|run| run.shorten_to(time)));
+    fs::write(slurm.folder().join("shortened"), "").unwrap();
+    slurm.drain();
+    lengths.remove(0)
 }
-
-impl Drop for Slurm {
-    fn drop(&mut self) {
-        // After a failed test, so that no job outlives its daemons.
-        if std::thread::panicking() && self.daemons.len() == 3 {
-            let _ = self.command("scancel --user=root").output();
-            sleep(Duration::from_secs(3));
-        }
-    }
-}
-
-/// Slurm's limits are whole minutes. So this moves the end of the first two jobs to a moment away,
-/// which leaves dplm less than a second of work.
-const END_SOON: &str =
-    "((${SLURM_RESTART_COUNT:-0} >= 2)) || scontrol update JobId=$SLURM_JOB_ID EndTime=now+7";
-/// This lets them use up their real minute instead.
-const USE_UP_THE_MINUTE: &str = "((${SLURM_RESTART_COUNT:-0} >= 2)) || sleep 53";
 
 fn requeues_until_complete(prelude: &str, options: &str) {
     let Some(slurm) = Slurm::start() else { return };
-    let run = Run::new(&format!("{PHYSICS} --time 500"));
-    let launcher = slurm.script("launch", &format!("{prelude}\nexec mpirun \"$@\""));
+    let runs = [endless_run(&slurm.folder().join("my run"), 1)];
+    let launcher = slurm.script("launch", &format!("{}\nexec mpirun \"$@\"", twice(prelude)));
     let options = format!("--ntasks=2 --signal=B:CONT@1 {options}");
     let environment = [("DPLM_LAUNCHER", &*launcher), ("DPLM_RETRY_AFTER", "6")];
     let job = slurm.submit(
         &options,
         "slurm-requeue.sh",
-        &run.path,
-        &format!("{PHYSICS} --time 500"),
+        &runs[0].path,
+        PHYSICS,
         &environment,
     );
-    let log = slurm.drain();
-    assert!(
-        log.matches("the Slurm job's time is nearly up").count() >= 2,
-        "{log}"
-    );
-    assert_eq!(slurm.state(&job), "COMPLETED", "{log}");
-    run.assert_undisturbed("");
+    let length = finish_in_the_third_job(&slurm, &runs);
+    assert_eq!(slurm.state(&job), "COMPLETED", "{}", slurm.log());
+    runs[0].assert_undisturbed(&length);
 }
 
 fn array_completes_and_merges(prelude: &str, options: &str) {
     let Some(slurm) = Slurm::start() else { return };
-    let (mut run, settings) = (
-        Run::new(&format!("{PHYSICS} --time 250")),
-        format!("{PHYSICS} --time 250"),
-    );
+    let out = slurm.folder().join("my array");
+    let runs = [1, 2].map(|seed| endless_run(&out.join(format!("seed-{seed}")), seed));
     let program = slurm.script(
         "dplm",
-        &format!("[[ $1 != run ]] || {prelude}\nexec '{DPLM}' \"$@\""),
+        &format!(
+            "[[ $1 != run ]] || {}\nexec '{DPLM}' \"$@\"",
+            twice(prelude)
+        ),
     );
     let options = format!("--array=1-2 --cpus-per-task=1 {options}");
     slurm.submit(
         &options,
         "slurm-array.sh",
-        &run.path,
-        &settings,
+        &out,
+        PHYSICS,
         &[("DPLM", &program)],
     );
-    let log = slurm.drain();
-    assert!(
-        log.matches("the Slurm job's time is nearly up").count() >= 4,
-        "{log}"
-    );
-    let seeds = ["seed-1", "seed-2"].map(|name| run.path.join(name));
+    let length = finish_in_the_third_job(&slurm, &runs);
     succeeds(
         dplm("collect")
-            .args(&seeds)
+            .args([&runs[0].path, &runs[1].path])
             .arg("--out")
-            .arg(run.path.join("merged.h5")),
+            .arg(out.join("merged.h5")),
     );
-    run.path = seeds[1].clone();
-    run.assert_undisturbed("--seed 2");
+    runs[1].assert_undisturbed(&length);
 }
 
 #[test]
@@ -268,11 +136,7 @@ fn srun_signals_failures_and_scancel_do_what_the_script_promises() {
     );
     assert_says(&unconnected.stderr, &["srun did not connect", "--mpi=pmix"]);
 
-    let is_mpich = slurm.ask("mpirun --version").contains("HYDRA");
-    let srun = format!(
-        "srun --kill-on-bad-exit --mpi={}",
-        if is_mpich { "pmi2" } else { "pmix" }
-    );
+    let srun = format!("srun --kill-on-bad-exit --mpi={}", mpi_plugin());
     let submit = |flags: &str| {
         let environment = [
             ("DPLM_LAUNCHER", &*srun),
@@ -310,4 +174,118 @@ fn srun_signals_failures_and_scancel_do_what_the_script_promises() {
     let job = submit("");
     assert_says(&slurm.drain(), &["giving up: 2 jobs in a row"]);
     assert_eq!(slurm.state(&job), "FAILED");
+}
+
+#[test]
+fn an_interactive_shell_is_no_launcher_but_an_srun_from_it_is() {
+    let Some(script) = tool("script") else { return };
+    let Some(slurm) = Slurm::start() else { return };
+    let (run, mpi) = (
+        format!("$DPLM run {PHYSICS} --time 0.1 --threads 1 --out"),
+        mpi_plugin(),
+    );
+    let batch = slurm.script(
+        "batch",
+        &format!("{run} c 2>c.log\nsrun --mpi={mpi} -n2 {run} d 2>d.log"),
+    );
+    // A shell of two tasks has the variables of a step of two tasks, and so has all that it starts.
+    let shell = slurm.script(
+        "shell",
+        &format!(
+            "[[ $SLURM_PROCID == 0 ]] || exit 0\n{run} a 2>a.log\nsrun --overlap --mpi={mpi} -n2 {run} b 2>b.log\n\
+             sbatch -n2 {batch}"
+        ),
+    );
+    let mut terminal = slurm.command(&format!("{} -qec", script.display()));
+    terminal.args([&format!("srun --mpi=none -n2 --pty {shell}"), "/dev/null"]);
+    Job::start(terminal).ends_with(0);
+    slurm.drain();
+    for (name, workers) in [
+        ("a", "1 thread"),
+        ("b", "2 ranks"),
+        ("c", "1 thread"),
+        ("d", "2 ranks"),
+    ] {
+        let log = fs::read_to_string(slurm.folder().join(format!("{name}.log"))).unwrap();
+        assert_says(
+            &log,
+            &[&format!("starting {name}"), workers, "complete after"],
+        );
+    }
+}
+
+#[test]
+fn the_deadline_follows_an_end_time_that_moves() {
+    let Some(slurm) = Slurm::start() else { return };
+    let run = Run::new("");
+    // The variable is that of a job that was about to end, and has been extended since.
+    let program = slurm.script(
+        "dplm",
+        &format!("export SLURM_JOB_END_TIME=$(($(date +%s) + 2))\nexec '{DPLM}' \"$@\""),
+    );
+    let extend = slurm.script(
+        "launch",
+        "scontrol update JobId=$SLURM_JOB_ID EndTime=now+40\nexec \"$@\"",
+    );
+    let flags = format!("{PHYSICS} {ENDLESS} --threads 1 --checkpoint-every 500ms");
+    let environment = [("DPLM", &*program), ("DPLM_LAUNCHER", &extend)];
+    let job = slurm.submit(
+        "--ntasks=1 --no-requeue --signal=B:CONT@1",
+        "slurm-requeue.sh",
+        &run.path,
+        &flags,
+        &environment,
+    );
+    wait_until("the job works", || run.hops() > 0);
+    assert!(!slurm.log().contains("nearly up"), "{}", slurm.log());
+    slurm.ask(&format!("scontrol update JobId={job} EndTime=now+15"));
+    assert_says(
+        &slurm.drain(),
+        &["the Slurm job's time is nearly up", "paused"],
+    );
+    assert_ne!(slurm.state(&job), "TIMEOUT");
+}
+
+/// Intel MPI's `mpirun` is such a script. The directory's name looks like a flag.
+#[test]
+fn the_warning_signal_passes_a_launcher_that_is_a_shell_script() {
+    let Some(slurm) = Slurm::start() else { return };
+    let mut run = Run::new("");
+    run.path = slurm.folder().join("-j");
+    let launcher = slurm.script("launch", "mpirun \"$@\"\nexit $?");
+    let flags = format!("{PHYSICS} {ENDLESS} --checkpoint-every 100ms");
+    let environment = [("DPLM_LAUNCHER", &*launcher), ("DPLM_MOST_FAILURES", "1")];
+    let job = slurm.submit(
+        "--ntasks=2",
+        "slurm-requeue.sh",
+        Path::new("-j"),
+        &flags,
+        &environment,
+    );
+    wait_until("the job works", || run.hops() > 0);
+    slurm.ask(&format!("scancel --batch --signal=USR1 {job}"));
+    wait_until("the script has decided", || {
+        ["requeueing", "giving up"]
+            .iter()
+            .any(|word| slurm.log().contains(word))
+    });
+    slurm.ask(&format!("scancel {job}"));
+    assert_says(
+        &slurm.drain(),
+        &["received SIGUSR1", "paused", "requeueing"],
+    );
+}
+
+#[test]
+fn an_array_refuses_one_seed_for_all_its_tasks() {
+    let run = Run::new("");
+    for flags in ["--seed 42", "--seed=42", "--out elsewhere"] {
+        let mut task = Command::new("bash");
+        task.arg(repository("jobscripts/slurm-array.sh"))
+            .arg(&run.path)
+            .args(flags.split(' '));
+        task.env("SLURM_ARRAY_TASK_ID", "1").env("DPLM", DPLM);
+        assert_says(&exits_with(2, &mut task).stderr, &["--array 42-57"]);
+        assert!(!run.path.exists());
+    }
 }

@@ -140,7 +140,8 @@ fn a_deadline_needs_no_signal_and_every_state_point_gets_its_turn() {
 fn a_deadline_holds_during_set_up_and_when_hops_are_slow() {
     let slow_set_up = "--size 3000 --void-fraction 0.4 --four-point false";
     let slow_hops = "--size 12 --temperature 0.05 --engine elementary";
-    for settings in [slow_set_up, slow_hops] {
+    let reweighing_hops = "--size 1000 --temperature 0.006 --init random";
+    for settings in [slow_set_up, slow_hops, reweighing_hops] {
         let run = Run::new(&format!("{settings} --time 1e30 --threads 1"));
         let start = Instant::now();
         assert_says(&run.go("--walltime 1s"), &["paused"]);

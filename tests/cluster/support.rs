@@ -118,6 +118,35 @@ impl Run {
         assert_eq!(self.hops(), other.hops());
     }
 
+    /// A dataset of `results.h5`.
+    #[cfg(feature = "mpi")]
+    pub fn published(&self, dataset: &str) -> impl Iterator<Item = f64> {
+        let bits = self.datasets().remove(&format!("results.h5/{dataset}"));
+        bits.unwrap().into_iter().map(f64::from_bits)
+    }
+
+    /// The simulated time of the replica that has come furthest.
+    #[cfg(feature = "mpi")]
+    pub fn furthest_time(&self) -> f64 {
+        succeeds(dplm("collect").arg(&self.path));
+        self.published("replicas/time").fold(0.0, f64::max)
+    }
+
+    /// Gives an endless run an end, which no flag can do. So a test can interrupt a run and then
+    /// finish it, however fast the engine is. Returns the flag for a run of that length.
+    #[cfg(feature = "mpi")]
+    pub fn shorten_to(&self, time: f64) -> String {
+        let (path, time) = (self.path.join("run.toml"), time.ceil());
+        let settings = fs::read_to_string(&path).unwrap();
+        let line = settings.lines().find(|line| line.starts_with("time ="));
+        fs::write(
+            &path,
+            settings.replace(line.unwrap(), &format!("time = {time}")),
+        )
+        .unwrap();
+        format!("--time {time}")
+    }
+
     /// The bits of every numeric dataset in the results and the trajectories.
     pub fn datasets(&self) -> BTreeMap<String, Vec<u64>> {
         let trajectories = contents(&self.path.join("trajectories")).into_keys();
