@@ -46,7 +46,7 @@ pub(super) fn print(path: &Path) -> anyhow::Result<()> {
 fn note_lines(results: &Results) -> Vec<String> {
     let count = |name| results.slice(name, &[]).len();
     let place = |note: &Note| {
-        let mut place = format!("T = {}", note.temperature);
+        let mut place = format!("T = {}", short(note.temperature));
         if !note.void_fraction.is_nan() {
             place += &format!(", φ_v = {}", note.void_fraction);
         }
@@ -111,9 +111,7 @@ fn table(results: &Results) -> String {
         for (j, void_fraction) in results.slice("void_fraction", &[]).iter().enumerate() {
             for (k, &label) in inner.iter().enumerate() {
                 let replicas = results.value("replicas_started", &[i, j]);
-                let mut row = [*temperature, *void_fraction, replicas]
-                    .map(|x| x.to_string())
-                    .to_vec();
+                let mut row = [*temperature, *void_fraction, replicas].map(short).to_vec();
                 row.extend(shows_inner.then(|| (label as f32).to_string()));
                 row.extend(
                     columns
@@ -125,6 +123,14 @@ fn table(results: &Results) -> String {
         }
     }
     aligned(&rows)
+}
+
+/// Written out, a temperature of 1e-300 would take 300 digits.
+fn short(value: f64) -> String {
+    match value > 0.0 && value < 1e-9 {
+        true => format!("{value:e}"),
+        false => value.to_string(),
+    }
 }
 
 /// The value at as much of `index` as the variable has axes for.
