@@ -103,6 +103,8 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
 /// Returns how many it wrote.
 fn write_tables(run: &RunDir, folder: &Path) -> anyhow::Result<usize> {
     const POINTS: &str = "points.csv";
+    const SETTINGS: &str = "settings.toml";
+    const SIGNATURE: &str = "wrote these tables, of this run:";
     let results = hdf5::analyse(run.settings(), &folder.join("results"), &mut |point| {
         run.gather_and_warn(point)
     })?;
@@ -110,8 +112,16 @@ fn write_tables(run: &RunDir, folder: &Path) -> anyhow::Result<usize> {
     let tables = files.len();
     // A CSV file has no place for these that all its readers would pass over.
     let (program, settings) = (provenance::version_and_commit(), run.settings().to_toml());
-    let settings = format!("# dplm {program} wrote these tables, of this run:\n{settings}");
-    files.push(("settings.toml".into(), settings.into()));
+    let settings = format!("# dplm {program} {SIGNATURE}\n{settings}");
+    files.push((SETTINGS.into(), settings.into()));
+    let is_foreign = |text: Vec<u8>| !String::from_utf8_lossy(&text).contains(SIGNATURE);
+    if fs::read(folder.join(SETTINGS)).is_ok_and(is_foreign) {
+        store::keep_aside(
+            &folder.join(SETTINGS),
+            KEPT,
+            "was not written by `dplm export`",
+        )?;
+    }
 
     let new = files.iter().find(|(name, _)| name == POINTS);
     let new = new

@@ -27,7 +27,7 @@ pub use grid::OnGrid;
 pub use observer::Needs;
 pub(crate) use observer::Observer;
 use positions::Positions;
-pub(crate) use positions::site_of;
+pub(crate) use positions::{positions_in_box, site_of};
 pub(crate) use recorder::{MotionRecorder, memory_estimate};
 pub use shells::Shells;
 pub(crate) use shells::{ShellMap, squared_edges};

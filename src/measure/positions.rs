@@ -32,6 +32,14 @@ pub(crate) fn site_of(shape: Shape, position: &[i32]) -> u32 {
     }))
 }
 
+/// Each particle's position, d coordinates at a time.
+pub(crate) fn positions_in_box(lattice: &Lattice) -> Vec<i32> {
+    Positions::of_sites(
+        lattice.shape,
+        &lattice.sites_by_label()[..lattice.particles as usize],
+    )
+}
+
 pub(super) struct Positions {
     pub shape: Shape,
     /// d coordinates for each particle. They wrap at 2³², not at the box.
@@ -42,10 +50,9 @@ pub(super) struct Positions {
 
 impl Positions {
     pub fn new(lattice: &Lattice) -> Self {
-        let sites = &lattice.sites_by_label()[..lattice.particles as usize];
         Self {
             shape: lattice.shape,
-            coordinates: on_huge_pages(Self::of_sites(lattice.shape, sites)),
+            coordinates: on_huge_pages(positions_in_box(lattice)),
             hops: 0,
         }
     }

@@ -155,6 +155,11 @@ impl Replica {
             .record(&self.recipe, length, self.measurements.copy_sums())
     }
 
+    /// Each particle's position within the box, d coordinates at a time.
+    pub(crate) fn positions_in_box(&self) -> Vec<i32> {
+        crate::measure::positions_in_box(&self.engine.lattice())
+    }
+
     pub(crate) fn engine(&self) -> &Engine {
         &self.engine
     }

@@ -2,8 +2,9 @@
 
 use super::*;
 use crate::kmc::{Algorithm, EngineKind, HopOrder, Time};
-use crate::measure::{FrameGrid, Moments, Observables, bond_bin_edges, exact_bond_shares, grid};
+use crate::measure::{FrameGrid, Moments, Observables, bond_bin_edges, grid};
 use crate::model::{Band, BondStorage, Distribution, Init};
+use crate::observables::bond_distribution::exact_bond_shares;
 
 fn small() -> Recipe {
     let mut recipe = Recipe::default();
@@ -210,8 +211,7 @@ fn a_point_mass_on_an_edge_is_measured_in_the_bin_where_it_is_expected() {
 #[test]
 fn runs_that_would_never_end_are_warned_of() {
     let warnings = |temperature, engine, until_energy: Option<f64>| {
-        let mut recipe = Recipe::default();
-        recipe.engine = engine;
+        let mut recipe = Recipe::default().with_algorithm(EngineKind::into(engine));
         recipe.model.temperature = temperature;
         recipe.protocol.stages.extend(until_energy.map(|_| Stage {
             temperature: Some(0.5),

@@ -69,7 +69,7 @@ pub(super) fn with_exponents(message: &str) -> String {
     for piece in message.split_inclusive(is_separator) {
         let digits = piece.trim_end_matches(|character: char| !character.is_ascii_digit());
         // What the user typed is quoted, and stays as it was typed.
-        let is_long = digits.len() > LONGEST && short.matches('`').count() % 2 == 0;
+        let is_long = digits.len() > LONGEST && short.matches('`').count().is_multiple_of(2);
         match digits.parse::<f64>() {
             Ok(number) if is_long => short += &format!("{number:e}{}", &piece[digits.len()..]),
             _ => short += piece,

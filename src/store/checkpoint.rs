@@ -239,6 +239,10 @@ impl ReplicaFiles {
                     ..found
                 }))
             }
+            (fault @ Fault::FramesMissing(_), Err(_)) => Err(Error::Lost(format!(
+                "{} {fault}; keep the checkpoints, since `dplm resume` goes on from them",
+                newest.display()
+            ))),
             (newest_fault, Err(previous_fault)) => Err(Error::Lost(format!(
                 "replica {} has no good checkpoint:\n  {} {newest_fault}\n  {} {previous_fault}\n  \
                  Nothing was deleted. Restore one of these from a backup, or remove them to restart \

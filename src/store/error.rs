@@ -65,6 +65,8 @@ pub(super) enum Fault {
     Missing,
     /// An older file may stand in. The text completes "the file …".
     Damaged(String),
+    /// The file may be good, but the frame file at this path is gone.
+    FramesMissing(PathBuf),
     /// The file may be good, so nothing may stand in for it or replace it.
     Fatal(Error),
 }
@@ -107,6 +109,9 @@ impl std::fmt::Display for Fault {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::Missing => formatter.write_str("is missing"),
+            Self::FramesMissing(path) => {
+                write!(formatter, "needs {}, which is missing", path.display())
+            }
             Self::Damaged(reason) => formatter.write_str(reason),
             Self::Fatal(error) => write!(formatter, "cannot be used ({error})"),
         }

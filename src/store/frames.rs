@@ -70,7 +70,8 @@ impl Appender {
             unopened => {
                 let file = File::options()
                     .write(true)
-                    .create(true)
+                    // A file that was purged under the job must not come back with a hole.
+                    .create(self.mark.count == 0)
                     .truncate(false)
                     .open(&self.path)?;
                 // This drops the frames that a killed job wrote after its last checkpoint.
@@ -122,6 +123,7 @@ impl Frames {
             self.payload()
                 .map_err(|cause| match Fault::reading(&self.path)(cause) {
                     fatal @ Fault::Fatal(_) => fatal,
+                    Fault::Missing => Fault::FramesMissing(self.path.clone()),
                     fault => {
                         Fault::Damaged(format!("needs {}, which {fault}", self.path.display()))
                     }
@@ -131,7 +133,12 @@ impl Frames {
     }
 
     fn open(&self) -> io::Result<BufReader<File>> {
-        let file = File::open(&self.path)?;
+        let file = File::open(&self.path).map_err(|cause| match cause.kind() {
+            kind @ io::ErrorKind::NotFound => {
+                io::Error::new(kind, "it is missing, and `dplm resume` mends that")
+            }
+            _ => cause,
+        })?;
         if file.metadata()?.len() < self.end.offset() {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }

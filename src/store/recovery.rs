@@ -1,8 +1,10 @@
 //! Going on from checkpoints alone, after a scratch cleaner has removed the files around them.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 use std::sync::Once;
+use std::time::SystemTime;
 
 use super::checkpoint_file::{CheckpointFile, Head};
 use super::frames::{Appender, Mark};
@@ -15,7 +17,7 @@ use crate::settings::Settings;
 
 /// The settings of a run that has lost its `run.toml`. `None` unless the run in `folder` still has a readable checkpoint.
 pub(super) fn settings(folder: &Path) -> Option<Settings> {
-    let (mut texts, mut heads) = (Vec::new(), Vec::new());
+    let (mut texts, mut heads) = (BTreeMap::new(), Vec::new());
     for entry in fs::read_dir(folder.join(CHECKPOINTS)).ok()?.flatten() {
         let path = entry.path();
         let is_checkpoint = path
@@ -24,33 +26,26 @@ pub(super) fn settings(folder: &Path) -> Option<Settings> {
         let Some(Ok(file)) = is_checkpoint.then(|| CheckpointFile::open(&path)) else {
             continue;
         };
+        let written = file.written();
         match file.settings() {
-            Some(text) if texts.contains(&text) => {}
-            Some(text) => texts.push(text),
+            Some(text) => {
+                let newest = texts.entry(text).or_insert(written);
+                *newest = written.max(*newest);
+            }
             None => heads.push(file.head),
         }
     }
     if texts.is_empty() && heads.is_empty() {
         return None;
     }
-    texts.extend(Header::read(&folder.join(RESULTS)).map(|header| header.settings));
-
-    // A run only grows, so its largest settings are its latest.
-    let size = |settings: &Settings| {
-        let length = match settings.length {
-            Length::Time(length) | Length::Relaxations(length) => length,
-            Length::Protocol => f64::INFINITY,
-        };
-        (
-            settings.state_points().count(),
-            settings.replicas,
-            length.to_bits(),
-        )
-    };
-    let copies = texts
-        .iter()
-        .filter_map(|text| Settings::from_toml(text).ok());
-    let settings = copies.max_by_key(size).or_else(|| implied_by(&heads))?;
+    if let Ok(header) = Header::read(&folder.join(RESULTS)) {
+        texts
+            .entry(header.settings)
+            .or_insert(SystemTime::UNIX_EPOCH);
+    }
+    let copy = |(text, &written): (&String, _)| Some((Settings::from_toml(text).ok()?, written));
+    let copies: Vec<_> = texts.iter().filter_map(copy).collect();
+    let settings = latest(&copies).or_else(|| implied_by(&heads))?;
     static WARNED: Once = Once::new();
     WARNED.call_once(|| {
         log::warn!(
@@ -61,8 +56,28 @@ pub(super) fn settings(folder: &Path) -> Option<Settings> {
     Some(settings)
 }
 
-/// Version 1 checkpoints hold their replica's settings, but not the length that was asked for. This
-/// takes the least that they can have been given, so that the user's command decides.
+/// A run only grows, so its largest settings are its latest. Copying changes a file's date, so that
+/// decides only between a length in time and one in relaxations.
+fn latest(copies: &[(Settings, SystemTime)]) -> Option<Settings> {
+    let (largest, _) = copies.iter().max_by_key(|(settings, written)| {
+        (settings.state_points().count(), settings.replicas, written)
+    })?;
+    let mut latest = largest.clone();
+    for (other, _) in copies {
+        match (&mut latest.length, other.length) {
+            (Length::Time(longest), Length::Time(length))
+            | (Length::Relaxations(longest), Length::Relaxations(length)) => {
+                *longest = longest.max(length)
+            }
+            (longest, Length::Protocol) => *longest = Length::Protocol,
+            _ => {}
+        }
+    }
+    Some(latest)
+}
+
+/// Version 1 checkpoints hold their replica's settings, but not the length that was asked for. They
+/// overshoot it a little, so this rounds down to one digit, and the user's command can raise that.
 fn implied_by(heads: &[Head]) -> Option<Settings> {
     let values = |value: fn(&Head) -> f64| {
         let mut values: Vec<f64> = heads.iter().map(value).collect();
@@ -90,7 +105,8 @@ fn implied_by(heads: &[Head]) -> Option<Settings> {
         .map(|head| head.progress.relaxations)
         .reduce(f64::min)
     {
-        settings.length = Length::Relaxations(least);
+        let unit = libm::exp10(libm::log10(least).floor());
+        settings.length = Length::Relaxations((least / unit).floor() * unit);
     }
     Settings::from_toml(&settings.to_toml()).ok()
 }

@@ -98,7 +98,13 @@ pub(crate) fn write_results(
             Ok(records)
         })?;
     may_replace(&work)?;
-    if let behind @ 1.. = work.behind(path) {
+    let published = Header::read(path)
+        .ok()
+        .and_then(|header| Settings::from_toml(&header.settings).ok());
+    if let Some(difference) = published.and_then(|published| published.physics_difference(settings))
+    {
+        keep_aside(path, "", format_args!("is of another run: {difference}"))?;
+    } else if let behind @ 1.. = work.behind(path) {
         keep_aside(
             path,
             "",

@@ -213,6 +213,26 @@ fn every_mutation_of_the_frames_is_noticed() {
 }
 
 #[test]
+fn frames_that_are_purged_under_a_job_do_not_come_back_with_a_hole() {
+    let bench = Bench::new("size = 6\ntrajectory = 'log:2'");
+    bench.save_at(&mut bench.open(), 100.0);
+    let mut session = bench.open();
+    fs::remove_file(bench.files.frames_path()).unwrap();
+    session.advance(Length::Time(1e9)).unwrap();
+    assert!(matches!(session.flush(), Err(Error::Write(..))));
+    bench.run.prepare().unwrap();
+    assert!(
+        bench
+            .files
+            .load(&NEVER)
+            .unwrap()
+            .unwrap()
+            .fallback
+            .is_none()
+    );
+}
+
+#[test]
 fn a_damaged_checkpoint_never_pushes_out_a_good_one() {
     let bench = Bench::new("size = 6");
     let mut session = bench.open();

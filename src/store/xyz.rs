@@ -21,8 +21,11 @@ pub(crate) fn write_trajectory(path: &Path, files: &ReplicaFiles) -> anyhow::Res
     let mut origins = None;
     for frame in files.frames(&found.head) {
         let frame = frame?;
-        let origins = origins.get_or_insert_with(|| frame.positions.clone());
-        let written = writer.frame(frame.time, &frame.positions, Some(origins));
+        // A trajectory that has lost its first frames gets no displacements.
+        if frame.time == 0.0 {
+            origins = Some(frame.positions.clone());
+        }
+        let written = writer.frame(frame.time, &frame.positions, origins.as_deref());
         written.map_err(Error::writing(path))?;
     }
     writer.publish(path)?;
@@ -49,13 +52,7 @@ fn positions_of(replica: Replica) -> Vec<i32> {
     if view.positions().len() > 0 {
         return view.positions().flatten().copied().collect();
     }
-    let (shape, lattice) = (view.shape(), replica.engine().lattice());
-    let sites = lattice
-        .sites_by_label()
-        .into_iter()
-        .take(lattice.particles as usize);
-    let position = |site| shape.coordinates(site).into_iter().take(shape.dimension());
-    sites.flat_map(position).map(|x| x as i32).collect()
+    replica.positions_in_box()
 }
 
 struct Writer {

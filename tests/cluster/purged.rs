@@ -186,6 +186,10 @@ fn purged_frames_come_back_from_the_trajectory_or_else_cost_only_themselves() {
             .iter()
             .for_each(|file| fs::remove_file(file).unwrap());
     }
+    assert_says(
+        &rebuilt.status()["errors"].to_string(),
+        &["keep the checkpoints"],
+    );
     assert_says(&rebuilt.go("--time 2"), &["is made again from"]);
     rebuilt.assert_same_as(&whole);
 
@@ -199,4 +203,46 @@ fn purged_frames_come_back_from_the_trajectory_or_else_cost_only_themselves() {
         [1.25, 1.5, 1.75, 2.0]
     );
     assert!(cut.datasets()["results.h5/msd"] == whole.datasets()["results.h5/msd"]);
+}
+
+#[test]
+fn a_lost_run_file_gets_the_latest_kind_of_length() {
+    let run = Run::new(SMALL);
+    run.go("--relaxations 3");
+    run.go("--time 2.5");
+    fs::remove_file(run.path.join("run.toml")).unwrap();
+    succeeds(dplm("resume").arg(&run.path));
+    assert_says(
+        &fs::read_to_string(run.path.join("run.toml")).unwrap(),
+        &["\ntime = 2.5"],
+    );
+}
+
+#[test]
+fn files_of_other_origin_are_kept() {
+    let [large, small] = ["--size 20", "--size 10"]
+        .map(|size| Run::new(&format!("{size} --temperature 1 --time 0.01 --replicas 1")));
+    let target = Run::new("");
+    for run in [&large, &small] {
+        run.go("");
+        succeeds(
+            dplm("collect")
+                .arg(&run.path)
+                .arg("--out")
+                .arg(&target.path),
+        );
+    }
+    assert_eq!(kept_results(&target).len(), 1);
+
+    fs::write(target.path.join("settings.toml"), "size = 10").unwrap();
+    for _ in 0..2 {
+        succeeds(
+            dplm("export --only tables")
+                .arg(&small.path)
+                .arg("--out")
+                .arg(&target.path),
+        );
+    }
+    let kept = Vec::from_iter(contents(&target.path.join("kept")).into_values());
+    assert_eq!(kept, [b"size = 10"]);
 }

@@ -1,7 +1,8 @@
 //! Reads a replica as format version 1 stored it: one value, by position.
 //!
-//! This folder only cuts that value into version 1 of each section. It names no live type, so it
-//! never has to change: a section that moves on upgrades its own older versions.
+//! This folder only cuts that value into version 1 of each section. A section that moves on
+//! upgrades its own older versions, so this never has to change. The types that it takes from
+//! elsewhere never change either: they are stored types, released public ones, or `Time`.
 
 mod layout;
 mod state;

@@ -210,14 +210,14 @@ fn snapshot(files: &ReplicaFiles, painter: &Painter) -> anyhow::Result<Drawn> {
         let positions: Vec<i32> = state.positions().flatten().copied().collect();
         let time = state.time();
         drop(value);
-        let origins = positions_in_box(&Replica::from_recipe(files.recipe().clone())?);
+        let origins = Replica::from_recipe(files.recipe().clone())?.positions_in_box();
         let msd = mean_squared_displacement(shape, &positions, &origins);
         (
             painter.paint(&positions, &origins),
             interval(0.0, time, msd),
         )
     } else {
-        let positions = positions_in_box(&value.replica);
+        let positions = value.replica.positions_in_box();
         (
             painter.paint(&positions, &positions),
             format!(
@@ -231,22 +231,6 @@ fn snapshot(files: &ReplicaFiles, painter: &Painter) -> anyhow::Result<Drawn> {
         description,
         movie: None,
     })
-}
-
-fn positions_in_box(replica: &Replica) -> Vec<i32> {
-    let state = replica.view();
-    let shape = state.shape();
-    let occupied = (0..)
-        .zip(state.occupants())
-        .filter_map(|(site, particle)| Some((particle?, site)));
-    let mut occupied: Vec<(u32, u32)> = occupied.collect();
-    occupied.sort_unstable();
-    let coordinates = |(_, site)| shape.coordinates(site).into_iter().take(shape.dimension());
-    occupied
-        .into_iter()
-        .flat_map(coordinates)
-        .map(|x| x as i32)
-        .collect()
 }
 
 fn mean_squared_displacement(shape: Shape, positions: &[i32], origins: &[i32]) -> f64 {

@@ -23,7 +23,7 @@ pub(super) fn put(group: &Group, name: &str, texts: &[impl AsRef<str>]) -> Resul
     let length = 1 + texts.iter().map(String::len).max().unwrap_or(0);
     let builder = group
         .new_dataset_builder()
-        .empty_as(&TypeDescriptor::FixedAscii(length));
+        .empty_as(TypeDescriptor::FixedAscii(length));
     if texts.is_empty() {
         return builder.shape(0).create(name);
     }
