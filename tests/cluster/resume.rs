@@ -260,3 +260,17 @@ fn runs_in_the_first_format_resume_to_the_same_bits() {
         run.assert_undisturbed("--time 0.02");
     }
 }
+
+/// Between them these runs hold every section of format version 2, so a changed layout shows here.
+#[test]
+fn checkpoints_of_version_2_resume_to_the_bits_of_a_new_run() {
+    for name in ["observables", "ramp", "basin"] {
+        let fixture = repository("tests/fixtures/run_v2").join(name);
+        let [stored, new] = [(); 2].map(|()| Run::new("--time 0.02"));
+        copy(&fixture, &stored.path);
+        let log = succeeds(stored.command("").arg(fixture.join("run.toml"))).stderr;
+        assert_says(&log, &["resuming"]);
+        succeeds(new.command("").arg(fixture.join("run.toml")));
+        stored.assert_same_as(&new);
+    }
+}
