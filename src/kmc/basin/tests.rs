@@ -266,3 +266,12 @@ fn a_damaged_section_is_refused_or_sound() {
     }
     assert!((100..550).contains(&refused), "{refused}");
 }
+
+/// Stored runs rest on every draw, on the policy and on the layout of the section.
+#[test]
+fn the_bits_of_a_run_are_pinned() {
+    let (_, mut basin) = glass(1);
+    basin.run(Time::NEVER, 200_000, HopOrder::ByTime, &mut Vec::new());
+    let bytes = crate::stored::codec::to_bytes(&basin.stored()).unwrap();
+    assert_eq!(xxhash_rust::xxh3::xxh3_64(&bytes), 0x8a25_773e_0ac5_a26a);
+}
