@@ -1,30 +1,35 @@
 """Times `Replica.advance`, with and without hops, against `dplm run` on the same hops."""
 
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
-from time import perf_counter
 
 import dplm
+
+
+def processor_seconds() -> float:
+    """Of this process and its children, the kernel's share included."""
+    return sum(os.times()[:4])
 
 
 def command_seconds(temperature: float, time: float) -> float:
     with tempfile.TemporaryDirectory() as out:
         flags = f"run --temperature {temperature} --time {time} --replicas 1 --threads 1 --out {out}"
-        start = perf_counter()
+        start = processor_seconds()
         subprocess.run([sys.executable, "-m", "dplm", *flags.split()], check=True, capture_output=True)
-        return perf_counter() - start
+        return processor_seconds() - start
 
 
 def python_seconds(temperature: float, time: float, hops: bool) -> tuple[float, int]:
     replica = dplm.Replica(temperature=temperature)
-    start = perf_counter()
+    start = processor_seconds()
     replica.advance(time, hops=True) if hops else replica.advance(time)
-    return perf_counter() - start, replica.hops
+    return processor_seconds() - start, replica.hops
 
 
-for temperature, time in [(0.2, 300.0), (0.5, 1.3)]:
+for temperature, time in [(0.2, 150.0), (0.5, 0.6)]:
     rounds = []
     for _ in range(3):
         # A run of almost no hops takes the time to start and to write files.
