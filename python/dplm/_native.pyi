@@ -1,12 +1,16 @@
+from typing import final
+
 import numpy as np
 from numpy.typing import NDArray
 
+__all__ = ["Replica", "__version__", "command", "flag_keys", "free_memory"]
 __version__: str
 
 def command(arguments: list[str]) -> int: ...
 def flag_keys() -> list[str]: ...
 def free_memory() -> int | None: ...
 
+@final
 class Replica:
     @staticmethod
     def build(run_file: str, flags: list[tuple[str, str]], index: int) -> tuple[Replica, list[str]]: ...
