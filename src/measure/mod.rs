@@ -37,7 +37,6 @@ pub(crate) use window::Hopped;
 pub use window::{ByLag, LagSum, Window};
 
 // The first release had these here. Nothing in this folder uses them.
-pub(crate) use crate::observables::bond_distribution::exact_bond_shares;
 pub use crate::observables::bond_distribution::{BOND_BINS, bond_bin_edges};
 pub use crate::replica::released::moments::{
     FourPointMoments, History, LagMoments, Moments, StageRecord, WaveMoments,

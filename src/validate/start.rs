@@ -8,8 +8,9 @@ use super::estimate::{ChiSquared, SampleEstimate};
 use super::systems::{gaussian, grid_point, metropolis, mixture, system, with};
 use super::{Row, Validator};
 
-use crate::measure::{BOND_BINS, bond_bin_edges, exact_bond_shares, grid};
+use crate::measure::{BOND_BINS, bond_bin_edges, grid};
 use crate::model::{Disorder, Init, Model};
+use crate::observables::bond_distribution::exact_bond_shares;
 use crate::replica::{Length, Recipe};
 
 pub(super) fn direct(validator: &Validator<'_>) -> Result<Vec<Row>> {

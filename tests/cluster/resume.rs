@@ -184,14 +184,17 @@ fn a_kill_between_any_two_renames_loses_nothing() {
     );
     run.go("--time 1");
     let (mut hops, mut was_between, mut time) = (run.hops(), false, 8.0);
-    for nth in [1, 2, 3, 4, 5, 6, 4, 3] {
+    // strace counts each system call apart, and a checkpoint's second rename is a `renameat`.
+    let every_rename = [1, 2, 3, 4, 5].map(|nth| ("/^rename", nth));
+    let second_renames = [6, 4, 3].map(|nth| ("/^renameat", nth));
+    for (calls, nth) in every_rename.into_iter().chain(second_renames) {
         until_a_signal_lands(&mut time, |flags| {
             let mut killer = Command::new(&strace);
             killer.args([
                 "-fqq",
                 "-o/dev/null",
                 "-etrace=/^rename",
-                &format!("-einject=/^rename:signal=KILL:when={nth}"),
+                &format!("-einject={calls}:signal=KILL:when={nth}"),
             ]);
             let mut job = Job::start(under(killer, &run.command(flags)));
             let exit = job.wait();
