@@ -106,10 +106,11 @@ impl InteractiveReplica {
         most: usize,
         mut visit: impl FnMut(f64, Hop),
     ) -> Result<Step, Error> {
-        if !self.is_equilibrated() {
-            return self.advance(time);
-        }
         check_time(time)?;
+        if !self.is_equilibrated() {
+            // It stops at time 0, or `visit` would miss the first hops after that.
+            return self.advance(0.0).map(|_| Step::Running);
+        }
         let start = Time::from(self.recipe.equilibrate);
         self.advance_with(time, most, |engine, until, most, log| {
             // Engines log no times, but after one event they stand at its time.
