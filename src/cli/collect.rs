@@ -8,6 +8,7 @@ use anyhow::Context;
 
 use super::summary;
 use crate::analysis::Header;
+use crate::recipe::StatePoint;
 use crate::settings::{Settings, SettingsError};
 use crate::store::{RunDir, Work, hdf5, write_results};
 
@@ -53,7 +54,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
             .with_context(|| format!("cannot create {}", folder.display()))?;
     }
     let sources: Vec<&Settings> = runs.iter().map(RunDir::settings).collect();
-    let gather = |point| {
+    let gather = |point: &_| {
         let of_each: Result<Vec<_>, _> = holding(&runs, point)
             .map(|run| run.gather_and_warn(point))
             .collect();
@@ -93,7 +94,8 @@ fn rebuild(run: &RunDir) -> anyhow::Result<()> {
     let has_finished = || {
         run.replicas().all(|replica| {
             let found = replica.inspect(&mut 0).ok().flatten();
-            found.is_some_and(|found| found.head.progress.is_finished(run.settings().length))
+            let length = run.settings().at(&replica.recipe().state_point()).length;
+            found.is_some_and(|found| found.head.progress.is_finished(length))
         })
     };
     if !write()?.is_complete && has_finished() {
@@ -169,18 +171,15 @@ fn merged_settings(runs: &[RunDir]) -> Settings {
     settings.temperatures = union(|settings| &settings.temperatures);
     settings.void_fractions = union(|settings| &settings.void_fractions);
     let replicas = |point| {
-        holding(runs, point)
-            .map(|run| run.settings().replicas)
+        holding(runs, &point)
+            .map(|run| run.settings().at(&point).replicas)
             .sum()
     };
-    settings.replicas = settings.state_points().map(replicas).max().unwrap_or(0);
+    settings.replicas = settings.points().map(replicas).max().unwrap_or(0);
     settings
 }
 
 /// The runs that have this state point.
-fn holding(runs: &[RunDir], (temperature, fraction): (f64, f64)) -> impl Iterator<Item = &RunDir> {
-    runs.iter().filter(move |run| {
-        run.settings().temperatures.contains(&temperature)
-            && run.settings().void_fractions.contains(&fraction)
-    })
+fn holding<'a>(runs: &'a [RunDir], point: &StatePoint) -> impl Iterator<Item = &'a RunDir> {
+    runs.iter().filter(|run| run.settings().has_point(point))
 }

@@ -145,8 +145,8 @@ impl PointSummary {
             .newest_checkpoint
             .map(|written| written.elapsed().unwrap_or_default());
         Self {
-            temperature: point.temperature,
-            void_fraction: point.void_fraction,
+            temperature: point.point.temperature,
+            void_fraction: point.point.void_fraction,
             replicas: progress.replicas().len(),
             started: point.started,
             finished: progress.finished,

@@ -85,15 +85,11 @@ impl Job<'_> {
         let points = status
             .points
             .into_iter()
-            .map(|point| ((point.temperature, point.void_fraction), point.progress));
+            .map(|point| (point.point, point.progress));
         let scheduler = Scheduler::new(points.collect(), self.workers);
         let progress = scheduler.progress();
         let workers = self.workers.min(progress.replicas - progress.finished);
-        let replica_bytes = self
-            .run
-            .replicas()
-            .next()
-            .map_or(0, |replica| replica.recipe().memory_estimate());
+        let replica_bytes = self.run.settings().largest_replica_bytes();
         let on_host = workers.min(self.workers / ranks.count() * ranks.on_this_host());
         let mut leader = Leader {
             pool: WorkerPool::new(self.run.clone(), &setup, ranks.pause.clone()),

@@ -37,7 +37,7 @@ pub(super) struct Publisher {
 impl Publisher {
     pub fn new(run: RunDir, fence: Fence) -> Self {
         let now = Instant::now();
-        let replicas = run.settings().state_points().count() as u32 * run.settings().replicas;
+        let replicas = run.settings().replica_count() as u32;
         Self {
             run,
             fence,
@@ -145,7 +145,7 @@ impl Publisher {
 
 fn write_results(run: &RunDir, fence: &Fence) -> anyhow::Result<()> {
     // The job has warned of damaged checkpoints when it loaded them.
-    let gather = |point| run.gather(point, drop);
+    let gather = |point: &_| run.gather(point, drop);
     let holds_lock = |_: &Work| Ok(fence.check()?);
     store::write_results(&run.results_path(), run.settings(), &[], gather, holds_lock).map(drop)
 }

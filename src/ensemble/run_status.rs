@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::SystemTime;
 
 use super::{PointProgress, ReplicaProgress, RunProgress};
+use crate::recipe::StatePoint;
 use crate::store::RunDir;
 
 /// Checkpoints are read to their last byte until this many have been, which takes about a second.
@@ -11,13 +12,12 @@ use crate::store::RunDir;
 pub(crate) const VERIFY_BUDGET: u64 = 1 << 30;
 
 pub(crate) struct RunStatus {
-    /// In the order of `Settings::state_points`.
+    /// In the order of `Settings::points`.
     pub points: Vec<PointStatus>,
 }
 
 pub(crate) struct PointStatus {
-    pub temperature: f64,
-    pub void_fraction: f64,
+    pub point: StatePoint,
     /// A replica without a usable checkpoint counts as not started.
     pub progress: PointProgress,
     /// The replicas that have one.
@@ -38,7 +38,7 @@ impl RunStatus {
 
     /// Returns `None` if `cancel` is set meanwhile.
     pub fn of_or_cancel(run: &RunDir, mut verify_budget: u64, cancel: &AtomicBool) -> Option<Self> {
-        let points = (run.settings().state_points())
+        let points = (run.settings().points())
             .map(|point| PointStatus::of(run, point, &mut verify_budget, cancel))
             .collect::<Option<_>>()?;
         Some(Self { points })
@@ -60,16 +60,17 @@ impl RunStatus {
 impl PointStatus {
     fn of(
         run: &RunDir,
-        (temperature, void_fraction): (f64, f64),
+        point: StatePoint,
         verify_budget: &mut u64,
         cancel: &AtomicBool,
     ) -> Option<Self> {
+        let settings = run.settings().at(&point);
+        let replicas = run.replicas_at(&point);
         let mut status = Self {
-            temperature,
-            void_fraction,
+            point,
             progress: PointProgress::new(vec![
                 ReplicaProgress::default();
-                run.settings().replicas as usize
+                settings.replicas as usize
             ]),
             started: 0,
             unverified: 0,
@@ -77,7 +78,7 @@ impl PointStatus {
             fallbacks: Vec::new(),
             failures: Vec::new(),
         };
-        for replica in run.replicas_at((temperature, void_fraction)) {
+        for replica in replicas {
             if cancel.load(Ordering::Relaxed) {
                 return None;
             }
@@ -87,7 +88,7 @@ impl PointStatus {
                     let progress = ReplicaProgress::new(
                         &found.head.progress,
                         found.head.seconds,
-                        run.settings().length,
+                        settings.length,
                     );
                     status.progress.update(replica.recipe().index, progress);
                     status.started += 1;

@@ -10,6 +10,7 @@ use std::collections::BTreeSet;
 
 use super::message::ReplicaId;
 use super::{PointProgress, ReplicaProgress, RunProgress};
+use crate::recipe::StatePoint;
 
 const GROUP: u32 = 4;
 /// Seconds counted for a running replica before it reports any, so that the first workers go to
@@ -50,12 +51,12 @@ impl Turn {
 }
 
 impl Scheduler {
-    /// `points` holds each state point's temperature and void fraction, and its replicas.
-    pub fn new(points: Vec<((f64, f64), PointProgress)>, workers: usize) -> Self {
+    pub fn new(points: Vec<(StatePoint, PointProgress)>, workers: usize) -> Self {
         let mut slowest_first: Vec<usize> = (0..points.len()).collect();
         slowest_first.sort_by(|&a, &b| {
-            let (a, b) = (points[a].0, points[b].0);
-            a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1))
+            let (a, b) = (&points[a].0, &points[b].0);
+            (a.temperature.total_cmp(&b.temperature))
+                .then(a.void_fraction.total_cmp(&b.void_fraction))
         });
         let point = |(_, progress): (_, PointProgress)| {
             let unfinished = (0..)
@@ -198,7 +199,11 @@ mod tests {
     fn play(costs: &[f64], replicas: usize, workers: usize, limit: f64) -> (f64, usize, Scheduler) {
         let point = |cost: &f64| {
             (
-                (1.0 / cost, 0.01),
+                StatePoint {
+                    scanned: Vec::new(),
+                    temperature: 1.0 / cost,
+                    void_fraction: 0.01,
+                },
                 PointProgress::new(vec![ReplicaProgress::default(); replicas]),
             )
         };

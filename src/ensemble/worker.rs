@@ -10,7 +10,7 @@ use anyhow::{Context, bail};
 
 use super::message::{ReplicaId, WorkerMessage};
 use super::{Pause, ReplicaProgress};
-use crate::replica;
+use crate::replica::{self, Length};
 use crate::store::hdf5::refresh_trajectory_or_cancel;
 use crate::store::{Error, Fence, ReplicaFiles, RunDir, Session};
 
@@ -86,13 +86,9 @@ impl Worker {
             return Ok(());
         }
         let settings = context.run.settings();
-        let (temperature, void_fraction) = settings
-            .state_points()
-            .nth(id.point)
-            .context("no such state point")?;
-        let files = context
-            .run
-            .replica(settings.recipe(temperature, void_fraction, id.index));
+        let point = settings.point(id.point);
+        let length = settings.at(&point).length;
+        let files = context.run.replica(settings.recipe_at(&point, id.index));
         let start = Instant::now();
         let warn = |warning| self.send(WorkerMessage::Warning(warning));
         let mut session = match Session::open(
@@ -106,9 +102,9 @@ impl Worker {
             Err(error) => return Err(error.into()),
         };
         session.set_lazy_limit(settings.lazy_limit);
-        self.simulate(id, &mut session, start.elapsed())
+        self.simulate(id, &mut session, length, start.elapsed())
             .with_context(|| format!("replica {}", files.name()))?;
-        let is_finished = self.progress(&session).is_finished();
+        let is_finished = progress_of(&session, length).is_finished();
         drop(session);
         if is_finished && !context.pause.is_requested() {
             self.write_trajectory(&files);
@@ -121,22 +117,22 @@ impl Worker {
         &mut self,
         id: ReplicaId,
         session: &mut Session,
+        length: Length,
         opening: Duration,
     ) -> anyhow::Result<()> {
         let context = self.context.clone();
-        let settings = context.run.settings();
-        let (start, first) = (Instant::now(), self.progress(session));
+        let (start, first) = (Instant::now(), progress_of(session, length));
         let (mut saved, mut reported) = (start, start);
         let mut save_after = self.checkpoint_interval(first.seconds, opening);
         loop {
             // One slice at least, so that a job too short for anything else still makes progress.
-            let over_limit = match session.advance(settings.length) {
+            let over_limit = match session.advance(length) {
                 Ok(_) => None,
                 Err(error @ Error::Replica(replica::Error::LazyLimit { .. })) => Some(error),
                 Err(error) => return Err(error.into()),
             };
             self.retry_write(|| session.flush())?;
-            let progress = self.progress(session);
+            let progress = progress_of(session, length);
             self.next = self.assignments.try_recv().ok();
             if progress.is_finished()
                 || over_limit.is_some()
@@ -176,14 +172,6 @@ impl Worker {
                 reported = Instant::now();
             }
         }
-    }
-
-    fn progress(&self, session: &Session) -> ReplicaProgress {
-        ReplicaProgress::new(
-            &session.replica().progress(),
-            session.seconds(),
-            self.context.run.settings().length,
-        )
     }
 
     fn note_save(&mut self, replica: ReplicaId, progress: ReplicaProgress, took: Duration) {
@@ -259,6 +247,10 @@ impl Worker {
 
 fn retry_interval(attempt_took: Duration) -> Duration {
     (20 * attempt_took).clamp(Duration::from_secs(1), Duration::from_secs(60))
+}
+
+fn progress_of(session: &Session, length: Length) -> ReplicaProgress {
+    ReplicaProgress::new(&session.replica().progress(), session.seconds(), length)
 }
 
 fn timed<T>(took: &mut Duration, work: impl FnOnce() -> T) -> T {

@@ -7,6 +7,7 @@ mod observables;
 mod options;
 mod protocol;
 mod spec;
+mod state_point;
 mod warnings;
 
 use std::ops::{Deref, DerefMut};
@@ -21,6 +22,7 @@ pub use observables::{FrameGrid, Observables};
 pub(crate) use options::Options;
 pub use protocol::{Protocol, RAMP_BINS, Stage};
 pub use spec::Spec;
+pub(crate) use state_point::{Scanned, StatePoint};
 
 /// All the settings of one replica: a [`Spec`], whose fields it shows as its own, and the options
 /// that its methods set. Equal recipes give equal bits. The default is the paper's model.
@@ -90,7 +92,7 @@ impl Recipe {
 
     pub(crate) fn streams(&self) -> StreamId {
         StreamId::new(
-            self.seed,
+            self.seed_of_point(),
             self.model.temperature,
             self.model.void_fraction,
             self.index,

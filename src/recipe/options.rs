@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::{AUTO_RULE, Spec};
+use super::{AUTO_RULE, Scanned, Spec};
 use crate::kmc::{Algorithm, EngineKind};
 
 /// These are stored by name, and only where they differ from the default. So the default of a new
@@ -21,6 +21,9 @@ pub(crate) struct Options {
     /// The measurements that are on, and that `Observables` has no field for.
     #[serde(skip_serializing_if = "is_default")]
     pub measurements: BTreeSet<String>,
+    /// The replica's place in a scan. The values are already in force in the other settings.
+    #[serde(skip_serializing_if = "is_default")]
+    pub scanned: Scanned,
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {

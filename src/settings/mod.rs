@@ -17,6 +17,7 @@ pub(crate) mod keys;
 mod limits;
 mod memory;
 mod overrides;
+mod points;
 mod scalar;
 #[cfg(test)]
 mod tests;

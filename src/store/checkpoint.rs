@@ -55,14 +55,7 @@ pub(crate) struct ReplicaFiles {
 
 impl ReplicaFiles {
     pub(super) fn new(folder: PathBuf, recipe: Recipe, settings: Arc<str>) -> Self {
-        // Values, not positions in the lists, since a run's grid may grow.
-        let (temperature, void_fraction) = (recipe.model.temperature, recipe.model.void_fraction);
-        let mut name = format!("T{temperature}_phi{void_fraction}_r{:04}", recipe.index);
-        // A file name has 255 bytes, and a temporary file needs the rest of them.
-        const LONGEST: usize = 224;
-        if name.len() > LONGEST {
-            name = format!("T{temperature:e}_phi{void_fraction}_r{:04}", recipe.index);
-        }
+        let name = recipe.state_point().replica_name(recipe.index);
         Self {
             recipe,
             folder,

@@ -20,6 +20,7 @@ mod session;
 mod space;
 #[cfg(test)]
 mod tests;
+mod work;
 pub(crate) mod xyz;
 
 pub(crate) use atomic_file::{AtomicFile, replace_with};
@@ -28,7 +29,8 @@ pub(crate) use error::Error;
 pub(crate) use job::JobNote;
 pub(crate) use kept::{KEPT, keep_aside};
 pub(crate) use lock::{Fence, Lock};
-pub(crate) use results::{Work, write_results};
+pub(crate) use results::write_results;
 pub(crate) use run_dir::RunDir;
 pub(crate) use session::Session;
 pub(crate) use space::disk_warning;
+pub(crate) use work::Work;

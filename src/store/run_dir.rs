@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::{Error, ReplicaFiles, atomic_file, provenance, recovery};
-use crate::replica::Recipe;
+use crate::recipe::{Recipe, StatePoint};
 use crate::settings::{Settings, SettingsError};
 
 const SETTINGS: &str = "run.toml";
@@ -160,18 +160,23 @@ impl RunDir {
     }
 
     /// The replicas of one state point, by number.
-    pub fn replicas_at(
-        &self,
-        (temperature, void_fraction): (f64, f64),
-    ) -> impl Iterator<Item = ReplicaFiles> {
-        (0..self.settings.replicas)
-            .map(move |index| self.replica(self.settings.recipe(temperature, void_fraction, index)))
+    pub fn replicas_at<'a>(
+        &'a self,
+        point: &StatePoint,
+    ) -> impl Iterator<Item = ReplicaFiles> + use<'a> {
+        let settings = self.settings.at(point);
+        let first = settings.first_recipe();
+        (0..settings.replicas).map(move |index| {
+            let mut recipe = first.clone();
+            recipe.index = index;
+            self.replica(recipe)
+        })
     }
 
     /// All replicas: by state point, then by number.
     pub fn replicas(&self) -> impl Iterator<Item = ReplicaFiles> {
         self.settings
-            .state_points()
-            .flat_map(|point| self.replicas_at(point))
+            .points()
+            .flat_map(|point| self.replicas_at(&point))
     }
 }

@@ -10,13 +10,13 @@ use super::spool::Spool;
 use super::{RESULTS_FORMAT, file, labelled, on_disk, strings};
 use crate::analysis::{Analysis, Note, Results, Variable};
 use crate::observables::{self, Record};
-use crate::replica::Recipe;
+use crate::recipe::{Recipe, StatePoint};
 use crate::settings::Settings;
 use crate::store::atomic_file::folder_of;
 use crate::store::{AtomicFile, Error};
 
-/// Gives the replicas of the state point with this temperature and void fraction.
-pub(crate) type Gather<'a> = &'a mut dyn FnMut((f64, f64)) -> Result<Vec<Record>, Error>;
+/// Gives the replicas of a state point.
+pub(crate) type Gather<'a> = &'a mut dyn FnMut(&StatePoint) -> Result<Vec<Record>, Error>;
 
 /// Analyses a run, and writes a file that is to become `path`. `merged` holds the settings of the
 /// runs that its replicas come from, if they are several.
@@ -81,25 +81,35 @@ impl<'a> Analysed<'a> {
             notes: Vec::new(),
             is_complete: true,
         };
+        for variant in settings.variants() {
+            analysed.add_variant(&variant, path, gather)?;
+        }
+        Ok(analysed)
+    }
+
+    fn add_variant(
+        &mut self,
+        settings: &Settings,
+        path: &Path,
+        gather: Gather,
+    ) -> Result<(), Error> {
         for &temperature in &settings.temperatures {
             let mut points = Vec::new();
             for &fraction in &settings.void_fractions {
-                let (recipe, records) = (
-                    settings.recipe(temperature, fraction, 0),
-                    gather((temperature, fraction))?,
-                );
-                let mut analysis = analysed
+                let recipe = settings.recipe(temperature, fraction, 0);
+                let records = gather(&recipe.state_point())?;
+                let mut analysis = self
                     .add_point(&recipe, &records)
                     .map_err(Error::writing(path))?;
                 analysis.keep_single_values();
                 points.push((recipe, analysis));
             }
             let analysis = observables::analyse_temperature(&points);
-            push(&mut analysed.of_temperatures, &analysis, &mut analysed.axes)
+            push(&mut self.of_temperatures, &analysis, &mut self.axes)
                 .map_err(Error::writing(path))?;
-            analysed.add_notes(&points[0].0, f64::NAN, &analysis);
+            self.add_notes(&points[0].0, f64::NAN, &analysis);
         }
-        Ok(analysed)
+        Ok(())
     }
 
     fn add_point(&mut self, recipe: &Recipe, records: &[Record]) -> std::io::Result<Analysis> {

@@ -1,0 +1,105 @@
+//! How much simulation a results file holds.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use crate::analysis::Results;
+use crate::observables::Record;
+use crate::recipe::{Recipe, StatePoint};
+
+#[derive(Debug, Default)]
+pub(crate) struct Work {
+    /// Each replica's measured time, by its state point and then by its seed and number.
+    times: HashMap<StatePoint, HashMap<[u64; 2], f64>>,
+    pub is_complete: bool,
+}
+
+/// A replica within its state point. The file's numbers are read as floats.
+fn name(seed: f64, index: f64) -> [u64; 2] {
+    [seed, index].map(f64::to_bits)
+}
+
+impl Work {
+    /// Of a run that is complete until an unfinished replica is added.
+    pub(super) fn new() -> Self {
+        Self {
+            is_complete: true,
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn add(&mut self, point: &StatePoint, record: &Record) {
+        let replica = name(record.seed as f64, record.index.into());
+        self.add_time(point, replica, record.time);
+        self.is_complete &= record.is_finished;
+    }
+
+    fn add_time(&mut self, point: &StatePoint, replica: [u64; 2], time: f64) {
+        if time > 0.0 {
+            let times = self.times.entry(point.clone()).or_default();
+            times.insert(replica, time);
+        }
+    }
+
+    /// Empty if there is no such file.
+    pub(super) fn of_file(path: &Path) -> Self {
+        Self::read(path).unwrap_or_default()
+    }
+
+    fn read(path: &Path) -> Option<Self> {
+        let read = |name| Some(Results::read_replicas(path, name).ok()??.values);
+        let [temperatures, fractions, places, seeds, numbers, times] = [
+            "temperature",
+            "void_fraction",
+            "replica",
+            "seed",
+            "index",
+            "time",
+        ]
+        .map(read);
+        let (fractions, places) = (fractions?, places?.len());
+        let mut replicas = seeds?.into_iter().zip(numbers?).zip(times?);
+        let mut work = Self::default();
+        for temperature in temperatures? {
+            for &void_fraction in &fractions {
+                let point = StatePoint {
+                    scanned: Vec::new(),
+                    temperature,
+                    void_fraction,
+                };
+                for ((seed, number), time) in replicas.by_ref().take(places) {
+                    work.add_time(&point, name(seed, number), time);
+                }
+            }
+        }
+        Some(work)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.times.is_empty()
+    }
+
+    pub(super) fn holds(&self, recipe: &Recipe) -> bool {
+        let replica = name(recipe.seed as f64, recipe.index.into());
+        self.time(&recipe.state_point(), &replica).is_some()
+    }
+
+    fn time(&self, point: &StatePoint, replica: &[u64; 2]) -> Option<f64> {
+        self.times.get(point)?.get(replica).copied()
+    }
+
+    /// The replicas that have come further in the results file at `path`.
+    pub(super) fn behind(&self, path: &Path) -> usize {
+        let mut behind = 0;
+        for (point, times) in &Self::of_file(path).times {
+            for (replica, &old) in times {
+                behind += usize::from(self.time(point, replica).is_none_or(|new| new < old));
+            }
+        }
+        behind
+    }
+
+    pub fn falls_short_of(&self, path: &Path) -> bool {
+        self.behind(path) > 0
+    }
+}
