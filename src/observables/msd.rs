@@ -10,6 +10,11 @@ pub(super) const MSD: &Variable =
     &Variable::measured("msd", "mean squared displacement", &[Dimension::LAG]);
 pub(super) const DIFFUSION: &Variable =
     &Variable::measured("diffusion", "diffusion coefficient", &[]).with_headline("*D*");
+const DIFFUSION_BIAS: &Variable = &Variable::measured(
+    "diffusion_bias",
+    "allowance for the bias of the fit of D",
+    &[],
+);
 pub(super) const MSD_SLOPE: &Variable = &Variable::measured(
     "msd_slope",
     "log-log slope of the MSD where D is fitted",
@@ -48,6 +53,7 @@ impl Measurement for Msd {
         DIFFUSION_T_MIN,
         DIFFUSION_T_MAX,
         ALPHA,
+        DIFFUSION_BIAS,
     ];
     const REPLICA_VARIABLES: &'static [&'static Variable] =
         &[SAMPLES, MSD_SUM, OWN_MSD, OWN_DIFFUSION];
@@ -84,7 +90,11 @@ impl Measurement for Msd {
         let msd = curves.means(|lag| lag.sum);
         curves.set(analysis, MSD, &[], &msd);
         match Diffusion::fit(&curves.lags, &msd) {
-            Ok(fit) => add_diffusion(analysis, &fit, curves.lags.span(&fit.window)),
+            Ok(fit) => {
+                add_diffusion(analysis, &fit, curves.lags.span(&fit.window));
+                let void_fraction = replicas.recipe().model.void_fraction;
+                analysis.set(DIFFUSION_BIAS, &[], fit.bias(void_fraction));
+            }
             Err(reason) => analysis.remark(&[DIFFUSION], None, reason),
         }
     }

@@ -31,6 +31,11 @@ pub(super) const BETA: &Variable = &Variable::measured(
     &[Dimension::Q],
 )
 .with_headline("*β*");
+const BETA_BIAS: &Variable = &Variable::measured(
+    "beta_bias",
+    "allowance for the bias of the KWW exponent",
+    &[Dimension::Q],
+);
 pub(super) const TAU_KWW: &Variable =
     &Variable::measured("tau_kww", "time scale of the KWW fit", &[Dimension::Q]);
 pub(super) const BETA_T_MIN: &Variable =
@@ -96,6 +101,7 @@ impl Measurement for Scattering {
         BETA_T_MAX,
         D_TAU_ALPHA,
         REPLICAS_RELAXED,
+        BETA_BIAS,
     ];
     const REPLICA_VARIABLES: &'static [&'static Variable] = &[LOSS_SUM, OWN_FS, OWN_TAU_ALPHA];
     const DOUBTS: &'static [Doubt] = &[UNRELAXED];
@@ -174,6 +180,7 @@ impl Measurement for Scattering {
                 Ok(kww) => {
                     let [first, last] = lags.span(&kww.window);
                     analysis.set(BETA, &index, kww.beta);
+                    analysis.set(BETA_BIAS, &index, kww.bias);
                     analysis.set(TAU_KWW, &index, kww.tau);
                     analysis.set_plain(BETA_T_MIN, &index, first);
                     analysis.set_plain(BETA_T_MAX, &index, last);

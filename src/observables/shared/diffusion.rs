@@ -18,6 +18,8 @@ const EXCESS_POWERS: [f64; 2] = [0.1, 0.4];
 const GLASSY_SLOPE: f64 = 0.91;
 /// The power is only roughly known, which leaves D off by at most this share of (1 − slope).
 const RESIDUAL_SHARE: f64 = 0.25;
+/// At this void fraction the MSD straightens so late that the share is twice as large.
+const DENSE_VOIDS: f64 = 0.4;
 
 /// The limit of MSD/(2d·t), which that ratio approaches slowly and from above.
 #[derive(Debug, Clone)]
@@ -84,6 +86,15 @@ impl<'a> Diffusion<'a> {
     pub(crate) fn estimate(&self) -> Estimate {
         self.lags
             .jackknife(&self.window, |omit| self.coefficient(omit))
+    }
+
+    /// How far the fit may leave D from its long-time limit, in the units of D.
+    pub(crate) fn bias(&self, void_fraction: f64) -> Estimate {
+        let crowding = 1.0 + (void_fraction / DENSE_VOIDS).min(1.0);
+        self.lags.jackknife(&self.window, |omit| {
+            let slope = log_slope(self.lags, self.msd, &self.window, omit);
+            crowding * residual_bias(slope) * self.coefficient(omit)
+        })
     }
 
     /// The log-log slope of the MSD over the window.

@@ -81,6 +81,8 @@ impl<'a> Crossing<'a> {
 #[derive(Debug, Clone)]
 pub(crate) struct Kww {
     pub beta: Estimate,
+    /// How much β may still change as more data extends the window to the end of [`KWW_RANGE`].
+    pub bias: Estimate,
     pub tau: Estimate,
     pub window: Range<usize>,
 }
@@ -103,12 +105,25 @@ impl Kww {
                  stand out from the noise; run longer or add replicas"
             ));
         }
-        let line = |omit| {
+        let points = |omit| {
             let point = |lag: usize| (libm::log(lags.times[lag]), straighten(fs[lag].mean(omit)));
-            straight(window.clone().map(point))
+            Vec::from_iter(window.clone().map(point))
+        };
+        let line = |omit| straight(points(omit).into_iter());
+        // The exponent rises along the decay, and at most to the 1 of a plain exponential.
+        let whole_line = |omit| {
+            let mut points = points(omit);
+            let step = points[1].0 - points[0].0;
+            while let Some(&(x, y)) = points.last().filter(|(_, y)| y.is_finite())
+                && y + step <= straighten(lowest)
+            {
+                points.push((x + step, y + step));
+            }
+            straight(points.into_iter())
         };
         Ok(Self {
             beta: lags.jackknife(&window, |omit| line(omit)[1]),
+            bias: lags.jackknife(&window, |omit| (whole_line(omit)[1] - line(omit)[1]).abs()),
             tau: lags.jackknife(&window, |omit| {
                 let [intercept, beta] = line(omit);
                 libm::exp(-intercept / beta)
