@@ -30,6 +30,9 @@ fn theory_gives_the_closed_forms_of_the_papers_model() {
         );
         assert_close(&at["mean_bond_energy"], mean);
         assert_close(&at["void_fractions"][0]["energy"], 2.0 * 0.99 * mean);
+        let entropy = mean / t + (2.0 * t * (0.5 / t).sinh()).ln();
+        assert_close(&at["bond_entropy"], entropy);
+        assert_close(&at["void_fractions"][0]["entropy"], 2.0 * 0.99 * entropy);
         assert_close(&at["p_eq"][0], 1.0 / (1.0 + (-0.5 / t).exp()));
     }
     let text = succeeds(&mut dplm("theory")).stdout;

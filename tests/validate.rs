@@ -49,7 +49,7 @@ fn the_table_names_the_kernel_and_skips_what_cannot_be_compared() {
         "portable kernel, seed 1",
         "-0.332796",
         "avx512: not in use on this machine",
-        "7 rows passed, 0 failed and 2 skipped",
+        "10 rows passed, 0 failed and 2 skipped",
     ] {
         assert!(printed.stdout.contains(part), "{}", printed.stdout);
     }

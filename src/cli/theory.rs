@@ -49,6 +49,8 @@ struct AtTemperature {
     void_interaction: f64,
     mean_bond_energy: f64,
     bond_heat_capacity: f64,
+    /// Relative to infinite temperature.
+    bond_entropy: f64,
     /// The share of realised bonds in each bin.
     p_eq: Vec<f64>,
     void_fractions: Vec<AtVoidFraction>,
@@ -59,6 +61,8 @@ struct AtVoidFraction {
     void_fraction: f64,
     /// E/N, if the voids are isolated.
     energy: f64,
+    /// S/N, likewise.
+    entropy: f64,
 }
 
 pub(super) fn execute(args: Args) -> anyhow::Result<()> {
@@ -92,6 +96,7 @@ impl Theory {
             let at_fraction = |&void_fraction: &f64| AtVoidFraction {
                 void_fraction,
                 energy: dimension as f64 * (1.0 - void_fraction) * mean_bond_energy,
+                entropy: dimension as f64 * (1.0 - void_fraction) * state.entropy(),
             };
             AtTemperature {
                 temperature,
@@ -99,6 +104,7 @@ impl Theory {
                 void_interaction: state.free_energy(),
                 mean_bond_energy,
                 bond_heat_capacity: state.variance() / (temperature * temperature),
+                bond_entropy: state.entropy(),
                 p_eq: exact_bond_shares(&state, &bin_edges),
                 void_fractions: settings.void_fractions.iter().map(at_fraction).collect(),
             }
@@ -138,7 +144,7 @@ fn temperatures(settings: &Settings) -> Vec<(f64, Vec<usize>)> {
 
 impl fmt::Display for Theory {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let header = ["T", "φ_v", "⟨V⟩", "E/N", "U", "d⟨V⟩/dT"];
+        let header = ["T", "φ_v", "⟨V⟩", "E/N", "U", "d⟨V⟩/dT", "S/N"];
         header.iter().try_for_each(|name| write!(f, "{name:>11}"))?;
         for at in &self.temperatures {
             let condenses = self
@@ -151,6 +157,7 @@ impl fmt::Display for Theory {
                     point.energy,
                     at.void_interaction,
                     at.bond_heat_capacity,
+                    point.entropy,
                 ] {
                     write!(f, " {value:>10.6}")?;
                 }
@@ -170,6 +177,11 @@ impl fmt::Display for Theory {
         writeln!(
             f,
             "U    the effective interaction of two neighbouring voids"
+        )?;
+        writeln!(
+            f,
+            "S/N  the entropy per particle relative to T = ∞, {}(1 − φ_v)(⟨V⟩ − U)/T; likewise for isolated voids",
+            self.dimension
         )?;
         match self.condensation_temperature {
             Some(limit) => writeln!(f, "T_v  {limit:.5}, below which the voids can condense")?,

@@ -55,6 +55,11 @@ impl Equilibrium {
             .sum()
     }
 
+    /// (⟨V⟩ − U)/T, the entropy of a bond relative to infinite temperature.
+    pub fn entropy(&self) -> f64 {
+        (self.mean() - self.free_energy) / self.temperature
+    }
+
     /// The variance of V over realised bonds. Divided by T², it is a bond's heat capacity.
     pub fn variance(&self) -> f64 {
         let mean = self.mean();

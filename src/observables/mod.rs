@@ -4,7 +4,9 @@
 //! that they reduce to, and its figures. `examples/hop_share.rs` adds one from outside the crate.
 
 pub(crate) mod bond_distribution;
+mod effective_time;
 mod energy;
+pub(crate) mod entropy;
 mod four_point;
 mod interface;
 mod msd;

@@ -195,28 +195,39 @@ impl Measurement for Ramps {
     }
 }
 
-fn figures(plots: &Plots) -> [Figure; 3] {
+/// A measured variable and its equilibrium against the temperature of each ramp.
+pub(super) fn against_temperature(
+    plots: &Plots,
+    [name, label]: [&'static str; 2],
+    [measured, exact]: [&str; 2],
+    title: &str,
+    caption: &str,
+) -> Figure {
     let curve =
         |stage: &Place, name: &str| stage.curve_against(name, "ramp_bin", "ramp_temperature");
-    let figure = |name, label, [measured, exact]: [&str; 2], title, caption| {
-        let mut ramps = plots.places(STAGES);
-        ramps.retain(|stage| !curve(stage, "ramp_temperature").is_empty());
-        let parts = |stage: &Place| {
-            // Drawn in one direction, the dashes of a ramp down and one up coincide.
-            let mut exact = curve(stage, exact);
-            exact.sort_by(|a, b| a.x.total_cmp(&b.x));
-            vec![
-                (Style::Shared, exact),
-                (Style::Curve, curve(stage, measured)),
-            ]
-        };
-        let layout = Layout {
-            colour_by: &[Facet::Stage, Facet::Start, Facet::VoidFraction],
-            compares_runs: true,
-            styles: vec![(EQUILIBRIUM.0, Style::Shared)],
-            ..layout(name, Axis::linear("*T*"), Axis::linear(label))
-        };
-        plots.figure(layout, title, caption, traces(ramps, parts))
+    let mut ramps = plots.places(STAGES);
+    ramps.retain(|stage| !curve(stage, "ramp_temperature").is_empty());
+    let parts = |stage: &Place| {
+        // Drawn in one direction, the dashes of a ramp down and one up coincide.
+        let mut exact = curve(stage, exact);
+        exact.sort_by(|a, b| a.x.total_cmp(&b.x));
+        vec![
+            (Style::Shared, exact),
+            (Style::Curve, curve(stage, measured)),
+        ]
+    };
+    let layout = Layout {
+        colour_by: &[Facet::Stage, Facet::Start, Facet::VoidFraction],
+        compares_runs: true,
+        styles: vec![(EQUILIBRIUM.0, Style::Shared)],
+        ..layout(name, Axis::linear("*T*"), Axis::linear(label))
+    };
+    plots.figure(layout, title, caption, traces(ramps, parts))
+}
+
+fn figures(plots: &Plots) -> [Figure; 3] {
+    let figure = |name, label, variables, title, caption| {
+        against_temperature(plots, [name, label], variables, title, caption)
     };
     [
         figure(

@@ -24,7 +24,9 @@ static REGISTRY: LazyLock<RwLock<Vec<&'static dyn Registered>>> = LazyLock::new(
         registered::<Energy>(),
         registered::<bond_distribution::BondDistribution>(),
         registered::<Stages>(),
+        registered::<effective_time::EffectiveTime>(),
         registered::<Ramps>(),
+        registered::<entropy::Entropy>(),
         registered::<two_time::TwoTime>(),
     ])
 });

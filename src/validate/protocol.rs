@@ -8,6 +8,7 @@ use super::{Row, Validator};
 use crate::kmc::{ClockKind, EngineKind};
 use crate::measure::{Moments, RAMP_BINS};
 use crate::model::{Equilibrium, Model};
+use crate::observables::entropy::entropy_changes;
 use crate::replica::{Length, Recipe, Stage};
 
 const ENGINES: [(&str, EngineKind); 2] = [
@@ -27,20 +28,37 @@ pub(super) fn slow_ramp(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let runs = validator.sample("slow ramp", &recipe, 32, |recipe| {
         let stage = run(validator, recipe)?.stages.pop();
         let whole = stage.filter(|stage| stage.ramp.len() == RAMP_BINS);
-        Ok(whole.context("the ramp was not recorded")?.ramp)
+        whole.context("the ramp was not recorded")
     })?;
     let row = |part: usize| {
         let [from, to] = [part, part + 1].map(|i| hot + (cold - hot) * i as f64 / PARTS as f64);
         let width = RAMP_BINS / PARTS;
-        let measured = SampleEstimate::mean(&runs, |bins| {
-            let bins = &bins[part * width..][..width];
+        let measured = SampleEstimate::mean(&runs, |stage| {
+            let bins = &stage.ramp[part * width..][..width];
             bins.iter().map(|bin| bin.per_bond).sum::<f64>() / width as f64
         });
         let exact = |temperature| Equilibrium::new(&recipe.model.distribution, temperature).mean();
         let quantity = format!("T from {from:.1} to {to:.1}: ⟨V⟩");
         Row::exact(quantity, measured, average(from, to, exact))
     };
-    Ok((0..PARTS).map(row).collect())
+    // The start's own entropy is exact to first order in its energy. The last fifth of the bins
+    // is averaged, since one bin is noisy.
+    let exact = |temperature| Equilibrium::new(&recipe.model.distribution, temperature);
+    let entropy = SampleEstimate::mean(&runs, |stage| {
+        let initial = stage.initial_energy.per_bond;
+        let start = exact(hot).entropy() + (initial - exact(hot).mean()) / hot;
+        let energies = stage.ramp.iter().map(|bin| bin.per_bond);
+        let changes = entropy_changes((hot, cold), initial, energies);
+        let width = RAMP_BINS / PARTS;
+        start + changes.skip(RAMP_BINS - width).sum::<f64>() / width as f64
+    });
+    let last_part = cold + (hot - cold) / PARTS as f64;
+    let entropy = Row::exact(
+        format!("T from {last_part:.1} to {cold:.1}: entropy, by ∫d⟨V⟩/T"),
+        entropy,
+        average(last_part, cold, |temperature| exact(temperature).entropy()),
+    );
+    Ok((0..PARTS).map(row).chain([entropy]).collect())
 }
 
 /// Without disorder the mean number of hops is an integral of the rate. With one void and the mean

@@ -244,7 +244,11 @@ fn a_store_with_a_narrower_g_disagrees() {
 #[test]
 fn a_ramp_that_is_too_fast_falls_out_of_equilibrium() {
     let frozen = |recipe: &mut Recipe| recipe.model.rate.w0 /= 1000.0;
-    assert_caught("slow-ramp", frozen, &["0.7 to 0.6", "0.6 to 0.5"]);
+    assert_caught(
+        "slow-ramp",
+        frozen,
+        &["0.7 to 0.6", "0.6 to 0.5", "entropy"],
+    );
 }
 
 #[test]

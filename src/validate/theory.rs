@@ -21,9 +21,11 @@ pub(super) fn closed_forms(validator: &Validator<'_>) -> Result<Vec<Row>> {
         let (state, half) = (model_at(temperature)?.equilibrium(), 0.5 / temperature);
         let free_energy = -temperature * libm::log(libm::sinh(half) / half);
         let mean = temperature - 0.5 / libm::tanh(half);
+        let entropy = 1.0 - half / libm::tanh(half) + libm::log(libm::sinh(half) / half);
         for (name, measured, expected) in [
             ("U", state.free_energy(), free_energy),
             ("⟨V⟩", state.mean(), mean),
+            ("entropy of a bond", state.entropy(), entropy),
         ] {
             let quantity = format!("T = {temperature}: {name}");
             rows.push(Row::bounded(quantity, measured, expected, 1e-12));

@@ -9,10 +9,10 @@ use crate::{figure_files, page, quoted_after, report, run};
 const ALWAYS: &str =
     "msd fs fs-kww diffusion tau-alpha beta d-tau-alpha p-ret chi4 chi4-complex s4 g4 energy bonds";
 
-/// The page's figures, but for the peak of χ4, which a small lattice has only by chance.
+/// The page's figures, but for the peak of χ4 and τ_eff, which a small lattice has only by chance.
 fn figures(page: &str) -> Vec<&str> {
     let mut names = quoted_after(page, r#"<figure id=""#);
-    names.retain(|name| *name != "chi4-peak");
+    names.retain(|name| !["chi4-peak", "tau-eff"].contains(name));
     names.sort_unstable();
     names
 }
@@ -51,7 +51,7 @@ fn each_run_gets_the_figures_that_it_has_data_for() {
         (
             stages,
             "energy bonds bonds-ageing fictive-temperature stage-energy stage-fictive-temperature \
-             ramp-energy heat-capacity ramp-fictive-temperature msd-two-time fs-two-time"
+             ramp-energy ramp-entropy heat-capacity ramp-fictive-temperature msd-two-time fs-two-time"
                 .to_owned(),
         ),
     ] {

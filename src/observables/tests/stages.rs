@@ -85,3 +85,84 @@ fn a_stage_that_ends_at_an_energy_is_not_averaged_over_its_slow_replicas_alone()
     let ended = analyse_made_up(&recipe, &[replica(4, true), replica(8, true)]);
     assert_eq!(ended.get(STAGE_DURATION, &[0]).value, 6.0);
 }
+
+#[test]
+fn a_ramp_in_equilibrium_has_the_exact_entropy_and_a_frozen_one_keeps_its_own() {
+    let recipe = with_stage(Stage {
+        temperature: Some(0.6),
+        ramp_to: Some(0.2),
+        time: Some(1.0),
+        until_energy: None,
+    });
+    let bonds = recipe.geometry().bonds_per_particle();
+    let state = |temperature| Equilibrium::new(&Distribution::default(), temperature);
+    let temperature = |bin: usize| 0.6 - 0.4 * (bin as f64 + 0.5) / RAMP_BINS as f64;
+    for freezing in [0.0, temperature(24)] {
+        let sample = |temperature: f64, offset: f64| {
+            let per_bond = state(temperature.max(freezing)).mean() + offset;
+            EnergySample {
+                per_bond,
+                per_particle: bonds * per_bond,
+            }
+        };
+        let replica = |offset| {
+            let ramp = (0..RAMP_BINS).map(|bin| sample(temperature(bin), offset));
+            record(StageRecord {
+                initial_energy: sample(0.6, offset),
+                ramp: ramp.collect(),
+                ..StageRecord::default()
+            })
+        };
+        let analysis = analyse_made_up(&recipe, &[replica(-1e-3), replica(1e-3)]);
+        for bin in 0..RAMP_BINS {
+            let [measured, theory] = ["ramp_entropy", "ramp_entropy_theory"]
+                .map(|name| analysis.estimate(name, &[0, bin as i32]));
+            let entropy = |temperature| bonds * state(temperature).entropy();
+            assert!((theory.value - entropy(temperature(bin))).abs() < 1e-12);
+            let expected = entropy(temperature(bin).max(freezing));
+            assert!((measured.value - expected).abs() < 2e-4, "{measured}");
+            assert!((measured.error - bonds * 1e-3 / 0.6).abs() < 1e-9);
+        }
+    }
+}
+
+#[test]
+fn the_effective_time_is_that_of_the_decay_until_noise_hides_it() {
+    let recipe = with_stage(Stage {
+        temperature: Some(0.3),
+        time: Some(1e3),
+        ..Stage::default()
+    });
+    let exact = Equilibrium::new(&Distribution::default(), 0.3).mean();
+    for (jump, beta) in [(0.05, 1.0), (-0.05, 1.0), (0.05, 0.6)] {
+        let replica = |offset: f64| {
+            let sample = |index| {
+                let decay = (-(crate::measure::grid::time(index) / 7.0).powf(beta)).exp();
+                let per_bond = exact + jump * decay + offset;
+                let per_particle = 2.0 * per_bond;
+                let sample = EnergySample {
+                    per_bond,
+                    per_particle,
+                };
+                (index, sample)
+            };
+            record(StageRecord {
+                energy: (-8..=24).map(sample).collect(),
+                ..StageRecord::default()
+            })
+        };
+        let analysis = analyse_made_up(&recipe, &[replica(-1e-5), replica(1e-5)]);
+        for index in -7..=8 {
+            let time = crate::measure::grid::time(index);
+            let expected = 7.0 / beta * (time / 7.0).powf(1.0 - beta);
+            let tau = analysis.estimate("tau_eff", &[0, index]);
+            assert!(
+                (tau.value / expected - 1.0).abs() < 0.015,
+                "{tau} at {time}"
+            );
+            assert!(tau.error > 0.0);
+        }
+        assert!(!analysis.estimate("tau_eff", &[0, 23]).is_known());
+        assert!(analysis.estimate("stage_departure", &[0, 23]).value.abs() < 1e-8);
+    }
+}
