@@ -13,7 +13,7 @@ pub(crate) use curves::unbiased_times;
 pub use estimate::{Estimate, Omit, Pool, jackknife};
 pub(crate) use lags::{Curve, Fit, Lags};
 pub(crate) use line::{least_squares, straight};
-pub(crate) use results::{Array, Header, Note, Results};
+pub(crate) use results::{Array, Header, Note, Results, ScanAxis};
 pub use values::Analysis;
 pub(crate) use values::{Index, Remark, Value};
 pub(crate) use variable::Coordinates;

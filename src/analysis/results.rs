@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use crate::recipe::Scanned;
+
 /// One dataset with its named dimensions, in row-major order.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Array {
@@ -29,12 +31,67 @@ impl Array {
         }
         values
     }
+
+    /// The part of one combination of the values along the first `scans` dimensions.
+    pub(crate) fn of_variant(&self, scans: usize, number: usize) -> Self {
+        let shape = self.shape[scans..].to_vec();
+        let size: usize = shape.iter().product();
+        Self {
+            dimensions: self.dimensions[scans..].to_vec(),
+            shape,
+            values: self.values[number * size..][..size].to_vec(),
+            long_name: self.long_name.clone(),
+        }
+    }
+}
+
+/// A scanned setting.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct ScanAxis {
+    /// As in `stage.2.time`.
+    pub key: String,
+    /// Each in its one spelling.
+    pub values: Vec<String>,
+}
+
+impl ScanAxis {
+    /// As in `stage_2_time`.
+    pub fn dimension(&self) -> String {
+        self.key.replace('.', "_")
+    }
+
+    /// The values, unless some are words or oblong boxes.
+    pub fn numbers(&self) -> Option<Vec<f64>> {
+        self.values.iter().map(|text| text.parse().ok()).collect()
+    }
+
+    /// The value that `scanned` has along this axis.
+    pub fn value_in<'a>(&self, scanned: &'a Scanned) -> &'a str {
+        let found = scanned.iter().find(|(key, _)| *key == self.key);
+        found.map_or("", |(_, value)| value)
+    }
+
+    /// Each combination of the values of `axes`, the last running fastest. Without axes there is one.
+    pub fn combinations(axes: &[Self]) -> Vec<Scanned> {
+        let mut all = vec![Scanned::new()];
+        for axis in axes {
+            let with_each = |others: Scanned| {
+                let values = axis.values.iter();
+                values
+                    .map(move |value| [&others[..], &[(axis.key.clone(), value.clone())]].concat())
+            };
+            all = all.into_iter().flat_map(with_each).collect();
+        }
+        all.iter_mut().for_each(|scanned| scanned.sort());
+        all
+    }
 }
 
 /// Why a variable is NaN at a state point, or why it needs care there.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Note {
     pub variable: String,
+    pub scanned: Scanned,
     pub temperature: f64,
     /// NaN if the note holds for every void fraction.
     pub void_fraction: f64,
@@ -47,6 +104,8 @@ pub(crate) struct Note {
 #[derive(Debug, Clone)]
 pub(crate) struct Results {
     pub header: Header,
+    /// The first dimensions of every variable. Their coordinates are not among the arrays.
+    pub scans: Vec<ScanAxis>,
     /// Coordinates and variables, by name.
     pub arrays: BTreeMap<String, Array>,
     pub notes: Vec<Note>,
@@ -64,6 +123,29 @@ pub(crate) struct Header {
 }
 
 impl Results {
+    /// For each combination of scanned values, its results without the scans' dimensions.
+    pub(crate) fn into_variants(self) -> Vec<(Scanned, Self)> {
+        if self.scans.is_empty() {
+            return vec![(Scanned::new(), self)];
+        }
+        let variant = |(number, scanned): (usize, Scanned)| {
+            let part = |(name, array): (&String, &Array)| match array.dimensions.contains(name) {
+                true => (name.clone(), array.clone()),
+                false => (name.clone(), array.of_variant(self.scans.len(), number)),
+            };
+            let notes = self.notes.iter().filter(|note| note.scanned == scanned);
+            let results = Self {
+                header: self.header.clone(),
+                scans: Vec::new(),
+                arrays: self.arrays.iter().map(part).collect(),
+                notes: notes.cloned().collect(),
+            };
+            (scanned, results)
+        };
+        let combinations = ScanAxis::combinations(&self.scans);
+        combinations.into_iter().enumerate().map(variant).collect()
+    }
+
     /// A coordinate or variable, if the run measured it.
     pub(crate) fn get(&self, name: &str) -> Option<&Array> {
         self.arrays.get(name)

@@ -35,10 +35,11 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let overrides = args.flags.overrides(args.run_file.as_deref())?;
     let settings = settings::resolve(overrides, None, 0)?;
     let axes = [
-        ("temperature", &settings.temperatures),
-        ("void_fraction", &settings.void_fractions),
+        ("temperature", settings.temperatures.len()),
+        ("void_fraction", settings.void_fractions.len()),
+        ("scan", settings.variant_count()),
     ];
-    if let Some((key, _)) = axes.iter().find(|(_, values)| values.len() > 1) {
+    if let Some((key, _)) = axes.iter().find(|(_, count)| *count > 1) {
         return Err(SettingsError::new(key, "bench times one state point; give one value").into());
     }
     settings.check_memory(1, 1)?;

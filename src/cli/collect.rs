@@ -18,7 +18,8 @@ Examples:
   dplm collect seed1 seed2 seed3 --out merged
 
 It only reads the checkpoints, so it is safe on a live run. Runs to be merged may differ in their
-seed, state points, replicas and length, and in nothing that changes the physics.";
+seed, state points (scanned values included), replicas and length,
+and in nothing else that changes the physics.";
 
 /// Rebuild results.h5 from a run's checkpoints, or merge independent runs
 #[derive(clap::Args)]
@@ -60,7 +61,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
             .collect();
         of_each.map(|records| records.concat())
     };
-    let settings = merged_settings(&runs);
+    let settings = merged_settings(&runs)?;
     for warning in settings.rounding_warnings() {
         log::warn!("{warning}");
     }
@@ -159,7 +160,7 @@ fn target_file(out: PathBuf) -> Result<PathBuf, SettingsError> {
 }
 
 /// The first run's settings, with the grid and the replicas of all.
-fn merged_settings(runs: &[RunDir]) -> Settings {
+fn merged_settings(runs: &[RunDir]) -> Result<Settings, SettingsError> {
     let union = |axis: fn(&Settings) -> &Vec<f64>| {
         let values = runs.iter().flat_map(|run| axis(run.settings()));
         let mut values: Vec<f64> = values.copied().collect();
@@ -170,13 +171,18 @@ fn merged_settings(runs: &[RunDir]) -> Settings {
     let mut settings = runs[0].settings().clone();
     settings.temperatures = union(|settings| &settings.temperatures);
     settings.void_fractions = union(|settings| &settings.void_fractions);
+    for run in &runs[1..] {
+        settings.merge_scans(run.settings())?;
+    }
     let replicas = |point| {
         holding(runs, &point)
             .map(|run| run.settings().at(&point).replicas)
             .sum()
     };
-    settings.replicas = settings.points().map(replicas).max().unwrap_or(0);
-    settings
+    if runs.len() > 1 {
+        settings.replicas = settings.points().map(replicas).max().unwrap_or(0);
+    }
+    Ok(settings)
 }
 
 /// The runs that have this state point.

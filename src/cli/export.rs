@@ -42,6 +42,9 @@ pub(super) struct Args {
     /// Write the states at these void fractions only
     #[arg(long, value_name = "PHI,...", value_delimiter = ',')]
     void_fraction: Vec<f64>,
+    /// Write the states at these values of scanned settings only; may be repeated
+    #[arg(long, value_name = "KEY=V1,V2,...")]
+    scan: Vec<String>,
     /// Write the states of these replicas only, counted from 0
     #[arg(long, value_name = "N,...", value_delimiter = ',')]
     replica: Vec<u32>,
@@ -145,13 +148,20 @@ fn write_tables(run: &RunDir, folder: &Path) -> anyhow::Result<usize> {
     Ok(tables)
 }
 
-/// The hops at each temperature and void fraction of a `points.csv`.
-fn hops_by_point(table: &[u8]) -> HashMap<[String; 2], u64> {
+/// The hops at each state point of a `points.csv`, whose first columns name the point.
+fn hops_by_point(table: &[u8]) -> HashMap<Vec<String>, u64> {
     let mut reader = csv::Reader::from_reader(table);
-    let rows = reader.deserialize::<HashMap<String, String>>().flatten();
-    let hops = rows.filter_map(|mut row| {
-        let point = [row.remove("temperature")?, row.remove("void_fraction")?];
-        Some((point, row.get("hops")?.parse::<f64>().ok()? as u64))
+    let header = reader.headers().cloned().unwrap_or_default();
+    let column = |name| header.iter().position(|own| own == name);
+    let hops = reader.records().flatten().filter_map(|row| {
+        let point = row
+            .iter()
+            .take(column("void_fraction")? + 1)
+            .map(String::from);
+        Some((
+            point.collect(),
+            row.get(column("hops")?)?.parse::<f64>().ok()? as u64,
+        ))
     });
     hops.collect()
 }
@@ -175,9 +185,9 @@ impl Args {
         if let Some(absent) = self
             .replica
             .iter()
-            .find(|&&index| index >= settings.replicas)
+            .find(|&&index| index >= settings.most_replicas())
         {
-            let last = settings.replicas - 1;
+            let last = settings.most_replicas() - 1;
             let reason = format!("the run does not have {absent}; it has 0 to {last}");
             return Err(SettingsError::new("--replica", reason));
         }
@@ -190,7 +200,9 @@ impl Args {
                 && allows(&self.void_fraction, recipe.model.void_fraction)
                 && allows(&self.replica, recipe.index)
         };
-        Ok(run.replicas().filter(is_chosen).collect())
+        let points = settings.select("--scan", &self.scan.join(","))?;
+        let replicas = points.iter().flat_map(|point| run.replicas_at(point));
+        Ok(replicas.filter(is_chosen).collect())
     }
 }
 

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use clap::builder::{PossibleValue, TypedValueParser};
 use clap::error::ErrorKind;
-use clap::{Arg, ArgMatches, Command};
+use clap::{Arg, ArgAction, ArgMatches, Command};
 
 use crate::settings::keys::{self, Form, Group, Key};
 use crate::settings::{Overrides, Settings, SettingsError};
@@ -53,8 +53,9 @@ impl<const WHOLE_RUN: bool> clap::FromArgMatches for Flags<WHOLE_RUN> {
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
         for key in Self::keys() {
-            if let Some(text) = matches.get_one::<String>(key.name) {
-                self.0.set_flag(&key, text);
+            if let Some(uses) = matches.get_many::<String>(key.name) {
+                self.0
+                    .set_flag(&key, &uses.cloned().collect::<Vec<_>>().join(","));
             }
         }
         Ok(())
@@ -93,6 +94,7 @@ fn flag(key: Key) -> Arg {
             .default_missing_value("true"),
         // So that `-1` or `-5s` reaches its setting, which can say what is wrong with it.
         Form::Value(name) => flag.value_name(name).allow_hyphen_values(true),
+        Form::Repeated(name) => flag.value_name(name).action(ArgAction::Append),
         Form::Choice(_) | Form::Table => flag.value_name("KIND"),
     }
 }

@@ -37,7 +37,7 @@ pub(super) fn print(path: &Path) -> anyhow::Result<()> {
     };
     super::print(format_args!(
         "{}\nIn brackets: the standard error of the last digits. A dash: not measured.\n{state}: {}",
-        table(&results),
+        table(results),
         path.display()
     ))
 }
@@ -46,7 +46,15 @@ pub(super) fn print(path: &Path) -> anyhow::Result<()> {
 fn note_lines(results: &Results) -> Vec<String> {
     let count = |name| results.slice(name, &[]).len();
     let place = |note: &Note| {
-        let mut place = format!("T = {}", short(note.temperature));
+        let scanned = note
+            .scanned
+            .iter()
+            .map(|(key, value)| format!("{key} = {value}, "));
+        let mut place = format!(
+            "{}T = {}",
+            scanned.collect::<String>(),
+            short(note.temperature)
+        );
         if !note.void_fraction.is_nan() {
             place += &format!(", φ_v = {}", note.void_fraction);
         }
@@ -84,7 +92,28 @@ fn note_lines(results: &Results) -> Vec<String> {
     groups.into_iter().map(line).collect()
 }
 
-fn table(results: &Results) -> String {
+fn table(results: Results) -> String {
+    let (scans, mut all) = (results.scans.clone(), Vec::new());
+    for (scanned, variant) in results.into_variants() {
+        let mut rows = rows(&variant).into_iter();
+        let header = rows.next().unwrap_or_default();
+        if all.is_empty() {
+            all.push(
+                scans
+                    .iter()
+                    .map(|scan| scan.key.clone())
+                    .chain(header)
+                    .collect(),
+            );
+        }
+        let values = scans.iter().map(|scan| scan.value_in(&scanned).to_owned());
+        all.extend(rows.map(|row| values.clone().chain(row).collect()));
+    }
+    aligned(&all)
+}
+
+/// The header and the rows for results without a scan.
+fn rows(results: &Results) -> Vec<Vec<String>> {
     let has_stages = results.get("stage").is_some();
     let variables = observables::all()
         .into_iter()
@@ -122,7 +151,7 @@ fn table(results: &Results) -> String {
             }
         }
     }
-    aligned(&rows)
+    rows
 }
 
 /// Written out, a temperature of 1e-300 would take 300 digits.

@@ -30,6 +30,12 @@ impl Hash for StatePoint {
 }
 
 impl StatePoint {
+    /// The value of a scanned setting.
+    pub fn value_of(&self, key: &str) -> Option<&str> {
+        let found = self.scanned.iter().find(|(own, _)| own == key);
+        found.map(|(_, value)| value.as_str())
+    }
+
     /// Names one of its replicas in files and messages, as in `size=40_T0.25_phi0.01_r0003`.
     pub fn replica_name(&self, index: u32) -> String {
         // A file name has 255 bytes, and a temporary file needs the rest of them.

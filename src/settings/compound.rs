@@ -8,8 +8,8 @@ use crate::model::{Band, Distribution, Shape};
 use crate::replica::Stage;
 
 /// Distinct numbers, sorted so that the order in which they were written does not matter.
-fn sorted(value: &Value) -> Result<Vec<f64>> {
-    let mut numbers = value.many(number)?;
+pub(super) fn sorted(value: &Value) -> Result<Vec<f64>> {
+    let mut numbers = super::range::list(value, number, Ok)?;
     numbers.sort_by(f64::total_cmp);
     match numbers.windows(2).find(|pair| pair[0] == pair[1]) {
         Some(pair) => Err(value.error(format!("{} is listed twice", pair[0]))),
@@ -118,7 +118,7 @@ pub(super) fn show_gaussian(distribution: &Distribution) -> Option<String> {
     ]))
 }
 
-const STAGE_KEYS: [&str; 4] = ["temperature", "ramp_to", "time", "until_energy"];
+pub(super) const STAGE_KEYS: [&str; 4] = ["temperature", "ramp_to", "time", "until_energy"];
 
 pub(super) fn stages(value: &Value) -> Result<Vec<Stage>> {
     let stage = |entry: &Value| {

@@ -5,7 +5,7 @@ use std::fmt;
 use super::error::Result;
 use super::keys::{self, Form, Group, Key};
 use super::value::Origin;
-use super::{Overrides, Settings};
+use super::{Overrides, Scan, Settings, scan};
 use crate::replica::Length;
 
 /// A setting in which two runs differ.
@@ -26,15 +26,11 @@ impl fmt::Display for Difference {
 impl Settings {
     /// Whether both ask for the same results, however their jobs are set up.
     pub(crate) fn is_same_run(&self, other: &Self) -> bool {
-        (&self.template, &self.options, self.replicas, self.length)
-            == (
-                &other.template,
-                &other.options,
-                other.replicas,
-                other.length,
-            )
+        (&self.template, &self.options, self.extent())
+            == (&other.template, &other.options, other.extent())
             && (&self.temperatures, &self.void_fractions)
                 == (&other.temperatures, &other.void_fractions)
+            && (&self.scans, &self.extended) == (&other.scans, &other.extended)
     }
 
     /// The first setting that keeps two runs from being merged. Seeds may differ, and so may
@@ -48,8 +44,34 @@ impl Settings {
     /// The settings that cannot change during a run, and differ. Their values decide whether there
     /// are any; their texts only serve to name them.
     fn fixed_differences(&self, other: &Self) -> Vec<Difference> {
-        let at_one_point = |settings: &Self| settings.recipe(1.0, 0.5, 0);
-        let keys = (at_one_point(self) != at_one_point(other)).then(fixed_keys);
+        let [ours, theirs] = [self, other].map(|settings| {
+            let mut keys: Vec<String> = settings.scans.iter().map(Scan::key).collect();
+            keys.sort();
+            Some(keys.join(" and "))
+                .filter(|text| !text.is_empty())
+                .unwrap_or("none".into())
+        });
+        if ours != theirs {
+            return vec![Difference {
+                key: scan::KEY,
+                ours,
+                theirs,
+            }];
+        }
+        // The values of a scan may differ, so both are compared at one of ours.
+        let other = &mut other.clone();
+        other.scans = self.scans.clone();
+        let has_places = other
+            .take_first_scanned_values(&Overrides::default())
+            .is_ok();
+        let at_one_point = |settings: &Self| {
+            let unscanned = Self {
+                scans: Default::default(),
+                ..settings.clone()
+            };
+            unscanned.recipe(1.0, 0.5, 0)
+        };
+        let keys = (!has_places || at_one_point(self) != at_one_point(other)).then(fixed_keys);
         keys.into_iter()
             .flatten()
             .filter_map(|key| difference(&key, self, other))
@@ -79,6 +101,9 @@ pub(super) fn continue_run(
     // A key that the user typed explains more than one left at its default.
     if let Some(change) = changed.min_by_key(|change| given.get(change.key).is_none()) {
         let rule = match keys::find(change.key).map(|key| key.group) {
+            Some(Group::StatePoints) => {
+                "a scan can gain values, but which settings are scanned cannot change"
+            }
             Some(Group::Measurements) => {
                 "measurements cannot change during a run, but a new run with the same seed follows the same trajectory"
             }
@@ -88,13 +113,8 @@ pub(super) fn continue_run(
     }
     let mut notes = Vec::new();
     keep_state_points(asked, stored, given, &mut notes)?;
-    keep_length(asked, stored, given, &mut notes);
-    if given.get("replicas").is_none() {
-        asked.replicas = stored.replicas;
-    } else if asked.replicas < stored.replicas {
-        notes.push(never_shrinks("replicas", stored));
-        asked.replicas = stored.replicas;
-    }
+    keep_scanned_values(asked, stored, given, &mut notes)?;
+    keep_extent(asked, stored, given, &mut notes);
     let inherited = |key| {
         given
             .get(key)
@@ -142,6 +162,58 @@ fn keep_state_points(
     Ok(())
 }
 
+/// The dimensions keep the order of the first start.
+fn keep_scanned_values(
+    asked: &mut Settings,
+    stored: &Settings,
+    given: &Overrides,
+    notes: &mut Vec<String>,
+) -> Result<()> {
+    let holds =
+        |all: &Scan, some: &Scan| some.values.iter().all(|value| all.values.contains(value));
+    let mut kept = Vec::new();
+    for old in stored.scans.iter() {
+        let new = asked
+            .scans
+            .iter()
+            .find(|new| new.target == old.target)
+            .unwrap_or(old);
+        let (key, ours, theirs) = (old.key(), old.values.join(","), new.values.join(","));
+        if holds(new, old) {
+            kept.push(new.clone());
+        } else if holds(old, new) {
+            kept.push(old.clone());
+            notes.push(format!(
+                "a run never shrinks, so the scan of {key} stays {ours}"
+            ));
+        } else {
+            let reason = format!(
+                "the existing run has {key} = {ours}, but this command has {theirs}; values can only be \
+                 added, by listing them beside the old ones. For other settings, use another --out directory"
+            );
+            return Err(given.scan_error(&key, reason));
+        }
+    }
+    asked.scans = kept.into();
+    Ok(())
+}
+
+/// The rule for the whole run, and for a state point that is extended alone.
+pub(super) fn keep_extent(
+    asked: &mut Settings,
+    stored: &Settings,
+    given: &Overrides,
+    notes: &mut Vec<String>,
+) {
+    keep_length(asked, stored, given, notes);
+    if given.get("replicas").is_none() {
+        asked.replicas = stored.replicas;
+    } else if asked.replicas < stored.replicas {
+        notes.push(never_shrinks("replicas", stored));
+        asked.replicas = stored.replicas;
+    }
+}
+
 fn keep_length(
     asked: &mut Settings,
     stored: &Settings,
@@ -171,12 +243,14 @@ fn keep_length(
 }
 
 fn refusal(Difference { key, ours, theirs }: &Difference, given: &Overrides, rule: &str) -> String {
-    let has_flag = keys::find(key).is_some_and(|key| !matches!(key.form, Form::Table));
+    let has_flag =
+        keys::find(key).is_some_and(|key| !matches!(key.form, Form::Table | Form::Repeated(_)));
     let (source, remedy) = match given.get(key) {
         Some(_) => ("", "For other settings, use another --out directory".into()),
         None => {
             let repeat = match has_flag {
                 true => format!("--{} {ours}", key.replace('_', "-")),
+                false if *key == scan::KEY => "its scans".into(),
                 false => "its run file".into(),
             };
             let remedy = format!("To go on with that run, give {repeat} or use `dplm resume`");

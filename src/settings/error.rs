@@ -18,6 +18,10 @@ impl SettingsError {
             reason: super::decimals::with_exponents(&reason.to_string()),
         }
     }
+
+    pub(super) fn into_reason(self) -> String {
+        self.reason
+    }
 }
 
 pub(super) type Result<T> = std::result::Result<T, SettingsError>;

@@ -58,7 +58,7 @@ fn plain(text: &str) -> String {
 }
 
 /// A key in the one spelling that the program uses.
-fn canonical(key: &str) -> String {
+pub(super) fn canonical(key: &str) -> String {
     let key = key.trim().trim_start_matches('-');
     key.to_lowercase().replace('-', "_")
 }

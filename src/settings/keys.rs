@@ -5,7 +5,7 @@ use super::error::Result;
 use super::limits::{MOST_REPLICAS, MOST_THREADS};
 use super::scalar::{self, Choice, not_negative, number, positive, show_number, switch};
 use super::value::Value;
-use super::{Settings, compound};
+use super::{Settings, compound, extent, scan};
 use crate::kmc::{Algorithm, ClockKind};
 use crate::model::{BondStorage, Disorder, Init, Rate};
 use crate::observables;
@@ -62,6 +62,8 @@ pub(crate) enum Form {
     Choice(&'static [&'static str]),
     /// `true`, `false`, or nothing for true.
     Switch,
+    /// Like a value, but the flag may be repeated, and a run file has a table.
+    Repeated(&'static str),
     /// The setting has no flag: only a run file can hold it.
     Table,
 }
@@ -94,7 +96,9 @@ impl Key {
     pub fn show(&self, settings: &Settings) -> Option<String> {
         let toml = self.write(settings)?;
         Some(match self.form {
-            Form::Table => toml.split_whitespace().collect::<Vec<_>>().join(" "),
+            Form::Table | Form::Repeated(_) => {
+                toml.split_whitespace().collect::<Vec<_>>().join(" ")
+            }
             _ => toml.replace(['"', '[', ']'], "").replace(", ", ","),
         })
     }
@@ -195,9 +199,14 @@ const CLOCK: Choice<ClockKind> = Choice {
 #[rustfmt::skip]
 const KEYS: &[Key] = &[
     key!("temperature", StatePoints, Form::Value("T,..."), temperatures, compound::axis, list,
-        "One temperature or a comma-separated list"),
+        "One temperature, a comma-separated list, or a range: linear:0.2:0.5:4, log:…, inverse:… (even in 1/T)"),
     key!("void_fraction", StatePoints, Form::Value("FRACTION,..."), void_fractions, compound::axis, list,
         "The share of empty sites; two lists make a grid"),
+    Key { name: scan::KEY, group: Group::StatePoints, form: Form::Repeated("KEY=V1,V2,..."),
+        help: "Several values of a setting of the model or protocol: size=20,40, mixture.1.weight=0,0.1, stage.2.time=log:1:100:3",
+        is_original: false,
+        read: |s, v, _| scan::read(v).map(|scans| s.scans = scans),
+        write: |s, _| scan::show(&s.scans) },
 
     key!("size", Model, Form::Value("L"), template.model.shape, |v| v.one(compound::shape), text,
         "The side of a square box, or 200x100, or 20x20x20"),
@@ -244,6 +253,11 @@ const KEYS: &[Key] = &[
         is_original: true,
         read: |s, v, _| v.one(positive).map(|count| s.length = Length::Relaxations(count)),
         write: |s, _| match s.length { Length::Relaxations(count) => Some(show_number(count)), _ => None } },
+    Key { name: extent::KEY, group: Group::Extent, form: Form::Table,
+        help: "The state points that `dplm resume --only` has extended",
+        is_original: false,
+        read: |s, v, _| extent::read(v).map(|extended| s.extended = extended),
+        write: |s, _| extent::show(s) },
 
     key!("equilibrate", Protocol, Form::Value("TIME"), template.equilibrate, |v| v.one(not_negative), show_number,
         "Simulated time before measuring starts, on top of the run's length"),

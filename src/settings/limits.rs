@@ -1,5 +1,6 @@
 //! What a run may ask for: on any machine, and on this one.
 
+use std::collections::HashSet;
 use std::sync::Once;
 
 use indicatif::DecimalBytes;
@@ -7,10 +8,17 @@ use indicatif::DecimalBytes;
 use super::Settings;
 use super::error::{Result, SettingsError};
 use super::memory::{Room, Rooms};
+use super::range::MOST_VALUES;
 use crate::model::{BondStorage, InvalidSetting, require};
-use crate::replica::Recipe;
+use crate::replica::{Length, Recipe};
 
-const MOST_LIST_VALUES: usize = 1000;
+pub(super) const MOST_SCANS: usize = 6;
+/// Combinations of scanned values.
+const MOST_VARIANTS: usize = 1000;
+/// Each box and each range of bond energies adds coordinates of its own to every state point.
+const MOST_GRIDS: usize = 32;
+/// Each checkpoint lists them.
+const MOST_EXTENDED_POINTS: usize = 1000;
 const MOST_STATE_POINTS: usize = 10_000;
 /// Over all state points.
 pub(super) const MOST_REPLICAS: usize = 1_000_000;
@@ -27,9 +35,9 @@ pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetti
     let (temperatures, fractions) = (settings.temperatures.len(), settings.void_fractions.len());
     for (key, count) in [("temperature", temperatures), ("void_fraction", fractions)] {
         require!(
-            count <= MOST_LIST_VALUES,
+            count <= MOST_VALUES,
             key,
-            "lists {count} values, and the limit is {MOST_LIST_VALUES}"
+            "lists {count} values, and the limit is {MOST_VALUES}"
         );
     }
     let points = temperatures * fractions;
@@ -39,22 +47,70 @@ pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetti
         "{temperatures} values with {fractions} of void_fraction make a grid of {points} state \
          points, and the limit is {MOST_STATE_POINTS}; split it into several runs"
     );
-    let replicas = points as u64 * u64::from(settings.replicas);
+    check_scans(settings)?;
+    let (points, replicas) = (settings.point_count(), settings.replica_count());
     require!(
-        replicas <= MOST_REPLICAS as u64,
+        replicas <= MOST_REPLICAS,
         "replicas",
         "{} at each of {points} state points are {replicas} in all, and the limit is {MOST_REPLICAS}",
         settings.replicas
     );
     // Every limit on T or φ_v is a lower or an upper one, so it is enough to check the extremes.
     for recipe in settings.corners() {
-        recipe.check()?;
+        recipe
+            .check()
+            .map_err(|invalid| match recipe.options.scanned.is_empty() {
+                true => invalid,
+                false => InvalidSetting {
+                    reason: format!("{} (at {})", invalid.reason, recipe.state_point()),
+                    ..invalid
+                },
+            })?;
     }
-    settings.template.check_length(settings.length)
+    let extended = settings.extended.len();
+    require!(
+        extended <= MOST_EXTENDED_POINTS,
+        "extended",
+        "{extended} state points would be extended alone, and the limit is {MOST_EXTENDED_POINTS}; extend the whole run"
+    );
+    (settings.extents()).try_for_each(|extent| settings.template.check_length(extent.length))
+}
+
+pub(super) fn check_scans(settings: &Settings) -> std::result::Result<(), InvalidSetting> {
+    let variants = settings.variant_count();
+    require!(
+        variants <= MOST_VARIANTS,
+        "scan",
+        "has {variants} combinations of values, and the limit is {MOST_VARIANTS}; split it into several runs"
+    );
+    let points = settings.point_count();
+    require!(
+        points <= MOST_STATE_POINTS,
+        "scan",
+        "{variants} combinations of values at each temperature and void fraction make a grid of {points} state \
+         points, and the limit is {MOST_STATE_POINTS}; split it into several runs"
+    );
+    let (mut boxes, mut energies) = (HashSet::new(), HashSet::new());
+    for Settings { template, .. } in settings.variants() {
+        let (low, high) = template.model.distribution.support();
+        boxes.insert(template.model.shape.sides().to_vec());
+        energies.insert([low, high].map(f64::to_bits));
+    }
+    for (count, what) in [
+        (boxes.len(), "sizes"),
+        (energies.len(), "ranges of bond energies"),
+    ] {
+        require!(
+            count <= MOST_GRIDS,
+            "scan",
+            "has {count} {what}, and the limit is {MOST_GRIDS}; split it into several runs"
+        );
+    }
+    Ok(())
 }
 
 impl Settings {
-    /// The recipes at the lowest and highest temperature and void fraction.
+    /// The recipes at the lowest and highest temperature, void fraction and scanned values.
     pub(super) fn corners(&self) -> Vec<Recipe> {
         let ends = |axis: &[f64]| {
             let mut ends: Vec<f64> = axis
@@ -67,9 +123,11 @@ impl Settings {
             ends
         };
         let mut corners = Vec::new();
-        for temperature in ends(&self.temperatures) {
-            let recipe = |fraction| self.recipe(temperature, fraction, 0);
-            corners.extend(ends(&self.void_fractions).into_iter().map(recipe));
+        for variant in self.extreme_variants() {
+            for temperature in ends(&self.temperatures) {
+                let recipe = |fraction| variant.recipe(temperature, fraction, 0);
+                corners.extend(ends(&self.void_fractions).into_iter().map(recipe));
+            }
         }
         corners
     }
@@ -89,7 +147,7 @@ impl Settings {
         ];
         for (room, at_once, fewer) in demands {
             let Some(room) = room else { continue };
-            let all = self.state_points().count() as u64 * u64::from(self.replicas);
+            let all = self.replica_count() as u64;
             let at_once = all.min(at_once as u64).max(1);
             let used = self.fit_replicas(room, at_once, fewer)?;
             self.fit_results(room, used, all)?;
@@ -100,22 +158,22 @@ impl Settings {
 
     /// Refuses replicas that do not fit in memory at once. Returns the bytes that they take.
     fn fit_replicas(&self, room: Room, at_once: u64, fewer: &str) -> Result<u64> {
-        let corners = self.corners();
-        let each = THREAD_BYTES
-            + corners
-                .iter()
-                .map(Recipe::memory_estimate)
-                .fold(0, u64::max);
+        let largest = self
+            .corners()
+            .into_iter()
+            .max_by_key(Recipe::memory_estimate);
+        let largest = largest.unwrap_or_default();
+        let each = THREAD_BYTES + largest.memory_estimate();
         let total = each.saturating_mul(at_once);
         if total <= room.bytes {
             return Ok(total);
         }
-        let (key, with, remedy) = match self.template.bonds {
+        let (key, with, remedy) = match largest.bonds {
             BondStorage::Tables => ("bonds", " with tables", "use hashed bonds"),
             _ if each < 2 * THREAD_BYTES => ("threads", "", "allow the job more memory"),
             _ => ("size", "", "use a smaller size"),
         };
-        let shape = self.template.model.shape;
+        let shape = largest.model.shape;
         let mut reason = format!(
             "a replica of size {shape}{with} needs {} of memory",
             DecimalBytes(each)
@@ -135,9 +193,15 @@ impl Settings {
 
     /// One process holds the sums of one state point's replicas while it writes results.h5.
     fn fit_results(&self, room: Room, used: u64, all: u64) -> Result<()> {
-        let sums = |recipe: &Recipe| crate::observables::sums_estimate(recipe, self.length);
+        // Any length but a time counts as the longest.
+        let length = if self.extended.is_empty() {
+            self.length
+        } else {
+            Length::default()
+        };
+        let sums = |recipe: &Recipe| crate::observables::sums_estimate(recipe, length);
         let (replicas, each) = (
-            self.replicas,
+            self.most_replicas(),
             self.corners().iter().map(sums).fold(0, u64::max),
         );
         let needed =
@@ -157,7 +221,8 @@ impl Settings {
     /// full map would not fit, and warns if all of them together would not.
     fn fit_lazy_maps(&self, room: Room, used: u64, at_once: u64) -> Result<()> {
         let free = room.bytes - used;
-        if self.template.bonds != BondStorage::Lazy || self.lazy_limit <= free / at_once {
+        let is_lazy = |variant: Self| variant.template.bonds == BondStorage::Lazy;
+        if !self.variants().any(is_lazy) || self.lazy_limit <= free / at_once {
             return Ok(());
         }
         let reason = format!(

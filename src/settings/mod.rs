@@ -11,6 +11,7 @@ mod compound;
 mod continuation;
 mod decimals;
 mod error;
+mod extent;
 mod file;
 mod forecast;
 pub(crate) mod keys;
@@ -18,16 +19,21 @@ mod limits;
 mod memory;
 mod overrides;
 mod points;
+mod range;
 mod scalar;
+mod scan;
+mod selection;
+mod target;
 #[cfg(test)]
 mod tests;
 mod value;
 mod warnings;
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
-use crate::recipe::{Length, Options, Recipe, Spec};
+use crate::recipe::{Length, Options, Recipe, Spec, StatePoint};
 use crate::replica::Replica;
 pub(crate) use decimals::stray_value_advice;
 use error::Result;
@@ -37,6 +43,7 @@ pub use memory::free_memory;
 pub(crate) use overrides::Overrides;
 use overrides::{FORMAT_VERSION, VERSION_KEY};
 pub(crate) use scalar::count as parse_count;
+pub(crate) use scan::Scan;
 
 /// Everything that defines a run: a grid of state points, with replicas at each.
 #[derive(Clone, Debug, PartialEq)]
@@ -50,6 +57,9 @@ pub struct Settings {
     pub temperatures: Vec<f64>,
     /// In increasing order.
     pub void_fractions: Vec<f64>,
+    /// Further dimensions of the grid. [`Self::template`] has the first value of each.
+    scans: Arc<[Scan]>,
+    extended: extent::Extended,
     /// The number of replicas at each state point.
     pub replicas: u32,
     /// When a replica is finished.
@@ -74,6 +84,8 @@ impl Default for Settings {
             void_fractions: vec![template.model.void_fraction],
             template,
             options: Options::default(),
+            scans: Arc::default(),
+            extended: Arc::default(),
             replicas: 2,
             length: Length::default(),
             checkpoint_every: Duration::from_secs(600),
@@ -139,16 +151,30 @@ impl Settings {
         })
     }
 
-    /// The recipe for one replica.
+    /// The recipe for one replica, at the first value of any scanned setting.
     pub fn recipe(&self, temperature: f64, void_fraction: f64, index: u32) -> Recipe {
-        let mut recipe = Recipe {
-            spec: self.template.clone(),
-            options: self.options.clone(),
+        let point = StatePoint {
+            scanned: self.scanned(0),
+            temperature,
+            void_fraction,
         };
-        recipe.model.temperature = temperature;
-        recipe.model.void_fraction = void_fraction;
-        recipe.index = index;
-        recipe
+        self.recipe_at(&point, index)
+    }
+
+    /// Whether `recipe` is that of a replica of the run whose stored settings are `text`.
+    pub(crate) fn text_has_recipe(text: &str, recipe: &Recipe) -> bool {
+        // The limits are slow to check, and this is asked for each replica.
+        let read = || {
+            let (given, mut settings) = (Overrides::from_toml(text, "")?, Self::default());
+            given.apply(&mut settings)?;
+            settings
+                .take_first_scanned_values(&given)
+                .map(|()| settings)
+        };
+        let point = recipe.state_point();
+        read().is_ok_and(|run| {
+            run.has_variant(&point.scanned) && run.recipe_at(&point, recipe.index) == *recipe
+        })
     }
 
     /// The recipe of the first replica, for what all state points have in common.
@@ -180,11 +206,15 @@ pub(crate) fn resolve(
     if !settings.template.protocol.is_empty() && !overrides.gives_length() {
         settings.length = Length::Protocol;
     }
+    settings.take_first_scanned_values(&overrides)?;
     let kept = match stored {
         Some(stored) => continuation::continue_run(&mut settings, stored, &overrides)?,
         None => Vec::new(),
     };
-    settings.template = settings.first_recipe().spec;
+    settings.take_first_scanned_values(&overrides)?;
+    settings.template.model.temperature = settings.temperatures[0];
+    settings.template.model.void_fraction = settings.void_fractions[0];
+    settings.keep_extended(stored)?;
     limits::check(&settings).map_err(|invalid| overrides.locate(invalid))?;
     kept.iter().for_each(|note| log::warn!("{note}"));
     Ok(settings)

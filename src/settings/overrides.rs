@@ -6,7 +6,7 @@ use std::path::Path;
 use super::error::{Result, SettingsError};
 use super::keys::{self, Key};
 use super::value::{Content, Origin, Value, closest};
-use super::{Settings, file, scalar};
+use super::{Settings, file, scalar, scan};
 use crate::model::InvalidSetting;
 
 pub(super) const VERSION_KEY: &str = "format_version";
@@ -47,7 +47,58 @@ impl Overrides {
                 Some(key) => Ok((key.name, value)),
                 None => Err(unknown_key(&key, &value)),
             });
-        known.collect::<Result<_>>().map(Self)
+        let mut given = known.collect::<Result<_>>().map(Self)?;
+        given.open_scan();
+        Ok(given)
+    }
+
+    /// Reads text that this program has written.
+    pub(super) fn of_program(text: &str) -> Self {
+        let given = Self::from_toml(text, "run.toml");
+        let mut given = given.expect("settings read back as they were written");
+        (given.0.values_mut()).for_each(|value| value.origin = Origin::Stored);
+        given
+    }
+
+    /// Makes the scan a flat table. Temperatures and void fractions are dimensions in any run, so a
+    /// scan of those becomes their list. A mistake is left for [`Self::apply`] to report.
+    fn open_scan(&mut self) {
+        let Some(Ok(fields)) = self.get(scan::KEY).map(scan::fields) else {
+            return;
+        };
+        let mut others = Vec::new();
+        for (key, list) in fields {
+            match ["temperature", "void_fraction"]
+                .into_iter()
+                .find(|name| *name == key)
+            {
+                Some(name) => self.insert(name, list),
+                None => others.push((key, list)),
+            }
+        }
+        (self.0.entry(scan::KEY)).and_modify(|value| value.content = Content::Table(others));
+    }
+
+    fn scan_fields(&self) -> &[(String, Value)] {
+        match self.get(scan::KEY).map(|value| &value.content) {
+            Some(Content::Table(fields)) => fields,
+            _ => &[],
+        }
+    }
+
+    pub(super) fn insert(&mut self, key: &'static str, value: Value) {
+        self.0.insert(key, value);
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The values of these keys, and the others.
+    pub(super) fn split_off(self, keys: &[Key]) -> (Self, Self) {
+        let is_chosen = |(name, _): &(&str, Value)| keys.iter().any(|key| key.name == *name);
+        let (chosen, others) = self.0.into_iter().partition(is_chosen);
+        (Self(chosen), Self(others))
     }
 
     /// Records the text that followed `key`'s flag.
@@ -58,14 +109,27 @@ impl Overrides {
             content: Content::Text(text.into()),
         };
         self.0.insert(key.name, value);
+        self.open_scan();
     }
 
     /// These values, and those of `lower` for what they do not set.
-    pub fn over(self, mut lower: Self) -> Self {
+    pub fn over(mut self, mut lower: Self) -> Self {
         for rivals in RIVALS {
             if rivals.iter().any(|key| self.0.contains_key(key)) {
                 lower.0.retain(|key, _| !rivals.contains(key));
             }
+        }
+        // Scans merge key by key, and a single value takes the place of a scan below it.
+        let (mut fields, upper) = (lower.scan_fields().to_vec(), self.scan_fields());
+        let is_scanned_above = |key: &str| upper.iter().any(|(own, _)| own == key);
+        fields.retain(|(key, _)| !is_scanned_above(key) && self.get(key).is_none());
+        fields.extend(upper.iter().cloned());
+        if let Some(Value {
+            content: Content::Table(merged),
+            ..
+        }) = self.0.get_mut(scan::KEY).or(lower.0.get_mut(scan::KEY))
+        {
+            *merged = fields;
         }
         lower.0.extend(self.0);
         lower
@@ -73,13 +137,7 @@ impl Overrides {
 
     /// These values, and a run's stored settings for what they do not set.
     pub fn on_top_of(self, stored: &Settings) -> Self {
-        let stored = Self::from_toml(&stored.to_toml(), "run.toml");
-        let mut stored = stored.expect("settings read back as they were written");
-        stored
-            .0
-            .values_mut()
-            .for_each(|v| v.origin = Origin::Stored);
-        self.over(stored)
+        self.over(Self::of_program(&stored.to_toml()))
     }
 
     pub(super) fn get(&self, key: &str) -> Option<&Value> {
@@ -112,8 +170,25 @@ impl Overrides {
         }
     }
 
+    /// An error about the scan of `key`.
+    pub(super) fn scan_error(&self, key: &str, reason: String) -> SettingsError {
+        match self.scan_fields().iter().find(|(own, _)| own == key) {
+            Some((_, list)) => list.error(reason),
+            None => self.error(scan::KEY, reason),
+        }
+    }
+
     /// Points an error about `temperature` or `stage 2, ramp_to` at the flag or line that set it.
     pub(super) fn locate(&self, invalid: InvalidSetting) -> SettingsError {
+        let path = invalid
+            .setting
+            .replace(" entry", "")
+            .replace(", ", ".")
+            .replace(' ', ".");
+        let is_culprit = |key: &String| *key == path || key.starts_with(&format!("{path}."));
+        if let Some((_, list)) = self.scan_fields().iter().find(|(key, _)| is_culprit(key)) {
+            return list.error(invalid.reason);
+        }
         let mut words = invalid.setting.split([' ', ',']);
         let Some(whole) = words.next().and_then(|key| self.get(key)) else {
             return SettingsError::new(invalid.setting, invalid.reason);

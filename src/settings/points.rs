@@ -5,15 +5,15 @@ use crate::recipe::{Recipe, StatePoint};
 
 impl Settings {
     pub(crate) fn point_count(&self) -> usize {
-        self.temperatures.len() * self.void_fractions.len()
+        self.variant_count() * self.temperatures.len() * self.void_fractions.len()
     }
 
     /// The state point at this place in [`Self::points`].
     pub(crate) fn point(&self, number: usize) -> StatePoint {
-        let fractions = self.void_fractions.len();
+        let (temperatures, fractions) = (self.temperatures.len(), self.void_fractions.len());
         StatePoint {
-            scanned: Vec::new(),
-            temperature: self.temperatures[number / fractions],
+            scanned: self.scanned(number / fractions / temperatures),
+            temperature: self.temperatures[number / fractions % temperatures],
             void_fraction: self.void_fractions[number % fractions],
         }
     }
@@ -26,6 +26,7 @@ impl Settings {
     pub(crate) fn has_point(&self, point: &StatePoint) -> bool {
         self.temperatures.contains(&point.temperature)
             && self.void_fractions.contains(&point.void_fraction)
+            && self.has_variant(&point.scanned)
     }
 
     /// The settings of a run of this state point alone. Its model, its length and its replicas
@@ -34,19 +35,25 @@ impl Settings {
         let mut settings = Self {
             temperatures: vec![point.temperature],
             void_fractions: vec![point.void_fraction],
-            ..self.clone()
+            extended: Default::default(),
+            ..self.variant(&point.scanned)
         };
-        settings.template = settings.first_recipe().spec;
+        settings.set_extent(self.extent_at(point));
+        settings.template.model.temperature = point.temperature;
+        settings.template.model.void_fraction = point.void_fraction;
         settings
     }
 
     pub(crate) fn recipe_at(&self, point: &StatePoint, index: u32) -> Recipe {
-        self.recipe(point.temperature, point.void_fraction, index)
-    }
-
-    /// For each combination of scanned values, the settings of a run of those values alone.
-    pub(crate) fn variants(&self) -> impl Iterator<Item = Self> + '_ {
-        std::iter::once(self.clone())
+        let Self {
+            template, options, ..
+        } = self.at(point);
+        let mut recipe = Recipe {
+            spec: template,
+            options,
+        };
+        recipe.index = index;
+        recipe
     }
 
     /// The memory of the replica that needs most.
@@ -60,6 +67,18 @@ impl Settings {
 
     /// Over all state points.
     pub(crate) fn replica_count(&self) -> usize {
-        self.point_count() * self.replicas as usize
+        let own: usize = self
+            .extended
+            .values()
+            .map(|extent| extent.replicas as usize)
+            .sum();
+        own + (self.point_count() - self.extended.len()) * self.replicas as usize
+    }
+
+    /// At the state point that has most.
+    pub(crate) fn most_replicas(&self) -> u32 {
+        self.extents()
+            .map(|extent| extent.replicas)
+            .fold(0, u32::max)
     }
 }

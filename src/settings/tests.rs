@@ -66,6 +66,8 @@ fn unusual() -> Settings {
     Settings {
         template,
         options: Default::default(),
+        scans: Default::default(),
+        extended: Default::default(),
         temperatures: vec![0.1 + 0.2, 1e6],
         void_fractions: vec![0.02, 0.5],
         replicas: 7,

@@ -16,15 +16,16 @@ impl Settings {
     /// Reasons to doubt the results of a run that can be done, each once.
     pub(crate) fn warnings(&self) -> Vec<String> {
         let mut warnings = self.rounding_warnings();
-        let mut model = self.template.model.clone();
-        for &fraction in &self.void_fractions {
-            model.void_fraction = fraction;
-            let (voids, sites) = (model.voids(), model.shape.sites());
-            let real = f64::from(voids) / f64::from(sites);
-            if (real / fraction - 1.0).abs() > 0.02 {
-                warnings.push(format!(
-                    "void_fraction {fraction} rounds to {voids} of {sites} sites, which is {real:.3e}"
-                ));
+        for Settings { mut template, .. } in self.variants() {
+            for &fraction in &self.void_fractions {
+                template.model.void_fraction = fraction;
+                let (voids, sites) = (template.model.voids(), template.model.shape.sites());
+                let real = f64::from(voids) / f64::from(sites);
+                if (real / fraction - 1.0).abs() > 0.02 {
+                    warnings.push(format!(
+                        "void_fraction {fraction} rounds to {voids} of {sites} sites, which is {real:.3e}"
+                    ));
+                }
             }
         }
         // A temperature gives cause for doubt by being too low or too high, so the extremes tell.
@@ -71,6 +72,10 @@ impl Settings {
             ("waiting_times", &self.template.observables.waiting_times),
         ];
         let warnings = lists.map(|(key, values)| rounding_warnings(key, values));
-        warnings.concat()
+        let scans = self.scans.iter();
+        let scanned = scans.flat_map(|scan| {
+            rounding_warnings(&scan.key(), &scan.axis().numbers().unwrap_or_default())
+        });
+        warnings.concat().into_iter().chain(scanned).collect()
     }
 }

@@ -59,9 +59,9 @@ pub(super) fn settings(folder: &Path) -> Option<Settings> {
 /// A run only grows, so its largest settings are its latest. Copying changes a file's date, so that
 /// decides only between a length in time and one in relaxations.
 fn latest(copies: &[(Settings, SystemTime)]) -> Option<Settings> {
-    let (largest, _) = copies.iter().max_by_key(|(settings, written)| {
-        (settings.state_points().count(), settings.replicas, written)
-    })?;
+    let (largest, _) = copies
+        .iter()
+        .max_by_key(|(settings, written)| (settings.point_count(), settings.replicas, written))?;
     let mut latest = largest.clone();
     for (other, _) in copies {
         match (&mut latest.length, other.length) {
@@ -73,6 +73,11 @@ fn latest(copies: &[(Settings, SystemTime)]) -> Option<Settings> {
             _ => {}
         }
     }
+    let mut copies: Vec<_> = copies.iter().collect();
+    copies.sort_by_key(|(_, written)| std::cmp::Reverse(*written));
+    copies
+        .iter()
+        .for_each(|(other, _)| latest.add_extensions(other));
     Some(latest)
 }
 
@@ -85,17 +90,12 @@ fn implied_by(heads: &[Head]) -> Option<Settings> {
         values.dedup();
         values
     };
-    let mut settings = Settings {
-        template: heads.first()?.recipe.spec.clone(),
-        temperatures: values(|head| head.recipe.model.temperature),
-        void_fractions: values(|head| head.recipe.model.void_fraction),
-        replicas: heads
-            .iter()
-            .map(|head| head.recipe.index)
-            .max()?
-            .checked_add(1)?,
-        ..Settings::default()
-    };
+    let mut settings = Settings::default();
+    settings.template = heads.first()?.recipe.spec.clone();
+    settings.temperatures = values(|head| head.recipe.model.temperature);
+    settings.void_fractions = values(|head| head.recipe.model.void_fraction);
+    let last = heads.iter().map(|head| head.recipe.index).max()?;
+    settings.replicas = last.checked_add(1)?;
     let stopped = heads
         .iter()
         .filter(|head| head.progress.stopped_itself(&head.recipe));

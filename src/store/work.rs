@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use crate::analysis::Results;
+use crate::analysis::{Results, ScanAxis};
 use crate::observables::Record;
 use crate::recipe::{Recipe, StatePoint};
 
@@ -60,10 +60,17 @@ impl Work {
         let (fractions, places) = (fractions?, places?.len());
         let mut replicas = seeds?.into_iter().zip(numbers?).zip(times?);
         let mut work = Self::default();
-        for temperature in temperatures? {
+        let (temperatures, scans) = (temperatures?, Results::read_scans(path).ok()?);
+        let variants = ScanAxis::combinations(&scans);
+        let rows = variants.iter().flat_map(|scanned| {
+            temperatures
+                .iter()
+                .map(move |&temperature| (scanned, temperature))
+        });
+        for (scanned, temperature) in rows {
             for &void_fraction in &fractions {
                 let point = StatePoint {
-                    scanned: Vec::new(),
+                    scanned: scanned.clone(),
                     temperature,
                     void_fraction,
                 };

@@ -2,14 +2,14 @@
 
 use std::collections::HashMap;
 
-use crate::analysis::{Coordinates, Dimension, START};
+use crate::analysis::{Coordinates, Dimension, START, Variable};
 use crate::measure::grid;
 use crate::replica::Recipe;
 
 /// A named axis with its values.
 #[derive(Debug, Clone)]
 pub(super) struct Coordinate {
-    pub name: &'static str,
+    pub name: String,
     pub long_name: &'static str,
     pub values: Vec<f64>,
     /// Whether the values are stored as integers.
@@ -18,28 +18,26 @@ pub(super) struct Coordinate {
     first: i32,
     step: i32,
     has_zero: bool,
+    /// If the state points differ in their coordinates, the position of each index instead.
+    positions: Option<Vec<usize>>,
 }
 
 impl Coordinate {
-    pub fn new(name: &'static str, long_name: &'static str, values: Vec<f64>) -> Self {
+    pub fn new(name: &str, long_name: &'static str, values: Vec<f64>) -> Self {
         Self {
-            name,
+            name: name.into(),
             long_name,
             values,
             is_whole: false,
             first: 0,
             step: 1,
             has_zero: false,
+            positions: None,
         }
     }
 
     /// `count` whole numbers from `first` on.
-    pub fn numbered(
-        name: &'static str,
-        long_name: &'static str,
-        first: usize,
-        count: usize,
-    ) -> Self {
+    pub fn numbered(name: &str, long_name: &'static str, first: usize, count: usize) -> Self {
         let values = (first..first + count).map(|number| number as f64).collect();
         Self {
             is_whole: true,
@@ -47,7 +45,33 @@ impl Coordinate {
         }
     }
 
+    /// The sorted union of several lists, whose indices run on from one list to the next.
+    fn union(name: &str, long_name: &'static str, lists: &[Vec<f64>]) -> Self {
+        if let [only] = lists {
+            return Self::new(name, long_name, only.clone());
+        }
+        let all = lists.concat();
+        let mut order: Vec<usize> = (0..all.len()).collect();
+        order.sort_by(|&a, &b| all[a].total_cmp(&all[b]));
+        let (mut values, mut positions) = (Vec::<f64>::new(), vec![0; all.len()]);
+        for index in order {
+            // The same shell of two boxes has the same radius but for rounding.
+            let is_same = |last: &f64| (all[index] - last).abs() <= 1e-12 * last.abs();
+            if !values.last().is_some_and(is_same) {
+                values.push(all[index]);
+            }
+            positions[index] = values.len() - 1;
+        }
+        Self {
+            positions: Some(positions),
+            ..Self::new(name, long_name, values)
+        }
+    }
+
     pub fn position(&self, index: i32) -> Option<usize> {
+        if let Some(positions) = &self.positions {
+            return positions.get(usize::try_from(index).ok()?).copied();
+        }
         let position = match index {
             START => self.has_zero.then_some(0)?,
             _ if index % self.step != 0 => return None,
@@ -60,20 +84,47 @@ impl Coordinate {
     }
 }
 
-/// The coordinates within a state point. Those of times span all the indices that were noted.
+/// The coordinates within a state point. Those of times span all the indices that were noted. Others
+/// can depend on a scanned setting, as distances do on the size, and then hold those of every value.
+#[derive(Default)]
 pub(super) struct Axes {
-    recipe: Recipe,
     spans: HashMap<&'static str, (i32, i32)>,
+    counts: HashMap<&'static str, usize>,
+    /// The distinct lists of values.
+    lists: HashMap<&'static str, Vec<Vec<f64>>>,
+    /// The values in the lists before the present one.
+    offsets: HashMap<&'static str, i32>,
     made: HashMap<&'static str, Coordinate>,
 }
 
 impl Axes {
-    pub fn new(recipe: Recipe) -> Self {
-        Self {
-            recipe,
-            spans: HashMap::new(),
-            made: HashMap::new(),
+    /// The indices that follow are those of `variables` under `recipe`.
+    pub fn begin_variant(&mut self, recipe: &Recipe, variables: &[&Variable]) {
+        self.offsets.clear();
+        for dimension in variables.iter().flat_map(|variable| variable.dimensions) {
+            let name = dimension.name;
+            match dimension.coordinates {
+                Coordinates::Numbers { count, .. } => {
+                    let most = self.counts.entry(name).or_default();
+                    *most = count(recipe).max(*most);
+                }
+                Coordinates::Values(values) if !self.offsets.contains_key(name) => {
+                    let (own, lists) = (values(recipe), self.lists.entry(name).or_default());
+                    let before = lists.iter().take_while(|list| **list != own);
+                    self.offsets
+                        .insert(name, before.map(|list| list.len() as i32).sum());
+                    if !lists.contains(&own) {
+                        lists.push(own);
+                    }
+                }
+                _ => {}
+            }
         }
+    }
+
+    /// What to add to an index of the present variant.
+    pub fn offset(&self, dimension: &Dimension) -> i32 {
+        self.offsets.get(dimension.name).copied().unwrap_or(0)
     }
 
     pub fn note(&mut self, dimension: &Dimension, indices: impl Iterator<Item = i32> + Clone) {
@@ -94,9 +145,9 @@ impl Axes {
             coordinates,
         } = *dimension;
         let make = || match coordinates {
-            Coordinates::Values(values) => Coordinate::new(name, long_name, values(&self.recipe)),
-            Coordinates::Numbers { first, count } => {
-                Coordinate::numbered(name, long_name, first, count(&self.recipe))
+            Coordinates::Values(_) => Coordinate::union(name, long_name, &self.lists[name]),
+            Coordinates::Numbers { first, .. } => {
+                Coordinate::numbered(name, long_name, first, self.counts[name])
             }
             Coordinates::Times { step, has_zero } => {
                 // netCDF takes an empty dimension for an unlimited one.

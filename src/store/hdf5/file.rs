@@ -147,9 +147,7 @@ pub(super) fn is_of_replica(place: &Location, recipe: &Recipe) -> Result<bool> {
     let Ok(settings) = text(place, "settings") else {
         return Ok(is_same);
     };
-    let has_recipe =
-        |run: Settings| run.recipe(temperature, void_fraction, recipe.index) == *recipe;
-    Ok(is_same && Settings::from_toml(&settings).is_ok_and(has_recipe))
+    Ok(is_same && Settings::text_has_recipe(&settings, recipe))
 }
 
 /// A dataset that holds `values` in row-major order, and says what they mean.

@@ -24,7 +24,7 @@ pub(super) fn label(
     long_name: &str,
     axes: &[Coordinate],
 ) -> Result<()> {
-    let names: Vec<&str> = axes.iter().map(|axis| axis.name).collect();
+    let names: Vec<&str> = axes.iter().map(|axis| &*axis.name).collect();
     file::set_text(dataset, "long_name", long_name)?;
     // For readers such as MATLAB's, which do not follow dimension scales.
     file::set_text(dataset, "axes", &names.join(" "))?;
@@ -35,10 +35,10 @@ pub(super) fn label(
 }
 
 fn scale(group: &Group, axis: &Coordinate) -> Result<Dataset> {
-    if group.link_exists(axis.name) {
-        return group.dataset(axis.name);
+    if group.link_exists(&axis.name) {
+        return group.dataset(&axis.name);
     }
-    let (name, shape) = (axis.name, [axis.values.len()]);
+    let (name, shape) = (&axis.name, [axis.values.len()]);
     let scale = match axis.is_whole {
         true => file::create::<i64>(group, name, &shape)?,
         false => file::create::<f64>(group, name, &shape)?,

@@ -6,6 +6,7 @@ mod labelled;
 mod on_disk;
 mod read;
 mod rows;
+mod scans;
 mod shim;
 mod spool;
 mod state;

@@ -6,8 +6,8 @@ use std::path::Path;
 use anyhow::{Context, ensure};
 use hdf5::{Dataset, File, Group};
 
-use super::{RESULTS_FORMAT, file, strings};
-use crate::analysis::{Array, Header, Note, Results};
+use super::{RESULTS_FORMAT, file, scans, strings};
+use crate::analysis::{Array, Header, Note, Results, ScanAxis};
 
 impl Header {
     /// Reads the attributes alone, which is quick for a file of any size.
@@ -30,11 +30,17 @@ impl Results {
     }
 
     pub(super) fn of(file: &File) -> anyhow::Result<Self> {
+        let scans = scans::read(file)?;
         Ok(Self {
             header: Header::of(file)?,
-            arrays: arrays(file)?,
-            notes: notes(&file.group("notes")?)?,
+            arrays: arrays(file, &scans)?,
+            notes: notes(&file.group("notes")?, &scans)?,
+            scans,
         })
+    }
+
+    pub(crate) fn read_scans(path: &Path) -> anyhow::Result<Vec<ScanAxis>> {
+        with_results(path, |file| scans::read(file))
     }
 
     /// One array of the group `replicas`, if the run measured it.
@@ -65,9 +71,19 @@ fn with_results<T>(
     })
 }
 
-fn arrays(group: &Group) -> anyhow::Result<BTreeMap<String, Array>> {
+fn arrays(group: &Group, scans: &[ScanAxis]) -> anyhow::Result<BTreeMap<String, Array>> {
     let named = |dataset: Dataset| Ok((base_name(&dataset), array(&dataset)?));
-    group.datasets()?.into_iter().map(named).collect()
+    let is_array = |dataset: &Dataset| {
+        scans
+            .iter()
+            .all(|scan| scan.dimension() != base_name(dataset))
+    };
+    group
+        .datasets()?
+        .into_iter()
+        .filter(is_array)
+        .map(named)
+        .collect()
 }
 
 fn base_name(dataset: &Dataset) -> String {
@@ -93,16 +109,18 @@ fn array(dataset: &Dataset) -> anyhow::Result<Array> {
     })
 }
 
-fn notes(group: &Group) -> anyhow::Result<Vec<Note>> {
+fn notes(group: &Group, scans: &[ScanAxis]) -> anyhow::Result<Vec<Note>> {
     let texts = |name| strings::read(&group.dataset(name)?);
     let numbers = |name| group.dataset(name)?.read_raw::<f64>();
     let (variables, reasons) = (texts("variable")?, texts("reason")?);
     let [temperatures, void_fractions, qs] =
         ["at_temperature", "at_void_fraction", "at_q"].map(numbers);
     let places = temperatures?.into_iter().zip(void_fractions?).zip(qs?);
-    let notes = places.zip(variables.into_iter().zip(reasons));
-    let note = |(((temperature, void_fraction), q), (variable, reason))| Note {
+    let scanned = scans::read_places(group, scans, reasons.len())?;
+    let notes = places.zip(scanned).zip(variables.into_iter().zip(reasons));
+    let note = |((((temperature, void_fraction), q), scanned), (variable, reason))| Note {
         variable,
+        scanned,
         temperature,
         void_fraction,
         q,

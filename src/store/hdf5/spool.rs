@@ -28,6 +28,8 @@ type Entry = (Index, u64, f64);
 pub(super) struct Spool {
     variable: &'static Variable,
     rows: BufWriter<SpooledTempFile>,
+    /// In a scan, a variable may belong to some values only. The others have empty rows.
+    applies: bool,
 }
 
 impl Spool {
@@ -35,21 +37,33 @@ impl Spool {
         Self {
             variable,
             rows: BufWriter::new(tempfile::spooled_tempfile_in(IN_MEMORY, folder)),
+            applies: true,
         }
+    }
+
+    /// The rows that follow are of state points that have these variables.
+    pub fn begin_variant(&mut self, variables: &[&Variable]) {
+        self.applies = variables.iter().any(|own| own.name == self.variable.name);
     }
 
     /// Appends the variable's values in `analysis` as the next row.
     pub fn push(&mut self, analysis: &Analysis, axes: &mut Axes) -> io::Result<()> {
-        let values = analysis.values(self.variable.name);
+        let values = match self.applies {
+            true => analysis.values(self.variable.name),
+            false => &[],
+        };
         for (place, dimension) in self.variable.dimensions.iter().enumerate() {
             axes.note(dimension, values.iter().map(|(index, _)| index[place]));
         }
-        let entries = values
-            .iter()
-            .map(|&(index, value)| match self.variable.kind.is_count {
+        let dimensions = self.variable.dimensions.iter();
+        let offsets: Vec<i32> = dimensions.map(|dimension| axes.offset(dimension)).collect();
+        let entries = values.iter().map(|&(mut index, value)| {
+            (index.iter_mut().zip(&offsets)).for_each(|(own, offset)| *own += offset);
+            match self.variable.kind.is_count {
                 true => (index, value.count, value.estimate.error),
                 false => (index, value.estimate.value.to_bits(), value.estimate.error),
-            });
+            }
+        });
         let row = codec::to_bytes(&entries.collect::<Vec<Entry>>())?;
         self.rows.write_all(&row.len().to_ne_bytes())?;
         self.rows.write_all(&row)

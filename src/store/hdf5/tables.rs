@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::analysis::{Array, Results};
+use crate::analysis::{Array, Results, ScanAxis};
 
 /// Each table's file name and contents.
 pub(crate) fn csv_tables(results: &Results) -> anyhow::Result<Vec<(String, Vec<u8>)>> {
@@ -17,10 +17,10 @@ pub(crate) fn csv_tables(results: &Results) -> anyhow::Result<Vec<(String, Vec<u
     }
     let mut tables = vec![("notes.csv".to_owned(), notes(results)?)];
     for (dimensions, columns) in by_dimensions {
-        let name = match dimensions {
+        let name = match &dimensions[results.scans.len()..] {
             [_temperature] => "alpha.csv".to_owned(),
             [_, _] => "points.csv".to_owned(),
-            _ => format!("by_{}.csv", dimensions[2..].join("_")),
+            own => format!("by_{}.csv", own[2..].join("_")),
         };
         tables.push((name, table(results, dimensions, &columns)?));
     }
@@ -44,10 +44,10 @@ fn table(
     let mut writer = csv::Writer::from_writer(Vec::new());
     let names = columns.iter().map(|&(name, _)| name);
     writer.write_record(dimensions.iter().map(String::as_str).chain(names))?;
-    let axes: Vec<&[f64]> = dimensions
-        .iter()
-        .map(|name| results.slice(name, &[]))
-        .collect();
+    let scanned = results.scans.iter().map(|scan| scan.values.clone());
+    let own = dimensions[results.scans.len()..].iter();
+    let own = own.map(|name| results.slice(name, &[]).iter().copied().map(cell).collect());
+    let axes: Vec<Vec<String>> = scanned.chain(own).collect();
     let rows: usize = axes.iter().map(|axis| axis.len()).product();
     for row in 0..rows {
         let values = columns.iter().map(|(_, array)| array.values[row]);
@@ -57,19 +57,25 @@ fn table(
         let mut stride = rows;
         let place = axes.iter().map(|axis| {
             stride /= axis.len();
-            axis[row / stride % axis.len()]
+            axis[row / stride % axis.len()].clone()
         });
-        writer.write_record(place.chain(values).map(cell))?;
+        writer.write_record(place.chain(values.map(cell)))?;
     }
     Ok(writer.into_inner()?)
 }
 
 fn notes(results: &Results) -> anyhow::Result<Vec<u8>> {
     let mut writer = csv::Writer::from_writer(Vec::new());
-    writer.write_record(["temperature", "void_fraction", "q", "variable", "reason"])?;
+    let own = ["temperature", "void_fraction", "q", "variable", "reason"].map(String::from);
+    writer.write_record(results.scans.iter().map(ScanAxis::dimension).chain(own))?;
     for note in &results.notes {
         let place = [note.temperature, note.void_fraction, note.q].map(cell);
-        writer.write_record(place.iter().chain([&note.variable, &note.reason]))?;
+        let scanned = results
+            .scans
+            .iter()
+            .map(|scan| scan.value_in(&note.scanned));
+        let own = place.iter().chain([&note.variable, &note.reason]);
+        writer.write_record(scanned.chain(own.map(String::as_str)))?;
     }
     Ok(writer.into_inner()?)
 }

@@ -1,5 +1,6 @@
 //! Writing `results.h5`, with one state point in memory at a time.
 
+use std::collections::HashSet;
 use std::f64::consts::TAU;
 use std::path::Path;
 
@@ -7,11 +8,11 @@ use hdf5::Group;
 
 use super::axes::{Axes, Coordinate};
 use super::spool::Spool;
-use super::{RESULTS_FORMAT, file, labelled, on_disk, strings};
-use crate::analysis::{Analysis, Note, Results, Variable};
+use super::{RESULTS_FORMAT, file, labelled, on_disk, scans, strings};
+use crate::analysis::{Analysis, Note, Results, ScanAxis, Variable};
 use crate::observables::{self, Record};
 use crate::recipe::{Recipe, StatePoint};
-use crate::settings::Settings;
+use crate::settings::{Scan, Settings};
 use crate::store::atomic_file::folder_of;
 use crate::store::{AtomicFile, Error};
 
@@ -61,22 +62,29 @@ struct Analysed<'a> {
 
 impl<'a> Analysed<'a> {
     fn new(settings: &'a Settings, path: &Path, gather: Gather) -> Result<Self, Error> {
-        let recipe = settings.first_recipe();
+        let of_any_variant = |list: fn(&Recipe) -> Vec<&'static Variable>| {
+            let mut seen = HashSet::new();
+            let all = settings
+                .variants()
+                .flat_map(|variant| list(&variant.first_recipe()));
+            all.filter(|variable| seen.insert(variable.name))
+                .collect::<Vec<_>>()
+        };
         let spools = |variables: Vec<&'static Variable>| {
             variables
                 .into_iter()
                 .map(|variable| Spool::new(variable, folder_of(path)))
                 .collect()
         };
-        let (spanning, of_points) = observables::variables(&recipe)
+        let (spanning, of_points) = of_any_variant(observables::variables)
             .into_iter()
             .partition(|variable| variable.spans_void_fractions);
         let mut analysed = Self {
             settings,
             of_points: spools(of_points),
             of_temperatures: spools(spanning),
-            of_replicas: spools(observables::replica_variables(&recipe)),
-            axes: Axes::new(recipe),
+            of_replicas: spools(of_any_variant(observables::replica_variables)),
+            axes: Axes::default(),
             replicas: Vec::new(),
             notes: Vec::new(),
             is_complete: true,
@@ -93,6 +101,19 @@ impl<'a> Analysed<'a> {
         path: &Path,
         gather: Gather,
     ) -> Result<(), Error> {
+        let first = settings.first_recipe();
+        let (of_points, of_replicas) = (
+            observables::variables(&first),
+            observables::replica_variables(&first),
+        );
+        self.axes
+            .begin_variant(&first, &[&of_points[..], &of_replicas].concat());
+        for spool in self.of_points.iter_mut().chain(&mut self.of_temperatures) {
+            spool.begin_variant(&of_points);
+        }
+        for spool in &mut self.of_replicas {
+            spool.begin_variant(&of_replicas);
+        }
         for &temperature in &settings.temperatures {
             let mut points = Vec::new();
             for &fraction in &settings.void_fractions {
@@ -133,6 +154,7 @@ impl<'a> Analysed<'a> {
         self.notes.extend(analysis.remarks.iter().map(|remark| {
             Note {
                 variable: remark.variable.into(),
+                scanned: recipe.options.scanned.clone(),
                 temperature: recipe.model.temperature,
                 void_fraction,
                 q: remark
@@ -155,27 +177,33 @@ impl<'a> Analysed<'a> {
         file::set_text(root, "settings", &self.settings.to_toml())?;
         file::set_scalar(root, "seed", template.seed)?;
         file::set_scalar(root, "complete", u8::from(self.is_complete))?;
-        file::set_list(root, "size", template.model.shape.sides())?;
+        let scans: Vec<ScanAxis> = self.settings.scans().iter().map(Scan::axis).collect();
+        if scans.iter().all(|scan| scan.key != "size") {
+            file::set_list(root, "size", template.model.shape.sides())?;
+        }
 
         let most = self.replicas.iter().copied().max().unwrap_or(0);
-        let outer = [
+        let replicas = root.create_group("replicas")?;
+        scans::write(&replicas, &scans)?;
+        let mut outer = scans::write(root, &scans)?;
+        outer.extend([
             Coordinate::new("temperature", "temperature", temperatures.clone()),
             Coordinate::new("void_fraction", "void fraction", void_fractions.clone()),
             Coordinate::numbered("replica", "place of the replica in this file", 0, most),
-        ];
-        let replicas = root.create_group("replicas")?;
+        ]);
+        let variants = self.settings.variant_count();
         for (group, spools, outer, runs) in [
             (
                 root,
                 self.of_temperatures,
-                &outer[..1],
-                vec![temperatures.len()],
+                &outer[..scans.len() + 1],
+                vec![temperatures.len(); variants],
             ),
             (
                 root,
                 self.of_points,
-                &outer[..2],
-                vec![void_fractions.len(); temperatures.len()],
+                &outer[..scans.len() + 2],
+                vec![void_fractions.len(); variants * temperatures.len()],
             ),
             (&replicas, self.of_replicas, &outer[..], self.replicas),
         ] {
@@ -183,7 +211,11 @@ impl<'a> Analysed<'a> {
                 spool.write(group, outer, &runs, &mut self.axes)?;
             }
         }
-        Ok(write_notes(&root.create_group("notes")?, &self.notes)?)
+        Ok(write_notes(
+            &root.create_group("notes")?,
+            &scans,
+            &self.notes,
+        )?)
     }
 }
 
@@ -193,7 +225,7 @@ fn push(spools: &mut [Spool], analysis: &Analysis, axes: &mut Axes) -> std::io::
         .try_for_each(|spool| spool.push(analysis, axes))
 }
 
-fn write_notes(group: &Group, notes: &[Note]) -> hdf5::Result<()> {
+fn write_notes(group: &Group, scans: &[ScanAxis], notes: &[Note]) -> hdf5::Result<()> {
     let axis = [Coordinate::numbered(
         "note",
         "number of the note",
@@ -215,6 +247,7 @@ fn write_notes(group: &Group, notes: &[Note]) -> hdf5::Result<()> {
         |note| &note.variable,
     )?;
     texts("reason", "why it is NaN or needs care", |note| &note.reason)?;
+    scans::write_places(group, scans, notes, &axis)?;
     numbers("at_temperature", "temperature", |note| note.temperature)?;
     numbers("at_void_fraction", "void fraction; NaN for all", |note| {
         note.void_fraction
