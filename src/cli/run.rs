@@ -13,7 +13,7 @@ use super::flags::RunFlags;
 use super::progress::{ProgressDisplay, show_seconds};
 use crate::analysis::Header;
 use crate::ensemble::{Job, JobOutcome, Launch, Pause, Ranks, RunStatus, VERIFY_BUDGET};
-use crate::settings::{self, Overrides, Settings, SettingsError};
+use crate::settings::{self, Overrides, Scan, Settings, SettingsError};
 use crate::store::{JobNote, Lock, RunDir, provenance};
 
 /// How often one job runs replicas whose checkpoints have vanished.
@@ -31,7 +31,8 @@ SIGTERM, SIGINT (Ctrl-C), SIGHUP and SIGUSR1 pause it, with exit code 0; `dplm s
 const RESUME_EXAMPLES: &str = "\
 Examples:
   dplm resume glass
-  mpirun -n 16 dplm resume glass --relaxations 100 --replicas 16";
+  mpirun -n 16 dplm resume glass --relaxations 100 --replicas 16
+  dplm resume glass --only temperature=0.2,void_fraction=0.01 --relaxations 300";
 
 /// Start, continue or extend a run, on threads or under mpirun
 #[derive(clap::Args)]
@@ -56,6 +57,13 @@ pub(super) struct ResumeArgs {
     /// The run directory
     #[arg(value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
     directory: PathBuf,
+    /// The new length and replicas hold for these state points alone; may be repeated
+    #[arg(
+        long,
+        value_name = "KEY=VALUE,...",
+        help_heading = "Replicas and length"
+    )]
+    only: Vec<String>,
     #[command(flatten)]
     flags: RunFlags,
     #[command(flatten)]
@@ -78,7 +86,11 @@ pub(super) fn run(args: RunArgs) -> anyhow::Result<()> {
 pub(super) fn resume(args: ResumeArgs) -> anyhow::Result<()> {
     run_job(&args.directory, &args.launch, || {
         let stored = RunDir::open(&args.directory)?;
-        Ok(args.flags.overrides(None)?.on_top_of(stored.settings()))
+        let mut flags = args.flags.overrides(None)?;
+        if !args.only.is_empty() {
+            flags = stored.settings().extend_only(&args.only, flags)?;
+        }
+        Ok(flags.on_top_of(stored.settings()))
     })
 }
 
@@ -302,12 +314,17 @@ fn announce(job: &Job, status: &RunStatus, ranks: usize) {
         (ranks, 1) => counted(ranks, "rank"),
         (ranks, threads) => format!("{ranks} ranks of {threads} threads"),
     };
-    let what = format!(
-        "{} at {}, size {}, on {workers}",
-        counted(settings.replicas as usize, "replica"),
-        counted(status.points.len(), "state point"),
-        settings.template.model.shape,
-    );
+    let replicas = match settings.most_replicas() {
+        most if most > settings.replicas => format!("{} to {most} replicas", settings.replicas),
+        most => counted(most as usize, "replica"),
+    };
+    let scanned: Vec<String> = settings.scans().iter().map(Scan::key).collect();
+    let system = match scanned.is_empty() {
+        true => format!("size {}", settings.template.model.shape),
+        false => format!("scanning {}", scanned.join(" and ")),
+    };
+    let points = counted(status.points.len(), "state point");
+    let what = format!("{replicas} at {points}, {system}, on {workers}");
     match started {
         0 => log::info!("starting {path}: {what}"),
         _ => log::info!(

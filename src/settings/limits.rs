@@ -57,15 +57,16 @@ pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetti
     );
     // Every limit on T or φ_v is a lower or an upper one, so it is enough to check the extremes.
     for recipe in settings.corners() {
-        recipe
+        (recipe
             .check()
-            .map_err(|invalid| match recipe.options.scanned.is_empty() {
-                true => invalid,
-                false => InvalidSetting {
-                    reason: format!("{} (at {})", invalid.reason, recipe.state_point()),
-                    ..invalid
-                },
-            })?;
+            .and_then(|()| recipe.check_length(settings.length)))
+        .map_err(|invalid| match recipe.options.scanned.is_empty() {
+            true => invalid,
+            false => InvalidSetting {
+                reason: format!("{} (at {})", invalid.reason, recipe.state_point()),
+                ..invalid
+            },
+        })?;
     }
     let extended = settings.extended.len();
     require!(
@@ -73,7 +74,11 @@ pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetti
         "extended",
         "{extended} state points would be extended alone, and the limit is {MOST_EXTENDED_POINTS}; extend the whole run"
     );
-    (settings.extents()).try_for_each(|extent| settings.template.check_length(extent.length))
+    for point in settings.extended_points() {
+        let own = settings.at(&point);
+        own.first_recipe().check_length(own.length)?;
+    }
+    Ok(())
 }
 
 pub(super) fn check_scans(settings: &Settings) -> std::result::Result<(), InvalidSetting> {
