@@ -41,11 +41,12 @@ struct State {
 
 impl State {
     fn new(model: &Model, mut initial: InitialState) -> Self {
-        let quantiles = Quantiles::new(&model.bond_distribution());
+        let quantiles = Quantiles::of(model, initial.lattice.geometry());
         let energy = initial.energy(&quantiles);
         let InitialState { lattice, bonds } = initial;
         Self {
             energy,
+            steepest_drop: -model.largest_energy_change_in(lattice.geometry()),
             void_sites: lattice
                 .sites_by_label()
                 .split_off(lattice.particles as usize),
@@ -54,7 +55,6 @@ impl State {
             quantiles,
             law: model.rate,
             temperature: model.temperature,
-            steepest_drop: -model.largest_energy_change(),
         }
     }
 
@@ -62,9 +62,10 @@ impl State {
         self.law.rate(self.steepest_drop, self.temperature)
     }
 
-    /// The energy of `particle`'s bonds if it were on `site` and had left any other site.
+    /// The energy of `particle` if it were on `site` and had left any other site.
     fn energy_at(&mut self, particle: u32, site: u32) -> i64 {
-        let mut energy = 0;
+        let on_site = self.lattice.geometry().site_energy(site);
+        let mut energy = i64::from(self.quantiles.in_units(on_site));
         for (direction, neighbour) in self.lattice.geometry().neighbours(site) {
             let partner = self.lattice.label(neighbour);
             if partner < self.lattice.particles && partner != particle {

@@ -36,7 +36,7 @@ pub(super) trait Dynamics: Send {
     /// E, in the units of [`Quantiles`].
     fn energy(&self) -> i64;
 
-    /// The number of bonds between two voids.
+    /// The number of bonds between two voids. It is asked only of a box without walls.
     fn void_pairs(&self) -> u64;
 
     fn lattice(&self) -> Lattice;
@@ -65,6 +65,7 @@ pub(crate) struct Engine {
     dynamics: Box<dyn Dynamics>,
     algorithm: Algorithm,
     model: Model,
+    geometry: Geometry,
     quantiles: Quantiles,
 }
 
@@ -80,6 +81,7 @@ impl Engine {
         if state.lattice.is_jammed() {
             return Err(Jammed);
         }
+        let geometry = state.lattice.geometry();
         let clock = |rate| Clock::new(clock, id.stream(Purpose::Dynamics), rate);
         let dynamics = match algorithm {
             Algorithm::RejectionFree | Algorithm::Auto => {
@@ -89,12 +91,13 @@ impl Engine {
             Algorithm::Elementary => Box::new(Elementary::new(model, state, clock)),
             Algorithm::Basin => basin::build(model, state, id.stream(Purpose::Dynamics)),
         };
-        Ok(Self::assemble(model.clone(), algorithm, dynamics))
+        Ok(Self::assemble(model.clone(), geometry, algorithm, dynamics))
     }
 
     /// The engine that wrote these [`Self::sections`]. Bond tables are stored apart from them.
     pub fn restore(
         model: &Model,
+        geometry: Geometry,
         algorithm: Algorithm,
         source: &dyn Source,
         tables: Option<Tables>,
@@ -107,14 +110,22 @@ impl Engine {
             temperature: source.read(&TEMPERATURE)?,
             ..model.clone()
         };
-        let fits_model = (lattice.shape, lattice.particles) == (model.shape, model.particles());
+        let counts = |geometry: Geometry| (geometry.particles(), geometry.mobile_particles());
+        let fits_model =
+            lattice.shape == model.shape && counts(lattice.geometry()) == counts(geometry);
+        let lattice = Lattice::new(geometry, lattice.labels);
         if !fits_model || !lattice.is_consistent() || lattice.is_jammed() {
             return Err(SectionError::Inconsistent("lattice"));
         }
         if !bonds.fits(&lattice) {
             return Err(SectionError::Inconsistent("bonds"));
         }
-        if model.check_rates_at(model.temperature, "").is_err() {
+        let wall = model.check_wall_at(geometry.wall_energy(), model.temperature);
+        if model
+            .check_rates_at(model.temperature, "")
+            .and(wall)
+            .is_err()
+        {
             return Err(SectionError::Inconsistent("temperature"));
         }
         let state = InitialState { lattice, bonds };
@@ -128,14 +139,20 @@ impl Engine {
                 Box::new(Elementary::new(&model, state, |_| clock))
             }
         };
-        Ok(Self::assemble(model, algorithm, dynamics))
+        Ok(Self::assemble(model, geometry, algorithm, dynamics))
     }
 
-    fn assemble(model: Model, algorithm: Algorithm, dynamics: Box<dyn Dynamics>) -> Self {
+    fn assemble(
+        model: Model,
+        geometry: Geometry,
+        algorithm: Algorithm,
+        dynamics: Box<dyn Dynamics>,
+    ) -> Self {
         Self {
             dynamics,
             algorithm,
-            quantiles: Quantiles::new(&model.bond_distribution()),
+            quantiles: Quantiles::of(&model, geometry),
+            geometry,
             model,
         }
     }
@@ -200,14 +217,29 @@ impl Engine {
         }
     }
 
-    /// E, the sum over all realised bonds.
+    /// E, the sum over all realised bonds and [`Self::wall_energy`].
     pub fn energy(&self) -> f64 {
         self.dynamics.energy() as f64 * self.quantiles.unit()
     }
 
+    /// The part of E that the particles beside the lower wall have.
+    pub fn wall_energy(&self) -> f64 {
+        match self.quantiles.in_units(self.geometry.wall_energy()) {
+            0 => 0.0,
+            each => {
+                f64::from(each)
+                    * f64::from(self.lattice().particles_on_wall())
+                    * self.quantiles.unit()
+            }
+        }
+    }
+
     /// The number of bonds between two particles.
     pub fn realised_bonds(&self) -> u64 {
-        Geometry::of(&self.model).realised_bonds(self.dynamics.void_pairs())
+        match self.geometry.has_walls() {
+            true => self.lattice().realised_bond_count(),
+            false => self.geometry.realised_bonds(self.dynamics.void_pairs()),
+        }
     }
 
     /// Calls `visit` with the energy of each of them.

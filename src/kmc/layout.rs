@@ -2,7 +2,8 @@
 //!
 //! Sites are stored in tiles of sixteen *cells*, 4×4 or 4×2×2, so that a void's surroundings fill
 //! few cache lines. The offsets from a cell to its surroundings are tabulated for each kind of tile,
-//! so reaching across a face of the box needs no special case.
+//! so reaching across a face of the box needs no special case. An offset through a wall is zero. A
+//! void therefore finds itself there, which neither hops nor bonds.
 
 use std::array::from_fn;
 
@@ -22,6 +23,15 @@ struct Offsets {
     surroundings: [i32; 24],
 }
 
+/// Where a cell lies with respect to the walls.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Placement {
+    /// A bit for each of its [`surroundings`] that is in the box.
+    pub inside: u32,
+    /// Its coordinate along the last axis, or 2 for all from there on.
+    pub layer: u32,
+}
+
 /// `Z` is the number of directions.
 pub(super) struct Layout<const Z: usize> {
     pub geometry: Geometry,
@@ -34,6 +44,8 @@ pub(super) struct Layout<const Z: usize> {
     site_offsets: [u32; TILE],
     /// By kind, and by cell within the tile. They are zero from and to all that is outside the box.
     offsets: Vec<[Offsets; TILE]>,
+    /// In the same order.
+    placements: Vec<[Placement; TILE]>,
 }
 
 /// For each axis, what each coordinate within a tile adds to the cell. Each run of four cells is a
@@ -86,6 +98,7 @@ impl<const Z: usize> Layout<Z> {
             first_sites: Vec::new(),
             site_offsets: [0; TILE],
             offsets: Vec::new(),
+            placements: Vec::new(),
         };
         for point in points(widths) {
             layout.site_offsets[position_in_tile(point)] = site(point);
@@ -108,12 +121,21 @@ impl<const Z: usize> Layout<Z> {
                 .unwrap_or(models.len());
             if kind == models.len() {
                 let mut offsets = [Offsets::default(); TILE];
+                let mut placements = [Placement::default(); TILE];
                 for point in points(from_fn(|axis| widths[axis].min(sides[axis] - corner[axis]))) {
-                    offsets[position_in_tile(point)] =
-                        layout.offsets_from(site(corner) + site(point));
+                    let (place, site) = (position_in_tile(point), site(corner) + site(point));
+                    offsets[place] = layout.offsets_from(site);
+                    let bits = offsets[place].surroundings.iter().enumerate();
+                    placements[place] = Placement {
+                        inside: bits
+                            .map(|(bit, &offset)| u32::from(offset != 0) << bit)
+                            .sum(),
+                        layer: shape.coordinates(site)[Z / 2 - 1].min(2),
+                    };
                 }
                 models.push(model);
                 layout.offsets.push(offsets);
+                layout.placements.push(placements);
             }
             layout.kinds.push(kind as u8);
             layout.first_sites.push(site(corner));
@@ -173,6 +195,12 @@ impl<const Z: usize> Layout<Z> {
     #[inline(always)]
     pub fn kinds(&self) -> &[u8] {
         &self.kinds
+    }
+
+    #[inline(always)]
+    pub fn placement(&self, cell: u32) -> Placement {
+        let kind = self.kinds[cell as usize / TILE];
+        self.placements[usize::from(kind)][cell as usize % TILE]
     }
 
     #[inline(always)]
@@ -238,29 +266,39 @@ impl<'a, const Z: usize> Around<'a, Z> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::Boundaries;
 
     /// The vector kernel follows the offsets without a bounds check, so this tries them all.
-    fn check<const Z: usize>(sides: &[u32]) {
+    fn check<const Z: usize>(sides: &[u32], closed: [bool; 3]) {
         let shape = Shape::new(sides).unwrap();
-        let layout = Layout::<Z>::new(Geometry::new(shape, 1));
+        let boundaries = Boundaries {
+            closed,
+            ..Boundaries::default()
+        };
+        let layout = Layout::<Z>::new(Geometry::new(shape, 1).with_boundaries(boundaries));
         assert_eq!(layout.cells(), cells(shape));
         let mut is_site = vec![false; layout.cells()];
         for (site, cell) in (0..).zip(layout.by_site(|cell| cell)) {
             assert_eq!((layout.cell_of(site), layout.site_of(cell)), (cell, site));
             is_site[cell as usize] = true;
             let around = layout.around(cell);
+            let reached = |offset: Displacement| {
+                let position = from_fn(|axis| shape.coordinates(site)[axis] as i32 + offset[axis]);
+                let is_in_box = |axis: usize| (0..sides[axis] as i32).contains(&position[axis]);
+                let is_inside = (0..Z / 2).all(|axis| !closed[axis] || is_in_box(axis));
+                is_inside.then(|| layout.cell_of(shape.site_at(position)))
+            };
             for direction in shape.each_direction() {
                 assert_eq!(
                     around.neighbour(direction),
-                    layout.cell_of(shape.neighbour(site, direction))
+                    reached(direction.vector()).unwrap_or(cell)
                 );
             }
-            for (bit, offset) in surroundings::<Z>().iter().enumerate() {
-                let position = from_fn(|axis| shape.coordinates(site)[axis] as i32 + offset[axis]);
-                assert_eq!(
-                    around.surrounding(bit),
-                    layout.cell_of(shape.site_at(position))
-                );
+            let Placement { inside, layer } = layout.placement(cell);
+            assert_eq!(layer, shape.coordinates(site)[Z / 2 - 1].min(2));
+            for (bit, &offset) in surroundings::<Z>().iter().enumerate() {
+                assert_eq!(around.surrounding(bit), reached(offset).unwrap_or(cell));
+                assert_eq!((inside >> bit) & 1 == 1, reached(offset).is_some());
             }
         }
         for overhang in (0..layout.cells()).filter(|&cell| !is_site[cell]) {
@@ -280,10 +318,20 @@ mod tests {
     #[test]
     fn every_offset_wraps_as_the_box_does() {
         for [x, y, _] in points([22, 22, 1]) {
-            check::<4>(&[4 + x, 4 + y]);
+            check::<4>(&[4 + x, 4 + y], [false; 3]);
         }
         for [x, y, z] in points([18, 8, 8]) {
-            check::<6>(&[4 + x, 4 + y, 4 + z]);
+            check::<6>(&[4 + x, 4 + y, 4 + z], [false; 3]);
+        }
+    }
+
+    #[test]
+    fn every_offset_through_a_wall_is_zero() {
+        for [x, y, _] in points([18, 18, 1]) {
+            check::<4>(&[4 + x, 4 + y], [x % 3 > 0, (x + y) % 3 != 1, false]);
+        }
+        for [x, y, z] in points([14, 6, 6]) {
+            check::<6>(&[4 + x, 4 + y, 4 + z], [y % 2 == 0, z % 2 == 0, x % 3 > 0]);
         }
     }
 }

@@ -6,6 +6,8 @@ mod clock;
 mod draws;
 mod elementary;
 mod engine;
+#[cfg(test)]
+mod geometry_tests;
 mod kernel;
 mod layout;
 mod rejection_free;

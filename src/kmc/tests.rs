@@ -7,7 +7,7 @@ use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
 use crate::model::{
-    Band, BondStorage, Distribution, Init, InitialState, Rate, RateLaw, Shape, StreamId,
+    Band, BondStorage, Distribution, Geometry, Init, InitialState, Rate, RateLaw, Shape, StreamId,
 };
 use crate::stored::Encoded;
 
@@ -97,6 +97,7 @@ pub(super) fn init_for(model: &Model) -> Init {
 pub(super) fn start(model: &Model, init: Init, seed: u128) -> InitialState {
     InitialState::new(
         model,
+        Geometry::of(model),
         init,
         BondStorage::Hashed,
         StreamId(seed),
@@ -131,7 +132,7 @@ proptest! {
         let [mut whole, mut pieces] = [0, 1].map(|_| engine(&model, Init::Random, ClockKind::Exponential, seed));
         let (hops, end, energy) = run(&mut whole, 1000);
         let mut log = run(&mut pieces, cut).0;
-        let mut pieces = Engine::restore(&model, Algorithm::RejectionFree, &Encoded::of(pieces.sections()).unwrap(), None).unwrap();
+        let mut pieces = Engine::restore(&model, Geometry::of(&model), Algorithm::RejectionFree, &Encoded::of(pieces.sections()).unwrap(), None).unwrap();
         let (rest, same_end, same_energy) = run(&mut pieces, 1000 - cut);
         log.extend(rest);
         prop_assert_eq!((log, same_end, same_energy), (hops, end, energy));

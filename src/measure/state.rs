@@ -38,7 +38,7 @@ pub enum Occasion {
 pub struct EnergySample {
     /// E/N.
     pub per_particle: f64,
-    /// E over the number of realised bonds, or NaN if there is none. In equilibrium it is ⟨V⟩ at
+    /// The mean energy of the realised bonds, or NaN if there is none. In equilibrium it is ⟨V⟩ at
     /// any void fraction.
     pub per_bond: f64,
 }
@@ -68,7 +68,8 @@ impl<'a> State<'a> {
     pub fn energy_sample(&self) -> EnergySample {
         EnergySample {
             per_particle: self.energy_per_particle(),
-            per_bond: self.engine.energy() / self.engine.realised_bonds() as f64,
+            per_bond: (self.engine.energy() - self.engine.wall_energy())
+                / self.engine.realised_bonds() as f64,
         }
     }
 

@@ -3,6 +3,15 @@
 
 use super::{Band, Distribution};
 
+/// The Ising model's critical J/T: Onsager's, and the cubic value of Ferrenberg, Xu and Landau
+/// (2018). The lattice gas has J = −U/4.
+pub(super) fn critical_coupling(dimension: usize) -> f64 {
+    match dimension {
+        2 => libm::log(1.0 + std::f64::consts::SQRT_2) / 2.0,
+        _ => 0.221_654_626,
+    }
+}
+
 /// The distribution of realised bond energies at one temperature.
 #[derive(Clone, Debug)]
 pub struct Equilibrium {
@@ -88,13 +97,7 @@ impl Equilibrium {
 
     /// T_v, below which the voids can condense at φ_v = ½. `None` if they never attract enough.
     pub fn condensation_temperature(distribution: &Distribution, dimension: usize) -> Option<f64> {
-        // The Ising model's critical J/T: Onsager's, and the cubic value of Ferrenberg, Xu and
-        // Landau (2018). The lattice gas has J = −U/4.
-        let coupling = if dimension == 2 {
-            libm::log(1.0 + std::f64::consts::SQRT_2) / 2.0
-        } else {
-            0.221_654_626
-        };
+        let coupling = critical_coupling(dimension);
         Self::temperature_where(distribution, |state| {
             state.temperature + state.free_energy / (4.0 * coupling)
         })

@@ -4,30 +4,122 @@ use std::array::from_fn;
 
 use super::{Bond, Direction, Model, Shape};
 
+/// What ends the material: walls, and the free surfaces of a film. The default is a periodic bulk.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Boundaries {
+    /// Whether x, y and z each have a wall at both ends.
+    pub closed: [bool; 3],
+    /// The energy of a particle in layer 0. It is 0 unless the last axis is closed.
+    pub wall_energy: f64,
+    /// Whether the particles start as one slab across the last axis.
+    pub is_film: bool,
+}
+
 /// The box with its boundaries and its contents. The rest of the program asks this for neighbours,
 /// bonds and counts, and assumes neither a periodic box nor that every particle can move.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+///
+/// A *layer* is the sites with one coordinate along [`Self::layer_axis`]. Particles are numbered with the
+/// swapping ones first and the pinned ones last.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Geometry {
     shape: Shape,
+    boundaries: Boundaries,
     particles: u32,
+    mobile: u32,
+    swapping: u32,
 }
 
 impl Geometry {
+    /// A periodic bulk of ordinary particles.
     pub fn new(shape: Shape, particles: u32) -> Self {
-        Self { shape, particles }
+        Self {
+            shape,
+            boundaries: Boundaries::default(),
+            particles,
+            mobile: particles,
+            swapping: 0,
+        }
     }
 
+    /// The same for a model. A replica's geometry is that of its recipe.
     pub fn of(model: &Model) -> Self {
         Self::new(model.shape, model.particles())
+    }
+
+    pub fn with_boundaries(self, boundaries: Boundaries) -> Self {
+        Self { boundaries, ..self }
+    }
+
+    /// With so many particles that are not pinned, and so many of those that swap.
+    pub fn with_kinds(self, mobile: u32, swapping: u32) -> Self {
+        Self {
+            mobile,
+            swapping,
+            ..self
+        }
     }
 
     pub fn shape(&self) -> Shape {
         self.shape
     }
 
-    /// Whether the two faces across `axis` are joined. Those of every axis of the box are.
+    pub fn boundaries(&self) -> Boundaries {
+        self.boundaries
+    }
+
+    /// Whether the two faces across `axis` are joined.
     pub fn is_periodic(&self, axis: usize) -> bool {
-        axis < self.shape.dimension()
+        axis < self.shape.dimension() && !self.boundaries.closed[axis]
+    }
+
+    pub fn has_walls(&self) -> bool {
+        self.boundaries.closed != [false; 3]
+    }
+
+    pub fn is_film(&self) -> bool {
+        self.boundaries.is_film
+    }
+
+    /// Whether walls or a film make one place differ from another.
+    pub fn has_layers(&self) -> bool {
+        self.has_walls() || self.is_film()
+    }
+
+    /// The axis along which layers are counted: the last closed one, unless there is a film or no
+    /// wall. Then it is the last of all.
+    pub fn layer_axis(&self) -> usize {
+        let closed = self.boundaries.closed.iter().rposition(|&closed| closed);
+        let last = self.shape.dimension() - 1;
+        closed
+            .filter(|_| !self.is_film())
+            .map_or(last, |axis| axis.min(last))
+    }
+
+    /// The number of layers.
+    pub fn layers(&self) -> u32 {
+        self.shape.sides()[self.layer_axis()]
+    }
+
+    /// The number of sites in a layer. In a film or on an attractive wall, they have consecutive numbers.
+    pub fn layer_sites(&self) -> u32 {
+        self.shape.sites() / self.layers()
+    }
+
+    pub fn layer_of(&self, site: u32) -> u32 {
+        self.shape.coordinates(site)[self.layer_axis()]
+    }
+
+    /// The energy of a particle in layer 0.
+    pub fn wall_energy(&self) -> f64 {
+        self.boundaries.wall_energy
+    }
+
+    /// The energy that a particle has for being on `site`, apart from its bonds.
+    pub fn site_energy(&self, site: u32) -> f64 {
+        match self.wall_energy() {
+            energy if energy != 0.0 && self.layer_of(site) == 0 => energy,
+            _ => 0.0,
+        }
     }
 
     /// The site that is `displacement` away from `site`, or `None` if that is outside the box.
@@ -79,9 +171,26 @@ impl Geometry {
         2.0 * self.bond_count() as f64 / f64::from(self.shape.sites())
     }
 
+    /// N.
+    pub fn particles(&self) -> u32 {
+        self.particles
+    }
+
+    pub fn voids(&self) -> u32 {
+        self.shape.sites() - self.particles
+    }
+
     /// The particles over which averages are taken. They have the lowest numbers.
     pub fn mobile_particles(&self) -> u32 {
-        self.particles
+        self.mobile
+    }
+
+    pub fn pinned_particles(&self) -> u32 {
+        self.particles - self.mobile
+    }
+
+    pub fn swapping_particles(&self) -> u32 {
+        self.swapping
     }
 
     /// The mean number of realised bonds for each particle, if the voids are uncorrelated.
@@ -90,11 +199,10 @@ impl Geometry {
         self.coordination() / 2.0 * occupied
     }
 
-    /// The number of bonds between two particles, given those between two voids. Every void must
-    /// have 2d neighbours.
+    /// The number of bonds between two particles, given those between two voids. The box must
+    /// have no walls.
     pub fn realised_bonds(&self, void_pairs: u64) -> u64 {
-        let voids = u64::from(self.shape.sites() - self.particles);
-        self.bond_count() + void_pairs - self.shape.directions() as u64 * voids
+        self.bond_count() + void_pairs - self.shape.directions() as u64 * u64::from(self.voids())
     }
 }
 
@@ -118,6 +226,25 @@ mod tests {
             assert_eq!(geometry.bond_count(), bonds.len() as u64);
             assert_eq!(geometry.realised_bonds(0), bonds.len() as u64);
             assert_eq!(geometry.coordination(), shape.directions() as f64);
+        }
+    }
+
+    #[test]
+    fn walls_cut_the_bonds_across_their_axes() {
+        for (size, closed, bonds) in [
+            ("7x5", [false, true, false], 35 + 28),
+            ("7x5", [true, true, false], 30 + 28),
+            ("4x6x5", [true, false, true], 90 + 120 + 96),
+        ] {
+            let boundaries = Boundaries {
+                closed,
+                ..Boundaries::default()
+            };
+            let geometry = Geometry::new(size.parse().unwrap(), 1).with_boundaries(boundaries);
+            let ends = (0..geometry.shape.sites()).flat_map(|site| geometry.neighbours(site));
+            assert_eq!(geometry.bond_count(), bonds);
+            assert_eq!(geometry.bonds().count() as u64, bonds);
+            assert_eq!(ends.count() as u64, 2 * bonds);
         }
     }
 

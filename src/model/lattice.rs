@@ -1,20 +1,34 @@
 //! Which particle or void is on which site.
 
-use super::{Bond, Geometry, Shape};
+use super::{Bond, Boundaries, Geometry, Shape, Stream};
 
 /// A configuration. Every site has its own label: particles are 0..N, and voids follow.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Lattice {
     pub shape: Shape,
+    pub boundaries: Boundaries,
     pub labels: Vec<u32>,
     pub particles: u32,
-    /// Only particles below this label hop. The Boltzmann check freezes the rest.
+    /// The particles from this label on are pinned.
     pub mobile: u32,
+    /// The particles below this label swap.
+    pub swapping: u32,
 }
 
 impl Lattice {
-    /// Labels particles and voids in the order of their sites. Bond energies are drawn
-    /// afterwards, so every order is as good as a shuffled one.
+    pub fn new(geometry: Geometry, labels: Vec<u32>) -> Self {
+        Self {
+            shape: geometry.shape(),
+            boundaries: geometry.boundaries(),
+            labels,
+            particles: geometry.particles(),
+            mobile: geometry.mobile_particles(),
+            swapping: geometry.swapping_particles(),
+        }
+    }
+
+    /// A periodic bulk, with particles and voids labelled in the order of their sites. Bond energies
+    /// are drawn afterwards, so every order is as good as a shuffled one.
     pub fn from_occupation(shape: Shape, occupied: &[bool]) -> Self {
         let particles = occupied.iter().filter(|&&occupied| occupied).count() as u32;
         let mut next_label = [particles, 0];
@@ -22,16 +36,31 @@ impl Lattice {
             next_label[usize::from(occupied)] += 1;
             next_label[usize::from(occupied)] - 1
         };
-        Self {
-            shape,
-            labels: occupied.iter().map(label).collect(),
-            particles,
-            mobile: particles,
+        let labels = occupied.iter().map(label).collect();
+        Self::new(Geometry::new(shape, particles), labels)
+    }
+
+    /// Renumbers the particles so that the swapping and the pinned ones are a random choice. Within
+    /// each kind they keep their order, so that neighbours stay close in memory.
+    pub fn choose_kinds(&mut self, mut stream: Stream) {
+        let mut next_label = [0, self.swapping, self.mobile];
+        let ends = [self.swapping, self.mobile, self.particles];
+        let particles = self.labels.iter_mut().filter(|label| **label < ends[2]);
+        for (label, left) in particles.zip((1..=ends[2]).rev()) {
+            let mut drawn = stream.below(left.into()) as u32;
+            let mut kind = 0;
+            while let Some(rest) = drawn.checked_sub(ends[kind] - next_label[kind]) {
+                (drawn, kind) = (rest, kind + 1);
+            }
+            *label = next_label[kind];
+            next_label[kind] += 1;
         }
     }
 
     pub fn geometry(&self) -> Geometry {
         Geometry::new(self.shape, self.particles)
+            .with_boundaries(self.boundaries)
+            .with_kinds(self.mobile, self.swapping)
     }
 
     pub fn label(&self, site: u32) -> u32 {
@@ -53,6 +82,26 @@ impl Lattice {
             .bonds()
             .map(|bond| (bond, self.label(bond.lower), self.label(bond.upper)))
             .filter(|&(_, k, l)| k < self.particles && l < self.particles)
+    }
+
+    /// The number of [`Self::realised_bonds`], found from the neighbours of the voids alone.
+    pub fn realised_bond_count(&self) -> u64 {
+        let (geometry, is_void) = (self.geometry(), |site| self.label(site) >= self.particles);
+        let lost_to = |void| {
+            let neighbours = geometry.neighbours(void);
+            neighbours.filter(move |&(_, other)| !is_void(other) || void < other)
+        };
+        let voids = (0..self.shape.sites()).filter(|&site| is_void(site));
+        geometry.bond_count() - voids.flat_map(lost_to).count() as u64
+    }
+
+    /// The number of particles that have the wall energy, if there is one.
+    pub fn particles_on_wall(&self) -> u32 {
+        let layer = &self.labels[..self.geometry().layer_sites() as usize];
+        layer
+            .iter()
+            .filter(|&&label| label < self.particles)
+            .count() as u32
     }
 
     /// Whether no mobile particle has a void beside it. Every hop can be undone, so a lattice

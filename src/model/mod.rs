@@ -4,6 +4,8 @@
 mod bonds;
 mod distribution;
 mod equilibrium;
+mod film;
+mod gas;
 mod geometry;
 mod lattice;
 mod quantiles;
@@ -19,7 +21,8 @@ pub use bonds::{BondStorage, Disorder, Tables};
 pub(crate) use bonds::{BondStore, Bonds, HashedBonds, PairBonds, hashed};
 pub use distribution::{Band, Distribution};
 pub use equilibrium::Equilibrium;
-pub(crate) use geometry::Geometry;
+pub(crate) use film::Film;
+pub(crate) use geometry::{Boundaries, Geometry};
 pub(crate) use lattice::Lattice;
 #[cfg(target_arch = "x86_64")]
 pub(crate) use quantiles::Piece;
@@ -63,7 +66,7 @@ const LARGEST_EXPONENT: f64 = 500.0;
 /// The physical system at one state point. The default is the paper's at T = 0.25.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Model {
-    /// The periodic box.
+    /// The box.
     pub shape: Shape,
     /// T, with k_B = 1. Under a protocol, the temperature at the start.
     pub temperature: f64,
@@ -114,13 +117,24 @@ impl Model {
         Equilibrium::new(&self.bond_distribution(), self.temperature)
     }
 
-    /// Hops per unit time in equilibrium at `temperature`. Exact for activated rates and
-    /// isolated voids; otherwise an estimate, good to a small factor.
+    /// Hops per unit time in a periodic bulk in equilibrium at `temperature`. Exact for activated
+    /// rates and isolated voids; otherwise an estimate, good to a small factor.
     pub fn estimated_hop_rate(&self, temperature: f64) -> f64 {
-        let directions = Geometry::of(self).coordination();
-        let pairs = f64::from(self.voids()) * f64::from(self.particles()) * directions
+        self.hop_rate_in(Geometry::of(self), temperature)
+    }
+
+    /// The same in any geometry. It leaves out the wall energy.
+    pub(crate) fn hop_rate_in(&self, geometry: Geometry, temperature: f64) -> f64 {
+        let mobile = f64::from(geometry.mobile_particles());
+        let pairs = f64::from(self.voids()) * mobile * geometry.coordination()
             / f64::from(self.shape.sites() - 1);
-        pairs * self.rate.rate(0.0, temperature) * self.mobility(temperature)
+        let (free_rate, mobility) = (self.rate.rate(0.0, temperature), self.mobility(temperature));
+        match Film::at(self, geometry, temperature) {
+            Some(film) => {
+                free_rate * film.activity(mobility) * mobile / f64::from(self.particles())
+            }
+            None => pairs * free_rate * mobility,
+        }
     }
 
     /// The factor, at most 1, by which the disorder lowers that rate.
@@ -178,6 +192,23 @@ impl Model {
         Ok(())
     }
 
+    /// The same with the energy of a wall.
+    pub(crate) fn check_wall_at(
+        &self,
+        wall_energy: f64,
+        temperature: f64,
+    ) -> Result<(), InvalidSetting> {
+        let room = (LARGEST_EXPONENT * temperature - self.rate.e0.abs()) / self.rate.steepness();
+        let limit = (room - self.largest_energy_change()).max(0.0);
+        require!(
+            wall_energy.abs() <= limit,
+            "wall_energy",
+            "{wall_energy:?} is too strong for the temperature {temperature}: rates would fall below \
+             exp(-{LARGEST_EXPONENT}); keep its size below {limit:.4}, or raise the temperature"
+        );
+        Ok(())
+    }
+
     /// Also refuses one at which bonds are drawn too coarsely to give the right equilibrium.
     pub(crate) fn check_temperature(
         &self,
@@ -197,7 +228,12 @@ impl Model {
         Ok(())
     }
 
-    /// The largest |ΔE| of any hop. A particle breaks and forms up to 2d − 1 bonds each.
+    /// The largest |ΔE| of any move in this geometry.
+    pub(crate) fn largest_energy_change_in(&self, geometry: Geometry) -> f64 {
+        self.largest_energy_change() + geometry.wall_energy().abs()
+    }
+
+    /// The largest |ΔE| of any hop, apart from a wall energy. A particle breaks and forms up to 2d − 1 bonds each.
     pub(crate) fn largest_energy_change(&self) -> f64 {
         let (low, high) = self.bond_distribution().support();
         (self.shape.directions() - 1) as f64 * (high.max(0.0) - low.min(0.0))

@@ -3,7 +3,7 @@
 //! Bond stores hold or hash words, so they all serve any g. Energies are fixed-point
 //! integers: ΔE of a hop and of its reverse are exact opposites, and nothing drifts.
 
-use super::{Band, Distribution, Equilibrium, Stream};
+use super::{Band, Distribution, Equilibrium, Geometry, Model, Stream};
 
 const WORDS: f64 = 4_294_967_296.0;
 
@@ -38,8 +38,19 @@ impl Quantiles {
     const LARGEST: f64 = 134_217_728.0;
 
     pub fn new(distribution: &Distribution) -> Self {
+        Self::with_room_for(distribution, 1e-100)
+    }
+
+    /// Those that an engine uses. An `i32` holds a wall energy of four such bonds besides the ten.
+    pub fn of(model: &Model, geometry: Geometry) -> Self {
+        let energy = (geometry.wall_energy().abs() / 4.0).max(1e-100);
+        Self::with_room_for(&model.bond_distribution(), energy)
+    }
+
+    /// With a unit that also serves a bond of this energy.
+    fn with_room_for(distribution: &Distribution, energy: f64) -> Self {
         let bands = distribution.bands();
-        let mut unit = distribution.largest_magnitude().max(1e-100) / Self::LARGEST;
+        let mut unit = distribution.largest_magnitude().max(energy) / Self::LARGEST;
         if let [band] = bands[..]
             && band.high - band.low >= unit
         {
@@ -89,6 +100,11 @@ impl Quantiles {
     /// The energy that one unit stands for.
     pub fn unit(&self) -> f64 {
         self.unit
+    }
+
+    /// A wall energy in units.
+    pub fn in_units(&self, energy: f64) -> i32 {
+        (energy / self.unit).round() as i32
     }
 
     /// The energy of a bond, in units.

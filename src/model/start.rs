@@ -4,8 +4,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde::{Deserialize, Serialize};
 
+use super::gas::LatticeGas;
 use super::{
-    BondStorage, BondStore, Bonds, Geometry, Lattice, Model, Purpose, Quantiles, Stream, StreamId,
+    BondStorage, BondStore, Bonds, Film, Geometry, Lattice, Model, Purpose, Quantiles, StreamId,
 };
 
 /// How a replica starts.
@@ -43,20 +44,19 @@ pub(crate) struct InitialState {
 impl InitialState {
     pub fn new(
         model: &Model,
+        geometry: Geometry,
         init: Init,
         storage: BondStorage,
         id: StreamId,
         cancel: &AtomicBool,
     ) -> Result<Self, Cancelled> {
-        let mut gas = LatticeGas::random(model, id.stream(Purpose::Voids));
-        if init == Init::Direct {
-            gas.equilibrate(
-                model.equilibrium().free_energy() / model.temperature,
-                cancel,
-            )?;
+        let occupied = occupation(model, geometry, init, id, cancel)?;
+        let labels = Lattice::from_occupation(model.shape, &occupied).labels;
+        drop(occupied);
+        let mut lattice = Lattice::new(geometry, labels);
+        if geometry.pinned_particles() + geometry.swapping_particles() > 0 {
+            lattice.choose_kinds(id.stream(Purpose::Kinds));
         }
-        let lattice = Lattice::from_occupation(model.shape, &gas.occupied);
-        drop(gas);
 
         let mut stream = id.stream(Purpose::Bonds);
         let mut bonds = Bonds::random(&lattice, model.disorder, storage, &mut stream, cancel)?;
@@ -73,83 +73,31 @@ impl InitialState {
 
     /// E, in the units of `quantiles`.
     pub fn energy(&mut self, quantiles: &Quantiles) -> i64 {
-        self.lattice
-            .realised_bonds()
+        let bonds: i64 = (self.lattice.realised_bonds())
             .map(|(bond, k, l)| i64::from(quantiles.energy(self.bonds.word(bond, k, l))))
-            .sum()
+            .sum();
+        let wall_energy = quantiles.in_units(self.lattice.boundaries.wall_energy);
+        bonds + i64::from(wall_energy) * i64::from(self.lattice.particles_on_wall())
     }
 }
 
-/// Identical particles with one bond energy: in equilibrium, the model's occupation numbers.
-struct LatticeGas {
+/// Which sites hold a particle.
+fn occupation(
+    model: &Model,
     geometry: Geometry,
-    occupied: Vec<bool>,
-    /// All sites, the voids' first.
-    sites: Vec<u32>,
-    voids: usize,
-    stream: Stream,
-}
-
-impl LatticeGas {
-    /// Swaps tried for each void, or for each particle if they are fewer. A swap can go
-    /// anywhere, so away from T_v the gas relaxes in some tens of them.
-    const SWEEPS: usize = 300;
-
-    fn random(model: &Model, mut stream: Stream) -> Self {
-        let voids = model.voids() as usize;
-        let mut sites: Vec<u32> = (0..model.shape.sites()).collect();
-        let mut occupied = vec![true; sites.len()];
-        for void in 0..voids {
-            let chosen = void + stream.below((sites.len() - void) as u64) as usize;
-            sites.swap(void, chosen);
-            occupied[sites[void] as usize] = false;
-        }
-        Self {
-            geometry: Geometry::of(model),
-            occupied,
-            sites,
-            voids,
-            stream,
-        }
+    init: Init,
+    id: StreamId,
+    cancel: &AtomicBool,
+) -> Result<Vec<bool>, Cancelled> {
+    let (stream, temperature) = (id.stream(Purpose::Voids), model.temperature);
+    if init == Init::Random {
+        return Ok(LatticeGas::random(geometry, stream).occupied);
     }
-
-    /// Metropolis swaps of a void with any particle, at a bond energy of `coupling` times T.
-    fn equilibrate(&mut self, coupling: f64, cancel: &AtomicBool) -> Result<(), Cancelled> {
-        if coupling == 0.0 {
-            return Ok(());
-        }
-        let directions = self.geometry.shape().directions();
-        let acceptance: Vec<f64> = (0..=2 * directions)
-            .map(|i| libm::exp(-coupling * (i as f64 - directions as f64)))
-            .collect();
-        let mut neighbours: Vec<u8> = (0..self.geometry.shape().sites())
-            .map(|site| {
-                self.around(site)
-                    .filter(|&other| self.occupied[other])
-                    .count() as u8
-            })
-            .collect();
-        let particles = self.sites.len() - self.voids;
-        for _ in 0..Self::SWEEPS * self.voids.min(particles) {
-            Cancelled::check(cancel)?;
-            let void = self.stream.below(self.voids as u64) as usize;
-            let particle = self.voids + self.stream.below(particles as u64) as usize;
-            let (from, to) = (self.sites[particle], self.sites[void]);
-            let is_own_neighbour = self.around(to).any(|site| site == from as usize);
-            let formed = usize::from(neighbours[to as usize]) - usize::from(is_own_neighbour);
-            let broken = usize::from(neighbours[from as usize]);
-            if self.stream.uniform() < acceptance[directions + formed - broken] {
-                self.around(from).for_each(|site| neighbours[site] -= 1);
-                self.around(to).for_each(|site| neighbours[site] += 1);
-                self.occupied.swap(from as usize, to as usize);
-                self.sites.swap(void, particle);
-            }
-        }
-        Ok(())
+    if let Some(film) = Film::at(model, geometry, temperature) {
+        return film.occupation(stream, cancel);
     }
-
-    fn around(&self, site: u32) -> impl Iterator<Item = usize> + use<> {
-        let neighbours = self.geometry.neighbours(site);
-        neighbours.map(|(_, neighbour)| neighbour as usize)
-    }
+    let mut gas = LatticeGas::random(geometry, stream);
+    let coupling = model.equilibrium().free_energy() / temperature;
+    gas.equilibrate(coupling, temperature, Vec::new(), cancel)?;
+    Ok(gas.occupied)
 }

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::bonds::{LazyBonds, PairBonds};
-use super::{Bonds, HashedBonds, Lattice, Stream, Tables};
+use super::{Bonds, Geometry, HashedBonds, Lattice, Stream, Tables};
 
 #[derive(Serialize, Deserialize)]
 struct LatticeV1<'a> {
@@ -32,15 +32,13 @@ impl Serialize for Lattice {
     }
 }
 
+/// The boundaries and the number of swapping particles are not stored. The recipe has them.
 impl<'de> Deserialize<'de> for Lattice {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let stored = LatticeV1::deserialize(deserializer)?;
-        Ok(Self {
-            shape: stored.sides.try_into().map_err(serde::de::Error::custom)?,
-            labels: stored.labels.into_owned(),
-            particles: stored.particles,
-            mobile: stored.mobile,
-        })
+        let shape = stored.sides.try_into().map_err(serde::de::Error::custom)?;
+        let geometry = Geometry::new(shape, stored.particles).with_kinds(stored.mobile, 0);
+        Ok(Self::new(geometry, stored.labels.into_owned()))
     }
 }
 
@@ -155,12 +153,8 @@ mod tests {
 
     #[test]
     fn the_bytes_of_a_lattice_are_pinned() {
-        let lattice = Lattice {
-            shape: "4x5".parse().unwrap(),
-            labels: vec![300, 7],
-            particles: 9,
-            mobile: 8,
-        };
+        let geometry = Geometry::new("4x5".parse().unwrap(), 9).with_kinds(8, 0);
+        let lattice = Lattice::new(geometry, vec![300, 7]);
         let bytes = [4, 5, 1, 2, 251, 44, 1, 7, 9, 8];
         assert_eq!(to_bytes(&lattice).unwrap(), bytes);
         assert_eq!(from_bytes::<Lattice>(&bytes).unwrap(), lattice);

@@ -13,6 +13,8 @@ pub(crate) enum Purpose {
     Bonds = 1,
     Dynamics = 2,
     Selection = 3,
+    /// Which particles swap, and which are pinned.
+    Kinds = 4,
 }
 
 /// The root of all of one replica's randomness.
@@ -121,6 +123,7 @@ mod tests {
                     Purpose::Bonds,
                     Purpose::Dynamics,
                     Purpose::Selection,
+                    Purpose::Kinds,
                 ] {
                     assert!(first_numbers.insert(id.stream(purpose).bits()));
                 }

@@ -7,7 +7,8 @@ impl Recipe {
     /// Refuses a replica that cannot be simulated, or whose results would be wrong.
     pub fn check(&self) -> Result<(), InvalidSetting> {
         self.model.check()?;
-        self.protocol.check(&self.model)?;
+        self.protocol.check(&self.model, self.options.wall_energy)?;
+        self.check_geometry()?;
         self.observables.check()?;
         self.check_engine()?;
         require!(
@@ -76,6 +77,6 @@ impl Recipe {
                 );
             }
         }
-        Ok(())
+        self.check_relaxes(length)
     }
 }

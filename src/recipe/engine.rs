@@ -36,14 +36,17 @@ impl Recipe {
         let spans = self.protocol.temperatures(model.temperature);
         // A change of temperature drops all graphs, and a wait for an energy sorts all hops by time.
         let is_long_hold = |(stage, &(temperature, _)): (&Stage, &(f64, f64))| {
-            let hops = stage.time.unwrap_or(0.0) * model.estimated_hop_rate(temperature);
+            let hops = stage.time.unwrap_or(0.0) * self.estimated_hop_rate(temperature);
             stage.ramp_to.is_none()
                 && stage.until_energy.is_none()
                 && hops >= 1e5 * f64::from(model.voids())
         };
         // After a random start the voids are mobile for long, at any temperature.
         // The estimate was fitted to V_ijkl from a single band, and is known to fail for V_kl.
+        // The voids above a film all touch, and those at a wall that repels particles crowd.
         let is_fit = model.disorder == Disorder::SiteParticle
+            && !self.options.film
+            && self.options.wall_energy <= 0.0
             && model.distribution.bands().len() == 1
             && self.clock == ClockKind::Exponential
             && self.init == Init::Direct
@@ -133,7 +136,8 @@ mod tests {
 
     #[test]
     fn auto_avoids_what_the_basin_engine_cannot_do_or_does_slowly() {
-        let changes: [fn(&mut Recipe); 4] = [
+        let changes: [fn(&mut Recipe); 5] = [
+            |recipe| recipe.options.film = true,
             |recipe| recipe.model.disorder = Disorder::Particle,
             |recipe| recipe.clock = ClockKind::Mean,
             |recipe| recipe.init = Init::Random,

@@ -2,6 +2,7 @@
 
 mod check;
 mod engine;
+mod geometry;
 mod length;
 mod observables;
 mod options;
@@ -15,8 +16,9 @@ use std::ops::{Deref, DerefMut};
 use serde::{Deserialize, Serialize};
 
 use crate::kmc::Algorithm;
-use crate::model::{Geometry, StreamId};
+use crate::model::StreamId;
 pub(crate) use engine::{AUTO_RULE, check_auto_rule};
+pub(crate) use geometry::AXES;
 pub use length::Length;
 pub use observables::{FrameGrid, Observables};
 pub(crate) use options::Options;
@@ -81,10 +83,6 @@ impl Recipe {
         self.options.measures(&self.spec, name)
     }
 
-    pub(crate) fn geometry(&self) -> Geometry {
-        Geometry::of(&self.model)
-    }
-
     /// Names the replica's random numbers. Replicas with the same name are not independent.
     pub fn stream_id(&self) -> u128 {
         self.streams().0
@@ -107,6 +105,6 @@ impl Recipe {
             .temperatures(initial)
             .iter()
             .fold(initial, |hottest, &(from, to)| hottest.max(from).max(to));
-        1.0 / self.model.estimated_hop_rate(hottest)
+        1.0 / self.estimated_hop_rate(hottest)
     }
 }

@@ -21,6 +21,20 @@ pub(crate) struct Options {
     /// The measurements that are on, and that `Observables` has no field for.
     #[serde(skip_serializing_if = "is_default")]
     pub measurements: BTreeSet<String>,
+    /// Whether x, y and z are closed.
+    #[serde(skip_serializing_if = "is_default")]
+    pub walls: [bool; 3],
+    #[serde(skip_serializing_if = "is_default")]
+    pub wall_energy: f64,
+    /// Whether the direct start makes a film.
+    #[serde(skip_serializing_if = "is_default")]
+    pub film: bool,
+    /// The share of the particles that never move.
+    #[serde(skip_serializing_if = "is_default")]
+    pub pinned: f64,
+    /// The share of the particles that swap.
+    #[serde(skip_serializing_if = "is_default")]
+    pub swap_fraction: f64,
     /// The replica's place in a scan. The values are already in force in the other settings.
     #[serde(skip_serializing_if = "is_default")]
     pub scanned: Scanned,

@@ -69,7 +69,7 @@ impl Protocol {
             * RAMP_BINS as u64
     }
 
-    pub(super) fn check(&self, model: &Model) -> Result<(), InvalidSetting> {
+    pub(super) fn check(&self, model: &Model, wall_energy: f64) -> Result<(), InvalidSetting> {
         require!(
             self.ramp_step > 0.0 && self.ramp_step.is_finite(),
             "ramp_step",
@@ -85,7 +85,7 @@ impl Protocol {
         let spans = self.temperatures(model.temperature);
         for (index, (stage, (from, to))) in self.stages.iter().zip(spans).enumerate() {
             let entry = format!("stage {}", index + 1);
-            stage.check(model, &entry)?;
+            stage.check(model, wall_energy, &entry)?;
             require!(
                 (to - from).abs() / self.ramp_step <= Self::MOST_RAMP_STEPS,
                 entry,
@@ -133,7 +133,7 @@ impl Stage {
             .filter_map(|(key, temperature)| Some((key, temperature?)))
     }
 
-    fn check(&self, model: &Model, entry: &str) -> Result<(), InvalidSetting> {
+    fn check(&self, model: &Model, wall_energy: f64, entry: &str) -> Result<(), InvalidSetting> {
         for (key, temperature) in self.temperatures() {
             model.check_rates_at(temperature, &format!("{entry}, {key}"))?;
         }
@@ -151,8 +151,9 @@ impl Stage {
         );
         if let Some(energy) = self.until_energy {
             let (low, high) = model.bond_distribution().support();
-            let [lowest, highest] =
-                [low.min(0.0), high.max(0.0)].map(|bond| bond * model.shape.dimension() as f64);
+            let bonds = model.shape.dimension() as f64;
+            let lowest = bonds * low.min(0.0) + wall_energy.min(0.0);
+            let highest = bonds * high.max(0.0) + wall_energy.max(0.0);
             require!(
                 lowest < energy && energy < highest,
                 entry,

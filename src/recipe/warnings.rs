@@ -16,6 +16,7 @@ impl Recipe {
             if let Some(condensation) =
                 Equilibrium::condensation_temperature(&distribution, shape.dimension())
                 && temperature <= condensation
+                && !self.options.film
                 && self.model.voids().min(self.model.particles()) > 1
             {
                 warnings.push(format!(
@@ -27,7 +28,7 @@ impl Recipe {
             // than the N! arrangements have.
             let state = self.model.equilibrium();
             let entropy_cost = shape.dimension() as f64
-                * (1.0 - self.model.void_fraction)
+                * (1.0 - self.local_void_fraction())
                 * (state.free_energy() - state.mean())
                 / temperature;
             let particles = f64::from(self.model.particles());
@@ -46,6 +47,7 @@ impl Recipe {
                     .into(),
             );
         }
+        warnings.extend(self.geometry_warnings());
         warnings.extend(self.slow_engine_warning());
         warnings.extend(self.endless_stage_warnings());
         warnings.extend(self.unmeasurable_warnings());
@@ -62,8 +64,11 @@ impl Recipe {
         } = self.model;
         let tries = f64::from(self.model.voids())
             * shape.directions() as f64
-            * rate.rate(-self.model.largest_energy_change(), temperature);
-        let tries_per_hop = tries / self.model.estimated_hop_rate(temperature);
+            * rate.rate(
+                -self.model.largest_energy_change_in(self.geometry()),
+                temperature,
+            );
+        let tries_per_hop = tries / self.estimated_hop_rate(temperature);
         (self.algorithm() == Algorithm::Elementary && tries_per_hop > 1e4).then(|| {
             format!("at T = {temperature} the elementary engine needs about {tries_per_hop:.0e} tries for each hop; the rejection-free one samples the same dynamics")
         })
@@ -93,18 +98,18 @@ impl Recipe {
 
     /// A hold that waits for an energy far from both its own equilibrium and all earlier ones.
     fn endless_stage_warnings(&self) -> impl Iterator<Item = String> {
-        let Model {
-            temperature,
-            shape,
-            void_fraction,
-            ..
-        } = self.model;
+        let (temperature, shape) = (self.model.temperature, self.model.shape);
+        let (geometry, void_fraction) = (self.geometry(), self.model.void_fraction);
         let distribution = self.model.bond_distribution();
         let bonds = shape.dimension() as f64 * (1.0 - void_fraction);
         let noise =
             4.0 * distribution.largest_magnitude() / f64::from(self.model.particles()).sqrt();
         // Each look sums over the bands of g, and a job's start must stay quick.
         let mut looks_left = 100_000 / distribution.bands().len().max(1);
+        // Surfaces and pinned particles move the equilibrium by an amount that is not known.
+        if geometry.has_layers() || geometry.pinned_particles() > 0 {
+            looks_left = 0;
+        }
         let energy_at =
             move |temperature| bonds * Equilibrium::new(&distribution, temperature).mean();
         let initial = if self.init == Init::Direct {

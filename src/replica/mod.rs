@@ -20,7 +20,7 @@ use crate::kmc::{Engine, Hop, InstructionSet, Time};
 use crate::measure::{Frame, GridTimer, MotionRecorder, Observer, Occasion, State};
 use crate::observables::{self, Measurement, Measurements, Record};
 
-use crate::model::{BondStorage, Bonds, Cancelled, InitialState, InvalidSetting, Tables};
+use crate::model::{BondStorage, Bonds, Cancelled, InvalidSetting, Tables};
 pub use crate::recipe::{Length, Protocol, Recipe, Spec, Stage};
 use driver::ProtocolDriver;
 pub use error::Error;
@@ -225,7 +225,8 @@ impl Recipe {
     /// The engine at its initial state.
     pub(crate) fn build_engine(&self, cancel: &AtomicBool) -> Result<Engine, Error> {
         self.check_all()?;
-        let state = InitialState::new(&self.model, self.init, self.bonds, self.streams(), cancel)
+        let state = self
+            .initial_state(cancel)
             .map_err(|Cancelled| Error::Cancelled)?;
         Ok(Engine::new(
             &self.model,

@@ -63,7 +63,13 @@ impl Replica {
         if !relaxation.is_consistent() || hops >= 1 << 63 {
             return Err(SectionError::Inconsistent("progress"));
         }
-        let engine = Engine::restore(&recipe.model, recipe.chosen_algorithm(), source, tables)?;
+        let engine = Engine::restore(
+            &recipe.model,
+            recipe.geometry(),
+            recipe.chosen_algorithm(),
+            source,
+            tables,
+        )?;
         let motion =
             is_measuring.then(|| MotionRecorder::restore(&recipe, &engine.lattice(), source));
         let driver = (is_measuring && !recipe.protocol.is_empty())

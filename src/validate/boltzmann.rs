@@ -8,7 +8,9 @@ use super::estimate::SampleEstimate;
 use super::systems::{metropolis, mixture, system, with};
 use super::{Row, Validator, Verdict};
 use crate::kmc::{Algorithm, Counts, EngineKind, HopOrder, Time};
-use crate::model::{BondStorage, Bonds, Disorder, Init, InitialState, Lattice, Purpose, Shape};
+use crate::model::{
+    BondStorage, Bonds, Disorder, Geometry, Init, InitialState, Lattice, Purpose, Shape,
+};
 use crate::replica::Recipe;
 
 /// A ring around the box with side sites on which particles can pass. It crosses every face, and is
@@ -172,12 +174,8 @@ fn frozen_except(shape: Shape, open: &[u32], voids: u32) -> Lattice {
     for (label, site) in (0..).zip(sites.chain(empty.iter().copied())) {
         labels[site as usize] = label;
     }
-    Lattice {
-        shape,
-        labels,
-        particles,
-        mobile: mobile.len() as u32,
-    }
+    let geometry = Geometry::new(shape, particles).with_kinds(mobile.len() as u32, 0);
+    Lattice::new(geometry, labels)
 }
 
 /// The squared length of the mean of a vector. The product of two independent walks' vectors

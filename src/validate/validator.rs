@@ -123,14 +123,7 @@ impl Validator<'_> {
 
     pub(super) fn initial_state(&self, recipe: &Recipe) -> Result<InitialState> {
         let recipe = self.simulator.recipe(recipe);
-        let never = AtomicBool::new(false);
-        let state = InitialState::new(
-            &recipe.model,
-            recipe.init,
-            recipe.bonds,
-            recipe.streams(),
-            &never,
-        );
+        let state = recipe.initial_state(&AtomicBool::new(false));
         Ok(state.map_err(|Cancelled| replica::Error::Cancelled)?)
     }
 

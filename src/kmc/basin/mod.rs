@@ -148,7 +148,7 @@ impl<const Z: usize> Basin<Z> {
 
     /// The lattice is in place, and all groups are unused.
     fn without_groups(model: &Model, mut initial: InitialState, stream: Stream) -> Self {
-        let quantiles = Quantiles::new(&model.bond_distribution());
+        let quantiles = Quantiles::of(model, initial.lattice.geometry());
         let energy = initial.energy(&quantiles);
         let InitialState { lattice, bonds } = initial;
         let layout = Layout::new(lattice.geometry());
@@ -244,9 +244,7 @@ impl<const Z: usize> Dynamics for Basin<Z> {
 
     /// Voids are labelled in the order of their sites.
     fn lattice(&self) -> Lattice {
-        let KernelParams {
-            particles, mobile, ..
-        } = self.source.params;
+        let particles = self.source.params.particles;
         let mut labels = self.layout.by_site(|cell| self.labels[cell as usize]);
         for group in self.groups.iter().filter(|group| group.is_parked) {
             let node = &group.graph.nodes[group.node];
@@ -256,12 +254,7 @@ impl<const Z: usize> Dynamics for Basin<Z> {
         }
         let voids = labels.iter_mut().filter(|label| **label >= particles);
         voids.zip(particles..).for_each(|(label, new)| *label = new);
-        Lattice {
-            shape: self.layout.geometry.shape(),
-            labels,
-            particles,
-            mobile,
-        }
+        Lattice::new(self.layout.geometry, labels)
     }
 
     fn bonds(&self) -> &Bonds {

@@ -8,7 +8,7 @@ use super::stored::StoredBasin;
 use super::*;
 use crate::kmc::tests::{any_model, init_for, seeded, start};
 use crate::kmc::{Algorithm, ClockKind, Engine};
-use crate::model::{BondStorage, Init, Purpose, StreamId};
+use crate::model::{BondStorage, Geometry, Init, Purpose, StreamId};
 use crate::stored::Encoded;
 
 /// Mostly the cold glass with a few voids in a hundred, where groups both park and meet.
@@ -35,7 +35,14 @@ fn engine(model: &Model, state: InitialState, seed: u128) -> Engine {
 
 fn restored(model: &Model, engine: &Engine) -> Engine {
     let sections = Encoded::of(engine.sections()).unwrap();
-    Engine::restore(model, Algorithm::Basin, &sections, None).unwrap()
+    Engine::restore(
+        model,
+        engine.lattice().geometry(),
+        Algorithm::Basin,
+        &sections,
+        None,
+    )
+    .unwrap()
 }
 
 /// The section's bytes, which hold all that the future depends on.
@@ -230,7 +237,14 @@ fn short_waits_still_count_after_a_long_time() {
 fn lazy_bonds_are_drawn_alike_across_a_restore() {
     let (model, _) = glass(1);
     let never = AtomicBool::new(false);
-    let state = InitialState::new(&model, Init::Direct, BondStorage::Lazy, StreamId(1), &never);
+    let state = InitialState::new(
+        &model,
+        Geometry::of(&model),
+        Init::Direct,
+        BondStorage::Lazy,
+        StreamId(1),
+        &never,
+    );
     let mut whole = engine(&model, state.unwrap(), 1);
     whole.advance(Time::NEVER, 20_000, HopOrder::ByTime, &mut Vec::new());
     let [hops, same] = [restored(&model, &whole), whole].map(|mut engine| {

@@ -2,6 +2,7 @@
 
 mod bonds;
 mod cache;
+mod confined;
 mod instructions;
 mod portable;
 mod records;
@@ -17,6 +18,7 @@ use super::layout::{Around, Layout};
 use crate::model::{Bonds, Quantiles};
 use bonds::LocalBonds;
 use cache::RateCache;
+use confined::Confinement;
 pub use instructions::InstructionSet;
 use portable::Portable;
 pub(super) use records::{Moves, Void, VoidRates};
@@ -40,6 +42,12 @@ pub(super) trait Kernel<const Z: usize> {
     type Sums: Sums;
 
     fn sums(&self) -> Self::Sums;
+
+    /// The lane of [`Moves`] whose ΔE [`Self::weigh`] reads for the mover in this direction.
+    #[inline(always)]
+    fn lane(&self, direction: usize) -> usize {
+        direction
+    }
 
     /// The first stage of [`Self::rates`]: the moves of the void in the middle of `around`, given
     /// the label in each cell.
@@ -91,6 +99,7 @@ pub(super) trait KernelTask<const Z: usize> {
 pub(super) struct Backend<const Z: usize> {
     bonds: LocalBonds<Z>,
     cache: RateCache<Z>,
+    confinement: Option<Box<Confinement>>,
     /// Without it, the portable kernel runs.
     #[cfg(target_arch = "x86_64")]
     simd: Option<Box<vector::SimdState>>,
@@ -112,6 +121,7 @@ impl<const Z: usize> Backend<Z> {
             simd: vector::SimdState::new(wanted, &bonds, params, layout, voids).map(Box::new),
             bonds,
             cache: RateCache::new(voids),
+            confinement: Confinement::new::<Z>(layout.geometry, params),
         }
     }
 
@@ -129,6 +139,14 @@ impl<const Z: usize> Backend<Z> {
         params: &KernelParams,
         task: T,
     ) -> T::Output {
+        if let Some(confinement) = &self.confinement {
+            let task = confinement.apply_to(task);
+            #[cfg(target_arch = "x86_64")]
+            if let Some(simd) = &mut self.simd {
+                return simd.run_on_avx2(&self.bonds, &mut self.cache, params, task);
+            }
+            return task.run(Portable::new(store, &self.bonds, &mut self.cache, params));
+        }
         #[cfg(target_arch = "x86_64")]
         if let Some(simd) = &mut self.simd {
             return simd.run(&self.bonds, &mut self.cache, params, task);

@@ -60,7 +60,7 @@ impl<const Z: usize, const ROOTS: usize> RejectionFree<Z, ROOTS> {
         selection: &Selection,
         clock: impl FnOnce(f64) -> Clock,
     ) -> Self {
-        let quantiles = Quantiles::new(&model.bond_distribution());
+        let quantiles = Quantiles::of(model, initial.lattice.geometry());
         let energy = initial.energy(&quantiles);
         let InitialState { lattice, mut bonds } = initial;
         let mut state = State::unweighed(model, &lattice, selection, energy, quantiles.unit());
@@ -185,16 +185,11 @@ impl<const Z: usize, const ROOTS: usize> Dynamics for RejectionFree<Z, ROOTS> {
     }
 
     fn lattice(&self) -> Lattice {
-        let KernelParams {
-            particles, mobile, ..
-        } = self.params;
         let State { layout, labels, .. } = &self.state;
-        Lattice {
-            shape: layout.geometry.shape(),
-            labels: layout.by_site(|cell| labels[cell as usize]),
-            particles,
-            mobile,
-        }
+        Lattice::new(
+            layout.geometry,
+            layout.by_site(|cell| labels[cell as usize]),
+        )
     }
 
     fn bonds(&self) -> &Bonds {

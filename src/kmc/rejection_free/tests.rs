@@ -9,7 +9,7 @@ use crate::kmc::ClockKind;
 use crate::kmc::kernel::{Void, VoidRates};
 use crate::kmc::tests::{any_model, init_for, seeded};
 use crate::kmc::tree::COARSE_UNIT;
-use crate::model::{BondStorage, BondStore, Purpose, StreamId};
+use crate::model::{BondStorage, BondStore, Geometry, Purpose, StreamId};
 
 fn total_energy(lattice: &Lattice, bonds: &mut Bonds, quantiles: &Quantiles) -> i64 {
     lattice
@@ -44,6 +44,7 @@ fn check_after_hops<const Z: usize, const ROOTS: usize>(
 ) {
     let initial = InitialState::new(
         model,
+        Geometry::of(model),
         init_for(model),
         BondStorage::Hashed,
         id,

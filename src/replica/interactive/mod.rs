@@ -237,6 +237,7 @@ impl InteractiveReplica {
             "is set by this replica's stages; build one without stages to set it yourself"
         );
         (self.recipe.model).check_rates_at(temperature, "temperature")?;
+        (self.recipe.model).check_wall_at(self.recipe.geometry().wall_energy(), temperature)?;
         self.engine.set_temperature(temperature);
         Ok(())
     }

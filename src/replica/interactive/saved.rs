@@ -57,7 +57,13 @@ impl InteractiveReplica {
             Err(SectionError::Absent(_)) => None,
             Err(error) => return Err(error.into()),
         };
-        let engine = Engine::restore(&recipe.model, recipe.chosen_algorithm(), source, tables)?;
+        let engine = Engine::restore(
+            &recipe.model,
+            recipe.geometry(),
+            recipe.chosen_algorithm(),
+            source,
+            tables,
+        )?;
         let mut replica = Self::at_start(recipe, engine);
         (
             replica.time,

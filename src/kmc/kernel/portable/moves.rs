@@ -157,7 +157,8 @@ pub(super) fn energy_changes_from_store<const Z: usize>(
             .filter(|&direction| direction != skipped)
         {
             let partner = labels[around.neighbour(direction) as usize];
-            if partner < params.particles {
+            // Beyond a wall, a particle finds itself.
+            if partner < params.particles && partner != particle {
                 let there = layout.site_of(around.neighbour(direction));
                 let word = store.word_towards(direction, (here, particle), (there, partner));
                 energy += params.quantiles.energy(word);

@@ -119,6 +119,14 @@ impl<S: Sums, const Z: usize, const INLINED: bool, const CACHED: bool> Kernel<Z>
     }
 
     #[inline(always)]
+    fn lane(&self, direction: usize) -> usize {
+        match Z {
+            4 => [0, 1, 4, 5][direction],
+            _ => direction,
+        }
+    }
+
+    #[inline(always)]
     fn moves(&mut self, labels: &[u32], around: Around<'_, Z>) -> Moves {
         self.moves_in(labels, around, self.neighbourhood(labels, around))
     }

@@ -61,7 +61,10 @@ impl SimdState {
         layout: &Layout<Z>,
         voids: usize,
     ) -> Option<Self> {
-        let instructions = wanted.min(InstructionSet::present());
+        let mut instructions = wanted.min(InstructionSet::present());
+        if layout.geometry.has_layers() {
+            instructions = instructions.min(InstructionSet::Avx2);
+        }
         let label_factors = match bonds {
             _ if instructions == InstructionSet::Portable => return None,
             LocalBonds::Hashed { label_factors, .. } => *label_factors,
@@ -98,7 +101,6 @@ impl SimdState {
         params: &KernelParams,
         task: T,
     ) -> T::Output {
-        let inlined = matches!(bonds, LocalBonds::Hashed { .. }) && self.one_band.is_some();
         let call = Call {
             state: self,
             bonds,
@@ -106,16 +108,45 @@ impl SimdState {
             params,
             task,
         };
-        match (inlined, call.cache.is_in_use()) {
+        match (call.is_inlined(), call.cache.is_in_use()) {
             (true, true) => call.run::<true, true>(),
             (true, false) => call.run::<true, false>(),
             (false, true) => call.run::<false, true>(),
             (false, false) => call.run::<false, false>(),
         }
     }
+
+    /// The same with neither the cache nor AVX-512, so that it compiles two copies of the task and
+    /// not eight. Walls and films take this way.
+    pub fn run_on_avx2<T: KernelTask<Z>, const Z: usize>(
+        &mut self,
+        bonds: &LocalBonds<Z>,
+        cache: &mut RateCache<Z>,
+        params: &KernelParams,
+        task: T,
+    ) -> T::Output {
+        let call = Call {
+            state: self,
+            bonds,
+            cache,
+            params,
+            task,
+        };
+        // SAFETY: `new` made sure that the processor has at least AVX2.
+        unsafe {
+            match call.is_inlined() {
+                true => call.run_avx2::<true, false>(),
+                false => call.run_avx2::<false, false>(),
+            }
+        }
+    }
 }
 
 impl<T: KernelTask<Z>, const Z: usize> Call<'_, T, Z> {
+    fn is_inlined(&self) -> bool {
+        matches!(self.bonds, LocalBonds::Hashed { .. }) && self.state.one_band.is_some()
+    }
+
     fn run<const INLINED: bool, const CACHED: bool>(self) -> T::Output {
         // SAFETY: `SimdState::new` made sure that the processor has the instructions.
         unsafe {

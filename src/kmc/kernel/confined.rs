@@ -1,0 +1,139 @@
+//! Any kernel, adapted to walls and to the vacuum above a film.
+//!
+//! The [`Layout`] already keeps hops and bonds from crossing a wall. This adds the wall energy, and
+//! takes out of a void's nearby voids all that a hop cannot disturb.
+
+use std::array::from_fn;
+
+use super::{Kernel, KernelParams, KernelTask, Moves, Void, VoidRates, WeightLaw};
+use crate::kmc::layout::{Around, Layout, Placement};
+use crate::kmc::surroundings::{bits_of_neighbours, surroundings};
+use crate::model::{Direction, Geometry};
+
+/// The bits of a site's neighbours are among the lowest seven of its surroundings.
+const PATTERNS: usize = 1 << 7;
+
+pub(super) struct Confinement {
+    /// In the units of the bonds.
+    wall_energy: i32,
+    /// By the low bits of a mask of voids, the surroundings that matter: the neighbours, and the
+    /// sites beside a neighbouring particle. A site that can only be reached through voids is in no
+    /// bond that a move breaks or forms. That holds both ways, so two voids that leave each other
+    /// out never need each other's news.
+    relevant: [u32; PATTERNS],
+}
+
+impl Confinement {
+    /// `None` for a periodic bulk.
+    pub fn new<const Z: usize>(geometry: Geometry, params: &KernelParams) -> Option<Box<Self>> {
+        geometry.has_layers().then(|| {
+            Box::new(Self {
+                wall_energy: params.quantiles.in_units(geometry.wall_energy()),
+                relevant: from_fn(relevant::<Z>),
+            })
+        })
+    }
+
+    /// `task`, on a kernel that keeps to this.
+    pub fn apply_to<T>(&self, task: T) -> ConfinedTask<'_, T> {
+        ConfinedTask(self, task)
+    }
+}
+
+fn relevant<const Z: usize>(voids: usize) -> u32 {
+    let mut mask = 0;
+    for (direction, neighbour) in (0..).map(Direction).zip(bits_of_neighbours::<Z>()) {
+        let (step, reach) = (direction.vector(), i32::from((voids >> neighbour) & 1 == 0));
+        for (bit, offset) in surroundings::<Z>().iter().enumerate() {
+            let distance: i32 = (0..3).map(|axis| (offset[axis] - step[axis]).abs()).sum();
+            mask |= u32::from(distance <= reach) << bit;
+        }
+    }
+    mask
+}
+
+pub(super) struct ConfinedTask<'a, T>(&'a Confinement, T);
+
+impl<T: KernelTask<Z>, const Z: usize> KernelTask<Z> for ConfinedTask<'_, T> {
+    type Output = T::Output;
+
+    #[inline(always)]
+    fn run(self, kernel: impl Kernel<Z>) -> T::Output {
+        self.1.run(Confined {
+            kernel,
+            confinement: self.0,
+            latest: VoidRates::NONE,
+        })
+    }
+}
+
+/// It uses no rate cache.
+struct Confined<'a, K, const Z: usize> {
+    kernel: K,
+    confinement: &'a Confinement,
+    latest: VoidRates<Z>,
+}
+
+impl<K: Kernel<Z>, const Z: usize> Kernel<Z> for Confined<'_, K, Z> {
+    type Sums = K::Sums;
+
+    #[inline(always)]
+    fn sums(&self) -> K::Sums {
+        self.kernel.sums()
+    }
+
+    #[inline(always)]
+    fn lane(&self, direction: usize) -> usize {
+        self.kernel.lane(direction)
+    }
+
+    #[inline(always)]
+    fn moves(&mut self, labels: &[u32], around: Around<'_, Z>) -> Moves {
+        let mut moves = self.kernel.moves(labels, around);
+        let Placement { inside, layer } = around.layout().placement(around.cell());
+        moves.nearby_voids &=
+            inside & self.confinement.relevant[moves.nearby_voids as usize % PATTERNS];
+        // A particle comes down into layer 0, or up out of it into layer 1.
+        let energy = self.confinement.wall_energy;
+        let mut added = [0; 8];
+        added[self.lane(Z - 2)] = if layer == 0 { energy } else { 0 };
+        added[self.lane(Z - 1)] = if layer == 1 { -energy } else { 0 };
+        for (change, added) in moves.energy_changes.iter_mut().zip(added) {
+            *change = change.wrapping_add_signed(added);
+        }
+        moves
+    }
+
+    #[inline(always)]
+    fn weigh(&self, law: &WeightLaw, moves: &Moves) -> VoidRates<Z> {
+        self.kernel.weigh(law, moves)
+    }
+
+    #[inline(always)]
+    fn rates(
+        &mut self,
+        labels: &[u32],
+        around: Around<'_, Z>,
+        law: &WeightLaw,
+        _: u16,
+    ) -> &VoidRates<Z> {
+        let moves = self.moves(labels, around);
+        self.latest = self.weigh(law, &moves);
+        &self.latest
+    }
+
+    #[inline(always)]
+    fn prefetches(&self) -> bool {
+        self.kernel.prefetches()
+    }
+
+    #[inline(always)]
+    fn note_move(&mut self, voids: &[Void], number: u32) {
+        self.kernel.note_move(voids, number);
+    }
+
+    #[inline(always)]
+    fn prefetch(&mut self, layout: &Layout<Z>, labels: &[u32], voids: &[Void], number: u32) {
+        self.kernel.prefetch(layout, labels, voids, number);
+    }
+}

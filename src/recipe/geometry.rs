@@ -1,0 +1,275 @@
+//! Walls, films and pinned particles: their settings, and what makes no sense with them.
+
+use std::sync::atomic::AtomicBool;
+
+use super::{Length, Recipe};
+use crate::kmc::Algorithm;
+use crate::model::{
+    Boundaries, Cancelled, Equilibrium, Film, Geometry, Init, InitialState, InvalidSetting, require,
+};
+
+/// The names of the axes.
+pub(crate) const AXES: [&str; 3] = ["x", "y", "z"];
+
+/// The share of the sites that must be open for a path to span the square and the cubic lattice.
+const PERCOLATION_THRESHOLDS: [f64; 2] = [0.5927, 0.3116];
+
+impl Recipe {
+    /// This recipe with a wall at both ends of each of x, y and z that is `closed`.
+    #[must_use]
+    pub fn with_walls(mut self, closed: [bool; 3]) -> Self {
+        self.options.walls = closed;
+        self
+    }
+
+    /// This recipe with an energy for each particle beside the lower wall of the last axis.
+    #[must_use]
+    pub fn with_wall_energy(mut self, energy: f64) -> Self {
+        self.options.wall_energy = energy;
+        self
+    }
+
+    /// This recipe with a direct start as one slab across the last axis.
+    #[must_use]
+    pub fn with_film(mut self) -> Self {
+        (self.init, self.options.film) = (Init::Direct, true);
+        self
+    }
+
+    /// This recipe with a share of the particles that never moves. They have the highest numbers.
+    #[must_use]
+    pub fn with_pinned(mut self, share: f64) -> Self {
+        self.options.pinned = share;
+        self
+    }
+
+    /// The number of particles that are not pinned.
+    pub fn mobile_particles(&self) -> u32 {
+        self.geometry().mobile_particles()
+    }
+
+    /// [`Model::estimated_hop_rate`](crate::model::Model::estimated_hop_rate), with walls, a film and
+    /// pinned particles taken into account.
+    pub fn estimated_hop_rate(&self, temperature: f64) -> f64 {
+        self.model.hop_rate_in(self.geometry(), temperature)
+    }
+
+    pub(crate) fn geometry(&self) -> Geometry {
+        let (options, particles) = (&self.options, self.model.particles());
+        let count = |share: f64| (share * f64::from(particles)).round() as u32;
+        let mobile = particles.saturating_sub(count(options.pinned));
+        let boundaries = Boundaries {
+            closed: options.walls,
+            wall_energy: options.wall_energy,
+            is_film: options.film,
+        };
+        Geometry::of(&self.model)
+            .with_boundaries(boundaries)
+            .with_kinds(mobile, count(options.swap_fraction).min(mobile))
+    }
+
+    pub(crate) fn initial_state(&self, cancel: &AtomicBool) -> Result<InitialState, Cancelled> {
+        let (model, geometry) = (&self.model, self.geometry());
+        InitialState::new(
+            model,
+            geometry,
+            self.init,
+            self.bonds,
+            self.streams(),
+            cancel,
+        )
+    }
+
+    /// The share of voids among the sites where particles are dense: in the box, or inside a film.
+    pub(crate) fn local_void_fraction(&self) -> f64 {
+        let film = Film::at(&self.model, self.geometry(), self.model.temperature);
+        film.map_or(self.model.void_fraction, |film| film.vapour_density())
+    }
+
+    /// The lowest and the highest temperature of the run.
+    fn temperature_range(&self) -> (f64, f64) {
+        let initial = self.model.temperature;
+        let spans = self.protocol.temperatures(initial).into_iter();
+        spans.fold((initial, initial), |(coldest, hottest), (from, to)| {
+            (coldest.min(from).min(to), hottest.max(from).max(to))
+        })
+    }
+
+    pub(super) fn check_geometry(&self) -> Result<(), InvalidSetting> {
+        let (options, shape) = (&self.options, self.model.shape);
+        let last = shape.dimension() - 1;
+        require!(
+            last == 2 || !options.walls[2],
+            "walls",
+            "names z, but size {shape} is a square lattice, whose axes are x and y; close y, or give the size three sides"
+        );
+        require!(
+            options.wall_energy == 0.0 || options.walls[last],
+            "wall_energy",
+            "belongs to the lower wall of the last axis, but walls leaves {0} periodic; add {0} to walls, or leave \
+             wall_energy out",
+            AXES[last]
+        );
+        if options.wall_energy != 0.0 {
+            (self.model).check_wall_at(options.wall_energy, self.temperature_range().0)?;
+        }
+        self.check_pinning()?;
+        if !options.film {
+            return Ok(());
+        }
+        require!(
+            self.init == Init::Direct,
+            "init",
+            "cannot be both film and random"
+        );
+        require!(
+            self.model.voids() > 0,
+            "init",
+            "a film needs room for its vapour, but void_fraction is 0; raise that to about 0.5"
+        );
+        require!(
+            self.algorithm() != Algorithm::Basin,
+            "engine",
+            "basin gains only from voids that are far from most others, but with init = film the voids above the \
+             surface all touch; use the rejection-free engine, or auto"
+        );
+        Ok(())
+    }
+
+    fn check_pinning(&self) -> Result<(), InvalidSetting> {
+        let (share, geometry) = (self.options.pinned, self.geometry());
+        let particles = geometry.particles();
+        require!(
+            (0.0..1.0).contains(&share),
+            "pinned",
+            "is a share of the particles, and must be at least 0 and below 1, not {share}"
+        );
+        require!(
+            share == 0.0 || geometry.pinned_particles() > 0,
+            "pinned",
+            "{share} pins none of the {particles} particles; raise it or enlarge the size"
+        );
+        require!(
+            geometry.mobile_particles() > 0,
+            "pinned",
+            "{share} leaves none of the {particles} particles free to move; lower it or enlarge the size"
+        );
+        Ok(())
+    }
+
+    /// The share of the sites without a pinned particle, over the least that lets a path span the box.
+    fn openness(&self) -> f64 {
+        let (geometry, shape) = (self.geometry(), self.model.shape);
+        let pinned = f64::from(geometry.pinned_particles()) / f64::from(geometry.particles());
+        let blocked = pinned * (1.0 - self.local_void_fraction());
+        (1.0 - blocked) / PERCOLATION_THRESHOLDS[shape.dimension() - 2]
+    }
+
+    /// Refuses to wait for a relaxation that cannot happen.
+    pub(super) fn check_relaxes(&self, length: Length) -> Result<(), InvalidSetting> {
+        require!(
+            !matches!(length, Length::Relaxations(_)) || self.openness() > 1.0,
+            "pinned",
+            "{} cuts the lattice into pockets that no particle can leave, so F_s need never decay, and a run with \
+             its length in relaxations (the default) might never end; give a time, or pin fewer",
+            self.options.pinned
+        );
+        Ok(())
+    }
+
+    pub(super) fn geometry_warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if (1.0..1.25).contains(&self.openness()) {
+            warnings.push(format!(
+                "pinned = {} nearly cuts the lattice into pockets, so F_s may level off above 1/e; if the run has \
+                 its length in relaxations and does not end, give it a time",
+                self.options.pinned
+            ));
+        }
+        if self.options.film {
+            let (coldest, hottest) = self.temperature_range();
+            let film = Film::at(&self.model, self.geometry(), hottest);
+            let loss = film.map_or_else(
+                || Some(self.evaporation(hottest)),
+                |film| self.thinness(film, hottest),
+            );
+            warnings.extend(loss);
+            warnings.extend(
+                self.wall_warnings(coldest)
+                    .into_iter()
+                    .filter(|_| film.is_some()),
+            );
+        }
+        warnings
+    }
+
+    fn evaporation(&self, temperature: f64) -> String {
+        let (distribution, dimension) =
+            (self.model.bond_distribution(), self.model.shape.dimension());
+        let shift =
+            "give g(V) lower energies, such as a [[mixture]] band from -1 to 0 in a run file";
+        match Equilibrium::condensation_temperature(&distribution, dimension) {
+            Some(condensation) => format!(
+                "the film evaporates at T = {temperature}: particles hold together only below T_v = {condensation:.4}; \
+                 lower the temperature, or {shift}"
+            ),
+            None => format!(
+                "the film evaporates: with this disorder and g(V), particles hold together at no temperature; {shift}"
+            ),
+        }
+    }
+
+    /// A film, or the vapour beside it, that is too thin to stay whole.
+    fn thinness(&self, film: Film, temperature: f64) -> Option<String> {
+        let (thickness, layers) = (film.thickness(), f64::from(self.geometry().layers()));
+        // A wall holds a thin film together, and keeps its surface from the other side.
+        let least = match film.is_supported() {
+            true => 1.0,
+            false => 2.0 + 3.0 * film.roughness(),
+        };
+        let axis = AXES[self.geometry().layer_axis()];
+        if thickness < 1.0 {
+            Some(format!(
+                "the film evaporates at T = {temperature}: its vapour fills {:.2e} of the sites, which leaves it less \
+                 than one layer; lower void_fraction or the temperature",
+                film.vapour_density()
+            ))
+        } else if thickness < least {
+            Some(format!(
+                "at T = {temperature} a free-standing film of {thickness:.1} layers may break into drops, since it \
+                 needs about {least:.0}; lower void_fraction or the temperature, or make the size longer along {axis}"
+            ))
+        } else {
+            (layers - thickness < least).then(|| {
+                format!(
+                    "at T = {temperature} the film leaves only {:.1} layers of vapour, and needs about {least:.0} to keep \
+                     a free surface; raise void_fraction, or make the size longer along {axis}",
+                    (layers - thickness).max(0.0)
+                )
+            })
+        }
+    }
+
+    /// A wall without an energy is like vacuum, and one with the energy U like more of the film. Halfway
+    /// between, it has no preference. U is lowest at the `coldest` temperature.
+    fn wall_warnings(&self, coldest: f64) -> Vec<String> {
+        let (geometry, mut warnings) = (self.geometry(), Vec::new());
+        let (last, energy) = (geometry.layer_axis(), geometry.wall_energy());
+        let bond = Equilibrium::new(&self.model.bond_distribution(), coldest).free_energy();
+        if !geometry.is_periodic(last) && energy > bond / 2.0 {
+            warnings.push(format!(
+                "at T = {coldest} a wall with wall_energy = {energy} prefers the vapour, so the film will leave it; \
+                 lower wall_energy to {:.2} or less, the free energy U of a bond",
+                (100.0 * bond).floor() / 100.0
+            ));
+        }
+        if let Some(axis) = (0..last).find(|&axis| !geometry.is_periodic(axis)) {
+            warnings.push(format!(
+                "the walls across {0} have no energy, so the film will leave them and round into a drop; take {0} out \
+                 of walls",
+                AXES[axis]
+            ));
+        }
+        warnings
+    }
+}
