@@ -1,9 +1,9 @@
 //! The values of `walls` and `init`.
 
+use super::Settings;
 use super::error::Result;
 use super::scalar::Choice;
 use super::value::Value;
-use super::Settings;
 use crate::model::Init;
 use crate::recipe::AXES;
 
@@ -15,7 +15,11 @@ const AXIS: Choice<usize> = Choice {
 /// Each start, and whether it makes a film.
 pub(super) const INIT: Choice<(Init, bool)> = Choice {
     names: &["direct", "random", "film"],
-    values: &[(Init::Direct, false), (Init::Random, false), (Init::Direct, true)],
+    values: &[
+        (Init::Direct, false),
+        (Init::Random, false),
+        (Init::Direct, true),
+    ],
 };
 
 pub(super) fn read_init(settings: &mut Settings, value: &Value) -> Result<()> {

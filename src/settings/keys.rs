@@ -2,12 +2,13 @@
 //! all come from this table.
 
 use super::error::Result;
+use super::geometry::{self, INIT};
 use super::limits::{MOST_REPLICAS, MOST_THREADS};
 use super::scalar::{self, Choice, not_negative, number, positive, show_number, switch};
 use super::value::Value;
 use super::{Settings, compound, extent, scan};
 use crate::kmc::{Algorithm, ClockKind};
-use crate::model::{BondStorage, Disorder, Init, Rate};
+use crate::model::{BondStorage, Disorder, Rate};
 use crate::observables;
 use crate::recipe::{Length, Observables, check_auto_rule};
 
@@ -187,10 +188,6 @@ const BONDS: Choice<BondStorage> = Choice {
     names: &["hashed", "tables", "lazy"],
     values: &[BondStorage::Hashed, BondStorage::Tables, BondStorage::Lazy],
 };
-const INIT: Choice<Init> = Choice {
-    names: &["direct", "random"],
-    values: &[Init::Direct, Init::Random],
-};
 const CLOCK: Choice<ClockKind> = Choice {
     names: &["exponential", "mean"],
     values: &[ClockKind::Exponential, ClockKind::Mean],
@@ -210,6 +207,12 @@ const KEYS: &[Key] = &[
 
     key!("size", Model, Form::Value("L"), template.model.shape, |v| v.one(compound::shape), text,
         "The side of a square box, or 200x100, or 20x20x20"),
+    Key { is_original: false, ..key!("walls", Model, Form::Value("AXIS,..."), options.walls, geometry::walls, geometry::show_walls,
+        "The axes that are closed, such as y or x,y; the others are periodic") },
+    Key { is_original: false, ..key!("wall_energy", Model, Form::Value("ENERGY"), options.wall_energy, |v| v.one(number), show_number,
+        "The energy of a particle beside the lower wall of the last axis") },
+    Key { is_original: false, ..key!("pinned", Model, Form::Value("FRACTION"), options.pinned, |v| v.one(number), show_number,
+        "The share of the particles that never move; averages are over the others") },
     key!("disorder", Model, DISORDER, template.model.disorder, "What a bond's energy depends on"),
     Key { name: "mixture", group: Group::Model, form: Form::Table, help: "g(V) as bands and point masses",
         is_original: true,
@@ -237,7 +240,11 @@ const KEYS: &[Key] = &[
         write: |s, _| s.options.auto_rule.map(|rule| rule.to_string()) },
     key!("bonds", Method, BONDS, template.bonds, "How bond energies are stored"),
     key!("clock", Method, CLOCK, template.clock, "The waiting time between hops"),
-    key!("init", Method, INIT, template.init, "Start in equilibrium, or at infinite temperature"),
+    Key { name: "init", group: Group::Method, form: Form::Choice(INIT.names),
+        help: "Start in equilibrium, at infinite temperature, or as a film in equilibrium with its vapour",
+        is_original: true,
+        read: |s, v, _| geometry::read_init(s, v),
+        write: |s, _| Some(text(geometry::init_name(s))) },
     key!("seed", Method, Form::Value("N"), template.seed, |v| v.one(scalar::whole), seed,
         "With the state point and a replica's number, it fixes the trajectory"),
 

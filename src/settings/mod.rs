@@ -14,6 +14,7 @@ mod error;
 mod extent;
 mod file;
 mod forecast;
+mod geometry;
 pub(crate) mod keys;
 mod limits;
 mod memory;
