@@ -54,6 +54,15 @@ impl<'a, T> Curves<'a, T> {
         parts.map(Option::unwrap_or_default).collect()
     }
 
+    /// At each lag, the ratio of two `parts` of the sums, each added over all windows.
+    pub(crate) fn ratios(&self, parts: impl Fn(&T) -> (f64, f64)) -> Vec<Pool> {
+        let ratio = |sums: &Vec<Option<&LagSum<T>>>| {
+            let parts = sums.iter().map(|sums| sums.map(|sums| parts(&sums.sum)));
+            parts.map(Option::unwrap_or_default).collect()
+        };
+        self.sums.iter().map(ratio).collect()
+    }
+
     /// [`Self::mean`] at each lag.
     pub fn means(&self, part: impl Fn(&LagSum<T>) -> f64) -> Vec<Pool> {
         (0..self.sums.len())

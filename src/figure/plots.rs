@@ -23,6 +23,7 @@ pub(crate) enum Topic {
     #[strum(serialize = "Slowing down")]
     SlowingDown,
     Heterogeneity,
+    Voids,
     Energy,
     #[strum(serialize = "Out of equilibrium")]
     OutOfEquilibrium,

@@ -15,6 +15,7 @@ mod surroundings;
 #[cfg(test)]
 pub(crate) mod tests;
 mod time;
+mod timed;
 mod tree;
 
 pub(crate) use basin::{Counts, Tuning};

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::displacements::Pass;
+use super::window_ends::{Origin, WindowEnds};
 use super::{Hopped, Observer, Positions, Window, grid};
 use crate::kmc::Time;
 
@@ -80,7 +81,12 @@ impl LongLagWindow {
                     particles: positions.particles(),
                     waiting_time,
                     hopped: Hopped::After(self.hops_at_origin),
-                    ends: is_sparse.then_some([&self.snapshot, &positions.coordinates]),
+                    ends: WindowEnds {
+                        dimension: positions.shape.dimension(),
+                        now: &positions.coordinates,
+                        origin: Origin::Snapshot(&self.snapshot),
+                    },
+                    is_sparse,
                 });
                 index + 1
             }

@@ -15,7 +15,10 @@ mod state;
 pub(crate) mod stored;
 #[cfg(test)]
 mod tests;
+mod void_windows;
+mod voids;
 mod window;
+mod window_ends;
 
 pub use crate::recipe::{FrameGrid, Observables, RAMP_BINS};
 pub use displacements::Displacements;
@@ -33,8 +36,11 @@ pub use shells::Shells;
 pub(crate) use shells::{ShellMap, squared_edges};
 pub(crate) use state::occupants;
 pub use state::{EnergySample, Occasion, State};
+pub(crate) use void_windows::{VoidLag, VoidWindows};
+pub(crate) use voids::{VoidDistances, Voids};
 pub(crate) use window::Hopped;
 pub use window::{ByLag, LagSum, Window};
+pub(crate) use window_ends::{Vector, WindowEnds};
 
 // The first release had these here. Nothing in this folder uses them.
 pub use crate::observables::bond_distribution::{BOND_BINS, bond_bin_edges};

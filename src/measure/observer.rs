@@ -14,6 +14,8 @@ impl Needs {
     pub const HOPS: Self = Self(1);
     /// The same, with all hops in the order of time. That can cost an engine much of its speed.
     pub const HOPS_BY_TIME: Self = Self(2 | Self::HOPS.0);
+    /// The same, and each hop's time. That takes about twice as long as the hop itself.
+    pub const TIMED_HOPS: Self = Self(32 | Self::HOPS_BY_TIME.0);
     /// Every time window, with the displacements in it.
     pub const WINDOWS: Self = Self(4);
     /// About one in 32 of the long windows, with all positions at both of their ends.

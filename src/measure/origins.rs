@@ -17,8 +17,6 @@ pub(super) const LAGS_PER_LONG_WINDOW: i32 = 3;
 pub(super) const LAGS_OF_FIRST_LONG_WINDOW: i32 = 7;
 /// The share of the time between the origins of short windows that the shortest of them cover.
 const SHORTEST_WINDOW: f64 = 1.0 / 32.0;
-/// A four-point function costs about this many plain samples, so sparse windows are this much rarer.
-const SPARSE_THINNING: f64 = 32.0;
 
 #[derive(Clone, Debug)]
 pub(super) struct Origins {
@@ -38,6 +36,8 @@ pub(super) struct Origins {
     /// Each with the time from which it may take its next sparse origin.
     pub long: Vec<(LongLagWindow, Time)>,
     pub long_due: Time,
+    /// One long window in about this many is a sparse one.
+    pub sparse_thinning: f64,
 }
 
 /// The spacing of origins, in hops, and the time that a hop is taken to need.
@@ -89,6 +89,7 @@ impl Origins {
             short_due: Time::ZERO,
             long: vec![(first_window, Time::ZERO)],
             long_due: Time::ZERO,
+            sparse_thinning: recipe.sparse_thinning(),
         }
     }
 
@@ -145,7 +146,7 @@ impl Origins {
                     .map_or(1.0, |lag| lag / (SHORTEST_WINDOW * spacing));
                 let origins_apart = (windows.ceil() as u64).clamp(1, stride).next_power_of_two();
                 self.short
-                    .show(index, stride / origins_apart, pass, observer);
+                    .show(index, stride / origins_apart, positions, pass, observer);
                 place + 1
             }
         };
@@ -188,7 +189,7 @@ impl Origins {
             let spacing = least_spacing.max(grid::time(*window.lags.end()));
             if window.is_sparse {
                 *sparse_from =
-                    window.origin + SPARSE_THINNING * least_spacing * window.weight as f64;
+                    window.origin + self.sparse_thinning * least_spacing * window.weight as f64;
             }
             let origin = window.origin + spacing * window.weight as f64;
             let weight = (least_spacing * self.spacing.thinning as f64 / spacing).ceil() as u64;
@@ -215,6 +216,7 @@ impl Origins {
             thinning,
             ..
         } = self.spacing;
+        self.sparse_thinning = recipe.sparse_thinning();
         self.short.restore(recipe, positions)
             && [hop_time, short_hops, long_hops]
                 .iter()

@@ -2,6 +2,7 @@
 
 use super::displacements::Pass;
 use super::positions::add_step;
+use super::window_ends::{Origin, WindowEnds};
 use super::{Hopped, Observer, Positions, Window};
 use crate::kmc::{Algorithm, Hop};
 use crate::recipe::Recipe;
@@ -63,7 +64,14 @@ impl ShortLagWindow {
     }
 
     /// Shows the window from the origin to now.
-    pub fn show(&self, lag: i32, weight: u64, pass: &mut Pass, observer: &mut impl Observer) {
+    pub fn show(
+        &self,
+        lag: i32,
+        weight: u64,
+        positions: &Positions,
+        pass: &mut Pass,
+        observer: &mut impl Observer,
+    ) {
         match self.is_sorted {
             true => pass.show(&self.sorted_displacements(), observer),
             false => pass.show(&self.displacements, observer),
@@ -74,7 +82,16 @@ impl ShortLagWindow {
             particles: self.places.len(),
             waiting_time: None,
             hopped: Hopped::Particles(self.hopped.len()),
-            ends: None,
+            ends: WindowEnds {
+                dimension: self.dimension,
+                now: &positions.coordinates,
+                origin: Origin::Hopped {
+                    hopped: &self.hopped,
+                    displacements: &self.displacements,
+                    places: &self.places,
+                },
+            },
+            is_sparse: false,
         });
     }
 

@@ -287,6 +287,8 @@ impl From<StoredOrigins<'_>> for Origins {
                 .map(|(window, from)| (window.into(), from))
                 .collect(),
             long_due: stored.long_due,
+            // `Origins::restore` takes it from the recipe.
+            sparse_thinning: 1.0,
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::window_ends::{Origin, WindowEnds};
 use super::{OnGrid, grid};
 
 /// A time window that has just ended.
@@ -13,7 +14,8 @@ pub struct Window<'a> {
     /// The place among the waiting times, if the origin is one of them.
     pub(super) waiting_time: Option<usize>,
     pub(crate) hopped: Hopped,
-    pub(super) ends: Option<[&'a [i32]; 2]>,
+    pub(crate) ends: WindowEnds<'a>,
+    pub(super) is_sparse: bool,
 }
 
 /// Which particles have hopped in a window.
@@ -49,7 +51,10 @@ impl Window<'_> {
     /// In a sparse window: all unwrapped positions at its start and at its end, d coordinates at a
     /// time.
     pub fn positions(&self) -> Option<[&[i32]; 2]> {
-        self.ends
+        match self.ends.origin {
+            Origin::Snapshot(then) if self.is_sparse => Some([then, self.ends.now]),
+            _ => None,
+        }
     }
 }
 

@@ -13,10 +13,10 @@ use crate::figure::{Place, Point, STATE_POINT_AND_Q, Style, Topic, layout};
 use crate::measure::{LagSum, ShellMap, Shells, site_of, squared_edges};
 use crate::model::Shape;
 
-const DISTANCE: Dimension = Dimension::new("r", "distance", |recipe| {
+pub(super) const DISTANCE: Dimension = Dimension::new("r", "distance", |recipe| {
     Shells::distances(recipe.model.shape).radii
 });
-const WAVENUMBER: Dimension = Dimension::new("k", "wavenumber of S4", |recipe| {
+pub(super) const WAVENUMBER: Dimension = Dimension::new("k", "wavenumber of S4", |recipe| {
     Shells::wavenumbers(recipe.model.shape).radii
 });
 
@@ -212,6 +212,18 @@ fn add_shell_means(map: &ShellMap, field: &[Complex32], norm: f64, totals: &mut 
     for ((total, sum), &count) in totals.iter_mut().zip(sums).zip(&map.shells.counts) {
         *total += sum / (count as f64 * norm);
     }
+}
+
+/// The pooled S4 in each shell at the lag `index`; none if that has had no window.
+pub(super) fn s4_pools(replicas: &Replicas, wave: usize, index: i32) -> Vec<Pool> {
+    let at_lag = Vec::from_iter(
+        replicas
+            .sums::<FourPoint>()
+            .map(|sums| sums.averaged.get(&index)),
+    );
+    pools(&at_lag, wave, |sums| &sums.s4)
+        .map(|(_, pool)| pool)
+        .collect()
 }
 
 /// The mean over all replicas' windows of one lag, for each shell that has any.

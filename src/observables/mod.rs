@@ -3,10 +3,13 @@
 //! A [`Measurement`] owns its whole path: its switch, what it is shown, its sums, the variables
 //! that they reduce to, and its figures. `examples/hop_share.rs` adds one from outside the crate.
 
+mod bond_breaking;
 pub(crate) mod bond_distribution;
+mod correlation_length;
 mod effective_time;
 mod energy;
 pub(crate) mod entropy;
+pub(crate) mod exchange_times;
 mod four_point;
 mod interface;
 mod msd;
@@ -24,6 +27,7 @@ mod tests;
 mod totals;
 mod two_time;
 mod van_hove;
+pub(crate) mod void_motion;
 
 pub(crate) use interface::{AllSums, Measurements, Record, Registered};
 pub use interface::{Doubt, Measurement, OldSection, Replicas, Storable};

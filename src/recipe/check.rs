@@ -10,6 +10,7 @@ impl Recipe {
         self.protocol.check(&self.model, self.options.wall_energy)?;
         self.check_geometry()?;
         self.observables.check()?;
+        self.check_four_point_sampling()?;
         self.check_engine()?;
         require!(
             (0.0..=1e290).contains(&self.equilibrate),

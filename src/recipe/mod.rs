@@ -2,6 +2,7 @@
 
 mod check;
 mod engine;
+mod four_point;
 mod geometry;
 mod length;
 mod observables;

@@ -38,6 +38,9 @@ pub(crate) struct Options {
     /// The replica's place in a scan. The values are already in force in the other settings.
     #[serde(skip_serializing_if = "is_default")]
     pub scanned: Scanned,
+    /// How many times as many windows the four-point functions get, unless that is 1.
+    #[serde(skip_serializing_if = "is_default")]
+    pub(super) four_point_sampling: Option<u32>,
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {

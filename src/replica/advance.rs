@@ -77,6 +77,7 @@ impl Replica {
             Time::NEVER
         };
         let order = self.hop_order(watcher.is_some());
+        let is_timed = self.measurements.needs().includes(Needs::TIMED_HOPS);
         let batch =
             (MOST_VOIDS_IN_BATCH / self.recipe.model.voids().max(1) as usize).clamp(1, BATCH);
         let slice = match self.engine.algorithm() {
@@ -100,9 +101,12 @@ impl Replica {
             let most = (self.state.driver.as_ref())
                 .map_or(batch, |driver| driver.safe_events(&self.engine).min(batch));
             self.log.clear();
-            let reached = self
-                .engine
-                .advance(due.min(end), most, order, &mut self.log);
+            let reached = match is_timed && self.state.motion.is_some() {
+                true => self.advance_timed(due.min(end), most, start),
+                false => self
+                    .engine
+                    .advance(due.min(end), most, order, &mut self.log),
+            };
             self.follow_log(watcher);
             work += 8 + if reached { self.log.len() } else { most };
             if !reached {
@@ -124,6 +128,18 @@ impl Replica {
             }
         }
         Ok(Step::Finished)
+    }
+
+    /// Advances the engine, and shows the measurements its hops with their times since `start`.
+    #[inline(never)]
+    fn advance_timed(&mut self, until: Time, most: usize, start: Time) -> bool {
+        let mut times = Vec::with_capacity(most);
+        let note_time = |now: Time, _| times.push(now - start);
+        let reached = self
+            .engine
+            .advance_timed(until, most, &mut self.log, note_time);
+        self.measurements.timed_hops(&self.log, &times);
+        reached
     }
 
     fn hop_order(&self, is_watched: bool) -> HopOrder {

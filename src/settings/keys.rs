@@ -275,6 +275,11 @@ const KEYS: &[Key] = &[
 
     key!("wavelength", Measurements, Form::Value("LENGTH,..."), template.observables.wavelengths,
         compound::wavelengths, list, "2π/q for F_s and χ4, in lattice spacings"),
+    Key { name: "four_point_sampling", group: Group::Measurements, form: Form::Value("FACTOR"),
+        help: "Give G4, S4 and ξ4 this many times as many windows, up to 32",
+        is_original: false,
+        read: |s, v, _| v.one(|text| scalar::count(text, 32)).map(|factor| s.options.set_four_point_sampling(factor as u32)),
+        write: |s, _| Some(s.options.four_point_sampling().to_string()) },
     key!("waiting_times", Measurements, Form::Value("TIME,..."), template.observables.waiting_times,
         compound::waiting_times, list, "The origins of two-time MSD and F_s"),
     key!("trajectory", Measurements, Form::Value("GRID"), template.observables.trajectory,

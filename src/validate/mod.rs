@@ -17,6 +17,7 @@ mod tests;
 mod theory;
 mod tracer;
 mod validator;
+mod waits;
 
 pub(crate) use estimate::SIGMAS;
 pub(crate) use row::{Row, Verdict};
@@ -92,6 +93,16 @@ pub(crate) const CHECKS: &[Check] = &[
         name: "free-particle",
         claim: "A particle among voids is a simple random walker",
         rows: limits::free_particle,
+    },
+    Check {
+        name: "lone-void",
+        claim: "Without disorder, one void is a simple random walker",
+        rows: waits::lone_void,
+    },
+    Check {
+        name: "exchange-times",
+        claim: "Exchange and persistence times obey the identities of a steady state",
+        rows: waits::exchange_times,
     },
     Check {
         name: "chi4",

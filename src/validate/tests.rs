@@ -216,6 +216,30 @@ fn a_walker_that_is_too_slow_or_has_company_is_caught() {
 }
 
 #[test]
+fn a_void_that_is_too_slow_is_caught() {
+    assert_caught("lone-void", |recipe| recipe.model.rate.w0 *= 0.9, EVERY_ROW);
+}
+
+#[test]
+fn waits_that_are_too_regular_or_not_steady_are_caught() {
+    assert_caught(
+        "exchange-times",
+        |recipe| recipe.clock = ClockKind::Mean,
+        &["one particle: ⟨τ_p⟩"],
+    );
+    assert_caught(
+        "exchange-times",
+        |recipe| recipe.model.rate.w0 *= 0.97,
+        &["one particle"],
+    );
+    // So cold a replica is still ageing at its end, and some of its waits outlast it.
+    let quench = |recipe: &mut Recipe| {
+        (recipe.init, recipe.model.temperature, recipe.model.rate.e0) = (Init::Random, 0.1, 0.375);
+    };
+    assert_caught("exchange-times", quench, &["(hop rate)/N", "⟨τ_x²⟩"]);
+}
+
+#[test]
 fn chi4_at_the_wrong_wavelength_misses_its_limits() {
     let long_wave = |recipe: &mut Recipe| recipe.observables.wavelengths = vec![30.0];
     assert_caught("chi4", long_wave, EVERY_ROW);

@@ -71,6 +71,16 @@ pub trait Measurement: Sized + Send + 'static {
     /// Sees some hops, for [`Needs::HOPS`].
     fn hops(&mut self, _hops: &[Hop], _memory: &mut Self::Memory, _sums: &mut Self::Sums) {}
 
+    /// Sees some hops with their times since measuring began, for [`Needs::TIMED_HOPS`].
+    fn timed_hops(
+        &mut self,
+        _hops: &[Hop],
+        _times: &[f64],
+        _memory: &mut Self::Memory,
+        _sums: &mut Self::Sums,
+    ) {
+    }
+
     /// Sees some displacements of the window that is about to end, for [`Needs::WINDOWS`].
     fn displacements(&mut self, _displacements: &Displacements<'_>) {}
 

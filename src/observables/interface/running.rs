@@ -22,6 +22,7 @@ pub(super) struct Taken<M: Measurement> {
 pub(crate) trait Running: Observer + Any + Send {
     fn sections(&self) -> [Option<Section<'_>>; 2];
     fn copy_sums(&self) -> (&'static str, AnySums);
+    fn timed_hops(&mut self, hops: &[Hop], times: &[f64]);
 }
 
 impl<M: Measurement> Running for Taken<M> {
@@ -34,6 +35,13 @@ impl<M: Measurement> Running for Taken<M> {
 
     fn copy_sums(&self) -> (&'static str, AnySums) {
         (M::NAME, Arc::new(self.sums.clone()))
+    }
+
+    fn timed_hops(&mut self, hops: &[Hop], times: &[f64]) {
+        if M::NEEDS.includes(Needs::TIMED_HOPS) {
+            self.measurement
+                .timed_hops(hops, times, &mut self.memory, &mut self.sums);
+        }
     }
 }
 
@@ -151,6 +159,13 @@ impl Measurements {
     pub fn sums<M: Measurement>(&self) -> Option<&M::Sums> {
         let mut all = self.all.iter().map(|one| &**one as &dyn Any);
         Some(&all.find_map(|one| one.downcast_ref::<Taken<M>>())?.sums)
+    }
+
+    /// Shows hops to those that need their times, which count from the start of measuring.
+    pub fn timed_hops(&mut self, hops: &[Hop], times: &[f64]) {
+        for &place in &self.of_hops {
+            self.all[place].timed_hops(hops, times);
+        }
     }
 
     pub fn copy_sums(&self) -> AllSums {

@@ -31,9 +31,14 @@ pub(crate) struct Crossing<'a> {
 
 impl<'a> Crossing<'a> {
     pub(crate) fn find(lags: &'a Lags, fs: &'a Curve) -> Fit<Self> {
+        Self::of("F_s", lags, fs)
+    }
+
+    /// The same for another function that falls from 1, which messages call `name`.
+    pub(crate) fn of(name: &str, lags: &'a Lags, fs: &'a Curve) -> Fit<Self> {
         let usable = &fs[..lags.usable()];
         match usable.iter().position(|point| point.mean(None) <= 1.0 / E) {
-            Some(0) => Err("F_s is below 1/e at the shortest lag already".into()),
+            Some(0) => Err(format!("{name} is below 1/e at the shortest lag already")),
             Some(after) => Ok(Self {
                 lags,
                 fs,
@@ -41,7 +46,7 @@ impl<'a> Crossing<'a> {
                 window: after.saturating_sub(2)..usable.len().min(after + 2),
             }),
             None => Err(format!(
-                "F_s has not fallen to 1/e: it is {:.3} at the longest lag; run longer",
+                "{name} has not fallen to 1/e: it is {:.3} at the longest lag; run longer",
                 usable.last().map_or(1.0, |point| point.mean(None))
             )),
         }

@@ -10,7 +10,7 @@ use crate::observables::{Record, analyse};
 use crate::replica::{Length, Recipe, Replica};
 
 /// Particles that do not interact, and hop at the rate 1.
-fn free(sides: &[u32], voids: u32) -> Recipe {
+pub(super) fn free(sides: &[u32], voids: u32) -> Recipe {
     let mut recipe = Recipe::default();
     recipe.model.shape = Shape::new(sides).unwrap();
     recipe.model.void_fraction = f64::from(voids) / f64::from(recipe.model.shape.sites());
@@ -20,13 +20,11 @@ fn free(sides: &[u32], voids: u32) -> Recipe {
     recipe
 }
 
-fn run(recipe: &Recipe, replicas: u32, length: Length) -> Vec<Record> {
+pub(super) fn run(recipe: &Recipe, replicas: u32, length: Length) -> Vec<Record> {
     let one = |index| {
-        let mut replica = Replica::from_recipe(Recipe::from(crate::recipe::Spec {
-            index,
-            ..recipe.clone().spec
-        }))
-        .unwrap();
+        let mut recipe = recipe.clone();
+        recipe.index = index;
+        let mut replica = Replica::from_recipe(recipe).unwrap();
         replica.run(length).unwrap();
         replica.record(Some(length))
     };

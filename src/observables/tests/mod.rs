@@ -1,6 +1,8 @@
 //! The estimators, on made-up ensembles with known answers and on exactly solved models.
 
+mod correlation_length;
 mod exact;
+mod facilitation;
 mod interface;
 mod stages;
 mod synthetic;
@@ -16,9 +18,10 @@ use crate::stored::Encoded;
 mod variables {
     pub(super) use crate::analysis::{START, Variable};
     pub(super) use crate::observables::{
-        bond_distribution::*, energy::*, four_point::*, msd::*, non_gaussian::*, overlap::*,
-        ramps::*, returns::*, scattering::*, stages::*, susceptibility::*, two_time::*,
-        van_hove::*,
+        bond_breaking::*, bond_distribution::*, correlation_length::*, energy::*,
+        exchange_times::*, four_point::*, msd::*, non_gaussian::*, overlap::*, ramps::*,
+        returns::*, scattering::*, stages::*, susceptibility::*, two_time::*, van_hove::*,
+        void_motion::*,
     };
 }
 

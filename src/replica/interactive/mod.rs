@@ -113,13 +113,8 @@ impl InteractiveReplica {
         }
         let start = Time::from(self.recipe.equilibrate);
         self.advance_with(time, most, |engine, until, most, log| {
-            // Engines log no times, but after one event they stand at its time.
-            (0..most).any(|_| {
-                let before = log.len();
-                let reached = engine.advance(until, 1, HopOrder::ByTime, log);
-                let now = (engine.now() - start).min(time);
-                log[before..].iter().for_each(|&hop| visit(now, hop));
-                reached
+            engine.advance_timed(until, most, log, |now, hop| {
+                visit((now - start).min(time), hop)
             })
         })
     }

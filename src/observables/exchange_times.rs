@@ -1,0 +1,298 @@
+//! The distributions of exchange and persistence times.
+//!
+//! An exchange time lies between two hops of one particle, and a persistence time between any
+//! instant and the particle's next hop. A run of length T sees an interval τ only if it begins
+//! before T − τ, so each bin is divided by that time, not by T.
+
+use serde::{Deserialize, Serialize};
+
+use super::prelude::*;
+use crate::analysis::Remark;
+use crate::figure::{Abscissa, Layout, Place, STATE_POINT, Style, Topic, layout};
+
+pub(crate) const P_EXCHANGE: &Variable = &Variable::measured(
+    "p_exchange",
+    "probability that the time between two hops of a particle lies in the bin around t",
+    &[Dimension::LAG],
+);
+pub(crate) const P_PERSISTENCE: &Variable = &Variable::measured(
+    "p_persistence",
+    "probability that the time from any instant to a particle's next hop lies in the bin around t",
+    &[Dimension::LAG],
+);
+pub(crate) const EXCHANGE_TIME: &Variable = &Variable::measured(
+    "exchange_time",
+    "mean time between two hops of a particle",
+    &[],
+)
+.with_column("⟨*τ*_{x}⟩");
+pub(crate) const PERSISTENCE_TIME: &Variable = &Variable::measured(
+    "persistence_time",
+    "mean time from any instant to a particle's next hop",
+    &[],
+)
+.with_column("⟨*τ*_{p}⟩");
+
+/// If a larger share of the particles has never hopped, too much of the mean lies beyond the run.
+const MOST_UNMOVED: f64 = 0.01;
+
+/// The waits that ended in one bin.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+struct Bin {
+    /// Those between two hops, and their total length.
+    exchanges: u64,
+    exchange_sum: f64,
+    /// Those from the start of measuring to a particle's first hop, and their total length.
+    firsts: u64,
+    first_sum: f64,
+    /// The squared lengths of both kinds.
+    squares: f64,
+}
+
+/// From the bin of one hop's time on, which also takes all shorter waits.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Waits(Vec<Bin>);
+
+pub(crate) struct ExchangeTimes {
+    particles: usize,
+    first_index: i32,
+    is_stationary: bool,
+}
+
+impl Measurement for ExchangeTimes {
+    const NAME: &'static str = "exchange_times";
+    const SWITCH: Option<&'static str> =
+        Some("Measure the distributions of exchange and persistence times");
+    const NEEDS: Needs = Needs::TIMED_HOPS;
+    const VARIABLES: &'static [&'static Variable] =
+        &[P_EXCHANGE, P_PERSISTENCE, EXCHANGE_TIME, PERSISTENCE_TIME];
+
+    type Sums = Waits;
+    /// The time of each particle's last hop.
+    type Memory = Vec<Option<f64>>;
+
+    fn new(recipe: &Recipe) -> Self {
+        Self {
+            particles: recipe.geometry().mobile_particles() as usize,
+            first_index: grid::index_below(recipe.hop_time()),
+            is_stationary: recipe.protocol.is_empty(),
+        }
+    }
+
+    fn working_bytes(recipe: &Recipe) -> u64 {
+        16 * u64::from(recipe.model.particles())
+    }
+
+    fn timed_hops(
+        &mut self,
+        hops: &[Hop],
+        times: &[f64],
+        last: &mut Self::Memory,
+        Waits(bins): &mut Waits,
+    ) {
+        if !self.is_stationary {
+            return;
+        }
+        last.resize(self.particles, None);
+        for (hop, &time) in hops.iter().zip(times) {
+            let before = last[hop.particle()].replace(time);
+            let wait = time - before.unwrap_or(0.0);
+            // The cast takes all that is below the first bin to 0, a wait of 0 too.
+            let steps = libm::log10(wait) * f64::from(grid::POINTS_PER_DECADE);
+            let place = (steps + 0.5 - f64::from(self.first_index)) as usize;
+            if place >= bins.len() {
+                bins.resize(place + 1, Bin::default());
+            }
+            let bin = &mut bins[place];
+            let (count, sum) = match before {
+                Some(_) => (&mut bin.exchanges, &mut bin.exchange_sum),
+                None => (&mut bin.firsts, &mut bin.first_sum),
+            };
+            (*count, *sum) = (*count + 1, *sum + wait);
+            bin.squares += wait * wait;
+        }
+    }
+
+    fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
+        let own = Self::new(replicas.recipe());
+        if !own.is_stationary {
+            return analysis.remark(Self::VARIABLES, None, Remark::NOT_STATIONARY);
+        }
+        let runs = Vec::from_iter(replicas.sums::<Self>().zip(replicas.times()));
+        let particles = own.particles as f64;
+        let pool = |part: &dyn Fn(&Waits, f64) -> (f64, f64)| -> Pool {
+            runs.iter()
+                .map(|&(waits, time)| part(waits, time))
+                .collect()
+        };
+        let rate = pool(&|waits, time| (waits.ending_from(0), particles * time));
+        if rate.mean(None).is_nan() || rate.mean(None) == 0.0 {
+            return analysis.remark(Self::VARIABLES, None, "no particle has hopped; run longer");
+        }
+        // Exact in a steady state, and unlike the mean of the waits it misses no long one.
+        analysis.set(
+            EXCHANGE_TIME,
+            &[],
+            jackknife(rate.members(), |omit| 1.0 / rate.mean(omit)),
+        );
+
+        let mut moments = Vec::new();
+        for place in 0..own.shared_bins(replicas) {
+            let (index, [low, high]) = (own.first_index + place as i32, own.edges(place));
+            // The time, summed over the particles, in which a wait of this `length` can begin.
+            let exposure = |time: f64, length: f64| match time >= high {
+                true => particles * (time - length),
+                false => 0.0,
+            };
+            let exchanges = pool(&|waits, time| {
+                let Bin {
+                    exchanges,
+                    exchange_sum,
+                    ..
+                } = waits.bin(place);
+                let length = if exchanges > 0 {
+                    exchange_sum / exchanges as f64
+                } else {
+                    (low + high) / 2.0
+                };
+                (exchanges as f64, exposure(time, length))
+            });
+            let share = |omit| exchanges.mean(omit) / rate.mean(omit);
+            analysis.set(P_EXCHANGE, &[index], jackknife(exchanges.members(), share));
+            let [chance, moment] = [0, 1].map(|power| {
+                pool(&|waits, time| {
+                    let integral = waits.persistence_integrals(place, [low, high])[power];
+                    (integral, exposure(time, (low + high) / 2.0))
+                })
+            });
+            analysis.set(P_PERSISTENCE, &[index], chance.estimate());
+            moments.push(moment);
+        }
+
+        let moved = pool(&|waits, time| (waits.firsts(), if time > 0.0 { particles } else { 0.0 }));
+        let unmoved = 1.0 - moved.mean(None);
+        if unmoved > MOST_UNMOVED {
+            let reason = format!(
+                "{:.1} % of the particles have not hopped yet, so the longest times are missing; run longer",
+                100.0 * unmoved
+            );
+            return analysis.remark(&[PERSISTENCE_TIME], None, reason);
+        }
+        let mean = |omit| {
+            moments
+                .iter()
+                .map(|moment| moment.mean(omit))
+                .filter(|part| !part.is_nan())
+                .sum()
+        };
+        let estimate = jackknife(rate.members(), mean);
+        analysis.set(PERSISTENCE_TIME, &[], estimate);
+        let beyond = unmoved * rate.weight() / moved.weight() / estimate.value;
+        if beyond > (estimate.error / estimate.value).max(0.005) {
+            let reason = format!(
+                "some particles have not hopped yet, which makes it too low by {:.1} % or more; run longer",
+                100.0 * beyond
+            );
+            analysis.remark(&[PERSISTENCE_TIME], None, reason);
+        }
+    }
+
+    fn figures(plots: &Plots<'_>) -> Vec<Figure> {
+        figures(plots)
+            .map(|figure| figure.under(Topic::Heterogeneity))
+            .into()
+    }
+}
+
+impl ExchangeTimes {
+    /// A bin reaches half a step of the grid to each side of its time.
+    fn edges(&self, place: usize) -> [f64; 2] {
+        let half_step = libm::exp10(0.5 / f64::from(grid::POINTS_PER_DECADE));
+        let time = grid::time(self.first_index + place as i32);
+        [
+            if place == 0 { 0.0 } else { time / half_step },
+            time * half_step,
+        ]
+    }
+
+    /// The bins that some replica has outlasted. Past the end of one that stopped itself, only
+    /// slower ones are left.
+    fn shared_bins(&self, replicas: &Replicas) -> usize {
+        let stopped = replicas
+            .records
+            .iter()
+            .filter(|record| record.stopped_itself);
+        let longest = replicas.times().fold(0.0, f64::max);
+        let end = stopped.map(|record| record.time).fold(longest, f64::min);
+        (0..)
+            .take_while(|&place| self.edges(place)[1] <= end)
+            .count()
+    }
+}
+
+impl Waits {
+    fn bin(&self, place: usize) -> Bin {
+        self.0.get(place).copied().unwrap_or_default()
+    }
+
+    /// The waits of both kinds in this bin and all later ones. Each ends in one hop.
+    fn ending_from(&self, place: usize) -> f64 {
+        let counts = self
+            .0
+            .iter()
+            .skip(place)
+            .map(|bin| bin.exchanges + bin.firsts);
+        counts.sum::<u64>() as f64
+    }
+
+    fn firsts(&self) -> f64 {
+        self.0.iter().map(|bin| bin.firsts).sum::<u64>() as f64
+    }
+
+    /// ∫ dt and ∫ t dt over the instants whose next hop is a time t in this bin away. A wait τ
+    /// holds one such instant for each t up to τ.
+    fn persistence_integrals(&self, place: usize, [low, high]: [f64; 2]) -> [f64; 2] {
+        let bin = self.bin(place);
+        let (inside, longer) = (
+            (bin.exchanges + bin.firsts) as f64,
+            self.ending_from(place + 1),
+        );
+        [
+            bin.exchange_sum + bin.first_sum - inside * low + longer * (high - low),
+            (bin.squares - inside * low * low + longer * (high * high - low * low)) / 2.0,
+        ]
+    }
+}
+
+fn figures(plots: &Plots) -> [Figure; 2] {
+    let parts = |at: &Place| {
+        // The first bin holds all shorter times too, so it does not belong to the curve.
+        let curve = |name| at.curve(name, "t").into_iter().skip(1).collect();
+        vec![
+            (Style::Curve, curve("p_exchange")),
+            (Style::Dots, curve("p_persistence")),
+        ]
+    };
+    let against = Abscissa::of(plots);
+    [
+        plots.figure(
+            Layout {
+                styles: vec![("exchange", Style::Curve), ("persistence", Style::Dots)],
+                ..layout("exchange-times", Axis::log("*t*"), Axis::linear("probability in 1/8 decade"))
+            },
+            "Exchange and persistence times",
+            "The time between two hops of a particle, and that from any instant to its next hop. If \
+             hops came at random the two would be the same. In a glass they come in bursts.",
+            plots.traces(STATE_POINT, parts),
+        ),
+        plots.figure(
+            Layout {
+                styles: vec![("exchange", Style::Joined(0)), ("persistence", Style::Joined(1))],
+                ..against.layout("exchange-means", Axis::log("mean time"))
+            },
+            "Mean exchange and persistence times",
+            "The gap between them grows as hops gather in bursts.",
+            against.traces(plots, &["exchange_time", "persistence_time"]),
+        ),
+    ]
+}
