@@ -14,6 +14,7 @@ pub(crate) struct Lags {
     pub members: Vec<Vec<usize>>,
     /// The particles of one replica.
     pub particles: f64,
+    /// The axes over which F_s and D are taken: d, but for those that walls or a film bound.
     pub dimension: f64,
 }
 

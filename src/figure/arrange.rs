@@ -22,6 +22,7 @@ pub(crate) enum Facet {
     Wavelength,
     Stage,
     Wait,
+    Layer,
     Lag,
 }
 
@@ -36,6 +37,7 @@ impl Facet {
             Facet::Wavelength => ("*λ*", "lambda"),
             Facet::Stage => ("stage", "stage"),
             Facet::Wait => ("*t*_{w}", "wait"),
+            Facet::Layer => ("layer", "layer"),
             Facet::Lag => ("*t*", "t"),
         }
     }

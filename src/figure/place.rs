@@ -213,6 +213,7 @@ impl<'a> Place<'a> {
             "q" => (Facet::Wavelength, self.wavelength()),
             "stage" => (Facet::Stage, self.value(dimension)),
             "waiting_time" => (Facet::Wait, self.value(dimension)),
+            "layer" => (Facet::Layer, self.value(dimension)),
             _ => (Facet::Lag, self.value(dimension)),
         };
         std::iter::once((Facet::Run, self.run.number as f64))

@@ -24,6 +24,7 @@ pub(crate) enum Topic {
     SlowingDown,
     Heterogeneity,
     Voids,
+    Layers,
     Energy,
     #[strum(serialize = "Out of equilibrium")]
     OutOfEquilibrium,

@@ -1,6 +1,7 @@
 //! The one pass over a window's displacements, which all measurements share.
 
 use super::Observer;
+use crate::model::Axes;
 
 /// Coordinates that are shown at a time: whole vectors, and few enough to stay in the cache.
 const CHUNK: usize = 6 * 256;
@@ -53,6 +54,19 @@ impl Displacements<'_> {
                 .map(squared::<3>)
                 .for_each(visit),
         }
+    }
+
+    /// The same for the part of each Δr along some `axes`.
+    #[inline]
+    pub(crate) fn for_each_squared_length_along(&self, axes: Axes, visit: impl FnMut(u64)) {
+        if axes.count() == self.dimension {
+            return self.for_each_squared_length(visit);
+        }
+        let square =
+            |(&x, is_in): (&i32, bool)| u64::from(is_in) * u64::from(x.unsigned_abs()).pow(2);
+        self.vectors()
+            .map(|vector| vector.iter().zip(axes.0).map(square).sum())
+            .for_each(visit);
     }
 }
 

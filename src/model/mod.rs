@@ -5,6 +5,7 @@ mod bonds;
 mod distribution;
 mod equilibrium;
 mod film;
+mod free_axes;
 mod gas;
 mod geometry;
 mod lattice;
@@ -22,6 +23,7 @@ pub(crate) use bonds::{BondStore, Bonds, HashedBonds, PairBonds, hashed};
 pub use distribution::{Band, Distribution};
 pub use equilibrium::Equilibrium;
 pub(crate) use film::Film;
+pub(crate) use free_axes::Axes;
 pub(crate) use geometry::{Boundaries, Geometry};
 pub(crate) use lattice::Lattice;
 #[cfg(target_arch = "x86_64")]

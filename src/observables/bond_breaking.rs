@@ -103,9 +103,14 @@ impl Measurement for BondBreaking {
 
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
         let parts = |pairs: &Pairs| (pairs.kept, pairs.all);
-        for_each_two_time_ratio::<Self, _>(replicas, parts, |wait, index, share| {
-            analysis.set(BOND_CORRELATION_TWO_TIME, &[wait, index], share.estimate());
-        });
+        for_each_two_time_ratio::<Self, _>(
+            replicas,
+            |sums| sums,
+            parts,
+            |wait, index, share| {
+                analysis.set(BOND_CORRELATION_TWO_TIME, &[wait, index], share.estimate());
+            },
+        );
         let (curves, averaged) = (replicas.curves::<Self, _>(), [BOND_CORRELATION, TAU_BOND]);
         if lacks_lags(replicas.recipe(), &curves.lags, &averaged, analysis) {
             return;

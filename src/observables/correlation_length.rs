@@ -1,6 +1,6 @@
 //! The dynamic correlation length ξ4, from S4(k) at τ_α.
 
-use super::four_point::{WAVENUMBER, s4_pools};
+use super::four_point::{NOT_UNIFORM, WAVENUMBER, s4_pools};
 use super::prelude::*;
 use super::shared::lacks_lags;
 use super::shared::ornstein_zernike::{FEWEST_SHELLS, OrnsteinZernike, Shell};
@@ -63,6 +63,9 @@ impl Measurement for CorrelationLength {
 
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
         let (curves, recipe) = (replicas.curves::<Scattering, _>(), replicas.recipe());
+        if recipe.geometry().has_layers() {
+            return analysis.remark(&[XI4], None, NOT_UNIFORM);
+        }
         if lacks_lags(recipe, &curves.lags, &[XI4], analysis) {
             return;
         }

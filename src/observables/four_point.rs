@@ -47,6 +47,9 @@ const SAMPLES: &Variable = &Variable::count(
     &[Dimension::COARSE_LAG],
 );
 
+pub(super) const NOT_UNIFORM: &str = "it is defined only in a periodic bulk: near a wall or a surface the mean \
+                                      mobility differs from layer to layer, which would pass for a correlation";
+
 /// Sums over windows, by shell, for δc_l = c_l − Q. Here c_l is particle l's real overlap and Q is
 /// its mean in that window, which drops the k = 0 mode.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -63,6 +66,7 @@ pub(crate) struct FourPoint {
     distances: ShellMap,
     wavenumbers: ShellMap,
     fourier: Fourier,
+    is_uniform: bool,
 }
 
 impl Measurement for FourPoint {
@@ -89,6 +93,7 @@ impl Measurement for FourPoint {
             distances: ShellMap::distances(shape),
             wavenumbers: ShellMap::wavenumbers(shape),
             fourier: Fourier::new(shape),
+            is_uniform: !recipe.geometry().has_layers(),
         }
     }
 
@@ -116,7 +121,7 @@ impl Measurement for FourPoint {
     }
 
     fn window(&mut self, window: &Window<'_>, _: &mut (), sums: &mut Self::Sums) {
-        let Some([then, now]) = window.positions() else {
+        let Some([then, now]) = window.positions().filter(|_| self.is_uniform) else {
             return;
         };
         let (dimension, particles) = (self.shape.dimension(), window.particles() as f64);
@@ -159,6 +164,9 @@ impl Measurement for FourPoint {
 
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
         let (curves, recipe) = (replicas.curves::<Scattering, _>(), replicas.recipe());
+        if recipe.geometry().has_layers() {
+            return analysis.remark(Self::VARIABLES, None, NOT_UNIFORM);
+        }
         let sites = f64::from(recipe.model.shape.sites());
         for (lag, index) in curves.coarse_lags() {
             let at_lag: Vec<_> = replicas

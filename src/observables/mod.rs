@@ -15,6 +15,8 @@ mod interface;
 mod msd;
 mod non_gaussian;
 mod overlap;
+pub(crate) mod parallel_msd;
+pub(crate) mod profiles;
 mod ramps;
 mod registry;
 mod returns;

@@ -1,6 +1,7 @@
 //! The mean squared displacement, the diffusion coefficient D, and its exponent α.
 
 use super::Doubt;
+use super::parallel_msd::unbounded_msd;
 use super::prelude::*;
 use super::shared::diffusion::{Diffusion, residual_bias, void_exponent};
 use super::shared::lacks_lags;
@@ -89,10 +90,14 @@ impl Measurement for Msd {
         }
         let msd = curves.means(|lag| lag.sum);
         curves.set(analysis, MSD, &[], &msd);
+        let msd = match unbounded_msd(replicas) {
+            Ok(msd) => msd,
+            Err(reason) => return analysis.remark(&[DIFFUSION], None, reason),
+        };
         match Diffusion::fit(&curves.lags, &msd) {
             Ok(fit) => {
                 add_diffusion(analysis, &fit, curves.lags.span(&fit.window));
-                let void_fraction = replicas.recipe().model.void_fraction;
+                let void_fraction = replicas.recipe().local_void_fraction();
                 analysis.set(DIFFUSION_BIAS, &[], fit.bias(void_fraction));
             }
             Err(reason) => analysis.remark(&[DIFFUSION], None, reason),
@@ -106,7 +111,9 @@ impl Measurement for Msd {
             analysis.set_plain(OWN_MSD, &[index], lag.sum / lag.samples as f64);
         }
         let curves = replica.curves::<Self, _>();
-        if let Ok(fit) = Diffusion::fit(&curves.lags, &curves.means(|lag| lag.sum)) {
+        if let Ok(msd) = unbounded_msd(replica)
+            && let Ok(fit) = Diffusion::fit(&curves.lags, &msd)
+        {
             analysis.set_plain(OWN_DIFFUSION, &[], fit.coefficient(None));
         }
     }
@@ -168,7 +175,7 @@ const NOT_DIFFUSIVE: Doubt = Doubt {
 fn msd_figure(plots: &Plots) -> Figure {
     let parts = |at: &Place| {
         let msd = at.curve("msd", "t");
-        let rate = 2.0 * at.recipe().model.shape.dimension() as f64 * at.value("diffusion");
+        let rate = 2.0 * at.recipe().geometry().free_axes().count() as f64 * at.value("diffusion");
         // Carried back to where the MSD is well above it, or the line would be hidden.
         let late = msd.iter().filter(|point| rate * point.x > 0.1);
         let asymptote = late

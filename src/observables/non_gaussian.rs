@@ -1,10 +1,11 @@
 //! The non-Gaussian parameter.
 
-use super::Msd;
+use super::parallel_msd::relaxation_msd;
 use super::prelude::*;
 use super::shared::lacks_lags;
 use crate::figure::trim::until_noise;
 use crate::figure::{STATE_POINT, Style, Topic, layout};
+use crate::model::Axes;
 
 pub(super) const NON_GAUSSIAN: &Variable =
     &Variable::measured("non_gaussian", "non-Gaussian parameter", &[Dimension::LAG]);
@@ -17,6 +18,7 @@ const QUARTIC_SUM: &Variable = &Variable::plain(
 
 /// Sums ⟨|Δr|⁴⟩ over windows.
 pub(crate) struct NonGaussian {
+    axes: Axes,
     /// Of the present window.
     quartic: f64,
 }
@@ -31,13 +33,18 @@ impl Measurement for NonGaussian {
     type Sums = ByLag<f64>;
     type Memory = ();
 
-    fn new(_: &Recipe) -> Self {
-        Self { quartic: 0.0 }
+    fn new(recipe: &Recipe) -> Self {
+        Self {
+            axes: recipe.geometry().relaxation_axes(),
+            quartic: 0.0,
+        }
     }
 
     fn displacements(&mut self, displacements: &Displacements<'_>) {
         let mut sum = 0.0;
-        displacements.for_each_squared_length(|squared| sum += squared as f64 * squared as f64);
+        displacements.for_each_squared_length_along(self.axes, |squared| {
+            sum += squared as f64 * squared as f64
+        });
         self.quartic += sum;
     }
 
@@ -52,7 +59,7 @@ impl Measurement for NonGaussian {
             return;
         }
         let gaussian = 1.0 + 2.0 / curves.lags.dimension;
-        let msd = replicas.curves::<Msd, _>().means(|lag| lag.sum);
+        let msd = relaxation_msd(replicas).means(|lag| lag.sum);
         for ((&index, quartic), msd) in curves
             .indices()
             .iter()

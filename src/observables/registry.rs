@@ -24,6 +24,8 @@ static REGISTRY: LazyLock<RwLock<Vec<&'static dyn Registered>>> = LazyLock::new(
         registered::<bond_breaking::BondBreaking>(),
         registered::<exchange_times::ExchangeTimes>(),
         registered::<void_motion::VoidMotion>(),
+        registered::<parallel_msd::ParallelMsd>(),
+        registered::<profiles::Profiles>(),
         registered::<Returns>(),
         registered::<Energy>(),
         registered::<bond_distribution::BondDistribution>(),

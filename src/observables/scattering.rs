@@ -2,17 +2,19 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Doubt;
+use super::parallel_msd::unbounded_msd;
 use super::prelude::*;
 use super::shared::diffusion::Diffusion;
 use super::shared::relaxation::{Crossing, Kww};
 use super::shared::wave::{Term, Wave};
 use super::shared::{angell, lacks_lags};
-use super::{Doubt, Msd};
 use crate::analysis::Curves;
 use crate::figure::trim::{decay, until_noise};
 use crate::figure::{
     Abscissa, Layout, Place, Point, STATE_POINT_AND_Q, Style, Text, Topic, layout,
 };
+use crate::model::Axes;
 
 pub(super) const FS: &Variable = &Variable::measured(
     "fs",
@@ -85,7 +87,9 @@ pub(crate) struct WaveSums {
 pub(crate) struct Scattering {
     /// Each wave, with its terms in the present window by axis.
     waves: Vec<(Wave, [Term; 3])>,
-    axes: f64,
+    /// The axes that count, unless all do.
+    plane: Option<Axes>,
+    axis_count: f64,
 }
 
 impl Measurement for Scattering {
@@ -110,10 +114,13 @@ impl Measurement for Scattering {
     type Memory = ();
 
     fn new(recipe: &Recipe) -> Self {
+        let geometry = recipe.geometry();
+        let axes = geometry.relaxation_axes();
         let wave = |&wavelength: &f64| (Wave::new(wavelength), Default::default());
         Self {
             waves: recipe.observables.wavelengths.iter().map(wave).collect(),
-            axes: recipe.model.shape.dimension() as f64,
+            plane: geometry.has_plane().then_some(axes),
+            axis_count: axes.count() as f64,
         }
     }
 
@@ -134,13 +141,18 @@ impl Measurement for Scattering {
             sums.count(window),
         );
         sums.resize(self.waves.len(), WaveSums::default());
+        let axes = self.axis_count;
         for (sums, (_, totals)) in sums.iter_mut().zip(&mut self.waves) {
-            let totals = std::mem::take(totals).map(|total| total.0);
-            let loss = totals.iter().map(|[real, _]| real).sum::<f64>() / (count * self.axes);
+            let mut totals = std::mem::take(totals).map(|total| total.0);
+            if let Some(Axes(plane)) = self.plane {
+                totals =
+                    std::array::from_fn(|axis| if plane[axis] { totals[axis] } else { [0.0; 2] });
+            }
+            let loss = totals.iter().map(|[real, _]| real).sum::<f64>() / (count * axes);
             let squares: f64 = totals.as_flattened().iter().map(|part| part * part).sum();
             sums.loss += weight * loss;
             sums.loss_squared += weight * loss * loss;
-            sums.complex_loss_squared += weight * squares / (count * count * self.axes);
+            sums.complex_loss_squared += weight * squares / (count * count * axes);
         }
     }
 
@@ -153,10 +165,7 @@ impl Measurement for Scattering {
             let relaxed = replicas.sums::<Self>().filter(has_relaxed).count();
             analysis.set_count(REPLICAS_RELAXED, &[wave as i32], relaxed as u64);
         }
-        let (curves, msd) = (
-            replicas.curves::<Self, _>(),
-            replicas.curves::<Msd, _>().means(|lag| lag.sum),
-        );
+        let (curves, msd) = (replicas.curves::<Self, _>(), unbounded_msd(replicas));
         let lags = &curves.lags;
         if lacks_lags(
             replicas.recipe(),
@@ -166,7 +175,8 @@ impl Measurement for Scattering {
         ) {
             return;
         }
-        let diffusion = Diffusion::fit(lags, &msd);
+        let diffusion =
+            (msd.as_ref().map_err(String::clone)).and_then(|msd| Diffusion::fit(lags, msd));
         for wave in waves {
             let (index, fs) = ([wave as i32], Self::curve(&curves, wave));
             curves.set(analysis, FS, &index, &fs);

@@ -5,7 +5,6 @@ use serde::{Deserialize, Serialize};
 use super::four_point::DISTANCE;
 use super::prelude::*;
 use super::shared::lacks_lags;
-use crate::analysis::Curves;
 use crate::figure::trim::{spread, until_noise};
 use crate::figure::{
     Facet, Layout, Place, Point, STATE_POINT, Style, Topic, layout, level, traces,
@@ -75,7 +74,13 @@ pub(crate) struct VoidMotion {
 
 /// Why a recipe has no voids to follow, if so.
 fn obstacle(recipe: &Recipe) -> Option<&'static str> {
-    (recipe.model.voids() == 0).then_some("there are no voids")
+    match recipe.model.voids() {
+        0 => Some("there are no voids"),
+        _ if recipe.geometry().is_film() => {
+            Some("the voids in a film cannot be told from the empty space around it")
+        }
+        _ => None,
+    }
 }
 
 impl Measurement for VoidMotion {
@@ -160,9 +165,7 @@ impl Measurement for VoidMotion {
         if let Some(reason) = obstacle(recipe) {
             return analysis.remark(Self::VARIABLES, None, reason);
         }
-        let stops = replicas.records.iter().map(|record| record.stopped_itself);
-        let series = Vec::from_iter(replicas.sums::<Self>().map(|sums| &sums.lags).zip(stops));
-        let curves = Curves::pool(recipe, &series);
+        let curves = replicas.curves_of::<Self, _>(|sums| &sums.lags);
         if lacks_lags(recipe, &curves.lags, Self::VARIABLES, analysis) {
             return;
         }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Measurement;
 use crate::analysis::{Curves, unbiased_times};
-use crate::measure::{ByLag, OnGrid};
+use crate::measure::{ByLag, LagSum, OnGrid};
 use crate::observables::active;
 use crate::recipe::Recipe;
 use crate::stored::{SectionError, Source};
@@ -82,10 +82,18 @@ impl<'a> Replicas<'a> {
 
     /// The sums over time origins of a measurement of windows, ready to be pooled.
     pub fn curves<M: Measurement<Sums = ByLag<T>>, T: 'static>(&self) -> Curves<'a, T> {
-        let series: Vec<_> = self
-            .with_stops::<M>()
-            .map(|(sums, stopped)| (&sums.averaged, stopped))
-            .collect();
+        self.curves_of::<M, T>(|sums| &sums.averaged)
+    }
+
+    /// The same for one `series` among a measurement's sums.
+    pub(crate) fn curves_of<M: Measurement, T>(
+        &self,
+        series: impl Fn(&'a M::Sums) -> &'a OnGrid<LagSum<T>>,
+    ) -> Curves<'a, T> {
+        let series = Vec::from_iter(
+            self.with_stops::<M>()
+                .map(|(sums, stopped)| (series(sums), stopped)),
+        );
         Curves::pool(self.recipe, &series)
     }
 

@@ -5,23 +5,24 @@ use crate::measure::{ByLag, LagSum, OnGrid};
 use crate::observables::{Measurement, Replicas};
 
 /// Calls `visit` with the place of each waiting time, the index of each lag that has been reached
-/// from it, and the ratio of the two `parts` of the sums there.
-pub(crate) fn for_each_two_time_ratio<M: Measurement<Sums = ByLag<T>>, T: 'static>(
+/// from it, and the ratio of the two `parts` of the measurement's `windows` there.
+pub(crate) fn for_each_two_time_ratio<M: Measurement, T: 'static>(
     replicas: &Replicas,
+    windows: fn(&M::Sums) -> &ByLag<T>,
     parts: impl Fn(&T) -> (f64, f64),
     mut visit: impl FnMut(i32, i32, Pool),
 ) {
     for wait in 0..replicas.recipe().observables.waiting_times.len() {
         let none: &OnGrid<LagSum<T>> = const { &OnGrid::new() };
-        let shared =
-            replicas.shared_times::<M, _>(|sums| sums.from_waiting_times.get(wait).unwrap_or(none));
-        for index in shared {
-            let part =
-                |sums: &ByLag<T>| Some(parts(&sums.from_waiting_times.get(wait)?.get(&index)?.sum));
-            let ratio = replicas
-                .sums::<M>()
-                .map(|sums| part(sums).unwrap_or_default());
-            visit(wait as i32, index, ratio.collect());
+        let lags = |sums| windows(sums).from_waiting_times.get(wait).unwrap_or(none);
+        for index in replicas.shared_times::<M, _>(lags) {
+            let part = |sums| {
+                lags(sums)
+                    .get(&index)
+                    .map(|lag| parts(&lag.sum))
+                    .unwrap_or_default()
+            };
+            visit(wait as i32, index, replicas.sums::<M>().map(part).collect());
         }
     }
 }

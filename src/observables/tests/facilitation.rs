@@ -8,7 +8,7 @@ use super::variables::*;
 use crate::analysis::{Analysis, Estimate};
 use crate::kmc::Algorithm;
 use crate::measure::{Shells, grid};
-use crate::model::{Equilibrium, Shape};
+use crate::model::{Equilibrium, Geometry};
 use crate::observables::analyse;
 use crate::replica::{InteractiveReplica, Length, Recipe, Replica, Step};
 use crate::stored::Encoded;
@@ -73,8 +73,14 @@ fn the_persistence_time_is_unknown_while_particles_have_not_hopped() {
 
 #[test]
 fn free_voids_are_uncorrelated() {
-    for (sides, voids) in [(&[10, 8][..], 30), (&[5, 4, 6], 6)] {
-        let recipe = free(sides, voids).with_measurement("void_motion", true);
+    for (sides, voids, is_closed) in [
+        (&[10, 8][..], 30, false),
+        (&[5, 4, 6], 6, false),
+        (&[8, 6], 12, true),
+    ] {
+        let recipe = free(sides, voids)
+            .with_walls([false, is_closed, false])
+            .with_measurement("void_motion", true);
         let (analysis, shape) = (after_hops(&recipe, 32, 4e4), recipe.model.shape);
         for shell in 1..Shells::distances(shape).radii.len() {
             assert_tells(
@@ -88,7 +94,9 @@ fn free_voids_are_uncorrelated() {
             f64::from(recipe.model.particles() - taken) / f64::from(shape.sites() - 1 - taken)
         };
         let alone: f64 = (0..shape.directions() as u32).map(is_particle).product();
-        assert_tells(analysis.get(VOID_CLUSTERS, &[0]), alone, 1.1 * alone);
+        if !is_closed {
+            assert_tells(analysis.get(VOID_CLUSTERS, &[0]), alone, 1.1 * alone);
+        }
         let shares = analysis
             .known(VOID_CLUSTERS)
             .into_iter()
@@ -116,13 +124,14 @@ fn two_voids_attract_by_the_bond_that_they_save_and_help_each_other() {
     );
 }
 
-fn neighbour_pairs(shape: Shape, occupants: &[Option<u32>]) -> BTreeSet<(u32, u32)> {
+fn neighbour_pairs(geometry: Geometry, occupants: &[Option<u32>]) -> BTreeSet<(u32, u32)> {
     let pair = |bond: crate::model::Bond| {
         occupants[bond.lower as usize].zip(occupants[bond.upper as usize])
     };
-    shape
+    geometry
         .bonds()
         .filter_map(pair)
+        .filter(|&(k, l)| k.max(l) < geometry.mobile_particles())
         .map(|(k, l)| (k.min(l), k.max(l)))
         .collect()
 }
@@ -130,22 +139,30 @@ fn neighbour_pairs(shape: Shape, occupants: &[Option<u32>]) -> BTreeSet<(u32, u3
 /// Both kinds of window: the short one of the first origin, and the long one of a waiting time.
 #[test]
 fn the_bond_correlation_is_that_of_two_lattices() {
-    for (size, voids) in [("5x4", 6), ("9x7", 4), ("4x4x5", 30)] {
-        let mut recipe = glass(size, 1.0, voids).with_measurement("bond_breaking", true);
+    let closed = glass("6x4", 1.0, 6)
+        .with_walls([false, true, false])
+        .with_pinned(0.1);
+    for recipe in [
+        glass("5x4", 1.0, 6),
+        glass("9x7", 1.0, 4),
+        glass("4x4x5", 1.0, 30),
+        closed,
+    ] {
+        let mut recipe = recipe.with_measurement("bond_breaking", true);
         recipe.observables.waiting_times = vec![0.0];
-        let (shape, hop_time) = (recipe.model.shape, recipe.hop_time());
+        let (geometry, hop_time) = (recipe.geometry(), recipe.hop_time());
         for (variable, hops) in [(BOND_CORRELATION, 200.0), (BOND_CORRELATION_TWO_TIME, 1e4)] {
             let mut replica = InteractiveReplica::new(recipe.clone(), &false.into()).unwrap();
-            let first = neighbour_pairs(shape, &replica.occupants());
+            let first = neighbour_pairs(geometry, &replica.occupants());
             let known = after_hops(&recipe, 1, hops).known(variable);
             assert!(known.len() > 12 && known.last().unwrap().1.estimate.value < 0.7);
             for (index, found) in known {
                 let time = grid::time(*index.last().unwrap());
                 assert!(time <= hops * hop_time);
                 while replica.advance(time).unwrap() == Step::Running {}
-                let now = neighbour_pairs(shape, &replica.occupants());
+                let now = neighbour_pairs(geometry, &replica.occupants());
                 let share = now.intersection(&first).count() as f64 / now.len() as f64;
-                assert_eq!(found.estimate.value, share, "{size} at {time}");
+                assert_eq!(found.estimate.value, share, "{geometry:?} at {time}");
             }
         }
     }

@@ -4,6 +4,7 @@ mod correlation_length;
 mod exact;
 mod facilitation;
 mod interface;
+mod layers;
 mod stages;
 mod synthetic;
 
@@ -19,9 +20,9 @@ mod variables {
     pub(super) use crate::analysis::{START, Variable};
     pub(super) use crate::observables::{
         bond_breaking::*, bond_distribution::*, correlation_length::*, energy::*,
-        exchange_times::*, four_point::*, msd::*, non_gaussian::*, overlap::*, ramps::*,
-        returns::*, scattering::*, stages::*, susceptibility::*, two_time::*, van_hove::*,
-        void_motion::*,
+        exchange_times::*, four_point::*, msd::*, non_gaussian::*, overlap::*, parallel_msd::*,
+        profiles::*, ramps::*, returns::*, scattering::*, stages::*, susceptibility::*,
+        two_time::*, van_hove::*, void_motion::*,
     };
 }
 

@@ -1,0 +1,407 @@
+//! Density, hop rate, overlap and relaxation time, layer by layer.
+
+use serde::{Deserialize, Serialize};
+
+use super::prelude::*;
+use super::shared::lacks_lags;
+use super::shared::layers::{Centring, LAYER};
+use super::shared::relaxation::Crossing;
+use super::shared::waiting::for_each_two_time_ratio;
+use crate::figure::trim::{decay, spread};
+use crate::figure::{Facet, Layout, Place, STATE_POINT, Style, Topic, layout, traces};
+use crate::model::Geometry;
+
+pub(crate) const DENSITY_PROFILE: &Variable = &Variable::measured(
+    "density_profile",
+    "share of the layer's sites that are occupied",
+    &[LAYER],
+);
+pub(super) const DENSITY_PROFILE_T: &Variable = &Variable::measured(
+    "density_profile_t",
+    "share of the layer's sites that are occupied at one time",
+    &[Dimension::COARSE_AGE, LAYER],
+);
+pub(super) const HOP_RATE_PROFILE: &Variable = &Variable::measured(
+    "hop_rate_profile",
+    "hops of one mobile particle of the layer in a unit of time",
+    &[LAYER],
+);
+pub(super) const OVERLAP_PROFILE: &Variable = &Variable::measured(
+    "overlap_profile",
+    "share of the layer's particles at the time origin that are on the same site",
+    &[LAYER, Dimension::LAG],
+);
+pub(super) const OVERLAP_PROFILE_TWO_TIME: &Variable = &Variable::measured(
+    "overlap_profile_two_time",
+    "overlap of the layer from the waiting time on",
+    &[Dimension::WAITING_TIME, LAYER, Dimension::LAG],
+)
+.only_if(|recipe| !recipe.observables.waiting_times.is_empty());
+pub(super) const TAU_PROFILE: &Variable = &Variable::measured(
+    "tau_profile",
+    "time at which the layer's overlap is 1/e",
+    &[LAYER],
+);
+
+/// A layer that held fewer particles than this in all windows together gets no relaxation time.
+const FEWEST_PARTICLES: f64 = 100.0;
+
+/// All lists run over the centred layers.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct ProfileSums {
+    /// The evenly spaced times behind `particles` and `mobile`.
+    samples: u64,
+    particles: Vec<f64>,
+    mobile: Vec<f64>,
+    /// Counted in the layer that they leave.
+    hops: Vec<u64>,
+    /// The mobile particles that end a window where they began it, and all that began there.
+    overlap: ByLag<Vec<(f64, f64)>>,
+    /// The particles at each coarse age.
+    by_age: OnGrid<Vec<u32>>,
+}
+
+/// In the layers of the box, not centred.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Layering {
+    /// The layer of each mobile particle.
+    of_particle: Vec<u32>,
+    mobile: Vec<u32>,
+    pinned: Vec<u32>,
+    /// The centring at the last evenly spaced time.
+    shift: usize,
+}
+
+pub(crate) struct Profiles {
+    geometry: Geometry,
+    centring: Centring,
+}
+
+impl Measurement for Profiles {
+    const NAME: &'static str = "profiles";
+    const SWITCH: Option<&'static str> = None;
+    const NEEDS: Needs = Needs::WINDOWS.and(Needs::HOPS).and(Needs::STATES);
+    const VARIABLES: &'static [&'static Variable] = &[
+        DENSITY_PROFILE,
+        HOP_RATE_PROFILE,
+        OVERLAP_PROFILE,
+        TAU_PROFILE,
+        DENSITY_PROFILE_T,
+        OVERLAP_PROFILE_TWO_TIME,
+    ];
+
+    type Sums = ProfileSums;
+    /// `None` during equilibration.
+    type Memory = Option<Layering>;
+
+    fn new(recipe: &Recipe) -> Self {
+        let geometry = recipe.geometry();
+        Self {
+            geometry,
+            centring: Centring::new(geometry),
+        }
+    }
+
+    fn is_on(recipe: &Recipe) -> bool {
+        recipe.geometry().has_layers()
+    }
+
+    fn working_bytes(recipe: &Recipe) -> u64 {
+        4 * u64::from(recipe.model.particles())
+    }
+
+    fn bytes_per_time(recipe: &Recipe) -> u64 {
+        64 + 60 * u64::from(recipe.geometry().layers())
+    }
+
+    fn state(
+        &mut self,
+        occasion: Occasion,
+        state: &mut State<'_>,
+        memory: &mut Self::Memory,
+        sums: &mut ProfileSums,
+    ) {
+        match occasion {
+            Occasion::Start => self.note_age(START, state, sums),
+            Occasion::Age(index) if grid::is_coarse(index) => self.note_age(index, state, sums),
+            // One of these two comes before the first hop that is measured.
+            Occasion::StageStart(_) | Occasion::Origin(_) if memory.is_none() => {
+                *memory = Some(self.layering(state));
+            }
+            _ => {}
+        }
+        if let (Occasion::Origin(weight), Some(layering)) = (occasion, memory) {
+            let (layers, all) = (layering.mobile.len(), layering.particles());
+            layering.shift = self.centring.shift(&all);
+            sums.samples += weight;
+            for (totals, counts) in [
+                (&mut sums.particles, &all),
+                (&mut sums.mobile, &layering.mobile),
+            ] {
+                totals.resize(layers, 0.0);
+                for (total, &count) in totals.iter_mut().zip(shifted(counts, layering.shift)) {
+                    *total += weight as f64 * f64::from(count);
+                }
+            }
+        }
+    }
+
+    fn hops(&mut self, hops: &[Hop], memory: &mut Self::Memory, sums: &mut ProfileSums) {
+        let Some(layering) = memory else {
+            return;
+        };
+        let (axis, layers) = (self.geometry.layer_axis(), layering.mobile.len());
+        let wrapped = |layer: usize| layer.min(layer.wrapping_sub(layers));
+        sums.hops.resize(layers, 0);
+        for hop in hops {
+            let (layer, direction) = (&mut layering.of_particle[hop.particle()], hop.direction());
+            let from = *layer as usize;
+            sums.hops[wrapped(from + layers - layering.shift)] += 1;
+            if direction.axis() == axis {
+                let to = wrapped(from + if direction.sign() > 0 { 1 } else { layers - 1 });
+                layering.mobile[from] -= 1;
+                layering.mobile[to] += 1;
+                *layer = to as u32;
+            }
+        }
+    }
+
+    fn window(&mut self, window: &Window<'_>, memory: &mut Self::Memory, sums: &mut ProfileSums) {
+        let Some(layering) = memory else {
+            return;
+        };
+        let (axis, layers) = (self.geometry.layer_axis(), layering.mobile.len());
+        let (mut stayed, mut arrivals) = (layering.mobile.clone(), vec![0; layers]);
+        window
+            .ends
+            .for_each_displaced(window.particles(), |particle, displacement| {
+                let now = layering.of_particle[particle];
+                stayed[now as usize] -= 1;
+                let then = i64::from(now) - i64::from(displacement[axis]);
+                arrivals[then.rem_euclid(layers as i64) as usize] += 1;
+            });
+        let began = added(&stayed, &arrivals);
+        let shift = self.centring.shift(&added(&began, &layering.pinned));
+        let (weight, totals) = (window.weight() as f64, sums.overlap.count(window));
+        totals.resize(layers, (0.0, 0.0));
+        for (total, (&stayed, &began)) in totals
+            .iter_mut()
+            .zip(shifted(&stayed, shift).zip(shifted(&began, shift)))
+        {
+            total.0 += weight * f64::from(stayed);
+            total.1 += weight * f64::from(began);
+        }
+    }
+
+    fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
+        let geometry = replicas.recipe().geometry();
+        let (layers, sites) = (
+            geometry.layers() as usize,
+            f64::from(geometry.layer_sites()),
+        );
+        for age in replicas.shared_times::<Self, _>(|sums| &sums.by_age) {
+            for layer in 0..layers {
+                let counts = replicas
+                    .sums::<Self>()
+                    .filter_map(|sums| sums.by_age.get(&age)?.get(layer));
+                let density = Pool::of(counts.map(|&count| f64::from(count) / sites));
+                analysis.set(DENSITY_PROFILE_T, &[age, layer as i32], density.estimate());
+            }
+        }
+        let of_layer = |layer: usize| {
+            move |sums: &Vec<(f64, f64)>| sums.get(layer).copied().unwrap_or_default()
+        };
+        for layer in 0..layers {
+            for_each_two_time_ratio::<Self, _>(
+                replicas,
+                |sums| &sums.overlap,
+                of_layer(layer),
+                |wait, index, share| {
+                    analysis.set(
+                        OVERLAP_PROFILE_TWO_TIME,
+                        &[wait, layer as i32, index],
+                        share.estimate(),
+                    );
+                },
+            );
+        }
+
+        let curves = replicas.curves_of::<Self, _>(|sums| &sums.overlap.averaged);
+        if lacks_lags(
+            replicas.recipe(),
+            &curves.lags,
+            &Self::VARIABLES[..4],
+            analysis,
+        ) {
+            return;
+        }
+        let mut unrelaxed = 0;
+        for layer in 0..layers {
+            let (at, part) = ([layer as i32], |sums: &[f64]| {
+                sums.get(layer).copied().unwrap_or(0.0)
+            });
+            let density = replicas
+                .sums::<Self>()
+                .map(|sums| (part(&sums.particles) / sites, sums.samples as f64));
+            analysis.set(DENSITY_PROFILE, &at, density.collect::<Pool>().estimate());
+            let rate = replicas
+                .sums::<Self>()
+                .zip(replicas.times())
+                .map(|(sums, time)| {
+                    let hops = sums.hops.get(layer).copied().unwrap_or(0);
+                    (hops as f64, time * part(&sums.mobile) / sums.samples as f64)
+                });
+            analysis.set(HOP_RATE_PROFILE, &at, rate.collect::<Pool>().estimate());
+
+            let overlap = curves.ratios(of_layer(layer));
+            curves.set(analysis, OVERLAP_PROFILE, &at, &overlap);
+            let is_filled = |lag: usize| overlap[lag].weight() >= FEWEST_PARTICLES;
+            match Crossing::of("the overlap", &curves.lags, &overlap) {
+                Ok(crossing) if crossing.window.clone().all(is_filled) => {
+                    analysis.set(TAU_PROFILE, &at, crossing.estimate())
+                }
+                Err(_) if is_filled(overlap.len() - 1) => unrelaxed += 1,
+                _ => {}
+            }
+        }
+        if unrelaxed > 0 {
+            let reason = format!(
+                "the overlap of {unrelaxed} of {layers} layers has not fallen to 1/e; run longer"
+            );
+            analysis.remark(&[TAU_PROFILE], None, reason);
+        }
+        if analysis.values(TAU_PROFILE.name).len() + unrelaxed < layers {
+            analysis.remark(
+                &[TAU_PROFILE],
+                None,
+                "it is left out in layers that hold too few particles, such as those of a vapour",
+            );
+        }
+    }
+
+    fn figures(plots: &Plots<'_>) -> Vec<Figure> {
+        figures(plots)
+            .map(|figure| figure.under(Topic::Layers))
+            .into()
+    }
+}
+
+impl Layering {
+    fn particles(&self) -> Vec<u32> {
+        added(&self.mobile, &self.pinned)
+    }
+}
+
+impl Profiles {
+    fn layering(&self, state: &State<'_>) -> Layering {
+        let none = vec![0; self.geometry.layers() as usize];
+        let mut layering = Layering {
+            of_particle: vec![0; self.geometry.mobile_particles() as usize],
+            mobile: none.clone(),
+            pinned: none,
+            shift: 0,
+        };
+        for (site, occupant) in (0..).zip(state.occupants()) {
+            let layer = self.geometry.layer_of(site);
+            match occupant.map(|particle| layering.of_particle.get_mut(particle as usize)) {
+                Some(Some(own)) => {
+                    *own = layer;
+                    layering.mobile[layer as usize] += 1;
+                }
+                Some(None) => layering.pinned[layer as usize] += 1,
+                None => {}
+            }
+        }
+        layering
+    }
+
+    fn note_age(&self, age: i32, state: &State<'_>, sums: &mut ProfileSums) {
+        let counts = self.layering(state).particles();
+        let centred = shifted(&counts, self.centring.shift(&counts));
+        sums.by_age.insert(age, centred.copied().collect());
+    }
+}
+
+fn added(first: &[u32], second: &[u32]) -> Vec<u32> {
+    first.iter().zip(second).map(|(a, b)| a + b).collect()
+}
+
+/// The `counts` of the box's layers, in the order of the centred ones.
+fn shifted(counts: &[u32], shift: usize) -> impl Iterator<Item = &u32> {
+    counts[shift..].iter().chain(&counts[..shift])
+}
+
+fn figures(plots: &Plots) -> [Figure; 5] {
+    let profile = |name, variable: &Variable, y, title, caption| {
+        let parts = |at: &Place| vec![(Style::Joined(0), at.curve(variable.name, "layer"))];
+        plots.figure(
+            layout(name, Axis::linear("layer"), y),
+            title,
+            caption,
+            plots.traces(STATE_POINT, parts),
+        )
+    };
+    // A few curves of each state point, along one more dimension.
+    let some =
+        |along: &'static str, is_shown: &dyn Fn(&Place) -> bool| {
+            let points = plots.places(STATE_POINT).into_iter();
+            Vec::from_iter(points.flat_map(|point| {
+                spread(point.each(along).into_iter().filter(is_shown).collect(), 6)
+            }))
+        };
+    let density = || Axis::linear("density").including(&[0.0, 1.0]);
+    let at_age = |at: &Place| at.curve(DENSITY_PROFILE_T.name, "layer");
+    [
+        profile(
+            "density-profile",
+            DENSITY_PROFILE,
+            density(),
+            "Density by layer",
+            "The share of each layer's sites that are occupied.",
+        ),
+        profile(
+            "hop-rate-profile",
+            HOP_RATE_PROFILE,
+            Axis::log("hops of a particle in a unit of time"),
+            "Hop rate by layer",
+            "Each hop counts in the layer that it leaves.",
+        ),
+        profile(
+            "tau-profile",
+            TAU_PROFILE,
+            Axis::log("*τ*"),
+            "Relaxation time by layer",
+            "The time in which the overlap of the layer's particles falls to 1/e.",
+        ),
+        plots.figure(
+            Layout {
+                colour_by: &[Facet::Layer],
+                ..layout(
+                    "overlap-profile",
+                    Axis::log("*t*"),
+                    Axis::linear("overlap").including(&[0.0, 1.0]),
+                )
+            },
+            "Overlap by layer",
+            "The share of a layer's particles that are on the same site a time *t* later.",
+            traces(
+                some("layer", &|at| at.value(DENSITY_PROFILE.name) > 0.5),
+                |at| vec![(Style::Curve, decay(at.curve(OVERLAP_PROFILE.name, "t")))],
+            ),
+        ),
+        plots.figure(
+            Layout {
+                colour_by: &[Facet::Lag],
+                ..layout("density-profile-ageing", Axis::linear("layer"), density())
+            },
+            "Density by layer, over time",
+            "At single instants, averaged over the replicas.",
+            traces(
+                some("age_coarse", &|at| {
+                    at.run.has_protocol() && !at_age(at).is_empty()
+                }),
+                |at| vec![(Style::Joined(0), at_age(at))],
+            ),
+        ),
+    ]
+}
