@@ -22,12 +22,14 @@
 pub mod analysis;
 pub mod bindings;
 pub mod cli;
+mod cost;
 mod ensemble;
 pub mod figure;
 pub mod kmc;
 pub mod measure;
 pub mod model;
 pub mod observables;
+mod precision;
 mod recipe;
 pub mod replica;
 mod report;

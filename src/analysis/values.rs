@@ -35,6 +35,8 @@ pub(crate) struct Remark {
 
 impl Remark {
     pub const EVERY_VARIABLE: &str = "all";
+    /// The variable of a remark on a precision that was not reached.
+    pub const PRECISION: &str = "precision";
     /// This follows from the settings alone, so a run's log leaves it out.
     pub const NOT_STATIONARY: &str = "time origins cannot be averaged under a protocol";
 }
@@ -115,6 +117,12 @@ impl Analysis {
             wave: None,
             reason: reason.to_string(),
         });
+    }
+
+    pub(crate) fn scale_errors(&mut self, name: &str, factor: f64) {
+        for (_, value) in self.values.get_mut(name).into_iter().flatten() {
+            value.estimate.error *= factor;
+        }
     }
 
     /// Frees all but the variables that have one value.

@@ -7,6 +7,7 @@ mod completions;
 mod export;
 mod flags;
 mod output;
+mod plan;
 mod progress;
 mod render;
 mod report;
@@ -55,6 +56,7 @@ enum Command {
     Run(run::RunArgs),
     #[command(mut_args = flags::for_resume)]
     Resume(run::ResumeArgs),
+    Plan(plan::Args),
     Status(status::Args),
     Collect(collect::Args),
     Export(export::Args),
@@ -72,6 +74,7 @@ impl Command {
         match self {
             Self::Run(args) => run::run(args),
             Self::Resume(args) => run::resume(args),
+            Self::Plan(args) => plan::execute(args),
             Self::Status(args) => status::execute(args),
             Self::Collect(args) => collect::execute(args),
             Self::Export(args) => export::execute(args),

@@ -7,6 +7,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle, TermLike};
 use log::Level;
 use procfs::process::{FDTarget, Process};
 
+use crate::cost::Span;
 use crate::ensemble::{Launch, ProgressSink, RunProgress};
 
 const BAR_STEPS: u64 = 1000;
@@ -121,6 +122,11 @@ pub(super) fn show_seconds(seconds: f64) -> String {
         31_557_600..31_557_600_000 => format!("{:.1} years", seconds / 31_557_600.0),
         _ => format!("{:.0e} years", seconds / 31_557_600.0),
     }
+}
+
+/// A range of seconds.
+pub(super) fn show_span(Span { low, high }: Span) -> String {
+    format!("{} to {}", show_seconds(low), show_seconds(high))
 }
 
 /// Unless every state point `is_known`, the estimate is only a lower bound.

@@ -25,7 +25,7 @@ Examples:
   mpirun -n 64 dplm run glass.toml --out glass --walltime 24h
 
 The same command starts a run, continues it after a pause or a kill, or finds nothing to do.
-Raising --time, --relaxations or --replicas, or adding state points, extends it.
+Raising --time, --relaxations or --replicas, tightening --precision, or adding state points, extends it.
 SIGTERM, SIGINT (Ctrl-C), SIGHUP and SIGUSR1 pause it, with exit code 0; `dplm status` tells paused from complete.";
 
 const RESUME_EXAMPLES: &str = "\
@@ -301,9 +301,11 @@ fn announce(job: &Job, status: &RunStatus, ranks: usize) {
         log::warn!("{warning}");
     }
     if progress.is_finished() {
-        return log::info!(
-            "nothing to do in {path}: raise the length or the replicas to extend the run"
-        );
+        let remedy = match settings.precision {
+            Some(_) => "tighten the precision or raise its budget",
+            None => "raise the length or the replicas",
+        };
+        return log::info!("nothing to do in {path}: {remedy} to extend the run");
     }
     if status.failures().next().is_some() {
         return;

@@ -1,13 +1,16 @@
 //! `dplm status`
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::PathBuf;
 
 use serde::Serialize;
 
 use super::output::aligned;
-use super::progress::{show_seconds, show_time_left};
+use super::progress::{show_seconds, show_span, show_time_left};
+use crate::cost::{SPEED_SPREAD, Span};
 use crate::ensemble::{PointStatus, RunStatus, VERIFY_BUDGET};
+use crate::recipe::StatePoint;
 use crate::store::{JobNote, Lock, RunDir};
 
 const EXAMPLES: &str = "\
@@ -63,7 +66,10 @@ struct Summary {
     fraction: f64,
     /// On as many workers as the latest job had.
     seconds_left: Option<f64>,
-    core_seconds_left: Option<f64>,
+    seconds_left_low: Option<f64>,
+    seconds_left_high: Option<f64>,
+    #[serde(flatten)]
+    left: WorkLeft,
     workers: Option<usize>,
     job: Option<String>,
     errors: Vec<String>,
@@ -76,6 +82,8 @@ struct Summary {
 
 #[derive(Serialize)]
 struct PointSummary {
+    #[serde(flatten)]
+    scanned: BTreeMap<String, serde_json::Value>,
     temperature: f64,
     void_fraction: f64,
     replicas: usize,
@@ -85,11 +93,71 @@ struct PointSummary {
     hops: u64,
     /// The speed of one replica.
     hops_per_second: Option<f64>,
-    core_seconds_left: Option<f64>,
+    #[serde(flatten)]
+    left: WorkLeft,
     /// The age of the newest checkpoint.
     checkpoint_age_seconds: Option<f64>,
     on_previous_checkpoint: usize,
     without_good_checkpoint: usize,
+    #[serde(skip)]
+    point: StatePoint,
+}
+
+/// Unknown until every state point concerned has begun.
+#[derive(Default, Serialize)]
+struct WorkLeft {
+    core_seconds_left: Option<f64>,
+    core_seconds_left_low: Option<f64>,
+    core_seconds_left_high: Option<f64>,
+    hops_left_low: Option<f64>,
+    hops_left_high: Option<f64>,
+}
+
+impl WorkLeft {
+    fn of(points: &[PointStatus]) -> Self {
+        let of_point = |point: &PointStatus| {
+            let (progress, hops) = (&point.progress, point.hops_left?);
+            let likely = progress.work_left()?;
+            // A replica that has made no hop tells no speed.
+            let seconds = match progress.hops {
+                0 => Span::exact(likely),
+                made => hops * (progress.seconds / made as f64),
+            };
+            let seconds = seconds.widened(SPEED_SPREAD);
+            Some((likely.max(seconds.low).min(seconds.high), seconds, hops))
+        };
+        let Some(all) = points.iter().map(of_point).collect::<Option<Vec<_>>>() else {
+            return Self::default();
+        };
+        let seconds: Span = all.iter().map(|&(_, seconds, _)| seconds).sum();
+        let hops: Span = all.iter().map(|&(.., hops)| hops).sum();
+        Self {
+            core_seconds_left: Some(all.iter().map(|&(likely, ..)| likely).sum()),
+            core_seconds_left_low: Some(seconds.low),
+            core_seconds_left_high: Some(seconds.high),
+            hops_left_low: Some(hops.low),
+            hops_left_high: Some(hops.high),
+        }
+    }
+
+    fn core_seconds(&self) -> Option<Span> {
+        Some(Span::between(
+            self.core_seconds_left_low?,
+            self.core_seconds_left_high?,
+        ))
+    }
+}
+
+/// A state point's scanned settings, by the names of their dimensions in `results.h5`.
+pub(super) fn scanned_values(point: &StatePoint) -> BTreeMap<String, serde_json::Value> {
+    let entry = |(key, value): &(String, String)| {
+        let number = value.parse().map(serde_json::Value::Number);
+        (
+            key.replace('.', "_"),
+            number.unwrap_or_else(|_| value.as_str().into()),
+        )
+    };
+    point.scanned.iter().map(entry).collect()
 }
 
 impl Summary {
@@ -117,6 +185,10 @@ impl Summary {
         };
         let workers = note.map(|note| note.workers.max(1));
         let least_seconds_left = progress.time_left(workers.unwrap_or(1) as f64);
+        let left = WorkLeft::of(&status.points);
+        let wall_time = |core_seconds: Option<f64>| {
+            Some(core_seconds? * least_seconds_left / progress.work_left.max(f64::MIN_POSITIVE))
+        };
         Ok(Self {
             state,
             complete,
@@ -124,8 +196,10 @@ impl Summary {
             replicas: progress.replicas,
             finished: progress.finished,
             fraction: progress.fraction(),
-            seconds_left: progress.is_known.then_some(least_seconds_left),
-            core_seconds_left: progress.is_known.then_some(progress.work_left),
+            seconds_left: wall_time(left.core_seconds_left),
+            seconds_left_low: wall_time(left.core_seconds_left_low),
+            seconds_left_high: wall_time(left.core_seconds_left_high),
+            left,
             workers,
             job,
             errors,
@@ -145,16 +219,18 @@ impl PointSummary {
             .newest_checkpoint
             .map(|written| written.elapsed().unwrap_or_default());
         Self {
+            scanned: scanned_values(&point.point),
+            point: point.point.clone(),
             temperature: point.point.temperature,
             void_fraction: point.point.void_fraction,
             replicas: progress.replicas().len(),
             started: point.started,
-            finished: progress.finished,
+            finished: progress.finished(),
             fraction: progress.fraction(),
             hops: progress.hops,
             hops_per_second: (progress.seconds > 0.0)
                 .then(|| progress.hops as f64 / progress.seconds),
-            core_seconds_left: progress.work_left(),
+            left: WorkLeft::of(std::slice::from_ref(point)),
             checkpoint_age_seconds: age.map(|age| age.as_secs_f64()),
             on_previous_checkpoint: point.fallbacks.len(),
             without_good_checkpoint: point.failures.len(),
@@ -186,9 +262,10 @@ impl PointSummary {
             format!("{:.3e}", self.hops as f64),
             or_dash(self.hops_per_second.map(|speed| format!("{speed:.2e}"))),
             or_dash(
-                self.core_seconds_left
+                self.left
+                    .core_seconds()
                     .filter(|_| self.finished < self.replicas)
-                    .map(show_seconds),
+                    .map(show_span),
             ),
             or_dash(
                 self.checkpoint_age_seconds
@@ -214,13 +291,28 @@ impl fmt::Display for Summary {
             self.finished, self.replicas
         )?;
         if !self.complete && self.least_seconds_left > 0.0 {
-            let left = show_time_left(self.least_seconds_left, self.seconds_left.is_some());
+            let left = match self.seconds_left_low.zip(self.seconds_left_high) {
+                Some((low, high)) => show_span(Span::between(low, high)),
+                None => show_time_left(self.least_seconds_left, false),
+            };
             write!(f, ", {left} left on {} cores", self.workers.unwrap_or(1))?;
         }
         writeln!(f)?;
 
-        let mut rows = vec![PointSummary::HEADINGS.map(String::from).to_vec()];
-        rows.extend(self.state_points.iter().map(|point| point.cells().to_vec()));
+        let keys = self.state_points[0]
+            .point
+            .scanned
+            .iter()
+            .map(|(key, _)| &**key);
+        let mut rows = vec![
+            keys.chain(PointSummary::HEADINGS)
+                .map(String::from)
+                .collect(),
+        ];
+        rows.extend(self.state_points.iter().map(|summary| {
+            let values = summary.point.scanned.iter().map(|(_, value)| value.clone());
+            values.chain(summary.cells()).collect()
+        }));
         write!(f, "\n{}", aligned(&rows))?;
 
         if self.unverified > 0 {

@@ -36,9 +36,9 @@ pub(super) fn serve(
             heartbeats.note_message(0);
             match message {
                 LeaderMessage::Start(setup) => pool = Some(pool_for(&setup, pause)),
-                LeaderMessage::Run { worker, replica } => {
+                LeaderMessage::Run { worker, assignment } => {
                     unreleased += 1;
-                    (pool.as_mut().expect("the setup comes first")).assign(worker, replica);
+                    (pool.as_mut().expect("the setup comes first")).assign(worker, assignment);
                 }
                 LeaderMessage::Heartbeat { time_left } => deadline.set_leader_time_left(time_left),
                 LeaderMessage::Pause => pause.request("the leader has paused the job"),

@@ -7,11 +7,13 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, bail};
 use log::Level;
 
-use super::message::{JobSetup, LeaderMessage, ReplicaId, WorkerMessage};
+use super::message::{Assignment, JobSetup, LeaderMessage, ReplicaId, WorkerMessage};
 use super::pool::WorkerPool;
 use super::publish::Publisher;
+use super::reviewer::Reviewer;
 use super::scheduler::Scheduler;
 use super::{Ranks, RunProgress, RunStatus};
+use crate::replica::Length;
 use crate::store::{Fence, RunDir};
 
 /// Where a job's progress and messages are shown.
@@ -49,6 +51,9 @@ struct Leader<'a> {
     display: &'a mut dyn ProgressSink,
     pool: WorkerPool,
     scheduler: Scheduler,
+    /// How far the replicas of each state point are to run now.
+    lengths: Vec<Length>,
+    reviewer: Reviewer,
     publisher: Publisher,
     /// The last replica that each worker was given and has not released.
     assigned: Vec<Option<ReplicaId>>,
@@ -82,13 +87,18 @@ impl Job<'_> {
             .fallbacks()
             .map(|logged| (logged.clone(), Instant::now()))
             .collect();
+        let lengths = status.points.iter().map(|point| point.length).collect();
+        let most_unfinished = status
+            .points
+            .iter()
+            .map(|point| point.most_unfinished)
+            .sum();
         let points = status
             .points
             .into_iter()
             .map(|point| (point.point, point.progress));
         let scheduler = Scheduler::new(points.collect(), self.workers);
-        let progress = scheduler.progress();
-        let workers = self.workers.min(progress.replicas - progress.finished);
+        let workers = self.workers.min(most_unfinished);
         let replica_bytes = self.run.settings().largest_replica_bytes();
         let on_host = workers.min(self.workers / ranks.count() * ranks.on_this_host());
         let mut leader = Leader {
@@ -96,6 +106,8 @@ impl Job<'_> {
             ranks,
             display,
             scheduler,
+            lengths,
+            reviewer: Reviewer::new(self.run.clone()),
             publisher: Publisher::new(self.run.clone(), self.fence.clone()),
             assigned: vec![None; workers],
             idle: (0..workers).collect(),
@@ -133,8 +145,9 @@ impl Leader<'_> {
         loop {
             self.give_up_lost_ranks();
             self.watch_for_pause();
+            self.take_reviews();
             self.assign_idle_workers();
-            if self.unreleased.is_empty() {
+            if self.unreleased.is_empty() && (self.is_pausing || !self.reviewer.is_busy()) {
                 return;
             }
             if shown.is_none_or(|shown| shown.elapsed() >= SHOW_EVERY) {
@@ -146,10 +159,39 @@ impl Leader<'_> {
             {
                 self.warn(format!("{error:#}; the run goes on, and will try again"));
             }
-            if let Some(message) = self.ranks.receive(&self.pool) {
+            if self.unreleased.is_empty() {
+                self.ranks.poll();
+            } else if let Some(message) = self.ranks.receive(&self.pool) {
                 self.handle(message);
             }
         }
+    }
+
+    /// With no replica running, this is where the leader waits.
+    fn take_reviews(&mut self) {
+        let mut timeout = match self.unreleased.is_empty() && !self.is_pausing {
+            true => self.ranks.poll_interval(),
+            false => Duration::ZERO,
+        };
+        while let Some((point, status)) = self.reviewer.receive(std::mem::take(&mut timeout)) {
+            match status {
+                Ok(status) if status.failures.is_empty() => {
+                    status
+                        .fallbacks
+                        .into_iter()
+                        .for_each(|warning| self.warn(warning));
+                    self.lengths[point] = status.length;
+                    self.scheduler.replace(point, status.progress);
+                }
+                Ok(status) => self.fail(status.failures),
+                Err(error) => self.fail([format!("{error:#}")]),
+            }
+        }
+    }
+
+    fn fail(&mut self, failures: impl IntoIterator<Item = String>) {
+        self.failures.extend(failures);
+        self.pause("a replica has failed");
     }
 
     fn watch_for_pause(&mut self) {
@@ -205,7 +247,9 @@ impl Leader<'_> {
             .unreleased
             .entry(self.ranks.rank_of(worker))
             .or_default() += 1;
-        self.ranks.assign(&mut self.pool, worker, replica);
+        let length = self.lengths[replica.point];
+        self.ranks
+            .assign(&mut self.pool, worker, Assignment { replica, length });
     }
 
     fn handle(&mut self, message: WorkerMessage) {
@@ -256,8 +300,11 @@ impl Leader<'_> {
                     } else {
                         String::new()
                     };
-                    self.failures.push(place + &failure);
-                    self.pause("a replica has failed");
+                    self.fail([place + &failure]);
+                } else if self.scheduler.awaits_review(replica.point)
+                    && let Err(error) = self.reviewer.request(replica.point)
+                {
+                    self.fail([format!("{error:#}")]);
                 }
             }
             WorkerMessage::Warning(warning) => self.warn(warning),

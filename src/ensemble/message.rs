@@ -6,12 +6,20 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::ReplicaProgress;
+use crate::replica::Length;
 
 /// A replica's place in this job's lists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct ReplicaId {
     pub point: usize,
     pub index: u32,
+}
+
+/// A replica to run, and how far.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(super) struct Assignment {
+    pub replica: ReplicaId,
+    pub length: Length,
 }
 
 /// From the leader to another rank.
@@ -21,7 +29,7 @@ pub(super) enum LeaderMessage {
     /// Save the present replica, if any, and run this one.
     Run {
         worker: usize,
-        replica: ReplicaId,
+        assignment: Assignment,
     },
     Heartbeat {
         /// Until the job's time is up.

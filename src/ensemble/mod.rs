@@ -19,6 +19,7 @@ mod pool;
 mod progress;
 mod publish;
 mod ranks;
+mod reviewer;
 mod run_status;
 mod scheduler;
 mod slurm;

@@ -7,14 +7,14 @@ use std::thread;
 use std::time::Duration;
 
 use super::Pause;
-use super::message::{JobSetup, ReplicaId, WorkerMessage};
+use super::message::{Assignment, JobSetup, WorkerMessage};
 use super::worker::{Worker, WorkerContext};
 use crate::store::{Fence, RunDir};
 
 /// A thread starts when it is first given a replica, and ends when the pool is dropped.
 pub(super) struct WorkerPool {
     context: Arc<WorkerContext>,
-    assignments: HashMap<usize, Sender<ReplicaId>>,
+    assignments: HashMap<usize, Sender<Assignment>>,
     to_leader: Sender<WorkerMessage>,
     messages: Receiver<WorkerMessage>,
 }
@@ -37,20 +37,20 @@ impl WorkerPool {
         }
     }
 
-    pub fn assign(&mut self, worker: usize, replica: ReplicaId) {
-        if let Err(cause) = self.try_assign(worker, replica) {
+    pub fn assign(&mut self, worker: usize, assignment: Assignment) {
+        if let Err(cause) = self.try_assign(worker, assignment) {
             let failure = Some(format!(
                 "cannot start a thread: {cause}; use fewer --threads"
             ));
             let _ = self.to_leader.send(WorkerMessage::Released {
                 worker,
-                replica,
+                replica: assignment.replica,
                 failure,
             });
         }
     }
 
-    fn try_assign(&mut self, number: usize, replica: ReplicaId) -> anyhow::Result<()> {
+    fn try_assign(&mut self, number: usize, assignment: Assignment) -> anyhow::Result<()> {
         if !self.assignments.contains_key(&number) {
             let (sender, assignments) = mpsc::channel();
             let worker = Worker::new(
@@ -64,7 +64,7 @@ impl WorkerPool {
                 .spawn(|| worker.serve())?;
             self.assignments.insert(number, sender);
         }
-        Ok(self.assignments[&number].send(replica)?)
+        Ok(self.assignments[&number].send(assignment)?)
     }
 
     /// Sleeps until a worker sends a message, for at most `timeout`.

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::cost::RelaxationTime;
 use crate::replica::{Length, Progress};
 
 /// One replica. The default has not started.
@@ -15,7 +16,17 @@ pub(crate) struct ReplicaProgress {
 }
 
 impl ReplicaProgress {
-    pub fn new(reached: &Progress, seconds: f64, length: Length) -> Self {
+    pub fn new(
+        reached: &Progress,
+        seconds: f64,
+        length: Length,
+        relaxation: &RelaxationTime,
+    ) -> Self {
+        let mut reached = *reached;
+        // In a glass the replica's own extrapolation is far too short.
+        if reached.relaxations == 0.0 && reached.expected_tau.is_some() {
+            reached.expected_tau = Some(relaxation.given(&[reached]).middle());
+        }
         Self {
             hops: reached.hops,
             seconds,
@@ -32,10 +43,13 @@ impl ReplicaProgress {
 #[derive(Clone, Debug)]
 pub(crate) struct PointProgress {
     replicas: Vec<ReplicaProgress>,
-    pub finished: usize,
+    finished: usize,
     pub hops: u64,
     pub seconds: f64,
     fractions: f64,
+    /// While a run to a precision goes on, its replicas' progress is that within one round. This
+    /// is then the expected work of the whole state point over that up to the end of the round.
+    growth: Option<f64>,
 }
 
 impl PointProgress {
@@ -49,7 +63,24 @@ impl PointProgress {
             seconds: replicas.iter().map(|progress| progress.seconds).sum(),
             fractions: replicas.iter().map(|progress| progress.fraction).sum(),
             replicas,
+            growth: None,
         }
+    }
+
+    /// Says that a review follows these replicas' round, and how much the work may still grow.
+    #[must_use]
+    pub fn before_review(mut self, growth: f64) -> Self {
+        self.growth = Some(growth.max(1.0));
+        self
+    }
+
+    pub fn awaits_review(&self) -> bool {
+        self.growth.is_some() && self.finished == self.replicas.len()
+    }
+
+    /// The replicas that will not run again.
+    pub fn finished(&self) -> usize {
+        self.growth.map_or(self.finished, |_| 0)
     }
 
     pub fn replicas(&self) -> &[ReplicaProgress] {
@@ -66,24 +97,29 @@ impl PointProgress {
     }
 
     pub fn is_finished(&self) -> bool {
-        self.finished == self.replicas.len()
+        self.finished() == self.replicas.len()
     }
 
     pub fn fraction(&self) -> f64 {
         match self.is_finished() {
             true => 1.0,
-            false => self.fractions / self.replicas.len() as f64,
+            false => (self.fractions / self.replicas.len() as f64 / self.growth()).min(0.999),
         }
     }
 
-    /// The seconds that a whole replica takes, once that can be guessed.
+    fn growth(&self) -> f64 {
+        self.growth.unwrap_or(1.0)
+    }
+
+    /// The seconds that a replica takes to the end of its length or round, once that can be guessed.
     pub fn cost(&self) -> Option<f64> {
         (self.fractions > 0.0).then(|| self.seconds / self.fractions)
     }
 
     /// The seconds that one core would need for the rest.
     pub fn work_left(&self) -> Option<f64> {
-        Some(self.cost()? * (1.0 - self.fraction()).max(0.0) * self.replicas.len() as f64)
+        let whole = self.cost()? * self.growth() * self.replicas.len() as f64;
+        Some(whole * (1.0 - self.fraction()).max(0.0))
     }
 
     /// The seconds that the replica furthest behind needs.
@@ -93,7 +129,7 @@ impl PointProgress {
             .iter()
             .map(|progress| progress.fraction)
             .fold(1.0, f64::min);
-        Some(self.cost()? * (1.0 - least))
+        Some(self.cost()? * (self.growth() - least))
     }
 }
 
@@ -120,13 +156,13 @@ impl RunProgress {
         };
         for progress in points {
             sum.replicas += progress.replicas.len();
-            sum.finished += progress.finished;
+            sum.finished += progress.finished();
             sum.hops += progress.hops;
             sum.seconds += progress.seconds;
             sum.work_left += progress.work_left().unwrap_or(0.0);
             sum.longest_left = sum.longest_left.max(progress.longest_left().unwrap_or(0.0));
             sum.is_known &= progress.cost().is_some();
-            sum.mean_fraction += progress.fractions;
+            sum.mean_fraction += progress.fractions / progress.growth();
         }
         sum.mean_fraction /= sum.replicas as f64;
         sum

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::deadline::Deadline;
 use super::heartbeat::Heartbeats;
-use super::message::{FollowerMessage, LeaderMessage, ReplicaId, WorkerMessage};
+use super::message::{Assignment, FollowerMessage, LeaderMessage, WorkerMessage};
 use super::mpi_world::MpiWorld;
 use super::pool::WorkerPool;
 use super::watchdog::Watchdog;
@@ -99,10 +99,17 @@ impl Ranks {
         worker % self.count()
     }
 
-    pub(super) fn assign(&mut self, own_pool: &mut WorkerPool, worker: usize, replica: ReplicaId) {
+    pub(super) fn assign(
+        &mut self,
+        own_pool: &mut WorkerPool,
+        worker: usize,
+        assignment: Assignment,
+    ) {
         match (self.rank_of(worker), &mut self.world) {
-            (rank @ 1.., Some(world)) => world.send(rank, &LeaderMessage::Run { worker, replica }),
-            _ => own_pool.assign(worker, replica),
+            (rank @ 1.., Some(world)) => {
+                world.send(rank, &LeaderMessage::Run { worker, assignment })
+            }
+            _ => own_pool.assign(worker, assignment),
         }
     }
 

@@ -1,11 +1,13 @@
 //! How far each replica has come, by its checkpoints. A job starts from this, and `status` prints it.
 
+use std::cell::LazyCell;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::SystemTime;
 
 use super::{PointProgress, ReplicaProgress, RunProgress};
-use crate::recipe::StatePoint;
-use crate::store::RunDir;
+use crate::cost::{Forecast, RelaxationTime, Span};
+use crate::recipe::{Length, StatePoint};
+use crate::store::{Error, RunDir};
 
 /// Checkpoints are read to their last byte until this many have been, which takes about a second.
 /// Of the rest, the header, the length, the head and the moments are checked.
@@ -20,7 +22,13 @@ pub(crate) struct PointStatus {
     pub point: StatePoint,
     /// A replica without a usable checkpoint counts as not started.
     pub progress: PointProgress,
-    /// The replicas that have one.
+    /// How far its replicas are to run now. Under a precision, that is one round.
+    pub length: Length,
+    /// The most replicas that may still have to run.
+    pub most_unfinished: usize,
+    /// Known once a replica has begun.
+    pub hops_left: Option<Span>,
+    /// The replicas that have a usable checkpoint.
     pub started: usize,
     /// Those of them whose checkpoint was not read to the end.
     pub unverified: usize,
@@ -58,6 +66,11 @@ impl RunStatus {
 }
 
 impl PointStatus {
+    /// Without reading any checkpoint to its end.
+    pub(super) fn read(run: &RunDir, point: StatePoint) -> Self {
+        Self::of(run, point, &mut 0, &AtomicBool::new(false)).expect("nothing cancels it")
+    }
+
     fn of(
         run: &RunDir,
         point: StatePoint,
@@ -65,42 +78,65 @@ impl PointStatus {
         cancel: &AtomicBool,
     ) -> Option<Self> {
         let settings = run.settings().at(&point);
-        let replicas = run.replicas_at(&point);
-        let mut status = Self {
-            point,
-            progress: PointProgress::new(vec![
-                ReplicaProgress::default();
-                settings.replicas as usize
-            ]),
-            started: 0,
-            unverified: 0,
-            newest_checkpoint: None,
-            fallbacks: Vec::new(),
-            failures: Vec::new(),
-        };
-        for replica in replicas {
+        let (mut heads, mut unverified, mut newest_checkpoint) = (Vec::new(), 0, None);
+        let (mut fallbacks, mut failures) = (Vec::new(), Vec::new());
+        let describe = |error: Error| format!("{:#}", anyhow::Error::from(error));
+        for replica in run.replicas_at(&point) {
             if cancel.load(Ordering::Relaxed) {
                 return None;
             }
-            match replica.inspect(verify_budget) {
-                Ok(None) => {}
-                Ok(Some(found)) => {
-                    let progress = ReplicaProgress::new(
-                        &found.head.progress,
-                        found.head.seconds,
-                        settings.length,
-                    );
-                    status.progress.update(replica.recipe().index, progress);
-                    status.started += 1;
-                    status.unverified += usize::from(!found.value);
-                    status.newest_checkpoint = status.newest_checkpoint.max(Some(found.written));
-                    status.fallbacks.extend(found.fallback);
-                }
-                Err(error) => status
-                    .failures
-                    .push(format!("{:#}", anyhow::Error::from(error))),
-            }
+            let found =
+                (replica.inspect(verify_budget)).map_err(|error| failures.push(describe(error)));
+            heads.push(found.ok().flatten().map(|found| {
+                unverified += usize::from(!found.value);
+                newest_checkpoint = newest_checkpoint.max(Some(found.written));
+                fallbacks.extend(found.fallback);
+                (found.head.progress, found.head.seconds)
+            }));
         }
-        Some(status)
+        let review = failures.is_empty().then(|| run.review(&point));
+        let review = review.and_then(|review| {
+            review
+                .map_err(|error| failures.push(describe(error)))
+                .ok()?
+        });
+        if let Some(review) = review {
+            heads.resize(review.round.replicas as usize, None);
+        }
+        let length = review.map_or(settings.length, |review| review.round.length());
+
+        let recipe = settings.first_recipe();
+        let relaxation = LazyCell::new(|| RelaxationTime::of(&recipe));
+        let replicas = heads.iter().map(|head| {
+            head.map_or_else(ReplicaProgress::default, |(reached, seconds)| {
+                ReplicaProgress::new(&reached, seconds, length, &relaxation)
+            })
+        });
+        let mut progress = PointProgress::new(replicas.collect());
+        let started = Vec::from_iter(heads.iter().flatten().map(|&(reached, _)| reached));
+        let forecast =
+            LazyCell::new(|| Forecast::of(&recipe, settings.extent()).after(&started, review));
+        let mut most_unfinished = heads.len() - progress.finished();
+        if let Some(review) = review.filter(|review| !review.is_finished) {
+            let done: f64 = started.iter().map(|one| one.equilibrated + one.time).sum();
+            let whole = done + forecast.time_left().middle();
+            progress = progress.before_review(whole / review.round.total_time(&recipe));
+            most_unfinished = settings.most_replicas() as usize;
+        }
+        Some(Self {
+            point,
+            hops_left: match progress.is_finished() {
+                true => Some(Span::exact(0.0)),
+                false => (!started.is_empty()).then(|| forecast.hops_left()),
+            },
+            progress,
+            length,
+            most_unfinished,
+            started: started.len(),
+            unverified,
+            newest_checkpoint,
+            fallbacks,
+            failures,
+        })
     }
 }

@@ -31,6 +31,22 @@ struct Point {
     running: usize,
 }
 
+impl Point {
+    fn new(progress: PointProgress) -> Self {
+        let unfinished = (0..)
+            .zip(progress.replicas())
+            .filter(|(_, progress)| !progress.is_finished());
+        let waiting = unfinished
+            .map(|(index, _)| Turn::of(&progress, index))
+            .collect();
+        Self {
+            progress,
+            waiting,
+            running: 0,
+        }
+    }
+}
+
 /// The order within a state point.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Turn {
@@ -58,20 +74,7 @@ impl Scheduler {
             (a.temperature.total_cmp(&b.temperature))
                 .then(a.void_fraction.total_cmp(&b.void_fraction))
         });
-        let point = |(_, progress): (_, PointProgress)| {
-            let unfinished = (0..)
-                .zip(progress.replicas())
-                .filter(|(_, progress)| !progress.is_finished());
-            let waiting = unfinished
-                .map(|(index, _)| Turn::of(&progress, index))
-                .collect();
-            Point {
-                progress,
-                waiting,
-                running: 0,
-            }
-        };
-        let points: Vec<Point> = points.into_iter().map(point).collect();
+        let points = Vec::from_iter(points.into_iter().map(|(_, progress)| Point::new(progress)));
         let waiting = points.iter().map(|point| point.waiting.len()).sum();
         Self {
             points,
@@ -121,6 +124,18 @@ impl Scheduler {
                 .insert(Turn::of(&point.progress, replica.index));
             self.waiting += 1;
         }
+    }
+
+    /// Whether every replica of a state point has ended a round of a run to a precision.
+    pub fn awaits_review(&self, point: usize) -> bool {
+        let point = &self.points[point];
+        point.running == 0 && point.progress.awaits_review()
+    }
+
+    /// Gives such a state point what its review has found.
+    pub fn replace(&mut self, point: usize, progress: PointProgress) {
+        self.points[point] = Point::new(progress);
+        self.waiting += self.points[point].waiting.len();
     }
 
     fn progress_of(&self, replica: ReplicaId) -> ReplicaProgress {
@@ -282,7 +297,7 @@ mod tests {
         let finished: Vec<usize> = scheduler
             .points
             .iter()
-            .map(|point| point.progress.finished)
+            .map(|point| point.progress.finished())
             .collect();
         assert_eq!(finished, [0, 16, 0, 16]);
         for cold in [0, 2] {

@@ -3,7 +3,7 @@
 use std::env;
 use std::process::Command;
 
-use super::message::{LeaderMessage, ReplicaId};
+use super::message::{Assignment, LeaderMessage, ReplicaId};
 use super::worker::without_panic;
 use super::{Launch, Ranks};
 
@@ -16,8 +16,14 @@ fn a_panic_in_any_rank_ends_the_job_with_its_reason() {
             return;
         };
         assert!(victim != "0", "the leader gives up");
-        let replica = ReplicaId { point: 0, index: 0 };
-        ranks.broadcast(&LeaderMessage::Run { worker: 1, replica });
+        let assignment = Assignment {
+            replica: ReplicaId { point: 0, index: 0 },
+            length: Default::default(),
+        };
+        ranks.broadcast(&LeaderMessage::Run {
+            worker: 1,
+            assignment,
+        });
         loop {
             std::thread::park();
         }

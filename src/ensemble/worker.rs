@@ -8,8 +8,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
 
-use super::message::{ReplicaId, WorkerMessage};
+use super::message::{Assignment, ReplicaId, WorkerMessage};
 use super::{Pause, ReplicaProgress};
+use crate::cost::RelaxationTime;
 use crate::replica::{self, Length};
 use crate::store::hdf5::refresh_trajectory_or_cancel;
 use crate::store::{Error, Fence, ReplicaFiles, RunDir, Session};
@@ -25,9 +26,9 @@ pub(super) struct WorkerContext {
 pub(super) struct Worker {
     number: usize,
     context: Arc<WorkerContext>,
-    assignments: Receiver<ReplicaId>,
+    assignments: Receiver<Assignment>,
     to_leader: Sender<WorkerMessage>,
-    next: Option<ReplicaId>,
+    next: Option<Assignment>,
     last_save_took: Duration,
     failing_since: Option<Instant>,
 }
@@ -48,7 +49,7 @@ impl Worker {
     pub fn new(
         number: usize,
         context: Arc<WorkerContext>,
-        assignments: Receiver<ReplicaId>,
+        assignments: Receiver<Assignment>,
         to_leader: Sender<WorkerMessage>,
     ) -> Self {
         Self {
@@ -64,12 +65,12 @@ impl Worker {
 
     /// Answers every assignment with one [`WorkerMessage::Released`], whatever happens.
     pub fn serve(mut self) {
-        while let Some(replica) = self.next.take().or_else(|| self.assignments.recv().ok()) {
-            let outcome = without_panic(|| self.take_turn(replica));
+        while let Some(assignment) = self.next.take().or_else(|| self.assignments.recv().ok()) {
+            let outcome = without_panic(|| self.take_turn(assignment));
             let failure = outcome.err().map(|error| format!("{error:#}"));
             self.send(WorkerMessage::Released {
                 worker: self.number,
-                replica,
+                replica: assignment.replica,
                 failure,
             });
         }
@@ -80,14 +81,17 @@ impl Worker {
         let _ = self.to_leader.send(message);
     }
 
-    fn take_turn(&mut self, id: ReplicaId) -> anyhow::Result<()> {
+    fn take_turn(&mut self, assignment: Assignment) -> anyhow::Result<()> {
+        let Assignment {
+            replica: id,
+            length,
+        } = assignment;
         let context = self.context.clone();
         if context.pause.is_requested() {
             return Ok(());
         }
         let settings = context.run.settings();
         let point = settings.point(id.point);
-        let length = settings.at(&point).length;
         let files = context.run.replica(settings.recipe_at(&point, id.index));
         let start = Instant::now();
         let warn = |warning| self.send(WorkerMessage::Warning(warning));
@@ -104,7 +108,9 @@ impl Worker {
         session.set_lazy_limit(settings.lazy_limit);
         self.simulate(id, &mut session, length, start.elapsed())
             .with_context(|| format!("replica {}", files.name()))?;
-        let is_finished = progress_of(&session, length).is_finished();
+        // Under a precision, only the leader knows whether the replica goes on.
+        let is_finished = session.replica().progress().is_finished(length)
+            && settings.at(&point).precision.is_none();
         drop(session);
         if is_finished && !context.pause.is_requested() {
             self.write_trajectory(&files);
@@ -121,7 +127,12 @@ impl Worker {
         opening: Duration,
     ) -> anyhow::Result<()> {
         let context = self.context.clone();
-        let (start, first) = (Instant::now(), progress_of(session, length));
+        let relaxation = RelaxationTime::of(session.replica().recipe());
+        let progress_of = |session: &Session| {
+            let reached = session.replica().progress();
+            ReplicaProgress::new(&reached, session.seconds(), length, &relaxation)
+        };
+        let (start, first) = (Instant::now(), progress_of(session));
         let (mut saved, mut reported) = (start, start);
         let mut save_after = self.checkpoint_interval(first.seconds, opening);
         loop {
@@ -132,7 +143,7 @@ impl Worker {
                 Err(error) => return Err(error.into()),
             };
             self.retry_write(|| session.flush())?;
-            let progress = progress_of(session, length);
+            let progress = progress_of(session);
             self.next = self.assignments.try_recv().ok();
             if progress.is_finished()
                 || over_limit.is_some()
@@ -247,10 +258,6 @@ impl Worker {
 
 fn retry_interval(attempt_took: Duration) -> Duration {
     (20 * attempt_took).clamp(Duration::from_secs(1), Duration::from_secs(60))
-}
-
-fn progress_of(session: &Session, length: Length) -> ReplicaProgress {
-    ReplicaProgress::new(&session.replica().progress(), session.seconds(), length)
 }
 
 fn timed<T>(took: &mut Duration, work: impl FnOnce() -> T) -> T {

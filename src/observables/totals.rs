@@ -2,6 +2,7 @@
 
 use super::Doubt;
 use super::prelude::*;
+use crate::analysis::Remark;
 use crate::figure::{Place, STATE_POINT, Text};
 
 pub(super) const PARTICLES: &Variable =
@@ -43,7 +44,14 @@ impl Measurement for Totals {
         REPLICAS_FINISHED,
     ];
     const REPLICA_VARIABLES: &'static [&'static Variable] = &[SEED, INDEX, FINISHED, TIME];
-    const DOUBTS: &'static [Doubt] = &[UNFINISHED, FEW_REPLICAS, SMALL_BOX, START_IN_DOUBT, BIAS];
+    const DOUBTS: &'static [Doubt] = &[
+        UNFINISHED,
+        IMPRECISE,
+        FEW_REPLICAS,
+        SMALL_BOX,
+        START_IN_DOUBT,
+        BIAS,
+    ];
 
     type Sums = ();
     type Memory = ();
@@ -127,6 +135,13 @@ const UNFINISHED: Doubt = Doubt {
     advice: "The numbers will change, and the longest times rest on the fastest replicas. Continue it with dplm resume.",
     dimensions: STATE_POINT,
     find: unfinished,
+};
+const IMPRECISE: Doubt = Doubt {
+    name: "precision",
+    title: "The precision was not reached",
+    advice: "The errors there are larger than was asked for, or the value is missing.",
+    dimensions: STATE_POINT,
+    find: |at| at.reasons(Remark::PRECISION),
 };
 const FEW_REPLICAS: Doubt = Doubt {
     name: "few-replicas",

@@ -205,13 +205,16 @@ pub(super) fn keep_extent(
     given: &Overrides,
     notes: &mut Vec<String>,
 ) {
-    keep_length(asked, stored, given, notes);
+    if asked.precision.or(stored.precision).is_none() {
+        keep_length(asked, stored, given, notes);
+    }
     if given.get("replicas").is_none() {
         asked.replicas = stored.replicas;
     } else if asked.replicas < stored.replicas {
         notes.push(never_shrinks("replicas", stored));
         asked.replicas = stored.replicas;
     }
+    asked.keep_precision(stored, given, notes);
 }
 
 fn keep_length(

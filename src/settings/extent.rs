@@ -9,16 +9,10 @@ use super::scalar::{number, show_number};
 use super::target::Target;
 use super::value::{Content, Value};
 use super::{Overrides, Settings, continuation, scan};
+use crate::cost::Extent;
 use crate::recipe::{Length, StatePoint};
 
 pub(super) const KEY: &str = "extended";
-
-/// The settings of [`Group::Extent`], which a state point may have values of its own for.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Extent {
-    pub replicas: u32,
-    pub length: Length,
-}
 
 /// The state points whose extent is not that of the whole run.
 pub(super) type Extended = Arc<HashMap<StatePoint, Extent>>;
@@ -28,6 +22,8 @@ impl Settings {
         Extent {
             replicas: self.replicas,
             length: self.length,
+            precision: self.precision,
+            max_hops: self.max_hops,
         }
     }
 
@@ -35,6 +31,8 @@ impl Settings {
         Extent {
             replicas: self.replicas,
             length: self.length,
+            precision: self.precision,
+            max_hops: self.max_hops,
         } = extent;
     }
 
@@ -100,7 +98,7 @@ impl Settings {
         old.set_extent(before);
         new.set_extent(extent_of(&given)?);
         continuation::keep_extent(&mut new, &old, &given, notes);
-        let outcome = new.first_recipe().check_length(new.length);
+        let outcome = new.check_extent(&new.first_recipe());
         outcome.map_err(|invalid| given.locate(invalid))?;
         Ok(new.extent())
     }

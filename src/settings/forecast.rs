@@ -1,15 +1,14 @@
 //! How much disk space a run will take, from its settings alone.
 
-use std::f64::consts::TAU;
-
 use super::Settings;
+use crate::cost::Forecast;
+use crate::kmc::Algorithm;
 use crate::measure::FrameGrid;
 use crate::model::{BondStorage, Tables};
-use crate::replica::{Length, Recipe};
+use crate::recipe::{Recipe, StatePoint};
 
-/// The disk space of a finished run, good to a small factor. A length in relaxation times counts as
-/// if no hop were ever undone, so a cold run takes more.
-#[derive(Clone, Copy, Debug)]
+/// The disk space of a finished run or state point, good to a small factor.
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct DiskForecast {
     /// Over all replicas.
     pub frames: f64,
@@ -20,39 +19,66 @@ pub(crate) struct DiskForecast {
 }
 
 /// One replica's two checkpoints, and its part of `results.h5`.
-const BYTES_PER_SITE: f64 = 80.0;
-const BYTES_PER_REPLICA: f64 = 20_000.0;
+const BYTES_PER_SITE: f64 = 65.0;
+const BYTES_PER_REPLICA: f64 = 60_000.0;
+/// What the basin engine adds to them.
+const BASIN_BYTES_PER_VOID: f64 = 7000.0;
 /// The groups and attributes of an H5MD file.
 const BYTES_PER_TRAJECTORY: f64 = 40_000.0;
+/// A larger run is judged by this many of its state points.
+const MOST_POINTS: usize = 100;
 
-impl Settings {
-    pub(crate) fn disk_forecast(&self) -> DiskForecast {
-        let (mut frames, mut trajectory_bytes, mut bytes) = (0.0, 0.0, 0.0);
-        for (temperature, temperatures) in samples(&self.temperatures, 12) {
-            for (void_fraction, fractions) in samples(&self.void_fractions, 3) {
-                let recipe = self.recipe(temperature, void_fraction, 0);
-                let replicas = temperatures * fractions * f64::from(self.replicas);
-                bytes += replicas * checkpoint_bytes(&recipe);
-                if let Some(grid) = recipe.observables.trajectory {
-                    let count = frame_count(&recipe, grid, self.length);
-                    frames += replicas * count;
-                    trajectory_bytes +=
-                        replicas * (BYTES_PER_TRAJECTORY + count * frame_bytes(&recipe, grid));
-                }
-            }
-        }
-        DiskForecast {
-            frames,
-            trajectory_bytes: trajectory_bytes as u64,
-            bytes: (bytes + trajectory_bytes) as u64,
+impl DiskForecast {
+    /// The groups and attributes of `results.h5`, which all state points share.
+    pub const SHARED_BYTES: u64 = 500_000;
+
+    pub fn of_point(recipe: &Recipe, forecast: &Forecast) -> Self {
+        let replicas = f64::from(forecast.replicas());
+        let (frames, trajectory) = recipe.observables.trajectory.map_or((0.0, 0.0), |grid| {
+            let duration = forecast.time_left().middle() / replicas - recipe.equilibrate;
+            let frames = frame_count(recipe, grid, duration.max(0.0));
+            (
+                frames,
+                BYTES_PER_TRAJECTORY + frames * frame_bytes(recipe, grid),
+            )
+        });
+        Self {
+            frames: replicas * frames,
+            trajectory_bytes: (replicas * trajectory) as u64,
+            bytes: (replicas * (trajectory + checkpoint_bytes(recipe))) as u64,
         }
     }
 }
 
-/// At most `most` of the values, each with the number of neighbours that it stands for.
-fn samples(values: &[f64], most: usize) -> impl Iterator<Item = (f64, f64)> {
-    let groups = values.chunks(values.len().div_ceil(most).max(1));
-    groups.map(|group| (group[group.len() / 2], group.len() as f64))
+impl Settings {
+    pub(crate) fn disk_forecast(&self) -> DiskForecast {
+        let of_point = |point: &StatePoint| {
+            let own = self.at(point);
+            let recipe = own.first_recipe();
+            DiskForecast::of_point(&recipe, &Forecast::of(&recipe, own.extent()))
+        };
+        let sample = Vec::from_iter(self.sample_of_points(MOST_POINTS).iter().map(of_point));
+        let weight = self.point_count() as f64 / sample.len() as f64;
+        let total = |part: fn(&DiskForecast) -> f64| weight * sample.iter().map(part).sum::<f64>();
+        DiskForecast {
+            frames: total(|one| one.frames),
+            trajectory_bytes: total(|one| one.trajectory_bytes as f64) as u64,
+            bytes: (total(|one| one.bytes as f64) + DiskForecast::SHARED_BYTES as f64) as u64,
+        }
+    }
+
+    /// All state points, or `most` that are spread over every dimension of the grid.
+    pub(crate) fn sample_of_points(&self, most: usize) -> Vec<StatePoint> {
+        // Even steps could fall on one void fraction again and again.
+        const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
+        let step = self.point_count() as f64 / most as f64;
+        if step <= 1.0 {
+            return self.points().collect();
+        }
+        let within = |block: f64| step * (block + (block * GOLDEN_RATIO).fract());
+        let numbers = (0..most).map(|block| within(block as f64) as usize);
+        numbers.map(|number| self.point(number)).collect()
+    }
 }
 
 fn checkpoint_bytes(recipe: &Recipe) -> f64 {
@@ -61,48 +87,20 @@ fn checkpoint_bytes(recipe: &Recipe) -> f64 {
         BondStorage::Tables => Tables::bytes(sites, particles),
         _ => 0,
     };
-    BYTES_PER_REPLICA + BYTES_PER_SITE * f64::from(sites) + tables as f64
+    let graphs = match recipe.chosen_algorithm() {
+        Algorithm::Basin => BASIN_BYTES_PER_VOID * f64::from(recipe.model.voids()),
+        _ => 0.0,
+    };
+    BYTES_PER_REPLICA + BYTES_PER_SITE * f64::from(sites) + graphs + tables as f64
 }
 
-fn frame_count(recipe: &Recipe, grid: FrameGrid, length: Length) -> f64 {
-    let duration = match length {
-        Length::Relaxations(count) => {
-            count * free_relaxation_time(recipe, recipe.model.temperature)
-        }
-        Length::Time(time) if recipe.protocol.is_empty() => time,
-        Length::Time(time) => time.min(protocol_duration(recipe)),
-        Length::Protocol => protocol_duration(recipe),
-    };
+fn frame_count(recipe: &Recipe, grid: FrameGrid, duration: f64) -> f64 {
     1.0 + match grid {
-        FrameGrid::Linear { every } => (duration / every).floor(),
+        FrameGrid::Linear { every } => (duration / every).round(),
         FrameGrid::Logarithmic { per_decade } => {
             f64::from(per_decade) * (duration / recipe.hop_time()).log10().max(0.0)
         }
     }
-}
-
-/// Stages that only wait for an energy count as one relaxation at the coldest of them.
-fn protocol_duration(recipe: &Recipe) -> f64 {
-    let (stages, start) = (&recipe.protocol.stages, recipe.model.temperature);
-    let timed: f64 = stages.iter().filter_map(|stage| stage.time).sum();
-    let coldest_wait = (stages.iter().zip(recipe.protocol.temperatures(start)))
-        .filter(|(stage, _)| stage.time.is_none() && stage.until_energy.is_some())
-        .map(|(_, (temperature, _))| temperature)
-        .reduce(f64::min);
-    timed + coldest_wait.map_or(0.0, |cold| free_relaxation_time(recipe, cold))
-}
-
-/// τ_α of particles that hop at the equilibrium rate in independent directions.
-fn free_relaxation_time(recipe: &Recipe, temperature: f64) -> f64 {
-    let model = &recipe.model;
-    let wavelength = recipe
-        .observables
-        .wavelengths
-        .iter()
-        .copied()
-        .fold(2.0, f64::max);
-    let loss_per_hop = (1.0 - (TAU / wavelength).cos()) / model.shape.dimension() as f64;
-    f64::from(model.particles()) / (model.estimated_hop_rate(temperature) * loss_per_hop)
 }
 
 /// The frame file takes one byte for a number that is small and three for a larger one. The

@@ -6,7 +6,7 @@ use super::geometry::{self, INIT};
 use super::limits::{MOST_REPLICAS, MOST_THREADS};
 use super::scalar::{self, Choice, not_negative, number, positive, show_number, switch};
 use super::value::Value;
-use super::{Settings, compound, extent, scan};
+use super::{Settings, compound, extent, precision, scan};
 use crate::kmc::{Algorithm, ClockKind};
 use crate::model::{BondStorage, Disorder, Rate};
 use crate::observables;
@@ -250,7 +250,7 @@ const KEYS: &[Key] = &[
 
     key!("replicas", Extent, Form::Value("N"), replicas,
         |v| v.one(|text| scalar::count(text, MOST_REPLICAS)).map(|n| n as u32), |n: u32| n.to_string(),
-        "Independent replicas for each state point [default: the ranks or threads at the first start, at least 2]"),
+        "Independent replicas for each state point [default: the ranks or threads at the first start, at least 2; with --precision 8, which is then the least]"),
     Key { name: "time", group: Group::Extent, form: Form::Value("TIME"), help: "The run's length in simulated time",
         is_original: true,
         read: |s, v, _| v.one(positive).map(|time| s.length = Length::Time(time)),
@@ -259,7 +259,17 @@ const KEYS: &[Key] = &[
         help: "The run's length in each replica's own relaxation time",
         is_original: true,
         read: |s, v, _| v.one(positive).map(|count| s.length = Length::Relaxations(count)),
-        write: |s, _| match s.length { Length::Relaxations(count) => Some(show_number(count)), _ => None } },
+        write: |s, _| match s.length { Length::Relaxations(count) if s.precision.is_none() => Some(show_number(count)), _ => None } },
+    Key { name: "precision", group: Group::Extent, form: Form::Value("NAME=ERROR,..."),
+        help: "Run each state point until these relative errors are reached: diffusion=0.03; also tau_alpha, beta, chi4_peak",
+        is_original: false,
+        read: |s, v, _| precision::read(v).map(|precision| s.set_precision(precision)),
+        write: |s, _| s.precision.map(|asked| text(precision::show(asked))) },
+    Key { name: "max_hops", group: Group::Extent, form: Form::Value("N"),
+        help: "The hops that a state point may take to reach its precision, over all its replicas [default: none]",
+        is_original: false,
+        read: |s, v, _| v.unless("none", precision::max_hops).map(|most| s.max_hops = most),
+        write: |s, _| s.precision.map(|_| s.max_hops.map_or(text("none"), |most| most.to_string())) },
     Key { name: extent::KEY, group: Group::Extent, form: Form::Table,
         help: "The state points that `dplm resume --only` has extended",
         is_original: false,

@@ -7,7 +7,7 @@ use indicatif::DecimalBytes;
 
 use super::Settings;
 use super::error::{Result, SettingsError};
-use super::memory::{Room, Rooms};
+use super::memory::{PROGRAM_BYTES, Room, Rooms};
 use super::range::MOST_VALUES;
 use crate::model::{BondStorage, InvalidSetting, require};
 use crate::replica::{Length, Recipe};
@@ -57,15 +57,14 @@ pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetti
     );
     // Every limit on T or φ_v is a lower or an upper one, so it is enough to check the extremes.
     for recipe in settings.corners() {
-        (recipe
-            .check()
-            .and_then(|()| recipe.check_length(settings.length)))
-        .map_err(|invalid| match recipe.options.scanned.is_empty() {
-            true => invalid,
-            false => InvalidSetting {
-                reason: format!("{} (at {})", invalid.reason, recipe.state_point()),
-                ..invalid
-            },
+        (recipe.check().and_then(|()| settings.check_extent(&recipe))).map_err(|invalid| {
+            match recipe.options.scanned.is_empty() {
+                true => invalid,
+                false => InvalidSetting {
+                    reason: format!("{} (at {})", invalid.reason, recipe.state_point()),
+                    ..invalid
+                },
+            }
         })?;
     }
     let extended = settings.extended.len();
@@ -76,7 +75,7 @@ pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetti
     );
     for point in settings.extended_points() {
         let own = settings.at(&point);
-        own.first_recipe().check_length(own.length)?;
+        own.check_extent(&own.first_recipe())?;
     }
     Ok(())
 }
@@ -137,6 +136,15 @@ impl Settings {
         corners
     }
 
+    /// The memory of one process that runs on so many threads and writes the results.
+    pub(crate) fn process_bytes(&self, threads: usize) -> u64 {
+        let lazy = |variant: Self| variant.template.bonds == BondStorage::Lazy;
+        let map = self.lazy_limit * u64::from(self.variants().any(lazy));
+        let each = (THREAD_BYTES + self.largest_replica_bytes()).saturating_add(map);
+        let at_once = threads.min(self.point_count() * self.most_replicas() as usize);
+        (each.saturating_mul(at_once as u64)).saturating_add(PROGRAM_BYTES + self.results_bytes())
+    }
+
     /// Refuses a run that would exhaust the memory, given how many replicas run at once in this
     /// process and in all the job's processes on this host.
     pub(crate) fn check_memory(&self, in_process: usize, on_host: usize) -> Result<()> {
@@ -155,7 +163,7 @@ impl Settings {
             let all = self.replica_count() as u64;
             let at_once = all.min(at_once as u64).max(1);
             let used = self.fit_replicas(room, at_once, fewer)?;
-            self.fit_results(room, used, all)?;
+            self.fit_results(room, used)?;
             self.fit_lazy_maps(room, used, at_once)?;
         }
         Ok(())
@@ -197,7 +205,7 @@ impl Settings {
     }
 
     /// One process holds the sums of one state point's replicas while it writes results.h5.
-    fn fit_results(&self, room: Room, used: u64, all: u64) -> Result<()> {
+    fn results_bytes(&self) -> u64 {
         // Any length but a time counts as the longest.
         let length = if self.extended.is_empty() {
             self.length
@@ -205,12 +213,14 @@ impl Settings {
             Length::default()
         };
         let sums = |recipe: &Recipe| crate::observables::sums_estimate(recipe, length);
-        let (replicas, each) = (
-            self.most_replicas(),
-            self.corners().iter().map(sums).fold(0, u64::max),
-        );
-        let needed =
-            used + RESULTS_FILE_BYTES + all * BYTES_PER_REPLICA + u64::from(replicas) * each;
+        let each = self.corners().iter().map(sums).fold(0, u64::max);
+        RESULTS_FILE_BYTES
+            + self.replica_count() as u64 * BYTES_PER_REPLICA
+            + u64::from(self.most_replicas()) * each
+    }
+
+    fn fit_results(&self, room: Room, used: u64) -> Result<()> {
+        let (replicas, needed) = (self.most_replicas(), used + self.results_bytes());
         if needed <= room.bytes {
             return Ok(());
         }

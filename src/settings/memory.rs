@@ -9,7 +9,7 @@ use procfs::{Current, Meminfo, ProcessCGroup};
 use rustix::process::{Resource, getrlimit};
 
 /// Kept back for the program itself: its helper threads, HDF5 and file buffers.
-const RESERVE: u64 = 32 << 20;
+pub(super) const PROGRAM_BYTES: u64 = 32 << 20;
 
 /// The memory that is still free under one limit, and the words that name that limit.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -63,7 +63,7 @@ pub fn free_memory() -> Option<u64> {
 
 fn tightest(bounds: [(Option<u64>, &'static str); 2]) -> Option<Room> {
     let known = bounds.into_iter().filter_map(|(bytes, bound)| {
-        let bytes = bytes?.saturating_sub(RESERVE);
+        let bytes = bytes?.saturating_sub(PROGRAM_BYTES);
         Some(Room { bytes, bound })
     });
     known.min_by_key(|room| room.bytes)

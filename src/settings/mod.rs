@@ -20,6 +20,7 @@ mod limits;
 mod memory;
 mod overrides;
 mod points;
+mod precision;
 mod range;
 mod scalar;
 mod scan;
@@ -34,11 +35,13 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::precision::Precision;
 use crate::recipe::{Length, Options, Recipe, Spec, StatePoint};
 use crate::replica::Replica;
 pub(crate) use decimals::stray_value_advice;
 use error::Result;
 pub use error::SettingsError;
+pub(crate) use forecast::DiskForecast;
 use keys::Group;
 pub use memory::free_memory;
 pub(crate) use overrides::Overrides;
@@ -63,8 +66,11 @@ pub struct Settings {
     extended: extent::Extended,
     /// The number of replicas at each state point.
     pub replicas: u32,
-    /// When a replica is finished.
+    /// When a replica is finished, unless the run has a precision.
     pub length: Length,
+    pub(crate) precision: Option<Precision>,
+    /// The budget of each state point that runs to a precision.
+    pub(crate) max_hops: Option<u64>,
     /// Wall time between checkpoints.
     pub checkpoint_every: Duration,
     /// A job pauses before this much wall time is up.
@@ -89,6 +95,8 @@ impl Default for Settings {
             extended: Arc::default(),
             replicas: 2,
             length: Length::default(),
+            precision: None,
+            max_hops: None,
             checkpoint_every: Duration::from_secs(600),
             walltime: None,
             wait_for_disk: None,
@@ -200,9 +208,12 @@ pub(crate) fn resolve(
     workers: usize,
 ) -> Result<Settings> {
     let mut settings = Settings::default();
-    settings.replicas = settings
-        .replicas
-        .max(workers.try_into().unwrap_or(u32::MAX));
+    // What a precision decides must not depend on the ranks.
+    if overrides.get("precision").is_none() {
+        settings.replicas = settings
+            .replicas
+            .max(workers.try_into().unwrap_or(u32::MAX));
+    }
     overrides.apply(&mut settings)?;
     if !settings.template.protocol.is_empty() && !overrides.gives_length() {
         settings.length = Length::Protocol;

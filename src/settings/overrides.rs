@@ -12,8 +12,9 @@ use crate::model::InvalidSetting;
 pub(super) const VERSION_KEY: &str = "format_version";
 pub(super) const FORMAT_VERSION: u64 = 1;
 
-/// Pairs of keys that set the same thing.
-const RIVALS: [[&str; 2]; 2] = [["time", "relaxations"], ["mixture", "gaussian"]];
+const LENGTHS: &[&str] = &["time", "relaxations", "precision"];
+/// Keys that set the same thing.
+const RIVALS: [&[&str]; 2] = [LENGTHS, &["mixture", "gaussian"]];
 
 /// Values for some of the keys, from flags or a run file.
 #[derive(Clone, Debug, Default)]
@@ -145,12 +146,13 @@ impl Overrides {
     }
 
     pub(super) fn gives_length(&self) -> bool {
-        self.get("time").or(self.get("relaxations")).is_some()
+        LENGTHS.iter().any(|key| self.get(key).is_some())
     }
 
     pub(super) fn apply(&self, settings: &mut Settings) -> Result<()> {
-        for [first, second] in RIVALS {
-            if let (Some(_), Some(value)) = (self.get(first), self.get(second)) {
+        for rivals in RIVALS {
+            let mut given = rivals.iter().filter_map(|key| Some((key, self.get(key)?)));
+            if let (Some((first, _)), Some((second, value))) = (given.next(), given.next()) {
                 return Err(value.error(format!("give either {first} or {second}, not both")));
             }
         }

@@ -75,10 +75,10 @@ impl Settings {
         own + (self.point_count() - self.extended.len()) * self.replicas as usize
     }
 
-    /// At the state point that has most.
+    /// At the state point that may come to have most.
     pub(crate) fn most_replicas(&self) -> u32 {
         self.extents()
-            .map(|extent| extent.replicas)
+            .map(|extent| extent.most_replicas())
             .fold(0, u32::max)
     }
 }

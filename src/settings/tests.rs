@@ -76,6 +76,8 @@ fn unusual() -> Settings {
         walltime: Some(Duration::from_secs(129_600)),
         wait_for_disk: Some(Duration::from_secs(7200)),
         threads: Some(3),
+        precision: None,
+        max_hops: None,
         lazy_limit: 2_000_000_001,
     }
 }

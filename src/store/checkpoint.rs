@@ -93,6 +93,16 @@ impl ReplicaFiles {
         self.path("frames")
     }
 
+    /// Whether it has a checkpoint file, good or bad.
+    pub(super) fn has_checkpoint(&self) -> bool {
+        [self.newest_path(), self.previous_path()]
+            .iter()
+            .any(|path| {
+                super::cache::refresh(path);
+                path.exists()
+            })
+    }
+
     /// Reads the head, and verifies the whole checkpoint and its frames if they fit in `budget`,
     /// which is in bytes and shrinks by what was read. The value says whether they did. The
     /// sums are always verified, since they decide which checkpoint the results come from.

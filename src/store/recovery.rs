@@ -72,6 +72,13 @@ fn latest(copies: &[(Settings, SystemTime)]) -> Option<Settings> {
             (longest, Length::Protocol) => *longest = Length::Protocol,
             _ => {}
         }
+        if let Some(theirs) = other.precision {
+            latest.set_precision(
+                latest
+                    .precision
+                    .map_or(theirs, |ours| ours.tightest(theirs)),
+            );
+        }
     }
     let mut copies: Vec<_> = copies.iter().collect();
     copies.sort_by_key(|(_, written)| std::cmp::Reverse(*written));

@@ -5,6 +5,7 @@ use std::path::Path;
 use super::{Error, ReplicaFiles, RunDir, Work, hdf5, keep_aside};
 use crate::analysis::Header;
 use crate::observables::{AllSums, Record};
+use crate::precision::Review;
 use crate::recipe::StatePoint;
 use crate::replica::Progress;
 use crate::settings::Settings;
@@ -48,10 +49,27 @@ impl RunDir {
     pub fn gather(
         &self,
         point: &StatePoint,
-        mut warn: impl FnMut(String),
+        warn: impl FnMut(String),
     ) -> Result<Vec<Record>, Error> {
-        let length = self.settings().at(point).length;
-        let mut records = Vec::new();
+        self.gather_and_review(point, warn)
+            .map(|(records, _)| records)
+    }
+
+    /// Where a state point stands, if it runs to a precision.
+    pub fn review(&self, point: &StatePoint) -> Result<Option<Review>, Error> {
+        match self.settings().at(point).precision {
+            Some(_) => Ok(self.gather_and_review(point, drop)?.1),
+            None => Ok(None),
+        }
+    }
+
+    fn gather_and_review(
+        &self,
+        point: &StatePoint,
+        mut warn: impl FnMut(String),
+    ) -> Result<(Vec<Record>, Option<Review>), Error> {
+        let settings = self.settings().at(point);
+        let (mut records, mut hops) = (Vec::new(), 0);
         for replica in self.replicas_at(point) {
             let (progress, sums) = match replica.sums()? {
                 Some(found) => {
@@ -60,9 +78,16 @@ impl RunDir {
                 }
                 None => (Progress::default(), AllSums::empty(replica.recipe())),
             };
-            records.push(progress.record(replica.recipe(), Some(length), sums));
+            hops += progress.hops;
+            records.push(progress.record(replica.recipe(), Some(settings.length), sums));
         }
-        Ok(records)
+        let review = settings.precision.map(|precision| {
+            let review =
+                precision.review(&settings.first_recipe(), &records, hops, settings.max_hops);
+            (records.iter_mut()).for_each(|record| record.is_finished = review.is_finished);
+            review
+        });
+        Ok((records, review))
     }
 
     /// [`Self::gather`], with the warnings in the log.

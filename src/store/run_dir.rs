@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::{Error, ReplicaFiles, atomic_file, provenance, recovery};
+use crate::precision::replicas_holding;
 use crate::recipe::{Recipe, StatePoint};
 use crate::settings::{Settings, SettingsError};
 
@@ -166,11 +167,19 @@ impl RunDir {
     ) -> impl Iterator<Item = ReplicaFiles> + use<'a> {
         let settings = self.settings.at(point);
         let first = settings.first_recipe();
-        (0..settings.replicas).map(move |index| {
+        let replica = move |index| {
             let mut recipe = first.clone();
             recipe.index = index;
             self.replica(recipe)
-        })
+        };
+        let mut count = settings.replicas;
+        // A run to a precision adds replicas as it needs them.
+        if settings.precision.is_some() {
+            let mut added = count..settings.most_replicas();
+            let last = added.rfind(|&index| replica(index).has_checkpoint());
+            count = replicas_holding(last.map_or(0, |index| index + 1), count);
+        }
+        (0..count).map(replica)
     }
 
     /// All replicas: by state point, then by number.

@@ -15,6 +15,7 @@ mod lock;
 mod mpi;
 #[cfg(feature = "mpi")]
 mod network;
+mod precision;
 mod purged;
 mod resume;
 #[cfg(feature = "mpi")]

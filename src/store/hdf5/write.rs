@@ -143,7 +143,10 @@ impl<'a> Analysed<'a> {
                 &mut self.axes,
             )?;
         }
-        let analysis = observables::analyse(recipe, records);
+        let mut analysis = observables::analyse(recipe, records);
+        if let Some(precision) = self.settings.extent_at(&recipe.state_point()).precision {
+            precision.annotate(recipe, records, &mut analysis);
+        }
         push(&mut self.of_points, &analysis, &mut self.axes)?;
         self.add_notes(recipe, recipe.model.void_fraction, &analysis);
         Ok(analysis)
