@@ -4,6 +4,8 @@
 //! the other. It tries a random void rather than a random site, which drops only tries that
 //! would always fail.
 
+mod swaps;
+
 use super::clock::Clock;
 use super::engine::Dynamics;
 use super::{Hop, HopOrder, InstructionSet, Time};
@@ -31,11 +33,14 @@ impl Elementary {
 struct State {
     lattice: Lattice,
     void_sites: Vec<u32>,
+    swapping_sites: Vec<u32>,
     bonds: Bonds,
     quantiles: Quantiles,
     law: RateLaw,
     temperature: f64,
+    /// The lowest ΔE of any hop, and of any swap.
     steepest_drop: f64,
+    steepest_swap: f64,
     energy: i64,
 }
 
@@ -46,7 +51,9 @@ impl State {
         let InitialState { lattice, bonds } = initial;
         Self {
             energy,
-            steepest_drop: -model.largest_energy_change_in(lattice.geometry()),
+            steepest_drop: -model.largest_energy_change() - lattice.boundaries.wall_energy.abs(),
+            steepest_swap: -model.largest_swap_change(),
+            swapping_sites: lattice.sites_by_label()[..lattice.swapping as usize].to_vec(),
             void_sites: lattice
                 .sites_by_label()
                 .split_off(lattice.particles as usize),
@@ -110,12 +117,20 @@ impl State {
 
     fn event_rate(&self) -> f64 {
         (self.void_sites.len() * self.lattice.shape.directions()) as f64 * self.highest_rate()
+            + self.swap_try_rate()
     }
 }
 
 impl Dynamics for Elementary {
     fn advance(&mut self, until: Time, most: usize, _: HopOrder, log: &mut Vec<Hop>) -> bool {
         let (highest_rate, mean_wait) = (self.state.highest_rate(), 1.0 / self.state.event_rate());
+        if !self.state.swapping_sites.is_empty() {
+            let mut try_move = self.state.tries_with_swaps();
+            return self.clock.run(until, most, |draws| {
+                try_move(draws.own, log);
+                mean_wait
+            });
+        }
         self.clock.run(until, most, |draws| {
             log.extend(self.state.try_hop(draws.own, highest_rate));
             mean_wait

@@ -85,7 +85,7 @@ impl Engine {
         let clock = |rate| Clock::new(clock, id.stream(Purpose::Dynamics), rate);
         let dynamics = match algorithm {
             Algorithm::RejectionFree | Algorithm::Auto => {
-                let selection = Selection::new(model.voids(), id.stream(Purpose::Selection));
+                let selection = Selection::new(geometry.centres(), id.stream(Purpose::Selection));
                 rejection_free::build(model, state, &selection, clock)
             }
             Algorithm::Elementary => Box::new(Elementary::new(model, state, clock)),
@@ -124,6 +124,7 @@ impl Engine {
         if model
             .check_rates_at(model.temperature, "")
             .and(wall)
+            .and(model.check_swaps_at(geometry, model.temperature))
             .is_err()
         {
             return Err(SectionError::Inconsistent("temperature"));
@@ -175,7 +176,8 @@ impl Engine {
     }
 
     /// Moves to the state at time `until`, the one before the first hop later than that, and
-    /// appends each hop to `log`. Returns false if it stopped short, after `most` events.
+    /// appends each hop to `log`. A swap is one event with two hops in a row, the first of which is a
+    /// swapping particle's. Returns false if it stopped short, after `most` events.
     /// Where it stops has no effect on what happens next.
     ///
     /// Only [`HopOrder::ByTime`] keeps strictly to `most`, and stops short at one instant. In the

@@ -13,6 +13,8 @@ mod layout;
 mod rejection_free;
 mod surroundings;
 #[cfg(test)]
+mod swap_tests;
+#[cfg(test)]
 pub(crate) mod tests;
 mod time;
 mod timed;
@@ -26,7 +28,7 @@ pub(crate) use time::Time;
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Direction, Disorder, Model};
+use crate::model::{Direction, Disorder, Geometry, Model};
 
 /// How hops are chosen. All algorithms sample the same Markov chain.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -75,7 +77,7 @@ pub enum EngineKind {
     Elementary,
 }
 
-/// One particle's step into a void.
+/// One particle's step: into a void, or as one half of a swap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Hop(u32);
 
@@ -98,6 +100,7 @@ impl Hop {
 
 /// The bytes that an engine takes at its peak, without tables or a lazy map.
 pub(crate) fn memory_estimate(model: &Model, algorithm: Algorithm) -> u64 {
+    let geometry = Geometry::of(model);
     let directions = model.shape.directions() as u64;
     // V_kl keeps its planted pairs twice: once in the store, and once by direction for the kernel.
     let (bond_store, kernel_keys) = match model.disorder {
@@ -112,12 +115,12 @@ pub(crate) fn memory_estimate(model: &Model, algorithm: Algorithm) -> u64 {
     let per_void = 32 + 5 + 4 + 8;
     let rate_cache = 2 << 20;
     let graphs = match algorithm {
-        Algorithm::Basin => basin::extra_memory(model),
+        Algorithm::Basin => basin::extra_memory(geometry),
         _ => 0,
     };
     rate_cache
         + graphs
         + u64::from(model.shape.sites()) * per_site
         + layout::cells(model.shape) as u64 * per_cell
-        + u64::from(model.voids()) * per_void
+        + u64::from(geometry.centres()) * per_void
 }

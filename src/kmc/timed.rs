@@ -4,6 +4,7 @@ use super::{Engine, Hop, HopOrder, Time};
 
 impl Engine {
     /// [`Self::advance`] in the order of time, which also shows `visit` each hop with its time.
+    /// It also stops short once there are `most` hops, which swaps bring sooner.
     #[inline]
     pub fn advance_timed(
         &mut self,
@@ -13,12 +14,16 @@ impl Engine {
         mut visit: impl FnMut(Time, Hop),
     ) -> bool {
         // Engines log no times, but after one event they stand at its time.
-        (0..most.max(1)).any(|_| {
+        let first = log.len();
+        for _ in 0..most.max(1) {
             let before = log.len();
             let reached = self.advance(until, 1, HopOrder::ByTime, log);
             let now = self.now();
             log[before..].iter().for_each(|&hop| visit(now, hop));
-            reached
-        })
+            if reached || log.len() - first >= most {
+                return reached;
+            }
+        }
+        false
     }
 }

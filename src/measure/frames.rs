@@ -78,6 +78,10 @@ impl FrameRecorder {
             let to = self.shape.neighbour(from, direction);
             let void = self.void_on_site[to as usize];
             self.particle_sites[hop.particle()] = to;
+            if void == NO_VOID {
+                // It is half of a swap.
+                continue;
+            }
             self.void_on_site.swap(from as usize, to as usize);
             self.void_positions[void as usize * dimension + direction.axis()] -= direction.sign();
             let lower = if direction.sign() > 0 { from } else { to };

@@ -54,14 +54,15 @@ pub(super) struct Spacing {
 impl Origins {
     pub fn new(recipe: &Recipe, positions: &Positions, needs: Needs) -> Self {
         let (model, hop_time) = (&recipe.model, recipe.hop_time());
-        let particles = f64::from(model.particles());
+        let particles = positions.particles() as f64;
         // Where the disorder holds voids back, most hops are undone, and close origins tell the same
-        // story. A hop among many voids costs more, and so pays for more samples.
-        let samples = model.mobility(model.temperature).max(0.25) + 10.0 * model.void_fraction;
+        // story. A hop among many voids or swapping particles costs more, and so pays for more samples.
+        let crowding = recipe.local_void_fraction() + recipe.swap_fraction();
+        let samples = model.mobility(model.temperature).max(0.25) + 10.0 * crowding;
         // The basin engine's hops are several times cheaper, and each sample costs it a visit to
         // every void, which is most of the cost of a short window.
         let (short_factor, long_factor) = match recipe.chosen_algorithm() {
-            Algorithm::Basin => (f64::from(model.voids() / 3).max(4.0), 4.0),
+            Algorithm::Basin => (f64::from(recipe.geometry().centres() / 3).max(4.0), 4.0),
             _ => (1.0, 1.0),
         };
         let spacing = Spacing {

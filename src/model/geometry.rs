@@ -193,6 +193,11 @@ impl Geometry {
         self.swapping
     }
 
+    /// The voids and the swapping particles. Every move exchanges one of them with a neighbour.
+    pub fn centres(&self) -> u32 {
+        self.voids() + self.swapping
+    }
+
     /// The mean number of realised bonds for each particle, if the voids are uncorrelated.
     pub fn bonds_per_particle(&self) -> f64 {
         let occupied = f64::from(self.particles - 1) / f64::from(self.shape.sites() - 1);

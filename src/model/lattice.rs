@@ -104,22 +104,24 @@ impl Lattice {
             .count() as u32
     }
 
-    /// Whether no mobile particle has a void beside it. Every hop can be undone, so a lattice
-    /// that is not jammed never becomes so.
+    /// Whether no mobile particle has a void or a swapping particle beside it. Every move can be
+    /// undone, so a lattice that is not jammed never becomes so.
     pub fn is_jammed(&self) -> bool {
         let can_enter = |site| {
             let mut neighbours = self.geometry().neighbours(site);
             neighbours.any(|(_, neighbour)| self.label(neighbour) < self.mobile)
         };
-        !(0..self.shape.sites()).any(|site| self.label(site) >= self.particles && can_enter(site))
+        let is_centre = |site| !(self.swapping..self.particles).contains(&self.label(site));
+        !(0..self.shape.sites()).any(|site| is_centre(site) && can_enter(site))
     }
 
-    /// Whether every label is on exactly one site, with at least one particle and one void.
+    /// Whether every label is on exactly one site, with at least one particle, and one void unless
+    /// there are swaps.
     pub fn is_consistent(&self) -> bool {
         let sites = self.shape.sites();
         let mut seen = vec![false; self.labels.len()];
         self.labels.len() == sites as usize
-            && (1..sites).contains(&self.particles)
+            && (1..sites + u32::from(self.swapping > 0)).contains(&self.particles)
             && self.mobile <= self.particles
             && self
                 .labels

@@ -15,6 +15,7 @@ mod shape;
 mod start;
 mod stored;
 mod stream;
+mod swaps;
 
 use serde::{Deserialize, Serialize};
 
@@ -125,18 +126,19 @@ impl Model {
         self.hop_rate_in(Geometry::of(self), temperature)
     }
 
-    /// The same in any geometry. It leaves out the wall energy.
+    /// The same in any geometry. A swap counts as two hops. It leaves out the wall energy.
     pub(crate) fn hop_rate_in(&self, geometry: Geometry, temperature: f64) -> f64 {
         let mobile = f64::from(geometry.mobile_particles());
         let pairs = f64::from(self.voids()) * mobile * geometry.coordination()
             / f64::from(self.shape.sites() - 1);
         let (free_rate, mobility) = (self.rate.rate(0.0, temperature), self.mobility(temperature));
-        match Film::at(self, geometry, temperature) {
+        let hops = match Film::at(self, geometry, temperature) {
             Some(film) => {
                 free_rate * film.activity(mobility) * mobile / f64::from(self.particles())
             }
             None => pairs * free_rate * mobility,
-        }
+        };
+        hops + 2.0 * self.swap_rate_in(geometry, temperature)
     }
 
     /// The factor, at most 1, by which the disorder lowers that rate.
@@ -150,14 +152,24 @@ impl Model {
 
     /// Refuses a model that cannot be simulated.
     pub fn check(&self) -> Result<(), InvalidSetting> {
+        self.check_with(false)
+    }
+
+    /// The same for a run that may have swaps, and then needs no void.
+    pub(crate) fn check_with(&self, has_swaps: bool) -> Result<(), InvalidSetting> {
         let (fraction, sites) = (self.void_fraction, self.shape.sites());
         require!(
-            fraction > 0.0 && fraction < 1.0,
+            fraction != 0.0 || has_swaps,
+            "void_fraction",
+            "is 0 and so is swap_fraction, so nothing could move; raise one of them"
+        );
+        require!(
+            fraction.is_sign_positive() && fraction < 1.0,
             "void_fraction",
             "must lie between 0 and 1, not {fraction}"
         );
         require!(
-            self.voids() >= 1,
+            self.voids() >= 1 || fraction == 0.0,
             "void_fraction",
             "{fraction} leaves no void on {sites} sites; raise it to {} or enlarge the size",
             1.0 / f64::from(sites)
@@ -232,7 +244,11 @@ impl Model {
 
     /// The largest |ΔE| of any move in this geometry.
     pub(crate) fn largest_energy_change_in(&self, geometry: Geometry) -> f64 {
-        self.largest_energy_change() + geometry.wall_energy().abs()
+        let hop = self.largest_energy_change() + geometry.wall_energy().abs();
+        match geometry.swapping_particles() {
+            0 => hop,
+            _ => hop.max(self.largest_swap_change()),
+        }
     }
 
     /// The largest |ΔE| of any hop, apart from a wall energy. A particle breaks and forms up to 2d − 1 bonds each.

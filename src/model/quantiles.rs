@@ -43,8 +43,13 @@ impl Quantiles {
 
     /// Those that an engine uses. An `i32` holds a wall energy of four such bonds besides the ten.
     pub fn of(model: &Model, geometry: Geometry) -> Self {
-        let energy = (geometry.wall_energy().abs() / 4.0).max(1e-100);
-        Self::with_room_for(&model.bond_distribution(), energy)
+        let distribution = model.bond_distribution();
+        let mut energy = (geometry.wall_energy().abs() / 4.0).max(1e-100);
+        // A cubic swap breaks and forms 22 bonds.
+        if geometry.swapping_particles() > 0 && model.shape.dimension() == 3 {
+            energy = energy.max(2.0 * distribution.largest_magnitude());
+        }
+        Self::with_room_for(&distribution, energy)
     }
 
     /// With a unit that also serves a bond of this energy.

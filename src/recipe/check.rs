@@ -6,9 +6,10 @@ use crate::model::{BondStorage, Disorder, Init, InvalidSetting, Tables, require}
 impl Recipe {
     /// Refuses a replica that cannot be simulated, or whose results would be wrong.
     pub fn check(&self) -> Result<(), InvalidSetting> {
-        self.model.check()?;
+        self.model.check_with(self.swap_fraction() != 0.0)?;
         self.protocol.check(&self.model, self.options.wall_energy)?;
         self.check_geometry()?;
+        self.check_swaps()?;
         self.observables.check()?;
         self.check_four_point_sampling()?;
         self.check_engine()?;

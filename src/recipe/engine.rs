@@ -46,6 +46,7 @@ impl Recipe {
         // The voids above a film all touch, and those at a wall that repels particles crowd.
         let is_fit = model.disorder == Disorder::SiteParticle
             && !self.options.film
+            && self.swap_fraction() == 0.0
             && self.options.wall_energy <= 0.0
             && model.distribution.bands().len() == 1
             && self.clock == ClockKind::Exponential

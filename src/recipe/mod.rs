@@ -10,6 +10,7 @@ mod options;
 mod protocol;
 mod spec;
 mod state_point;
+mod swaps;
 mod warnings;
 
 use std::ops::{Deref, DerefMut};

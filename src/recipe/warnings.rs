@@ -62,11 +62,20 @@ impl Recipe {
             shape,
             ..
         } = self.model;
-        let tries = f64::from(self.model.voids())
-            * shape.directions() as f64
-            * rate.rate(
-                -self.model.largest_energy_change_in(self.geometry()),
-                temperature,
+        let geometry = self.geometry();
+        let tries = |count: u32, largest_change: f64| match count {
+            0 => 0.0,
+            _ => {
+                f64::from(count)
+                    * shape.directions() as f64
+                    * rate.rate(-largest_change, temperature)
+            }
+        };
+        let largest_hop = self.model.largest_energy_change() + geometry.wall_energy().abs();
+        let tries = tries(geometry.voids(), largest_hop)
+            + tries(
+                geometry.swapping_particles(),
+                self.model.largest_swap_change(),
             );
         let tries_per_hop = tries / self.estimated_hop_rate(temperature);
         (self.algorithm() == Algorithm::Elementary && tries_per_hop > 1e4).then(|| {

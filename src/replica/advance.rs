@@ -78,10 +78,10 @@ impl Replica {
         };
         let order = self.hop_order(watcher.is_some());
         let is_timed = self.measurements.needs().includes(Needs::TIMED_HOPS);
-        let batch =
-            (MOST_VOIDS_IN_BATCH / self.recipe.model.voids().max(1) as usize).clamp(1, BATCH);
+        let centres = self.recipe.geometry().centres() as usize;
+        let batch = (MOST_VOIDS_IN_BATCH / centres.max(1)).clamp(1, BATCH);
         let slice = match self.engine.algorithm() {
-            Algorithm::Basin => SLICE.max(SLICE_FOR_EACH_VOID * self.recipe.model.voids() as usize),
+            Algorithm::Basin => SLICE.max(SLICE_FOR_EACH_VOID * centres),
             _ => SLICE,
         };
         let (frames_before, began) = (self.frames_taken(), Instant::now());
@@ -223,7 +223,7 @@ impl Replica {
             }
             (_, _, Some(driver)) => {
                 driver.perform(engine, recipe, measurements);
-                recipe.model.voids() as usize
+                recipe.geometry().centres() as usize
             }
             (_, Some(_), None) => {
                 let wave = recipe.observables.longest_wavelength();

@@ -29,6 +29,15 @@ pub(super) fn axis(value: &Value) -> Result<Vec<f64>> {
     }
 }
 
+/// A lattice with swaps needs no voids, so this list may start at 0.
+pub(super) fn void_fractions(value: &Value) -> Result<Vec<f64>> {
+    let numbers = sorted(value)?;
+    match numbers.last() {
+        Some(..1.0) => Ok(numbers),
+        _ => axis(value),
+    }
+}
+
 /// Longest first, so that q increases.
 pub(super) fn wavelengths(value: &Value) -> Result<Vec<f64>> {
     Ok(axis(value)?.into_iter().rev().collect())

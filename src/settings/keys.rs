@@ -197,7 +197,7 @@ const CLOCK: Choice<ClockKind> = Choice {
 const KEYS: &[Key] = &[
     key!("temperature", StatePoints, Form::Value("T,..."), temperatures, compound::axis, list,
         "One temperature, a comma-separated list, or a range: linear:0.2:0.5:4, log:…, inverse:… (even in 1/T)"),
-    key!("void_fraction", StatePoints, Form::Value("FRACTION,..."), void_fractions, compound::axis, list,
+    key!("void_fraction", StatePoints, Form::Value("FRACTION,..."), void_fractions, compound::void_fractions, list,
         "The share of empty sites; two lists make a grid"),
     Key { name: scan::KEY, group: Group::StatePoints, form: Form::Repeated("KEY=V1,V2,..."),
         help: "Several values of a setting of the model or protocol: size=20,40, mixture.1.weight=0,0.1, stage.2.time=log:1:100:3",
@@ -213,6 +213,8 @@ const KEYS: &[Key] = &[
         "The energy of a particle beside the lower wall of the last axis") },
     Key { is_original: false, ..key!("pinned", Model, Form::Value("FRACTION"), options.pinned, |v| v.one(number), show_number,
         "The share of the particles that never move; averages are over the others") },
+    Key { is_original: false, ..key!("swap_fraction", Model, Form::Value("FRACTION"), options.swap_fraction, |v| v.one(number), show_number,
+        "The share of the particles that can trade places with any neighbour; the void fraction may then be 0") },
     key!("disorder", Model, DISORDER, template.model.disorder, "What a bond's energy depends on"),
     Key { name: "mixture", group: Group::Model, form: Form::Table, help: "g(V) as bands and point masses",
         is_original: true,

@@ -15,7 +15,8 @@ const CERTAIN: i64 = 1 << 32;
 /// A move, the particle that makes it, and the node that it leads to.
 ///
 /// From the top: 6 bits for the particle's first place, 3 for the void's rank, 3 for the void's
-/// direction, and 20 for the target's position among the halves of all entries.
+/// direction, and 20 for the target's position among the halves of all entries. Once the move is
+/// explored, the void's first place stands where its rank did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Step(u32);
 
@@ -48,6 +49,12 @@ impl Step {
     #[inline(always)]
     pub fn particle(self) -> usize {
         (self.0 >> 26) as usize
+    }
+
+    /// The first place of the void or swapping particle whose explored move this is.
+    #[inline(always)]
+    pub fn centre(self) -> usize {
+        ((self.0 >> 23) % 8) as usize
     }
 
     /// Twice the number of the target's first entry.
@@ -131,16 +138,18 @@ pub(super) fn fill<const Z: usize>(entries: &mut [Entry], rates: &[f64], time_un
     entries[donor] = entry(0, wait, [unknown(donor); 2]);
 }
 
-/// Gives one of a node's moves its particle and the first entry of its target.
+/// Gives one of a node's moves the first places of its centre and its particle, and the first entry
+/// of its target.
 #[inline]
 pub(super) fn link<const Z: usize>(
     entries: &mut [Entry],
     the_move: usize,
-    particle: usize,
+    [centre, particle]: [usize; 2],
     target: usize,
 ) {
     let unknown = Step::unexplored::<Z>(the_move);
-    let step = Step(((particle as u32) << 26) | (unknown.0 - Step::UNKNOWN) | (2 * target as u32));
+    let places = ((particle as u32) << 26) | ((centre as u32) << 23);
+    let step = Step(places | (unknown.0 & (7 << 20)) | (2 * target as u32));
     let linked = |old: Step| select_unpredictable(old == unknown, step, old);
     for entry in entries {
         let [own, alias] = steps(*entry);

@@ -4,6 +4,7 @@
 //! two steps of them. No region touches another's border, but borders may overlap.
 
 use super::NO_GROUP;
+use super::members::Members;
 use crate::kmc::layout::{Around, Layout};
 use crate::kmc::surroundings::surroundings;
 use crate::sys::{Aligned, aligned};
@@ -71,14 +72,13 @@ impl Claims {
         self.0[cell as usize]
     }
 
-    /// Adds a cell to a group's region, or returns a group that stands in the way. The label of a
-    /// void is `particles` plus the number of its group.
-    pub fn claim<const Z: usize>(
+    /// Adds a cell to a group's region, or returns a group that stands in the way.
+    pub fn claim<const Z: usize, const SWAPS: bool>(
         &mut self,
         (group, place): (u32, usize),
         around: Around<'_, Z>,
         labels: &[u32],
-        particles: u32,
+        members: &Members<SWAPS>,
     ) -> Result<(), u32> {
         if let Some(other) = self
             .get(around.cell())
@@ -92,8 +92,8 @@ impl Claims {
         let new_cells = || super::graph::bits(new).map(|bit| around.surrounding(bit));
         for cell in new_cells() {
             let (claim, label) = (self.get(cell), labels[cell as usize]);
-            if label >= particles && label - particles != group {
-                return Err(label - particles);
+            if members.is_member(label) && members.group_of(label) != group {
+                return Err(members.group_of(label));
             }
             let is_altered = (claim.groups[0] != NO_GROUP) & (claim.value != label);
             if is_altered | (claim.groups[2] != NO_GROUP) {

@@ -9,7 +9,7 @@ use super::{Basin, NO_GROUP};
 use crate::kmc::Hop;
 use crate::model::Direction;
 
-impl<const Z: usize> Basin<Z> {
+impl<const Z: usize, const SWAPS: bool> Basin<Z, SWAPS> {
     /// Makes the one hop that a group has due now.
     #[inline]
     pub(super) fn event(&mut self, number: u32, log: &mut Vec<Hop>) {
@@ -49,7 +49,10 @@ impl<const Z: usize> Basin<Z> {
             false => self.explore(number, the_move),
         };
         match explored {
-            Ok((hop, energy_change)) => {
+            Ok(((swap, hop), energy_change)) => {
+                if let Some(first) = swap.filter(|_| SWAPS) {
+                    log.push(first);
+                }
                 log.push(hop);
                 self.energy += energy_change;
                 self.begin_walk(number);
@@ -125,23 +128,43 @@ impl<const Z: usize> Basin<Z> {
                 met = other;
             }
         }
-        let (particles, particle) = (self.source.params.particles, self.labels[entered as usize]);
+        let particle = self.labels[entered as usize];
+        let centre = self.members.label_in(&self.labels, left, number);
+        if self.members.swaps(centre) {
+            log.push(Hop::new(centre, direction));
+        }
+        if self.members.swaps(particle) {
+            self.follow_partner(particle, (number, the_move / Z), [entered, left]);
+        }
         log.push(Hop::new(particle, direction.opposite()));
         self.set_label(left, particle);
-        self.set_label(entered, particles + number);
+        self.set_label(entered, centre);
 
         for end in [left, entered] {
             let around = self.layout.around(end);
             let is_other_void = |(bit, cell): (usize, u32)| {
                 let label = self.labels[cell as usize];
-                u64::from((label >= particles) & (label != particles + number)) << bit
+                u64::from(self.members.is_outside(label, number)) << bit
             };
             for bit in bits(within_reach(around).enumerate().map(is_other_void).sum()) {
-                met = self.labels[self.layout.around(end).surrounding(bit) as usize] - particles;
+                let cell = self.layout.around(end).surrounding(bit);
+                met = self.members.group_of(self.labels[cell as usize]);
                 self.list(met);
             }
         }
         met
+    }
+
+    /// Notes the step of a swapping particle that another member, with this group and rank, has
+    /// displaced. The two were neighbours, so both groups are awake.
+    fn follow_partner(&mut self, partner: u32, mover: (u32, usize), [from, to]: [u32; 2]) {
+        let number = self.members.group_of(partner);
+        let group = &mut self.groups[number as usize];
+        for (rank, cell) in group.cells[..group.voids].iter_mut().enumerate() {
+            if *cell == from && (number, rank) != mover {
+                *cell = to;
+            }
+        }
     }
 
     /// Writes to a cell that no parked group claims.

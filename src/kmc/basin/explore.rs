@@ -17,16 +17,17 @@ pub(super) enum Refusal {
     Impossible,
 }
 
-impl<const Z: usize> Basin<Z> {
+impl<const Z: usize, const SWAPS: bool> Basin<Z, SWAPS> {
     /// Gives an awake group a graph of one node. The error names a group in the way, if any.
     pub(super) fn begin_graph(&mut self, number: u32) -> Result<(), u32> {
         let group = &mut self.groups[number as usize];
-        let (cells, particles) = (&group.cells[..group.voids], self.source.params.particles);
+        let (cells, members) = (&group.cells[..group.voids], &self.members);
         let claimed = cells.iter().try_for_each(|&cell| {
             let (claimant, around) = ((number, group.graph.places), self.layout.around(cell));
-            self.claims
-                .claim(claimant, around, &self.labels, particles)?;
-            group.graph.add_place(cell, particles + number);
+            self.claims.claim(claimant, around, &self.labels, members)?;
+            let label = members.label_in(&self.labels, cell, number);
+            group.graph.swapping |= u8::from(members.swaps(label)) << group.graph.places;
+            group.graph.add_place(cell, label);
             Ok(())
         });
         let rates = claimed.and_then(|()| {
@@ -39,9 +40,9 @@ impl<const Z: usize> Basin<Z> {
         let rates = rates.inspect_err(|_| {
             self.claims
                 .release(number, group.graph.cells(), &self.layout);
-            group.graph.places = 0;
+            (group.graph.places, group.graph.swapping) = (0, 0);
         })?;
-        let first = Graph::first_node(group.voids);
+        let first = group.graph.first_node::<SWAPS>(group.voids);
         group.graph.add::<Z>(first, rates, self.source.time_unit);
         group.walk.set_limit(Walk::LIMITS[0]);
         self.bytes += group.bytes();
@@ -49,9 +50,13 @@ impl<const Z: usize> Basin<Z> {
     }
 
     /// Makes an unexplored move of the node that is on the lattice, and adds it to the graph.
-    /// Returns the hop and its change of energy. A refusal changes nothing.
+    /// Returns the hop, after the centre's own in a swap, and the change of energy. A refusal changes nothing.
     #[inline]
-    pub(super) fn explore(&mut self, number: u32, the_move: usize) -> Result<(Hop, i64), Refusal> {
+    pub(super) fn explore(
+        &mut self,
+        number: u32,
+        the_move: usize,
+    ) -> Result<((Option<Hop>, Hop), i64), Refusal> {
         let group = &mut self.groups[number as usize];
         let (graph, from, params) = (&mut group.graph, group.written, &self.source.params);
         let (left, direction) = (
@@ -61,7 +66,8 @@ impl<const Z: usize> Basin<Z> {
         let left_cell = graph.cell(left);
         let entered_cell = self.layout.around(left_cell).neighbour(direction);
         let particle = self.labels[entered_cell as usize];
-        if particle >= params.mobile {
+        let centre = self.members.label_in(&self.labels, left_cell, number);
+        if particle >= params.mobile || (self.members.swaps(centre) && particle <= centre) {
             return Err(Refusal::Impossible);
         }
         if graph.is_full() || graph.nodes.len() >= self.tuning.policy.most_nodes {
@@ -74,16 +80,16 @@ impl<const Z: usize> Basin<Z> {
                 let (claimant, around) = ((number, graph.places), self.layout.around(entered_cell));
                 let claimed = self
                     .claims
-                    .claim(claimant, around, &self.labels, params.particles);
+                    .claim(claimant, around, &self.labels, &self.members);
                 claimed.map_err(Refusal::Near)?;
                 graph.add_place(entered_cell, particle);
                 graph.places - 1
             }
         };
         self.labels[left_cell as usize] = particle;
-        self.labels[entered_cell as usize] = params.particles + number;
+        self.labels[entered_cell as usize] = centre;
 
-        let mut node = graph.nodes[from].after(left, entered);
+        let mut node = graph.nodes[from].after::<SWAPS>(left, entered);
         let move_back = Z * node.rank(entered) + direction.opposite().index();
         let to = graph.find(&node).unwrap_or_else(|| {
             let (cells, rates) = (&mut group.cells[..group.voids], &mut self.new_rates);
@@ -102,13 +108,20 @@ impl<const Z: usize> Basin<Z> {
         });
         let (hop, mover) = (
             Hop::new(particle, direction.opposite()),
-            node.particle(left),
+            [node.centre::<SWAPS>(entered), node.particle(left)],
         );
+        let swap = self
+            .members
+            .swaps(centre)
+            .then(|| Hop::new(centre, direction));
         graph.link::<Z>(from, the_move, mover, to);
         graph.link::<Z>(to, move_back, mover, from);
         graph.explored.push((from * graph.width + the_move) as u16);
         (group.written, group.node) = (to, to);
-        Ok((hop, graph.nodes[to].energy - graph.nodes[from].energy))
+        Ok((
+            (swap, hop),
+            graph.nodes[to].energy - graph.nodes[from].energy,
+        ))
     }
 
     /// Drops the graph and the claims of an awake group.

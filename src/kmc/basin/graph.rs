@@ -14,7 +14,8 @@ const WORDS: usize = MOST_PLACES / 8;
 /// A one in each byte.
 const ONES: u64 = u64::MAX / 255;
 
-/// A byte for each place: 0 for a void, and for a particle the place where it was first claimed.
+/// A byte for each place: the first place that had its label when it was claimed. All voids of a
+/// group share a label, so without swaps their byte is 0.
 /// A place that is not claimed yet has its own number, so a claim changes no node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Arrangement([u64; WORDS]);
@@ -92,13 +93,21 @@ impl Node {
         self.arrangement.get(place)
     }
 
+    /// The first place of the void or swapping particle in this place.
+    #[inline]
+    pub fn centre<const SWAPS: bool>(&self, place: usize) -> usize {
+        if SWAPS { self.particle(place) } else { 0 }
+    }
+
     /// The node after a void has gone from one place to another, but with the old energy.
     #[inline]
-    pub fn after(mut self, left: usize, entered: usize) -> Self {
-        let particle = self.arrangement.get(entered);
-        self.arrangement.toggle(left, particle);
-        self.arrangement.toggle(entered, particle);
-        self.voids ^= (1 << left) | (1 << entered);
+    pub fn after<const SWAPS: bool>(mut self, left: usize, entered: usize) -> Self {
+        let difference = self.centre::<SWAPS>(left) ^ self.arrangement.get(entered);
+        self.arrangement.toggle(left, difference);
+        self.arrangement.toggle(entered, difference);
+        if !SWAPS || self.voids & (1 << entered) == 0 {
+            self.voids ^= (1 << left) | (1 << entered);
+        }
         self
     }
 }
@@ -117,6 +126,8 @@ pub(super) struct Graph {
     /// The number of moves of each node.
     pub width: usize,
     pub places: usize,
+    /// A bit for the first place of each swapping particle.
+    pub swapping: u8,
     pub nodes: Vec<Node>,
     /// `width` entries for each node.
     pub entries: Aligned<Entry>,
@@ -136,6 +147,7 @@ impl Graph {
         Self {
             width: 0,
             places: 0,
+            swapping: 0,
             nodes: Vec::new(),
             entries: Aligned::new(64),
             explored: Vec::new(),
@@ -145,10 +157,15 @@ impl Graph {
         }
     }
 
-    /// The node in which nothing has moved.
-    pub fn first_node(voids: usize) -> Node {
+    /// The node in which nothing has moved. The voids must have their places.
+    pub fn first_node<const SWAPS: bool>(&self, voids: usize) -> Node {
+        let mut arrangement = Arrangement::first(voids);
+        for (place, label) in self.labels[..voids].iter().enumerate().filter(|_| SWAPS) {
+            let first = self.labels.iter().position(|other| other == label);
+            arrangement.toggle(place, first.unwrap_or(place));
+        }
         Node {
-            arrangement: Arrangement::first(voids),
+            arrangement,
             voids: (1 << voids) - 1,
             energy: 0,
         }
@@ -193,6 +210,21 @@ impl Graph {
     #[inline(always)]
     pub fn hop(&self, step: Step) -> Hop {
         Hop::new(self.labels[step.particle()], step.direction().opposite())
+    }
+
+    /// Logs the one or two hops of each step.
+    #[inline]
+    pub fn log_with_swaps(&self, steps: impl ExactSizeIterator<Item = Step>, log: &mut Vec<Hop>) {
+        // Room for every step to be a swap, so that the loop needs no branch on that.
+        let mut count = log.len();
+        log.resize(count + 2 * steps.len(), self.hop(Step::NONE));
+        for step in steps {
+            log[count] = Hop::new(self.labels[step.centre()], step.direction());
+            count += usize::from(self.swapping >> step.centre()) % 2;
+            log[count] = self.hop(step);
+            count += 1;
+        }
+        log.truncate(count);
     }
 
     /// Changes `labels` from one node to another.
@@ -297,17 +329,17 @@ impl Graph {
         self.index[position] = (hash & 0xffff_0000) | (number as u32 + 1);
     }
 
-    /// Notes that a move of the node `from` leads to the node `to`, and which particle makes it.
+    /// Notes that a move of the node `from` leads to the node `to`, and the first places of the centre and the particle that make it.
     #[inline]
     pub fn link<const Z: usize>(
         &mut self,
         from: usize,
         the_move: usize,
-        particle: usize,
+        places: [usize; 2],
         to: usize,
     ) {
         let entries = &mut self.entries[from * self.width..][..self.width];
-        alias::link::<Z>(entries, the_move, particle, to * self.width);
+        alias::link::<Z>(entries, the_move, places, to * self.width);
     }
 
     /// Whether there is such an entry, and its own move has not been explored.

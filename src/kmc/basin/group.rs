@@ -1,6 +1,7 @@
 //! One or a few voids that share a graph and a clock.
 
 use super::graph::Graph;
+use super::members::Members;
 use super::policy::Record;
 use super::rates::GroupRates;
 use super::walk::Walk;
@@ -9,7 +10,7 @@ use super::{Hop, MOST_VOIDS};
 /// A *parked* group follows its walk, and the lattice holds an old node in its region. An *awake*
 /// one hops on the lattice. A group without voids is unused.
 #[repr(C, align(64))]
-pub(super) struct Group<const Z: usize> {
+pub(super) struct Group<const Z: usize, const SWAPS: bool> {
     pub is_parked: bool,
     /// Whether it is listed to be scheduled at the end of this event.
     pub is_listed: bool,
@@ -29,7 +30,7 @@ pub(super) struct Group<const Z: usize> {
     pub rates: GroupRates<Z>,
 }
 
-impl<const Z: usize> Group<Z> {
+impl<const Z: usize, const SWAPS: bool> Group<Z, SWAPS> {
     pub fn unused() -> Self {
         Self {
             is_parked: false,
@@ -71,10 +72,35 @@ impl<const Z: usize> Group<Z> {
         cells
     }
 
+    /// The same without its swapping particles: the cells, and how many of them count.
+    #[inline]
+    pub fn present_voids(
+        &self,
+        labels: &[u32],
+        members: &Members<SWAPS>,
+    ) -> ([u32; MOST_VOIDS], usize) {
+        let (mut cells, mut count) = (self.present_cells(), 0);
+        if !SWAPS {
+            return (cells, self.voids);
+        }
+        for rank in 0..self.voids {
+            let label = match self.is_parked {
+                true => {
+                    let node = &self.graph.nodes[self.node];
+                    self.graph.label(node, node.void(rank))
+                }
+                false => labels[cells[rank] as usize],
+            };
+            cells[count] = cells[rank];
+            count += usize::from(!members.swaps(label));
+        }
+        (cells, count)
+    }
+
     /// Logs its walk up to step `count`, and returns the change of energy.
     #[inline]
     pub fn report(&mut self, count: usize, log: &mut Vec<Hop>) -> i64 {
-        self.walk.report(&self.graph, count, log);
+        self.walk.report::<SWAPS>(&self.graph, count, log);
         let node = self.walk.node(&self.graph);
         let before = std::mem::replace(&mut self.node, node);
         self.graph.nodes[node].energy - self.graph.nodes[before].energy

@@ -5,6 +5,8 @@
 //! so it is *parked*: it draws a walk on its graph ahead of the global time. Only the end of a walk
 //! is an event. A void that does come near *wakes* the group at that instant, and both then hop on
 //! the lattice until they can park again. `docs/basin.md` has the full account.
+//!
+//! With `SWAPS`, each swapping particle is in a group too, and counts as one of its voids.
 
 mod alias;
 mod claims;
@@ -13,6 +15,7 @@ mod events;
 mod explore;
 mod graph;
 mod group;
+mod members;
 mod policy;
 mod queue;
 mod rates;
@@ -31,11 +34,12 @@ use super::engine::Dynamics;
 use super::kernel::KernelParams;
 use super::layout::{self, Layout};
 use super::{Hop, HopOrder, InstructionSet, Time};
-use crate::model::{Bonds, Direction, InitialState, Lattice, Model, Quantiles, Stream};
+use crate::model::{Bonds, Direction, Geometry, InitialState, Lattice, Model, Quantiles, Stream};
 use crate::stored::Section;
 use crate::sys::{Aligned, aligned};
 use claims::{Claim, Claims};
 use group::Group;
+use members::Members;
 use policy::Policy;
 use queue::Queue;
 use rates::{GroupRates, RateSource};
@@ -49,18 +53,21 @@ const NO_GROUP: u32 = u32::MAX;
 
 /// The engine for this lattice, with every void in a group of its own.
 pub(super) fn build(model: &Model, state: InitialState, stream: Stream) -> Box<dyn Dynamics> {
-    match model.shape.dimension() {
-        2 => Box::new(Basin::<4>::new(model, state, stream)),
-        _ => Box::new(Basin::<6>::new(model, state, stream)),
+    match (model.shape.dimension(), state.lattice.swapping) {
+        (2, 0) => Box::new(Basin::<4>::new(model, state, stream)),
+        (_, 0) => Box::new(Basin::<6>::new(model, state, stream)),
+        (2, _) => Box::new(Basin::<4, true>::new(model, state, stream)),
+        (_, _) => Box::new(Basin::<6, true>::new(model, state, stream)),
     }
 }
 
 /// The bytes that this engine takes at most, beyond those of the rejection-free one.
-pub(super) fn extra_memory(model: &Model) -> u64 {
+pub(super) fn extra_memory(geometry: Geometry) -> u64 {
+    let walk = Walk::LIMITS[1] << u32::from(geometry.swapping_particles() > 0);
     // The group, its place in the queue, its walk in a log of hops, and its saved form.
-    let per_void = size_of::<Group<6>>() + 72 + Walk::LIMITS[1] * size_of::<Hop>() + 1024;
-    let claims = layout::cells(model.shape) * size_of::<Claim>();
-    (policy::graph_budget(model) + per_void * model.voids() as usize + claims) as u64
+    let per_void = size_of::<Group<6, false>>() + 72 + walk * size_of::<Hop>() + 1024;
+    let claims = layout::cells(geometry.shape()) * size_of::<Claim>();
+    (policy::graph_budget(geometry) + per_void * geometry.centres() as usize + claims) as u64
 }
 
 /// How often things have happened since the engine was built or restored.
@@ -95,17 +102,18 @@ impl Tuning {
 }
 
 /// `Z` is the number of directions.
-struct Basin<const Z: usize> {
+struct Basin<const Z: usize, const SWAPS: bool = false> {
     layout: Layout<Z>,
     /// The label in each cell. That of a void is the number of particles plus that of its group.
     labels: Aligned<u32>,
+    members: Members<SWAPS>,
     claims: Claims,
-    source: RateSource<Z>,
+    source: RateSource<Z, SWAPS>,
     /// E after the reported hops.
     energy: i64,
 
     /// As many as there are voids.
-    groups: Vec<Group<Z>>,
+    groups: Vec<Group<Z, SWAPS>>,
     unused: BinaryHeap<Reverse<u32>>,
     tuning: Tuning,
     /// The memory of all graphs and walks, its limit, and the last group that was asked to yield.
@@ -132,12 +140,17 @@ struct Basin<const Z: usize> {
     new_rates: GroupRates<Z>,
 }
 
-impl<const Z: usize> Basin<Z> {
+impl<const Z: usize, const SWAPS: bool> Basin<Z, SWAPS> {
     fn new(model: &Model, initial: InitialState, stream: Stream) -> Self {
         let mut basin = Self::without_groups(model, initial, stream);
-        let particles = basin.source.params.particles;
+        let (particles, last) = (basin.source.params.particles, basin.groups.len() as u32 - 1);
         for cell in basin.layout.by_site(|cell| cell) {
-            if let Some(number) = basin.labels[cell as usize].checked_sub(particles) {
+            let label = &mut basin.labels[cell as usize];
+            if basin.members.is_member(*label) {
+                let number = label
+                    .checked_sub(particles)
+                    .unwrap_or_else(|| last - *label);
+                basin.members.assign(label, number);
                 basin.groups[number as usize].add_void(cell);
                 basin.list(number);
             }
@@ -161,9 +174,10 @@ impl<const Z: usize> Basin<Z> {
             mobile: lattice.mobile,
             quantiles,
         };
-        let voids = model.voids() as usize;
+        let voids = lattice.geometry().centres() as usize;
         Self {
             labels,
+            members: Members::new(&lattice),
             claims: Claims::new(layout.cells()),
             source: RateSource::new(bonds, params, &layout, model.rate, model.temperature),
             layout,
@@ -177,7 +191,7 @@ impl<const Z: usize> Basin<Z> {
                 wakes_wrongly: false,
             },
             bytes: 0,
-            budget: policy::graph_budget(model),
+            budget: policy::graph_budget(lattice.geometry()),
             last_dropped: 0,
             origin: Time::ZERO,
             now: 0.0,
@@ -194,7 +208,7 @@ impl<const Z: usize> Basin<Z> {
     }
 }
 
-impl<const Z: usize> Dynamics for Basin<Z> {
+impl<const Z: usize, const SWAPS: bool> Dynamics for Basin<Z, SWAPS> {
     fn advance(&mut self, until: Time, most: usize, order: HopOrder, log: &mut Vec<Hop>) -> bool {
         self.run(until, most, order, log)
     }
@@ -227,8 +241,9 @@ impl<const Z: usize> Dynamics for Basin<Z> {
 
     /// The neighbours of a parked void are particles, or voids of its own group.
     fn void_pairs(&self) -> u64 {
-        let ends = |group: &Group<Z>| {
-            let cells = &group.present_cells()[..group.voids];
+        let ends = |group: &Group<Z, SWAPS>| {
+            let (cells, count) = group.present_voids(&self.labels, &self.members);
+            let cells = &cells[..count];
             let neighbours = cells.iter().flat_map(|&cell| {
                 let around = self.layout.around(cell);
                 (0..Z as u8).map(move |direction| around.neighbour(Direction(direction)))

@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 
 use super::{Basin, NO_GROUP};
 use crate::kmc::Hop;
-use crate::model::Model;
+use crate::model::Geometry;
 
 /// Costs are counted in hops on a graph, each of which pays one unit off.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -84,12 +84,15 @@ impl Record {
 }
 
 /// The bytes for all graphs and walks. Each void has room for a small one at least.
-pub(super) fn graph_budget(model: &Model) -> usize {
-    let (sites, voids) = (model.shape.sites() as usize, model.voids() as usize);
+pub(super) fn graph_budget(geometry: Geometry) -> usize {
+    let (sites, voids) = (
+        geometry.shape().sites() as usize,
+        geometry.centres() as usize,
+    );
     (200 * sites).max(4096 * voids).max(32 << 20)
 }
 
-impl<const Z: usize> Basin<Z> {
+impl<const Z: usize, const SWAPS: bool> Basin<Z, SWAPS> {
     /// Acts on an awake hop, in which a group may have `met` another.
     pub(super) fn review(&mut self, number: u32, met: u32, log: &mut Vec<Hop>) {
         let policy = self.tuning.policy;
@@ -164,7 +167,7 @@ impl<const Z: usize> Basin<Z> {
         let cell = group.cells[group.voids];
         self.groups[to as usize].add_void(cell);
         // The void may be on a third group's border, which stays as altered as it was.
-        self.labels[cell as usize] = self.source.params.particles + to;
+        self.members.assign(&mut self.labels[cell as usize], to);
     }
 
     /// Wakes a group and drops its graph.

@@ -32,10 +32,10 @@ impl<const Z: usize> GroupRates<Z> {
 }
 
 /// All that rates depend on, besides the labels.
-pub(super) struct RateSource<const Z: usize> {
+pub(super) struct RateSource<const Z: usize, const SWAPS: bool = false> {
     pub bonds: Bonds,
     pub params: KernelParams,
-    backend: Backend<Z>,
+    backend: Backend<Z, SWAPS>,
     law: RateLaw,
     scaled: ScaledLaw,
     /// The mean wait for a hop with ΔE = 0.
@@ -63,7 +63,7 @@ impl ScaledLaw {
     }
 }
 
-impl<const Z: usize> RateSource<Z> {
+impl<const Z: usize, const SWAPS: bool> RateSource<Z, SWAPS> {
     pub fn new(
         bonds: Bonds,
         params: KernelParams,
@@ -145,9 +145,18 @@ impl<const Z: usize> KernelTask<Z> for Compute<'_, Z> {
             let around = self.layout.around(cell);
             let moves = kernel.moves(self.labels, around);
             *changes = kernel.weigh(&self.law.weights, &moves).energy_changes;
+            // A swap with a lower label is that particle's move.
+            let least = match kernel.swapping() {
+                0 => 0,
+                swapping => Some(self.labels[cell as usize])
+                    .filter(|&own| own < swapping)
+                    .map_or(0, |own| own + 1),
+            };
             for (direction, rate) in (0..).map(Direction).zip(rates) {
                 let mover = self.labels[around.neighbour(direction) as usize];
-                *rate = f64::from_bits(u64::from(mover < self.mobile).wrapping_neg());
+                *rate = f64::from_bits(
+                    u64::from((mover < self.mobile) & (mover >= least)).wrapping_neg(),
+                );
             }
         }
         // By now the bits of each rate are all set if the move is possible.

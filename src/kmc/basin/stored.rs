@@ -65,9 +65,14 @@ pub(in crate::kmc) fn restore(
     source: &dyn Source,
 ) -> Result<Box<dyn Dynamics>, SectionError> {
     let stored = source.read(&SECTION)?;
-    let basin = match model.shape.dimension() {
-        2 => Basin::<4>::restore(model, state, stored).map(|basin| Box::new(basin) as _),
-        _ => Basin::<6>::restore(model, state, stored).map(|basin| Box::new(basin) as _),
+    fn boxed(basin: impl Dynamics + 'static) -> Box<dyn Dynamics> {
+        Box::new(basin)
+    }
+    let basin = match (model.shape.dimension(), state.lattice.swapping) {
+        (2, 0) => Basin::<4>::restore(model, state, stored).map(boxed),
+        (_, 0) => Basin::<6>::restore(model, state, stored).map(boxed),
+        (2, _) => Basin::<4, true>::restore(model, state, stored).map(boxed),
+        (_, _) => Basin::<6, true>::restore(model, state, stored).map(boxed),
     };
     basin.ok_or(SectionError::Inconsistent("groups of voids"))
 }
@@ -76,7 +81,7 @@ fn ensure(condition: bool) -> Option<()> {
     condition.then_some(())
 }
 
-impl<const Z: usize> Basin<Z> {
+impl<const Z: usize, const SWAPS: bool> Basin<Z, SWAPS> {
     pub(super) fn section(&self) -> Section<'_> {
         Section::new(SECTION, self.stored())
     }
@@ -97,7 +102,7 @@ impl<const Z: usize> Basin<Z> {
         }
     }
 
-    fn stored_group(&self, group: &Group<Z>) -> StoredGroup {
+    fn stored_group(&self, group: &Group<Z, SWAPS>) -> StoredGroup {
         let (graph, walk, record) = (&group.graph, &group.walk, group.record);
         let by_site = |(cell, label)| [self.layout.site_of(cell), label];
         let region = graph
@@ -138,7 +143,7 @@ impl<const Z: usize> Basin<Z> {
     }
 
     /// The cells of a group's border that do not hold the assumed particle, each with that one.
-    pub(super) fn altered_cells(&self, group: &Group<Z>) -> Vec<(u32, u32)> {
+    pub(super) fn altered_cells(&self, group: &Group<Z, SWAPS>) -> Vec<(u32, u32)> {
         let near = group
             .graph
             .cells()
@@ -193,12 +198,11 @@ impl<const Z: usize> Basin<Z> {
     }
 
     fn restore_voids(&mut self, number: u32, stored: &StoredGroup) -> Option<()> {
-        let particles = self.source.params.particles;
         ensure(stored.void_sites.len() <= MOST_VOIDS)?;
         for &site in &stored.void_sites {
             let cell = self.checked_cell(site)?;
-            ensure(self.labels[cell as usize] >= particles)?;
-            self.labels[cell as usize] = particles + number;
+            ensure(self.members.is_member(self.labels[cell as usize]))?;
+            self.members.assign(&mut self.labels[cell as usize], number);
             self.groups[number as usize].add_void(cell);
         }
         if stored.void_sites.is_empty() {
@@ -219,18 +223,15 @@ impl<const Z: usize> Basin<Z> {
 
     /// Puts the first node on the lattice for a while, and explores from it.
     fn restore_graph(&mut self, number: u32, stored: &StoredGraph) -> Option<()> {
-        let (voids, particles) = (
-            self.groups[number as usize].voids,
-            self.source.params.particles,
-        );
+        let voids = self.groups[number as usize].voids;
         ensure(voids > 0 && (voids..=MOST_PLACES).contains(&stored.region.len()))?;
         let mut present = Vec::new();
         for (place, &[site, label]) in stored.region.iter().chain(&stored.altered).enumerate() {
             let cell = self.checked_cell(site)?;
             ensure(if place < voids {
-                label == particles + number
+                self.members.is_member(label) && self.members.group_of(label) == number
             } else {
-                label < particles
+                !self.members.is_member(label)
             })?;
             present.push((
                 cell,

@@ -152,7 +152,7 @@ fn glass(seed: u128) -> (Model, Basin<4>) {
 fn assert_sound(basin: &Basin<4>) {
     let particles = basin.source.params.particles;
     let mut rates = GroupRates::NONE;
-    let mut source = RateSource::new(
+    let mut source = RateSource::<4>::new(
         basin.source.bonds.clone(),
         basin.source.params.clone(),
         &basin.layout,

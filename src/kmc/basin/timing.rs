@@ -3,7 +3,7 @@
 use super::Basin;
 use crate::kmc::{Hop, HopOrder, Time};
 
-impl<const Z: usize> Basin<Z> {
+impl<const Z: usize, const SWAPS: bool> Basin<Z, SWAPS> {
     /// See [`Engine::advance`](crate::kmc::Engine::advance).
     pub(super) fn run(
         &mut self,

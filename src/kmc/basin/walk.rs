@@ -130,9 +130,12 @@ impl Walk {
 
     /// Logs the hops that bring the number of reported steps up to `count`.
     #[inline]
-    pub fn report(&mut self, graph: &Graph, count: usize, log: &mut Vec<Hop>) {
+    pub fn report<const SWAPS: bool>(&mut self, graph: &Graph, count: usize, log: &mut Vec<Hop>) {
         let steps = &self.steps[self.reported..count];
-        log.extend(steps.iter().map(|timed| graph.hop(timed.step)));
+        match SWAPS {
+            true => graph.log_with_swaps(steps.iter().map(|timed| timed.step), log),
+            false => log.extend(steps.iter().map(|timed| graph.hop(timed.step))),
+        }
         self.reported = count;
     }
 }

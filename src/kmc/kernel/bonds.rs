@@ -57,7 +57,11 @@ impl<const Z: usize> LocalBonds<Z> {
             }
             Bonds::Pairs(store) => Self::Pairs {
                 key: store.key,
-                planted: by_label(store, layout.geometry.shape().sites() as usize),
+                // The basin engine labels a void by its group, and has one for each centre.
+                planted: by_label(
+                    store,
+                    (layout.geometry.particles() + layout.geometry.centres()) as usize,
+                ),
             },
             Bonds::Lazy(_) | Bonds::Tables(_) => Self::InStore,
         }

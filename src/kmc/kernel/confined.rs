@@ -34,6 +34,29 @@ impl Confinement {
         })
     }
 
+    /// The surroundings that are in the box and matter, given the bits of those with voids.
+    #[inline(always)]
+    pub fn relevant<const Z: usize>(&self, around: Around<'_, Z>, voids: u32) -> u32 {
+        around.layout().placement(around.cell()).inside & self.relevant[voids as usize % PATTERNS]
+    }
+
+    /// A particle comes down into layer 0, or up out of it into layer 1.
+    #[inline(always)]
+    pub fn add_wall_energy<const Z: usize>(
+        &self,
+        kernel: &impl Kernel<Z>,
+        around: Around<'_, Z>,
+        moves: &mut Moves,
+    ) {
+        let Placement { layer, .. } = around.layout().placement(around.cell());
+        let mut added = [0; 8];
+        added[kernel.lane(Z - 2)] = if layer == 0 { self.wall_energy } else { 0 };
+        added[kernel.lane(Z - 1)] = if layer == 1 { -self.wall_energy } else { 0 };
+        for (change, added) in moves.energy_changes.iter_mut().zip(added) {
+            *change = change.wrapping_add_signed(added);
+        }
+    }
+
     /// `task`, on a kernel that keeps to this.
     pub fn apply_to<T>(&self, task: T) -> ConfinedTask<'_, T> {
         ConfinedTask(self, task)
@@ -90,17 +113,9 @@ impl<K: Kernel<Z>, const Z: usize> Kernel<Z> for Confined<'_, K, Z> {
     #[inline(always)]
     fn moves(&mut self, labels: &[u32], around: Around<'_, Z>) -> Moves {
         let mut moves = self.kernel.moves(labels, around);
-        let Placement { inside, layer } = around.layout().placement(around.cell());
-        moves.nearby_voids &=
-            inside & self.confinement.relevant[moves.nearby_voids as usize % PATTERNS];
-        // A particle comes down into layer 0, or up out of it into layer 1.
-        let energy = self.confinement.wall_energy;
-        let mut added = [0; 8];
-        added[self.lane(Z - 2)] = if layer == 0 { energy } else { 0 };
-        added[self.lane(Z - 1)] = if layer == 1 { -energy } else { 0 };
-        for (change, added) in moves.energy_changes.iter_mut().zip(added) {
-            *change = change.wrapping_add_signed(added);
-        }
+        moves.nearby_voids &= self.confinement.relevant(around, moves.nearby_voids);
+        self.confinement
+            .add_wall_energy(&self.kernel, around, &mut moves);
         moves
     }
 

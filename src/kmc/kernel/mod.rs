@@ -7,6 +7,7 @@ mod instructions;
 mod portable;
 mod records;
 mod sums;
+mod swaps;
 #[cfg(test)]
 mod tests;
 #[cfg(target_arch = "x86_64")]
@@ -47,6 +48,12 @@ pub(super) trait Kernel<const Z: usize> {
     #[inline(always)]
     fn lane(&self, direction: usize) -> usize {
         direction
+    }
+
+    /// Particles below this label swap. The kernel and the engine then treat them as further voids.
+    #[inline(always)]
+    fn swapping(&self) -> u32 {
+        0
     }
 
     /// The first stage of [`Self::rates`]: the moves of the void in the middle of `around`, given
@@ -95,8 +102,10 @@ pub(super) trait KernelTask<const Z: usize> {
     fn run(self, kernel: impl Kernel<Z>) -> Self::Output;
 }
 
-/// A choice of kernel, with whatever it keeps between tasks.
-pub(super) struct Backend<const Z: usize> {
+/// A choice of kernel, with whatever it keeps between tasks. With `SWAPS` there is no rate cache and
+/// no AVX-512, so that each task is compiled only twice more.
+pub(super) struct Backend<const Z: usize, const SWAPS: bool = false> {
+    swapping: u32,
     bonds: LocalBonds<Z>,
     cache: RateCache<Z>,
     confinement: Option<Box<Confinement>>,
@@ -105,7 +114,7 @@ pub(super) struct Backend<const Z: usize> {
     simd: Option<Box<vector::SimdState>>,
 }
 
-impl<const Z: usize> Backend<Z> {
+impl<const Z: usize, const SWAPS: bool> Backend<Z, SWAPS> {
     /// The vector kernel if it is wanted, and can serve these bonds on this processor.
     #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
     pub fn new(
@@ -114,9 +123,14 @@ impl<const Z: usize> Backend<Z> {
         params: &KernelParams,
         layout: &Layout<Z>,
     ) -> Self {
-        let voids = (layout.geometry.shape().sites() - params.particles) as usize;
+        let voids = layout.geometry.centres() as usize;
+        let wanted = match SWAPS {
+            true => wanted.min(InstructionSet::Avx2),
+            false => wanted,
+        };
         let bonds = LocalBonds::new(bonds, layout);
         Self {
+            swapping: layout.geometry.swapping_particles(),
             #[cfg(target_arch = "x86_64")]
             simd: vector::SimdState::new(wanted, &bonds, params, layout, voids).map(Box::new),
             bonds,
@@ -139,6 +153,9 @@ impl<const Z: usize> Backend<Z> {
         params: &KernelParams,
         task: T,
     ) -> T::Output {
+        if SWAPS {
+            return self.run_with_swaps(store, params, task);
+        }
         if let Some(confinement) = &self.confinement {
             let task = confinement.apply_to(task);
             #[cfg(target_arch = "x86_64")]

@@ -1,5 +1,8 @@
 //! The rejection-free engine: its set-up, and what it tells the outside. The hop itself is in
 //! [`state`], and the update of the rates that it changes in [`update`].
+//!
+//! With swaps it is compiled once more, for a kernel that shows each swapping particle as a further
+//! void. What is said of voids here then holds for those particles too.
 
 mod selection;
 mod state;
@@ -24,11 +27,27 @@ pub(super) fn build(
     selection: &Selection,
     clock: impl FnOnce(f64) -> Clock,
 ) -> Box<dyn Dynamics> {
-    match (model.shape.dimension(), Selection::roots(model.voids())) {
-        (2, 1) => Box::new(RejectionFree::<4, 1>::new(model, state, selection, clock)),
-        (2, _) => Box::new(RejectionFree::<4, 4>::new(model, state, selection, clock)),
-        (_, 1) => Box::new(RejectionFree::<6, 1>::new(model, state, selection, clock)),
-        (_, _) => Box::new(RejectionFree::<6, 4>::new(model, state, selection, clock)),
+    match (model.shape.dimension(), state.lattice.swapping) {
+        (2, 0) => build_for::<4, false>(model, state, selection, clock),
+        (_, 0) => build_for::<6, false>(model, state, selection, clock),
+        (2, _) => build_for::<4, true>(model, state, selection, clock),
+        (_, _) => build_for::<6, true>(model, state, selection, clock),
+    }
+}
+
+fn build_for<const Z: usize, const SWAPS: bool>(
+    model: &Model,
+    state: InitialState,
+    selection: &Selection,
+    clock: impl FnOnce(f64) -> Clock,
+) -> Box<dyn Dynamics> {
+    match Selection::roots(state.lattice.geometry().centres()) {
+        1 => Box::new(RejectionFree::<Z, 1, SWAPS>::new(
+            model, state, selection, clock,
+        )),
+        _ => Box::new(RejectionFree::<Z, 4, SWAPS>::new(
+            model, state, selection, clock,
+        )),
     }
 }
 
@@ -37,22 +56,22 @@ pub(super) fn restore(
     state: InitialState,
     source: &dyn Source,
 ) -> Result<Box<dyn Dynamics>, SectionError> {
-    let selection = Selection::restore(source, model.voids())?;
+    let selection = Selection::restore(source, state.lattice.geometry().centres())?;
     let clock = Clock::restore(source)?;
     Ok(build(model, state, &selection, |_| clock))
 }
 
 /// `Z` is the number of directions: 4 on the square lattice and 6 on the cubic one.
 /// `ROOTS` is that of [`Selection::roots`].
-pub(super) struct RejectionFree<const Z: usize, const ROOTS: usize> {
+pub(super) struct RejectionFree<const Z: usize, const ROOTS: usize, const SWAPS: bool = false> {
     bonds: Bonds,
     params: KernelParams,
-    backend: Backend<Z>,
+    backend: Backend<Z, SWAPS>,
     state: State<Z, ROOTS>,
     clock: Clock,
 }
 
-impl<const Z: usize, const ROOTS: usize> RejectionFree<Z, ROOTS> {
+impl<const Z: usize, const ROOTS: usize, const SWAPS: bool> RejectionFree<Z, ROOTS, SWAPS> {
     /// With a saved selection, the engine goes on exactly as the one that it came from.
     pub fn new(
         model: &Model,
@@ -134,7 +153,9 @@ impl<const Z: usize, const ROOTS: usize> KernelTask<Z> for Advance<'_, Z, ROOTS>
     }
 }
 
-impl<const Z: usize, const ROOTS: usize> Dynamics for RejectionFree<Z, ROOTS> {
+impl<const Z: usize, const ROOTS: usize, const SWAPS: bool> Dynamics
+    for RejectionFree<Z, ROOTS, SWAPS>
+{
     fn now(&self) -> Time {
         self.clock.now()
     }
@@ -173,6 +194,7 @@ impl<const Z: usize, const ROOTS: usize> Dynamics for RejectionFree<Z, ROOTS> {
             labels,
             ..
         } = &self.state;
+        let voids = &voids[..voids.len() - layout.geometry.swapping_particles() as usize];
         let crowded = voids.iter().filter(|void| void.nearby_voids != 0);
         let neighbours = crowded.flat_map(|void| {
             let around = layout.around(void.cell);

@@ -3,7 +3,7 @@
 use std::hint::cold_path;
 
 use super::Selection;
-use super::update::{UpdateScratch, Updater, VoidMove};
+use super::update::{UpdateScratch, Updater, VoidMove, number_of};
 use crate::kmc::Hop;
 use crate::kmc::draws::EventDraws;
 use crate::kmc::kernel::{Kernel, Void, WeightLaw};
@@ -53,7 +53,8 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
         let mut voids = aligned(Void::default(), selection.void_draws.len());
         for (cell, &label) in layout.by_site(|cell| cell).into_iter().zip(&lattice.labels) {
             labels[cell as usize] = label;
-            if let Some(number) = label.checked_sub(lattice.particles) {
+            if !(lattice.swapping..lattice.particles).contains(&label) {
+                let number = number_of(label, lattice.swapping..lattice.particles, &voids);
                 voids[number as usize] = Void {
                     draw: selection.void_draws[number as usize],
                     cell,
@@ -109,9 +110,19 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
         let left = std::mem::replace(&mut void.cell, entered);
         let out_of_reach = void.nearby_voids & self.behind[direction.index()];
         let particles = self.particles;
-        let particle = std::mem::replace(&mut labels[entered as usize], particles + number);
+        let own = match kernel.swapping() {
+            0 => particles + number,
+            _ => labels[left as usize],
+        };
+        let particle = std::mem::replace(&mut labels[entered as usize], own);
         labels[left as usize] = particle;
         self.energy += i64::from(void.energy_change);
+        if own < kernel.swapping() {
+            log.push(Hop::new(own, direction));
+        }
+        if particle < kernel.swapping() {
+            voids[number_of(particle, kernel.swapping()..particles, voids) as usize].cell = left;
+        }
         log.push(Hop::new(particle, direction.opposite()));
 
         let moved = VoidMove {

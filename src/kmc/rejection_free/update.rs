@@ -1,11 +1,22 @@
 //! After a hop, new rates and a new choice of move for each void that it affects.
 
 use std::hint::select_unpredictable;
+use std::ops::Range;
 
 use crate::kmc::kernel::{Kernel, Moves, Sums, Void, VoidRates, WeightLaw};
 use crate::kmc::layout::Layout;
 use crate::kmc::tree::{COARSE_UNIT, Tree};
 use crate::model::below;
+
+/// The place among the `records` of a label that is not `passive`. The voids come first, and then
+/// the swapping particles from the last to the first.
+#[inline(always)]
+pub(super) fn number_of(label: u32, passive: Range<u32>, records: &[Void]) -> u32 {
+    match label < passive.start {
+        true => records.len() as u32 - 1 - label,
+        false => label - passive.end,
+    }
+}
 
 /// A move that a void has just made, from one cell to another.
 #[derive(Clone, Copy)]
@@ -98,11 +109,17 @@ impl<K: Kernel<Z>, const Z: usize, const ROOTS: usize> Updater<'_, K, Z, ROOTS> 
     }
 
     #[inline(always)]
+    fn number_in(&self, cell: u32) -> u32 {
+        let passive = self.kernel.swapping()..self.particles;
+        number_of(self.labels[cell as usize], passive, self.voids)
+    }
+
+    #[inline(always)]
     fn update_in_turn(&mut self, moved: VoidMove) {
         let mut disturbed = moved.disturbed(self.update(moved.number, moved.entered));
         while disturbed != 0 {
             let cell = moved.take_cell(self.layout, &mut disturbed);
-            let number = self.labels[cell as usize] - self.particles;
+            let number = self.number_in(cell);
             // The factor gives adjacent cells distant cache entries.
             self.voids[number as usize].hint = moved.entered.wrapping_mul(2531) as u16;
             self.update(number, cell);
@@ -131,7 +148,7 @@ impl<K: Kernel<Z>, const Z: usize, const ROOTS: usize> Updater<'_, K, Z, ROOTS> 
         scratch[0].steps = *around.steps();
         for pending in &mut scratch[1..] {
             let cell = moved.take_cell(layout, &mut disturbed);
-            pending.number = labels[cell as usize] - self.particles;
+            pending.number = self.number_in(cell);
             // Equal to `cell`. The read fetches the record for the last stage.
             pending.cell = self.voids[pending.number as usize].cell;
             let around = layout.around(cell);

@@ -99,7 +99,7 @@ impl InteractiveReplica {
     }
 
     /// The same, but shows `visit` each hop after equilibration with its time, and stops after
-    /// `most` of them.
+    /// `most` of them. The two hops of a swap stay together, so there can be one more.
     pub fn advance_timed(
         &mut self,
         time: f64,
@@ -233,6 +233,7 @@ impl InteractiveReplica {
         );
         (self.recipe.model).check_rates_at(temperature, "temperature")?;
         (self.recipe.model).check_wall_at(self.recipe.geometry().wall_energy(), temperature)?;
+        (self.recipe.model).check_swaps_at(self.recipe.geometry(), temperature)?;
         self.engine.set_temperature(temperature);
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! The kernel in plain code, for any processor and any bond store.
 
 mod moves;
+mod swaps;
 
 use std::array::from_fn;
 

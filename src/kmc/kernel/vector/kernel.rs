@@ -20,7 +20,7 @@ use crate::kmc::layout::{Around, Layout};
 /// in use.
 pub(super) struct SimdKernel<'a, S, const Z: usize, const INLINED: bool, const CACHED: bool> {
     sums: S,
-    model: &'a AnyModel<'a, Z>,
+    pub model: &'a AnyModel<'a, Z>,
     // Parts of the model are copied here, where the compiler can see that no hop changes them.
     arithmetic: Arithmetic,
     band: OneBand,

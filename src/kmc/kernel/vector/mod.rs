@@ -13,6 +13,7 @@ mod moves;
 mod prefetch;
 mod square;
 mod sums;
+mod swaps;
 mod view;
 mod words;
 
