@@ -7,7 +7,7 @@ use anyhow::Context;
 
 use crate::replica::InteractiveReplica;
 use crate::settings::keys::{self, Form};
-use crate::settings::{self, Overrides, Settings, SettingsError};
+use crate::settings::{self, Overrides, Scan, Settings, SettingsError};
 use crate::store::RunDir;
 
 pub use crate::report::render::lattice_png;
@@ -31,16 +31,22 @@ pub fn settings(run_file: &str, flags: &[(String, String)]) -> Result<Settings, 
     }
     let file = Overrides::from_toml(run_file, "run file")?;
     let settings = settings::resolve(given.over(file), None, 0)?;
+    if settings.variant_count() > 1 {
+        let reason = "a replica has one value of each setting; dplm.run takes scans";
+        return Err(SettingsError::new("scan", reason));
+    }
     settings.check_memory(1, 1)?;
     Ok(settings)
 }
 
 /// One replica of the run in `directory`, from its checkpoint, with any warnings about that. It
-/// writes nothing. The temperature or the void fraction may be left out if the run has only one.
+/// writes nothing. `scanned` is text such as `size=40,e0=1`. A setting may be left out if the run
+/// has only one value of it.
 pub fn load(
     directory: &Path,
     temperature: Option<f64>,
     void_fraction: Option<f64>,
+    scanned: &str,
     index: u32,
     cancel: &AtomicBool,
 ) -> anyhow::Result<(InteractiveReplica, Vec<String>)> {
@@ -48,6 +54,15 @@ pub fn load(
     let settings = run.settings();
     let temperature = choose("temperature", temperature, &settings.temperatures)?;
     let void_fraction = choose("void_fraction", void_fraction, &settings.void_fractions)?;
+    let mut points = settings.select("scanned", scanned)?;
+    points.retain(|point| (point.temperature, point.void_fraction) == (temperature, void_fraction));
+    let (point, other) = (&points[0], &points[points.len() - 1]);
+    let differs = |scan: &&Scan| point.value_of(&scan.key()) != other.value_of(&scan.key());
+    if let Some(scan) = settings.scans().iter().find(differs) {
+        let reason = format!("the run has {}; choose one", scan.values.join(", "));
+        return Err(SettingsError::new(scan.axis().dimension(), reason).into());
+    }
+    let settings = settings.at(point);
     if index >= settings.replicas {
         let last = settings.replicas - 1;
         let reason = format!("the run does not have {index}; it has 0 to {last}");

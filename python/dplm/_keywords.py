@@ -29,6 +29,14 @@ def split(keywords: Mapping[str, object]) -> tuple[str, Flags]:
     return tomli_w.dumps(run_file), flags
 
 
+def one_value(key: str, given: object) -> str:
+    """A single value as a flag would have it."""
+    value = _plain(key, given)
+    if isinstance(value, (list, dict)):
+        raise ValueError(f"{key}: takes one value")
+    return _text(value)
+
+
 def without_line(message: str, run_file: str) -> str:
     """Drops the mention of a run file that the user never saw."""
     return re.sub(rf"{re.escape(run_file)}, line \d+: ", "", message)

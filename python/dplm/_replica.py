@@ -244,12 +244,18 @@ def load(
     temperature: float | None = None,
     void_fraction: float | None = None,
     replica: int = 0,
+    **scanned: float | str,
 ) -> Replica:
     """One replica of the run in the folder `run`, from its checkpoint. The run is not touched.
 
-    `temperature` and `void_fraction` may be left out if the run has only one.
+    Scanned settings are chosen by the names of their dimensions, as in `size=40` or `stage_2_time=10`.
+    Any of these, `temperature` and `void_fraction` may be left out if the run has only one value of it.
     """
-    state, notes = _native.Replica.load(path_argument(run), temperature, void_fraction, _whole("replica", replica))
+    values = {key: _keywords.one_value(key, value) for key, value in scanned.items() if value is not None}
+    place = ",".join(f"{key}={value.replace(',', '+')}" for key, value in values.items())
+    state, notes = _native.Replica.load(
+        path_argument(run), temperature, void_fraction, place, _whole("replica", replica)
+    )
     _warn(notes)
     return Replica._of(state)
 

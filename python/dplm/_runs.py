@@ -24,6 +24,7 @@ def run(*, out: str | os.PathLike[str], progress: bool = True, **settings: objec
 
     >>> glass = dplm.run(out="glass", size=50, temperature=[0.3, 0.4], replicas=4)
     >>> glass.msd.sel(temperature=0.3).plot(xscale="log", yscale="log")
+    >>> dplm.run(out="sizes", temperature=0.3, scan={"size": [20, 40]}).diffusion.sel(size=40)
     """
     out = path_argument(out)
     with tqdm(total=1.0, disable=not progress, leave=False, bar_format="{bar} {desc}", miniters=0) as bar:
@@ -58,6 +59,8 @@ def theory(*, bins: int = 10, **settings: object) -> xarray.Dataset:
 
     >>> dplm.theory(temperature=[0.2, 0.3]).mean_bond_energy
     """
+    if settings.get("scan"):
+        raise ValueError("scan: theory takes one value of each setting; call it once for each")
     exact = json.loads(execute(["theory", "--json", f"--bins={bins}"], settings))
     rows, edges = exact.pop("temperatures"), exact.pop("bin_edges")
     points = [row["void_fractions"] for row in rows]

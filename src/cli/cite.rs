@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 
+use crate::recipe::StatePoint;
 use crate::replica::Length;
-use crate::settings::Settings;
 use crate::settings::keys::{self, Group};
+use crate::settings::{Scan, Settings};
 use crate::store::{RunDir, hdf5, provenance};
 
 const EXAMPLES: &str = "\
@@ -113,6 +114,7 @@ fn latex(number: f64) -> String {
 }
 
 fn methods(settings: &Settings, program: &str) -> anyhow::Result<Vec<String>> {
+    let (whole, settings) = (settings, &settings.variants().next().unwrap_or_default());
     let mut unsaid = Unsaid::of(settings)?;
     let mut sentences = vec![format!(
         "We simulated the distinguishable-particle lattice model \\cite{{zhang2017emergent}} with \
@@ -121,6 +123,8 @@ fn methods(settings: &Settings, program: &str) -> anyhow::Result<Vec<String>> {
     sentences.extend(model(settings, &mut unsaid));
     sentences.extend(dynamics(settings, &mut unsaid));
     sentences.extend(sampling(settings, &mut unsaid));
+    sentences.extend(scans(whole));
+    sentences.extend(extensions(whole)?);
     // So a setting that no sentence knows of is still stated.
     let defaults = Unsaid::of(&Settings::default())?.0;
     let shapes_results = |name: &str| {
@@ -135,6 +139,56 @@ fn methods(settings: &Settings, program: &str) -> anyhow::Result<Vec<String>> {
         sentences.push(format!("Further settings were: {}.", others.join("; ")));
     }
     Ok(sentences)
+}
+
+/// The other sentences describe the first value of each scan.
+fn scans(settings: &Settings) -> Option<String> {
+    let scan = |scan: &Scan| {
+        let values: Vec<String> = scan.values.iter().map(|text| show_scanned(text)).collect();
+        format!(
+            "{} = {}",
+            scan.key().replace(['.', '_'], " "),
+            values.join(", ")
+        )
+    };
+    let scans: Vec<String> = settings.scans().iter().map(scan).collect();
+    let what = match scans.len() {
+        0 => return None,
+        1 => "each of these values",
+        _ => "each combination of these values",
+    };
+    Some(format!(
+        "The simulations were made, with independent random numbers, for {what}, of which the \
+         description above gives the first: {}.",
+        scans.join("; ")
+    ))
+}
+
+fn show_scanned(text: &str) -> String {
+    text.parse().map_or(text.replace(',', "+"), latex)
+}
+
+/// One sentence for each state point that was extended alone.
+fn extensions(settings: &Settings) -> anyhow::Result<Vec<String>> {
+    let sentence = |point: StatePoint| {
+        let scanned = point.scanned.iter().map(|(key, value)| {
+            format!(
+                "{} = {}, ",
+                key.replace(['.', '_'], " "),
+                show_scanned(value)
+            )
+        });
+        let own = settings.at(&point);
+        let usual = sampling(&own, &mut Unsaid::of(&own)?).swap_remove(0);
+        let place = format!(
+            "At {}$T = {}$ and $\\phi_v = {}$, instead,",
+            scanned.collect::<String>(),
+            latex(point.temperature),
+            latex(point.void_fraction)
+        );
+        Ok(usual.replacen("At each state point", &place, 1))
+    };
+    settings.extended_points().map(sentence).collect()
 }
 
 fn model(settings: &Settings, unsaid: &mut Unsaid) -> Vec<String> {

@@ -1,5 +1,6 @@
 //! `dplm theory`
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::path::PathBuf;
 
@@ -35,6 +36,9 @@ pub(super) struct Args {
 
 #[derive(Serialize)]
 struct Theory {
+    /// The value of each scanned setting.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    scan: BTreeMap<String, String>,
     dimension: usize,
     condensation_temperature: Option<f64>,
     bin_edges: Vec<f64>,
@@ -70,15 +74,22 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let any_start = Overrides::from_toml("init = 'random'", "")?;
     let overrides = args.flags.overrides(args.run_file.as_deref())?;
     let settings = settings::resolve(any_start.over(overrides), None, 0)?;
-    if settings.template.model.disorder == Disorder::Site {
-        let reason = "the exact equilibrium does not hold for site disorder, where a bond keeps \
-                      its energy whichever particles come";
-        return Err(SettingsError::new("disorder", reason).into());
+    let mut theories = Vec::new();
+    for variant in settings.variants() {
+        if variant.template.model.disorder == Disorder::Site {
+            let reason = "the exact equilibrium does not hold for site disorder, where a bond keeps \
+                          its energy whichever particles come";
+            return Err(SettingsError::new("disorder", reason).into());
+        }
+        theories.push(Theory::of(&variant, args.bins));
     }
-    let theory = Theory::of(&settings, args.bins);
-    match args.json {
-        true => super::print(serde_json::to_string_pretty(&theory)?),
-        false => super::print(theory),
+    match (args.json, settings.scans()) {
+        (true, []) => super::print(serde_json::to_string_pretty(&theories[0])?),
+        (true, _) => super::print(serde_json::to_string_pretty(&theories)?),
+        (false, _) => {
+            let texts: Vec<String> = theories.iter().map(Theory::to_string).collect();
+            super::print(texts.join("\n\n"))
+        }
     }
 }
 
@@ -110,6 +121,7 @@ impl Theory {
             }
         };
         Self {
+            scan: settings.point(0).scanned.into_iter().collect(),
             dimension,
             condensation_temperature: Equilibrium::condensation_temperature(
                 &distribution,
@@ -144,6 +156,7 @@ fn temperatures(settings: &Settings) -> Vec<(f64, Vec<usize>)> {
 
 impl fmt::Display for Theory {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        (self.scan.iter()).try_for_each(|(key, value)| writeln!(f, "{key} = {value}"))?;
         let header = ["T", "φ_v", "⟨V⟩", "E/N", "U", "d⟨V⟩/dT", "S/N"];
         header.iter().try_for_each(|name| write!(f, "{name:>11}"))?;
         for at in &self.temperatures {

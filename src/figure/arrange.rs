@@ -9,6 +9,10 @@ use super::number::significant;
 use super::text::Text;
 
 const LONGEST_RUN_LABEL: usize = 36;
+/// More runs than this are the values of a scan, and get a colour bar.
+const MOST_LISTED_RUNS: usize = 24;
+/// With more scanned values than this, they get no panels of their own.
+const MOST_SEPARATE_VALUES: usize = 12;
 
 /// A way in which the data of one figure can differ.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -93,6 +97,27 @@ pub(crate) struct Panel {
 }
 
 impl Layout {
+    /// [`Self::draw`] for runs that are the values of a scan. They share the first panels, so that
+    /// their curves can be compared.
+    pub fn draw_scan(self, traces: &[Trace], runs: &[String]) -> Vec<Panel> {
+        // Each run has lags of its own, which would leave one curve in each panel.
+        if self.compares_runs || self.colour_by.first() == Some(&Facet::Lag) {
+            return self.draw(traces, runs);
+        }
+        let mut separate = match runs.len() <= MOST_SEPARATE_VALUES {
+            true => self.draw(traces, runs),
+            false => Vec::new(),
+        };
+        let overlaid = Self {
+            compares_runs: true,
+            ..self
+        };
+        let mut panels = overlaid.draw(traces, runs);
+        separate.retain(|own| panels.iter().all(|panel| panel.file_name != own.file_name));
+        panels.extend(separate);
+        panels
+    }
+
     /// Draws every panel that has something to show. `runs` holds the runs' labels.
     pub fn draw(&self, traces: &[Trace], runs: &[String]) -> Vec<Panel> {
         let all: Vec<&Trace> = traces.iter().collect();
@@ -177,7 +202,7 @@ impl Layout {
                 .iter()
                 .map(|(label, style)| (Text::styled(label), *style))
                 .collect(),
-            ordered: colour != Facet::Run,
+            ordered: colour != Facet::Run || members.len() > MOST_LISTED_RUNS,
             ..Legend::default()
         };
         let has_style =

@@ -3,7 +3,6 @@
 use std::cell::RefCell;
 use std::collections::HashMap;
 use std::f64::consts::TAU;
-use std::path::PathBuf;
 use std::rc::Rc;
 
 use super::{Facet, Point, Text};
@@ -15,8 +14,12 @@ pub(crate) const STATE_POINT_AND_Q: &[&str] = &["temperature", "void_fraction", 
 
 type ArrayReader = Box<dyn Fn(&str) -> Option<Array>>;
 
+/// A run without a scan, or one combination of a run's scanned values.
 pub(crate) struct ReportedRun {
-    pub path: PathBuf,
+    /// The label of the whole run, if the report has several.
+    pub source: Option<String>,
+    /// The scanned settings with their values here, in the order of their dimensions.
+    pub scanned: Vec<(String, String)>,
     pub label: String,
     /// The place of `label` among the report's distinct labels.
     pub number: usize,
@@ -55,38 +58,6 @@ impl ReportedRun {
                 .flat_map(|place| place.each(dimension))
                 .collect()
         })
-    }
-
-    /// One sentence on what was run.
-    pub fn description(&self, with_label: bool) -> Text {
-        let template = &self.template;
-        let [temperatures, void_fractions] =
-            ["temperature", "void_fraction"].map(|name| self.results.slice(name, &[]));
-        let count = |n: usize, noun: &str| format!("{n} {noun}{}", if n == 1 { "" } else { "s" });
-        let mut parts = vec![
-            format!("{} sites", template.model.shape).replace('x', " × "),
-            count(temperatures.len(), "temperature"),
-            count(void_fractions.len(), "void fraction"),
-        ];
-        if self.has_protocol() {
-            parts.push(format!(
-                "a protocol of {}",
-                count(template.protocol.stages.len(), "stage")
-            ));
-        }
-        let hops: f64 = self.results.slice("hops", &[]).iter().sum();
-        parts.push(format!("{} hops", super::number::significant(hops, 2)));
-        let state = if self.results.header.complete {
-            "Complete"
-        } else {
-            "Unfinished"
-        };
-        let label = if with_label {
-            format!("{}: ", self.label)
-        } else {
-            String::new()
-        };
-        Text::plain(&label) + Text::styled(&format!("{}. {state}.", parts.join(", ")))
     }
 }
 

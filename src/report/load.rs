@@ -1,40 +1,123 @@
 //! The results that a report shows: a run's own file, or a fresh analysis of its checkpoints.
 
+use std::cell::RefCell;
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
+use std::rc::Rc;
 
 use tempfile::TempDir;
 
-use super::create_folder;
+use super::{Source, create_folder};
 use crate::analysis::{Header, Results};
-use crate::figure::ReportedRun;
+use crate::figure::number::significant;
+use crate::figure::{ReportedRun, Text};
 use crate::settings::{Settings, SettingsError};
 use crate::store::RunDir;
 
-/// Reads a run's folder or a results file. A temporary file may be written in `scratch`.
+/// A run's folder or a results file.
+pub(super) struct Loaded {
+    pub path: PathBuf,
+    pub label: String,
+    /// As the text of a run file.
+    pub settings: String,
+    /// One sentence on what was run.
+    pub description: Text,
+}
+
+/// Reads `source`, and adds one run to `runs` for each combination of its scanned values, with
+/// its `number` still to be set. A temporary file may be written in `scratch`.
 pub(super) fn load(
-    path: &Path,
-    label: &str,
-    number: usize,
+    source: &Source,
+    is_alone: bool,
     scratch: &Path,
-) -> anyhow::Result<ReportedRun> {
-    let (file, temporary) = results_file(path, scratch)?;
+    runs: &mut Vec<ReportedRun>,
+) -> anyhow::Result<Loaded> {
+    let (file, temporary) = results_file(&source.path, scratch)?;
     let results = Results::read(&file)?;
     let settings = Settings::from_toml(&results.header.settings)?;
-    let read_replicas = move |name: &str| {
-        let _kept_until_the_report_is_written = &temporary;
-        let array = Results::read_replicas(&file, name);
-        array.inspect_err(|error| log::warn!("{error:#}")).ok()?
+    let loaded = Loaded {
+        path: source.path.clone(),
+        label: source.label.clone(),
+        settings: results.header.settings.clone(),
+        description: description(&settings, &results),
     };
-    Ok(ReportedRun {
-        path: path.to_owned(),
-        label: label.to_owned(),
-        number,
-        template: settings.first_recipe(),
-        replicas: settings.replicas,
-        results,
-        read_replicas: Box::new(read_replicas),
-        replica_arrays: Default::default(),
-    })
+    // Each array is read once for all the combinations.
+    let arrays = RefCell::new(HashMap::new());
+    let read_replicas = Rc::new(move |name: &str, scans, number| {
+        let _kept_until_the_report_is_written = &temporary;
+        let read = || {
+            let array = Results::read_replicas(&file, name);
+            array.inspect_err(|error| log::warn!("{error:#}")).ok()?
+        };
+        let mut arrays = arrays.borrow_mut();
+        let array = arrays
+            .entry(name.to_owned())
+            .or_insert_with(read)
+            .as_ref()?;
+        Some(match array.dimensions == [name] {
+            true => array.clone(),
+            false => array.of_variant(scans, number),
+        })
+    });
+    let scans = results.scans.clone();
+    let variants = results.into_variants().into_iter().zip(settings.variants());
+    for (number, ((scanned, results), settings)) in variants.enumerate() {
+        let in_order = scans
+            .iter()
+            .map(|scan| (scan.key.clone(), scan.value_in(&scanned).to_owned()));
+        let scanned: Vec<_> = in_order.collect();
+        let own = (!is_alone || scanned.is_empty()).then(|| source.label.clone());
+        let (read_replicas, scans) = (read_replicas.clone(), scans.len());
+        runs.push(ReportedRun {
+            label: label(own.as_deref(), &scanned),
+            source: own,
+            scanned,
+            number: 0,
+            template: settings.first_recipe(),
+            replicas: settings.replicas,
+            results,
+            read_replicas: Box::new(move |name| read_replicas(name, scans, number)),
+            replica_arrays: Default::default(),
+        });
+    }
+    Ok(loaded)
+}
+
+/// Such as "glass, size = 40".
+pub(super) fn label(source: Option<&str>, scanned: &[(String, String)]) -> String {
+    let scanned = scanned
+        .iter()
+        .map(|(key, value)| format!("{key} = {}", value.trim_end_matches(".0")));
+    let parts: Vec<String> = source
+        .map(String::from)
+        .into_iter()
+        .chain(scanned)
+        .collect();
+    parts.join(", ")
+}
+
+fn description(settings: &Settings, results: &Results) -> Text {
+    let count = |n: usize, noun: &str| format!("{n} {noun}{}", if n == 1 { "" } else { "s" });
+    let mut parts = Vec::new();
+    if results.scans.iter().all(|scan| scan.key != "size") {
+        parts.push(format!("{} sites", settings.template.model.shape).replace('x', " × "));
+    }
+    let scans = results.scans.iter();
+    parts
+        .extend(scans.map(|scan| format!("{} of {}", count(scan.values.len(), "value"), scan.key)));
+    parts.push(count(settings.temperatures.len(), "temperature"));
+    parts.push(count(settings.void_fractions.len(), "void fraction"));
+    if let stages @ 1.. = settings.template.protocol.stages.len() {
+        parts.push(format!("a protocol of {}", count(stages, "stage")));
+    }
+    let hops: f64 = results.slice("hops", &[]).iter().sum();
+    let state = if results.header.complete {
+        "Complete"
+    } else {
+        "Unfinished"
+    };
+    Text::plain(&parts.join(", "))
+        + Text::styled(&format!(", {} hops. {state}.", significant(hops, 2)))
 }
 
 fn results_file(path: &Path, scratch: &Path) -> anyhow::Result<(PathBuf, Option<TempDir>)> {

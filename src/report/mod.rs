@@ -1,5 +1,6 @@
 //! Figures and renderings, made from a run's files.
 
+mod against_scan;
 mod doubts;
 mod load;
 mod page;
@@ -36,7 +37,7 @@ pub(crate) struct Written {
 }
 
 struct Report<'a> {
-    labels: &'a [String],
+    sources: Vec<load::Loaded>,
     runs: &'a [ReportedRun],
     doubts: Vec<doubts::Finding>,
     tables: Vec<table::Table>,
@@ -64,7 +65,8 @@ fn draw(plots: &Plots) -> Vec<Part> {
     let mut by_topic = BTreeMap::<_, Vec<_>>::new();
     let figures = observables::all()
         .into_iter()
-        .flat_map(|measurement| measurement.figures(plots));
+        .flat_map(|measurement| measurement.figures(plots))
+        .chain(against_scan::figures(plots));
     let signature = format!("<!-- Drawn by dplm {} -->", version_and_commit());
     for mut figure in figures.filter(|figure| !figure.panels.is_empty()) {
         for panel in &mut figure.panels {
@@ -86,20 +88,23 @@ pub(crate) fn write(
     tau_g: Option<f64>,
     folder: &Path,
 ) -> anyhow::Result<Written> {
-    let labels = arrange::distinct(sources.iter().map(|source| source.label.clone()));
-    let load = |Source { path, label }: &Source| {
-        let number = labels
-            .iter()
-            .take_while(|earlier| *earlier != label)
-            .count();
-        load::load(path, label, number, folder)
-    };
-    let runs = sources
+    let is_alone = sources
         .iter()
-        .map(load)
-        .collect::<anyhow::Result<Vec<_>>>()?;
+        .all(|source| source.label == sources[0].label);
+    let mut runs = Vec::new();
+    let sources = sources
+        .iter()
+        .map(|source| load::load(source, is_alone, folder, &mut runs));
+    let sources = sources.collect::<anyhow::Result<Vec<_>>>()?;
+    let labels = arrange::distinct(runs.iter().map(|run| run.label.clone()));
+    for run in &mut runs {
+        run.number = labels
+            .iter()
+            .take_while(|earlier| **earlier != run.label)
+            .count();
+    }
     let report = Report {
-        labels: &labels,
+        sources,
         runs: &runs,
         doubts: doubts::find(&runs, &labels),
         tables: table::tables(&runs, &labels),

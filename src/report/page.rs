@@ -6,7 +6,7 @@ use super::doubts::Finding;
 use super::table::Table;
 use super::{FIGURE_FOLDER, Part, Report};
 use crate::figure::Figure;
-use crate::figure::arrange::Panel;
+use crate::figure::arrange::{Panel, distinct};
 use crate::figure::text::{Text, escape};
 
 /// The name under which a page notes how much work it shows.
@@ -44,7 +44,8 @@ pub(super) fn figure_files(page: &str) -> Vec<&str> {
 }
 
 fn write_page(page: &mut String, report: &Report) -> Result {
-    let title = Text::plain(&report.labels.join(", ")).to_html();
+    let labels = distinct(report.sources.iter().map(|source| source.label.as_str()));
+    let title = Text::plain(&labels.join(", ")).to_html();
     writeln!(
         page,
         r#"<!DOCTYPE html>
@@ -63,12 +64,13 @@ fn write_page(page: &mut String, report: &Report) -> Result {
         report.hops(),
         include_str!("page.css")
     )?;
-    for run in report.runs {
-        writeln!(
-            page,
-            "<p>{}</p>",
-            run.description(report.runs.len() > 1).to_html()
-        )?;
+    for source in &report.sources {
+        let label = match report.sources.len() {
+            1 => String::new(),
+            _ => format!("{}: ", source.label),
+        };
+        let description = Text::plain(&label) + source.description.clone();
+        writeln!(page, "<p>{}</p>", description.to_html())?;
     }
     let parts = report.parts.iter().map(|part| part.title);
     page.push_str("<nav>");
@@ -98,12 +100,9 @@ fn write_page(page: &mut String, report: &Report) -> Result {
         write_part(page, part)?;
     }
     write_heading(page, "Settings")?;
-    for run in report.runs {
-        let [path, settings] = [
-            &run.path.display().to_string(),
-            &run.results.header.settings,
-        ]
-        .map(|text| escape(text));
+    for source in &report.sources {
+        let [path, settings] =
+            [&source.path.display().to_string(), &source.settings].map(|text| escape(text));
         writeln!(
             page,
             "<details><summary>{path}</summary><pre>{settings}</pre></details>"

@@ -40,9 +40,13 @@ pub(super) fn tables(runs: &[ReportedRun], labels: &[String]) -> Vec<Table> {
                 .collect()
         };
         Table {
-            heads: label("run")
-                .chain(columns.iter().map(|(head, _)| Text::styled(head)))
-                .collect(),
+            heads: label(if runs.iter().all(|run| run.source.is_none()) {
+                "scan"
+            } else {
+                "run"
+            })
+            .chain(columns.iter().map(|(head, _)| Text::styled(head)))
+            .collect(),
             rows: runs
                 .iter()
                 .flat_map(|run| run.places(dimensions))

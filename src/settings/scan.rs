@@ -255,3 +255,6 @@ impl Settings {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

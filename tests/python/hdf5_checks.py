@@ -256,4 +256,26 @@ def reference(path, target, scale):
     Path(target).write_text("\n".join(lines))
 
 
+def scan(path, merged):
+    """Scans are labelled dimensions, and each size keeps its own wavenumbers."""
+    import xarray as xr
+
+    for engine in ("h5netcdf", "netcdf4"):
+        with xr.open_datatree(path, engine=engine) as tree:
+            results = tree.to_dataset()
+            assert results.diffusion.dims == results.diffusion_err.dims == ("size", "rate", *POINT)
+            assert results.alpha.dims == ("size", "rate", "temperature")
+            assert tree["replicas"].hops.dims == ("size", "rate", *POINT, "replica")
+            assert tree["notes"].at_size.dims == ("note",)
+            for side in (8, 12):
+                point = results.sel(size=side, rate="metropolis", temperature=0.5).squeeze()
+                assert point.particles + point.voids == side**2
+                s4 = point.s4.dropna("t_coarse", how="all").isel(t_coarse=0).dropna("k")
+                # The first shell has four vectors along the axes and four diagonal ones.
+                assert_allclose(s4.k[0], np.pi / side * (1 + np.sqrt(2)))
+                assert len(s4) == len(point.g4.dropna("r", how="all").r) - 1 == side // 2
+        with xr.open_dataset(merged, engine=engine) as both:
+            assert_array_equal(both["size"], [8, 10, 12])
+
+
 globals()[sys.argv[1]](*sys.argv[2:])

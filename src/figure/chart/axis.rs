@@ -11,6 +11,7 @@ use crate::figure::text::Text;
 /// The room left beyond the outermost data, as a share of their span.
 const PADDING: f64 = 0.05;
 const MOST_DECADE_LABELS: f64 = 8.0;
+const MOST_NAMES: usize = 5;
 
 /// One axis of a figure. In its label `*x*` is italic, `_{x}` a subscript and `^{x}` a superscript.
 #[derive(Clone, Debug)]
@@ -19,6 +20,8 @@ pub struct Axis {
     logarithmic: bool,
     /// Values that the range takes in whatever the data are.
     anchors: Vec<f64>,
+    /// The names of the places 0, 1, 2 and so on, along an axis that has no numbers.
+    names: Vec<String>,
 }
 
 impl Axis {
@@ -28,6 +31,7 @@ impl Axis {
             label: Text::styled(label),
             logarithmic: false,
             anchors: Vec::new(),
+            names: Vec::new(),
         }
     }
 
@@ -37,6 +41,26 @@ impl Axis {
             logarithmic: true,
             ..Self::linear(label)
         }
+    }
+
+    /// An axis whose places 0, 1, 2 and so on have these names.
+    pub(crate) fn named(label: &str, names: Vec<String>) -> Self {
+        let ends = [-0.4, names.len() as f64 - 0.6];
+        Self {
+            names,
+            ..Self::linear(label).including(&ends)
+        }
+    }
+
+    /// Every label on the axis, with its place.
+    pub(super) fn labels(&self, scale: Scale) -> Vec<(f64, Text)> {
+        if self.names.is_empty() {
+            return scale.labels();
+        }
+        let named = (0..).zip(&self.names).step_by(scale.step as usize);
+        named
+            .map(|(place, name)| (f64::from(place), Text::plain(name)))
+            .collect()
     }
 
     /// This axis with a range that takes in `values`.
@@ -79,6 +103,7 @@ impl Axis {
         let (low, high) = (middle - half, middle + half);
         let step = match self.logarithmic {
             true => ((high - low) / MOST_DECADE_LABELS).ceil(),
+            false if !self.names.is_empty() => self.names.len().div_ceil(MOST_NAMES) as f64,
             false => compute_tick_step(low, high, 5),
         };
         Some(Scale {

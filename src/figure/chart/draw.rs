@@ -217,7 +217,7 @@ fn frame_labels(chart: &Chart, frame: &ComputedLayout, x: Scale, y: Scale) -> Ve
         Label::new(&chart.x.label, below, LABEL_SIZE, Anchor::Middle),
         Label::new(&chart.y.label, beside, LABEL_SIZE, Anchor::MiddleUpwards),
     ];
-    for (place, text) in x.labels() {
+    for (place, text) in chart.x.labels(x) {
         let position = (frame.map_x(place), bottom + 19.0);
         labels.push(Label::new(&text, position, TICK_SIZE, Anchor::Middle));
     }

@@ -1,0 +1,155 @@
+//! The main numbers of the summary, drawn against each scanned setting.
+
+use super::load::label;
+use crate::analysis::Variable;
+use crate::figure::arrange::distinct;
+use crate::figure::{
+    Axis, Facet, Figure, Place, Plots, Point, ReportedRun, STATE_POINT, Style, Text, Topic, Trace,
+    layout,
+};
+use crate::observables;
+
+/// Positive values that span this factor get a logarithmic axis.
+const WIDE_SPAN: f64 = 8.0;
+
+pub(super) fn figures(plots: &Plots) -> Vec<Figure> {
+    let keys = plots
+        .runs
+        .iter()
+        .flat_map(|run| &run.scanned)
+        .map(|(key, _)| key.as_str());
+    let variables = plots
+        .runs
+        .iter()
+        .flat_map(|run| observables::variables(&run.template));
+    let mut variables: Vec<&Variable> = variables
+        .filter(|variable| variable.heading.is_some() && variable.kind.has_error)
+        .collect();
+    let mut seen = std::collections::HashSet::new();
+    variables.retain(|variable| seen.insert(variable.name));
+    let mut figures = Vec::new();
+    for key in distinct(keys) {
+        let scan = Scan::new(plots.runs, key);
+        if scan.values.len() > 1 {
+            figures.extend(variables.iter().map(|variable| scan.figure(variable)));
+        }
+    }
+    figures
+}
+
+/// One scanned setting, and the runs that have a value of it.
+struct Scan<'a> {
+    key: &'a str,
+    values: Vec<&'a str>,
+    /// Each run with its value, and with the number of the line that it lies on.
+    runs: Vec<(&'a ReportedRun, &'a str, usize)>,
+    /// What the runs of each line have in common.
+    lines: Vec<String>,
+}
+
+impl<'a> Scan<'a> {
+    fn new(all: &'a [ReportedRun], key: &'a str) -> Self {
+        let (mut runs, mut lines) = (Vec::new(), Vec::new());
+        for run in all {
+            let Some((_, value)) = run.scanned.iter().find(|(own, _)| own == key) else {
+                continue;
+            };
+            let mut others = run.scanned.clone();
+            others.retain(|(own, _)| own != key);
+            let line = label(run.source.as_deref(), &others);
+            let number = lines.iter().take_while(|earlier| **earlier != line).count();
+            lines.extend((number == lines.len()).then_some(line));
+            runs.push((run, value.as_str(), number));
+        }
+        let values = distinct(runs.iter().map(|&(_, value, _)| value));
+        Self {
+            key,
+            values,
+            runs,
+            lines,
+        }
+    }
+
+    fn numbers(&self) -> Option<Vec<f64>> {
+        self.values.iter().map(|value| value.parse().ok()).collect()
+    }
+
+    fn figure(&self, variable: &Variable) -> Figure {
+        let numbers = self.numbers();
+        let mut dimensions = STATE_POINT[..2 - usize::from(variable.spans_void_fractions)].to_vec();
+        dimensions.extend(variable.dimensions.iter().map(|dimension| dimension.name));
+        let mut traces: Vec<Trace> = Vec::new();
+        let mut numbered = std::collections::HashMap::new();
+        for &(run, value, line) in &self.runs {
+            let place = self.values.iter().take_while(|own| **own != value).count();
+            let x = numbers
+                .as_ref()
+                .map_or(place as f64, |numbers| numbers[place]);
+            for at in run.places(&dimensions) {
+                let facets = facets(&at, line);
+                let name: Vec<u64> = facets.iter().map(|(_, value)| value.to_bits()).collect();
+                let number = *numbered.entry(name).or_insert(traces.len());
+                if number == traces.len() {
+                    traces.push(Trace {
+                        facets,
+                        parts: vec![(Style::Joined(0), Vec::new())],
+                    });
+                }
+                let estimate = at.estimate(variable.name);
+                if estimate.value.is_finite() {
+                    traces[number].parts[0].1.push(Point {
+                        x,
+                        y: estimate.value,
+                        error: estimate.error,
+                    });
+                }
+            }
+        }
+        for trace in &mut traces {
+            trace.parts[0].1.sort_by(|a, b| a.x.total_cmp(&b.x));
+        }
+        let x = match &numbers {
+            Some(numbers) => axis(self.key, numbers.iter().copied()),
+            None => Axis::named(
+                self.key,
+                self.values.iter().map(|&value| value.into()).collect(),
+            ),
+        };
+        let heights = traces
+            .iter()
+            .flat_map(|trace| &trace.parts[0].1)
+            .map(|point| point.y);
+        let heading = variable.heading.unwrap_or(variable.name);
+        // A report is drawn once in a process, and a layout takes a name that lives for ever.
+        let name = format!("scan-{}-{}", self.key, variable.name)
+            .replace(['.', '_'], "-")
+            .leak();
+        let layout = layout(name, x, axis(heading, heights));
+        Figure {
+            name,
+            topic: Topic::Scan,
+            title: Text::styled(heading) + Text::plain(&format!(" against {}", self.key)),
+            caption: Text::plain(&format!(
+                "The dataset {}: {}.",
+                variable.name, variable.long_name
+            )),
+            panels: layout.draw(&traces, &self.lines),
+        }
+    }
+}
+
+fn facets(at: &Place, line: usize) -> Vec<(Facet, f64)> {
+    let mut facets = at.facets();
+    facets[0] = (Facet::Run, line as f64);
+    facets
+}
+
+fn axis(label: &str, values: impl Iterator<Item = f64>) -> Axis {
+    let (low, high) = values.fold((f64::MAX, f64::MIN), |(low, high), value| {
+        (low.min(value), high.max(value))
+    });
+    match low > 0.0 && high >= WIDE_SPAN * low {
+        true => Axis::log(label),
+        false => Axis::linear(label),
+    }
+}
