@@ -153,10 +153,18 @@ impl Replica {
         directory: PathBuf,
         temperature: Option<f64>,
         void_fraction: Option<f64>,
+        scanned: &str,
         index: u32,
     ) -> PyResult<(Self, Vec<String>)> {
         cancellable(py, |cancel| {
-            let loaded = bindings::load(&directory, temperature, void_fraction, index, cancel);
+            let loaded = bindings::load(
+                &directory,
+                temperature,
+                void_fraction,
+                scanned,
+                index,
+                cancel,
+            );
             let (replica, warnings) = loaded.map_err(exception)?;
             Ok((replica.into(), warnings))
         })

@@ -39,6 +39,21 @@ def test_keywords_give_the_run_of_the_flags(command):
         dplm.load("flags", temperature=0.5, replica=2)
 
 
+def test_a_scan_is_a_dictionary_and_load_chooses_by_its_dimensions():
+    scan = {"size": np.array([8, 12]), "stage.1.time": "log:0.001:0.01:2"}
+    results = dplm.run(out="a", temperature=0.5, void_fraction=0.05, stage=[{"temperature": 0.6}], scan=scan)
+    assert results.hops.dims == ("size", "stage_1_time", "temperature", "void_fraction")
+    replica = dplm.load("a", size=results["size"][1], stage_1_time=0.01)
+    assert replica.lattice.shape == (12, 12) and replica.time == 0.01
+    with pytest.raises(ValueError, match="size: the run has 8, 12; choose one"):
+        dplm.load("a", stage_1_time=0.01)
+    with pytest.raises(ValueError, match="does not have 10; it has 8, 12"):
+        dplm.load("a", size=10)
+    for single in (dplm.Replica, dplm.theory):
+        with pytest.raises(ValueError, match="one value of each setting"):
+            single(scan={"e0": [0, 1]})
+
+
 @pytest.mark.parametrize(
     ("key", "value"),
     [("temperature", -1), ("size", "3x"), ("engine", "fast"), ("void_fraction", 1e-9), ("seed", 0.5), ("e0", np.nan)],
