@@ -19,6 +19,8 @@ pub(crate) const EQUILIBRIUM: (&str, Style) = ("equilibrium", Style::Guide);
 /// The parts of a report, in their order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::IntoStaticStr)]
 pub(crate) enum Topic {
+    #[strum(serialize = "Against the scanned settings")]
+    Scan,
     Motion,
     #[strum(serialize = "Slowing down")]
     SlowingDown,
@@ -118,7 +120,10 @@ impl Plots<'_> {
             topic: Topic::Further,
             title: Text::styled(title),
             caption: Text::styled(caption),
-            panels: layout.draw(&traces, self.labels),
+            panels: match self.runs.iter().any(|run| !run.scanned.is_empty()) {
+                true => layout.draw_scan(&traces, self.labels),
+                false => layout.draw(&traces, self.labels),
+            },
         }
     }
 }

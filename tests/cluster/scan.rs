@@ -27,7 +27,10 @@ fn values_that_are_added_later_give_the_bits_of_a_run_that_had_them_all() {
     run.go("--scan size=12 --scan rate=metropolis --time 0.05");
     let kept = format!("from {:.3e} hops", run.hops() as f64);
     let grown = "resume --scan rate=metropolis,activated --scan size=12x12,8 --time 0.1";
-    assert_says(&succeeds(&mut on(&run, grown)).stderr, &[&kept, "8 state points"]);
+    assert_says(
+        &succeeds(&mut on(&run, grown)).stderr,
+        &[&kept, "8 state points"],
+    );
     run.assert_undisturbed(&format!("{SCAN} --time 0.1"));
 
     let before = contents(&run.path);
@@ -55,7 +58,10 @@ fn a_scanned_setting_is_in_force_and_each_value_has_its_own_streams() {
     let run = Run::new("--size 16 --void-fraction 0.25 --temperature 2 --replicas 4");
     run.go("--scan ramp_step=0.001,0.002 --time 100 --e0 0 --w0 1");
     hops = numbers(&run, "replicas/hops");
-    assert!((0..4).all(|replica| hops[replica] != hops[4 + replica]), "{hops:?}");
+    assert!(
+        (0..4).all(|replica| hops[replica] != hops[4 + replica]),
+        "{hops:?}"
+    );
 }
 
 #[test]
@@ -77,20 +83,32 @@ fn a_state_point_is_extended_alone_and_stays_so() {
     run.go("--time 0.05");
     short.go("--time 0.05");
     long.go("--time 0.2 --replicas 3");
-    succeeds(&mut on(&run, "resume --only size=12,temperature=0.4 --time 0.2 --replicas 3"));
+    succeeds(&mut on(
+        &run,
+        "resume --only size=12,temperature=0.4 --time 0.2 --replicas 3",
+    ));
     let mut expected = numbers(&short, "hops");
     expected[2] = numbers(&long, "hops")[2];
     assert_eq!(numbers(&run, "hops"), expected);
     assert_eq!(numbers(&run, "replicas_finished"), [2.0, 2.0, 3.0, 2.0]);
-    assert_eq!(numbers(&run, "diffusion")[2].to_bits(), numbers(&long, "diffusion")[2].to_bits());
+    assert_eq!(
+        numbers(&run, "diffusion")[2].to_bits(),
+        numbers(&long, "diffusion")[2].to_bits()
+    );
     let cited = succeeds(&mut on(&run, "cite")).stdout;
-    assert_says(&cited, &["size = 8, 12", "At size = 12, $T = 0.4$", "each of 3 "]);
+    assert_says(
+        &cited,
+        &["size = 8, 12", "At size = 12, $T = 0.4$", "each of 3 "],
+    );
 
     // Neither the first command nor the loss of run.toml undoes it.
     assert_says(&run.go("--time 0.05"), &["nothing to do"]);
     let stored = fs::read(run.path.join("run.toml")).unwrap();
     fs::remove_file(run.path.join("run.toml")).unwrap();
-    assert_says(&succeeds(&mut on(&run, "resume")).stderr, &["nothing to do"]);
+    assert_says(
+        &succeeds(&mut on(&run, "resume")).stderr,
+        &["nothing to do"],
+    );
     assert_eq!(fs::read(run.path.join("run.toml")).unwrap(), stored);
 
     for (flags, advice) in [
@@ -104,17 +122,28 @@ fn a_state_point_is_extended_alone_and_stays_so() {
     }
     succeeds(&mut on(&run, "resume --time 0.2 --replicas 3"));
     run.assert_same_as(&long);
-    assert!(!fs::read_to_string(run.path.join("run.toml")).unwrap().contains("extended"));
+    assert!(
+        !fs::read_to_string(run.path.join("run.toml"))
+            .unwrap()
+            .contains("extended")
+    );
 }
 
 #[test]
 fn the_other_commands_follow_a_scan() {
     let run = Run::new(&format!("{BASE} {SCAN} --relaxations 5"));
     run.go("");
-    succeeds(&mut on(&run, "export --scan size=12 --scan rate=metropolis --temperature 0.5 --replica 1"));
+    succeeds(&mut on(
+        &run,
+        "export --scan size=12 --scan rate=metropolis --temperature 0.5 --replica 1",
+    ));
     let exported = contents(&run.path.join("export"));
-    let states = exported.keys().filter(|path| path.extension().is_some_and(|end| end == "h5"));
-    let state = run.path.join("export/rate=metropolis_size=12_T0.5_phi0.05_r0001.h5");
+    let states = exported
+        .keys()
+        .filter(|path| path.extension().is_some_and(|end| end == "h5"));
+    let state = run
+        .path
+        .join("export/rate=metropolis_size=12_T0.5_phi0.05_r0001.h5");
     assert_eq!(Vec::from_iter(states), [&state]);
     let points = String::from_utf8_lossy(&exported[&run.path.join("export/points.csv")]);
     assert!(points.starts_with("size,rate,temperature,void_fraction,"));
@@ -122,17 +151,34 @@ fn the_other_commands_follow_a_scan() {
 
     succeeds(&mut on(&run, "report"));
     let figure = |name: &str| fs::read_to_string(run.path.join("figures").join(name)).unwrap();
-    assert_says(&figure("scan-rate-diffusion-run1.svg"), &[">activated<", ">metropolis<"]);
-    assert_says(&figure("scan-size-tau-alpha-run2.svg"), &[">size<", "rate = metropolis"]);
+    assert_says(
+        &figure("scan-rate-diffusion-run1.svg"),
+        &[">activated<", ">metropolis<"],
+    );
+    assert_says(
+        &figure("scan-size-tau-alpha-run2.svg"),
+        &[">size<", "rate = metropolis"],
+    );
     for overlaid in ["msd-T0.4.svg", "s4-T0.5.svg"] {
-        assert_says(&figure(overlaid), &["size = 8, rate = activated", "size = 12, rate = metropolis"]);
+        assert_says(
+            &figure(overlaid),
+            &["size = 8, rate = activated", "size = 12, rate = metropolis"],
+        );
     }
 
     let other = Run::new(&format!("{BASE} --relaxations 5"));
     other.go("--scan rate=activated --scan size=10,12 --seed 2");
     let merged = run.scratch.path().join("merged.h5");
-    succeeds(on(&run, "collect").arg(&other.path).arg("--out").arg(&merged));
-    let started = hdf5::File::open(&merged).unwrap().dataset("replicas_started").unwrap();
+    succeeds(
+        on(&run, "collect")
+            .arg(&other.path)
+            .arg("--out")
+            .arg(&merged),
+    );
+    let started = hdf5::File::open(&merged)
+        .unwrap()
+        .dataset("replicas_started")
+        .unwrap();
     let expected = [2, 2, 2, 2, 2, 2, 0, 0, 4, 4, 2, 2];
     assert_eq!(started.read_raw::<u64>().unwrap(), expected);
 
@@ -140,7 +186,13 @@ fn the_other_commands_follow_a_scan() {
         return;
     };
     let checks = repository("tests/python/hdf5_checks.py");
-    succeeds(python.arg(checks).arg("scan").arg(run.path.join("results.h5")).arg(&merged));
+    succeeds(
+        python
+            .arg(checks)
+            .arg("scan")
+            .arg(run.path.join("results.h5"))
+            .arg(&merged),
+    );
 }
 
 /// Its streams and its file names rest on how the values are spelt.
@@ -151,7 +203,10 @@ fn a_stored_scan_resumes_to_the_bits_of_a_new_one() {
     copy(&fixture, &old.path);
     let file = folder.path().join("settings.toml");
     fs::copy(fixture.join("run.toml"), &file).unwrap();
-    assert_says(&succeeds(&mut on(&old, "resume --replicas 2")).stderr, &["resuming"]);
+    assert_says(
+        &succeeds(&mut on(&old, "resume --replicas 2")).stderr,
+        &["resuming"],
+    );
     succeeds(new.command("--replicas 2").arg(&file));
     old.assert_same_as(&new);
 }
