@@ -63,8 +63,8 @@ pub fn load(
         return Err(SettingsError::new(scan.axis().dimension(), reason).into());
     }
     let settings = settings.at(point);
-    if index >= settings.replicas {
-        let last = settings.replicas - 1;
+    if index >= settings.most_replicas() {
+        let last = settings.most_replicas() - 1;
         let reason = format!("the run does not have {index}; it has 0 to {last}");
         return Err(SettingsError::new("replica", reason).into());
     }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 
+use crate::precision::{Precision, Quantity};
 use crate::recipe::StatePoint;
 use crate::replica::Length;
 use crate::settings::keys::{self, Group};
@@ -292,6 +293,29 @@ fn dynamics(settings: &Settings, unsaid: &mut Unsaid) -> Vec<String> {
     sentences
 }
 
+fn to_precision(settings: &Settings, precision: Precision, seed: &str) -> String {
+    let target = |(quantity, error): (Quantity, f64)| {
+        let symbol = match quantity {
+            Quantity::Diffusion => "$D$",
+            Quantity::TauAlpha => "$\\tau_\\alpha$",
+            Quantity::Beta => "$\\beta$",
+            Quantity::Chi4Peak => "the peak of $\\chi_4$",
+        };
+        format!("{} for {symbol}", latex(error))
+    };
+    let targets: Vec<String> = precision.targets().map(target).collect();
+    let budget = settings.max_hops.map_or(String::new(), |hops| {
+        format!(", or until they had made {} hops", latex(hops as f64))
+    });
+    format!(
+        "At each state point up to {} independent replicas (seed {seed}) ran until the relative error \
+         was at most {}{budget}; those errors are jackknife standard errors over the $n$ replicas, \
+         widened by a factor $1 + 2.5/(n - 1)$, and an allowance for the bias of each fit was counted.",
+        settings.most_replicas(),
+        targets.join(" and ")
+    )
+}
+
 fn sampling(settings: &Settings, unsaid: &mut Unsaid) -> Vec<String> {
     let length = match settings.length {
         Length::Time(time) if settings.template.protocol.is_empty() => {
@@ -305,11 +329,12 @@ fn sampling(settings: &Settings, unsaid: &mut Unsaid) -> Vec<String> {
         Length::Protocol => "to the end of the protocol".into(),
     };
     let seed = unsaid.take("seed");
-    let replicas = match settings.replicas {
-        1 => format!(
+    let replicas = match (settings.replicas, settings.precision) {
+        (_, Some(precision)) => to_precision(settings, precision, &seed),
+        (1, None) => format!(
             "At each state point one replica (seed {seed}) ran {length}, which gives no error bars."
         ),
-        count => format!(
+        (count, None) => format!(
             "At each state point each of {count} independent replicas (seed {seed}) ran {length}; \
              errors are jackknife standard errors over the replicas."
         ),

@@ -262,7 +262,8 @@ def scan(path, merged):
 
     for engine in ("h5netcdf", "netcdf4"):
         with xr.open_datatree(path, engine=engine) as tree:
-            results = tree.to_dataset()
+            # Only netcdf4 decodes text of a fixed length.
+            results = tree.to_dataset().assign_coords(rate=tree.rate.values.astype(str))
             assert results.diffusion.dims == results.diffusion_err.dims == ("size", "rate", *POINT)
             assert results.alpha.dims == ("size", "rate", "temperature")
             assert tree["replicas"].hops.dims == ("size", "rate", *POINT, "replica")
