@@ -20,6 +20,8 @@ def split(keywords: Mapping[str, object]) -> tuple[str, Flags]:
     for key, given in keywords.items():
         if given is None:
             continue
+        # `from` is a reserved word.
+        key = "from" if key == "from_" else key
         value = _plain(key, given)
         items = value if isinstance(value, list) else [value]
         if key in flag_keys and items and not any(isinstance(item, (list, dict)) for item in items):

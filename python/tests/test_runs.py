@@ -169,3 +169,13 @@ def test_a_notebook_shows_the_bar_and_the_pictures():
 def test_every_public_name_has_a_docstring():
     members = [member for name, member in vars(dplm.Replica).items() if not name.startswith("_")]
     assert all(item.__doc__ for item in [*members, *(getattr(dplm, name) for name in dplm.__all__)])
+
+
+def test_a_run_starts_from_another_and_a_lone_replica_refuses_to():
+    dplm.run(out="glass", time=0.002, **SMALL)
+    branch = dplm.run(out="branch", from_=Path("glass"), time=1e-30)
+    assert branch.temperature.values.tolist() == SMALL["temperature"]
+    first, second = (dplm.load(run, temperature=0.5, replica=1) for run in ("glass", "branch"))
+    assert np.array_equal(first.lattice, second.lattice)
+    with pytest.raises(ValueError, match="only a run can start from stored states"):
+        dplm.Replica(from_="glass")

@@ -251,6 +251,13 @@ fn dynamics(settings: &Settings, unsaid: &mut Unsaid) -> Vec<String> {
         "random" => "from a random arrangement".into(),
         other => format!("from the initial state ``{other}''"),
     };
+    // A path means nothing to a reader.
+    let _ = ["from", "from_point", "from_states"].map(|key| unsaid.take(key));
+    let start = match settings.first_recipe().starting_states().map(|states| states.replicas) {
+        None => start,
+        Some(Some(_)) => "from the last state of its own replica of an earlier run, with new random numbers".into(),
+        Some(None) => "from the same stored state with its own random numbers, so that errors are over the noise alone".into(),
+    };
     let equilibration = match unsaid.take("equilibrate").as_str() {
         "0" => String::new(),
         time => format!(", and ran for a time of {time} before measuring began"),

@@ -123,6 +123,14 @@ fn check_same_physics(runs: &[RunDir]) -> Result<(), SettingsError> {
 }
 
 fn check_independent(runs: &[RunDir]) -> Result<(), SettingsError> {
+    // Runs that can be merged have one source, if any.
+    let recipe = runs[0].settings().first_recipe();
+    if let (Some(states), [first, second, ..]) = (recipe.starting_states(), runs)
+        && states.replicas.is_some()
+    {
+        let reason = "both start from the same states, so their replicas are not independent";
+        return Err(SettingsError::new(both(first, second), reason));
+    }
     let mut owners = HashMap::new();
     for run in runs {
         for replica in run.replicas() {

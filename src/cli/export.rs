@@ -84,7 +84,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
             if has_frames && args.only.is_none() && xyz::write_trajectory(&path, files)? {
                 return Ok(true);
             }
-            with_state(files, |replica| xyz::write_state(&path, replica))
+            with_state(files, |replica| xyz::write_state(&path, files, replica))
         })?;
         return report("XYZ files", written);
     }

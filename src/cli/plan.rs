@@ -53,6 +53,7 @@ pub(super) struct Args {
 
 pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let overrides = args.flags.overrides(args.run_file.as_deref())?;
+    let overrides = crate::store::with_source(overrides, None)?;
     let cores = available_parallelism().map_or(1, usize::from);
     let threads = settings::resolve(overrides.clone(), None, 0)?.threads;
     let threads = threads.unwrap_or(cores);

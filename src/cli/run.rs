@@ -14,7 +14,7 @@ use super::progress::{ProgressDisplay, show_seconds};
 use crate::analysis::Header;
 use crate::ensemble::{Job, JobOutcome, Launch, Pause, Ranks, RunStatus, VERIFY_BUDGET};
 use crate::settings::{self, Overrides, Scan, Settings, SettingsError};
-use crate::store::{JobNote, Lock, RunDir, provenance};
+use crate::store::{JobNote, Lock, RunDir, provenance, with_source};
 
 /// How often one job runs replicas whose checkpoints have vanished.
 const MOST_ROUNDS: usize = 3;
@@ -79,7 +79,8 @@ struct LaunchFlags {
 
 pub(super) fn run(args: RunArgs) -> anyhow::Result<()> {
     run_job(&args.out, &args.launch, || {
-        args.flags.overrides(args.run_file.as_deref())
+        let given = args.flags.overrides(args.run_file.as_deref())?;
+        with_source(given, Some(&args.out))
     })
 }
 
@@ -219,6 +220,9 @@ impl Request<'_> {
             chosen = settings_for(stored_now.as_ref())?;
         }
         let run = RunDir::new(path, chosen.settings);
+        if !run.copy_starting_states(cancel)? {
+            return Ok(None);
+        }
         run.prepare()?;
 
         // A short job must not spend its time on this. Each replica is verified again as it loads.

@@ -73,6 +73,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     // Nothing is started here, so the direct start's conditions do not apply.
     let any_start = Overrides::from_toml("init = 'random'", "")?;
     let overrides = args.flags.overrides(args.run_file.as_deref())?;
+    let overrides = crate::store::with_source(overrides, None)?;
     let settings = settings::resolve(any_start.over(overrides), None, 0)?;
     let mut theories = Vec::new();
     for variant in settings.variants() {

@@ -49,6 +49,9 @@ fn sites(recipe: &Recipe) -> f64 {
 
 /// The recipe on a lattice that takes no time to set up.
 fn shrunk(recipe: &Recipe) -> Recipe {
+    // Stored states cannot shrink, so a new one with the same settings stands in for them.
+    let mut recipe = recipe.clone().with_measurement("propensity", false);
+    recipe.options.source = None;
     let mut small = recipe.clone();
     if recipe.init == Init::Direct && recipe.protocol.is_empty() {
         small.equilibrate = 0.0;
@@ -66,7 +69,7 @@ fn shrunk(recipe: &Recipe) -> Recipe {
     }
     match small.check() {
         Ok(()) => small,
-        Err(_) => recipe.clone(),
+        Err(_) => recipe,
     }
 }
 

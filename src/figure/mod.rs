@@ -3,6 +3,7 @@
 
 pub(crate) mod arrange;
 mod chart;
+pub(crate) mod map;
 pub(crate) mod number;
 mod place;
 mod plots;

@@ -20,7 +20,7 @@ mod swaps;
 use serde::{Deserialize, Serialize};
 
 pub use bonds::{BondStorage, Disorder, Tables};
-pub(crate) use bonds::{BondStore, Bonds, HashedBonds, PairBonds, hashed};
+pub(crate) use bonds::{BondStore, Bonds, HashedBonds, LazyBonds, PairBonds, hashed};
 pub use distribution::{Band, Distribution};
 pub use equilibrium::Equilibrium;
 pub(crate) use film::Film;

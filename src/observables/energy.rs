@@ -59,7 +59,7 @@ pub(super) const FICTIVE: &str = "*T*_{f}";
 pub(super) const NO_BOND: &str = "no two particles are neighbours, so there is no bond";
 
 pub(super) fn is_out_of_equilibrium(recipe: &Recipe) -> bool {
-    recipe.init == Init::Random || !recipe.protocol.is_empty()
+    recipe.init == Init::Random || recipe.options.source.is_some() || !recipe.protocol.is_empty()
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -17,6 +17,7 @@ mod non_gaussian;
 mod overlap;
 pub(crate) mod parallel_msd;
 pub(crate) mod profiles;
+mod propensity;
 mod ramps;
 mod registry;
 mod returns;

@@ -26,6 +26,7 @@ static REGISTRY: LazyLock<RwLock<Vec<&'static dyn Registered>>> = LazyLock::new(
         registered::<void_motion::VoidMotion>(),
         registered::<parallel_msd::ParallelMsd>(),
         registered::<profiles::Profiles>(),
+        registered::<propensity::Propensity>(),
         registered::<Returns>(),
         registered::<Energy>(),
         registered::<bond_distribution::BondDistribution>(),

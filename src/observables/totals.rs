@@ -77,6 +77,12 @@ impl Measurement for Totals {
             &[],
             replicas.times().fold(0.0, |total, time| total + time),
         );
+        if started > 1 && replicas.recipe().is_isoconfigurational() {
+            analysis.remark_on_all(
+                "all replicas start from one state, so errors are over the noise alone, and not over \
+                 states or bonds",
+            );
+        }
         match started {
             0 => analysis.remark_on_all("no replica has begun to measure"),
             1 => analysis.remark_on_all("one replica gives no errors; add replicas"),

@@ -10,6 +10,7 @@ impl Recipe {
         self.protocol.check(&self.model, self.options.wall_energy)?;
         self.check_geometry()?;
         self.check_swaps()?;
+        self.check_source()?;
         self.observables.check()?;
         self.check_four_point_sampling()?;
         self.check_engine()?;

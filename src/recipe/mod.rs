@@ -8,6 +8,7 @@ mod length;
 mod observables;
 mod options;
 mod protocol;
+mod source;
 mod spec;
 mod state_point;
 mod swaps;
@@ -25,6 +26,7 @@ pub use length::Length;
 pub use observables::{FrameGrid, Observables};
 pub(crate) use options::Options;
 pub use protocol::{Protocol, RAMP_BINS, Stage};
+pub(crate) use source::{Source, StartingStates};
 pub use spec::Spec;
 pub(crate) use state_point::{Scanned, StatePoint};
 
@@ -91,12 +93,12 @@ impl Recipe {
     }
 
     pub(crate) fn streams(&self) -> StreamId {
-        StreamId::new(
+        self.with_new_noise(StreamId::new(
             self.seed_of_point(),
             self.model.temperature,
             self.model.void_fraction,
             self.index,
-        )
+        ))
     }
 
     /// The expected time between hops at the highest temperature of the run. Time grids start there.

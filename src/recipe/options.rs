@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::{AUTO_RULE, Scanned, Spec};
+use super::{AUTO_RULE, Scanned, Source, Spec};
 use crate::kmc::{Algorithm, EngineKind};
 
 /// These are stored by name, and only where they differ from the default. So the default of a new
@@ -35,6 +35,9 @@ pub(crate) struct Options {
     /// The share of the particles that swap.
     #[serde(skip_serializing_if = "is_default")]
     pub swap_fraction: f64,
+    /// The stored states from which the replicas start, in place of those that the seed gives.
+    #[serde(skip_serializing_if = "is_default")]
+    pub source: Option<Source>,
     /// The replica's place in a scan. The values are already in force in the other settings.
     #[serde(skip_serializing_if = "is_default")]
     pub scanned: Scanned,

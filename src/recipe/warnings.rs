@@ -12,7 +12,9 @@ impl Recipe {
         } = self.model;
         let distribution = self.model.bond_distribution();
         let mut warnings = Vec::new();
-        if self.init == Init::Direct {
+        if self.options.source.is_some() {
+            warnings.extend(self.source_warning());
+        } else if self.init == Init::Direct {
             if let Some(condensation) =
                 Equilibrium::condensation_temperature(&distribution, shape.dimension())
                 && temperature <= condensation
@@ -117,6 +119,10 @@ impl Recipe {
         let mut looks_left = 100_000 / distribution.bands().len().max(1);
         // Surfaces and pinned particles move the equilibrium by an amount that is not known.
         if geometry.has_layers() || geometry.pinned_particles() > 0 {
+            looks_left = 0;
+        }
+        // A stored state may have any energy.
+        if self.options.source.is_some() {
             looks_left = 0;
         }
         let energy_at =

@@ -4,6 +4,7 @@ mod advance;
 mod analyse;
 mod driver;
 mod error;
+mod given;
 mod interactive;
 mod progress;
 mod relaxation;
@@ -24,6 +25,7 @@ use crate::model::{BondStorage, Bonds, Cancelled, InvalidSetting, Tables};
 pub use crate::recipe::{Length, Protocol, Recipe, Spec, Stage};
 use driver::ProtocolDriver;
 pub use error::Error;
+pub(crate) use given::lattice_with;
 pub use interactive::InteractiveReplica;
 pub use progress::Progress;
 use relaxation::Relaxation;
@@ -74,7 +76,11 @@ impl Replica {
 
     /// The same, but gives up with [`Error::Cancelled`] soon after `cancel` is set.
     pub fn from_recipe_or_cancel(recipe: Recipe, cancel: &AtomicBool) -> Result<Self, Error> {
-        let mut engine = recipe.build_engine(cancel)?;
+        let engine = recipe.build_engine(cancel)?;
+        Ok(Self::at_start(recipe, engine))
+    }
+
+    fn at_start(recipe: Recipe, mut engine: Engine) -> Self {
         let mut measurements = Measurements::new(&recipe);
         measurements.state(Occasion::Start, &mut State::new(&mut engine, &recipe));
         let state = MeasurementState {
@@ -85,7 +91,7 @@ impl Replica {
             relaxation: Relaxation::new(recipe.hop_time()),
             measured: 0.0,
         };
-        Ok(Self::assemble(recipe, engine, state, measurements))
+        Self::assemble(recipe, engine, state, measurements)
     }
 
     fn assemble(
@@ -225,6 +231,9 @@ impl Recipe {
     /// The engine at its initial state.
     pub(crate) fn build_engine(&self, cancel: &AtomicBool) -> Result<Engine, Error> {
         self.check_all()?;
+        if self.options.source.is_some() {
+            return Err(Self::needs_a_run().into());
+        }
         let state = self
             .initial_state(cancel)
             .map_err(|Cancelled| Error::Cancelled)?;

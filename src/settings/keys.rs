@@ -6,7 +6,7 @@ use super::geometry::{self, INIT};
 use super::limits::{MOST_REPLICAS, MOST_THREADS};
 use super::scalar::{self, Choice, not_negative, number, positive, show_number, switch};
 use super::value::Value;
-use super::{Settings, compound, extent, precision, scan};
+use super::{Settings, compound, extent, precision, scan, source};
 use crate::kmc::{Algorithm, ClockKind};
 use crate::model::{BondStorage, Disorder, Rate};
 use crate::observables;
@@ -278,6 +278,21 @@ const KEYS: &[Key] = &[
         read: |s, v, _| extent::read(v).map(|extended| s.extended = extended),
         write: |s, _| extent::show(s) },
 
+    Key { name: "from", group: Group::Protocol, form: Form::Value("DIR|STATE.h5"),
+        help: "Start each replica from its own last state in a finished run, or all from one state of `dplm export`",
+        is_original: false,
+        read: |s, v, _| source::read_path(s, v),
+        write: |s, _| source::show_text(s, |source| &source.path) },
+    Key { name: "from_point", group: Group::Protocol, form: Form::Value("KEY=VALUE,..."),
+        help: "The state points of that run to start from, as in temperature=0.3,size=40",
+        is_original: false,
+        read: |s, v, _| source::read_points(s, v),
+        write: |s, _| source::show_text(s, |source| &source.points) },
+    Key { name: "from_states", group: Group::Protocol, form: Form::Table,
+        help: "What `from` held when the run began, which a run stores so that it no longer needs its source",
+        is_original: false,
+        read: |s, v, _| source::read_states(s, v),
+        write: |s, _| source::show_states(s) },
     key!("equilibrate", Protocol, Form::Value("TIME"), template.equilibrate, |v| v.one(not_negative), show_number,
         "Simulated time before measuring starts, on top of the run's length"),
     key!("stage", Protocol, Form::Table, template.protocol.stages, compound::stages, compound::show_stages,

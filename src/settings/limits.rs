@@ -48,6 +48,7 @@ pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetti
          points, and the limit is {MOST_STATE_POINTS}; split it into several runs"
     );
     check_scans(settings)?;
+    super::source::check(settings)?;
     let (points, replicas) = (settings.point_count(), settings.replica_count());
     require!(
         replicas <= MOST_REPLICAS,

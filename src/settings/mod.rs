@@ -25,6 +25,7 @@ mod range;
 mod scalar;
 mod scan;
 mod selection;
+mod source;
 mod target;
 #[cfg(test)]
 mod tests;

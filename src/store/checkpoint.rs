@@ -73,6 +73,11 @@ impl ReplicaFiles {
         &self.name
     }
 
+    /// The folder of its run.
+    pub(super) fn run_path(&self) -> &Path {
+        self.folder.parent().unwrap_or(&self.folder)
+    }
+
     fn path(&self, extension: &str) -> PathBuf {
         self.folder.join(format!("{}.{extension}", self.name))
     }
@@ -160,7 +165,7 @@ impl ReplicaFiles {
         opened.and_then(|file| file.verify()).is_ok()
     }
 
-    /// Tables follow from the recipe, so a bad file loses nothing.
+    /// Tables follow from the recipe or the starting state, so a bad file loses nothing.
     fn tables(
         &self,
         checksum: u64,
@@ -180,15 +185,17 @@ impl ReplicaFiles {
             Err(fatal @ Fault::Fatal(_)) => return Err(fatal),
             Err(fault) => format!("{} {fault}", path.display()),
         };
-        let fresh = Replica::from_recipe_or_cancel(self.recipe.clone(), cancel)
-            .map_err(|cause| Fault::Fatal(cause.into()))?;
+        let fresh = self.initial_replica(cancel).map_err(Fault::Fatal)?;
         let is_same = |tables: &&Tables| {
             container::checksum_of(&tables_section(tables)).is_ok_and(|sum| sum == checksum)
         };
         match fresh.tables().filter(is_same) {
             Some(tables) => Ok((
                 tables.clone(),
-                Some(format!("{fault}; drew the same tables again from the seed")),
+                Some(match self.recipe.options.source {
+                    Some(_) => format!("{fault}; took the same tables from the starting state"),
+                    None => format!("{fault}; drew the same tables again from the seed"),
+                }),
             )),
             None => Err(Fault::Damaged(format!("needs its tables, but {fault}"))),
         }

@@ -17,7 +17,9 @@ mod recovery;
 mod results;
 mod run_dir;
 mod session;
+mod source;
 mod space;
+mod start;
 #[cfg(test)]
 mod tests;
 mod work;
@@ -32,5 +34,6 @@ pub(crate) use lock::{Fence, Lock};
 pub(crate) use results::write_results;
 pub(crate) use run_dir::RunDir;
 pub(crate) use session::Session;
+pub(crate) use source::with_source;
 pub(crate) use space::disk_warning;
 pub(crate) use work::Work;

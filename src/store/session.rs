@@ -55,12 +55,7 @@ impl Session {
                     found.head.seconds,
                 )
             }
-            None => (
-                Replica::from_recipe_or_cancel(files.recipe().clone(), cancel)?,
-                Mark::default(),
-                None,
-                0.0,
-            ),
+            None => (files.initial_replica(cancel)?, Mark::default(), None, 0.0),
         };
         let frames = Appender::after(mark, files.frames_path());
         Ok(Self {

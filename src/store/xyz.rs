@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
 use std::path::Path;
+use std::sync::atomic::AtomicBool;
 
 use super::{AtomicFile, Error, KEPT, ReplicaFiles, keep_aside, provenance};
 use crate::replica::{Recipe, Replica};
@@ -33,12 +34,16 @@ pub(crate) fn write_trajectory(path: &Path, files: &ReplicaFiles) -> anyhow::Res
 }
 
 /// Writes the present state as one frame.
-pub(crate) fn write_state(path: &Path, replica: Replica) -> anyhow::Result<()> {
+pub(crate) fn write_state(
+    path: &Path,
+    files: &ReplicaFiles,
+    replica: Replica,
+) -> anyhow::Result<()> {
     let (recipe, progress) = (replica.recipe().clone(), replica.progress());
     let positions = positions_of(replica);
-    // No checkpoint stores where the particles began. The seed gives that back, unless an
+    // No checkpoint stores where the particles began. The start can be made again, unless an
     // equilibration came first.
-    let start = (recipe.equilibrate == 0.0).then(|| Replica::from_recipe(recipe.clone()));
+    let start = (recipe.equilibrate == 0.0).then(|| files.initial_replica(&AtomicBool::new(false)));
     let origins = start.transpose()?.map(positions_of);
     let mut writer = Writer::create(path, &recipe, 1, progress.hops)?;
     let written = writer.frame(progress.time, &positions, origins.as_deref());

@@ -6,6 +6,7 @@ mod damage;
 mod disk;
 #[cfg(feature = "mpi")]
 mod extension;
+mod from;
 #[cfg(feature = "mpi")]
 mod hosts;
 #[cfg(feature = "mpi")]

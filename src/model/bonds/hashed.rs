@@ -9,6 +9,11 @@ use crate::model::{Bond, Shape, Stream};
 /// A and B. A·k + B·l takes no value twice, modulo 2³², while labels stay below 55,000.
 const LABEL_FACTORS: [u32; 2] = [0x9e37_79b9, 0xc386_bbc5];
 
+/// A and B, or zeros for energies that do not depend on the particles.
+pub(crate) fn label_factors(depends_on_particles: bool) -> [u32; 2] {
+    LABEL_FACTORS.map(|factor| factor * u32::from(depends_on_particles))
+}
+
 /// The rounds of the mix, as (shift, factor). These are the constants of Chris Wellons's
 /// `lowbias32`, whose last shift is left out since energies use the high bits.
 pub(crate) const ROUNDS: [(u32, u32); 2] = [(16, 0x7feb_352d), (15, 0x846c_a68b)];
@@ -48,11 +53,7 @@ impl HashedBonds {
             keys: (0..shape.sites() as usize * dimension)
                 .map(|_| stream.bits32())
                 .collect(),
-            label_factors: if depends_on_particles {
-                LABEL_FACTORS
-            } else {
-                [0; 2]
-            },
+            label_factors: label_factors(depends_on_particles),
         }
     }
 

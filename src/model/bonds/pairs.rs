@@ -1,5 +1,7 @@
 //! V_kl: bonds that depend on the pair of particles alone.
 
+use std::collections::HashSet;
+
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::BondStore;
@@ -22,6 +24,57 @@ impl PairBonds {
             dimension,
             planted: vec![None; lattice.particles as usize * dimension],
         }
+    }
+
+    /// The store with these [`Self::planted_pairs`], without those of particles that `lattice`
+    /// lacks. Fails with the place of a pair that no start can have planted.
+    ///
+    /// The list does not say along which axis a pair was planted, and any choice will do in which no
+    /// particle has two partners in one direction. That is an edge colouring of a bipartite graph.
+    pub fn with_planted(key: u64, lattice: &Lattice, pairs: &[[u32; 3]]) -> Result<Self, usize> {
+        let (dimension, particles) = (lattice.shape.dimension(), lattice.particles);
+        // For the lower and the upper end, each particle and each axis: the place of its pair.
+        let mut slots = [(); 2].map(|()| vec![None; particles as usize * dimension]);
+        let slot = |pair: usize, end: usize, axis| pairs[pair][end] as usize * dimension + axis;
+        let mut seen = HashSet::new();
+        for (pair, &[k, l, _]) in pairs.iter().enumerate() {
+            if k.max(l) >= particles {
+                continue;
+            }
+            let free = |end: usize| {
+                (0..dimension).find(|&axis| slots[end][slot(pair, end, axis)].is_none())
+            };
+            let (Some(axis), Some(spare), true) = (
+                free(0),
+                free(1),
+                k != l && seen.insert((k.min(l), k.max(l))),
+            ) else {
+                return Err(pair);
+            };
+            // Frees `axis` at l, by exchanging the two axes along the path of pairs that alternate in them.
+            let (mut path, mut last) = (Vec::new(), pair);
+            for (end, old, new) in [(1, axis, spare), (0, spare, axis)].into_iter().cycle() {
+                let Some(next) = slots[end][slot(last, end, old)] else {
+                    break;
+                };
+                path.push((next, old, new));
+                last = next;
+            }
+            for end in [0, 1] {
+                for &(other, old, _) in &path {
+                    slots[end][slot(other, end, old)] = None;
+                }
+                for &(other, _, new) in path.iter().chain(&[(pair, axis, axis)]) {
+                    slots[end][slot(other, end, new)] = Some(other);
+                }
+            }
+        }
+        let partner = |pair: &Option<usize>| pair.map(|pair| (pairs[pair][1], pairs[pair][2]));
+        Ok(Self {
+            key,
+            dimension,
+            planted: slots[0].iter().map(partner).collect(),
+        })
     }
 
     pub fn fits(&self, lattice: &Lattice) -> bool {

@@ -41,7 +41,13 @@ pub(crate) fn find(at: &Place) -> Option<Text> {
     let mean =
         |end: usize| replicas.iter().map(|ends| ends[end]).sum::<f64>() / replicas.len() as f64;
     let (first, last, exact) = (mean(0), mean(1), at.value("bond_mean_exact"));
-    let noise = snapshot_noise(&recipe.model) / (replicas.len() as f64).sqrt();
+    // Replicas that share their start share its fluctuation too.
+    let independent = if recipe.is_isoconfigurational() {
+        1
+    } else {
+        replicas.len()
+    };
+    let noise = snapshot_noise(&recipe.model) / (independent as f64).sqrt();
     let (low, high) = recipe.model.bond_distribution().support();
     let exceeds = |difference: f64, noise: f64| {
         difference.abs() > THRESHOLD * noise + RESOLUTION * (high - low).max(high.abs())

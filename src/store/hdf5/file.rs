@@ -9,7 +9,7 @@ use hdf5::file::FileCloseDegree;
 use hdf5::types::VarLenUnicode;
 use hdf5::{Dataset, DatasetBuilderEmpty, Extents, File, Group, H5Type, Location, Result};
 
-use crate::replica::Recipe;
+use crate::recipe::{Recipe, StatePoint};
 use crate::settings::Settings;
 use crate::store::provenance;
 
@@ -132,7 +132,37 @@ pub(super) fn identify(place: &Location, recipe: &Recipe, settings: &str) -> Res
     set_scalar(place, "temperature", recipe.model.temperature)?;
     set_scalar(place, "void_fraction", recipe.model.void_fraction)?;
     set_scalar(place, "seed", recipe.seed)?;
+    if !recipe.options.scanned.is_empty() {
+        let pairs = recipe
+            .options
+            .scanned
+            .iter()
+            .map(|(key, value)| format!("{key}={value}"));
+        set_text(place, "scanned", &Vec::from_iter(pairs).join(" "))?;
+    }
     set_scalar(place, "replica", recipe.index)
+}
+
+/// The settings of the state point that [`identify`] named at `place`.
+pub(super) fn settings_of_replica(place: &Location) -> anyhow::Result<Settings> {
+    let unreadable = |name| format!("the attribute {name} cannot be read");
+    let run = text(place, "settings").with_context(|| unreadable("settings"))?;
+    let run = Settings::from_toml(&run).with_context(|| unreadable("settings"))?;
+    let number = |name| scalar(place, name).with_context(|| unreadable(name));
+    let scanned = text(place, "scanned").unwrap_or_default();
+    let pairs = scanned.split(' ').filter_map(|pair| pair.split_once('='));
+    let point = StatePoint {
+        scanned: pairs
+            .map(|(key, value)| (key.into(), value.into()))
+            .collect(),
+        temperature: number("temperature")?,
+        void_fraction: number("void_fraction")?,
+    };
+    ensure!(
+        run.has_point(&point),
+        "its attributes name the state point {point}, which the attribute settings lacks; leave the attributes as they were written"
+    );
+    Ok(run.at(&point))
 }
 
 /// Whether [`identify`] named this very replica at `place`, in a run of whatever length.

@@ -10,6 +10,7 @@ mod scans;
 mod shim;
 mod spool;
 mod state;
+mod state_reader;
 mod strings;
 mod tables;
 #[cfg(test)]
@@ -19,6 +20,7 @@ mod write;
 
 pub(crate) use file::written_by;
 pub(crate) use state::write_state;
+pub(super) use state_reader::read_state;
 pub(crate) use tables::csv_tables;
 pub(crate) use trajectory::{Trajectory, refresh_trajectory, refresh_trajectory_or_cancel};
 pub(crate) use write::analyse;

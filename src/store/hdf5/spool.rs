@@ -76,6 +76,7 @@ impl Spool {
         group: &Group,
         outer: &[Coordinate],
         runs: &[usize],
+        is_isoconfigurational: bool,
         axes: &mut Axes,
     ) -> anyhow::Result<()> {
         let Variable {
@@ -112,8 +113,11 @@ impl Spool {
                 )?,
             }
             if kind.has_error {
-                let (twin, long_name) =
-                    (format!("{name}_err"), format!("standard error of {name}"));
+                let mut long_name = format!("standard error of {name}");
+                if is_isoconfigurational {
+                    long_name += ", over the noise alone";
+                }
+                let twin = format!("{name}_err");
                 rows.fill(
                     &labelled::create::<f64>(group, &twin, &long_name, &all)?,
                     f64::NAN,

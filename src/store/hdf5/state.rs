@@ -1,4 +1,4 @@
-//! One replica's present state, for outside tools. A run never reads it back.
+//! One replica's present state, for outside tools and for `--from`.
 
 use std::path::Path;
 
@@ -6,11 +6,11 @@ use hdf5::{Group, Result};
 
 use super::file::{self, Format};
 use super::on_disk;
-use crate::model::{BondStore, Bonds, Lattice, Quantiles, Stream, hashed};
+use crate::model::{BondStore, Bonds, Lattice, Quantiles, Shape, Stream, hashed};
 use crate::replica::{Recipe, Replica};
 use crate::store::{KEPT, keep_aside};
 
-const FORMAT: Format = Format {
+pub(super) const FORMAT: Format = Format {
     name: "dplm state",
     version: 1,
 };
@@ -94,13 +94,8 @@ fn write_stream(group: &Group, name: &str, job: &str, stream: &Stream) -> Result
 }
 
 /// The shape of an array with `inner` values for each site. x runs fastest.
-fn by_site(lattice: &Lattice, inner: &[usize]) -> Vec<usize> {
-    let sides = lattice
-        .shape
-        .sides()
-        .iter()
-        .rev()
-        .map(|&side| side as usize);
+pub(super) fn by_site(shape: Shape, inner: &[usize]) -> Vec<usize> {
+    let sides = shape.sides().iter().rev().map(|&side| side as usize);
     sides.chain(inner.iter().copied()).collect()
 }
 
@@ -123,28 +118,37 @@ fn write_lattice(
         group,
         "lattice",
         long_name,
-        &by_site(lattice, &[]),
+        &by_site(lattice.shape, &[]),
         &occupants,
     )?;
 
-    let (quantiles, axes) = (
-        Quantiles::new(&recipe.model.bond_distribution()),
+    let (axes, energies) = (
         lattice.shape.dimension(),
+        bond_energies(recipe, lattice, bonds),
     );
-    let mut energies = vec![f64::NAN; occupants.len() * axes];
-    for (bond, k, l) in lattice.realised_bonds() {
-        energies[bond.lower as usize * axes + bond.axis] =
-            quantiles.real_energy(bonds.word(bond, k, l));
-    }
     let long_name = "energy of the bond from each site one step up each axis";
     file::put(
         group,
         "bond_energy",
         long_name,
-        &by_site(lattice, &[axes]),
+        &by_site(lattice.shape, &[axes]),
         &energies,
     )
     .map(drop)
+}
+
+/// For each site, the energy of its bond up each axis, or NaN if it has none.
+pub(super) fn bond_energies(recipe: &Recipe, lattice: &Lattice, bonds: &mut Bonds) -> Vec<f64> {
+    let (quantiles, axes) = (
+        Quantiles::new(&recipe.model.bond_distribution()),
+        lattice.shape.dimension(),
+    );
+    let mut energies = vec![f64::NAN; lattice.labels.len() * axes];
+    for (bond, k, l) in lattice.realised_bonds() {
+        energies[bond.lower as usize * axes + bond.axis] =
+            quantiles.real_energy(bonds.word(bond, k, l));
+    }
+    energies
 }
 
 /// A bond's energy is the quantile of g(V) at a 32-bit number w. Each `rule` tells the reader how to
@@ -152,7 +156,7 @@ fn write_lattice(
 fn write_bonds(group: &Group, lattice: &Lattice, bonds: &Bonds) -> Result<()> {
     let (kind, rule) = match bonds {
         Bonds::Hashed(store) => {
-            let shape = by_site(lattice, &[lattice.shape.dimension()]);
+            let shape = by_site(lattice.shape, &[lattice.shape.dimension()]);
             let rounds = hashed::ROUNDS.map(|(shift, factor)| [shift, factor]);
             file::put(
                 group,

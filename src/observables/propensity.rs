@@ -1,0 +1,247 @@
+//! The propensity: how far each particle moves from one starting state, on average over the noise.
+
+use serde::{Deserialize, Serialize};
+
+use super::prelude::*;
+use crate::figure::arrange::{Panel, describe, distinct};
+use crate::figure::map::colour::{BLACK, BORDER, ColourScale, Gradient, PINNED};
+use crate::figure::map::{Legend, Map, Picture, short_number};
+use crate::figure::{Place, STATE_POINT, Text, Topic, Trace};
+
+const PARTICLE: Dimension =
+    Dimension::numbered("particle", "number of the particle", 0, |recipe| {
+        recipe.model.particles() as usize
+    });
+const AXIS: Dimension = Dimension::numbered("axis", "x, y and z, from 0", 0, |recipe| {
+    recipe.model.shape.dimension()
+});
+
+const PROPENSITY: &Variable = &Variable::measured(
+    "propensity",
+    "squared displacement of each particle since the start, averaged over replicas",
+    &[Dimension::COARSE_LAG, PARTICLE],
+);
+const START_POSITION: &Variable = &Variable::plain(
+    "start_position",
+    "position of each particle in the starting state",
+    &[PARTICLE, AXIS],
+);
+
+/// The maps show the times at which the mean propensity is nearest to these.
+const MAPPED_MEANS: [f64; 3] = [0.1, 1.0, 10.0];
+/// A map's longer side, in pixels and at most in cells.
+const MAP_PIXELS: usize = 400;
+const MOST_MAP_CELLS: usize = 100;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct PropensitySums {
+    /// Of each particle.
+    start_sites: Vec<u32>,
+    squared_displacements: OnGrid<Vec<u64>>,
+}
+
+/// Remembers each particle's displacement. There is no equilibration, so ages are lags.
+pub(crate) struct Propensity {
+    particles: usize,
+}
+
+impl Measurement for Propensity {
+    const NAME: &'static str = "propensity";
+    const SWITCH: Option<&'static str> =
+        Some("With --from STATE.h5, measure each particle's mean squared displacement");
+    const NEEDS: Needs = Needs::HOPS.and(Needs::STATES);
+    const VARIABLES: &'static [&'static Variable] = &[PROPENSITY, START_POSITION];
+
+    type Sums = PropensitySums;
+    type Memory = Vec<[i32; 3]>;
+
+    fn new(recipe: &Recipe) -> Self {
+        let particles = recipe.model.particles() as usize;
+        Self { particles }
+    }
+
+    /// A run of 10¹² hops has 48 coarse times, and the sums are copied when they are reported.
+    fn working_bytes(recipe: &Recipe) -> u64 {
+        (16 + 2 * 48 * 8) * u64::from(recipe.model.particles())
+    }
+
+    fn bytes_per_time(recipe: &Recipe) -> u64 {
+        64 + 4 * u64::from(recipe.model.particles())
+    }
+
+    fn hops(&mut self, hops: &[Hop], displacements: &mut Self::Memory, _: &mut Self::Sums) {
+        displacements.resize(self.particles, [0; 3]);
+        for hop in hops {
+            let along = &mut displacements[hop.particle()][hop.direction().axis()];
+            *along = along.wrapping_add(hop.direction().sign());
+        }
+    }
+
+    fn state(
+        &mut self,
+        occasion: Occasion,
+        state: &mut State<'_>,
+        displacements: &mut Self::Memory,
+        sums: &mut Self::Sums,
+    ) {
+        displacements.resize(self.particles, [0; 3]);
+        match occasion {
+            Occasion::Start => {
+                sums.start_sites = vec![0; self.particles];
+                for (site, occupant) in (0..).zip(state.occupants()) {
+                    occupant.inspect(|&particle| sums.start_sites[particle as usize] = site);
+                }
+            }
+            Occasion::Age(age) if grid::is_coarse(age) => {
+                let squared = |vector: &[i32; 3]| -> u64 {
+                    vector
+                        .iter()
+                        .map(|x| u64::from(x.unsigned_abs()).pow(2))
+                        .sum()
+                };
+                let all = displacements.iter().map(squared).collect();
+                sums.squared_displacements.insert(age, all);
+            }
+            _ => {}
+        }
+    }
+
+    fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
+        let (model, all) = (&replicas.recipe().model, replicas.sums::<Self>());
+        let begun = all.clone().find(|sums| !sums.start_sites.is_empty());
+        for (particle, &site) in (0..).zip(begun.into_iter().flat_map(|sums| &sums.start_sites)) {
+            let coordinates = model.shape.coordinates(site);
+            for (axis, &x) in (0..).zip(&coordinates[..model.shape.dimension()]) {
+                analysis.set_plain(START_POSITION, &[particle, axis], x.into());
+            }
+        }
+        for time in replicas.shared_times::<Self, _>(|sums| &sums.squared_displacements) {
+            let reached = all
+                .clone()
+                .filter_map(|sums| sums.squared_displacements.get(&time));
+            let reached = Vec::from_iter(reached);
+            for particle in 0..model.particles() as usize {
+                let own = reached.iter().filter_map(|squares| squares.get(particle));
+                let mean = Pool::of(own.map(|&square| square as f64));
+                analysis.set(PROPENSITY, &[time, particle as i32], mean.estimate());
+            }
+        }
+    }
+
+    fn figures(plots: &Plots<'_>) -> Vec<Figure> {
+        let mut places = plots.places(STATE_POINT);
+        places.retain(|at| at.run.results.get("propensity").is_some());
+        let traces = crate::figure::traces(places.clone(), |_| Vec::new());
+        let differs = |facet: &_| distinct(traces.iter().map(|own| own.value(*facet))).len() > 1;
+        let mut panels = Vec::new();
+        for (number, (at, trace)) in (1..).zip(places.iter().zip(&traces)) {
+            let Trace { facets, .. } = trace;
+            let facets = Vec::from_iter(facets.iter().map(|(facet, _)| *facet).filter(differs));
+            let point = describe(trace, &facets, plots.labels);
+            let stem = if places.len() > 1 {
+                format!("-point{number}")
+            } else {
+                String::new()
+            };
+            panels.extend(maps(at).into_iter().map(|(time, map)| {
+                let tab = [point.clone(), Text::styled(&format!("*t* = {time}"))];
+                Panel {
+                    file_name: format!("propensity{stem}-t{time}.svg"),
+                    tab: Text::join(tab.into_iter().filter(|text| !text.is_empty()), ", "),
+                    svg: map.to_svg(),
+                }
+            }));
+        }
+        vec![Figure {
+            name: "propensity",
+            topic: Topic::Heterogeneity,
+            title: Text::plain("Propensity"),
+            caption: Text::styled(
+                "Each particle's squared displacement, averaged over the noise and drawn where the particle began. \
+                 The times are those at which its mean is nearest to 0.1, 1 and 10. A cubic lattice is averaged \
+                 along *y*, and a lattice with a side above 100 over square blocks.",
+            ),
+            panels,
+        }]
+    }
+}
+
+/// All of the variable `name` along the dimensions that `at` leaves open.
+fn values<'a>(at: &Place<'a>, name: &str) -> &'a [f64] {
+    at.run.results.get(name).map_or(&[], |array| {
+        let indices = array
+            .dimensions
+            .iter()
+            .map_while(|dimension| at.index(dimension));
+        array.slice(&Vec::from_iter(indices))
+    })
+}
+
+/// A few maps of one state point, each with its time.
+fn maps(at: &Place) -> Vec<(String, Map)> {
+    let times = at.each("t_coarse");
+    let curves = Vec::from_iter(times.iter().map(|time| values(time, "propensity")));
+    let mean = |time: usize| curves[time].iter().sum::<f64>() / curves[time].len() as f64;
+    let means = Vec::from_iter((0..times.len()).map(mean));
+    let nearest = |wanted: f64| {
+        let distance = |time: &usize| (means[*time] / wanted).ln().abs();
+        let moved = (0..times.len()).filter(|&time| means[time] > 0.0);
+        moved.min_by(|a, b| distance(a).total_cmp(&distance(b)))
+    };
+    let draw = |time: usize| {
+        let text = short_number(times[time].value("t_coarse"));
+        let caption = Text::styled(&format!("*t* = {text}"));
+        (
+            text,
+            map(
+                &at.recipe(),
+                values(at, "start_position"),
+                curves[time],
+                caption,
+            ),
+        )
+    };
+    let chosen = distinct(MAPPED_MEANS.into_iter().filter_map(nearest));
+    chosen.into_iter().map(draw).collect()
+}
+
+/// The first axis runs to the right, and the last upwards.
+fn map(recipe: &Recipe, positions: &[f64], propensities: &[f64], caption: Text) -> Map {
+    let (geometry, shape) = (recipe.geometry(), recipe.model.shape);
+    let axes = [0, shape.dimension() - 1];
+    let sides = axes.map(|axis| shape.sides()[axis] as usize);
+    let block = sides[0].max(sides[1]).div_ceil(MOST_MAP_CELLS);
+    let [columns, rows] = sides.map(|side| side.div_ceil(block));
+    // The sum over the mobile particles, their number, and the colour if there are none.
+    let mut cells = vec![(0.0, 0.0, BLACK); columns * rows];
+    let particles = positions.chunks_exact(shape.dimension()).zip(propensities);
+    for (particle, (position, propensity)) in (0..).zip(particles) {
+        let [x, y] = [0, 1].map(|place| position[axes[place]] as usize % sides[place] / block);
+        let (sum, count, colour) = &mut cells[y * columns + x];
+        match particle < geometry.mobile_particles() {
+            true => (*sum, *count) = (*sum + propensity, *count + 1.0),
+            false => *colour = PINNED,
+        }
+    }
+    let scale = ColourScale {
+        title: Text::plain("propensity"),
+        gradient: Gradient::Amount,
+        low: 0.0,
+        high: ColourScale::round_top(cells.iter().map(|(sum, count, _)| sum / count)),
+    };
+    let pixels = MAP_PIXELS / columns.max(rows);
+    let mut picture = Picture::new(columns * pixels + 2, rows * pixels + 2, BORDER);
+    for (cell, &(sum, count, empty)) in cells.iter().enumerate() {
+        let corner = [cell % columns, rows - 1 - cell / columns].map(|place| 1 + place * pixels);
+        let colour = if count > 0.0 {
+            scale.colour(sum / count)
+        } else {
+            empty
+        };
+        picture.fill(corner, [pixels; 2], colour);
+    }
+    let mut swatches = vec![(BLACK, "void"), (PINNED, "pinned")];
+    swatches.retain(|(colour, _)| picture.pixels.contains(colour));
+    let scale = Some(scale);
+    Map::with_legend(&picture, caption, &Legend { scale, swatches })
+}

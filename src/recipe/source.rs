@@ -1,0 +1,116 @@
+//! Replicas that start from the stored states of an earlier run.
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_128_with_seed;
+
+use super::Recipe;
+use crate::model::{BondStorage, InvalidSetting, StreamId, require};
+
+/// Where a run's starting states came from. The run keeps copies of the states themselves.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Source {
+    /// A run's folder or an exported state, as it was typed.
+    pub path: String,
+    /// The text that chooses among its state points; empty for all.
+    pub points: String,
+    /// Known once the source has been read.
+    pub states: Option<StartingStates>,
+}
+
+/// What a source held when the run began.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct StartingStates {
+    /// Tells these states from any others.
+    pub checksum: u64,
+    /// The states at each state point. `None` if all replicas share one.
+    pub replicas: Option<u32>,
+    /// Empty if there is only one, whose states then serve every temperature.
+    pub temperatures: Vec<f64>,
+    pub void_fractions: Vec<f64>,
+    /// The shares of the particles that were chosen at random to be pinned and to swap.
+    pub pinned: f64,
+    pub swap_fraction: f64,
+}
+
+impl Recipe {
+    pub(crate) fn starting_states(&self) -> Option<&StartingStates> {
+        self.options.source.as_ref()?.states.as_ref()
+    }
+
+    /// Whether all replicas start from one state, and differ only in their noise.
+    pub(crate) fn is_isoconfigurational(&self) -> bool {
+        (self.starting_states()).is_some_and(|states| states.replicas.is_none())
+    }
+
+    /// The noise that led to a state must not be used again, although the seed may be the same.
+    pub(super) fn with_new_noise(&self, streams: StreamId) -> StreamId {
+        self.starting_states().map_or(streams, |states| {
+            StreamId(xxh3_128_with_seed(
+                &streams.0.to_le_bytes(),
+                states.checksum,
+            ))
+        })
+    }
+
+    pub(super) fn check_source(&self) -> Result<(), InvalidSetting> {
+        if self.measures("propensity") {
+            require!(
+                self.is_isoconfigurational(),
+                "propensity",
+                "needs all replicas to start from one state, so `from` must name a file that `dplm export` wrote"
+            );
+            require!(
+                self.equilibrate == 0.0,
+                "propensity",
+                "counts displacements from the shared state, which each replica would leave during equilibrate; \
+                 leave that out"
+            );
+        }
+        if self.options.source.is_none() {
+            return Ok(());
+        }
+        let Some(states) = self.starting_states() else {
+            return Err(Self::needs_a_run());
+        };
+        for (key, asked, had, (allowed, names)) in [
+            (
+                "pinned",
+                self.options.pinned,
+                states.pinned,
+                (&[0.0][..], "0"),
+            ),
+            (
+                "swap_fraction",
+                self.options.swap_fraction,
+                states.swap_fraction,
+                (&[0.0, 1.0], "0 or 1"),
+            ),
+        ] {
+            require!(
+                asked == had || allowed.contains(&asked),
+                key,
+                "is {had} in the states in `from`, and can stay so or become {names}, but not \
+                 {asked}: these particles are chosen before the bonds are drawn. Give {key} to the earlier run"
+            );
+        }
+        Ok(())
+    }
+
+    /// Why a recipe alone cannot build a replica that has a source.
+    pub(crate) fn needs_a_run() -> InvalidSetting {
+        InvalidSetting {
+            setting: "from".into(),
+            reason: "only a run can start from stored states; use `dplm run`. In Python, \
+                     dplm.load(…).with_lattice(…) makes one replica with new noise"
+                .into(),
+        }
+    }
+
+    pub(super) fn source_warning(&self) -> Option<String> {
+        (self.is_isoconfigurational() && self.bonds == BondStorage::Lazy).then(|| {
+            "lazy bonds are drawn when they are first needed, so the replicas share only those that the state \
+             has drawn; hashed bonds are all shared"
+                .into()
+        })
+    }
+}

@@ -1,0 +1,244 @@
+//! Reading the run or the state file that a new run starts from. Nothing here writes to it.
+
+use std::path::Path;
+use std::sync::atomic::AtomicBool;
+
+use anyhow::{Context, bail, ensure};
+use xxhash_rust::xxh3::Xxh3Default;
+
+use super::{ReplicaFiles, RunDir, hdf5};
+use crate::model::{BondStore, InitialState, Lattice};
+use crate::recipe::{Source, StartingStates};
+use crate::replica::Progress;
+use crate::settings::{Overrides, Settings, SettingsError};
+
+/// A source that has been read.
+pub(super) struct OpenSource {
+    /// What a new run takes over, with the source itself.
+    pub inherited: Settings,
+    /// The source's own run file.
+    pub run_file: String,
+    pub content: Content,
+}
+
+pub(super) enum Content {
+    State(Box<InitialState>),
+    /// Each with where it stood when it was looked at.
+    Replicas(Vec<(ReplicaFiles, Progress)>),
+}
+
+/// `given`, with all that follows from its `from` if it has one. If `out` holds a run already, that
+/// stands in for the source, which may be gone.
+pub(crate) fn with_source(
+    given: Overrides,
+    out: Option<&Path>,
+) -> Result<Overrides, SettingsError> {
+    let Some(asked) = given.source()? else {
+        return Ok(given);
+    };
+    let stored = out.map(RunDir::stored_settings).transpose()?.flatten();
+    if let Some(stored) = stored {
+        return continue_from(given, &asked, &stored);
+    }
+    let explain = |error: anyhow::Error| given.source_error(format!("{error:#}"));
+    let opened = OpenSource::open(&asked).map_err(explain)?;
+    if asked.states.is_some() && !opened.has_states_of(&asked) {
+        return Err(given.source_error(format!(
+            "{} no longer holds the states that from_states describes; leave that line out to start from those that it has now",
+            asked.path
+        )));
+    }
+    let settings = given.resolve_against(&opened.inherited)?;
+    if let Content::State(state) = &opened.content {
+        for recipe in settings.variants().map(|variant| variant.first_recipe()) {
+            if Lattice::new(recipe.geometry(), state.lattice.labels.clone()).is_jammed() {
+                let reason = "lattice: no particle that may move has a void beside it";
+                return Err(given.source_error(format!("{}: {reason}", asked.path)));
+            }
+        }
+    }
+    Ok(given.inheriting(&opened.inherited))
+}
+
+fn continue_from(
+    given: Overrides,
+    asked: &Source,
+    stored: &Settings,
+) -> Result<Overrides, SettingsError> {
+    let rule = "To go on with that run use `dplm resume`, and for a new start another --out";
+    let Some(old) = &stored.options.source else {
+        let reason = format!("the existing run did not start from stored states. {rule}");
+        return Err(given.source_error(reason));
+    };
+    let is_same = OpenSource::open(asked).map(|opened| opened.has_states_of(old));
+    match (
+        (&asked.path, &asked.points) == (&old.path, &old.points),
+        is_same,
+    ) {
+        (_, Ok(true)) | (true, Err(_)) => {}
+        (true, Ok(false)) => log::warn!(
+            "{} has changed since this run began, and the run keeps the states that it copied then; \
+             to start from the new ones, use another --out",
+            asked.path
+        ),
+        (false, _) => {
+            let reason = format!(
+                "the existing run started from other states, in {}. {rule}",
+                old.path
+            );
+            return Err(given.source_error(reason));
+        }
+    }
+    Ok(given.inheriting(stored))
+}
+
+impl OpenSource {
+    pub fn open(source: &Source) -> anyhow::Result<Self> {
+        let path = Path::new(&source.path);
+        let kind = path.metadata().with_context(|| {
+            format!(
+                "takes a run's folder or a state of `dplm export`, and cannot read {}",
+                source.path
+            )
+        })?;
+        ensure!(
+            kind.is_dir() || kind.is_file(),
+            "{} is neither a folder nor a file",
+            source.path
+        );
+        let (mut opened, states) = match kind.is_dir() {
+            true => Self::of_run(path, &source.points)?,
+            false if source.points.is_empty() => {
+                Self::of_file(path).context(source.path.clone())?
+            }
+            false => bail!(
+                "{} is one state, so from_point has nothing to choose",
+                source.path
+            ),
+        };
+        opened.inherited.options.source = Some(Source {
+            states: Some(states),
+            ..source.clone()
+        });
+        Ok(opened)
+    }
+
+    pub fn has_states_of(&self, source: &Source) -> bool {
+        let own = self.inherited.options.source.as_ref();
+        own.is_some_and(|own| own.states == source.states)
+    }
+
+    fn of_file(path: &Path) -> anyhow::Result<(Self, StartingStates)> {
+        let mut exported = hdf5::read_state(path)?;
+        let InitialState { lattice, bonds } = &mut exported.state;
+        let mut hasher = Xxh3Default::new();
+        let bond_hashes = lattice
+            .realised_bonds()
+            .map(|(bond, k, l)| bonds.word(bond, k, l));
+        for number in lattice.labels.iter().copied().chain(bond_hashes) {
+            hasher.update(&number.to_le_bytes());
+        }
+        let mut inherited = exported.settings;
+        inherited.temperatures = vec![present_temperature(&inherited, exported.temperature)];
+        let states = states(&hasher, None, &inherited);
+        let opened = Self {
+            inherited,
+            run_file: exported.run_file,
+            content: Content::State(Box::new(exported.state)),
+        };
+        Ok((opened, states))
+    }
+
+    fn of_run(path: &Path, selection: &str) -> anyhow::Result<(Self, StartingStates)> {
+        let (run, name) = (RunDir::open(path)?, path.display());
+        let points = run.settings().select("from_point", selection)?;
+        let first = points
+            .first()
+            .context("from_point chooses no state point")?;
+        let mut inherited = run.settings().at(first);
+        for (key, value) in &first.scanned {
+            ensure!(
+                points
+                    .iter()
+                    .all(|point| point.value_of(key) == Some(value)),
+                "{name} scans {key}; choose one of its values with from_point, as in {key}={value}"
+            );
+        }
+        for point in &points {
+            inherited.temperatures.push(point.temperature);
+            inherited.void_fractions.push(point.void_fraction);
+        }
+        for axis in [&mut inherited.temperatures, &mut inherited.void_fractions] {
+            axis.sort_by(f64::total_cmp);
+            axis.dedup();
+        }
+        let counts = points
+            .iter()
+            .map(|point| run.replicas_at(point).count() as u32);
+        inherited.replicas = counts.min().unwrap_or(0);
+        let has_protocol = !inherited.template.protocol.is_empty();
+        ensure!(
+            !has_protocol || inherited.temperatures.len() == 1,
+            "{name} began its stages at several temperatures; choose one with from_point, as in temperature={}",
+            first.temperature
+        );
+
+        // Only a finished replica is the same whenever it is read.
+        let (mut replicas, mut hasher) = (Vec::new(), Xxh3Default::new());
+        for point in &points {
+            let all = run.replicas_at(point).zip(run.gather(point, drop)?);
+            for (files, record) in all.take(inherited.replicas as usize) {
+                let progress = files.inspect(&mut 0)?.map(|found| found.head.progress);
+                let progress = progress.filter(|_| record.is_finished);
+                let progress = progress.with_context(|| {
+                    format!(
+                        "replica {} of {name} is not finished; finish it with `dplm resume`, or start \
+                         from its present state with `dplm export`",
+                        files.name()
+                    )
+                })?;
+                hasher.update(&files.recipe().stream_id().to_le_bytes());
+                hasher.update(&progress.hops.to_le_bytes());
+                hasher.update(&progress.time.to_le_bytes());
+                replicas.push((files, progress));
+            }
+        }
+        if has_protocol {
+            let found = replicas[0].0.load(&AtomicBool::new(false))?;
+            let replica = found.context("its checkpoints are gone")?.value.replica;
+            let temperature = replica.engine().temperature();
+            inherited.temperatures = vec![present_temperature(&inherited, temperature)];
+        }
+        let states = states(&hasher, Some(inherited.replicas), &inherited);
+        let opened = Self {
+            inherited,
+            run_file: run.settings().to_toml(),
+            content: Content::Replicas(replicas),
+        };
+        Ok((opened, states))
+    }
+}
+
+fn states(hasher: &Xxh3Default, replicas: Option<u32>, inherited: &Settings) -> StartingStates {
+    let several = Some(&inherited.temperatures).filter(|all| all.len() > 1);
+    StartingStates {
+        checksum: hasher.digest(),
+        replicas,
+        temperatures: several.cloned().unwrap_or_default(),
+        void_fractions: inherited.void_fractions.clone(),
+        pinned: inherited.options.pinned,
+        swap_fraction: inherited.options.swap_fraction,
+    }
+}
+
+/// The last step of a ramp lies half a step short of the temperature that was typed.
+fn present_temperature(settings: &Settings, of_engine: f64) -> f64 {
+    let protocol = &settings.template.protocol;
+    let end = protocol
+        .stages
+        .iter()
+        .rev()
+        .find_map(|stage| stage.ramp_to.or(stage.temperature));
+    end.filter(|end| (end - of_engine).abs() <= protocol.ramp_step)
+        .unwrap_or(of_engine)
+}

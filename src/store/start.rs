@@ -1,0 +1,207 @@
+//! A run's own copies of its starting states, in the folder `start`.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use anyhow::{Context, ensure};
+
+use super::container::{self, Format, Reader, Writer};
+use super::error::Fault;
+use super::source::{Content, OpenSource};
+use super::{AtomicFile, Error, KEPT, ReplicaFiles, RunDir, atomic_file, keep_aside};
+use crate::model::{Bonds, InitialState, Lattice, Tables};
+use crate::recipe::{Recipe, Source, StartingStates};
+use crate::replica::Replica;
+use crate::stored::{Section, SectionError, SectionId};
+
+const FOLDER: &str = "start";
+const SOURCE_SETTINGS: &str = "source.toml";
+const HEADING: &str = "# This run started from the states of";
+
+/// A container with the sections of [`SECTIONS`].
+const FORMAT: Format = Format {
+    name: "starting state",
+    magic: *b"DPLMSTRT",
+    version: 1,
+};
+/// The identity is the source's checksum and the file's name. Tables are empty for other bonds.
+const SECTIONS: [&str; 4] = ["identity", "lattice", "bonds", "tables"];
+
+/// The file of one starting state, whether or not it exists.
+struct StartFile {
+    path: PathBuf,
+    name: String,
+    checksum: u64,
+}
+
+impl StartFile {
+    /// The one for a replica of the new run, or of its source.
+    fn of(run: &Path, states: &StartingStates, recipe: &Recipe) -> Self {
+        let (model, index) = (&recipe.model, recipe.index);
+        let (temperature, fraction) = (model.temperature, model.void_fraction);
+        let name = match (states.replicas, states.temperatures.is_empty()) {
+            (None, _) => "shared".into(),
+            (_, true) => format!("phi{fraction:?}_r{index:04}"),
+            (_, false) => format!("T{temperature:?}_phi{fraction:?}_r{index:04}"),
+        };
+        Self {
+            path: run.join(FOLDER).join(format!("{name}.state")),
+            name,
+            checksum: states.checksum,
+        }
+    }
+
+    fn identity(&self) -> Section<'_> {
+        let id = SectionId::new(SECTIONS[0], 1);
+        Section::new(id, (self.checksum, self.name.as_bytes()))
+    }
+
+    fn open(&self) -> Result<Reader, Fault> {
+        let file = Reader::open(&self.path, &FORMAT)?;
+        let identity = container::checksum_of(&self.identity()).ok();
+        match file.count() == SECTIONS.len() && identity == Some(file.checksum(0)) {
+            true => Ok(file),
+            false => Err(Fault::damaged("belongs to another replica")),
+        }
+    }
+
+    fn read(&self) -> Result<InitialState, Fault> {
+        let file = self.open()?;
+        let read = || {
+            let content = |index| file.content(index, SECTIONS[index], 1);
+            let (lattice, mut bonds): (Lattice, Bonds) =
+                (content(1)?.decode()?, content(2)?.decode()?);
+            if let Bonds::Tables(tables) = &mut bonds {
+                *tables = content(3)?.decode()?;
+            }
+            Ok::<_, SectionError>(InitialState { lattice, bonds })
+        };
+        read().map_err(Fault::in_section(&self.path))
+    }
+
+    fn write(&self, lattice: &Lattice, bonds: &Bonds) -> Result<(), Error> {
+        let (id, none) = (
+            |index| SectionId::new(SECTIONS[index], 1),
+            Tables::default(),
+        );
+        let tables = match bonds {
+            Bonds::Tables(tables) => tables,
+            _ => &none,
+        };
+        let new = AtomicFile::create(&self.path)?;
+        let write = || {
+            let mut writer = Writer::create(new.path(), &FORMAT, SECTIONS.len())?;
+            writer.append(&self.identity())?;
+            writer.append(&Section::new(id(1), lattice))?;
+            writer.append(&Section::new(id(2), bonds))?;
+            writer.append(&Section::new(id(3), tables))?;
+            writer.finish()
+        };
+        write().map_err(Error::writing(&self.path))?;
+        new.publish()
+    }
+}
+
+impl ReplicaFiles {
+    /// The replica before its first hop.
+    pub fn initial_replica(&self, cancel: &AtomicBool) -> Result<Replica, Error> {
+        let recipe = self.recipe();
+        let Some(states) = recipe.starting_states() else {
+            return Ok(Replica::from_recipe_or_cancel(recipe.clone(), cancel)?);
+        };
+        let file = StartFile::of(self.run_path(), states, recipe);
+        match file.read() {
+            Ok(state) => Ok(Replica::from_state(recipe.clone(), state)?),
+            Err(Fault::Fatal(error)) => Err(error),
+            Err(fault) => Err(Error::Lost(format!(
+                "the starting state of replica {}, {}, {fault}. Restore it from a backup; or remove it, bring \
+                 back what `from` names in run.toml, and use `dplm resume`, which copies it again",
+                self.name(),
+                file.path.display()
+            ))),
+        }
+    }
+}
+
+impl RunDir {
+    /// Copies the starting states from the run's source, unless they are all there. Returns false if
+    /// `cancel` is set meanwhile. Call it with the lock held and before the settings are stored, so
+    /// that a run with settings never needs its source.
+    pub fn copy_starting_states(&self, cancel: &AtomicBool) -> anyhow::Result<bool> {
+        let Some(
+            source @ Source {
+                states: Some(states),
+                ..
+            },
+        ) = &self.settings().options.source
+        else {
+            return Ok(true);
+        };
+        let is_new = Self::stored_settings(self.path())?.is_none();
+        let most = if states.replicas.is_some() {
+            usize::MAX
+        } else {
+            1
+        };
+        let lacks = |files: ReplicaFiles| {
+            StartFile::of(self.path(), states, files.recipe())
+                .open()
+                .is_err()
+        };
+        if !is_new && !self.replicas().take(most).any(lacks) {
+            return Ok(true);
+        }
+        match self.copy_from(source, states, cancel) {
+            // Replicas that have a checkpoint go on without, and any other says what it lacks.
+            Err(error) if !is_new => {
+                log::warn!("starting states are missing, and cannot be copied again: {error:#}");
+                Ok(true)
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn copy_from(
+        &self,
+        source: &Source,
+        states: &StartingStates,
+        cancel: &AtomicBool,
+    ) -> anyhow::Result<bool> {
+        let changed = || format!("{} has changed since this run first read it", source.path);
+        let opened = OpenSource::open(source)?;
+        ensure!(opened.has_states_of(source), changed());
+        let folder = self.path().join(FOLDER);
+        fs::create_dir_all(&folder).map_err(Error::writing(&folder))?;
+        atomic_file::sync_folder_of(&folder)?;
+        atomic_file::remove_leftovers(&folder);
+        let place = std::path::absolute(&source.path)?;
+        let record = folder.join(SOURCE_SETTINGS);
+        if fs::read(&record).is_ok_and(|text| !text.starts_with(HEADING.as_bytes())) {
+            keep_aside(&record, KEPT, "was not written by dplm")?;
+        }
+        atomic_file::replace_with(&record, format!("{HEADING} {place:?}\n{}", opened.run_file))?;
+
+        let replicas = match opened.content {
+            Content::Replicas(replicas) => replicas,
+            Content::State(state) => {
+                let file = StartFile::of(self.path(), states, &self.settings().first_recipe());
+                file.write(&state.lattice, &state.bonds)?;
+                return Ok(true);
+            }
+        };
+        for (files, progress) in replicas {
+            let file = StartFile::of(self.path(), states, files.recipe());
+            if cancel.load(Ordering::Relaxed) {
+                return Ok(false);
+            }
+            if file.read().is_err() {
+                let found = files.load(&AtomicBool::new(false))?;
+                let found = found.filter(|found| found.head.progress == progress);
+                let replica = found.with_context(changed)?.value.replica;
+                file.write(&replica.engine().lattice(), replica.engine().bonds())?;
+            }
+        }
+        Ok(true)
+    }
+}
