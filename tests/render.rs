@@ -181,6 +181,11 @@ fn impossible_requests_name_their_flag_and_write_nothing() {
         "--to nan",
         "--to -1",
         "--frames 1",
+        "--plane xz",
+        "--radius 2",
+        "--range 0,1",
+        "--range 2,1 --map displacement",
+        "--range 0,nan --map displacement",
     ] {
         let printed = exits_with(2, dplm(&format!("render {flags}")).arg(folder.path()));
         assert!(
@@ -223,4 +228,145 @@ fn the_papers_two_pictures_show_its_contrast() {
         warm > 0.5 && cold < 0.5,
         "one-site shares: {warm} warm, {cold} cold"
     );
+}
+
+/// The text of an SVG file, without its styles.
+fn labels(svg: &str) -> Vec<String> {
+    let plain = |text: &str| {
+        let spans = text.split("</text>").next().unwrap().split('>');
+        spans
+            .map(|span| span.split('<').next().unwrap())
+            .skip(1)
+            .collect()
+    };
+    svg.split("<text").skip(1).map(plain).collect()
+}
+
+#[test]
+fn a_legend_and_the_time_come_unless_a_scale_is_given() {
+    let folder = scratch();
+    run(folder.path(), "--trajectory linear:1e-4");
+    let [bare, framed] = ["--scale 40", ""].map(|flags| Image::read(&render(folder.path(), flags)));
+    assert!(framed.width > bare.width && framed.count(BLACK) > bare.count(BLACK) + 1000);
+    assert_eq!(framed.count(RED), bare.count(RED) + 14 * 14);
+    assert_eq!(Image::read(&render(folder.path(), "--legend=false")), bare);
+    let png = render(folder.path(), "--scale 40 --legend");
+    assert_eq!(play(&png.with_extension("gif"))[5], framed);
+
+    let svg = fs::read_to_string(render(folder.path(), "--format svg --to 3e-4")).unwrap();
+    let expected = [
+        "t = 3e-4",
+        "in place",
+        "moved by 1",
+        "moved more",
+        "void",
+        "void trails",
+    ];
+    assert_eq!(labels(&svg), expected);
+}
+
+#[test]
+fn an_svg_file_covers_the_same_area_with_each_colour_as_the_png() {
+    let folder = scratch();
+    run(folder.path(), "--trajectory linear:1e-4");
+    let png = Image::read(&render(folder.path(), "--scale 8"));
+    let svg = render(folder.path(), "--scale 8 --format svg --legend=false");
+    let mut covered = png.count(WHITE);
+    for path in fs::read_to_string(svg)
+        .unwrap()
+        .split("<path fill=\"#")
+        .skip(1)
+    {
+        let colour = [0, 2, 4].map(|at| u8::from_str_radix(&path[at..at + 2], 16).unwrap());
+        let area = |rectangle: &str| {
+            let sides = rectangle.split(['h', 'v']).skip(1).take(2);
+            sides
+                .map(|side| side.parse::<usize>().unwrap())
+                .product::<usize>()
+        };
+        let area: usize = path
+            .split('"')
+            .nth(2)
+            .unwrap()
+            .split('M')
+            .skip(1)
+            .map(area)
+            .sum();
+        assert_eq!(area, png.count(colour));
+        covered += area;
+    }
+    assert_eq!(covered, png.pixels.len());
+}
+
+#[test]
+fn a_map_of_displacement_is_white_where_particles_are_in_place() {
+    let folder = scratch();
+    run(folder.path(), "");
+    let [paper, map] = ["moved", "displacement --range 0,2"]
+        .map(|map| Image::read(&render(folder.path(), &format!("--scale 1 --map {map}"))));
+    let mut pairs = Vec::from_iter(paper.pixels.into_iter().zip(map.pixels));
+    pairs.sort_unstable();
+    pairs.dedup();
+    let colours_of = |shade| pairs.iter().filter(|(own, _)| *own == shade).count();
+    assert!(
+        pairs
+            .iter()
+            .all(|&(own, mapped)| (own == WHITE) == (mapped == WHITE))
+    );
+    // Further than one site is √2, or 2 and more.
+    assert_eq!([PINK, RED].map(colours_of), [1, 2]);
+}
+
+#[test]
+fn a_map_of_the_fictive_temperature_shows_that_of_an_equilibrium() {
+    let folder = scratch();
+    let line =
+        "run --size 60 --temperature 0.25 --time 1e-3 --trajectory linear:5e-4 --replicas 1 --out";
+    succeeds(dplm(line).arg(folder.path()));
+    // Over the 6800 bonds of a window the noise is 0.004, so these are at least five times that.
+    let [cold, warm] = ["0.275,0.3", "0.2,0.225"].map(|range| {
+        let flags = format!("--scale 1 --map fictive-temperature --radius 29 --range {range}");
+        let png = render(folder.path(), &flags);
+        assert_eq!(play(&png.with_extension("gif")).len(), 3);
+        Image::read(&png)
+    });
+    assert_eq!(cold.count([0x2a, 0x55, 0xb8]), 3600 - 36);
+    assert_eq!(warm.count([0xc0, 0x26, 0x2c]), 3600 - 36);
+
+    let file = folder.path().join("trajectories/T0.25_phi0.01_r0000.h5md");
+    let printed = exits_with(2, dplm("render --map fictive-temperature").arg(file));
+    assert!(printed.stderr.contains("bonds"), "{}", printed.stderr);
+}
+
+#[test]
+fn walls_and_pinned_and_swapping_particles_are_drawn_from_a_checkpoint_or_frames() {
+    const WALL: [u8; 3] = [0x7a, 0x62, 0x48];
+    const PINNED: [u8; 3] = [0x6e, 0x78, 0x84];
+    const SWAPPING: [u8; 3] = [0x00, 0xc8, 0x78];
+    for (size, slices, columns) in [("12x10 --walls y", 1, 12), ("6x4x5 --walls z", 4, 6)] {
+        let folder = scratch();
+        let line = format!(
+            "run --size {size} --void-fraction 0.1 --pinned 0.25 --swap-fraction 0.05 --temperature 1 --time 1e-5"
+        );
+        let [with, without] = ["with", "without"].map(|name| folder.path().join(name));
+        succeeds(
+            dplm(&line)
+                .args(["--trajectory", "linear:5e-6", "--out"])
+                .arg(&with),
+        );
+        succeeds(dplm(&line).arg("--out").arg(&without));
+        let file = with.join("trajectories/T1_phi0.1_r0000.h5md");
+        let mut counts = [0; 3];
+        for slice in 0..slices {
+            let flags = format!("--scale 3 --no-trails --slice {slice}");
+            let picture = Image::read(&render(&without, &flags));
+            assert_eq!(picture, Image::read(&render(&with, &flags)));
+            assert_eq!(picture, Image::read(&render(&file, &flags)));
+            assert_eq!(picture.count(WALL), 2 * 3 * (3 * columns + 2));
+            for (count, colour) in counts.iter_mut().zip([BLACK, PINNED, SWAPPING]) {
+                *count += picture.count(colour);
+            }
+        }
+        assert_eq!(counts, [12 * 9, 27 * 9, 5]);
+    }
 }

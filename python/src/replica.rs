@@ -286,9 +286,7 @@ impl Replica {
     ) -> PyResult<Vec<u8>> {
         let origins = origins.as_array().to_vec();
         self.with(py, |replica| {
-            let shape = replica.recipe().model.shape;
-            bindings::lattice_png(shape, replica.positions(), &origins, slice, scale)
-                .map_err(exception)
+            bindings::lattice_png(replica, &origins, slice, scale).map_err(exception)
         })
     }
 }

@@ -1,12 +1,14 @@
-//! Pictures as PNG files, and their sequence as an animated GIF.
+//! Pictures as PNG and SVG files, and their sequence as an animated GIF.
 
 use std::time::Duration;
 
-use super::picture::{PALETTE, Picture};
+use crate::figure::Text;
+use crate::figure::map::colour::PALETTE;
+use crate::figure::map::{Map, Picture};
 use crate::store::provenance;
 
-/// The index after the palette's last, for pixels that stay as they were.
-const UNCHANGED: u8 = PALETTE.len() as u8;
+/// An index beyond the palette, for pixels that stay as they were. A GIF's palette has 128 places.
+const UNCHANGED: u8 = 127;
 
 fn software() -> String {
     format!("dplm {}", provenance::version_and_commit())
@@ -15,7 +17,7 @@ fn software() -> String {
 /// `description` is kept in the file, where an image viewer shows it.
 pub(super) fn png(picture: &Picture, description: &str) -> Result<Vec<u8>, png::EncodingError> {
     let mut bytes = Vec::new();
-    let mut encoder = png::Encoder::new(&mut bytes, picture.width.into(), picture.height.into());
+    let mut encoder = png::Encoder::new(&mut bytes, picture.width as u32, picture.height as u32);
     encoder.set_color(png::ColorType::Indexed);
     encoder.set_palette(PALETTE.as_flattened());
     encoder.add_itxt_chunk("Description".into(), description.into())?;
@@ -26,6 +28,15 @@ pub(super) fn png(picture: &Picture, description: &str) -> Result<Vec<u8>, png::
     Ok(bytes)
 }
 
+pub(super) fn svg(map: &Map, description: &str) -> Vec<u8> {
+    let description = Text::plain(description).to_html();
+    let end = format!(
+        "<desc>{description}</desc><!-- Drawn by {} --></svg>",
+        software()
+    );
+    map.to_svg().replace("</svg>", &end).into()
+}
+
 /// A GIF that loops for ever. Each frame holds only the pixels that changed.
 pub(super) struct Movie {
     encoder: gif::Encoder<Vec<u8>>,
@@ -33,12 +44,15 @@ pub(super) struct Movie {
 }
 
 impl Movie {
-    pub fn new(width: u16, height: u16) -> Result<Self, gif::EncodingError> {
-        let palette = [PALETTE.as_flattened(), &[0; 3]].concat();
+    /// For frames of the size of `picture`.
+    pub fn new(picture: &Picture) -> Result<Self, gif::EncodingError> {
+        let (width, height) = (picture.width as u16, picture.height as u16);
+        let mut palette = PALETTE.as_flattened().to_vec();
+        palette.resize(3 * (usize::from(UNCHANGED) + 1), 0);
         let mut encoder = gif::Encoder::new(Vec::new(), width, height, &palette)?;
         encoder.set_repeat(gif::Repeat::Infinite)?;
         encoder.write_raw_extension(gif::Extension::Comment.into(), &[software().as_bytes()])?;
-        let shown = vec![UNCHANGED; usize::from(width) * usize::from(height)];
+        let shown = vec![UNCHANGED; picture.pixels.len()];
         Ok(Self { encoder, shown })
     }
 
@@ -52,8 +66,8 @@ impl Movie {
             delay: (duration.as_secs_f64() * 100.0).round() as u16,
             dispose: gif::DisposalMethod::Keep,
             ..gif::Frame::from_indexed_pixels(
-                picture.width,
-                picture.height,
+                picture.width as u16,
+                picture.height as u16,
                 changes,
                 Some(UNCHANGED),
             )

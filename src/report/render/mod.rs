@@ -1,39 +1,63 @@
 //! Pictures and movies of one replica's lattice.
 
 mod encode;
+mod fields;
 mod picture;
+mod scene;
 
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use anyhow::Context;
+use anyhow::{Context, bail};
 
 use super::create_folder;
+use crate::figure::map::Map;
 use crate::measure::Frame;
-use crate::model::Shape;
-use crate::replica::Replica;
+use crate::model::{Disorder, Shape};
+use crate::replica::{InteractiveReplica, Replica};
 use crate::settings::SettingsError;
 use crate::store::hdf5::Trajectory;
 use crate::store::{self, Found, ReplicaFiles};
 use encode::Movie;
-use picture::{LEAST_SCALE_FOR_TRAILS, Painter, Picture};
+use scene::Scene;
 
-/// The longer side that the default scale aims at, in pixels.
-const DEFAULT_PIXELS: u32 = 800;
 /// How long a movie rests on its last frame before it starts again.
 const FINAL_PAUSE: Duration = Duration::from_secs(2);
 
+/// What a particle's colour shows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Quantity {
+    /// Whether it has moved by 0, 1 or more sites, as in the paper
+    #[default]
+    Moved,
+    /// How far it has moved
+    Displacement,
+    /// The temperature whose equilibrium has the mean energy of the bonds around it
+    FictiveTemperature,
+}
+
 /// What to draw, and how.
+#[derive(Default)]
 pub(crate) struct Options {
     /// The times of the frames to use. Displacements and trails count from the first of them.
-    pub window: RangeInclusive<f64>,
-    /// The plane z to show.
+    pub window: Option<RangeInclusive<f64>>,
+    pub quantity: Quantity,
+    /// The reach in sites of a local mean.
+    pub radius: Option<u32>,
+    /// The values at the ends of the colour scale.
+    pub range: Option<[f64; 2]>,
+    /// The axes that run to the right, upwards, and across the plane.
+    pub axes: Option<[usize; 3]>,
+    /// The coordinate of the plane along the last of those.
     pub slice: u32,
     /// Pixels a site.
     pub scale: Option<u32>,
     pub trails: bool,
+    pub legend: bool,
+    /// Whether the picture is an SVG file in place of a PNG and a movie.
+    pub is_svg: bool,
     /// A longer trajectory is thinned to this many frames in the movie.
     pub most_frames: usize,
     pub frame_duration: Duration,
@@ -42,74 +66,106 @@ pub(crate) struct Options {
 /// Each file that was written, with what it shows.
 pub(crate) type Written = Vec<(PathBuf, String)>;
 
-/// Writes a PNG of the replica into `folder`, and a GIF if it has a trajectory; nothing if it has
-/// no checkpoint yet. The checkpoint's own frames are read, which in a live run are the newest.
+/// Writes a picture of the replica into `folder`, and a GIF if it has a trajectory; nothing if it
+/// has no checkpoint yet. The checkpoint's own frames are read, which in a live run are the newest.
 pub(crate) fn replica(
-    replica: &ReplicaFiles,
+    files: &ReplicaFiles,
     options: &Options,
     folder: &Path,
 ) -> anyhow::Result<Written> {
-    let painter = painter(replica.recipe().model.shape, options)?;
-    let Some(Found { head, fallback, .. }) = replica.inspect(&mut 0)? else {
+    let mut scene = Scene::new(files.recipe().geometry(), options)?;
+    let needs_bonds = options.quantity == Quantity::FictiveTemperature;
+    if needs_bonds
+        && matches!(
+            files.recipe().model.disorder,
+            Disorder::Site | Disorder::None
+        )
+    {
+        let reason = "a fictive temperature needs bonds that depend on their particles, which \
+                      this run's disorder does not give";
+        bail!(SettingsError::new("--map", reason));
+    }
+    let Some(Found { head, fallback, .. }) = files.inspect(&mut 0)? else {
         return Ok(Vec::new());
     };
     if head.frames.count == 0 {
-        return snapshot(replica, &painter)?.save(folder, replica.name());
+        return snapshot(files, scene, options)?.save(options, folder, files.name());
     }
     fallback.inspect(|fallback| log::warn!("{fallback}"));
-    let frames = || replica.frames(&head).map(|frame| anyhow::Ok(frame?));
+    if needs_bonds {
+        scene.take_bonds(&load(files)?);
+    }
+    let frames = || files.frames(&head).map(|frame| anyhow::Ok(frame?));
     let times: anyhow::Result<Vec<f64>> = frames().map(|frame| Ok(frame?.time)).collect();
-    film(&times?, frames(), painter, options)?.save(folder, replica.name())
+    animate(&times?, frames, scene, options)?.save(options, folder, files.name())
 }
 
-/// Writes a PNG and a GIF of one of our H5MD files into `folder`.
+/// Writes a picture and a GIF of one of our H5MD files into `folder`.
 pub(crate) fn trajectory(file: &Path, options: &Options, folder: &Path) -> anyhow::Result<Written> {
+    if options.quantity == Quantity::FictiveTemperature {
+        let reason = "a fictive temperature needs the bonds, which a trajectory file lacks; give \
+                      the run's folder";
+        bail!(SettingsError::new("--map", reason));
+    }
     let trajectory = Trajectory::open(file)?;
-    let painter = painter(trajectory.shape, options)?;
-    let frames = (0..trajectory.times.len()).map(|number| trajectory.frame(number));
+    let scene = Scene::new(trajectory.geometry, options)?;
+    let frames = || (0..trajectory.times.len()).map(|number| trajectory.frame(number));
     let name = file.file_stem().unwrap_or_default().to_string_lossy();
-    film(&trajectory.times, frames, painter, options)?.save(folder, &name)
+    animate(&trajectory.times, frames, scene, options)?.save(options, folder, &name)
 }
 
-/// A PNG of the plane z = `slice`, with the particles at their unwrapped `positions`, shaded by
-/// their distance from `origins`. `scale` is the pixels along a site.
+/// A PNG of one plane of `replica`, with its particles shaded by their distance from `origins`.
+/// `scale` is the pixels along a site.
 pub fn lattice_png(
-    shape: Shape,
-    positions: &[i32],
+    replica: &InteractiveReplica,
     origins: &[i32],
     slice: u32,
     scale: Option<u32>,
 ) -> anyhow::Result<Vec<u8>> {
     let options = Options {
-        window: 0.0..=0.0,
         slice,
         scale,
-        trails: false,
-        most_frames: 1,
-        frame_duration: Duration::ZERO,
+        ..Options::default()
     };
-    let picture = painter(shape, &options)?.paint(positions, origins);
-    Ok(encode::png(&picture, &format!("a {shape} lattice"))?)
+    let (geometry, positions) = (replica.recipe().geometry(), replica.positions());
+    anyhow::ensure!(
+        origins.len() == positions.len() && !origins.is_empty(),
+        "the origins must hold one position for each particle"
+    );
+    let [origin, frame] = [origins, positions]
+        .map(|positions| lone_frame(geometry.shape(), 0.0, positions, &replica.occupants()));
+    let map = Scene::new(geometry, &options)?.draw(&origin, &frame);
+    let description = format!("a {} lattice", geometry.shape());
+    Ok(encode::png(&map.to_picture(), &description)?)
 }
 
 struct Drawn {
-    last: Picture,
+    last: Map,
     description: String,
     /// The file's bytes, and the number of frames.
     movie: Option<(Vec<u8>, usize)>,
 }
 
 impl Drawn {
-    fn save(self, folder: &Path, name: &str) -> anyhow::Result<Written> {
-        let png = encode::png(&self.last, &format!("{name}: {}", self.description))?;
-        let mut files = vec![("png", png, self.description)];
+    fn save(self, options: &Options, folder: &Path, name: &str) -> anyhow::Result<Written> {
+        let description = format!("{name}: {}", self.description);
+        let (extension, bytes) = match options.is_svg {
+            true => ("svg", encode::svg(&self.last, &description)),
+            false => ("png", encode::png(&self.last.to_picture(), &description)?),
+        };
+        let mut files = vec![(extension, bytes, self.description)];
         files.extend(
             self.movie
                 .map(|(gif, frames)| ("gif", gif, format!("{frames} frames"))),
         );
+        let suffix = match options.quantity {
+            Quantity::Moved => "",
+            Quantity::Displacement => "-displacement",
+            Quantity::FictiveTemperature => "-fictive",
+        };
         create_folder(folder)?;
         let write = |(extension, bytes, description)| {
-            let path = folder.join(format!("{name}.{extension}"));
+            let path = folder.join(format!("{name}{suffix}.{extension}"));
             store::replace_with(&path, bytes)?;
             Ok((path, description))
         };
@@ -117,79 +173,53 @@ impl Drawn {
     }
 }
 
-fn scale(shape: Shape, options: &Options) -> u32 {
-    let longer = shape.sides()[0].max(shape.sides()[1]);
-    options
-        .scale
-        .unwrap_or((DEFAULT_PIXELS / longer).clamp(1, 40))
-}
-
-fn painter(shape: Shape, options: &Options) -> Result<Painter, SettingsError> {
-    let planes = shape.sides().get(2).copied().unwrap_or(1);
-    if options.slice >= planes {
-        let reason = match planes {
-            1 => format!("the {shape} lattice is a single plane; leave the flag out"),
-            _ => format!(
-                "the {shape} lattice has the planes 0 to {}, not {}",
-                planes - 1,
-                options.slice
-            ),
-        };
-        return Err(SettingsError::new("--slice", reason));
-    }
-    let scale = scale(shape, options);
-    Painter::new(shape, options.slice, scale).ok_or_else(|| {
-        let reason = format!(
-            "{shape} sites at {scale} pixels each exceed 65535 pixels a side or 2^28 in all"
-        );
-        SettingsError::new("--scale", reason)
-    })
-}
-
-/// Paints the `frames` whose `times` lie in the window, holding two at most.
-fn film(
+/// Draws the `frames` whose `times` lie in the window, holding three at most.
+fn animate<Frames: Iterator<Item = anyhow::Result<Frame>>>(
     times: &[f64],
-    frames: impl Iterator<Item = anyhow::Result<Frame>>,
-    mut painter: Painter,
+    frames: impl Fn() -> Frames,
+    mut scene: Scene,
     options: &Options,
 ) -> anyhow::Result<Drawn> {
+    let window = options.window.clone().unwrap_or(0.0..=f64::INFINITY);
     // Frame times are products, which can miss the decimal that a user types by a rounding.
-    let first = times.partition_point(|time| *time < options.window.start() * (1.0 - 1e-9));
-    let end = times.partition_point(|time| *time <= options.window.end() * (1.0 + 1e-9));
+    let first = times.partition_point(|time| *time < window.start() * (1.0 - 1e-9));
+    let end = times.partition_point(|time| *time <= window.end() * (1.0 + 1e-9));
     let (count, latest) = (
         end.saturating_sub(first),
         times.last().copied().unwrap_or(0.0),
     );
-    let mut frames = frames.skip(first).take(count);
-    let origin = frames.next().ok_or_else(|| {
+    let mut in_window = frames().skip(first).take(count);
+    let origin = in_window.next().ok_or_else(|| {
         let reason =
             format!("no frame lies between them; the trajectory runs from 0 to {latest:.4e}");
         SettingsError::new("--from and --to", reason)
     })??;
+    if options.quantity != Quantity::Moved {
+        let last = frames().nth(end - 1).context("the last frame is gone")??;
+        scene.fit_colours(&origin, &last);
+    }
+    scene.begin_movie();
 
-    let shape = painter.shape();
-    let trails = options.trails && scale(shape, options) >= LEAST_SCALE_FOR_TRAILS;
-    if options.trails && !trails {
-        log::info!("trails are left out; they need --scale {LEAST_SCALE_FOR_TRAILS} or more");
-    }
-    let shown = count.min(options.most_frames);
-    let mut last = painter.paint(&origin.positions, &origin.positions);
-    let mut movie = Movie::new(last.width, last.height)?;
-    let (mut painted, mut msd) = (1, 0.0);
-    for (index, frame) in (1..).zip(frames) {
+    let shown = count.min(if options.is_svg {
+        2
+    } else {
+        options.most_frames
+    });
+    let mut last = scene.draw(&origin, &origin);
+    let mut movie = Movie::new(&last.to_picture())?;
+    let (mut drawn, mut msd) = (1, 0.0);
+    for (index, frame) in (1..).zip(in_window) {
         let frame = frame?;
-        if trails {
-            frame.trail.iter().for_each(|&bond| painter.add_trail(bond));
-        }
-        if index * (shown - 1) >= painted * (count - 1) {
-            movie.add(&last, options.frame_duration)?;
-            last = painter.paint(&frame.positions, &origin.positions);
-            msd = mean_squared_displacement(shape, &frame.positions, &origin.positions);
-            painted += 1;
+        scene.add_trails(&frame);
+        if index * (shown - 1) >= drawn * (count - 1) {
+            movie.add(&last.to_picture(), options.frame_duration)?;
+            last = scene.draw(&origin, &frame);
+            msd = scene.mean_squared_displacement(&origin, &frame);
+            drawn += 1;
         }
     }
-    movie.add(&last, FINAL_PAUSE)?;
-    let movie = (painted > 1).then_some((movie.finish()?, painted));
+    movie.add(&last.to_picture(), FINAL_PAUSE)?;
+    let movie = (drawn > 1 && !options.is_svg).then_some((movie.finish()?, drawn));
     Ok(Drawn {
         last,
         description: interval(origin.time, times[end - 1], msd),
@@ -197,48 +227,73 @@ fn film(
     })
 }
 
-/// The state at the last checkpoint.
-fn snapshot(files: &ReplicaFiles, painter: &Painter) -> anyhow::Result<Drawn> {
+fn load(files: &ReplicaFiles) -> anyhow::Result<Replica> {
     let found = files.load(&AtomicBool::new(false))?;
     let Found {
         value, fallback, ..
     } = found.with_context(|| format!("the checkpoint of {} is gone", files.name()))?;
     fallback.inspect(|fallback| log::warn!("{fallback}"));
-    let (state, shape) = (value.replica.view(), painter.shape());
-    // The start follows from the seed, but the end of an equilibration only from running it again.
-    let (last, description) = if files.recipe().equilibrate == 0.0 && state.time() > 0.0 {
-        let positions: Vec<i32> = state.positions().flatten().copied().collect();
-        let time = state.time();
-        drop(value);
-        let origins = Replica::from_recipe(files.recipe().clone())?.positions_in_box();
-        let msd = mean_squared_displacement(shape, &positions, &origins);
-        (
-            painter.paint(&positions, &origins),
-            interval(0.0, time, msd),
-        )
-    } else {
-        let positions = value.replica.positions_in_box();
-        (
-            painter.paint(&positions, &positions),
-            format!(
-                "the voids at t = {:.3e}, without displacements",
-                state.time()
-            ),
-        )
+    Ok(value.replica)
+}
+
+/// The state at the last checkpoint.
+fn snapshot(files: &ReplicaFiles, mut scene: Scene, options: &Options) -> anyhow::Result<Drawn> {
+    let replica = load(files)?;
+    if options.quantity == Quantity::FictiveTemperature {
+        scene.take_bonds(&replica);
+    }
+    let in_box = |replica: &Replica| {
+        let view = replica.view();
+        let positions = replica.positions_in_box();
+        lone_frame(view.shape(), view.time(), &positions, &view.occupants())
     };
+    let mut frame = in_box(&replica);
+    // The start can be made again, but the end of an equilibration only by running it again.
+    let (origin, description) = if files.recipe().equilibrate == 0.0 && frame.time > 0.0 {
+        frame.positions = replica.view().positions().flatten().copied().collect();
+        drop(replica);
+        let origin = in_box(&files.initial_replica(&AtomicBool::new(false))?);
+        let msd = scene.mean_squared_displacement(&origin, &frame);
+        (origin, interval(0.0, frame.time, msd))
+    } else if options.quantity == Quantity::Displacement && files.recipe().equilibrate > 0.0 {
+        let reason = "the positions at the end of an equilibration are kept only in a run with \
+                      --trajectory, so this run has no displacements to show";
+        bail!(SettingsError::new("--map", reason));
+    } else {
+        let what = match options.quantity {
+            Quantity::FictiveTemperature => "fictive temperature",
+            _ => "voids",
+        };
+        let description = format!(
+            "the {what} at t = {:.3e}, without displacements",
+            frame.time
+        );
+        (frame.clone(), description)
+    };
+    scene.fit_colours(&origin, &frame);
     Ok(Drawn {
-        last,
+        last: scene.draw(&origin, &frame),
         description,
         movie: None,
     })
 }
 
-fn mean_squared_displacement(shape: Shape, positions: &[i32], origins: &[i32]) -> f64 {
-    let squares = positions
-        .iter()
-        .zip(origins)
-        .map(|(x, origin)| f64::from(x.wrapping_sub(*origin)).powi(2));
-    squares.sum::<f64>() * shape.dimension() as f64 / positions.len() as f64
+/// A frame that belongs to no trajectory. `occupants` tells where the voids are.
+fn lone_frame(shape: Shape, time: f64, positions: &[i32], occupants: &[Option<u32>]) -> Frame {
+    let voids = (0..)
+        .zip(occupants)
+        .filter(|(_, occupant)| occupant.is_none());
+    let coordinates = voids.flat_map(|(site, _)| {
+        let all = shape.coordinates(site).map(|coordinate| coordinate as i32);
+        all.into_iter().take(shape.dimension())
+    });
+    Frame {
+        time,
+        hops: 0,
+        positions: positions.to_vec(),
+        void_positions: coordinates.collect(),
+        trail: Vec::new(),
+    }
 }
 
 fn interval(from: f64, to: f64, msd: f64) -> String {

@@ -1,151 +1,136 @@
-//! Paints one plane of the lattice as the paper does, with x to the right and y upwards.
+//! Paints one plane of the lattice as the paper does, with the first of its axes to the right and
+//! the second upwards.
 
+use crate::figure::map::colour::{BLACK, BORDER, PINNED, SWAPPING, TRAILS, WALL, WHITE};
+use crate::figure::map::{LARGEST_FRAME, Picture};
 use crate::measure::TrailBond;
-use crate::model::Shape;
+use crate::model::Geometry;
 
-/// Particles displaced by 0, 1 and more, then voids, the border, and the trails.
-pub(super) const PALETTE: [[u8; 3]; 13] = [
-    [0xff, 0xff, 0xff],
-    [0xff, 0xc4, 0xcc],
-    [0xf5, 0x40, 0x3a],
-    [0x00, 0x00, 0x00],
-    [0x80, 0x80, 0x80],
-    [0x00, 0x3c, 0xe0],
-    [0x00, 0x7a, 0x33],
-    [0x6a, 0x0d, 0xad],
-    [0x00, 0xa8, 0xd8],
-    [0x5c, 0x3a, 0x00],
-    [0xe8, 0xc0, 0x00],
-    [0x10, 0x20, 0x70],
-    [0x30, 0xc0, 0x60],
-];
-const VOID: u8 = 3;
-const BORDER: u8 = 4;
-const FIRST_TRAIL: u8 = 5;
-const NO_TRAIL: u8 = 0;
+const NO_TRAIL: u8 = WHITE;
 
-/// Below this many pixels a site, a trail would hide the particles under it.
-pub(super) const LEAST_SCALE_FOR_TRAILS: u32 = 3;
+/// Below this many pixels a site, a trail or a dot would hide the particle under it.
+pub(super) const LEAST_SCALE_FOR_MARKS: u32 = 3;
 
-/// Indices into [`PALETTE`], row by row from the top.
-#[derive(Clone)]
-pub(super) struct Picture {
-    pub width: u16,
-    pub height: u16,
-    pub pixels: Vec<u8>,
+/// The sites whose coordinate along the third of `axes` is `slice`.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Plane {
+    pub axes: [usize; 3],
+    pub slice: u32,
 }
 
-impl Picture {
-    /// Fills a rectangle given from the lower left corner inside the border, as far as it fits.
-    fn fill(&mut self, [x, y]: [i64; 2], [width, height]: [i64; 2], colour: u8) {
-        let (right, top) = (i64::from(self.width) - 2, i64::from(self.height) - 2);
-        let (from, to) = (x.clamp(0, right), (x + width).clamp(0, right));
-        for row in y.max(0)..(y + height).min(top) {
-            let start = (top - row) * i64::from(self.width) + 1;
-            self.pixels[(start + from) as usize..(start + to) as usize].fill(colour);
-        }
-    }
-}
-
-/// The plane z = `slice` of a lattice, and the trails laid on it so far.
+/// A plane of a lattice, and the trails laid on it so far.
 pub(super) struct Painter {
-    shape: Shape,
-    slice: u32,
-    scale: i64,
+    geometry: Geometry,
+    plane: Plane,
+    scale: usize,
+    /// The pixels beside the sites along each axis of the plane: a line, or a wall.
+    borders: [usize; 2],
     trails: Picture,
 }
 
 impl Painter {
     /// `None` if the picture would be too large for a viewer.
-    pub fn new(shape: Shape, slice: u32, scale: u32) -> Option<Self> {
+    pub fn new(geometry: Geometry, plane: Plane, scale: u32, has_legend: bool) -> Option<Self> {
         const MOST_PIXELS: usize = 1 << 28;
-        let pixels =
-            |axis: usize| u16::try_from(u64::from(shape.sides()[axis]) * u64::from(scale) + 2).ok();
-        let (width, height) = (pixels(0)?, pixels(1)?);
-        let count = usize::from(width) * usize::from(height);
-        let trails = || Picture {
-            width,
-            height,
-            pixels: vec![NO_TRAIL; count],
-        };
-        (count <= MOST_PIXELS).then(|| Self {
-            shape,
-            slice,
-            scale: scale.into(),
-            trails: trails(),
+        let (sides, scale) = (<[u32; 3]>::from(geometry.shape()), scale as usize);
+        let borders = [0, 1].map(|place| match geometry.is_periodic(plane.axes[place]) {
+            true => 1,
+            false => scale.max(2),
+        });
+        let [width, height] =
+            [0, 1].map(|place| sides[plane.axes[place]] as usize * scale + 2 * borders[place]);
+        let longest = width.max(height) + usize::from(has_legend) * LARGEST_FRAME;
+        (longest <= u16::MAX.into() && width * height <= MOST_PIXELS).then(|| Self {
+            geometry,
+            plane,
+            scale,
+            borders,
+            trails: Picture::new(width, height, NO_TRAIL),
         })
     }
 
-    pub fn shape(&self) -> Shape {
-        self.shape
+    pub fn has_room_for_marks(&self) -> bool {
+        self.scale >= LEAST_SCALE_FOR_MARKS as usize
     }
 
-    /// The lower left pixel of `site`, if it lies in the plane.
-    fn corner(&self, site: u32) -> Option<[i64; 2]> {
-        let [x, y, z] = self.shape.coordinates(site);
-        (z == self.slice).then(|| [x, y].map(|coordinate| i64::from(coordinate) * self.scale))
+    pub fn shows_walls(&self) -> bool {
+        self.borders != [1, 1]
+    }
+
+    /// The upper left pixel of a rectangle whose lower left one is `offset` into `site`, if that
+    /// lies in the plane.
+    fn corner(&self, site: u32, offset: [usize; 2], height: usize) -> Option<[usize; 2]> {
+        let coordinates = self.geometry.shape().coordinates(site);
+        let [x, y] = [0, 1].map(|place| {
+            let coordinate = coordinates[self.plane.axes[place]] as usize;
+            self.borders[place] + coordinate * self.scale + offset[place]
+        });
+        (coordinates[self.plane.axes[2]] == self.plane.slice)
+            .then(|| [x, self.trails.height - y - height])
     }
 
     /// Each of a bond's two sites gets its half of the line, so a trail that crosses the boundary
     /// leaves on one side and enters on the other.
     pub fn add_trail(&mut self, bond: TrailBond) {
-        let (void, axis) = (bond.void as usize, usize::from(bond.axis));
-        let colours = PALETTE.len() - usize::from(FIRST_TRAIL);
-        let colour = FIRST_TRAIL + (void % colours) as u8;
+        let (shape, axis) = (self.geometry.shape(), usize::from(bond.axis));
+        let number = bond.void as usize % TRAILS.len();
         let thickness = (self.scale / 8).max(1);
         // Each colour keeps to its own lane, so that trails along the same bond stay apart.
-        let lane = (void % colours % 3) as i64 - 1;
-        let centre =
-            (self.scale - thickness) / 2 + if self.scale >= 7 { lane * thickness } else { 0 };
-        let lower = self.shape.coordinates(bond.site);
+        let lane = if self.scale >= 7 { number % 3 } else { 1 };
+        let centre = (self.scale - thickness) / 2 + lane * thickness - thickness;
+        let lower = shape.coordinates(bond.site);
         let upper = std::array::from_fn(|a| lower[a] as i32 + i32::from(a == axis));
-        for (site, is_lower) in [(bond.site, true), (self.shape.site_at(upper), false)] {
-            let Some(corner) = self.corner(site) else {
-                continue;
-            };
-            let (mut start, mut size) = (corner.map(|c| c + centre), [thickness; 2]);
-            match (axis, is_lower) {
+        let place = self.plane.axes[..2].iter().position(|&own| own == axis);
+        for (site, is_lower) in [(bond.site, true), (shape.site_at(upper), false)] {
+            let (mut start, mut size) = ([centre; 2], [thickness; 2]);
+            match (place, is_lower) {
                 // A step out of the plane is a dot.
-                (2.., _) => {
-                    (start, size) = (
-                        start.map(|c| c - thickness / 2),
-                        size.map(|s| s + thickness / 2 * 2),
-                    )
+                (None, _) => {
+                    start = [centre - thickness / 2; 2];
+                    size = [thickness + thickness / 2 * 2; 2];
                 }
-                (_, true) => size[axis] = self.scale - centre,
-                (_, false) => (start[axis], size[axis]) = (corner[axis], centre + thickness),
+                (Some(place), true) => size[place] = self.scale - centre,
+                (Some(place), false) => (start[place], size[place]) = (0, centre + thickness),
             }
-            self.trails.fill(start, size, colour);
+            if let Some(corner) = self.corner(site, start, size[1]) {
+                self.trails.fill(corner, size, TRAILS.start + number as u8);
+            }
         }
     }
 
-    /// The particles at their unwrapped `positions`, shaded by their distance from `origins`.
-    /// Both hold d coordinates for each particle.
-    pub fn paint(&self, positions: &[i32], origins: &[i32]) -> Picture {
-        let [columns, rows] = [0, 1].map(|axis| self.shape.sides()[axis]);
-        let first_site = self.slice * columns * rows;
-        let mut shades = vec![VOID; (columns * rows) as usize];
-        let dimension = self.shape.dimension();
-        for (position, origin) in positions.chunks(dimension).zip(origins.chunks(dimension)) {
-            let padded = std::array::from_fn(|axis| position.get(axis).copied().unwrap_or(0));
-            let site = self.shape.site_at(padded).wrapping_sub(first_site);
-            if let Some(shade) = shades.get_mut(site as usize) {
-                let steps = position
-                    .iter()
-                    .zip(origin)
-                    .map(|(a, b)| u64::from(a.abs_diff(*b)));
-                *shade = steps.sum::<u64>().min(2) as u8;
+    /// The lattice with these `labels` on its sites. `shade` gives the colour of a mobile particle
+    /// from its site and its number.
+    pub fn paint(&self, labels: &[u32], shade: impl Fn(u32, u32) -> u8) -> Picture {
+        let Picture { width, height, .. } = self.trails;
+        let mut picture = Picture::new(width, height, BORDER);
+        let [across, up] = self.borders;
+        for (border, size, far) in [
+            (across, [across, height], [width - across, 0]),
+            (up, [width, up], [0, height - up]),
+        ] {
+            if border > 1 {
+                picture.fill([0, 0], size, WALL);
+                picture.fill(far, size, WALL);
             }
         }
-        let mut picture = self.trails.clone();
-        picture.pixels.fill(BORDER);
-        for (site, shade) in (first_site..).zip(shades) {
-            if let Some(corner) = self.corner(site) {
-                picture.fill(corner, [self.scale; 2], shade);
+        let inset = self.scale / LEAST_SCALE_FOR_MARKS as usize;
+        for (site, &label) in (0..).zip(labels) {
+            let Some(corner) = self.corner(site, [0, 0], self.scale) else {
+                continue;
+            };
+            let colour = match label {
+                _ if label >= self.geometry.particles() => BLACK,
+                _ if label >= self.geometry.mobile_particles() => PINNED,
+                _ => shade(site, label),
+            };
+            picture.fill(corner, [self.scale; 2], colour);
+            if label < self.geometry.swapping_particles() {
+                let size = [self.scale - 2 * inset; 2];
+                picture.fill(corner.map(|pixel| pixel + inset), size, SWAPPING);
             }
         }
         for (pixel, &trail) in picture.pixels.iter_mut().zip(&self.trails.pixels) {
-            if trail != NO_TRAIL && *pixel != VOID {
+            if trail != NO_TRAIL && ![BLACK, SWAPPING].contains(pixel) {
                 *pixel = trail;
             }
         }
@@ -156,55 +141,46 @@ impl Painter {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::Shape;
 
-    /// The pixels inside the border: `.`, `o` and `O` for particles, `#` for voids, `+` for trails.
+    /// The pixels inside the border: `.` for particles, `#` for voids, `+` for trails.
     fn sketch(picture: &Picture) -> Vec<String> {
-        let rows = picture.pixels.chunks(picture.width.into());
+        let rows = picture.pixels.chunks(picture.width);
         let symbol =
-            |&pixel: &u8| ['.', 'o', 'O', '#', ' ', '+'][usize::from(pixel.min(FIRST_TRAIL))];
+            |&pixel: &u8| ['.', 'o', 'O', '#', ' ', '+'][usize::from(pixel.min(TRAILS.start))];
         let rows = rows.map(|row| row.iter().map(symbol).collect::<String>().trim().to_owned());
         rows.filter(|row| !row.is_empty()).collect()
     }
 
-    #[test]
-    fn particles_are_wrapped_into_the_box_and_shaded_by_their_unwrapped_displacement() {
-        let painter = Painter::new("5x4".parse().unwrap(), 0, 1).unwrap();
-        // Unmoved; one step over the edge; a diagonal; once around the box.
-        let origins = [0, 0, 0, 1, 1, 1, 3, 3];
-        let positions = [0, 0, -1, 1, 2, 2, 8, 3];
-        assert_eq!(
-            sketch(&painter.paint(&positions, &origins)),
-            ["###O#", "##O##", "####o", ".####"]
-        );
+    fn painter(size: &str, particles: u32, axes: [usize; 3], slice: u32, scale: u32) -> Painter {
+        let geometry = Geometry::new(size.parse::<Shape>().unwrap(), particles);
+        Painter::new(geometry, Plane { axes, slice }, scale, false).unwrap()
     }
 
     #[test]
     fn a_trail_across_the_boundary_shows_at_both_edges_and_not_between() {
-        let shape: Shape = "4".parse().unwrap();
-        let mut painter = Painter::new(shape, 0, 3).unwrap();
-        painter.add_trail(TrailBond {
-            void: 0,
-            site: 3,
-            axis: 0,
-        });
-        painter.add_trail(TrailBond {
-            void: 1,
-            site: 13,
-            axis: 1,
-        });
-        let full: Vec<i32> = (0..16).flat_map(|site| [site % 4, site / 4]).collect();
-        let rows = sketch(&painter.paint(&full, &full));
+        let mut painter = painter("4", 16, [0, 1, 2], 0, 3);
+        for (void, site, axis) in [(0, 3, 0), (1, 13, 1)] {
+            painter.add_trail(TrailBond { void, site, axis });
+        }
+        let rows = sketch(&painter.paint(&Vec::from_iter(0..16), |_, _| WHITE));
         assert_eq!(rows[..3], ["....+.......", "....+.......", "............"]);
         assert_eq!(rows[9..], ["............", "++..+.....++", "....+......."]);
     }
 
     #[test]
     fn a_slice_shows_only_its_own_plane() {
-        let painter = Painter::new("4x4x4".parse().unwrap(), 2, 1).unwrap();
-        let (origins, positions) = ([0, 0, 1, 1, 0, 2, 3, 3, 2], [0, 0, 2, 1, 0, 3, 3, 3, 2]);
-        assert_eq!(
-            sketch(&painter.paint(&positions, &origins)),
-            ["###.", "####", "####", "o###"]
-        );
+        // Particles at (1, 0, 2) and (3, 3, 2), and at (1, 0, 3).
+        let mut labels = vec![3; 64];
+        (labels[33], labels[47], labels[49]) = (0, 1, 2);
+        for (axes, slice, expected) in [
+            ([0, 1, 2], 2, ["###o", "####", "####", "#.##"]),
+            ([0, 2, 1], 0, ["#O##", "#.##", "####", "####"]),
+            ([1, 2, 0], 3, ["####", "###o", "####", "####"]),
+        ] {
+            let painter = painter("4x4x4", 3, axes, slice, 1);
+            let picture = painter.paint(&labels, |_, label| label as u8);
+            assert_eq!(sketch(&picture), expected);
+        }
     }
 }

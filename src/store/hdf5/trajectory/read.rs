@@ -8,7 +8,7 @@ use ndarray::s;
 
 use super::{FORMAT, PARAMETERS, PARTICLES, TRAILS, VOIDS, file};
 use crate::measure::{Frame, TrailBond};
-use crate::model::Shape;
+use crate::model::{Geometry, Shape};
 
 /// Positions by frame, padded to three coordinates.
 struct Positions(Dataset);
@@ -16,6 +16,10 @@ struct Positions(Dataset);
 impl Positions {
     fn open(file: &File, group: &str) -> hdf5::Result<Self> {
         file.dataset(&format!("{group}/position/value")).map(Self)
+    }
+
+    fn count(&self) -> u32 {
+        self.0.shape().get(1).map_or(0, |&count| count as u32)
     }
 
     fn read(&self, frame: usize, shape: Shape) -> anyhow::Result<Vec<i32>> {
@@ -29,6 +33,7 @@ impl Positions {
 /// An H5MD file that dplm wrote, open for reading frame by frame.
 pub(crate) struct Trajectory {
     pub shape: Shape,
+    pub geometry: Geometry,
     /// The simulated time of each frame.
     pub times: Vec<f64>,
     path: PathBuf,
@@ -48,15 +53,32 @@ impl Trajectory {
             let parameters = file.group(PARAMETERS).context("dplm did not write it")?;
             FORMAT.check(&parameters)?;
             let trails = file.group(TRAILS)?;
+            let shape = Shape::new(&parameters.attr("size")?.read_raw()?)?;
+            let (particles, voids) = (
+                Positions::open(&file, PARTICLES)?,
+                Positions::open(&file, VOIDS)?,
+            );
+            // The first release stored no settings, and a measurement of another program makes them unreadable.
+            let plain = Geometry::new(shape, shape.sites().saturating_sub(voids.count()));
+            let settings = file::settings_of_replica(&parameters);
+            let geometry = settings.map_or(plain, |settings| settings.first_recipe().geometry());
+            let counts = geometry.mobile_particles()..=geometry.particles();
+            ensure!(
+                geometry.shape() == shape
+                    && geometry.voids() == voids.count()
+                    && counts.contains(&particles.count()),
+                "its particles and voids do not fit its settings"
+            );
             let trajectory = Self {
-                shape: Shape::new(&parameters.attr("size")?.read_raw()?)?,
+                shape,
+                geometry,
                 times: list(&file, &format!("{PARTICLES}/position/time"))?,
                 path: path.to_owned(),
                 hops: list(&trails, "hops")?,
                 trail_ends: list(&trails, "end")?,
                 trail: trails.dataset("bonds")?,
-                particles: Positions::open(&file, PARTICLES)?,
-                voids: Positions::open(&file, VOIDS)?,
+                particles,
+                voids,
             };
             let lengths = [trajectory.hops.len(), trajectory.trail_ends.len()];
             ensure!(
