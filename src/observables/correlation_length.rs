@@ -150,16 +150,16 @@ impl<'a> AtRelaxation<'a> {
         let length =
             |count: usize| jackknife(members, |omit| fit(count, omit).squared_length.sqrt());
         let whole = fit(window, None);
-        if whole.height < 0.0 {
-            return Err(format!(
-                "{TOO_SMALL}: S4 still rises faster than 1/k² at the smallest k; use a larger --size"
-            ));
-        }
+        // At k·ξ = 1 the form has fallen to half, so beyond that its plateau is a guess.
+        let product = self.shells.radii[0] * whole.squared_length.sqrt();
         let xi = length(window);
-        if !xi.is_known() || (xi.error.is_nan() && members.len() > 1) {
-            return Err(format!(
-                "S4 does not fall clearly enough with k; {MORE_WINDOWS}"
-            ));
+        if whole.height < 0.0 || !xi.is_known() || (xi.error.is_nan() && members.len() > 1) {
+            return Err(match whole.height < 0.0 || product > 1.0 {
+                true => format!(
+                    "{TOO_SMALL}: S4 does not level off at the smallest k; use a larger --size"
+                ),
+                false => format!("S4 does not fall clearly enough with k; {MORE_WINDOWS}"),
+            });
         }
         let k_max = self.shells.radii[window - 1];
         let wide = self.shells.radii.partition_point(|&k| k <= 1.5 * k_max);
@@ -171,12 +171,11 @@ impl<'a> AtRelaxation<'a> {
             &at,
             jackknife(members, |omit| fit(window, omit).height),
         );
-        // At k·ξ = 1 the form has fallen to half, so beyond that its plateau is a guess.
-        match self.shells.radii[0] * xi.value {
-            product if product > 1.0 => Err(format!(
+        match product > 1.0 {
+            true => Err(format!(
                 "{TOO_SMALL}: ξ4 is {xi}, and the smallest k times that is {product:.1}, not below 1; use a larger --size"
             )),
-            _ => Ok(()),
+            false => Ok(()),
         }
     }
 }

@@ -282,11 +282,25 @@ fn figures(plots: &Plots) -> [Figure; 4] {
 fn facilitation(plots: &Plots) -> Figure {
     const LAGS: usize = 5;
     /// The share of its value that an error may be.
-    const MOST_NOISE: f64 = 0.25;
+    const MOST_NOISE: f64 = 0.15;
+    /// A void that has gone further has forgotten its first neighbours.
+    const LARGEST_MSD: f64 = 400.0;
     let curve = |at: &Place| -> Vec<Point> {
+        let all = at.curve(VOID_MSD.name, "t").into_iter();
+        let msd = all
+            .filter(|point| point.x == at.value("t_coarse") && point.y < LARGEST_MSD)
+            .map(|point| point.y)
+            .sum::<f64>();
         let points = at.curve(VOID_MOBILITY.name, "r").into_iter();
         points
-            .filter(|point| point.error.is_nan() || point.error < MOST_NOISE * point.y)
+            .filter(|point| {
+                msd > 0.0 && (point.error.is_nan() || point.error < MOST_NOISE * point.y)
+            })
+            .map(|Point { x, y, error }| Point {
+                x,
+                y: y / msd,
+                error: error / msd,
+            })
             .collect()
     };
     let places = plots.places(STATE_POINT).into_iter().flat_map(|point| {
@@ -296,10 +310,11 @@ fn facilitation(plots: &Plots) -> Figure {
             .filter(|at| curve(at).len() > 2);
         spread(lags.collect(), LAGS)
     });
+    let y = Axis::linear("MSD over that of all voids").including(&[0.5, 1.5]);
     plots.figure(
         Layout {
             colour_by: &[Facet::Lag],
-            ..layout("void-mobility", Axis::linear("distance to the nearest other void"), Axis::log("MSD of the voids"))
+            ..layout("void-mobility", Axis::linear("distance to the nearest other void"), y)
         },
         "Facilitation",
         "How far a void gets in a time *t*, against its distance from the nearest other void at the start. \
