@@ -168,7 +168,10 @@ impl PointPlan {
         if *tried == point {
             forecast = forecast.informed_by(&trial.seen);
         }
-        let (hops, seconds) = (forecast.hops_left(), trial.core_seconds(&forecast));
+        let (hops, seconds) = (
+            forecast.hops_left(),
+            trial.core_seconds(&forecast, settings.point_count()),
+        );
         Self {
             scanned: scanned_values(&point),
             temperature: point.temperature,

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::output::aligned;
 use super::progress::{show_seconds, show_span, show_time_left};
-use crate::cost::{SPEED_SPREAD, Span};
+use crate::cost::{Span, seconds_of};
 use crate::ensemble::{PointStatus, RunStatus, VERIFY_BUDGET};
 use crate::recipe::StatePoint;
 use crate::store::{JobNote, Lock, RunDir};
@@ -120,10 +120,9 @@ impl WorkLeft {
             let likely = progress.work_left()?;
             // A replica that has made no hop tells no speed.
             let seconds = match progress.hops {
-                0 => Span::exact(likely),
-                made => hops * (progress.seconds / made as f64),
+                0 => seconds_of(Span::exact(1.0), likely),
+                made => seconds_of(hops, progress.seconds / made as f64),
             };
-            let seconds = seconds.widened(SPEED_SPREAD);
             Some((likely.max(seconds.low).min(seconds.high), seconds, hops))
         };
         let Some(all) = points.iter().map(of_point).collect::<Option<Vec<_>>>() else {

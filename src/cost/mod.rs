@@ -16,9 +16,19 @@ pub(crate) use span::Span;
 pub(crate) use trial::Trial;
 
 /// The factor by which the speed of a whole run may differ from that of its beginning.
-pub(crate) const SPEED_SPREAD: f64 = 1.2;
+const SPEED_SPREAD: f64 = 1.2;
 /// The same for its hops in a unit of simulated time.
 const RATE_SPREAD: f64 = 1.3;
+
+/// The least factor between the ends of a range of hops that rests on τ_α.
+const NARROWEST_HOPS: f64 = 2.2;
+/// The same for any range of times. Other jobs on a host change its speed.
+const NARROWEST_SECONDS: f64 = 3.4;
+
+/// The seconds that these hops take, at a speed that has been seen so far.
+pub(crate) fn seconds_of(hops: Span, seconds_per_hop: f64) -> Span {
+    ((hops * seconds_per_hop).widened(SPEED_SPREAD)).spanning(NARROWEST_SECONDS)
+}
 
 /// How much is asked of a state point. Each may have its own.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -114,7 +124,8 @@ impl<'a> Forecast<'a> {
         match (self.extent.precision, self.extent.length) {
             (None, Length::Time(_)) => hops.widened(RATE_SPREAD),
             // A replica that hops faster also relaxes sooner.
-            _ => hops,
+            (None, _) => hops.spanning(NARROWEST_HOPS),
+            (Some(_), _) => hops,
         }
     }
 

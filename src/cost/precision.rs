@@ -8,6 +8,8 @@ use crate::recipe::Recipe;
 /// The most by which a round is larger than the one before, and the usual overshoot that follows.
 pub(super) const LARGEST_STEP: f64 = 1.5;
 const OVERSHOOT: f64 = 1.15;
+/// An error from few replicas is noisy, and so is the round in which it first is small enough.
+const NOISE_SPREAD: f64 = 2.5;
 
 /// From the time that the present errors call for. Their squares are uncertain by about half.
 pub(super) fn time_from_errors(needed: f64) -> Span {
@@ -22,26 +24,50 @@ pub(super) fn time_from_settings(
     tau: Span,
 ) -> Span {
     let (glassiness, voids) = (glassiness(recipe), recipe.model.void_fraction);
+    let particles = f64::from(recipe.mobile_particles());
     let chi4 = 0.33 * libm::pow(slowdown(glassiness, voids), 0.37);
-    let variance = chi4 / f64::from(recipe.geometry().mobile_particles());
     let relaxations = |(quantity, error): (Quantity, f64)| {
-        // The squared error from one τ_α, and the τ_α of each replica that the fit and its bias need.
-        let (squared_error, each) = match quantity {
+        let for_variance = |variance: f64| variance / (error * error);
+        // The τ_α in all that the noise needs, and those of each replica that the fit needs.
+        let (all, each) = match quantity {
             Quantity::Diffusion => {
                 let bias = 0.004 + glassiness * (0.011 + 0.03 * voids.min(0.4));
                 let shortest = 0.3 + 2.0 * glassiness * voids.min(0.4);
-                (12.0 * variance, libm::pow(bias / error, 1.6).max(shortest))
+                let each = libm::pow(bias / error, 1.6).max(shortest);
+                (for_variance(18.0 * chi4 / particles), each)
             }
-            Quantity::TauAlpha => (10.0 * variance, 1.0),
-            Quantity::Beta => (5.0 * variance, (0.015 * glassiness / error).clamp(1.0, 8.0)),
-            Quantity::Chi4Peak => (1.0, 3.0),
+            Quantity::TauAlpha => (for_variance(12.0 * chi4 / particles), 1.0),
+            Quantity::Beta => {
+                let (lag, fs) = end_of_kww_window(glassiness, error);
+                let clear_of_noise = 14.0 * lag / (particles * fs * fs);
+                (
+                    for_variance(5.0 * chi4 / particles).max(clear_of_noise),
+                    lag,
+                )
+            }
+            // A low peak takes long to stand out from the plateau after it.
+            Quantity::Chi4Peak => (for_variance(2.0).max(30.0 / (chi4 * chi4)), 3.0),
         };
-        libm::hypot(squared_error / (error * error), f64::from(replicas) * each)
+        let least = f64::from(replicas) * each;
+        Span::exact(all)
+            .widened(NOISE_SPREAD)
+            .map(|all| libm::hypot(all, least))
     };
-    let most = precision.targets().map(relaxations).fold(0.0, f64::max);
-    // Both ranges are generous, so the ends of the one seldom meet those of the other.
-    let spread = libm::hypot(libm::log(tau.high / tau.middle()), libm::log(1.2));
-    Span::exact(OVERSHOOT * most * tau.middle()).widened(libm::exp(spread))
+    let spans = precision.targets().map(relaxations);
+    let most = spans.fold(Span::default(), Span::at_least);
+    // The ends of one range seldom meet those of the other.
+    let half = |span: Span| libm::log(span.high / span.middle());
+    let spread = libm::hypot(half(tau), half(most).max(libm::log(LARGEST_STEP)));
+    Span::exact(OVERSHOOT * most.middle() * tau.middle()).widened(libm::exp(spread))
+}
+
+/// The lag, in τ_α, and the F_s that β's fit must reach for its bias to be within `error`.
+fn end_of_kww_window(glassiness: f64, error: f64) -> (f64, f64) {
+    let stretch = (0.015 + 0.19 * glassiness).min(0.4);
+    // The bias is about 0.13 (1 − β) for each unit of ln(−ln F_s) that the window lacks.
+    let lacking = 0.8 * error * (1.0 - stretch) / (0.13 * stretch);
+    let end = (libm::log(-libm::log(1e-3)) - lacking).max(0.0);
+    (libm::exp(end / (1.0 - stretch)), libm::exp(-libm::exp(end)))
 }
 
 /// The replicas among which so many τ_α in all are likely to be shared.

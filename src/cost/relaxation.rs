@@ -27,12 +27,18 @@ pub(crate) struct RelaxationTime {
     is_fitted: bool,
     glassiness: f64,
     hop_time: f64,
+    /// With the swapping particles.
     voids: f64,
 }
 
 /// −ln of the factor by which the disorder lowers the hop rate.
 pub(super) fn glassiness(recipe: &Recipe) -> f64 {
-    (-libm::log(recipe.model.mobility(recipe.model.temperature))).clamp(0.0, 10.0)
+    let model = &recipe.model;
+    let mobility = match recipe.geometry().swapping_particles() > model.voids() {
+        true => model.swap_mobility(model.temperature),
+        false => model.mobility(model.temperature),
+    };
+    (-libm::log(mobility)).clamp(0.0, 10.0)
 }
 
 /// How many times longer τ_α is than if no hop were ever undone. This is a fit to runs of the
@@ -54,8 +60,8 @@ impl RelaxationTime {
         let wavelength = wavelengths.fold(2.0, f64::max);
         let loss_per_hop =
             2.0 * libm::sin(PI / wavelength).powi(2) / model.shape.dimension() as f64;
-        let free = f64::from(model.particles()) * hop_time / loss_per_hop;
-        let (voids, glassiness) = (f64::from(model.voids()), glassiness(recipe));
+        let free = f64::from(recipe.mobile_particles()) * hop_time / loss_per_hop;
+        let (voids, glassiness) = (f64::from(recipe.geometry().centres()), glassiness(recipe));
         let is_fitted = model.disorder == Disorder::SiteParticle
             && model.distribution.bands().len() == 1
             && model.rate.kind == Rate::Activated
@@ -131,8 +137,9 @@ impl RelaxationTime {
 /// The time at which a replica will have run for `count` of its own τ_α, if the state point's
 /// lies in `tau`.
 pub(super) fn end(reached: &Progress, count: f64, tau: Span) -> Span {
-    // A replica stops at the first check after its end, which is up to 4 % later.
-    let count = 1.02 * count.max(1.0);
+    // A replica stops at the first check after its end, which is up to 4 % later. It knows its
+    // τ_α only from the first lag beyond that.
+    let count = 1.02 * count.max(1.2);
     let Some(own) = reached.expected_tau.filter(|_| reached.relaxations > 0.0) else {
         return (tau * count).map(|end| end.max(1.02 * reached.time));
     };

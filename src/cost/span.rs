@@ -32,6 +32,12 @@ impl Span {
         self * Self::between(1.0 / factor, factor)
     }
 
+    /// Widened, if need be, until its ends differ by this factor.
+    #[must_use]
+    pub fn spanning(self, factor: f64) -> Self {
+        self.widened((factor * self.low / self.high).sqrt().max(1.0))
+    }
+
     #[must_use]
     pub fn map(self, function: impl Fn(f64) -> f64) -> Self {
         Self::between(function(self.low), function(self.high))
@@ -41,6 +47,12 @@ impl Span {
     #[must_use]
     pub fn at_most(self, other: Self) -> Self {
         Self::between(self.low.min(other.low), self.high.min(other.high))
+    }
+
+    /// The range of the larger.
+    #[must_use]
+    pub fn at_least(self, other: Self) -> Self {
+        Self::between(self.low.max(other.low), self.high.max(other.high))
     }
 
     /// What lies in both, if anything does.

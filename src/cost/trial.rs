@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use procfs::FromRead;
 use procfs::process::Schedstat;
 
-use super::{Extent, Forecast, SPEED_SPREAD, Span};
+use super::{Extent, Forecast, SPEED_SPREAD, Span, seconds_of};
 use crate::kmc::Algorithm;
 use crate::model::{Init, Shape};
 use crate::recipe::{Length, Recipe};
@@ -25,6 +25,8 @@ const BASIN_SETTLING_SECONDS: f64 = 3.0;
 /// Saving a checkpoint and loading it again, with the replica's share of the results.
 const SAVING_SECONDS: f64 = 3e-3;
 const SAVING_SECONDS_PER_SITE: f64 = 5e-7;
+/// Starting a job and writing `results.h5`.
+const JOB_SECONDS: f64 = 0.15;
 /// About how many rounds a run to a precision has, once they are worth a checkpoint each.
 const ROUNDS: f64 = 15.0;
 
@@ -56,7 +58,8 @@ fn shrunk(recipe: &Recipe) -> Recipe {
     if recipe.init == Init::Direct && recipe.protocol.is_empty() {
         small.equilibrate = 0.0;
     }
-    let wanted = (VOIDS / recipe.model.void_fraction).clamp(SITES, MOST_SITES);
+    let wanted =
+        (VOIDS * sites(recipe) / f64::from(recipe.geometry().centres())).clamp(SITES, MOST_SITES);
     let mut sides = recipe.model.shape.sides().to_vec();
     // The longest side goes first, so that a thin slab stays as thin.
     while sides.iter().map(|&side| f64::from(side)).product::<f64>() > 2.0 * wanted {
@@ -135,19 +138,24 @@ impl Trial {
         })
     }
 
-    /// The processor time of the state point that `forecast` is for, at this trial's speed.
-    pub fn core_seconds(&self, forecast: &Forecast) -> Span {
+    /// The processor time of the state point that `forecast` is for, at this trial's speed. It is
+    /// one of so many `points` in its job.
+    pub fn core_seconds(&self, forecast: &Forecast, points: usize) -> Span {
         let (recipe, sites) = (forecast.recipe, sites(forecast.recipe));
         let wait = memory_wait(recipe, sites) / memory_wait(recipe, self.sites);
         // A hop's cost changes with the temperature, and the trial has seen only the first.
         let spread = match recipe.protocol.is_empty() {
-            true => SPEED_SPREAD,
-            false => SPEED_SPREAD * SPEED_SPREAD,
+            true => 1.0,
+            false => SPEED_SPREAD,
         };
-        let hopping = (forecast.hops_left() * (self.seconds_per_hop * wait)).widened(spread);
+        let hopping = seconds_of(
+            forecast.hops_left().widened(spread),
+            self.seconds_per_hop * wait,
+        );
         let saves = forecast.extent.precision.map_or(1.0, |_| ROUNDS);
         let each = self.set_up_seconds_per_site * sites
             + saves * (SAVING_SECONDS + SAVING_SECONDS_PER_SITE * sites);
-        hopping + Span::exact(each * f64::from(forecast.replicas())).widened(1.9)
+        let besides = each * f64::from(forecast.replicas()) + JOB_SECONDS / points as f64;
+        hopping + Span::exact(besides).widened(1.9)
     }
 }

@@ -3,9 +3,9 @@
 use std::f64::consts::E;
 use std::ops::Range;
 
-use crate::analysis::straight;
 use crate::analysis::{Curve, Fit, Lags};
 use crate::analysis::{Estimate, Omit};
+use crate::analysis::{least_squares, straight};
 
 /// The values of F_s between which the paper fits β.
 const KWW_RANGE: [f64; 2] = [1e-3, 0.9];
@@ -115,16 +115,20 @@ impl Kww {
             Vec::from_iter(window.clone().map(point))
         };
         let line = |omit| straight(points(omit).into_iter());
-        // The exponent rises along the decay, and at most to the 1 of a plain exponential.
+        // The local exponent rises along the decay. Over the rest it lies about halfway to 1.
         let whole_line = |omit| {
-            let mut points = points(omit);
+            let points = points(omit);
+            let (x, y) = points[points.len() - 1];
             let step = points[1].0 - points[0].0;
-            while let Some(&(x, y)) = points.last().filter(|(_, y)| y.is_finite())
-                && y + step <= straighten(lowest)
-            {
-                points.push((x + step, y + step));
-            }
-            straight(points.into_iter())
+            let rise = step * (1.0 + line(omit)[1].clamp(0.0, 1.0)) / 2.0;
+            // The last point counts in part, so that the answer has no jumps.
+            let missing = ((straighten(lowest) - y) / rise).clamp(0.0, 100.0);
+            let rest = (1..=missing.ceil() as u32).map(f64::from).map(|number| {
+                let weight = (missing + 1.0 - number).min(1.0);
+                ([1.0, x + number * step], y + number * rise, weight)
+            });
+            let seen = points.into_iter().map(|(x, y)| ([1.0, x], y, 1.0));
+            least_squares(seen.chain(rest))
         };
         Ok(Self {
             beta: lags.jackknife(&window, |omit| line(omit)[1]),
