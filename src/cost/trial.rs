@@ -59,7 +59,7 @@ fn shrunk(recipe: &Recipe) -> Recipe {
         small.equilibrate = 0.0;
     }
     let wanted =
-        (VOIDS * sites(recipe) / f64::from(recipe.geometry().centres())).clamp(SITES, MOST_SITES);
+        (VOIDS * sites(&recipe) / f64::from(recipe.geometry().centres())).clamp(SITES, MOST_SITES);
     let mut sides = recipe.model.shape.sides().to_vec();
     // The longest side goes first, so that a thin slab stays as thin.
     while sides.iter().map(|&side| f64::from(side)).product::<f64>() > 2.0 * wanted {
