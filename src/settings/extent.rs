@@ -127,9 +127,16 @@ impl Settings {
                     self.grown(extent, &overrides_of(new, Some(old)), &mut Vec::new())
                 })?;
             }
-            if self.length == Length::Protocol {
-                extent.length = Length::Protocol;
-            }
+            extent.replicas = extent.replicas.max(self.replicas);
+            extent.length = match (extent.length, self.length) {
+                (_, Length::Protocol) => Length::Protocol,
+                _ if extent.precision.or(self.precision).is_some() => extent.length,
+                (Length::Time(own), Length::Time(all)) => Length::Time(own.max(all)),
+                (Length::Relaxations(own), Length::Relaxations(all)) => {
+                    Length::Relaxations(own.max(all))
+                }
+                (own, _) => own,
+            };
             self.set_extent_at(&point, extent);
         }
         Ok(())

@@ -120,6 +120,10 @@ impl Overrides {
                 lower.0.retain(|key, _| !rivals.contains(key));
             }
         }
+        // A budget goes with the precision that a fixed length replaces.
+        if self.get("time").or(self.get("relaxations")).is_some() {
+            lower.0.remove("max_hops");
+        }
         // Scans merge key by key, and a single value takes the place of a scan below it.
         let (mut fields, upper) = (lower.scan_fields().to_vec(), self.scan_fields());
         let is_scanned_above = |key: &str| upper.iter().any(|(own, _)| own == key);

@@ -150,6 +150,16 @@ fn flags_take_the_place_of_a_run_files_scan_key_by_key() {
 }
 
 #[test]
+fn a_fixed_length_takes_the_place_of_a_run_files_precision_and_its_budget() {
+    let given = |text: &str| Overrides::from_toml(text, "").unwrap();
+    let file = given("precision = 'beta=0.1'\nmax_hops = 1e6");
+    assert_eq!(
+        resolve(given("time = 1").over(file), None, 0),
+        Ok(settings("time = 1"))
+    );
+}
+
+#[test]
 fn an_extended_point_keeps_the_most_that_was_asked_of_it() {
     let given = |text: &str| Overrides::from_toml(text, "").unwrap();
     let resume =
@@ -178,6 +188,8 @@ fn an_extended_point_keeps_the_most_that_was_asked_of_it() {
     run = resume(&run, given("time = 30\nreplicas = 6"));
     assert_eq!(extents(&run), [(8, time(50.0)), (6, time(30.0))]);
     assert_eq!(run.replica_count(), 14);
+    let anew = resolve(given("time = 70").over(given(&run.to_toml())), None, 0).unwrap();
+    assert_eq!(extents(&anew), [(8, time(70.0)), (6, time(70.0))]);
     run = resume(&run, given("time = 60\nreplicas = 8"));
     assert_eq!(
         run,
