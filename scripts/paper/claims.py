@@ -1,6 +1,5 @@
 """Each claim of the paper, beside what the runs gave."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
@@ -164,31 +163,3 @@ def quench_claims(quench: Results) -> Iterator[Claim]:
 
 def condensation_claim(temperature: Estimate) -> Claim:
     return value_claim("T_v, from condensation at φ_v = 0.5", temperature, 0.132, 0.0005)
-
-
-def precision(glass: Results, grid: Results) -> Iterator[tuple[str, str, str, str]]:
-    """For each target: its name, its limit, the worst value, and the points that miss it."""
-
-    def row(
-        name: str, limit: float, errors: dict[tuple[float, float], float]
-    ) -> tuple[str, str, str, str]:
-        misses = [
-            f"({t:g}, {v:g}): {e:.2g}".replace("nan", "–")
-            for (t, v), e in errors.items()
-            if not e <= limit
-        ]
-        worst = max((error for error in errors.values() if math.isfinite(error)), default=math.nan)
-        return (
-            f"{name}, {len(errors)} points",
-            f"{limit:g}",
-            f"{worst:.2g}",
-            "; ".join(misses) or "none",
-        )
-
-    diffusion = {point: grid.get("diffusion", *point) for point in grid.points()}
-    yield row(
-        "Relative error of D", 0.1, {point: d.error / d.value for point, d in diffusion.items()}
-    )
-    yield row(
-        "Error of β", 0.03, {point: glass.get("beta", *point).error for point in glass.points()}
-    )

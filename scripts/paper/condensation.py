@@ -27,12 +27,11 @@ class Box:
         return {temperature: mean(self.order[temperature]) for temperature in sorted(self.order)}
 
 
-def read_box(run: Path) -> Box:
-    side, order = 0, defaultdict(list)
-    for path in sorted(run.glob("trajectories/*.h5md")):
+def read_box(run: Path, side: int) -> Box:
+    order = defaultdict(list)
+    for path in sorted(run.glob(f"trajectories/size={side}_*.h5md")):
         with h5py.File(path) as file:
-            parameters = file["parameters/dplm"].attrs
-            side, temperature = int(parameters["size"][0]), float(parameters["temperature"])
+            temperature = float(file["parameters/dplm"].attrs["temperature"])
             positions = file["particles/trajectory/position/value"][:, :, :2]
         if len(positions):
             waves = np.exp(2j * np.pi * positions / side).mean(axis=1)

@@ -39,30 +39,28 @@ class Study:
             sys.exit(f"{done.stderr}error: dplm {' '.join(map(str, arguments))} failed")
         return done.stdout
 
-    def runs(self, pattern: str) -> list[Path]:
-        return sorted(path.parent for path in self.folder.glob(f"runs/{pattern}/run.toml"))
+    def run(self, name: str) -> Path:
+        return self.folder / "runs" / name
 
-    def collect(self, name: str) -> Results:
-        """Merges the runs whose names begin with `name`."""
-        if runs := self.runs(f"{name}*"):
-            self.dplm("collect", *runs, "--out", self.results(name))
-        return Results(self.results(name))
+    def started(self) -> list[str]:
+        return sorted(path.parent.name for path in self.folder.glob("runs/*/run.toml"))
 
-    def results(self, name: str) -> Path:
-        return self.folder / "results" / f"{name}.h5"
+    def results(self, name: str) -> Results:
+        """As far as the run has come."""
+        if name in self.started():
+            self.dplm("collect", self.run(name))
+        return Results(self.run(name) / "results.h5")
 
     def figure(self, name: str) -> Path:
         return self.folder / "figures" / name
 
     def report(self, name: str, sources: dict[str, str]) -> None:
-        """`sources` gives the name of the results under each label."""
-        files = {label: self.results(source) for label, source in sources.items()}
-        if not all(file.exists() for file in files.values()):
+        """`sources` gives the name of the run under each label."""
+        if not set(sources.values()) <= set(self.started()):
             return
         folder = self.folder / "reports" / name
-        self.dplm(
-            "report", *files.values(), *(f"--label={label}" for label in files), "--out", folder
-        )
+        labels = (f"--label={label}" for label in sources)
+        self.dplm("report", *map(self.run, sources.values()), *labels, "--out", folder)
         prefix = "" if name in ("relaxation", "diffusion") else f"{name}-"
         for figure in SHOWN[name]:
             if (drawn := folder / "figures" / f"{figure}.svg").exists():
@@ -71,8 +69,8 @@ class Study:
     def render(self) -> None:
         pictures = {}
         for title, name in PICTURES.items():
-            for run in self.runs(name):
-                self.dplm("render", run, "--out", self.folder / "pictures" / name)
+            if name in self.started():
+                self.dplm("render", self.run(name), "--out", self.folder / "pictures" / name)
                 pictures[title] = next((self.folder / "pictures" / name).glob("*.png"))
         if pictures:
             plots.side_by_side(pictures, self.figure("voids.png"))
@@ -101,14 +99,11 @@ def values_table(glass: Results, grid: Results) -> str:
 
 def cost_table(study: Study) -> str:
     rows = []
-    for group in dict.fromkeys(run.name.split("-")[0] for run in study.runs("*")):
-        runs = [json.loads(study.dplm("status", run, "--json")) for run in study.runs(f"{group}*")]
-        points = sum(len(run["state_points"]) for run in runs)
-        finished, replicas, hops = (
-            sum(run[key] for run in runs) for key in ("finished", "replicas", "hops")
-        )
-        rows.append([f"`{group}*`", points, f"{finished} of {replicas}", f"{hops / 1e9:.2f}"])
-    return table(["Run files", "State points", "Replicas finished", "Hops, 10⁹"], rows)
+    for name in study.started():
+        run = json.loads(study.dplm("status", study.run(name), "--json"))
+        finished = f"{run['finished']} of {run['replicas']}"
+        rows.append([f"`{name}`", len(run["state_points"]), finished, f"{run['hops'] / 1e9:.2f}"])
+    return table(["Study", "State points", "Replicas finished", "Hops, 10⁹"], rows)
 
 
 def refresh_docs(docs: Path, figures: Path, tables: dict[str, str]) -> None:
@@ -133,14 +128,14 @@ def main() -> None:
     )
     options = parser.parse_args()
     study = Study(options.dplm, options.folder)
-    if not study.runs("*"):
+    if not study.started():
         sys.exit(
             f"error: {study.folder} holds no runs yet; start them with scripts/reproduce-paper"
         )
     study.figure("").mkdir(exist_ok=True)
 
-    glass, grid, quench, gas = map(study.collect, ("relaxation", "diffusion", "quench", "gas"))
-    shifted = {shift: study.collect(name) for shift, name in SHIFTS.items()}
+    glass, grid, quench, gas = map(study.results, ("relaxation", "diffusion", "quench", "gas"))
+    shifted = {shift: study.results(name) for shift, name in SHIFTS.items()}
     study.report("relaxation", {"The paper's glass": "relaxation"})
     study.report("diffusion", {"The paper's grid": "diffusion"})
     study.report(
@@ -149,9 +144,7 @@ def main() -> None:
     study.report("quench", {"Random start": "quench"})
     study.render()
     plots.returns_against_voids(grid, gas, study.figure("p-ret-voids.svg"))
-    boxes = [
-        condensation.read_box(study.folder / "runs" / f"condensation-L{side}") for side in (8, 16)
-    ]
+    boxes = [condensation.read_box(study.run("condensation"), side) for side in (8, 16)]
     exact = json.loads(study.dplm("theory", "--json"))["condensation_temperature"]
     plots.condensation(boxes, exact, study.figure("condensation.svg"))
 
@@ -167,12 +160,8 @@ def main() -> None:
     tables = {
         "claims": table(["Claim", "Paper", "dplm", "Agree"], rows),
         "values": values_table(glass, grid),
+        "cost": cost_table(study),
     }
-    if not options.quick:
-        tables["precision"] = table(
-            ["Error", "Target", "Worst", "Misses, as (T, φ_v)"], claims.precision(glass, grid)
-        )
-    tables["cost"] = cost_table(study)
     text = "\n".join(tables.values())
     (study.folder / "tables.md").write_text(text, encoding="utf-8")
     if options.docs:
