@@ -19,6 +19,7 @@ mod network;
 mod precision;
 mod purged;
 mod resume;
+mod scan;
 #[cfg(feature = "mpi")]
 mod slurm;
 #[cfg(feature = "mpi")]
