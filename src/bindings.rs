@@ -30,7 +30,7 @@ pub fn settings(run_file: &str, flags: &[(String, String)]) -> Result<Settings, 
         );
     }
     let file = Overrides::from_toml(run_file, "run file")?;
-    let settings = settings::resolve(given.over(file), None, 0)?;
+    let settings = settings::resolve(given.over(file).over(Overrides::any_length()?), None, 0)?;
     if settings.variant_count() > 1 {
         let reason = "a replica has one value of each setting; dplm.run takes scans";
         return Err(SettingsError::new("scan", reason));

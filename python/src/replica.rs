@@ -236,7 +236,7 @@ impl Replica {
 
     fn expected_hop_rate(&self, py: Python<'_>) -> PyResult<f64> {
         self.read(py, |replica| {
-            (replica.recipe().model).estimated_hop_rate(replica.temperature())
+            replica.recipe().estimated_hop_rate(replica.temperature())
         })
     }
 

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use super::flags::ModelFlags;
-use crate::model::{Disorder, Equilibrium};
+use crate::model::{Disorder, Equilibrium, Film};
 use crate::observables::bond_distribution::exact_bond_shares;
 use crate::settings::{self, Overrides, Settings, SettingsError};
 
@@ -40,6 +40,9 @@ struct Theory {
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     scan: BTreeMap<String, String>,
     dimension: usize,
+    /// For each site of the box, or NaN where they do not give the energy.
+    #[serde(skip)]
+    bonds: f64,
     condensation_temperature: Option<f64>,
     bin_edges: Vec<f64>,
     temperatures: Vec<AtTemperature>,
@@ -55,6 +58,9 @@ struct AtTemperature {
     bond_heat_capacity: f64,
     /// Relative to infinite temperature.
     bond_entropy: f64,
+    /// Of a film on the square lattice, below T_v.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    vapour_density: Option<f64>,
     /// The share of realised bonds in each bin.
     p_eq: Vec<f64>,
     void_fractions: Vec<AtVoidFraction>,
@@ -63,24 +69,30 @@ struct AtTemperature {
 #[derive(Serialize)]
 struct AtVoidFraction {
     void_fraction: f64,
-    /// E/N, if the voids are isolated.
+    /// E/N, if the voids are isolated. It is NaN for a film and with a wall energy.
     energy: f64,
     /// S/N, likewise.
     entropy: f64,
 }
 
 pub(super) fn execute(args: Args) -> anyhow::Result<()> {
-    // Nothing is started here, so the direct start's conditions do not apply.
-    let any_start = Overrides::from_toml("init = 'random'", "")?;
+    // Nothing is run here, so the conditions of the default start and length do not apply.
+    let any_run = Overrides::from_toml("init = 'random'", "")?.over(Overrides::any_length()?);
     let overrides = args.flags.overrides(args.run_file.as_deref())?;
     let overrides = crate::store::with_source(overrides, None)?;
-    let settings = settings::resolve(any_start.over(overrides), None, 0)?;
+    let settings = settings::resolve(overrides.over(any_run), None, 0)?;
     let mut theories = Vec::new();
     for variant in settings.variants() {
         if variant.template.model.disorder == Disorder::Site {
             let reason = "the exact equilibrium does not hold for site disorder, where a bond keeps \
                           its energy whichever particles come";
             return Err(SettingsError::new("disorder", reason).into());
+        }
+        let is_pinned = variant.first_recipe().geometry().pinned_particles() > 0;
+        if is_pinned && !variant.template.protocol.is_empty() {
+            log::warn!(
+                "with pinned particles, the values hold at the temperature of the start, and not in a stage"
+            );
         }
         theories.push(Theory::of(&variant, args.bins));
     }
@@ -98,6 +110,11 @@ impl Theory {
     fn of(settings: &Settings, bins: u32) -> Self {
         let model = &settings.template.model;
         let (distribution, dimension) = (model.bond_distribution(), model.shape.dimension());
+        let geometry = settings.first_recipe().geometry();
+        let bonds = match settings.first_recipe().bonds_give_energy() {
+            true => geometry.coordination() / 2.0,
+            false => f64::NAN,
+        };
         let (low, high) = distribution.support();
         let bins = if low < high { bins } else { 1 };
         let edge = |i| (low * f64::from(bins - i) + high * f64::from(i)) / f64::from(bins);
@@ -107,8 +124,8 @@ impl Theory {
             let mean_bond_energy = state.mean();
             let at_fraction = |&void_fraction: &f64| AtVoidFraction {
                 void_fraction,
-                energy: dimension as f64 * (1.0 - void_fraction) * mean_bond_energy,
-                entropy: dimension as f64 * (1.0 - void_fraction) * state.entropy(),
+                energy: bonds * (1.0 - void_fraction) * mean_bond_energy,
+                entropy: bonds * (1.0 - void_fraction) * state.entropy(),
             };
             AtTemperature {
                 temperature,
@@ -117,6 +134,9 @@ impl Theory {
                 mean_bond_energy,
                 bond_heat_capacity: state.variance() / (temperature * temperature),
                 bond_entropy: state.entropy(),
+                vapour_density: Film::at(model, geometry, temperature)
+                    .filter(|_| dimension == 2)
+                    .map(|film| film.vapour_density()),
                 p_eq: exact_bond_shares(&state, &bin_edges),
                 void_fractions: settings.void_fractions.iter().map(at_fraction).collect(),
             }
@@ -124,6 +144,7 @@ impl Theory {
         Self {
             scan: settings.point(0).scanned.into_iter().collect(),
             dimension,
+            bonds,
             condensation_temperature: Equilibrium::condensation_temperature(
                 &distribution,
                 dimension,
@@ -180,13 +201,22 @@ impl fmt::Display for Theory {
                     write!(f, "  stage {}", stages.join(", "))?;
                 }
                 f.write_str(if condenses { "  at or below T_v" } else { "" })?;
+                if let Some(density) = at.vapour_density {
+                    write!(f, ", vapour density {density:.4e}")?;
+                }
             }
         }
         writeln!(f, "\n\n⟨V⟩  the mean energy of a realised bond")?;
+        let (bonds, validity) = match self.bonds.is_nan() {
+            true => (
+                self.dimension as f64,
+                "for isolated voids, and so not in a film or with a wall energy",
+            ),
+            false => ((1e4 * self.bonds).round() / 1e4, "for isolated voids"),
+        };
         writeln!(
             f,
-            "E/N  the energy per particle, {}(1 − φ_v)⟨V⟩; it holds for isolated voids",
-            self.dimension
+            "E/N  the energy per particle, {bonds}(1 − φ_v)⟨V⟩; it holds {validity}"
         )?;
         writeln!(
             f,
@@ -194,8 +224,7 @@ impl fmt::Display for Theory {
         )?;
         writeln!(
             f,
-            "S/N  the entropy per particle relative to T = ∞, {}(1 − φ_v)(⟨V⟩ − U)/T; likewise for isolated voids",
-            self.dimension
+            "S/N  the entropy per particle relative to T = ∞, {bonds}(1 − φ_v)(⟨V⟩ − U)/T; likewise for isolated voids"
         )?;
         match self.condensation_temperature {
             Some(limit) => writeln!(f, "T_v  {limit:.5}, below which the voids can condense")?,

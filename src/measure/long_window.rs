@@ -68,12 +68,12 @@ impl LongLagWindow {
     ) -> bool {
         let next = match self.next_lag {
             None => {
-                self.snapshot.clone_from(&positions.coordinates);
+                positions.of_mobile().clone_into(&mut self.snapshot);
                 self.hops_at_origin = positions.hops;
                 *self.lags.start()
             }
             Some(index) => {
-                pass.show_differences(&positions.coordinates, &self.snapshot, observer);
+                pass.show_differences(positions.of_mobile(), &self.snapshot, observer);
                 let is_sparse = self.is_sparse && grid::is_coarse(index);
                 observer.window(&Window {
                     lag: index,
@@ -83,7 +83,7 @@ impl LongLagWindow {
                     hopped: Hopped::After(self.hops_at_origin),
                     ends: WindowEnds {
                         dimension: positions.shape.dimension(),
-                        now: &positions.coordinates,
+                        now: positions.of_mobile(),
                         origin: Origin::Snapshot(&self.snapshot),
                     },
                     is_sparse,
@@ -103,7 +103,7 @@ impl LongLagWindow {
                 .into_iter()
                 .all(|index| grid::INDICES.contains(index))
             && self.next_lag.is_none_or(|lag| {
-                self.lags.contains(&lag) && self.snapshot.len() == positions.coordinates.len()
+                self.lags.contains(&lag) && self.snapshot.len() == positions.of_mobile().len()
             })
     }
 }

@@ -44,6 +44,8 @@ pub(super) struct Positions {
     pub shape: Shape,
     /// d coordinates for each particle. They wrap at 2³², not at the box.
     pub coordinates: Vec<i32>,
+    /// The particles that are not pinned. They come first.
+    pub mobile: u32,
     /// The hops that they have followed.
     pub hops: u64,
 }
@@ -53,6 +55,7 @@ impl Positions {
         Self {
             shape: lattice.shape,
             coordinates: on_huge_pages(positions_in_box(lattice)),
+            mobile: lattice.mobile,
             hops: 0,
         }
     }
@@ -66,8 +69,14 @@ impl Positions {
         positions
     }
 
+    /// The number of particles over which averages are taken.
     pub fn particles(&self) -> usize {
-        self.coordinates.len() / self.shape.dimension()
+        self.mobile as usize
+    }
+
+    /// Their coordinates.
+    pub fn of_mobile(&self) -> &[i32] {
+        &self.coordinates[..self.particles() * self.shape.dimension()]
     }
 
     pub fn follow(&mut self, hops: &[Hop]) {

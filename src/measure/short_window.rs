@@ -84,7 +84,7 @@ impl ShortLagWindow {
             hopped: Hopped::Particles(self.hopped.len()),
             ends: WindowEnds {
                 dimension: self.dimension,
-                now: &positions.coordinates,
+                now: positions.of_mobile(),
                 origin: Origin::Hopped {
                     hopped: &self.hopped,
                     displacements: &self.displacements,

@@ -114,6 +114,7 @@ impl MotionRecorder {
         let positions = Positions {
             shape: lattice.shape,
             coordinates: on_huge_pages(coordinates),
+            mobile: lattice.mobile,
             hops,
         };
         if !positions.fits(lattice) {

@@ -192,3 +192,82 @@ impl Film {
         occupied.rotate_left(shift as usize * columns);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{Boundaries, Distribution, Purpose, StreamId};
+
+    fn film(size: &str, temperature: f64, is_supported: bool) -> Film {
+        let model = Model {
+            shape: size.parse().unwrap(),
+            void_fraction: 0.5,
+            distribution: Distribution::uniform(-1.0, 0.0),
+            ..Model::default()
+        };
+        let boundaries = Boundaries {
+            closed: [false, is_supported, false],
+            wall_energy: if is_supported { -0.7 } else { 0.0 },
+            is_film: true,
+        };
+        Film::at(
+            &model,
+            Geometry::of(&model).with_boundaries(boundaries),
+            temperature,
+        )
+        .unwrap()
+    }
+
+    fn start(film: &Film, seed: u128) -> Vec<bool> {
+        film.occupation(
+            StreamId(seed).stream(Purpose::Voids),
+            &AtomicBool::new(false),
+        )
+        .unwrap()
+    }
+
+    #[test]
+    fn a_cold_vapour_is_single_particles_that_have_lost_d_bonds() {
+        for (size, bonds) in [("8", 2.0), ("8x8x8", 3.0)] {
+            let cold = film(size, 0.08, false);
+            assert!((cold.vapour_density() / libm::exp(bonds * cold.coupling) - 1.0).abs() < 1e-3);
+        }
+    }
+
+    #[test]
+    fn a_free_standing_film_is_in_the_middle() {
+        for size in ["16x31", "6x6x14"] {
+            let film = film(size, 0.25, false);
+            for occupied in (0..4).map(|seed| start(&film, seed)) {
+                let sites = (0..).zip(occupied).filter(|&(_, occupied)| occupied);
+                let layers: u32 = sites.map(|(site, _)| film.geometry.layer_of(site)).sum();
+                let centre = f64::from(layers) / f64::from(film.geometry.particles()) + 0.5;
+                assert!(
+                    (centre - f64::from(film.geometry.layers()) / 2.0).abs() < 1.0,
+                    "{size}: {centre}"
+                );
+            }
+        }
+    }
+
+    /// Equipartition gives the longest wave the mean |h_k|² = L/(stiffness·k²). That is exponentially
+    /// distributed, so 64 films have an error of 1/8 of it.
+    #[test]
+    fn the_longest_wave_of_a_surface_has_its_equilibrium_size() {
+        const LENGTH: usize = 200;
+        let (film, wavenumber) = (film("200x24", 0.18, true), TAU / LENGTH as f64);
+        let power = |seed| {
+            let sites = (0..)
+                .zip(start(&film, seed))
+                .filter(|&(_, occupied)| occupied);
+            let phases = sites.map(|(site, _)| (wavenumber * f64::from(site)).sin_cos());
+            let (sine, cosine) = phases.fold((0.0, 0.0), |sums, phase| {
+                (sums.0 + phase.0, sums.1 + phase.1)
+            });
+            sine * sine + cosine * cosine
+        };
+        let mean = (0..64).map(power).sum::<f64>() / 64.0;
+        let ratio = mean * wavenumber.powi(2) / (LENGTH as f64 * film.step_variance());
+        assert!((ratio - 1.0).abs() < 4.0 / 8.0, "{ratio}");
+    }
+}

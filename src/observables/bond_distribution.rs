@@ -98,9 +98,8 @@ impl Measurement for BondDistribution {
             for ((bin, width), share) in widths().zip(shares) {
                 analysis.set_plain(P_BOND_EXACT, &[bin], share / width);
             }
-        } else {
-            analysis.remark(&[P_BOND_EXACT], None, Theory::ABSENT);
         }
+        Theory::explain(recipe, analysis, &[P_BOND_EXACT], &[]);
 
         let mut lacks_bonds = false;
         for age in [START]

@@ -45,7 +45,7 @@ impl Measurement for EffectiveTime {
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
         let recipe = replicas.recipe();
         let Some(theory) = Theory::of(recipe) else {
-            return analysis.remark(Self::VARIABLES, None, Theory::ABSENT);
+            return Theory::explain(recipe, analysis, Self::VARIABLES, &[]);
         };
         let spans = recipe.protocol.temperatures(recipe.model.temperature);
         let bond_means = analysis.values(STAGE_BOND_MEAN.name).to_vec();

@@ -143,15 +143,9 @@ impl Measurement for Energy {
             analysis.set_plain(BOND_MEAN_EXACT, &[], state.mean());
             analysis.set_plain(BOND_FREE_ENERGY, &[], state.free_energy());
             analysis.set_plain(ENERGY_THEORY, &[], theory.bonds_per_particle * state.mean());
-        } else {
-            let exact = [
-                BOND_MEAN_EXACT,
-                BOND_FREE_ENERGY,
-                ENERGY_THEORY,
-                FICTIVE_TEMPERATURE_T,
-            ];
-            analysis.remark(&exact, None, Theory::ABSENT);
         }
+        let per_bond = [BOND_MEAN_EXACT, BOND_FREE_ENERGY, FICTIVE_TEMPERATURE_T];
+        Theory::explain(recipe, analysis, &per_bond, &[ENERGY_THEORY]);
 
         let mut lacks_bonds = false;
         for age in [START]

@@ -40,8 +40,10 @@ impl Measurement for Entropy {
 
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
         let recipe = replicas.recipe();
-        let Some(theory) = Theory::of(recipe) else {
-            return analysis.remark(Self::VARIABLES, None, Theory::ABSENT);
+        let Some(theory) =
+            Theory::of(recipe).filter(|theory| theory.bonds_per_particle.is_finite())
+        else {
+            return Theory::explain(recipe, analysis, &[], Self::VARIABLES);
         };
         // The entropy ends where the energy does.
         let mut known_bins = vec![0; recipe.protocol.stages.len()];

@@ -116,6 +116,12 @@ impl Measurement for Ramps {
 
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
         let (recipe, theory) = (replicas.recipe(), Theory::of(replicas.recipe()));
+        Theory::explain(
+            recipe,
+            analysis,
+            &[RAMP_FICTIVE],
+            &[RAMP_ENERGY_THEORY, HEAT_CAPACITY_THEORY],
+        );
         let spans = recipe.protocol.temperatures(recipe.model.temperature);
         let stages = recipe.protocol.stages.iter().zip(spans).enumerate();
         for (number, (stage, (from, to))) in

@@ -133,6 +133,7 @@ impl Measurement for Stages {
 
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
         let (recipe, theory) = (replicas.recipe(), Theory::of(replicas.recipe()));
+        Theory::explain(recipe, analysis, &[STAGE_FICTIVE], &[]);
         let spans = recipe.protocol.temperatures(recipe.model.temperature);
         for (number, (stage, (from, to))) in recipe.protocol.stages.iter().zip(spans).enumerate() {
             let (index, ends_itself) = ([number as i32], stage.until_energy.is_some());

@@ -1,5 +1,6 @@
 //! Walls, films and pinned particles: their settings, and what makes no sense with them.
 
+use std::f64::consts::PI;
 use std::sync::atomic::AtomicBool;
 
 use super::{Length, Recipe};
@@ -83,7 +84,22 @@ impl Recipe {
     /// The share of voids among the sites where particles are dense: in the box, or inside a film.
     pub(crate) fn local_void_fraction(&self) -> f64 {
         let film = Film::at(&self.model, self.geometry(), self.model.temperature);
-        film.map_or(self.model.void_fraction, |film| film.vapour_density())
+        film.map_or(self.model.void_fraction, |film| {
+            film.vapour_density().min(self.model.void_fraction)
+        })
+    }
+
+    /// 0 for an ordinary particle, 1 for a swapping one and 2 for a pinned one, as files have it.
+    pub(crate) fn kinds(&self) -> Vec<u8> {
+        let geometry = self.geometry();
+        let (swapping, mobile) = (geometry.swapping_particles(), geometry.mobile_particles());
+        let kind = |particle| u8::from(particle < swapping) + 2 * u8::from(particle >= mobile);
+        (0..geometry.particles()).map(kind).collect()
+    }
+
+    /// Whether the bonds of uncorrelated voids give about the right energy.
+    pub(crate) fn bonds_give_energy(&self) -> bool {
+        !self.options.film && self.options.wall_energy == 0.0
     }
 
     /// The lowest and the highest temperature of the run.
@@ -165,10 +181,41 @@ impl Recipe {
         (1.0 - blocked) / PERCOLATION_THRESHOLDS[shape.dimension() - 2]
     }
 
+    /// F_s at long times and the longest wavelength. It is 0 unless every axis is closed.
+    fn level_of_scattering(&self) -> f64 {
+        let (geometry, sides) = (self.geometry(), self.model.shape.sides());
+        if (0..sides.len()).any(|axis| geometry.is_periodic(axis)) {
+            return 0.0;
+        }
+        let mut widths = Vec::from_iter(sides.iter().map(|&side| f64::from(side)));
+        if let Some(film) = Film::at(&self.model, geometry, self.model.temperature) {
+            widths[geometry.layer_axis()] = film.thickness().clamp(1.0, geometry.layers().into());
+        }
+        let half_q = PI
+            / self
+                .observables
+                .wavelengths
+                .iter()
+                .copied()
+                .fold(2.0, f64::max);
+        let level = |width: &f64| (libm::sin(width * half_q) / (width * libm::sin(half_q))).powi(2);
+        widths.iter().map(level).sum::<f64>() / widths.len() as f64
+    }
+
     /// Refuses to wait for a relaxation that cannot happen.
     pub(super) fn check_relaxes(&self, length: Length) -> Result<(), InvalidSetting> {
+        if !matches!(length, Length::Relaxations(_)) {
+            return Ok(());
+        }
+        let level = self.level_of_scattering();
         require!(
-            !matches!(length, Length::Relaxations(_)) || self.openness() > 1.0,
+            level < 0.3,
+            "walls",
+            "close every axis of so small a box that F_s levels off near {level:.2}, so a run with its length in \
+             relaxations (the default) might never end; give a time, a shorter wavelength or a larger size"
+        );
+        require!(
+            self.openness() > 1.0,
             "pinned",
             "{} cuts the lattice into pockets that no particle can leave, so F_s need never decay, and a run with \
              its length in relaxations (the default) might never end; give a time, or pin fewer",

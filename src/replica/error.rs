@@ -15,7 +15,9 @@ pub enum Error {
     #[error("set-up was cancelled")]
     Cancelled,
     /// No particle can hop.
-    #[error("the lattice is jammed: no particle that may move has a void beside it")]
+    #[error(
+        "the lattice is jammed: no particle that may move has a void beside it; pin fewer, or raise void_fraction"
+    )]
     Jammed,
     /// A saved state that no replica could have been in.
     #[error("the saved state is inconsistent in its {0}")]

@@ -271,3 +271,21 @@ fn an_observable_sees_every_hop_and_each_time_it_asked_for() {
         after(&small(), &[Length::Time(0.02)]).moments()
     );
 }
+
+#[test]
+fn pinned_particles_stay_and_averages_are_over_the_others() {
+    let mut recipe = small().with_pinned(0.25).with_walls([false, true, false]);
+    recipe.observables.waiting_times = vec![0.0];
+    let (lag, mobile) = (-8, recipe.mobile_particles() as usize);
+    let start = after(&recipe, &[]).positions_in_box();
+    let replica = after(&recipe, &[Length::Time(grid::time(lag))]);
+    let end = Vec::from_iter(replica.view().positions().flatten().copied());
+    assert_eq!((mobile, end.len()), (103, 2 * 137));
+    assert_eq!(start[2 * mobile..], end[2 * mobile..]);
+    let squares: i32 = start.iter().zip(&end).map(|(a, b)| (a - b).pow(2)).sum();
+    assert!(squares > 0);
+    assert_eq!(
+        replica.moments().two_time[0][&lag].squared,
+        f64::from(squares) / mobile as f64
+    );
+}

@@ -63,6 +63,7 @@ fn positions_of(replica: Replica) -> Vec<i32> {
 struct Writer {
     new: AtomicFile,
     dimension: usize,
+    kinds: Vec<u8>,
     /// The part of each frame's comment line that names the box and the replica.
     identity: String,
     frames: u64,
@@ -92,6 +93,7 @@ impl Writer {
         Ok(Self {
             new: AtomicFile::create(path)?,
             dimension,
+            kinds: recipe.kinds(),
             identity,
             frames,
             hops,
@@ -117,9 +119,10 @@ impl Writer {
             [0, 1, 2].map(|axis| own.get(axis).copied().unwrap_or(0))
         };
         for particle in 0..positions.len() / self.dimension {
-            // ASE needs a chemical symbol, and X is its dummy. Kind 0 is an ordinary particle.
+            // ASE needs a chemical symbol, and X is its dummy.
             let [x, y, z] = point(positions, particle);
-            write!(out, "X {x} {y} {z} {particle} 0")?;
+            let kind = self.kinds[particle];
+            write!(out, "X {x} {y} {z} {particle} {kind}")?;
             if let Some([x0, y0, z0]) = origins.map(|origins| point(origins, particle)) {
                 let [dx, dy, dz] = [(x, x0), (y, y0), (z, z0)].map(|(a, b)| a.wrapping_sub(b));
                 write!(out, " {dx} {dy} {dz}")?;

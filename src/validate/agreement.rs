@@ -3,8 +3,10 @@
 use anyhow::{Result, ensure};
 
 use super::estimate::SampleEstimate;
-use super::systems::{LagMeans, gaussian, grid_point, metropolis, mixture, system, time_for, with};
-use super::{Row, Validator, Verdict};
+use super::systems::{
+    LagMeans, gaussian, metropolis, mixture, system, time_for, time_of_hops, with,
+};
+use super::{Row, Validator, Verdict, geometry};
 use crate::kmc::{Algorithm, ClockKind, EngineKind, InstructionSet};
 use crate::measure::grid;
 use crate::model::BondStorage;
@@ -36,6 +38,14 @@ fn against_portable(validator: &Validator<'_>, vector: InstructionSet) -> Result
         ("mixture g", square(mixture)?),
         ("Gaussian g", square(gaussian)?),
     ];
+    // Walls and films have no AVX-512 kernel.
+    let confined = [
+        ("walls and pinning", geometry::pinned_between_walls()?),
+        ("film", geometry::supported_film("8x8x8", 0.5)?),
+    ];
+    let confined = confined
+        .into_iter()
+        .filter(|_| vector == InstructionSet::Avx2);
     let compare = |(case, recipe): (&str, Recipe)| {
         let length = Length::Time(time_for(&recipe.model, 40.0, recipe.model.temperature));
         let differ = validator.sample(case, &recipe, validator.scaled(3), |recipe| {
@@ -52,7 +62,7 @@ fn against_portable(validator: &Validator<'_>, vector: InstructionSet) -> Result
         let quantity = format!("{vector}, {case}: runs that differ, of {}", differ.len());
         Ok(Row::bounded(quantity, count as f64, 0.0, 0.0))
     };
-    cases.into_iter().map(compare).collect()
+    cases.into_iter().chain(confined).map(compare).collect()
 }
 
 pub(super) fn engines(validator: &Validator<'_>) -> Result<Vec<Row>> {
@@ -106,7 +116,7 @@ pub(super) fn stores(validator: &Validator<'_>) -> Result<Vec<Row>> {
 }
 
 /// How particles move in runs of a fixed time.
-struct Dynamics {
+pub(super) struct Dynamics {
     case: &'static str,
     values: [SampleEstimate; 4],
 }
@@ -114,13 +124,13 @@ struct Dynamics {
 impl Dynamics {
     const NAMES: [&str; 4] = ["hops a particle", "P_ret", "MSD", "F_s"];
 
-    fn of(
+    pub fn of(
         validator: &Validator<'_>,
         case: &'static str,
         recipe: &Recipe,
         count: u32,
     ) -> Result<Self> {
-        let end = grid_point(&recipe.model, 20.0);
+        let end = grid::index_below(time_of_hops(recipe, 20.0));
         let runs = validator.sample(case, recipe, count, |recipe| {
             let replica = validator.finished(recipe, Length::Time(grid::time(end)))?;
             let moments = replica.moments();
@@ -136,7 +146,7 @@ impl Dynamics {
         Ok(Self { case, values })
     }
 
-    fn against(&self, reference: &Self) -> Vec<Row> {
+    pub fn against(&self, reference: &Self) -> Vec<Row> {
         let row = |(i, name)| {
             let quantity = format!("{}: {name}", self.case);
             Row::against_estimate(quantity, self.values[i], reference.values[i])

@@ -84,7 +84,8 @@ pub(super) fn crowded_groups(validator: &Validator<'_>) -> Result<Vec<Row>> {
     Ok(rows)
 }
 
-fn compare(
+/// Walks from `lattice`, against its enumerated chain.
+pub(super) fn compare(
     validator: &Validator<'_>,
     case: &str,
     recipe: &Recipe,
@@ -165,7 +166,7 @@ fn ring(shape: Shape, voids: u32) -> Lattice {
 }
 
 /// Mobile particles and then the voids on the `open` sites, and frozen particles everywhere else.
-fn frozen_except(shape: Shape, open: &[u32], voids: u32) -> Lattice {
+pub(super) fn frozen_except(shape: Shape, open: &[u32], voids: u32) -> Lattice {
     let particles = shape.sites() - voids;
     let (mobile, empty) = open.split_at(open.len() - voids as usize);
     let frozen = (0..shape.sites()).filter(|site| !open.contains(site));

@@ -31,12 +31,15 @@ pub(super) struct Transition {
 impl Chain {
     /// Every state that `start` can reach. A lazy store has all their bonds afterwards.
     pub fn explore(model: &Model, start: &mut InitialState) -> Self {
-        let quantiles = Quantiles::new(&model.bond_distribution());
+        let quantiles = Quantiles::of(model, start.lattice.geometry());
+        let wall_energy =
+            f64::from(quantiles.in_units(start.lattice.boundaries.wall_energy)) * quantiles.unit();
         let mut state_of = |lattice: Lattice| Configuration {
             energy: lattice
                 .realised_bonds()
                 .map(|(bond, k, l)| quantiles.real_energy(start.bonds.word(bond, k, l)))
-                .sum(),
+                .sum::<f64>()
+                + wall_energy * f64::from(lattice.particles_on_wall()),
             lattice,
             probability: 0.0,
             exits: 0..0,
@@ -110,8 +113,7 @@ fn hops_from(lattice: &Lattice) -> Vec<(usize, Direction, Lattice)> {
     let mut hops = Vec::new();
     let sites = lattice.sites_by_label();
     for (particle, &site) in sites[..lattice.mobile as usize].iter().enumerate() {
-        for direction in lattice.shape.each_direction() {
-            let target = lattice.shape.neighbour(site, direction);
+        for (direction, target) in lattice.geometry().neighbours(site) {
             if lattice.label(target) >= lattice.particles {
                 let mut after = lattice.clone();
                 after.labels.swap(site as usize, target as usize);

@@ -5,6 +5,7 @@ mod agreement;
 mod boltzmann;
 mod chain;
 mod estimate;
+mod geometry;
 mod hash;
 mod limits;
 mod partition;
@@ -123,6 +124,31 @@ pub(crate) const CHECKS: &[Check] = &[
         name: "basin-dynamics",
         claim: "The basin engine gives the dynamics of the rejection-free one",
         rows: agreement::basin,
+    },
+    Check {
+        name: "walls",
+        claim: "Walls confine a free particle exactly, and the start is in equilibrium with their energy",
+        rows: geometry::walls,
+    },
+    Check {
+        name: "film",
+        claim: "A film starts at Onsager's and Yang's densities, and stays there",
+        rows: geometry::films,
+    },
+    Check {
+        name: "pinning",
+        claim: "Pinning leaves the equilibrium as it is, and gives the exact hop rate",
+        rows: geometry::pinning,
+    },
+    Check {
+        name: "geometry-boltzmann",
+        claim: "Particles between walls and among pinned ones obey Boltzmann's law and detailed balance",
+        rows: geometry::boltzmann,
+    },
+    Check {
+        name: "geometry-engines",
+        claim: "The engines give the same dynamics between walls, with pinning and in a film",
+        rows: geometry::engines,
     },
     Check {
         name: "stores",

@@ -63,6 +63,12 @@ pub(super) fn time_for(model: &Model, hops: f64, temperature: f64) -> f64 {
     hops * f64::from(model.particles()) / model.estimated_hop_rate(temperature)
 }
 
+/// About the time in which each mobile particle makes so many hops.
+pub(super) fn time_of_hops(recipe: &Recipe, hops: f64) -> f64 {
+    hops * f64::from(recipe.mobile_particles())
+        / recipe.estimated_hop_rate(recipe.model.temperature)
+}
+
 /// The last point of the time grid before each particle has made about `hops` hops.
 pub(super) fn grid_point(model: &Model, hops: f64) -> i32 {
     grid::index_below(time_for(model, hops, model.temperature))

@@ -323,6 +323,57 @@ fn a_basin_engine_that_is_too_warm_is_caught() {
 }
 
 #[test]
+fn a_missing_wall_and_a_weak_wall_energy_are_caught() {
+    let fault = |recipe: &mut Recipe| {
+        recipe.options.walls[0] = false;
+        recipe.options.wall_energy *= 0.5;
+    };
+    assert_caught("walls", fault, &["MSD", "⟨E⟩", "on the wall"]);
+}
+
+#[test]
+fn a_film_that_is_too_warm_or_starts_as_a_gas_is_caught() {
+    let fault = |recipe: &mut Recipe| match recipe.model.shape.sides()[0] {
+        24 => warm(recipe, 1.15),
+        5 => warm(recipe, 1.5),
+        _ => (recipe.init, recipe.options.film) = (Init::Random, false),
+    };
+    assert_caught("film", fault, &["voids inside", "vapour", "bonds"]);
+}
+
+#[test]
+fn too_many_pinned_particles_and_pinning_before_equilibrium_are_caught() {
+    let fault = |recipe: &mut Recipe| {
+        recipe.options.pinned *= 1.1;
+        recipe.init = Init::Random;
+    };
+    assert_caught("pinning", fault, EVERY_ROW);
+}
+
+#[test]
+fn a_wrong_temperature_or_wall_energy_breaks_the_boltzmann_test_between_walls() {
+    let hot = |recipe: &mut Recipe| warm(recipe, 10.0);
+    assert_caught("geometry-boltzmann", hot, &["walls: Boltzmann", "⟨E⟩"]);
+    let weak = WrongRecipe(|recipe: &mut Recipe| recipe.options.wall_energy *= 0.9);
+    let rows = run("geometry-boltzmann", &weak);
+    assert!(rows[0].verdict == Verdict::Fail && rows[0].quantity.contains("engine's energy"));
+}
+
+#[test]
+fn an_engine_that_ignores_pinning_or_warms_a_film_disagrees() {
+    let fault = |recipe: &mut Recipe| match (recipe.algorithm(), recipe.options.film) {
+        (Algorithm::RejectionFree, _) => {}
+        (_, true) => warm(recipe, 1.5),
+        (_, false) => (recipe.options.pinned, recipe.options.wall_energy) = (0.0, 0.0),
+    };
+    assert_caught(
+        "geometry-engines",
+        fault,
+        &["pinning: P_ret", "pinning: F_s", "film: hops"],
+    );
+}
+
+#[test]
 fn a_simulation_that_breaks_down_is_a_failed_row() {
     let rows = run(
         "chi4",

@@ -39,7 +39,7 @@ struct OnBasins;
 impl Simulator for OnBasins {
     fn recipe(&self, asked: &Recipe) -> Recipe {
         match (asked.algorithm(), asked.clock) {
-            (Algorithm::RejectionFree, ClockKind::Exponential) => {
+            (Algorithm::RejectionFree, ClockKind::Exponential) if !asked.geometry().is_film() => {
                 asked.clone().with_algorithm(Algorithm::Basin)
             }
             _ => asked.clone(),
@@ -128,8 +128,9 @@ impl Validator<'_> {
     }
 
     /// An engine that starts from a state of the check's own making.
-    pub(super) fn engine(&self, recipe: &Recipe, state: InitialState) -> Result<Engine> {
+    pub(super) fn engine(&self, recipe: &Recipe, mut state: InitialState) -> Result<Engine> {
         let recipe = self.simulator.recipe(recipe);
+        state.lattice.boundaries = recipe.geometry().boundaries();
         let engine = Engine::new(
             &recipe.model,
             recipe.algorithm(),

@@ -16,6 +16,8 @@ const PATTERNS: usize = 1 << 7;
 pub(super) struct Confinement {
     /// In the units of the bonds.
     wall_energy: i32,
+    /// Labels from here on are voids.
+    particles: u32,
     /// By the low bits of a mask of voids, the surroundings that matter: the neighbours, and the
     /// sites beside a neighbouring particle. A site that can only be reached through voids is in no
     /// bond that a move breaks or forms. That holds both ways, so two voids that leave each other
@@ -29,6 +31,7 @@ impl Confinement {
         geometry.has_layers().then(|| {
             Box::new(Self {
                 wall_energy: params.quantiles.in_units(geometry.wall_energy()),
+                particles: params.particles,
                 relevant: from_fn(relevant::<Z>),
             })
         })
@@ -61,6 +64,16 @@ impl Confinement {
     pub fn apply_to<T>(&self, task: T) -> ConfinedTask<'_, T> {
         ConfinedTask(self, task)
     }
+}
+
+/// The mask of a site's neighbours.
+const fn neighbours<const Z: usize>() -> u32 {
+    let (bits, mut mask, mut direction) = (bits_of_neighbours::<Z>(), 0, 0);
+    while direction < Z {
+        mask |= 1 << bits[direction];
+        direction += 1;
+    }
+    mask
 }
 
 fn relevant<const Z: usize>(voids: usize) -> u32 {
@@ -111,7 +124,26 @@ impl<K: Kernel<Z>, const Z: usize> Kernel<Z> for Confined<'_, K, Z> {
     }
 
     #[inline(always)]
+    fn is_in_vacuum(&self, nearby_voids: u32) -> bool {
+        !nearby_voids & const { neighbours::<Z>() } == 0
+    }
+
+    #[inline(always)]
     fn moves(&mut self, labels: &[u32], around: Around<'_, Z>) -> Moves {
+        // A particle of the vapour leaves 2d − 1 such voids behind at every hop.
+        let mut lowest = u32::MAX;
+        for direction in 0..Z as u8 {
+            lowest = lowest.min(labels[around.neighbour(Direction(direction)) as usize]);
+        }
+        if lowest >= self.confinement.particles {
+            return Moves {
+                movers: [lowest; 8],
+                nearby_voids: self
+                    .confinement
+                    .relevant(around, const { neighbours::<Z>() }),
+                ..Moves::default()
+            };
+        }
         let mut moves = self.kernel.moves(labels, around);
         moves.nearby_voids &= self.confinement.relevant(around, moves.nearby_voids);
         self.confinement
@@ -121,7 +153,13 @@ impl<K: Kernel<Z>, const Z: usize> Kernel<Z> for Confined<'_, K, Z> {
 
     #[inline(always)]
     fn weigh(&self, law: &WeightLaw, moves: &Moves) -> VoidRates<Z> {
-        self.kernel.weigh(law, moves)
+        match self.is_in_vacuum(moves.nearby_voids) {
+            true => VoidRates {
+                nearby_voids: moves.nearby_voids,
+                ..VoidRates::NONE
+            },
+            false => self.kernel.weigh(law, moves),
+        }
     }
 
     #[inline(always)]

@@ -50,6 +50,12 @@ pub(super) trait Kernel<const Z: usize> {
         direction
     }
 
+    /// Whether a void with these nearby voids is known to have no move, at any temperature.
+    #[inline(always)]
+    fn is_in_vacuum(&self, _nearby_voids: u32) -> bool {
+        false
+    }
+
     /// Particles below this label swap. The kernel and the engine then treat them as further voids.
     #[inline(always)]
     fn swapping(&self) -> u32 {

@@ -1,7 +1,8 @@
 //! A hop's rate as an integer weight: w = 2^(scale − slope·ΔE), rounded down.
 //!
 //! The engine picks `scale` so that the weights of all hops add up to between 2⁴² and 2⁵⁵.
-//! Rounding then moves a hop's probability by less than 2⁻⁴², at any temperature.
+//! Rounding then moves a hop's probability by less than 2⁻⁴², at any temperature. In a film both
+//! figures are 2³⁶ in place of 2⁴².
 
 use crate::kmc::tree::COARSE_UNIT;
 use crate::model::{Rate, RateLaw};

@@ -64,7 +64,14 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
         }
         // With a coarse weight of 256 for each void, few events are lost to rounding up. Millions of
         // voids must do with less, or the total would have no room to move.
-        let least_total = (256 * voids.len() as u64).clamp(1 << 18, 1 << 29);
+        // Most voids of a film have no weight to round, and one particle on a cold surface can change
+        // the total ten thousand times over. Each change of scale goes over all voids.
+        let least_total = match layout.geometry.is_film() {
+            true => {
+                (voids.len().min(Z * lattice.particles as usize) as u64).clamp(1 << 12, 1 << 29)
+            }
+            false => (256 * voids.len() as u64).clamp(1 << 18, 1 << 29),
+        };
         Self {
             layout,
             labels,
@@ -165,7 +172,9 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
         self.law = WeightLaw::new(self.rate_law, self.temperature, self.unit, self.scale)
             .succeeding(&self.law);
         for number in 0..self.voids.len() {
-            self.update_in_place(kernel, number as u32);
+            if !kernel.is_in_vacuum(self.voids[number].nearby_voids) {
+                self.update_in_place(kernel, number as u32);
+            }
         }
     }
 

@@ -5,7 +5,8 @@
 
 use crate::figure::number::significant;
 use crate::figure::{Place, Text};
-use crate::model::{Disorder, Equilibrium, Model};
+use crate::model::{Disorder, Equilibrium};
+use crate::recipe::Recipe;
 
 /// In standard deviations. A grid of 100 sound state points passes all but once in 500 times.
 const THRESHOLD: f64 = 4.5;
@@ -47,7 +48,7 @@ pub(crate) fn find(at: &Place) -> Option<Text> {
     } else {
         replicas.len()
     };
-    let noise = snapshot_noise(&recipe.model) / (independent as f64).sqrt();
+    let noise = snapshot_noise(&recipe) / (independent as f64).sqrt();
     let (low, high) = recipe.model.bond_distribution().support();
     let exceeds = |difference: f64, noise: f64| {
         difference.abs() > THRESHOLD * noise + RESOLUTION * (high - low).max(high.abs())
@@ -68,9 +69,9 @@ pub(crate) fn find(at: &Place) -> Option<Text> {
 }
 
 /// The standard deviation in time of one replica's mean bond energy.
-fn snapshot_noise(model: &Model) -> f64 {
-    let occupied = f64::from(model.particles()) / f64::from(model.shape.sites());
-    let bonds = model.shape.dimension() as f64 * f64::from(model.particles()) * occupied;
+fn snapshot_noise(recipe: &Recipe) -> f64 {
+    let (model, occupied) = (&recipe.model, 1.0 - recipe.local_void_fraction());
+    let bonds = recipe.geometry().coordination() / 2.0 * f64::from(model.particles()) * occupied;
     let variance = match model.disorder {
         // The bonds stay where they are, and only the few that voids take away can change.
         Disorder::Site => {

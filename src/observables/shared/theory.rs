@@ -1,26 +1,55 @@
 //! The exact equilibrium that measured energies are compared with.
 
-use crate::analysis::{Estimate, Pool};
+use crate::analysis::{Analysis, Estimate, Pool, Variable};
 use crate::figure::{Place, Point};
 use crate::measure::EnergySample;
 use crate::model::{Disorder, Distribution, Equilibrium};
+use crate::observables::energy::is_out_of_equilibrium;
 use crate::recipe::Recipe;
 
 /// The exact equilibrium at any temperature.
 pub(crate) struct Theory {
     distribution: Distribution,
+    /// NaN where the bonds of uncorrelated voids do not give the energy.
     pub bonds_per_particle: f64,
 }
 
 impl Theory {
-    pub const ABSENT: &str = "site disorder has no exact equilibrium";
+    /// Why the bonds need not follow p_eq, if there is a reason.
+    pub fn absence(recipe: &Recipe) -> Option<&'static str> {
+        if recipe.model.disorder == Disorder::Site {
+            return Some("site disorder has no exact equilibrium");
+        }
+        (recipe.geometry().pinned_particles() > 0 && is_out_of_equilibrium(recipe)).then_some(
+            "pinned particles keep the places and bonds of the start, so no other equilibrium is known exactly",
+        )
+    }
 
-    /// Bonds that stay with their sites do not follow p_eq.
     pub fn of(recipe: &Recipe) -> Option<Self> {
-        (recipe.model.disorder != Disorder::Site).then(|| Self {
+        Self::absence(recipe).is_none().then(|| Self {
             distribution: recipe.model.bond_distribution(),
-            bonds_per_particle: recipe.geometry().bonds_per_particle(),
+            bonds_per_particle: match recipe.bonds_give_energy() {
+                true => recipe.geometry().bonds_per_particle(),
+                false => f64::NAN,
+            },
         })
+    }
+
+    /// Says why variables that need a theory have no value, if they have none. Those `per_particle` also
+    /// need the number of bonds.
+    pub fn explain(
+        recipe: &Recipe,
+        analysis: &mut Analysis,
+        per_bond: &[&'static Variable],
+        per_particle: &[&'static Variable],
+    ) {
+        if let Some(reason) = Self::absence(recipe) {
+            analysis.remark(&[per_bond, per_particle].concat(), None, reason);
+        } else if !recipe.bonds_give_energy() && !per_particle.is_empty() {
+            let reason =
+                "a film or a wall energy leaves only the values for one bond exactly known";
+            analysis.remark(per_particle, None, reason);
+        }
     }
 
     pub fn at(&self, temperature: f64) -> Equilibrium {
@@ -64,13 +93,16 @@ pub(crate) fn equilibrium_energy(
     energies: &[Point],
     bond_means: &[Point],
 ) -> f64 {
-    let model = at.recipe().spec.model;
+    let recipe = at.recipe();
+    let model = &recipe.model;
     let (Some(energy), Some(bond_mean)) = (energies.last(), bond_means.last()) else {
         return f64::NAN;
     };
     let exact = Equilibrium::new(&model.bond_distribution(), temperature).mean();
     match model.disorder {
-        Disorder::Site => f64::NAN,
+        _ if Theory::absence(&recipe).is_some() || recipe.geometry().wall_energy() != 0.0 => {
+            f64::NAN
+        }
         Disorder::None => 0.0,
         _ => exact * energy.y / bond_mean.y,
     }

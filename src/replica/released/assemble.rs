@@ -12,7 +12,7 @@ impl Replica {
     /// What the measurements of the first release have summed up. [`Self::sums`] gives those of any.
     pub fn moments(&self) -> Moments {
         let mut moments = Moments {
-            particles: self.recipe.model.particles(),
+            particles: self.recipe.mobile_particles(),
             time: self.state.measured,
             two_time: vec![OnGrid::new(); self.recipe.observables.waiting_times.len()],
             ..Moments::default()

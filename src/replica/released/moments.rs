@@ -8,7 +8,7 @@ use crate::measure::{EnergySample, OnGrid};
 /// Everything that one replica has measured so far.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Moments {
-    /// N.
+    /// N, less any pinned particles.
     pub particles: u32,
     /// Simulated time since measuring began, which is after any equilibration.
     pub time: f64,

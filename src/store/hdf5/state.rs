@@ -122,6 +122,17 @@ fn write_lattice(
         &occupants,
     )?;
 
+    let geometry = lattice.geometry();
+    let kinds = recipe.kinds();
+    let long_name = "0 for an ordinary particle, 1 for a swapping one and 2 for a pinned one";
+    file::put(group, "kind", long_name, &[kinds.len()], &kinds)?;
+    let periodic = Vec::from_iter(
+        (0..lattice.shape.dimension()).map(|axis| u8::from(geometry.is_periodic(axis))),
+    );
+    let long_name = "1 for each of x, y and z that is periodic, and 0 for one with walls";
+    file::put(group, "periodic", long_name, &[periodic.len()], &periodic)?;
+    file::set_scalar(group, "wall_energy", geometry.wall_energy())?;
+
     let (axes, energies) = (
         lattice.shape.dimension(),
         bond_energies(recipe, lattice, bonds),
@@ -140,7 +151,7 @@ fn write_lattice(
 /// For each site, the energy of its bond up each axis, or NaN if it has none.
 pub(super) fn bond_energies(recipe: &Recipe, lattice: &Lattice, bonds: &mut Bonds) -> Vec<f64> {
     let (quantiles, axes) = (
-        Quantiles::new(&recipe.model.bond_distribution()),
+        Quantiles::of(&recipe.model, lattice.geometry()),
         lattice.shape.dimension(),
     );
     let mut energies = vec![f64::NAN; lattice.labels.len() * axes];

@@ -132,7 +132,10 @@ impl Series {
             )?,
             hops: dataset(file, &hops, "hops up to each frame", None, &[count])?,
         };
-        describe_box_and_share_clock(file, recipe.geometry())?;
+        let (geometry, particles) = (recipe.geometry(), file.group(PARTICLES)?);
+        file::set_scalar(&particles, "swapping", geometry.swapping_particles())?;
+        file::set_scalar(&particles, "pinned", geometry.pinned_particles())?;
+        describe_box_and_share_clock(file, geometry)?;
         Ok(series)
     }
 
