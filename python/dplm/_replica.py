@@ -208,7 +208,8 @@ class Replica:
         """The lattice as `dplm render` draws it, with black voids.
 
         Given earlier `positions` as `since`, particles are pink or red if they have moved by one site
-        or more. `slice` is the plane z of a cubic lattice, and `scale` the pixels along a site.
+        or more. `slice` is the plane z of a cubic lattice, or y with a film or walls across z. `scale` is
+        the pixels along a site.
         """
         positions = self.positions
         if not len(positions):

@@ -13,6 +13,8 @@ impl Replica {
         let InitialState { lattice, mut bonds } = state;
         let (model, streams) = (&recipe.model, recipe.streams());
         let fits = (lattice.shape, lattice.particles) == (model.shape, model.particles());
+        // A stored lattice lacks its walls and its swapping particles.
+        let lattice = Lattice::new(recipe.geometry(), lattice.labels);
         if !(fits && lattice.is_consistent() && bonds.fits(&lattice)) {
             return Err(Error::Inconsistent("lattice"));
         }

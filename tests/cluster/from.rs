@@ -75,6 +75,7 @@ fn each_replica_starts_from_its_own_lattice_and_bonds_however_they_are_stored() 
         "--disorder particle --size 5x4x6 --void-fraction 0.3",
         "--disorder site --init random",
         "--walls y --wall-energy -0.2 --pinned 0.1",
+        "--size 8 --void-fraction 0 --swap-fraction 0.3",
         "--engine basin",
     ] {
         let mut model = MODEL.to_owned();

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::ops::RangeInclusive;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Context, Result, bail, ensure};
 use hdf5::{Dataset, File, H5Type};
@@ -204,7 +205,9 @@ fn warn_of_unread_edits(file: &File, path: &Path, recipe: &Recipe, state: &mut I
         .into_iter()
         .zip(bond_energies(recipe, lattice, bonds));
     let energies_agree = pairs.all(|(a, b)| (a - b).abs() < 1e-6 || (a.is_nan() && b.is_nan()));
-    if positions_agree != energies_agree {
+    // A new run reads its source twice.
+    static WARNED: AtomicBool = AtomicBool::new(false);
+    if positions_agree != energies_agree && !WARNED.swap(true, Ordering::Relaxed) {
         log::warn!(
             "{}: `{}` does not agree with `lattice` and `bonds`, and only those two are read",
             path.display(),
