@@ -12,6 +12,8 @@ pub(crate) struct Array {
     pub shape: Vec<usize>,
     /// NaN where nothing was measured. Counts are converted, and exact up to 2⁵³.
     pub values: Vec<f64>,
+    /// The text of a coordinate that has names. Its values then count from 0.
+    pub names: Vec<String>,
     pub long_name: String,
 }
 
@@ -37,6 +39,7 @@ impl Array {
         let shape = self.shape[scans..].to_vec();
         let size: usize = shape.iter().product();
         Self {
+            names: self.names.clone(),
             dimensions: self.dimensions[scans..].to_vec(),
             shape,
             values: self.values[number * size..][..size].to_vec(),

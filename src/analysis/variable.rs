@@ -28,6 +28,7 @@ pub(crate) enum Coordinates {
         first: usize,
         count: fn(&Recipe) -> usize,
     },
+    Names(&'static [&'static str]),
 }
 
 impl Dimension {
@@ -79,6 +80,19 @@ impl Dimension {
             name,
             long_name,
             coordinates: Coordinates::Numbers { first, count },
+        }
+    }
+
+    /// A dimension whose coordinates are text.
+    pub const fn named(
+        name: &'static str,
+        long_name: &'static str,
+        names: &'static [&'static str],
+    ) -> Self {
+        Self {
+            name,
+            long_name,
+            coordinates: Coordinates::Names(names),
         }
     }
 

@@ -59,6 +59,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
                 "size": model.shape.to_string(),
                 "temperature": model.temperature,
                 "void_fraction": model.void_fraction,
+                "swap_fraction": recipe.swap_fraction(),
             })
         ));
     }
@@ -66,9 +67,13 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
         Algorithm::Basin => ", with the basin engine",
         _ => "",
     };
+    let swaps = match recipe.swap_fraction() {
+        0.0 => String::new(),
+        share => format!(", swap fraction {share}; a swap counts as two hops"),
+    };
     super::print(format_args!(
         "{rate:.3e} hops a second ({:.1} ns a hop) on the {} kernel{engine}\n\
-         {} hops in {:.3} s at size {}, T = {}, φ_v = {}",
+         {} hops in {:.3} s at size {}, T = {}, φ_v = {}{swaps}",
         1e9 / rate,
         speed.instructions,
         speed.hops,

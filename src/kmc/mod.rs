@@ -99,8 +99,7 @@ impl Hop {
 }
 
 /// The bytes that an engine takes at its peak, without tables or a lazy map.
-pub(crate) fn memory_estimate(model: &Model, algorithm: Algorithm) -> u64 {
-    let geometry = Geometry::of(model);
+pub(crate) fn memory_estimate(model: &Model, geometry: Geometry, algorithm: Algorithm) -> u64 {
     let directions = model.shape.directions() as u64;
     // V_kl keeps its planted pairs twice: once in the store, and once by direction for the kernel.
     let (bond_store, kernel_keys) = match model.disorder {

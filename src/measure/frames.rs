@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::positions::site_of;
 use super::{FrameGrid, Positions};
 use crate::kmc::{Hop, Time};
 use crate::model::{Lattice, Shape};
@@ -123,12 +124,22 @@ impl FrameRecorder {
         frame
     }
 
-    /// Whether this recorder has been following `lattice`.
+    /// Whether this recorder has been following `lattice`. The voids may have other numbers there,
+    /// since the basin engine keeps none.
     pub fn fits(&self, lattice: &Lattice) -> bool {
         let fresh = Self::new(self.grid, lattice, self.hop_time);
-        (self.shape, &self.particle_sites, &self.void_on_site)
-            == (fresh.shape, &fresh.particle_sites, &fresh.void_on_site)
-            && self.void_positions.len() == fresh.void_positions.len()
-            && self.last_void_across.len() == fresh.last_void_across.len()
+        let lengths = |recorder: &Self| {
+            let voids = (recorder.void_on_site.len(), recorder.void_positions.len());
+            (voids, recorder.last_void_across.len())
+        };
+        let is_on_its_site =
+            |(void, position)| self.void_on_site[site_of(self.shape, position) as usize] == void;
+        let is_void = |&void: &u32| void != NO_VOID;
+        (self.shape, &self.particle_sites, lengths(self))
+            == (fresh.shape, &fresh.particle_sites, lengths(&fresh))
+            && (self.void_on_site.iter().map(is_void)).eq(fresh.void_on_site.iter().map(is_void))
+            && (0..)
+                .zip(self.void_positions.chunks(self.shape.dimension()))
+                .all(is_on_its_site)
     }
 }

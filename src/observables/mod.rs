@@ -5,6 +5,7 @@
 
 mod bond_breaking;
 pub(crate) mod bond_distribution;
+mod by_kind;
 mod correlation_length;
 mod effective_time;
 mod energy;
@@ -37,8 +38,9 @@ pub use interface::{Doubt, Measurement, OldSection, Replicas, Storable};
 pub use registry::register;
 pub(crate) use registry::*;
 pub(crate) use {
-    energy::Energy, four_point::FourPoint, msd::Msd, non_gaussian::NonGaussian, overlap::Overlap,
-    ramps::Ramps, returns::Returns, scattering::Scattering, stages::Stages, van_hove::VanHove,
+    by_kind::ByKind, energy::Energy, four_point::FourPoint, msd::Msd, non_gaussian::NonGaussian,
+    overlap::Overlap, ramps::Ramps, returns::Returns, scattering::Scattering, stages::Stages,
+    van_hove::VanHove,
 };
 
 /// All that the file of a measurement is likely to use.

@@ -3,7 +3,7 @@
 use super::Doubt;
 use super::parallel_msd::unbounded_msd;
 use super::prelude::*;
-use super::shared::diffusion::{Diffusion, residual_bias, void_exponent};
+use super::shared::diffusion::{Diffusion, void_exponent};
 use super::shared::lacks_lags;
 use crate::figure::{Abscissa, Layout, Place, Point, STATE_POINT, Style, Topic, layout, level};
 
@@ -150,13 +150,7 @@ fn add_diffusion(analysis: &mut Analysis, fit: &Diffusion, [first, last]: [f64; 
     analysis.set(MSD_SLOPE, &[], slope);
     analysis.set_plain(DIFFUSION_T_MIN, &[], first);
     analysis.set_plain(DIFFUSION_T_MAX, &[], last);
-    let Estimate { value, error } = coefficient;
-    if residual_bias(slope.value + 2.0 * slope.error) > (error / value).max(0.01) {
-        let reason = format!(
-            "the MSD's log-log slope is only {slope}, so D may be off by {:.1} % beyond its \
-             error; run longer",
-            100.0 * residual_bias(slope.value)
-        );
+    if let Some(reason) = fit.doubt() {
         analysis.remark(&[DIFFUSION], None, reason);
     }
 }

@@ -98,13 +98,19 @@ pub(super) fn relaxation_msd<'a>(replicas: &Replicas<'a>) -> Curves<'a, f64> {
     }
 }
 
-/// The MSD from which D is fitted, if it can grow without end.
-pub(super) fn unbounded_msd(replicas: &Replicas<'_>) -> Fit<Vec<Pool>> {
-    match replicas.recipe().geometry().free_axes().count() {
+/// Whether the MSD can grow without end, so that there is a D.
+pub(super) fn check_unbounded(recipe: &Recipe) -> Fit<()> {
+    match recipe.geometry().free_axes().count() {
         0 => Err(
             "walls or a film bound every axis, so the MSD levels off; leave one axis periodic"
                 .into(),
         ),
-        _ => Ok(relaxation_msd(replicas).means(|lag| lag.sum)),
+        _ => Ok(()),
     }
+}
+
+/// The MSD from which D is fitted, if there is one.
+pub(super) fn unbounded_msd(replicas: &Replicas<'_>) -> Fit<Vec<Pool>> {
+    check_unbounded(replicas.recipe())?;
+    Ok(relaxation_msd(replicas).means(|lag| lag.sum))
 }

@@ -14,6 +14,7 @@ static REGISTRY: LazyLock<RwLock<Vec<&'static dyn Registered>>> = LazyLock::new(
     RwLock::new(vec![
         registered::<totals::Totals>(),
         registered::<Msd>(),
+        registered::<ByKind>(),
         registered::<Scattering>(),
         registered::<susceptibility::Susceptibility>(),
         registered::<FourPoint>(),

@@ -213,10 +213,15 @@ fn small_box(at: &Place) -> Option<Text> {
     let is_glassy = model.mobility(coldest) < GLASSY_MOBILITY;
     let side = model.shape.sides().iter().copied().min()?;
     let mut findings = Vec::new();
-    if is_glassy && model.voids() < ENOUGH_VOIDS {
+    let geometry = recipe.geometry();
+    if is_glassy && geometry.centres() < ENOUGH_VOIDS {
+        let others = match geometry.swapping_particles() {
+            0 => "",
+            _ => " or swapping particles",
+        };
         findings.push(format!(
-            "only {} of {} sites are voids",
-            model.voids(),
+            "only {} of {} sites are voids{others}",
+            geometry.centres(),
             model.shape.sites()
         ));
     }

@@ -212,7 +212,8 @@ impl Recipe {
     /// tables but without a lazy map.
     pub fn memory_estimate(&self) -> u64 {
         let (shape, particles) = (self.model.shape, self.model.particles());
-        let engine = crate::kmc::memory_estimate(&self.model, self.chosen_algorithm());
+        let engine =
+            crate::kmc::memory_estimate(&self.model, self.geometry(), self.chosen_algorithm());
         let measurements =
             crate::measure::memory_estimate(self) + observables::memory_estimate(self);
         let tables = if self.bonds == BondStorage::Tables {

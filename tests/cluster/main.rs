@@ -26,3 +26,4 @@ mod slurm;
 mod slurm_daemons;
 mod stopping;
 mod support;
+mod swaps;

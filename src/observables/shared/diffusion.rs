@@ -97,6 +97,18 @@ impl<'a> Diffusion<'a> {
         })
     }
 
+    /// Says so if the bias may exceed the error.
+    pub(crate) fn doubt(&self) -> Option<String> {
+        let (Estimate { value, error }, slope) = (self.estimate(), self.slope());
+        (residual_bias(slope.value + 2.0 * slope.error) > (error / value).max(0.01)).then(|| {
+            format!(
+                "the MSD's log-log slope is only {slope}, so D may be off by {:.1} % beyond its \
+                 error; run longer",
+                100.0 * residual_bias(slope.value)
+            )
+        })
+    }
+
     /// The log-log slope of the MSD over the window.
     pub(crate) fn slope(&self) -> Estimate {
         let slope = |omit| log_slope(self.lags, self.msd, &self.window, omit);

@@ -14,6 +14,8 @@ pub(super) struct Coordinate {
     pub values: Vec<f64>,
     /// Whether the values are stored as integers.
     pub is_whole: bool,
+    /// If there are any, these are stored in place of the values.
+    pub names: &'static [&'static str],
     /// The indices of the values are `first`, `first + step` and so on, after any time zero.
     first: i32,
     step: i32,
@@ -29,6 +31,7 @@ impl Coordinate {
             long_name,
             values,
             is_whole: false,
+            names: &[],
             first: 0,
             step: 1,
             has_zero: false,
@@ -149,6 +152,10 @@ impl Axes {
             Coordinates::Numbers { first, .. } => {
                 Coordinate::numbered(name, long_name, first, self.counts[name])
             }
+            Coordinates::Names(names) => Coordinate {
+                names,
+                ..Coordinate::numbered(name, long_name, 0, names.len())
+            },
             Coordinates::Times { step, has_zero } => {
                 // netCDF takes an empty dimension for an unlimited one.
                 let (first, last) = self.spans.get(name).copied().unwrap_or((0, 0));

@@ -3,7 +3,7 @@
 use hdf5::{Dataset, Group, H5Type, Result};
 
 use super::axes::Coordinate;
-use super::{file, shim};
+use super::{file, shim, strings};
 
 /// An empty dataset in `group` along `axes`. Coordinates that the group lacks are written too.
 pub(super) fn create<T: H5Type>(
@@ -40,10 +40,13 @@ fn scale(group: &Group, axis: &Coordinate) -> Result<Dataset> {
     }
     let (name, shape) = (&axis.name, [axis.values.len()]);
     let scale = match axis.is_whole {
+        _ if !axis.names.is_empty() => strings::put(group, name, axis.names)?,
         true => file::create::<i64>(group, name, &shape)?,
         false => file::create::<f64>(group, name, &shape)?,
     };
-    scale.write_raw(&axis.values)?;
+    if axis.names.is_empty() {
+        scale.write_raw(&axis.values)?;
+    }
     file::set_text(&scale, "long_name", axis.long_name)?;
     shim::set_scale(&scale, name)?;
     Ok(scale)

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use anyhow::{Context, ensure};
+use hdf5::types::TypeDescriptor;
 use hdf5::{Dataset, File, Group};
 
 use super::{RESULTS_FORMAT, file, scans, strings};
@@ -99,12 +100,19 @@ fn array(dataset: &Dataset) -> anyhow::Result<Array> {
     };
     let shape = dataset.shape();
     ensure!(dimensions.len() == shape.len(), "{name} has unnamed axes");
+    let damaged = || format!("{name} is damaged");
+    let (values, names) = match dataset.dtype()?.to_descriptor()? {
+        TypeDescriptor::FixedAscii(_) => {
+            let names = strings::read(dataset).with_context(damaged)?;
+            ((0..names.len()).map(|place| place as f64).collect(), names)
+        }
+        _ => (dataset.read_raw().with_context(damaged)?, Vec::new()),
+    };
     Ok(Array {
         dimensions,
         shape,
-        values: dataset
-            .read_raw()
-            .with_context(|| format!("{name} is damaged"))?,
+        values,
+        names,
         long_name: file::text(dataset, "long_name")?,
     })
 }

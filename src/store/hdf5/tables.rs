@@ -46,7 +46,10 @@ fn table(
     writer.write_record(dimensions.iter().map(String::as_str).chain(names))?;
     let scanned = results.scans.iter().map(|scan| scan.values.clone());
     let own = dimensions[results.scans.len()..].iter();
-    let own = own.map(|name| results.slice(name, &[]).iter().copied().map(cell).collect());
+    let own = own.map(|name| match results.get(name) {
+        Some(axis) if !axis.names.is_empty() => axis.names.clone(),
+        _ => results.slice(name, &[]).iter().copied().map(cell).collect(),
+    });
     let axes: Vec<Vec<String>> = scanned.chain(own).collect();
     let rows: usize = axes.iter().map(|axis| axis.len()).product();
     for row in 0..rows {
