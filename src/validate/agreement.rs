@@ -38,9 +38,14 @@ fn against_portable(validator: &Validator<'_>, vector: InstructionSet) -> Result
         ("mixture g", square(mixture)?),
         ("Gaussian g", square(gaussian)?),
     ];
-    // Walls and films have no AVX-512 kernel.
+    // Walls, films and swaps have no AVX-512 kernel.
     let confined = [
         ("walls and pinning", geometry::pinned_between_walls()?),
+        ("swaps", system("30x20", 0.3, 12)?.with_swap_fraction(0.03)),
+        (
+            "cubic swaps",
+            system("6x6x5", 0.4, 4)?.with_swap_fraction(0.03),
+        ),
         ("film", geometry::supported_film("8x8x8", 0.5)?),
     ];
     let confined = confined

@@ -226,7 +226,7 @@ impl Walk {
         }
         let (mut log, mut entered) = (Vec::new(), Time::ZERO);
         while !engine.advance(duration.into(), 1, HopOrder::ByTime, &mut log) {
-            if let Some(hop) = log.pop() {
+            if let Some(hop) = log.drain(..).min_by_key(|hop| hop.particle()) {
                 let step = chain.find(state, hop).context("an impossible hop")?;
                 walk.fluxes[step] += 1.0 / duration;
                 walk.time_shares[state] += (engine.now() - entered) / duration;

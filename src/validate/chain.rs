@@ -108,13 +108,15 @@ impl Chain {
     }
 }
 
-/// Each possible hop, with the configuration after it.
+/// Each possible move, with the configuration after it. A swap goes by the hop of its lower number.
 fn hops_from(lattice: &Lattice) -> Vec<(usize, Direction, Lattice)> {
     let mut hops = Vec::new();
     let sites = lattice.sites_by_label();
     for (particle, &site) in sites[..lattice.mobile as usize].iter().enumerate() {
         for (direction, target) in lattice.geometry().neighbours(site) {
-            if lattice.label(target) >= lattice.particles {
+            let other = lattice.label(target);
+            let can_swap = particle < lattice.swapping as usize && other < lattice.mobile;
+            if other >= lattice.particles || (can_swap && particle < other as usize) {
                 let mut after = lattice.clone();
                 after.labels.swap(site as usize, target as usize);
                 hops.push((particle, direction, after));

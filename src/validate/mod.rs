@@ -12,6 +12,7 @@ mod partition;
 mod protocol;
 mod row;
 mod start;
+mod swaps;
 mod systems;
 #[cfg(test)]
 mod tests;
@@ -149,6 +150,21 @@ pub(crate) const CHECKS: &[Check] = &[
         name: "geometry-engines",
         claim: "The engines give the same dynamics between walls, with pinning and in a film",
         rows: geometry::engines,
+    },
+    Check {
+        name: "swaps",
+        claim: "Swaps give the exact MSD and D without disorder, and with it the exact rate and energy",
+        rows: swaps::exact_values,
+    },
+    Check {
+        name: "swap-boltzmann",
+        claim: "Swaps obey Boltzmann's law and detailed balance on every engine",
+        rows: swaps::boltzmann,
+    },
+    Check {
+        name: "swap-engines",
+        claim: "With swaps, all engines and both clocks give the same dynamics",
+        rows: swaps::engines,
     },
     Check {
         name: "stores",

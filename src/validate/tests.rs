@@ -374,6 +374,34 @@ fn an_engine_that_ignores_pinning_or_warms_a_film_disagrees() {
 }
 
 #[test]
+fn swaps_that_are_too_slow_or_too_warm_miss_their_exact_values() {
+    let fault = |recipe: &mut Recipe| match recipe.model.disorder {
+        Disorder::None => recipe.model.rate.w0 *= 0.85,
+        _ => warm(recipe, 1.15),
+    };
+    assert_caught("swaps", fault, EVERY_ROW);
+}
+
+#[test]
+fn swaps_at_another_temperature_and_pace_break_the_enumerated_chain() {
+    let fault = |recipe: &mut Recipe| {
+        warm(recipe, 2.0);
+        recipe.model.rate.w0 *= 0.5;
+    };
+    assert_caught("swap-boltzmann", fault, &["distance²", "⟨E⟩", "hops"]);
+}
+
+#[test]
+fn an_engine_or_a_clock_with_half_the_swapping_particles_disagrees() {
+    let fault = |recipe: &mut Recipe| {
+        if recipe.algorithm() != Algorithm::RejectionFree || recipe.clock == ClockKind::Mean {
+            recipe.options.swap_fraction *= 0.5;
+        }
+    };
+    assert_caught("swap-engines", fault, &["hops a particle", "MSD", "F_s"]);
+}
+
+#[test]
 fn a_simulation_that_breaks_down_is_a_failed_row() {
     let rows = run(
         "chi4",

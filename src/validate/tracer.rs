@@ -13,12 +13,12 @@ use crate::model::Shape;
 use crate::replica::{Length, Recipe};
 
 /// The correlation factors of the infinite square and simple cubic lattices.
-const SQUARE_FACTOR: f64 = 1.0 / (PI - 1.0);
-const CUBIC_FACTOR: f64 = 0.653_109;
+pub(super) const SQUARE_FACTOR: f64 = 1.0 / (PI - 1.0);
+pub(super) const CUBIC_FACTOR: f64 = 0.653_109;
 
 /// Tori on which the correlation factor is within 10⁻⁵ of the infinite lattice's.
-const LARGE_SQUARE: &str = "1000";
-const LARGE_CUBE: &str = "100x100x100";
+pub(super) const LARGE_SQUARE: &str = "1000";
+pub(super) const LARGE_CUBE: &str = "100x100x100";
 
 pub(super) fn dilute_voids(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let (case, recipe) = ("6x6", without_disorder("6", 0.25, 1)?);
@@ -112,7 +112,7 @@ impl TracerSample {
 
 /// f = (1 + c)/(1 − c) for one void on a torus of equal sides. The mean cosine c between two
 /// successive hops of a particle is G(2, 0) − G(0, 0), with G the lattice Green's function.
-fn correlation_factor(shape: Shape) -> f64 {
+pub(super) fn correlation_factor(shape: Shape) -> f64 {
     let side = shape.sides()[0] as usize;
     let versine: Vec<f64> = (0..side)
         .map(|mode| 1.0 - libm::cos(TAU * mode as f64 / side as f64))
