@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::flags::ModelFlags;
 use crate::kmc::{Algorithm, InstructionSet};
-use crate::settings::{self, SettingsError};
+use crate::settings::{self, Overrides, SettingsError};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -33,7 +33,7 @@ pub(super) struct Args {
 
 pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let overrides = args.flags.overrides(args.run_file.as_deref())?;
-    let settings = settings::resolve(overrides, None, 0)?;
+    let settings = settings::resolve(overrides.over(Overrides::any_length()?), None, 0)?;
     let axes = [
         ("temperature", settings.temperatures.len()),
         ("void_fraction", settings.void_fractions.len()),

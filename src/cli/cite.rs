@@ -275,6 +275,14 @@ fn dynamics(settings: &Settings, unsaid: &mut Unsaid) -> Vec<String> {
         ),
         format!("Each replica started {start}{equilibration}."),
     ];
+    let swapping = unsaid.take("swap_fraction");
+    if !matches!(swapping.as_str(), "" | "0") {
+        let swaps = format!(
+            "A share of {swapping} of the particles, chosen at random, could also swap with any mobile neighbour; \
+             each such pair had one rate, from the same law."
+        );
+        sentences.insert(1, swaps);
+    }
     let stages = &settings.template.protocol.stages;
     for (number, stage) in (1..).zip(stages) {
         let parts = [

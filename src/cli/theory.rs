@@ -73,6 +73,9 @@ struct AtVoidFraction {
     energy: f64,
     /// S/N, likewise.
     entropy: f64,
+    /// Swaps in unit time for each particle, if there are any and the rates are activated.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    swap_rate: Option<f64>,
 }
 
 pub(super) fn execute(args: Args) -> anyhow::Result<()> {
@@ -126,6 +129,7 @@ impl Theory {
                 void_fraction,
                 energy: bonds * (1.0 - void_fraction) * mean_bond_energy,
                 entropy: bonds * (1.0 - void_fraction) * state.entropy(),
+                swap_rate: swap_rate(settings, temperature, void_fraction),
             };
             AtTemperature {
                 temperature,
@@ -156,6 +160,14 @@ impl Theory {
             bin_edges,
         }
     }
+}
+
+fn swap_rate(settings: &Settings, temperature: f64, void_fraction: f64) -> Option<f64> {
+    let mut recipe = settings.first_recipe();
+    recipe.model.void_fraction = void_fraction;
+    let (model, geometry) = (&recipe.model, recipe.geometry());
+    (recipe.swap_fraction() > 0.0 && model.rate.kind == crate::model::Rate::Activated)
+        .then(|| model.swap_rate_in(geometry, temperature) / f64::from(geometry.particles()))
 }
 
 /// The run's own temperatures, and then the others of its protocol, each with its stages.
@@ -195,6 +207,9 @@ impl fmt::Display for Theory {
                     point.entropy,
                 ] {
                     write!(f, " {value:>10.6}")?;
+                }
+                if let Some(rate) = point.swap_rate {
+                    write!(f, "  swaps/N at the rate {rate:.5e}")?;
                 }
                 if !at.stages.is_empty() {
                     let stages: Vec<String> = at.stages.iter().map(usize::to_string).collect();
