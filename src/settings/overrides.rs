@@ -126,9 +126,12 @@ impl Overrides {
         }
         // Scans merge key by key, and a single value takes the place of a scan below it.
         let (mut fields, upper) = (lower.scan_fields().to_vec(), self.scan_fields());
+        let order: Vec<String> = fields.iter().map(|(key, _)| key.clone()).collect();
         let is_scanned_above = |key: &str| upper.iter().any(|(own, _)| own == key);
         fields.retain(|(key, _)| !is_scanned_above(key) && self.get(key).is_none());
         fields.extend(upper.iter().cloned());
+        // Other values for a scan must not move its dimension.
+        fields.sort_by_key(|(key, _)| order.iter().take_while(|own| *own != key).count());
         if let Some(Value {
             content: Content::Table(merged),
             ..
