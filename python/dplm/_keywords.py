@@ -34,9 +34,9 @@ def split(keywords: Mapping[str, object]) -> tuple[str, Flags]:
 def one_value(key: str, given: object) -> str:
     """A single value as a flag would have it."""
     value = _plain(key, given)
-    if isinstance(value, (list, dict)):
-        raise ValueError(f"{key}: takes one value")
-    return _text(value)
+    if isinstance(value, (str, int, float)):
+        return _text(value)
+    raise ValueError(f"{key}: takes one value")
 
 
 def without_line(message: str, run_file: str) -> str:
