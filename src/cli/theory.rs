@@ -73,7 +73,7 @@ struct AtVoidFraction {
     energy: f64,
     /// S/N, likewise.
     entropy: f64,
-    /// Swaps in unit time for each particle, if there are any and the rates are activated.
+    /// Swaps in unit time for each particle, where that is known exactly.
     #[serde(skip_serializing_if = "Option::is_none")]
     swap_rate: Option<f64>,
 }
@@ -166,8 +166,10 @@ fn swap_rate(settings: &Settings, temperature: f64, void_fraction: f64) -> Optio
     let mut recipe = settings.first_recipe();
     recipe.model.void_fraction = void_fraction;
     let (model, geometry) = (&recipe.model, recipe.geometry());
-    (recipe.swap_fraction() > 0.0 && model.rate.kind == crate::model::Rate::Activated)
-        .then(|| model.swap_rate_in(geometry, temperature) / f64::from(geometry.particles()))
+    let is_exact = geometry.voids() == 0
+        && !geometry.has_walls()
+        && model.rate.kind == crate::model::Rate::Activated;
+    is_exact.then(|| model.swap_rate_in(geometry, temperature) / f64::from(geometry.particles()))
 }
 
 /// The run's own temperatures, and then the others of its protocol, each with its stages.
@@ -209,7 +211,7 @@ impl fmt::Display for Theory {
                     write!(f, " {value:>10.6}")?;
                 }
                 if let Some(rate) = point.swap_rate {
-                    write!(f, "  swaps/N at the rate {rate:.5e}")?;
+                    write!(f, "  {rate:.5e} swaps a particle in unit time")?;
                 }
                 if !at.stages.is_empty() {
                     let stages: Vec<String> = at.stages.iter().map(usize::to_string).collect();

@@ -39,14 +39,13 @@ impl Recipe {
             let hops = stage.time.unwrap_or(0.0) * self.estimated_hop_rate(temperature);
             stage.ramp_to.is_none()
                 && stage.until_energy.is_none()
-                && hops >= 1e5 * f64::from(model.voids())
+                && hops >= 1e5 * f64::from(self.geometry().centres())
         };
         // After a random start the voids are mobile for long, at any temperature.
         // The estimate was fitted to V_ijkl from a single band, and is known to fail for V_kl.
         // The voids above a film all touch, and those at a wall that repels particles crowd.
         let is_fit = model.disorder == Disorder::SiteParticle
             && !self.options.film
-            && self.swap_fraction() == 0.0
             && self.options.wall_energy <= 0.0
             && model.distribution.bands().len() == 1
             && self.clock == ClockKind::Exponential
@@ -56,7 +55,11 @@ impl Recipe {
             .iter()
             .map(|&(from, _)| from)
             .chain([model.temperature]);
-        let speed_ups = temperatures.map(|temperature| speed_up_at(model, temperature));
+        let speed_ups =
+            temperatures.map(|temperature| match self.geometry().swapping_particles() {
+                0 => speed_up_at(model, temperature),
+                swapping => speed_up_with_swaps(model, swapping, temperature),
+            });
         if is_fit {
             speed_ups.fold(f64::INFINITY, f64::min)
         } else {
@@ -88,10 +91,26 @@ fn speed_up_at(model: &Model, temperature: f64) -> f64 {
     let crowding = voids * (dimension - 1.0);
     // How soon a void finds new states depends on the disorder of each bond, not on their number.
     let mobility = libm::pow(model.mobility(temperature), 3.0 / (2.0 * dimension - 1.0));
+    fitted_speed_up(model.voids(), crowding, mobility)
+}
+
+/// Swapping particles follow the same fit, but only where they are well trapped. It has been
+/// compared with them on the square lattice without voids.
+fn speed_up_with_swaps(model: &Model, swapping: u32, temperature: f64) -> f64 {
+    const MOST_MOBILITY: f64 = 0.07;
+    let mobility = model.swap_mobility(temperature);
+    if model.voids() > 0 || model.shape.dimension() == 3 || mobility > MOST_MOBILITY {
+        return 0.0;
+    }
+    let crowding = f64::from(swapping) / f64::from(model.shape.sites());
+    fitted_speed_up(swapping, crowding, mobility)
+}
+
+fn fitted_speed_up(centres: u32, crowding: f64, mobility: f64) -> f64 {
     let off_graphs = 1.05e5 * libm::pow(mobility, 4.0) * libm::pow(crowding + 0.003, 2.0)
         + 5000.0 * libm::pow(crowding, 3.0);
     // The graphs of many voids outgrow the processor's caches.
-    let size = 1.0 + 0.65 * libm::log10(f64::from(model.voids()) / 100.0).max(0.0);
+    let size = 1.0 + 0.65 * libm::log10(f64::from(centres) / 100.0).max(0.0);
     42.0 / (6.0 + 500.0 * off_graphs) / size
 }
 
@@ -132,6 +151,20 @@ mod tests {
                 chosen.first().copied().zip(chosen.last().copied()),
                 expected
             );
+        }
+    }
+
+    #[test]
+    fn rule_1_takes_the_basin_engine_for_few_cold_swapping_particles() {
+        for (temperature, void_fraction, share, is_basin) in [
+            (0.2, 0.0, 0.02, true),
+            (0.12, 0.0, 0.01, true),
+            (0.21, 0.0, 0.01, false),
+            (0.15, 0.0, 0.03, false),
+            (0.14, 0.01, 0.01, false),
+        ] {
+            let recipe = auto(temperature, void_fraction).with_swap_fraction(share);
+            assert_eq!(recipe.chosen_algorithm() == Algorithm::Basin, is_basin);
         }
     }
 

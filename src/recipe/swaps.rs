@@ -1,7 +1,7 @@
 //! The share of swapping particles, and the settings that do not go with it.
 
 use super::Recipe;
-use crate::model::{InvalidSetting, require};
+use crate::model::{Disorder, InvalidSetting, require};
 
 impl Recipe {
     /// This recipe with a share of particles that can trade places with any neighbouring particle.
@@ -48,6 +48,16 @@ impl Recipe {
             "pinned",
             "{} leaves one mobile particle, which at void_fraction = 0 has no partner to swap with; lower it",
             self.options.pinned
+        );
+        let keeps_energy =
+            geometry.voids() == 0 && matches!(self.model.disorder, Disorder::Site | Disorder::None);
+        let mut stages = self.protocol.stages.iter();
+        require!(
+            !(keeps_energy
+                && stages.any(|stage| stage.until_energy.is_some() && stage.time.is_none())),
+            "void_fraction",
+            "is 0, and with this disorder swaps never change the energy, so a stage would wait for its until_energy \
+             for ever; give that stage a time, or add voids"
         );
         let initial = self.model.temperature;
         let spans = self.protocol.temperatures(initial).into_iter();

@@ -16,7 +16,8 @@ pub enum Error {
     Cancelled,
     /// No particle can hop.
     #[error(
-        "the lattice is jammed: no particle that may move has a void beside it; pin fewer, or raise void_fraction"
+        "the lattice is jammed: no particle that may move has a void beside it, or a partner to swap with; pin fewer, or raise \
+         void_fraction or swap_fraction"
     )]
     Jammed,
     /// A saved state that no replica could have been in.

@@ -92,6 +92,16 @@ fn a_stage_ends_at_the_swap_that_reaches_its_energy() {
 }
 
 #[test]
+fn a_wait_for_an_energy_that_swaps_cannot_change_is_refused() {
+    let run =
+        Run::new("--size 8 --void-fraction 0 --swap-fraction 0.2 --init random --disorder site");
+    let file = run.scratch.path().join("quench.toml");
+    fs::write(&file, "[[stage]]\nuntil_energy = -0.3\n").unwrap();
+    let message = exits_with(2, run.command("").arg(file)).stderr;
+    assert_says(&message, &["void-fraction", "until_energy"]);
+}
+
+#[test]
 fn theory_gives_the_exact_rate_of_swaps_and_bench_times_them() {
     let json =
         |command| serde_json::from_str::<Value>(&succeeds(&mut dplm(command)).stdout).unwrap();
