@@ -122,6 +122,7 @@ fn methods(settings: &Settings, program: &str) -> anyhow::Result<Vec<String>> {
          dplm ({program}) \\cite{{dplm}}."
     )];
     sentences.extend(model(settings, &mut unsaid));
+    sentences.extend(geometry(settings, &mut unsaid));
     sentences.extend(dynamics(settings, &mut unsaid));
     sentences.extend(sampling(settings, &mut unsaid));
     sentences.extend(scans(whole));
@@ -237,6 +238,24 @@ fn model(settings: &Settings, unsaid: &mut Unsaid) -> Vec<String> {
     vec![system, bonds]
 }
 
+fn geometry(settings: &Settings, unsaid: &mut Unsaid) -> Vec<String> {
+    let [walls, energy, pinned] = ["walls", "wall_energy", "pinned"].map(|key| {
+        Some(unsaid.take(key)).filter(|value| !matches!(value.as_str(), "" | "0" | "none"))
+    });
+    let geometry = settings.first_recipe().geometry();
+    let has_free_axis = geometry.free_axes().count() > 0;
+    let sentences = [
+        walls.map(|axes| format!("Walls closed the box along ${axes}$, and any other axis was periodic.")),
+        energy.map(|energy| format!("A particle beside the lower wall of the last axis had the energy ${energy}$.")),
+        (geometry.has_layers() && has_free_axis)
+            .then(|| "$D$ and $F_s$ were measured along the axes that neither walls nor a film bound.".into()),
+        pinned.map(|share| {
+            format!("A share ${share}$ of the particles, chosen at random at the start, was pinned, and dynamical averages were over the others.")
+        }),
+    ];
+    sentences.into_iter().flatten().collect()
+}
+
 fn dynamics(settings: &Settings, unsaid: &mut Unsaid) -> Vec<String> {
     let barrier = match unsaid.take("rate").as_str() {
         "metropolis" => "\\max(\\Delta E, 0)",
@@ -249,6 +268,7 @@ fn dynamics(settings: &Settings, unsaid: &mut Unsaid) -> Vec<String> {
     let start = match unsaid.take("init").as_str() {
         "direct" => "from a directly constructed equilibrium state".into(),
         "random" => "from a random arrangement".into(),
+        "film" => "from a directly constructed film in equilibrium with its vapour".into(),
         other => format!("from the initial state ``{other}''"),
     };
     // A path means nothing to a reader.

@@ -181,6 +181,16 @@ impl Recipe {
         (1.0 - blocked) / PERCOLATION_THRESHOLDS[shape.dimension() - 2]
     }
 
+    /// About how many chains of pinned particles cross a square box along its shorter side. Each
+    /// step of a chain has about 2.4 ways to go on, since it may be diagonal.
+    fn expected_cuts(&self) -> f64 {
+        let &[x, y] = self.model.shape.sides() else {
+            return 0.0;
+        };
+        let blocked = self.options.pinned * (1.0 - self.model.void_fraction);
+        f64::from(x.max(y)) / 2.0 * libm::pow(2.4 * blocked, x.min(y).into())
+    }
+
     /// F_s at long times and the longest wavelength. It is 0 unless every axis is closed.
     fn level_of_scattering(&self) -> f64 {
         let (geometry, sides) = (self.geometry(), self.model.shape.sides());
@@ -211,14 +221,14 @@ impl Recipe {
         require!(
             level < 0.3,
             "walls",
-            "close every axis of so small a box that F_s levels off near {level:.2}, so a run with its length in \
-             relaxations (the default) might never end; give a time, a shorter wavelength or a larger size"
+            "close every axis of so small a box that F_s levels off near {level:.2}, so a run that waits for \
+             relaxations (the default length) or a precision might never end; give a time, a shorter wavelength or a larger size"
         );
         require!(
             self.openness() > 1.0,
             "pinned",
-            "{} cuts the lattice into pockets that no particle can leave, so F_s need never decay, and a run with \
-             its length in relaxations (the default) might never end; give a time, or pin fewer",
+            "{} cuts the lattice into pockets that no particle can leave, so F_s need never decay, and a run that \
+             waits for relaxations (the default length) or a precision might never end; give a time, or pin fewer",
             self.options.pinned
         );
         Ok(())
@@ -226,7 +236,13 @@ impl Recipe {
 
     pub(super) fn geometry_warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
-        if (1.0..1.25).contains(&self.openness()) {
+        if self.openness() >= 1.25 && self.expected_cuts() > 0.1 {
+            warnings.push(format!(
+                "pinned = {} may cut a box as narrow as size {} into pieces, so F_s may level off above 1/e; widen the \
+                 size, pin fewer, or give the run a time",
+                self.options.pinned, self.model.shape
+            ));
+        } else if (1.0..1.25).contains(&self.openness()) {
             warnings.push(format!(
                 "pinned = {} nearly cuts the lattice into pockets, so F_s may level off above 1/e; if the run has \
                  its length in relaxations and does not end, give it a time",

@@ -126,6 +126,8 @@ mod tests {
                 "{sound}"
             );
         }
+        let channel = warnings("size = '100x4'\nwalls = 'y'\npinned = 0.24\ntemperature = 1");
+        assert!(channel.concat().contains("widen the size"), "{channel:?}");
         for (found, parts) in [
             (
                 warnings("init = 'film'\nvoid_fraction = 0.5"),

@@ -204,9 +204,20 @@ fn replicas_default_to_the_workers_of_the_first_start() {
 
 #[test]
 fn every_change_of_physics_is_refused_with_both_values() {
-    let (stored, default) = (unusual(), Settings::default());
+    let newer = settings(
+        "walls = 'y'\nwall_energy = -0.5\npinned = 0.1\nswap_fraction = 0.2\nfour_point_sampling = 2\n\
+         bond_breaking = true\nexchange_times = true\nvoid_motion = true",
+    );
+    let (original, default) = (unusual(), Settings::default());
     let fixed = keys::all().filter(|key| key.group.is_fixed());
+    // These need a run to start from.
+    let fixed = fixed.filter(|key| !key.name.starts_with("from") && key.name != "propensity");
     for key in fixed.filter(|key| !matches!(key.name, "gaussian" | "disorder" | "auto_rule")) {
+        let stored = if key.is_original {
+            original.clone()
+        } else {
+            newer.clone()
+        };
         let change = format!("{} = {}", key.name, key.write(&default).unwrap());
         let error = resolve(given(&change).on_top_of(&stored), Some(&stored), 0);
         let error = error.unwrap_err().to_string();
