@@ -69,7 +69,11 @@ impl ProgressDisplay {
             text += &format!(", {:.1e} hops/s", (now.hops - first.hops) as f64 / elapsed);
         }
         // The workers that the job has in effect, after set-up and checkpoints.
-        let workers = ((now.seconds - first.seconds) / elapsed).min(self.workers as f64);
+        // The first rounds of a precision are nearly all checkpoints, and say nothing of the rest.
+        let workers = match now.has_rounds {
+            true => self.workers.min(now.replicas - now.finished) as f64,
+            false => ((now.seconds - first.seconds) / elapsed).min(self.workers as f64),
+        };
         if elapsed > 1.0 && workers > 0.0 && now.work_left > 0.0 {
             text += &format!(
                 ", {} left",

@@ -90,6 +90,8 @@ impl Trial {
     pub fn run(recipe: &Recipe, extent: Extent, allowed: Duration) -> anyhow::Result<Self> {
         let (mut small, began) = (shrunk(recipe), Instant::now());
         let length = match (extent.precision, extent.length) {
+            // It may never relax, and only its budget ends it.
+            (Some(_), _) if small.check_length(Length::default()).is_err() => Length::Time(1e290),
             (Some(_), _) => Length::Relaxations(RELAXATIONS),
             (None, Length::Relaxations(count)) => Length::Relaxations(count.min(RELAXATIONS)),
             (None, length) => length,

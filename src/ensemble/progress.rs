@@ -145,6 +145,8 @@ pub(crate) struct RunProgress {
     longest_left: f64,
     /// Whether every state point has an estimate. If not, the time left is only a lower bound.
     pub is_known: bool,
+    /// Whether a state point is still on its way to a precision.
+    pub has_rounds: bool,
     mean_fraction: f64,
 }
 
@@ -161,6 +163,7 @@ impl RunProgress {
             sum.seconds += progress.seconds;
             sum.work_left += progress.work_left().unwrap_or(0.0);
             sum.longest_left = sum.longest_left.max(progress.longest_left().unwrap_or(0.0));
+            sum.has_rounds |= progress.growth.is_some();
             sum.is_known &= progress.cost().is_some();
             sum.mean_fraction += progress.fractions / progress.growth();
         }

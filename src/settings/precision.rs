@@ -86,14 +86,35 @@ impl Settings {
         require!(
             self.precision.is_some() || self.max_hops.is_none(),
             "max_hops",
-            "is the budget of a run to a precision; give --precision too, or leave it out"
+            "is the budget of a run to a precision; give --precision too, or name with --only the \
+             state points that have one"
         );
         require!(
             self.precision.is_none() || recipe.protocol.is_empty(),
             "precision",
             "has no meaning under a protocol, whose stages set the run's length; leave it out"
         );
-        recipe.check_length(self.length)
+        let Some(precision) = self.precision else {
+            return recipe.check_length(self.length);
+        };
+        require!(
+            precision.of(Quantity::Diffusion).is_none()
+                || recipe.geometry().free_axes().count() > 0,
+            "precision",
+            "asks for diffusion, but the walls or the film bound every axis, so there is no D; \
+             ask for another quantity"
+        );
+        // Like a length in relaxations, a precision waits for F_s to decay.
+        match recipe.check_length(Length::default()) {
+            Err(invalid) if self.max_hops.is_none() => Err(InvalidSetting {
+                reason: format!(
+                    "{}; the same holds for --precision, unless it has --max-hops",
+                    invalid.reason
+                ),
+                ..invalid
+            }),
+            _ => Ok(()),
+        }
     }
 
     /// The replicas that it starts with are then enough for an error to stop on.

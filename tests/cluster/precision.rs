@@ -120,6 +120,11 @@ fn a_wrong_precision_is_refused_before_anything_is_written() {
         ("--precision beta=0.1 --time 3", "not both"),
         ("--precision beta=0.1 --max-hops 0", "a whole number from 1"),
         ("--max-hops 1e9", "give --precision too"),
+        ("--precision diffusion=0.1 --walls x,y", "there is no D"),
+        (
+            "--precision beta=0.1 --pinned 0.7",
+            "unless it has --max-hops",
+        ),
     ] {
         let run = Run::new(POINTS);
         assert_says(&Job::start(run.command(flags)).ends_with(2), &[reason]);
