@@ -97,7 +97,8 @@ pub(super) fn exchange_times(validator: &Validator<'_>) -> Result<Vec<Row>> {
             .map_or(0, |(index, _)| index[0]);
         STEP * (moment(run, "persistence", 1) + grid::time(first) / libm::expm1(STEP))
     };
-    let ratios: [(&str, &dyn Fn(&Analysis) -> f64); 3] = [
+    type Ratio<'a> = &'a dyn Fn(&Analysis) -> f64;
+    let ratios: [(&str, Ratio); 3] = [
         ("⟨τ_x⟩ (hop rate)/N", &|run| {
             exchange_moment(run, 1) * run.estimate("hop_rate", &[]).value / particles
         }),

@@ -114,7 +114,7 @@ impl Kww {
             let point = |lag: usize| (libm::log(lags.times[lag]), straighten(fs[lag].mean(omit)));
             Vec::from_iter(window.clone().map(point))
         };
-        let line = |omit| straight(points(omit).into_iter());
+        let line = |omit| straight(points(omit));
         // The local exponent rises along the decay. Over the rest it lies about halfway to 1.
         let whole_line = |omit| {
             let points = points(omit);
