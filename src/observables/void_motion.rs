@@ -291,11 +291,10 @@ fn facilitation(plots: &Plots) -> Figure {
             .filter(|point| point.x == at.value("t_coarse") && point.y < LARGEST_MSD)
             .map(|point| point.y)
             .sum::<f64>();
+        let is_alone = at.value("replicas_started") < 2.0;
         let points = at.curve(VOID_MOBILITY.name, "r").into_iter();
         points
-            .filter(|point| {
-                msd > 0.0 && (point.error.is_nan() || point.error < MOST_NOISE * point.y)
-            })
+            .filter(|point| msd > 0.0 && (is_alone || point.error < MOST_NOISE * point.y))
             .map(|Point { x, y, error }| Point {
                 x,
                 y: y / msd,

@@ -267,7 +267,7 @@ fn runs_in_the_first_format_resume_to_the_same_bits() {
 /// Between them these runs hold every section of format version 2, so a changed layout shows here.
 #[test]
 fn checkpoints_of_version_2_resume_to_the_bits_of_a_new_run() {
-    for name in ["observables", "ramp", "basin", "film"] {
+    for name in ["observables", "ramp", "basin", "film", "facilitation"] {
         let fixture = repository("tests/fixtures/run_v2").join(name);
         let [stored, new] = [(); 2].map(|()| Run::new("--time 0.02"));
         copy(&fixture, &stored.path);
