@@ -1,5 +1,7 @@
 //! Density, hop rate, overlap and relaxation time, layer by layer.
 
+use std::f64::consts::E;
+
 use serde::{Deserialize, Serialize};
 
 use super::prelude::*;
@@ -43,7 +45,7 @@ pub(super) const TAU_PROFILE: &Variable = &Variable::measured(
     &[LAYER],
 );
 
-/// A layer that held fewer particles than this in all windows together gets no relaxation time.
+/// A layer in which all samples together saw fewer particles gets no hop rate or relaxation time.
 const FEWEST_PARTICLES: f64 = 100.0;
 
 /// All lists run over the centred layers.
@@ -244,23 +246,29 @@ impl Measurement for Profiles {
                 .sums::<Self>()
                 .map(|sums| (part(&sums.particles) / sites, sums.samples as f64));
             analysis.set(DENSITY_PROFILE, &at, density.collect::<Pool>().estimate());
-            let rate = replicas
+            // A replica in which no sample saw a particle here still counts, with its hops.
+            let hops = (replicas.sums::<Self>().zip(replicas.times()))
+                .map(|(sums, time)| (sums.hops.get(layer).copied().unwrap_or(0) as f64, time));
+            let mobile = replicas
                 .sums::<Self>()
-                .zip(replicas.times())
-                .map(|(sums, time)| {
-                    let hops = sums.hops.get(layer).copied().unwrap_or(0);
-                    (hops as f64, time * part(&sums.mobile) / sums.samples as f64)
-                });
-            analysis.set(HOP_RATE_PROFILE, &at, rate.collect::<Pool>().estimate());
+                .map(|sums| (part(&sums.mobile), sums.samples as f64));
+            let (hops, mobile): (Pool, Pool) = (hops.collect(), mobile.collect());
+            if mobile.mean(None) * mobile.weight() >= FEWEST_PARTICLES {
+                let rate = jackknife(mobile.members(), |omit| hops.mean(omit) / mobile.mean(omit));
+                analysis.set(HOP_RATE_PROFILE, &at, rate);
+            }
 
             let overlap = curves.ratios(of_layer(layer));
             curves.set(analysis, OVERLAP_PROFILE, &at, &overlap);
             let is_filled = |lag: usize| overlap[lag].weight() >= FEWEST_PARTICLES;
+            let last_filled = (0..overlap.len()).rfind(|&lag| is_filled(lag));
             match Crossing::of("the overlap", &curves.lags, &overlap) {
                 Ok(crossing) if crossing.window.clone().all(is_filled) => {
                     analysis.set(TAU_PROFILE, &at, crossing.estimate())
                 }
-                Err(_) if is_filled(overlap.len() - 1) => unrelaxed += 1,
+                _ if last_filled.is_some_and(|lag| overlap[lag].mean(None) > 1.0 / E) => {
+                    unrelaxed += 1
+                }
                 _ => {}
             }
         }
@@ -270,12 +278,11 @@ impl Measurement for Profiles {
             );
             analysis.remark(&[TAU_PROFILE], None, reason);
         }
-        if analysis.values(TAU_PROFILE.name).len() + unrelaxed < layers {
-            analysis.remark(
-                &[TAU_PROFILE],
-                None,
-                "it is left out in layers that hold too few particles, such as those of a vapour",
-            );
+        for (variable, explained) in [(HOP_RATE_PROFILE, 0), (TAU_PROFILE, unrelaxed)] {
+            if analysis.values(variable.name).len() + explained < layers {
+                let reason = "it is left out in layers where too few particles were seen, such as those of a vapour";
+                analysis.remark(&[variable], None, reason);
+            }
         }
     }
 

@@ -85,11 +85,35 @@ impl Recipe {
         })
     }
 
-    /// What is asked for, but cannot be measured under this protocol.
+    /// What is asked for, but cannot be measured. A scan may have other points where it can.
     fn unmeasurable_warnings(&self) -> Vec<String> {
         let (observables, mut warnings) = (&self.observables, Vec::new());
+        let geometry = self.geometry();
+        if self.measures("void_motion") && (geometry.is_film() || geometry.voids() == 0) {
+            let cause = if geometry.is_film() {
+                "init = film"
+            } else {
+                "void_fraction = 0"
+            };
+            warnings.push(format!(
+                "void_motion has no voids to follow with {cause}, so its results will be NaN"
+            ));
+        }
+        if self.options.four_point_sampling() > 1
+            && (geometry.has_layers() || !self.protocol.is_empty())
+        {
+            warnings.push("four_point_sampling has no effect with walls, init = film or a stage, since S4 needs a steady, periodic bulk".into());
+        }
         if self.protocol.is_empty() {
             return warnings;
+        }
+        for name in ["void_motion", "exchange_times"]
+            .into_iter()
+            .filter(|name| self.measures(name))
+        {
+            warnings.push(format!(
+                "{name} averages over time, so under a protocol's stages its results will be NaN"
+            ));
         }
         if observables.overlap || observables.non_gaussian || observables.van_hove {
             warnings.push("overlap, non_gaussian and van_hove are averages over time origins, so under a protocol they will be NaN".into());

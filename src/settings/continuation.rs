@@ -38,6 +38,10 @@ impl Settings {
     pub(crate) fn physics_difference(&self, other: &Self) -> Option<Difference> {
         let mut other = other.clone();
         other.template.seed = self.template.seed;
+        // The checksum tells whether the starting states are the same, however they were named.
+        if let (Some(ours), Some(theirs)) = (&self.options.source, &mut other.options.source) {
+            (theirs.path, theirs.points) = (ours.path.clone(), ours.points.clone());
+        }
         self.fixed_differences(&other).into_iter().next()
     }
 

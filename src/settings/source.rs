@@ -128,13 +128,13 @@ pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetti
     require!(
         asked <= had || settings.extents().all(|extent| extent.precision.is_none()),
         "precision",
-        "may need {asked} replicas, each with its own state, but the run in `from` had {had}; give a time or \
+        "may need {asked} replicas, each with its own state, but the run in `from` had {had} at the chosen state point with the fewest; narrow from_point, or give a time or \
          relaxations, or start from a run with that many"
     );
     require!(
         asked <= had,
         "replicas",
-        "each starts from its own in the run in `from`, which had {had}, not {asked}; to start many from one \
+        "each starts from its own in the run in `from`, which had {had}, not {asked}, at the chosen state point with the fewest; narrow from_point, or, to start many from one \
          state, give `from` a file of `dplm export`"
     );
     Ok(())

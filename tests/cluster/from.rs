@@ -277,6 +277,12 @@ fn an_impossible_state_is_refused_with_its_dataset_and_entry() {
         let state = edited(state, name, |values| values[27] = value);
         assert_refused(&from(&state, ""), phrases);
     }
+    let no_temperature = edited(state, "lattice", |_| {});
+    let attribute = hdf5::File::open_rw(&no_temperature)
+        .unwrap()
+        .attr("current_temperature");
+    attribute.unwrap().write_scalar(&f64::NAN).unwrap();
+    assert_refused(&from(&no_temperature, ""), &["current_temperature", "NaN"]);
     let empty = edited(state, "lattice", |values| values.fill(-1.0));
     assert_refused(&from(&empty, ""), &["lattice", "0 particles"]);
     hdf5::File::open_rw(&empty)
@@ -296,6 +302,26 @@ fn an_impossible_state_is_refused_with_its_dataset_and_entry() {
         &from(&unread, "--time 1e-30").go(""),
         &["`bond_energy` does not agree"],
     );
+}
+
+#[test]
+fn runs_from_copies_of_one_state_merge_and_those_from_two_states_do_not() {
+    let glass = source(&format!("{MODEL} --replicas 2 --time 1e-30"));
+    let states = export(&glass);
+    let copy = edited(&states[0], "lattice", |_| {});
+    let [first, same, other] =
+        [(&states[0], 1), (&copy, 2), (&states[1], 3)].map(|(state, seed)| {
+            let run = from(state, &format!("--time 1e-4 --seed {seed}"));
+            run.go("");
+            run
+        });
+    for (second, code) in [(same, 0), (other, 2)] {
+        let mut collect = dplm("collect --out");
+        collect
+            .arg(second.path.join("merged.h5"))
+            .args([&first.path, &second.path]);
+        assert_eq!(collect.output().unwrap().status.code(), Some(code));
+    }
 }
 
 #[test]

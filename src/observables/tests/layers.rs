@@ -143,6 +143,27 @@ fn a_film_relaxes_sooner_at_its_surface() {
 }
 
 #[test]
+fn a_thin_vapour_gets_no_hop_rate_and_a_slow_layer_a_note() {
+    let mut recipe = film("16x20", 160)
+        .with_walls(WALLS_Y)
+        .with_wall_energy(-0.7);
+    recipe.model.temperature = 0.18;
+    let analysis = after_hops(&recipe, 4, 2e4);
+    let rate = |layer| analysis.get(HOP_RATE_PROFILE, &[layer]);
+    assert!(rate(9).is_known() && (14..20).all(|layer| !rate(layer).is_known()));
+    assert!(
+        analysis
+            .reasons("hop_rate_profile")
+            .any(|reason| reason.contains("too few"))
+    );
+    assert!(
+        analysis
+            .reasons("tau_profile")
+            .any(|reason| reason.contains("run longer"))
+    );
+}
+
+#[test]
 fn profiles_resume_to_the_same_bits() {
     let basin = glass("20", 0.2, 8)
         .with_walls(WALLS_Y)

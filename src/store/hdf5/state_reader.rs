@@ -51,11 +51,16 @@ pub(in crate::store) fn read_state(path: &Path) -> Result<ExportedState> {
     let bonds = read_bonds(&file, &recipe, &lattice, settings.lazy_limit)?;
     let mut state = InitialState { lattice, bonds };
     warn_of_unread_edits(&file, path, &recipe, &mut state);
+    let temperature: f64 = file::scalar(&file, "current_temperature")
+        .context("the attribute current_temperature cannot be read")?;
+    ensure!(
+        temperature > 0.0 && temperature.is_finite(),
+        "the attribute current_temperature must be above 0 and finite, not {temperature}"
+    );
     Ok(ExportedState {
         settings,
         run_file: file::text(&file, "settings")?,
-        temperature: file::scalar(&file, "current_temperature")
-            .context("the attribute current_temperature cannot be read")?,
+        temperature,
         state,
     })
 }
