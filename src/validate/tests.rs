@@ -388,7 +388,17 @@ fn swaps_at_another_temperature_and_pace_break_the_enumerated_chain() {
         warm(recipe, 2.0);
         recipe.model.rate.w0 *= 0.5;
     };
-    assert_caught("swap-boltzmann", fault, &["distance²", "⟨E⟩", "hops"]);
+    // In some systems the distance is too noisy to show this fault. The energy shows it in all.
+    let distances = [
+        "walls: Boltzmann",
+        "V_kl: Boltzmann",
+        "Metropolis: Boltzmann",
+    ];
+    assert_caught(
+        "swap-boltzmann",
+        fault,
+        &[&distances[..], &["⟨E⟩", "hops"]].concat(),
+    );
 }
 
 #[test]

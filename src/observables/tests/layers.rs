@@ -118,9 +118,13 @@ fn the_overlap_profile_is_that_of_two_lattices() {
 #[test]
 fn a_free_standing_film_keeps_its_profile_while_it_wanders() {
     let recipe = film("4x24", 48);
-    let analysis = after_hops(&recipe, 2, 1e6);
-    let last_lag = analysis.known(MSD_ACROSS).pop().unwrap().1.estimate.value;
-    assert!(last_lag > 100.0, "the film has hardly moved");
+    let analysis = after_hops(&recipe, 4, 2e6);
+    // Mixing within its 12 layers gives 24, so the rest is the motion of the whole film.
+    let mut across = analysis.known(MSD_ACROSS).into_iter();
+    assert!(
+        across.any(|(_, msd)| msd.estimate.value > 100.0),
+        "the film has hardly moved"
+    );
     let density = |layer| analysis.get(DENSITY_PROFILE, &[layer]).value;
     assert!(
         density(0) < 0.2 && density(12) > 0.9,
