@@ -131,7 +131,8 @@ fn enumerated_gas(validator: &Validator<'_>, case: &str, recipe: &Recipe) -> Res
         sums = [sums[0] + weight * bonds, sums[1] + weight * on_wall];
     }
     let runs = ends(validator, case, recipe, 500, 20.0)?;
-    let counts: [(_, fn(&Lattice) -> f64); 2] = [
+    type Count = fn(&Lattice) -> f64;
+    let counts: [(_, Count); 2] = [
         ("bonds", bonds),
         ("particles on the wall", |lattice| {
             lattice.particles_on_wall().into()
