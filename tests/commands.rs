@@ -131,7 +131,10 @@ fn every_command_has_examples_in_its_help() {
 
 #[test]
 fn the_help_of_resume_lists_only_what_may_change_and_no_defaults() {
-    let [run, resume] = ["run", "resume"].map(|name| succeeds(dplm(name).arg("--help")).stdout);
+    let help = |name| succeeds(dplm(name).arg("--help")).stdout;
+    // A default can be wrapped across two lines.
+    let [run, resume] =
+        ["run", "resume"].map(|name| Vec::from_iter(help(name).split_whitespace()).join(" "));
     for flag in ["--temperature", "--replicas", "--relaxations", "--walltime"] {
         assert!(resume.contains(flag), "{resume}");
     }

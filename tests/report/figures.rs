@@ -9,10 +9,10 @@ use crate::{figure_files, page, quoted_after, report, run};
 const ALWAYS: &str =
     "msd fs fs-kww diffusion tau-alpha beta d-tau-alpha p-ret chi4 chi4-complex s4 g4 energy bonds";
 
-/// The page's figures, but for the peak of χ4 and τ_eff, which a small lattice has only by chance.
+/// The page's figures, but for the peak of χ4, ξ4 and τ_eff, which a small lattice has only by chance.
 fn figures(page: &str) -> Vec<&str> {
     let mut names = quoted_after(page, r#"<figure id=""#);
-    names.retain(|name| !["chi4-peak", "tau-eff"].contains(name));
+    names.retain(|name| !["chi4-peak", "xi4", "xi4-fit", "tau-eff"].contains(name));
     names.sort_unstable();
     names
 }
@@ -65,6 +65,28 @@ fn each_run_gets_the_figures_that_it_has_data_for() {
             let file = svg(folder.path(), name);
             let (drawing, _) = file.split_once("<!-- Drawn by").unwrap();
             assert!(page.contains(drawing.trim_end()), "{name}");
+        }
+    }
+}
+
+#[test]
+fn walls_and_the_observables_of_facilitation_get_their_figures() {
+    for (changes, expected) in [
+        ("", "xi4 xi4-fit"),
+        (
+            "walls = \"y\"",
+            "msd-parts density-profile hop-rate-profile tau-profile overlap-profile",
+        ),
+        (
+            "void_motion = true\nexchange_times = true\nbond_breaking = true",
+            "void-msd void-mobility void-pairs void-clusters exchange-times exchange-means bond-correlation tau-bond",
+        ),
+    ] {
+        let folder = scratch();
+        run(folder.path(), changes);
+        let page = report(folder.path());
+        for name in names(expected) {
+            assert!(page.contains(&format!(r#"<figure id="{name}""#)), "{name}");
         }
     }
 }
