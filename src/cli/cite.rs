@@ -345,7 +345,7 @@ fn to_precision(settings: &Settings, precision: Precision, seed: &str) -> String
     format!(
         "At each state point up to {} independent replicas (seed {seed}) ran until the relative error \
          was at most {}{budget}; those errors are jackknife standard errors over the $n$ replicas, \
-         widened by a factor $1 + 2.5/(n - 1)$, and an allowance for the bias of each fit was counted.",
+         widened by a factor $1 + 2.5/(n - 1)$, that of a peak of $\\chi_4$ by 1.15 besides, and an allowance for the bias of each fit was counted.",
         settings.most_replicas(),
         targets.join(" and ")
     )

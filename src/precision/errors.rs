@@ -16,6 +16,10 @@ pub(super) fn widening(replicas: usize) -> f64 {
     1.0 + 2.5 / (replicas.max(2) - 1) as f64
 }
 
+/// The peak of χ4 gets this factor besides. A variance from few windows that comes out low has a
+/// low error too, so a symmetric error bar misses more often than its size says.
+const SKEW_OF_CHI4: f64 = 1.15;
+
 /// One state point's analysis, with the errors of the quantities that are asked for widened.
 pub(super) struct Errors<'a> {
     precision: Precision,
@@ -43,7 +47,12 @@ impl<'a> Errors<'a> {
     ) -> Self {
         let started = records.iter().filter(|record| record.time > 0.0).count();
         for (quantity, _) in precision.targets() {
-            analysis.scale_errors(quantity.name(), widening(started));
+            let skew = if quantity == Quantity::Chi4Peak {
+                SKEW_OF_CHI4
+            } else {
+                1.0
+            };
+            analysis.scale_errors(quantity.name(), skew * widening(started));
         }
         let wave = recipe.observables.longest_wavelength() as i32;
         let tau = analysis.estimate(Quantity::TauAlpha.name(), &[wave]).value;
