@@ -205,7 +205,7 @@ class Replica:
         return whole.ravel()
 
     def picture(self, since: ArrayLike | None = None, slice: int = 0, scale: int | None = None) -> Picture:
-        """The lattice as `dplm render` draws it, with black voids.
+        """The lattice as `dplm render --legend=false` draws it, with black voids.
 
         Given earlier `positions` as `since`, particles are pink or red if they have moved by one site
         or more. `slice` is the plane z of a cubic lattice, or y with a film or walls across z. `scale` is

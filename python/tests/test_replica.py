@@ -244,7 +244,7 @@ def test_the_picture_is_that_of_render(command):
     from matplotlib.image import imread
 
     dplm.run(out="run", time=TIME, replicas=1, progress=False, **SMALL)
-    command("render run")
+    command("render run --legend=false")
     picture = dplm.load("run").picture(since=dplm.Replica(**SMALL).positions)
     picture.save("own.png")
     assert picture._repr_png_() == Path("own.png").read_bytes()
