@@ -46,12 +46,19 @@ fn result(run: &Run, name: &str) -> Vec<f64> {
     read(&run.path.join("results.h5"), name)
 }
 
+/// Without a lock, which a child of another test could inherit and keep.
+fn open_to_edit(path: &Path) -> hdf5::File {
+    let mut options = hdf5::File::with_options();
+    options.with_fapl(|access| access.file_locking(false));
+    options.open_rw(path).unwrap()
+}
+
 /// A copy of `state` in which `change` has replaced a dataset by one of floats.
 fn edited(state: &Path, name: &str, change: impl FnOnce(&mut [f64])) -> PathBuf {
     let (path, mut values) = (state.with_file_name("edited.h5"), read(state, name));
     fs::copy(state, &path).unwrap();
     change(&mut values);
-    let file = hdf5::File::open_rw(&path).unwrap();
+    let file = open_to_edit(&path);
     let shape = file.dataset(name).unwrap().shape();
     file.unlink(name).unwrap();
     let dataset = file.new_dataset::<f64>().shape(shape).create(name);
@@ -278,17 +285,12 @@ fn an_impossible_state_is_refused_with_its_dataset_and_entry() {
         assert_refused(&from(&state, ""), phrases);
     }
     let no_temperature = edited(state, "lattice", |_| {});
-    let attribute = hdf5::File::open_rw(&no_temperature)
-        .unwrap()
-        .attr("current_temperature");
+    let attribute = open_to_edit(&no_temperature).attr("current_temperature");
     attribute.unwrap().write_scalar(&f64::NAN).unwrap();
     assert_refused(&from(&no_temperature, ""), &["current_temperature", "NaN"]);
     let empty = edited(state, "lattice", |values| values.fill(-1.0));
     assert_refused(&from(&empty, ""), &["lattice", "0 particles"]);
-    hdf5::File::open_rw(&empty)
-        .unwrap()
-        .unlink("lattice")
-        .unwrap();
+    open_to_edit(&empty).unlink("lattice").unwrap();
     assert_refused(&from(&empty, ""), &["`lattice` is missing"]);
     assert_refused(&from(&glass.path.join("results.h5"), ""), &["dplm export"]);
     assert_refused(&from(&glass.path.join("run.toml"), ""), &["HDF5"]);
