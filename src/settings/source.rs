@@ -149,6 +149,10 @@ impl Overrides {
         Ok(settings.options.source)
     }
 
+    pub(crate) fn gives_temperature(&self) -> bool {
+        self.get("temperature").is_some()
+    }
+
     /// An error about the source.
     pub(crate) fn source_error(&self, reason: impl ToString) -> SettingsError {
         self.error(FROM, reason.to_string())

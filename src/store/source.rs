@@ -19,6 +19,8 @@ pub(super) struct OpenSource {
     /// The source's own run file.
     pub run_file: String,
     pub content: Content,
+    /// The lowest and the highest, if the replicas did not all end at one temperature.
+    end_temperatures: Option<[f64; 2]>,
 }
 
 pub(super) enum Content {
@@ -45,6 +47,15 @@ pub(crate) fn with_source(
     if asked.states.is_some() && !opened.has_states_of(&asked) {
         return Err(given.source_error(format!(
             "{} no longer holds the states that from_states describes; leave that line out to start from those that it has now",
+            asked.path
+        )));
+    }
+    if let Some([low, high]) = opened.end_temperatures
+        && !given.gives_temperature()
+    {
+        return Err(given.source_error(format!(
+            "the replicas of {} ended at different temperatures, from {low:.5} to {high:.5}; \
+             choose the one to go on at with --temperature",
             asked.path
         )));
     }
@@ -145,6 +156,7 @@ impl OpenSource {
             inherited,
             run_file: exported.run_file,
             content: Content::State(Box::new(exported.state)),
+            end_temperatures: None,
         };
         Ok((opened, states))
     }
@@ -203,17 +215,18 @@ impl OpenSource {
                 replicas.push((files, progress));
             }
         }
+        let mut end_temperatures = None;
         if has_protocol {
-            let found = replicas[0].0.load(&AtomicBool::new(false))?;
-            let replica = found.context("its checkpoints are gone")?.value.replica;
-            let temperature = replica.engine().temperature();
-            inherited.temperatures = vec![present_temperature(&inherited, temperature)];
+            let [low, high] = end_temperature_range(&inherited, &replicas)?;
+            end_temperatures = (low < high).then_some([low, high]);
+            inherited.temperatures = vec![high];
         }
         let states = states(&hasher, Some(inherited.replicas), &inherited);
         let opened = Self {
             inherited,
             run_file: run.settings().to_toml(),
             content: Content::Replicas(replicas),
+            end_temperatures,
         };
         Ok((opened, states))
     }
@@ -229,6 +242,24 @@ fn states(hasher: &Xxh3Default, replicas: Option<u32>, inherited: &Settings) -> 
         pinned: inherited.options.pinned,
         swap_fraction: inherited.options.swap_fraction,
     }
+}
+
+/// The lowest and the highest temperature at which the replicas of a protocol stand.
+fn end_temperature_range(
+    settings: &Settings,
+    replicas: &[(ReplicaFiles, Progress)],
+) -> anyhow::Result<[f64; 2]> {
+    // Loading is slow, and without such a stage the time alone tells the temperature.
+    let stages = &settings.template.protocol.stages;
+    let waits_for_energy = stages.iter().any(|stage| stage.until_energy.is_some());
+    let (mut low, mut high) = (f64::INFINITY, 0.0_f64);
+    for alike in replicas.chunk_by(|(_, a), (_, b)| !waits_for_energy && a.time == b.time) {
+        let found = alike[0].0.load(&AtomicBool::new(false))?;
+        let replica = found.context("its checkpoints are gone")?.value.replica;
+        let temperature = present_temperature(settings, replica.engine().temperature());
+        (low, high) = (low.min(temperature), high.max(temperature));
+    }
+    Ok([low, high])
 }
 
 /// The last step of a ramp lies half a step short of the temperature that was typed.

@@ -155,6 +155,30 @@ fn one_cooled_glass_is_reheated_at_three_rates_and_is_not_needed_afterwards() {
 }
 
 #[test]
+fn replicas_that_left_a_ramp_at_different_temperatures_need_one_to_go_on_at() {
+    let files = crate::common::scratch();
+    let cooled_until = |energy: f64| {
+        let path = files.path().join("cool.toml");
+        let stage = format!("[[stage]]\nramp_to = 0.3\ntime = 0.02\nuntil_energy = {energy}");
+        fs::write(&path, stage).unwrap();
+        let model = "--size 20 --void-fraction 0.05 --temperature 1 --replicas 3";
+        source(&format!("{} {model}", path.display()))
+    };
+    let uneven = cooled_until(-0.3);
+    assert_refused(
+        &from(&uneven.path, "--time 1e-30"),
+        &["different temperatures", "--temperature"],
+    );
+    // No replica reaches this energy, so all end with the ramp.
+    let even = cooled_until(-0.9);
+    for (glass, flag, temperature) in [(&uneven, "--temperature 0.4", 0.4), (&even, "", 0.3)] {
+        let run = from(&glass.path, &format!("--time 1e-30 {flag}"));
+        run.go("");
+        assert_eq!(result(&run, "temperature"), [temperature]);
+    }
+}
+
+#[test]
 fn a_kill_a_lost_copy_and_the_number_of_ranks_change_no_bit() {
     let glass = source(&format!("{MODEL} --replicas 3 --time 0.01"));
     let state = &export(&glass)[0];
