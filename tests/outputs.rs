@@ -290,3 +290,44 @@ fn cite_describes_the_run_that_it_is_given() {
         .find_map(|line| line.strip_prefix("  title = {"));
     assert!(citation.contains(title.unwrap().trim_end_matches("},")));
 }
+
+/// The first `columns` cells of each row of the table that closes a run.
+fn table_in(printed: &Printed, columns: usize) -> Vec<String> {
+    let rows = (printed.stdout.lines()).take_while(|line| line.contains("  "));
+    let row = |line: &str| {
+        let cells = line.split("  ").map(str::trim).filter(|c| !c.is_empty());
+        Vec::from_iter(cells.take(columns)).join(" | ")
+    };
+    rows.map(row).collect()
+}
+
+#[test]
+fn the_closing_table_names_each_stages_temperature_and_the_replicas_still_to_come() {
+    let scratch = scratch();
+    let here = scratch.path();
+    let file = "size = 10\nvoid_fraction = 0.05\ntemperature = 0.7\nreplicas = 2\nstage = [\n\
+                { temperature = 0.6, time = 1e-5 }, { ramp_to = 0.5, time = 1e-5 },\n\
+                { ramp_to = 0.4, time = 1e-5, until_energy = -0.9 }]";
+    fs::write(here.join("a.toml"), file).unwrap();
+    assert_eq!(
+        table_in(&inside(here, "run a.toml --out a"), 5),
+        [
+            "initial T | φ_v | replicas | stage | T",
+            "0.7 | 0.05 | 2 | 1 | 0.6",
+            "0.7 | 0.05 | 2 | 2 | 0.6 to 0.5",
+            "0.7 | 0.05 | 2 | 3 | 0.5 towards 0.4"
+        ]
+    );
+
+    inside(here, &format!("{RUN} --time 0.002 --out b"));
+    let settings = fs::read_to_string(here.join("b/run.toml")).unwrap();
+    let more = settings.replace("replicas = 1", "replicas = 5");
+    fs::write(here.join("b/run.toml"), more).unwrap();
+    assert_eq!(
+        table_in(&inside(here, "collect b"), 5),
+        [
+            "T | φ_v | replicas | started | finished",
+            "1 | 0.05 | 5 | 1 | 1"
+        ]
+    );
+}

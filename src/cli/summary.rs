@@ -7,6 +7,8 @@ use super::output::aligned;
 use crate::analysis::{Dimension, Estimate, Note, Remark, Results};
 use crate::figure::Text;
 use crate::observables;
+use crate::recipe::{Protocol, Stage, StatePoint};
+use crate::settings::Settings;
 
 /// Notes beyond these are logged only with `--verbose`.
 const MOST_NOTES: usize = 40;
@@ -14,6 +16,7 @@ const MOST_NOTES: usize = 40;
 /// Logs the notes of the `results.h5` at `path`, and prints its main numbers.
 pub(super) fn print(path: &Path) -> anyhow::Result<()> {
     let results = Results::read(path)?;
+    let settings = Settings::from_toml(&results.header.settings)?;
     let lines = note_lines(&results);
     for (number, line) in lines.iter().enumerate() {
         let level = if number < MOST_NOTES {
@@ -37,7 +40,7 @@ pub(super) fn print(path: &Path) -> anyhow::Result<()> {
     };
     super::print(format_args!(
         "{}\nIn brackets: the standard error of the last digits. A dash: not measured.\n{state}: {}",
-        table(results),
+        table(results, &settings),
         path.display()
     ))
 }
@@ -92,10 +95,17 @@ fn note_lines(results: &Results) -> Vec<String> {
     groups.into_iter().map(line).collect()
 }
 
-fn table(results: Results) -> String {
+fn table(results: Results, settings: &Settings) -> String {
     let (scans, mut all) = (results.scans.clone(), Vec::new());
     for (scanned, variant) in results.into_variants() {
-        let mut rows = rows(&variant).into_iter();
+        let settings_at = |temperature, void_fraction| {
+            settings.at(&StatePoint {
+                scanned: scanned.clone(),
+                temperature,
+                void_fraction,
+            })
+        };
+        let mut rows = rows(&variant, settings_at).into_iter();
         let header = rows.next().unwrap_or_default();
         if all.is_empty() {
             all.push(
@@ -113,7 +123,7 @@ fn table(results: Results) -> String {
 }
 
 /// The header and the rows for results without a scan.
-fn rows(results: &Results) -> Vec<Vec<String>> {
+fn rows(results: &Results, settings_at: impl Fn(f64, f64) -> Settings) -> Vec<Vec<String>> {
     let has_stages = results.get("stage").is_some();
     let variables = observables::all()
         .into_iter()
@@ -131,17 +141,36 @@ fn rows(results: &Results) -> Vec<Vec<String>> {
             "wavelength",
         ),
     };
-    let shows_inner = heading == "stage" || inner.len() > 1;
-    let mut header = vec!["T", "φ_v", "replicas"];
+    let shows_inner = has_stages || inner.len() > 1;
+    let is_complete = results.header.complete;
+    let mut header = vec![
+        if has_stages { "initial T" } else { "T" },
+        "φ_v",
+        "replicas",
+    ];
+    if !is_complete {
+        header.extend(["started", "finished"]);
+    }
     header.extend(shows_inner.then_some(heading));
+    header.extend(has_stages.then_some("T"));
     header.extend(columns.iter().map(|(title, _)| title.as_str()));
     let mut rows = vec![header.into_iter().map(String::from).collect::<Vec<_>>()];
-    for (i, temperature) in results.slice("temperature", &[]).iter().enumerate() {
-        for (j, void_fraction) in results.slice("void_fraction", &[]).iter().enumerate() {
+    for (i, &temperature) in results.slice("temperature", &[]).iter().enumerate() {
+        for (j, &void_fraction) in results.slice("void_fraction", &[]).iter().enumerate() {
+            let own = settings_at(temperature, void_fraction);
+            let [started, finished] =
+                ["replicas_started", "replicas_finished"].map(|name| results.value(name, &[i, j]));
+            let mut point = vec![temperature, void_fraction];
+            if !is_complete {
+                // A run to a precision adds replicas to those that were asked for.
+                point.extend([started.max(own.replicas.into()), started]);
+            }
+            point.push(finished);
+            let stages = stage_temperatures(&own.template.protocol, temperature);
             for (k, &label) in inner.iter().enumerate() {
-                let replicas = results.value("replicas_started", &[i, j]);
-                let mut row = [*temperature, *void_fraction, replicas].map(short).to_vec();
+                let mut row = Vec::from_iter(point.iter().copied().map(short));
                 row.extend(shows_inner.then(|| (label as f32).to_string()));
+                row.extend(stages.get(k).cloned());
                 row.extend(
                     columns
                         .iter()
@@ -152,6 +181,17 @@ fn rows(results: &Results) -> Vec<Vec<String>> {
         }
     }
     rows
+}
+
+/// What the temperature does in each stage.
+fn stage_temperatures(protocol: &Protocol, initial: f64) -> Vec<String> {
+    let describe = |(stage, (from, to)): (&Stage, _)| match (stage.ramp_to, stage.until_energy) {
+        (None, _) => short(from),
+        (Some(_), None) => format!("{} to {}", short(from), short(to)),
+        (Some(_), Some(_)) => format!("{} towards {}", short(from), short(to)),
+    };
+    let stages = protocol.stages.iter().zip(protocol.temperatures(initial));
+    stages.map(describe).collect()
 }
 
 /// Written out, a temperature of 1e-300 would take 300 digits.
