@@ -50,6 +50,7 @@ impl Measurement for Totals {
         FEW_REPLICAS,
         SMALL_BOX,
         START_IN_DOUBT,
+        SETTINGS_IN_DOUBT,
         BIAS,
     ];
 
@@ -170,7 +171,14 @@ const START_IN_DOUBT: Doubt = Doubt {
     title: "The initial state is in doubt",
     advice: "The replicas may not sample the equilibrium that the settings describe.",
     dimensions: STATE_POINT,
-    find: |at| Text::list(&at.recipe().warnings()),
+    find: |at| Text::list(&at.recipe().start_warnings()),
+};
+const SETTINGS_IN_DOUBT: Doubt = Doubt {
+    name: "settings",
+    title: "Some settings may not do what was meant",
+    advice: "Each case names the setting and what follows from it.",
+    dimensions: STATE_POINT,
+    find: |at| Text::list(&at.recipe().setting_warnings()),
 };
 const BIAS: Doubt = Doubt {
     name: "bias",

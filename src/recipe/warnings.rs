@@ -7,14 +7,20 @@ use crate::model::{Disorder, Equilibrium, Init, Model};
 impl Recipe {
     /// Reasons to doubt the results of a replica that can be simulated.
     pub fn warnings(&self) -> Vec<String> {
+        [self.start_warnings(), self.setting_warnings()].concat()
+    }
+
+    /// Why the initial state may not be the equilibrium that the settings describe.
+    pub(crate) fn start_warnings(&self) -> Vec<String> {
+        if self.options.source.is_some() {
+            return Vec::new();
+        }
         let Model {
             temperature, shape, ..
         } = self.model;
         let distribution = self.model.bond_distribution();
         let mut warnings = Vec::new();
-        if self.options.source.is_some() {
-            warnings.extend(self.source_warning());
-        } else if self.init == Init::Direct {
+        if self.init == Init::Direct {
             if let Some(condensation) =
                 Equilibrium::condensation_temperature(&distribution, shape.dimension())
                 && temperature <= condensation
@@ -49,6 +55,12 @@ impl Recipe {
                     .into(),
             );
         }
+        warnings
+    }
+
+    /// The settings that may not do what they were meant to.
+    pub(crate) fn setting_warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::from_iter(self.source_warning());
         warnings.extend(self.geometry_warnings());
         warnings.extend(self.slow_engine_warning());
         warnings.extend(self.endless_stage_warnings());

@@ -90,6 +90,12 @@ fn an_equilibration_that_is_too_short_shows_as_drift() {
 }
 
 #[test]
+fn a_measurement_that_a_protocol_rules_out_casts_no_doubt_on_the_start() {
+    let jump = "size = 30\noverlap = true\n[[stage]]\ntemperature = 0.3\ntime = 0.01";
+    assert!(assert_doubts(jump, &["settings"]).contains("under a protocol they will be NaN"));
+}
+
+#[test]
 fn a_frozen_state_is_off_equilibrium_although_it_does_not_drift() {
     let frozen = "temperature = 0.05\ninit = \"random\"\nequilibrate = 1e3\ntime = 1";
     assert_doubts(
