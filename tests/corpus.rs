@@ -1,5 +1,5 @@
-//! Runs that release 76f2fb7 wrote must open, resume and repeat to the bits that it computed.
-//! `tests/fixtures/corpus_v1/README.md` describes them.
+//! Every run that a release wrote opens whole, and goes on from where it was. The README of each
+//! corpus in `tests/fixtures` describes its runs.
 
 mod common;
 
@@ -11,7 +11,7 @@ use std::process::{Command, Stdio};
 use std::thread::sleep;
 use std::time::{Instant, SystemTime};
 
-use common::{dplm, repository, scratch, succeeds, tool};
+use common::{DPLM, hop_share, repository, scratch, succeeds, tool};
 use dplm::measure::{Frame, Moments};
 use dplm::replica::{Length, Replica, Saved};
 use hdf5::types::{TypeDescriptor, VarLenUnicode};
@@ -20,47 +20,108 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::xxh3_64;
 
-const CORPUS: &str = "tests/fixtures/corpus_v1";
+/// The folder of each release's runs, and their number.
+const CORPORA: [(&str, usize); 2] = [
+    ("tests/fixtures/corpus_v1/runs", 30),
+    ("tests/fixtures/corpus_v2/runs", 16),
+];
 const SIGKILL: i32 = 9;
 
-/// One run of the corpus, with a copy of its directory to work in.
+/// Whether an item of `results.h5` is read from the checkpoints with no estimator in between.
+/// All others, and every error, may improve from one release to the next.
+fn is_raw(item: &str) -> bool {
+    const OF_REPLICAS: &str = "seed index time hops returns onward bond_counts";
+    // These measurements have no sums in the group `replicas`, so their plain means stand in.
+    const MEANS: &str = "/hop_share /propensity /void_msd /void_clusters /bond_correlation \
+                         /p_exchange /msd_by_kind /msd_parallel";
+    let lists = |names: &str, name| names.split(' ').any(|listed| listed == name);
+    match item.strip_prefix("/replicas/") {
+        Some(name) => {
+            name.ends_with("_sum") || name.ends_with("samples") || lists(OF_REPLICAS, name)
+        }
+        None => lists(MEANS, item),
+    }
+}
+
+/// One run of a corpus, with a copy of its folder to work in.
 struct Case {
+    program: PathBuf,
     fixture: PathBuf,
+    folder: PathBuf,
     run: PathBuf,
     scratch: tempfile::TempDir,
 }
 
 impl Case {
     fn new(name: &str) -> Self {
-        let (fixture, scratch) = (repository(CORPUS).join("runs").join(name), scratch());
-        let run = scratch.path().join(name);
-        let mut copy = Command::new("cp");
-        succeeds(copy.arg("-r").arg(fixture.join("run")).arg(&run));
+        let fixtures = CORPORA.map(|(corpus, _)| repository(corpus).join(name));
+        let fixture = fixtures.into_iter().find(|path| path.exists()).unwrap();
+        Self::of(fixture, DPLM.into())
+    }
+
+    fn of(fixture: PathBuf, program: PathBuf) -> Self {
+        let scratch = scratch();
+        let folder = scratch.path().join(fixture.file_name().unwrap());
+        succeeds(Command::new("cp").arg("-r").arg(&fixture).arg(&folder));
         Self {
+            program,
             fixture,
-            run,
+            run: folder.join("run"),
+            folder,
             scratch,
         }
     }
 
     fn all() -> impl Iterator<Item = Self> {
-        let entries = fs::read_dir(repository(CORPUS).join("runs")).unwrap();
-        let mut names = Vec::from_iter(entries.map(|entry| entry.unwrap().file_name()));
-        names.sort();
-        assert_eq!(names.len(), 30, "the corpus has changed");
-        names
-            .into_iter()
-            .map(|name| Self::new(name.to_str().unwrap()))
+        let fixtures = CORPORA.into_iter().flat_map(|(corpus, runs)| {
+            let entries = fs::read_dir(repository(corpus)).unwrap();
+            let mut paths = Vec::from_iter(entries.map(|entry| entry.unwrap().path()));
+            paths.sort();
+            assert_eq!(paths.len(), runs, "{corpus} has changed");
+            paths
+        });
+        fixtures.filter_map(|fixture| {
+            let program = match fixture.ends_with("hop-share") {
+                true => hop_share()?,
+                false => DPLM.into(),
+            };
+            Some(Self::of(fixture, program))
+        })
     }
 
     fn read(&self, name: &str) -> String {
         fs::read_to_string(self.fixture.join(name)).unwrap()
     }
 
-    /// `dplm` with these arguments, on the copy of the run.
+    fn program(&self, arguments: &str) -> Command {
+        let mut command = Command::new(&self.program);
+        command.args(arguments.split_whitespace());
+        command
+    }
+
+    /// The program with these arguments, on the copy of the run.
     fn command(&self, arguments: &str) -> Command {
-        let mut command = dplm(arguments);
+        let mut command = self.program(arguments);
         command.arg(&self.run);
+        command
+    }
+
+    /// The command line that started the run. The first corpus has a run file in its place.
+    fn first_command(&self) -> Command {
+        let line = fs::read_to_string(self.fixture.join("command"))
+            .unwrap_or_else(|_| format!("run settings.toml --out run {}", self.read("extension")));
+        if let Some((_, rest)) = line.split_once("--from ../") {
+            let (source, _) = rest.split_once('/').unwrap();
+            let source = self.fixture.with_file_name(source);
+            succeeds(
+                Command::new("cp")
+                    .arg("-r")
+                    .arg(source)
+                    .arg(self.scratch.path()),
+            );
+        }
+        let mut command = self.program(&line);
+        command.current_dir(&self.folder);
         command
     }
 
@@ -72,27 +133,46 @@ impl Case {
         ))
     }
 
-    /// The hops in the run's checkpoints, all of which must be sound.
-    fn hops(&self) -> u64 {
+    /// The state of the run's checkpoints, all of which must be sound.
+    fn status(&self) -> serde_json::Value {
         let printed = succeeds(&mut self.command("status --json --verify"));
         let status: serde_json::Value = serde_json::from_str(&printed.stdout).unwrap();
         assert_eq!(status["errors"], serde_json::json!([]), "{:?}", self.run);
-        status["hops"].as_u64().unwrap()
+        status
     }
 
-    /// Resumes the run, and asserts that it goes on from its stored work to the release's bits.
-    fn finish(&self) {
-        let kept = format!("from {:.3e} hops", self.hops() as f64);
-        let log = succeeds(&mut self.resume("10m")).stderr;
-        let is_kept = log.contains(&kept) || log.contains("nothing to do");
+    fn hops(&self) -> u64 {
+        self.status()["hops"].as_u64().unwrap()
+    }
+
+    /// Asserts that `job` completes the run, and starts from all of its stored work.
+    fn assert_goes_on(&self, mut job: Command) {
+        let hops = self.hops();
+        let log = succeeds(&mut job).stderr;
+        let is_kept = log.contains(&format!("from {:.3e} hops", hops as f64))
+            || log.contains("nothing to do");
         assert!(is_kept && !log.contains("again from the seed"), "{log}");
-        self.assert_gives("extended.txt", &self.run, &self.run);
+        let status = self.status();
+        assert!(
+            status["complete"] == true && status["hops"].as_u64() >= Some(hops),
+            "{status}"
+        );
     }
 
-    /// Asserts that the results in `folder` and the states of `run` have the digests in `listing`.
-    fn assert_gives(&self, listing: &str, folder: &Path, run: &Path) {
-        let mut export = dplm("export --only states --out");
-        succeeds(export.arg(folder.join("states")).arg(run));
+    /// Extends the run. To a given time, it must follow the trajectory that it was on. Where it
+    /// ends by its own results, that end moves with the estimators.
+    fn finish(&self) {
+        self.assert_goes_on(self.resume("10m"));
+        if self.read("extension").contains("--time") {
+            self.assert_gives("extended.txt", &self.run);
+        }
+    }
+
+    /// Asserts that the raw results in `folder`, the trajectories there and the run's states have
+    /// the digests in `listing`.
+    fn assert_gives(&self, listing: &str, folder: &Path) {
+        let mut export = self.command("export --only states");
+        succeeds(export.arg("--out").arg(folder.join("states")));
         let (text, mut file) = (self.read(listing), None);
         let (mut compared, mut differences) = (0, Vec::new());
         for line in text.lines().filter(|line| !line.starts_with('#')) {
@@ -104,13 +184,20 @@ impl Case {
             }
             let (name, file) = file.as_ref().unwrap();
             let (item, expected) = line.split_once(' ').unwrap();
+            if *name == "results.h5" && !is_raw(item) {
+                assert!(
+                    item.starts_with('@') || file.link_exists(item),
+                    "{item} is gone"
+                );
+                continue;
+            }
             let found = describe(file, item).unwrap_or_else(|error| error.to_string());
             compared += 1;
             if found != expected {
                 differences.push(format!("{name} {item}: {found}, not {expected}"));
             }
         }
-        assert!(compared > 30, "{:?} is cut short", self.fixture);
+        assert!(compared > 20, "{:?} is cut short", self.fixture);
         assert!(
             differences.is_empty(),
             "{:?} differs in {} of {compared}:\n{}",
@@ -168,37 +255,36 @@ fn snapshot(folder: &Path) -> BTreeMap<PathBuf, (SystemTime, Vec<u8>)> {
 }
 
 #[test]
-fn each_run_resumes_to_the_released_bits() {
+fn each_run_goes_on_from_where_it_was() {
     Case::all().for_each(|case| case.finish());
 }
 
-fn repeat_each_run(portable: &str) {
+/// The portable kernel runs these jobs, so that it too is held to the stored trajectories.
+#[test]
+fn the_command_line_that_started_a_run_continues_it() {
     for case in Case::all() {
-        let new = case.scratch.path().join("new");
-        let mut run = dplm(&format!("run {} --out", case.read("extension")));
-        run.arg(&new).arg(case.fixture.join("settings.toml"));
-        succeeds(run.env("DPLM_PORTABLE", portable));
-        case.assert_gives("extended.txt", &new, &new);
+        let mut job = case.first_command();
+        job.env("DPLM_PORTABLE", "1");
+        case.assert_goes_on(job);
+        // A default that has changed since must not change the run.
+        if !case.read("extension").contains("--replicas") {
+            let replicas = |run: &Path| {
+                let settings = fs::read_to_string(run.join("run.toml")).unwrap();
+                settings.parse::<toml::Table>().unwrap()["replicas"].clone()
+            };
+            assert_eq!(replicas(&case.run), replicas(&case.fixture.join("run")));
+        }
+        case.finish();
     }
 }
 
 #[test]
-fn a_new_run_gives_the_released_bits() {
-    repeat_each_run("0");
-}
-
-#[test]
-fn a_new_run_on_the_portable_kernel_gives_the_released_bits() {
-    repeat_each_run("1");
-}
-
-#[test]
-fn status_collect_and_export_read_the_released_bits_and_change_no_file() {
+fn status_collect_and_export_read_the_stored_sums_and_change_no_file() {
     for case in Case::all() {
         let (before, out) = (snapshot(&case.run), case.scratch.path().join("out"));
         assert!(case.hops() > 0);
         succeeds(case.command("collect").arg("--out").arg(&out));
-        case.assert_gives("paused.txt", &out, &case.run);
+        case.assert_gives("paused.txt", &out);
         assert!(before == snapshot(&case.run), "{:?} changed", case.run);
     }
 }
@@ -206,7 +292,14 @@ fn status_collect_and_export_read_the_released_bits_and_change_no_file() {
 #[test]
 fn reports_tables_and_pictures_change_no_file() {
     // With and without results.h5, with frames, under a protocol, and as a kill left it.
-    for name in ["grid", "every-observable", "in-a-ramp", "killed", "cubic"] {
+    for name in [
+        "grid",
+        "every-observable",
+        "in-a-ramp",
+        "killed",
+        "cubic",
+        "plain-finished",
+    ] {
         let case = Case::new(name);
         let before = snapshot(&case.run);
         succeeds(&mut case.command("status"));
@@ -281,7 +374,7 @@ fn a_kill_at_each_rename_of_the_first_job_loses_nothing() {
 }
 
 fn library_file(name: &str) -> Vec<u8> {
-    fs::read(repository(CORPUS).join("library").join(name)).unwrap()
+    fs::read(repository("tests/fixtures/corpus_v1/library").join(name)).unwrap()
 }
 
 fn from_json<T: DeserializeOwned>(name: &str) -> T {

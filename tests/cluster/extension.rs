@@ -1,29 +1,16 @@
 //! A program of a user's own, `examples/hop_share.rs`, gets all that `dplm` has.
 
 use std::fs;
-use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use rustix::process::Signal;
 
-use crate::common::{DPLM, dplm, exits_with, repository, skip, succeeds};
+use crate::common::{dplm, exits_with, hop_share, repository, succeeds};
 use crate::mpi::LOCAL;
 use crate::support::{ENDLESS, Job, Run, SMALL, assert_says, under, wait_until};
 
-fn example() -> PathBuf {
-    Path::new(DPLM).with_file_name("examples/hop_share")
-}
-
-fn lacks_example() -> bool {
-    let is_missing = !example().exists();
-    if is_missing {
-        skip("the example, which `cargo test` builds unless it is given --test,");
-    }
-    is_missing
-}
-
 fn command(run: &Run, flags: &str) -> Command {
-    let mut command = Command::new(example());
+    let mut command = Command::new(hop_share().unwrap());
     command.args(run.command(flags).get_args());
     command
 }
@@ -40,7 +27,7 @@ fn mpirun(run: &Run, flags: &str) -> Command {
 /// The longest time that a replica has measured, by the checkpoints.
 fn longest_time(run: &Run) -> Option<f64> {
     let file = run.scratch.path().join("so-far.h5");
-    let mut collect = Command::new(example());
+    let mut collect = Command::new(hop_share().unwrap());
     collect
         .arg("collect")
         .arg(&run.path)
@@ -58,7 +45,7 @@ fn longest_time(run: &Run) -> Option<f64> {
 
 #[test]
 fn an_added_measurement_survives_kills_under_mpirun_and_gets_errors_and_a_figure() {
-    if lacks_example() {
+    if hop_share().is_none() {
         return;
     }
     let settings = format!("{SMALL} --hop-share --checkpoint-every 10ms");
@@ -72,7 +59,11 @@ fn an_added_measurement_survives_kills_under_mpirun_and_gets_errors_and_a_figure
         job.signal(Signal::KILL);
         assert_eq!(job.wait(), None);
         wait_until("the ranks have gone", || {
-            let status = succeeds(Command::new(example()).arg("status").arg(&run.path));
+            let status = succeeds(
+                Command::new(hop_share().unwrap())
+                    .arg("status")
+                    .arg(&run.path),
+            );
             status.stdout.contains("interrupted")
         });
         reached = longest_time(&run).unwrap();
@@ -106,7 +97,11 @@ fn an_added_measurement_survives_kills_under_mpirun_and_gets_errors_and_a_figure
     };
     assert!((0.1..1.0).contains(&known("hop_share")) && known("hop_share_err") > 0.0);
 
-    succeeds(Command::new(example()).arg("report").arg(&run.path));
+    succeeds(
+        Command::new(hop_share().unwrap())
+            .arg("report")
+            .arg(&run.path),
+    );
     assert!(run.path.join("figures/hop_share.svg").exists());
     let refusal = exits_with(2, dplm("status").arg(&run.path)).stderr;
     assert_says(&refusal, &["hop_share", "use that program"]);
@@ -114,7 +109,7 @@ fn an_added_measurement_survives_kills_under_mpirun_and_gets_errors_and_a_figure
 
 #[test]
 fn a_run_that_lacks_the_added_key_goes_on_without_it() {
-    if lacks_example() {
+    if hop_share().is_none() {
         return;
     }
     let run = Run::new(SMALL);

@@ -86,6 +86,16 @@ pub fn tool(program: &str) -> Option<PathBuf> {
     found
 }
 
+/// `examples/hop_share.rs`, a program with a measurement of a user's own. Otherwise see [`skip`].
+#[track_caller]
+pub fn hop_share() -> Option<PathBuf> {
+    let path = Path::new(DPLM).with_file_name("examples/hop_share");
+    if !path.exists() {
+        skip("the example, which `cargo test` builds unless it is given --test,");
+    }
+    path.exists().then_some(path)
+}
+
 /// Python (`$DPLM_PYTHON`, else `python3`), if it has all of `modules`. Otherwise see [`skip`].
 #[track_caller]
 pub fn python(modules: &[&str]) -> Option<Command> {
