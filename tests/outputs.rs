@@ -103,6 +103,84 @@ fn the_files_of_another_run_are_kept() {
     assert!(contents(&here.join("states/kept")) == first);
 }
 
+/// The files under `folder`, but for the checkpoints and what only dplm reads.
+fn outputs_under(folder: &Path) -> Vec<PathBuf> {
+    let paths = fs::read_dir(folder).unwrap().map(|e| e.unwrap().path());
+    let is_internal = |path: &PathBuf| {
+        ["checkpoints", ".dplm-receipts", "job.json"]
+            .iter()
+            .any(|name| path.ends_with(name))
+    };
+    let below = |path: PathBuf| {
+        if path.is_dir() {
+            outputs_under(&path)
+        } else {
+            vec![path]
+        }
+    };
+    paths
+        .filter(|path| !is_internal(path))
+        .flat_map(below)
+        .collect()
+}
+
+#[test]
+fn no_command_replaces_a_file_that_was_edited_and_each_replaces_its_own() {
+    let scratch = scratch();
+    let here = scratch.path();
+    let write_all = |time: f64| {
+        let run = format!("{RUN} --time {time} --out a");
+        let commands = [
+            &run,
+            "collect a --out merged.h5",
+            "export a",
+            "export a --format xyz --out frames",
+            "report a",
+            "render a --scale 2",
+            "render a --scale 2 --format svg --out .",
+        ];
+        commands
+            .map(|command| inside(here, command).stderr)
+            .concat()
+    };
+    write_all(0.002);
+    // A folder that is copied keeps its receipts.
+    succeeds(
+        Command::new("sh")
+            .args(["-c", "cp -r a b && rm -r a && mv b a"])
+            .current_dir(here),
+    );
+    let log = write_all(0.003);
+    assert!(!log.contains("kept as"), "{log}");
+
+    // This leaves a file of any of these formats readable.
+    let edit = |path: PathBuf| {
+        let edited = [fs::read(&path).unwrap(), b"\n# mine\n".into()].concat();
+        fs::write(&path, &edited).unwrap();
+        (path, edited)
+    };
+    let edits = Vec::from_iter(outputs_under(here).into_iter().map(edit));
+    let kinds = BTreeSet::from_iter(
+        edits
+            .iter()
+            .flat_map(|(path, _)| path.extension()?.to_str()),
+    );
+    assert_eq!(
+        Vec::from_iter(kinds).join(" "),
+        "csv gif h5 h5md html png svg toml xyz"
+    );
+    write_all(0.004);
+    let now = Vec::from_iter(outputs_under(here).into_iter().flat_map(fs::read));
+    for (path, edited) in &edits {
+        assert!(now.contains(edited), "{path:?} is lost");
+        assert!(
+            fs::read(path).ok().as_ref() != Some(edited),
+            "{path:?} is stale"
+        );
+    }
+    assert!(!write_all(0.005).contains("kept as"));
+}
+
 #[test]
 fn a_trajectory_is_written_in_less_memory_than_its_own_size() {
     const LIMIT: u64 = 32_000_000;
@@ -222,7 +300,8 @@ fn every_file_names_the_commit() {
             .map(|entry| entry.unwrap().path())
         {
             if path.is_dir() {
-                folders.push(path);
+                // Receipts are empty.
+                folders.extend((!path.ends_with(".dplm-receipts")).then_some(path));
                 continue;
             }
             let kind = path.extension().unwrap().to_string_lossy().into_owned();

@@ -9,7 +9,7 @@ use anyhow::{Context, ensure};
 
 use crate::replica::Replica;
 use crate::settings::SettingsError;
-use crate::store::{self, KEPT, ReplicaFiles, RunDir, hdf5, provenance, xyz};
+use crate::store::{Outputs, ReplicaFiles, RunDir, hdf5, provenance, xyz};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -73,6 +73,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     }
     let folder = args.out.unwrap_or_else(|| run.path().join("export"));
     fs::create_dir_all(&folder).with_context(|| format!("cannot create {}", folder.display()))?;
+    let outputs = Outputs::of_run(run.path(), &folder);
     let report =
         |what, count| super::print(format_args!("{what} in {}: {count}", folder.display()));
     let path =
@@ -81,21 +82,23 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
         let has_frames = run.settings().template.observables.trajectory.is_some();
         let written = write_each(&chosen, |files| {
             let path = path(files, "xyz");
-            if has_frames && args.only.is_none() && xyz::write_trajectory(&path, files)? {
+            if has_frames && args.only.is_none() && xyz::write_trajectory(&outputs, &path, files)? {
                 return Ok(true);
             }
-            with_state(files, |replica| xyz::write_state(&path, files, replica))
+            with_state(files, |replica| {
+                xyz::write_state(&outputs, &path, files, replica)
+            })
         })?;
         return report("XYZ files", written);
     }
     if args.only != Some(Kind::States) {
-        report("CSV tables", write_tables(&run, &folder)?)?;
+        report("CSV tables", write_tables(&run, &outputs, &folder)?)?;
     }
     if args.only != Some(Kind::Tables) {
         let settings = run.settings().to_toml();
         let written = write_each(&chosen, |files| {
             with_state(files, |replica| {
-                hdf5::write_state(&path(files, "h5"), &settings, replica)
+                hdf5::write_state(&outputs, &path(files, "h5"), &settings, replica)
             })
         })?;
         report("HDF5 states", written)?;
@@ -104,10 +107,8 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
 }
 
 /// Returns how many it wrote.
-fn write_tables(run: &RunDir, folder: &Path) -> anyhow::Result<usize> {
+fn write_tables(run: &RunDir, outputs: &Outputs, folder: &Path) -> anyhow::Result<usize> {
     const POINTS: &str = "points.csv";
-    const SETTINGS: &str = "settings.toml";
-    const SIGNATURE: &str = "wrote these tables, of this run:";
     let results = hdf5::analyse(run.settings(), &folder.join("results"), &mut |point| {
         run.gather_and_warn(point)
     })?;
@@ -115,16 +116,8 @@ fn write_tables(run: &RunDir, folder: &Path) -> anyhow::Result<usize> {
     let tables = files.len();
     // A CSV file has no place for these that all its readers would pass over.
     let (program, settings) = (provenance::version_and_commit(), run.settings().to_toml());
-    let settings = format!("# dplm {program} {SIGNATURE}\n{settings}");
-    files.push((SETTINGS.into(), settings.into()));
-    let is_foreign = |text: Vec<u8>| !String::from_utf8_lossy(&text).contains(SIGNATURE);
-    if fs::read(folder.join(SETTINGS)).is_ok_and(is_foreign) {
-        store::keep_aside(
-            &folder.join(SETTINGS),
-            KEPT,
-            "was not written by `dplm export`",
-        )?;
-    }
+    let settings = format!("# dplm {program} wrote these tables, of this run:\n{settings}");
+    files.push(("settings.toml".into(), settings.into()));
 
     let new = files.iter().find(|(name, _)| name == POINTS);
     let new = new
@@ -134,16 +127,9 @@ fn write_tables(run: &RunDir, folder: &Path) -> anyhow::Result<usize> {
     let has_shrunk = (old.iter()).any(|(point, &hops)| hops > new.get(point).copied().unwrap_or(0));
     // The file that tells of the loss goes last, in case this is interrupted.
     files.sort_by_key(|(name, _)| name == POINTS);
+    let reason_to_keep = has_shrunk.then_some("rests on hops that the checkpoints do not have");
     for (name, contents) in &files {
-        let path = folder.join(name);
-        if has_shrunk && path.exists() {
-            store::keep_aside(
-                &path,
-                KEPT,
-                "rests on hops that the checkpoints do not have",
-            )?;
-        }
-        store::replace_with(&path, contents)?;
+        outputs.write(&folder.join(name), contents, reason_to_keep)?;
     }
     Ok(tables)
 }

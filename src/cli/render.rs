@@ -8,7 +8,7 @@ use clap::value_parser;
 
 use crate::report::render::{self, Options, Quantity, Written};
 use crate::settings::SettingsError;
-use crate::store::RunDir;
+use crate::store::{Outputs, RunDir};
 
 const EXAMPLES: &str = "\
 Voids are black. By default particles are white, pink or red if they have moved by 0, 1 or more sites.
@@ -213,9 +213,10 @@ impl Args {
             .out
             .clone()
             .unwrap_or_else(|| self.dir.join("pictures"));
+        let outputs = Outputs::of_run(run.path(), &folder);
         let mut has_drawn = false;
         for replica in replicas {
-            let written = render::replica(&replica, options, &folder)?;
+            let written = render::replica(&replica, options, &outputs, &folder)?;
             if written.is_empty() {
                 log::warn!("{} has no checkpoint yet", replica.name());
             }

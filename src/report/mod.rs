@@ -14,8 +14,9 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 
 use crate::figure::{Figure, Plots, ReportedRun, Text, Topic, arrange};
+use crate::observables;
+use crate::store::Outputs;
 use crate::store::provenance::version_and_commit;
-use crate::{observables, store};
 
 const PAGE: &str = "report.html";
 const FIGURE_FOLDER: &str = "figures";
@@ -120,21 +121,21 @@ pub(crate) fn write(
     create_folder(&figure_folder)?;
     let figures = report.parts.iter().flat_map(|part| &part.figures);
     let panels: Vec<_> = figures.flat_map(|figure| &figure.panels).collect();
+    let outputs = Outputs::under(folder);
     for panel in &panels {
-        store::replace_with(&figure_folder.join(&panel.file_name), &panel.svg)?;
+        outputs.write(&figure_folder.join(&panel.file_name), &panel.svg, None)?;
     }
     // A grid that has grown names its figures anew. The old ones would pass for current.
     let earlier_page = fs::read_to_string(&page).unwrap_or_default();
     for name in page::figure_files(&earlier_page) {
         if panels.iter().all(|panel| panel.file_name != name) {
-            let _ = fs::remove_file(figure_folder.join(name));
+            outputs.remove(&figure_folder.join(name))?;
         }
     }
     // The page holds its figures, so keeping it keeps them.
-    if page::hops(&earlier_page).is_some_and(|earlier| earlier > report.hops()) {
-        store::keep_aside(&page, "", "shows more work than the new report")?;
-    }
-    store::replace_with(&page, page::html(&report))?;
+    let shows_more = page::hops(&earlier_page).is_some_and(|earlier| earlier > report.hops());
+    let reason_to_keep = shows_more.then_some("shows more work than the new report");
+    (outputs.keeping_beside()).write(&page, page::html(&report), reason_to_keep)?;
     let doubts = report.doubts.iter().map(doubts::Finding::summary).collect();
     Ok(Written {
         page,

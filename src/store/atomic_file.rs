@@ -34,6 +34,18 @@ impl AtomicFile {
         Ok(Self { temporary, target })
     }
 
+    /// A synced file with these contents that is to become `target`.
+    pub fn holding(target: &Path, contents: impl AsRef<[u8]>) -> Result<Self, Error> {
+        let new = Self::create(target)?;
+        let written = new.file().write_all(contents.as_ref());
+        let synced = written.and_then(|()| new.file().sync_all());
+        synced.map(|()| new).map_err(Error::writing(target))
+    }
+
+    pub fn target(&self) -> &Path {
+        &self.target
+    }
+
     /// The temporary file's name, for writers that open it themselves.
     pub fn path(&self) -> &Path {
         self.temporary.path()
@@ -43,8 +55,9 @@ impl AtomicFile {
         self.temporary.as_file()
     }
 
-    /// Renames the file, which must be synced already, over its target.
-    pub fn publish(self) -> Result<(), Error> {
+    /// Renames the file, which must be synced already, over its target. A file that users open
+    /// goes through [`super::Outputs`] instead.
+    pub(super) fn publish(self) -> Result<(), Error> {
         let renamed = self.temporary.persist(&self.target);
         renamed.map_err(|failure| Error::Write(self.target.clone(), failure.error))?;
         sync_folder_of(&self.target)
@@ -53,12 +66,8 @@ impl AtomicFile {
 
 /// Replaces `target` with `contents`. If anything fails, `target` stays as it was. Whoever has
 /// the old file open keeps reading the old file.
-pub(crate) fn replace_with(target: &Path, contents: impl AsRef<[u8]>) -> Result<(), Error> {
-    let new = AtomicFile::create(target)?;
-    let written = new.file().write_all(contents.as_ref());
-    let synced = written.and_then(|()| new.file().sync_all());
-    synced.map_err(Error::writing(target))?;
-    new.publish()
+pub(super) fn replace_with(target: &Path, contents: impl AsRef<[u8]>) -> Result<(), Error> {
+    AtomicFile::holding(target, contents)?.publish()
 }
 
 pub(super) fn folder_of(path: &Path) -> &Path {

@@ -1,4 +1,4 @@
-//! No output is replaced by one with less work in it: the old one is kept under another name.
+//! Moving a file out of the way, so that nothing in it is lost.
 
 use std::fmt::Display;
 use std::fs;
@@ -8,13 +8,13 @@ use std::time::UNIX_EPOCH;
 use super::Error;
 use super::atomic_file::{folder_of, sync_folder_of};
 
-/// The subfolder for old trajectories and exports. There a script that takes all the files of a
+/// The subfolder for such files. There a script that takes all the files of a
 /// folder does not count a replica twice.
-pub(crate) const KEPT: &str = "kept";
+pub(super) const KEPT: &str = "kept";
 
 /// Renames `NAME.EXT` to `subfolder/NAME-MILLISECONDS.EXT`, and warns of it. `subfolder` may be
 /// empty. `reason` completes "the file …", as in "holds 9 frames, and the checkpoint only 5".
-pub(crate) fn keep_aside(path: &Path, subfolder: &str, reason: impl Display) -> Result<(), Error> {
+pub(super) fn keep_aside(path: &Path, subfolder: &str, reason: impl Display) -> Result<(), Error> {
     let folder = folder_of(path).join(subfolder);
     fs::create_dir_all(&folder).map_err(Error::writing(&folder))?;
     let named = |milliseconds: u128| {

@@ -2,7 +2,8 @@
 
 use std::path::Path;
 
-use super::{Error, ReplicaFiles, RunDir, Work, hdf5, keep_aside};
+use super::atomic_file::folder_of;
+use super::{Error, Outputs, ReplicaFiles, RunDir, Work, hdf5, keep_aside};
 use crate::analysis::Header;
 use crate::observables::{AllSums, Record};
 use crate::precision::Review;
@@ -25,21 +26,21 @@ pub(crate) fn write_results(
         records.iter().for_each(|record| work.add(point, record));
         Ok(records)
     })?;
+    let outputs = Outputs::under(folder_of(path)).keeping_beside();
+    let new = outputs.stage(new)?;
     may_replace(&work)?;
     let published = Header::read(path)
         .ok()
         .and_then(|header| Settings::from_toml(&header.settings).ok());
-    if let Some(difference) = published.and_then(|published| published.physics_difference(settings))
-    {
-        keep_aside(path, "", format_args!("is of another run: {difference}"))?;
-    } else if let behind @ 1.. = work.behind(path) {
-        keep_aside(
-            path,
-            "",
-            format_args!("holds work that the checkpoints lack, in {behind} of its replicas"),
-        )?;
-    }
-    new.publish()?;
+    let difference = published.and_then(|published| published.physics_difference(settings));
+    let reason_to_keep = match (difference, work.behind(path)) {
+        (Some(difference), _) => Some(format!("is of another run: {difference}")),
+        (None, 0) => None,
+        (None, behind) => Some(format!(
+            "holds work that the checkpoints lack, in {behind} of its replicas"
+        )),
+    };
+    new.publish(reason_to_keep.as_deref())?;
     Ok(work)
 }
 

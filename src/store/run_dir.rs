@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{Error, ReplicaFiles, atomic_file, provenance, recovery};
+use super::{Error, Outputs, ReplicaFiles, atomic_file, provenance, recovery};
 use crate::precision::replicas_holding;
 use crate::recipe::{Recipe, StatePoint};
 use crate::settings::{Settings, SettingsError};
@@ -125,7 +125,7 @@ impl RunDir {
                 provenance::version_and_commit(),
                 self.text
             );
-            atomic_file::replace_with(&file, text)?;
+            Outputs::under(&self.path).write(&file, text, None)?;
         }
         if !checkpoints.is_dir() {
             fs::create_dir(&checkpoints).map_err(Error::writing(&checkpoints))?;

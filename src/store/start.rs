@@ -9,7 +9,7 @@ use anyhow::{Context, ensure};
 use super::container::{self, Format, Reader, Writer};
 use super::error::Fault;
 use super::source::{Content, OpenSource};
-use super::{AtomicFile, Error, KEPT, ReplicaFiles, RunDir, atomic_file, keep_aside};
+use super::{AtomicFile, Error, Outputs, ReplicaFiles, RunDir, atomic_file};
 use crate::model::{Bonds, InitialState, Lattice, Tables};
 use crate::recipe::{Recipe, Source, StartingStates};
 use crate::replica::Replica;
@@ -17,7 +17,6 @@ use crate::stored::{Section, SectionError, SectionId};
 
 const FOLDER: &str = "start";
 const SOURCE_SETTINGS: &str = "source.toml";
-const HEADING: &str = "# This run started from the states of";
 
 /// A container with the sections of [`SECTIONS`].
 const FORMAT: Format = Format {
@@ -176,11 +175,11 @@ impl RunDir {
         atomic_file::sync_folder_of(&folder)?;
         atomic_file::remove_leftovers(&folder);
         let place = std::path::absolute(&source.path)?;
-        let record = folder.join(SOURCE_SETTINGS);
-        if fs::read(&record).is_ok_and(|text| !text.starts_with(HEADING.as_bytes())) {
-            keep_aside(&record, KEPT, "was not written by dplm")?;
-        }
-        atomic_file::replace_with(&record, format!("{HEADING} {place:?}\n{}", opened.run_file))?;
+        let record = format!(
+            "# This run started from the states of {place:?}\n{}",
+            opened.run_file
+        );
+        Outputs::under(self.path()).write(&folder.join(SOURCE_SETTINGS), record, None)?;
 
         let replicas = match opened.content {
             Content::Replicas(replicas) => replicas,

@@ -5,11 +5,15 @@ use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
 use std::path::Path;
 use std::sync::atomic::AtomicBool;
 
-use super::{AtomicFile, Error, KEPT, ReplicaFiles, keep_aside, provenance};
+use super::{AtomicFile, Error, Outputs, ReplicaFiles, provenance};
 use crate::replica::{Recipe, Replica};
 
 /// Writes the frames of a replica's checkpoint, holding two at a time. Returns false if it has none.
-pub(crate) fn write_trajectory(path: &Path, files: &ReplicaFiles) -> anyhow::Result<bool> {
+pub(crate) fn write_trajectory(
+    outputs: &Outputs,
+    path: &Path,
+    files: &ReplicaFiles,
+) -> anyhow::Result<bool> {
     let found = files.inspect(&mut 0)?;
     let Some(found) = found.filter(|found| found.head.frames.count > 0) else {
         return Ok(false);
@@ -29,12 +33,13 @@ pub(crate) fn write_trajectory(path: &Path, files: &ReplicaFiles) -> anyhow::Res
         let written = writer.frame(frame.time, &frame.positions, origins.as_deref());
         written.map_err(Error::writing(path))?;
     }
-    writer.publish(path)?;
+    writer.publish(outputs, path)?;
     Ok(true)
 }
 
 /// Writes the present state as one frame.
 pub(crate) fn write_state(
+    outputs: &Outputs,
     path: &Path,
     files: &ReplicaFiles,
     replica: Replica,
@@ -48,7 +53,7 @@ pub(crate) fn write_state(
     let mut writer = Writer::create(path, &recipe, 1, progress.hops)?;
     let written = writer.frame(progress.time, &positions, origins.as_deref());
     written.map_err(Error::writing(path))?;
-    Ok(writer.publish(path)?)
+    Ok(writer.publish(outputs, path)?)
 }
 
 /// Unwrapped once measuring has begun, and until then within the box.
@@ -132,16 +137,14 @@ impl Writer {
         out.flush()
     }
 
-    fn publish(self, path: &Path) -> Result<(), Error> {
+    fn publish(self, outputs: &Outputs, path: &Path) -> Result<(), Error> {
         self.new.file().sync_all().map_err(Error::writing(path))?;
-        if path.exists() && self.supersedes(path) != Some(true) {
-            let reason = "holds more than this export, or another replica";
-            keep_aside(path, KEPT, reason)?;
-        }
-        self.new.publish()
+        let reason_to_keep = (self.supersedes(path) == Some(false))
+            .then_some("holds more than this export, or another replica");
+        outputs.stage(self.new)?.publish(reason_to_keep)
     }
 
-    /// Whether `path` holds the same replica, with no more frames or hops.
+    /// Whether `path` holds the same replica, with no more frames or hops. `None` if it is no export.
     fn supersedes(&self, path: &Path) -> Option<bool> {
         let start = BufReader::new(File::open(path).ok()?.take(1 << 12));
         let comment = start.lines().nth(1)?.ok()?;

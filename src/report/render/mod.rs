@@ -19,7 +19,7 @@ use crate::model::{Disorder, Shape};
 use crate::replica::{InteractiveReplica, Replica};
 use crate::settings::SettingsError;
 use crate::store::hdf5::Trajectory;
-use crate::store::{self, Found, ReplicaFiles};
+use crate::store::{Found, Outputs, ReplicaFiles};
 use encode::Movie;
 use scene::Scene;
 
@@ -71,6 +71,7 @@ pub(crate) type Written = Vec<(PathBuf, String)>;
 pub(crate) fn replica(
     files: &ReplicaFiles,
     options: &Options,
+    outputs: &Outputs,
     folder: &Path,
 ) -> anyhow::Result<Written> {
     let mut scene = Scene::new(files.recipe().geometry(), options)?;
@@ -89,7 +90,7 @@ pub(crate) fn replica(
         return Ok(Vec::new());
     };
     if head.frames.count == 0 {
-        return snapshot(files, scene, options)?.save(options, folder, files.name());
+        return snapshot(files, scene, options)?.save(options, outputs, folder, files.name());
     }
     fallback.inspect(|fallback| log::warn!("{fallback}"));
     if needs_bonds {
@@ -97,7 +98,7 @@ pub(crate) fn replica(
     }
     let frames = || files.frames(&head).map(|frame| anyhow::Ok(frame?));
     let times: anyhow::Result<Vec<f64>> = frames().map(|frame| Ok(frame?.time)).collect();
-    animate(&times?, frames, scene, options)?.save(options, folder, files.name())
+    animate(&times?, frames, scene, options)?.save(options, outputs, folder, files.name())
 }
 
 /// Writes a picture and a GIF of one of our H5MD files into `folder`.
@@ -111,7 +112,8 @@ pub(crate) fn trajectory(file: &Path, options: &Options, folder: &Path) -> anyho
     let scene = Scene::new(trajectory.geometry, options)?;
     let frames = || (0..trajectory.times.len()).map(|number| trajectory.frame(number));
     let name = file.file_stem().unwrap_or_default().to_string_lossy();
-    animate(&trajectory.times, frames, scene, options)?.save(options, folder, &name)
+    let drawn = animate(&trajectory.times, frames, scene, options)?;
+    drawn.save(options, &Outputs::under(folder), folder, &name)
 }
 
 /// A PNG of one plane of `replica`, with its particles shaded by their distance from `origins`.
@@ -147,7 +149,13 @@ struct Drawn {
 }
 
 impl Drawn {
-    fn save(self, options: &Options, folder: &Path, name: &str) -> anyhow::Result<Written> {
+    fn save(
+        self,
+        options: &Options,
+        outputs: &Outputs,
+        folder: &Path,
+        name: &str,
+    ) -> anyhow::Result<Written> {
         let description = format!("{name}: {}", self.description);
         let (extension, bytes) = match options.is_svg {
             true => ("svg", encode::svg(&self.last, &description)),
@@ -166,7 +174,7 @@ impl Drawn {
         create_folder(folder)?;
         let write = |(extension, bytes, description)| {
             let path = folder.join(format!("{name}{suffix}.{extension}"));
-            store::replace_with(&path, bytes)?;
+            outputs.write(&path, bytes, None)?;
             Ok((path, description))
         };
         files.into_iter().map(write).collect()
@@ -181,7 +189,7 @@ fn animate<Frames: Iterator<Item = anyhow::Result<Frame>>>(
     options: &Options,
 ) -> anyhow::Result<Drawn> {
     let window = options.window.clone().unwrap_or(0.0..=f64::INFINITY);
-    // Frame times are products, which can miss the decimal that a user types by a rounding.
+    // A typed time can miss that of a frame in its last digits.
     let first = times.partition_point(|time| *time < window.start() * (1.0 - 1e-9));
     let end = times.partition_point(|time| *time <= window.end() * (1.0 + 1e-9));
     let (count, latest) = (

@@ -8,16 +8,21 @@ use super::file::{self, Format};
 use super::on_disk;
 use crate::model::{BondStore, Bonds, Lattice, Quantiles, Shape, Stream, hashed};
 use crate::replica::{Recipe, Replica};
-use crate::store::{KEPT, keep_aside};
+use crate::store::Outputs;
 
 pub(super) const FORMAT: Format = Format {
     name: "dplm state",
     version: 1,
 };
 
-/// Writes `replica`, of the run with the run file `settings`, to `path`. A file there that is not
-/// an earlier state of the same replica is kept aside.
-pub(crate) fn write_state(path: &Path, settings: &str, replica: Replica) -> anyhow::Result<()> {
+/// Writes `replica`, of the run with the run file `settings`, to `path`. A later state there,
+/// or that of another replica, is kept aside.
+pub(crate) fn write_state(
+    outputs: &Outputs,
+    path: &Path,
+    settings: &str,
+    replica: Replica,
+) -> anyhow::Result<()> {
     let (recipe, progress) = (replica.recipe().clone(), replica.progress());
     let new = on_disk::write_beside(path, |file| {
         let view = replica.view();
@@ -64,20 +69,15 @@ pub(crate) fn write_state(path: &Path, settings: &str, replica: Replica) -> anyh
         write_lattice(file, &recipe, &lattice, &mut bonds)?;
         Ok(write_bonds(&file.create_group("bonds")?, &lattice, &bonds)?)
     })?;
-    if path.exists() {
-        match stored_hops(path, &recipe) {
-            Ok(Some(hops)) if hops <= progress.hops => {}
-            Ok(Some(hops)) => {
-                let reason = format!(
-                    "holds {hops} hops, and the checkpoint only {}",
-                    progress.hops
-                );
-                keep_aside(path, KEPT, reason)?;
-            }
-            Ok(None) | Err(_) => keep_aside(path, KEPT, "is not a state of this replica")?,
-        }
-    }
-    Ok(new.publish()?)
+    let reason_to_keep = match stored_hops(path, &recipe) {
+        Ok(Some(hops)) if hops > progress.hops => Some(format!(
+            "holds {hops} hops, and the checkpoint only {}",
+            progress.hops
+        )),
+        Ok(None) => Some("is not a state of this replica".into()),
+        Ok(Some(_)) | Err(_) => None,
+    };
+    Ok(outputs.stage(new)?.publish(reason_to_keep.as_deref())?)
 }
 
 /// The hops of the state in `path`, or `None` if it is that of another replica.

@@ -199,7 +199,14 @@ fn write_samples(folder: &Path) -> [PathBuf; 3] {
     write_run(SMALL, &paths[0]);
     write_frames(&format!("{SMALL}trajectory = 'linear:0.002'"), &paths[1]);
     let settings = Settings::from_toml(SMALL).unwrap();
-    write_state(&paths[2], &settings.to_toml(), finished(&settings, 0).0).unwrap();
+    let outputs = crate::store::Outputs::under(paths[2].parent().unwrap());
+    write_state(
+        &outputs,
+        &paths[2],
+        &settings.to_toml(),
+        finished(&settings, 0).0,
+    )
+    .unwrap();
     paths
 }
 

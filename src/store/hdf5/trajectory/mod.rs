@@ -10,7 +10,7 @@ use std::sync::atomic::AtomicBool;
 use super::file::{self, Format};
 use super::rows::Cancelled;
 use crate::replica::Recipe;
-use crate::store::{Error, KEPT, ReplicaFiles, RunDir, keep_aside};
+use crate::store::{Error, Outputs, ReplicaFiles, RunDir};
 pub(crate) use read::Trajectory;
 use write::write_frames;
 
@@ -59,18 +59,19 @@ pub(crate) fn refresh_trajectory_or_cancel(
         Err(error) if error.is::<Cancelled>() => return Ok(false),
         outcome => outcome?,
     };
-    match Existing::at(&path, recipe) {
-        Existing::Nothing => {}
-        Existing::Frames(old) if old <= count => {}
+    let outputs = Outputs::under(run.path());
+    let new = outputs.stage(new)?;
+    let reason_to_keep = match Existing::at(&path, recipe) {
+        Existing::Nothing => None,
+        Existing::Frames(old) if old <= count => None,
         // A live job has overtaken this command.
         now @ Existing::Frames(_) if now != before => return Ok(true),
-        Existing::Frames(old) => {
-            let reason = format!("holds {old} frames, and the checkpoint only {count}");
-            keep_aside(&path, KEPT, reason)?;
-        }
-        Existing::Other => keep_aside(&path, KEPT, "is not a trajectory of this replica")?,
-    }
-    new.publish()?;
+        Existing::Frames(old) => Some(format!(
+            "holds {old} frames, and the checkpoint only {count}"
+        )),
+        Existing::Other => Some("is not a trajectory of this replica".into()),
+    };
+    new.publish(reason_to_keep.as_deref())?;
     Ok(true)
 }
 
