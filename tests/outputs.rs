@@ -410,3 +410,31 @@ fn the_closing_table_names_each_stages_temperature_and_the_replicas_still_to_com
         ]
     );
 }
+
+#[test]
+fn frames_have_the_decimal_times_that_were_asked_for() {
+    for (step, exponent) in [(1, 4), (7, 5), (11, 5)] {
+        let scratch = scratch();
+        let here = scratch.path();
+        let time = |frame: u32| {
+            format!("{}e-{exponent}", frame * step)
+                .parse::<f64>()
+                .unwrap()
+        };
+        let run = RUN.replace("0.0009765625", &time(1).to_string());
+        inside(here, &format!("{run} --time {} --out a", time(3)));
+        inside(here, &format!("resume a --time {}", time(30)));
+        let expected = Vec::from_iter((0..=30).map(time));
+        assert!((0..=30).any(|frame| f64::from(frame) * time(1) != time(frame)));
+
+        let file = hdf5::File::open(here.join(format!("a/trajectories/{REPLICA}.h5md"))).unwrap();
+        let times = file.dataset("particles/trajectory/position/time").unwrap();
+        assert_eq!(times.read_raw::<f64>().unwrap(), expected);
+        inside(here, "export a --format xyz");
+        let xyz = fs::read_to_string(here.join(format!("a/export/{REPLICA}.xyz"))).unwrap();
+        let times = xyz
+            .split(' ')
+            .filter_map(|field| field.strip_prefix("Time="));
+        assert_eq!(Vec::from_iter(times.flat_map(str::parse::<f64>)), expected);
+    }
+}

@@ -35,6 +35,19 @@ pub struct TrailBond {
 
 const NO_VOID: u32 = u32::MAX;
 
+/// `count` times `step` as the user wrote it, rounded once. In binary, 3 × 0.1 is not 0.3.
+fn decimal_multiple(step: f64, count: u64) -> f64 {
+    let text = format!("{step:e}");
+    let exact = || {
+        let (mantissa, exponent) = text.split_once('e')?;
+        let digits = mantissa.replace('.', "");
+        let exponent = exponent.parse::<i32>().ok()? + 1 - digits.len() as i32;
+        let product = digits.parse::<u128>().ok()? * u128::from(count);
+        format!("{product}e{exponent}").parse().ok()
+    };
+    exact().unwrap_or(count as f64 * step)
+}
+
 /// Follows the voids and takes a frame at each time of its grid.
 #[derive(Clone, Debug)]
 pub(super) struct FrameRecorder {
@@ -115,7 +128,7 @@ impl FrameRecorder {
         };
         self.frames_taken += 1;
         self.due = Time::from(match self.grid {
-            FrameGrid::Linear { every } => self.frames_taken as f64 * every,
+            FrameGrid::Linear { every } => decimal_multiple(every, self.frames_taken),
             FrameGrid::Logarithmic { per_decade } => {
                 let first = (libm::log10(self.hop_time) * f64::from(per_decade)).floor();
                 libm::exp10((first + self.frames_taken as f64) / f64::from(per_decade))

@@ -85,8 +85,8 @@ impl MotionRecorder {
         }
     }
 
-    /// Takes the samples that only rounding puts after the `end` of a run. In binary, 3 × 0.1 and
-    /// 0.2 + 0.1 are both above 0.3.
+    /// Takes the samples that only rounding puts after the `end` of a run. In binary,
+    /// 0.2 + 0.1 is above 0.3.
     pub fn sample_at_end(&mut self, end: f64, observer: &mut impl Observer) {
         let limit = Time::from(end * (1.0 + 4.0 * f64::EPSILON));
         while self.typed_time_due() <= limit {
