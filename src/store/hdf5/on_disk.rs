@@ -11,7 +11,6 @@ use hdf5::File;
 use hdf5::file::{
     CacheDecreaseMode, CacheIncreaseMode, FileCloseDegree, FlashIncreaseMode, MetadataCacheConfig,
 };
-use rustix::fs::{MemfdFlags, memfd_create};
 
 use super::file::{CHUNK_ELEMENTS, utf8_name};
 use super::shim;
@@ -68,17 +67,30 @@ fn create(name: &str) -> hdf5::Result<File> {
         .create(name)
 }
 
-/// Closes a file that is not wanted. What HDF5 still has to write goes to memory instead.
+/// Closes a file that is not wanted. What HDF5 still has to write goes to `/dev/null`, which is
+/// never full, and which `ulimit -f` does not bind.
 fn discard(file: File, new: &AtomicFile) {
     let redirect = || {
-        let memory = memfd_create("dplm", MemfdFlags::CLOEXEC)?;
-        shim::with_descriptor(&file, |descriptor| rustix::io::dup2(memory, descriptor))??;
+        let sink = std::fs::File::options()
+            .read(true)
+            .write(true)
+            .open("/dev/null")?;
+        shim::with_descriptor(&file, |descriptor| rustix::io::dup2(sink, descriptor))??;
         // The first flush after one that failed does its work, but still reports an error.
+        drop(file.flush());
+        // A flush cannot cut the sink to the file's length, and does not try if the last write
+        // ended there. This is larger than any gap that a chunk has left, so it goes at the end.
+        let padding = vec![0.0; 2 * CHUNK_ELEMENTS];
+        let dataset = file
+            .new_dataset::<f64>()
+            .shape(padding.len())
+            .create("padding")?;
+        dataset.write_raw(&padding)?;
         anyhow::Ok(file.flush().or_else(|_| file.flush())?)
     };
     if redirect().is_err() {
-        // `ulimit -f` binds files in memory too, so this one has to stay open. HDF5 knows open
-        // files by their inode, which therefore must not be used again.
+        // Closing it would crash. HDF5 knows open files by their inode, which therefore must not be
+        // used again.
         let _ = new.file().set_len(0);
         std::mem::forget((file, new.file().try_clone()));
     }
@@ -108,6 +120,9 @@ fn explain(error: anyhow::Error, path: &Path) -> anyhow::Error {
 #[cfg(test)]
 mod tests {
     use std::fs;
+    use std::process::Command;
+
+    use rustix::process::{Resource, getrlimit};
 
     use super::super::file;
     use super::*;
@@ -133,6 +148,53 @@ mod tests {
             let mut open = open.filter_map(|entry| fs::read_link(entry.path()).ok());
             assert!(!open.any(|path| path.starts_with(&folder)));
             assert_eq!(fs::read_dir(&folder).unwrap().count(), 0);
+        }
+    }
+
+    /// The limit binds a whole process, so this test starts itself again under it.
+    #[test]
+    fn writes_that_exceed_the_limit_on_file_size_leave_nothing_open() {
+        if getrlimit(Resource::Fsize).current.is_none() {
+            let name = std::thread::current().name().unwrap().to_owned();
+            let limited = Command::new("sh")
+                .args([
+                    "-c",
+                    "trap '' XFSZ; ulimit -f 64; exec \"$0\" --exact \"$1\"",
+                ])
+                .arg(std::env::current_exe().unwrap())
+                .arg(name)
+                .output()
+                .unwrap();
+            let printed = String::from_utf8_lossy(&limited.stdout);
+            assert!(
+                limited.status.success() && printed.contains("1 passed"),
+                "{limited:?}"
+            );
+            return;
+        }
+        let folder = tempfile::tempdir().unwrap();
+        let open = || fs::read_dir("/proc/self/fd").unwrap().count();
+        let before = open();
+        // The limit is met by metadata, by a chunk in the last flush, and by one within `fill`.
+        for (datasets, length) in [
+            (200, 1),
+            (30, 1000),
+            (1, CHUNK_ELEMENTS),
+            (2, 3 * CHUNK_ELEMENTS),
+        ] {
+            let values = Vec::from_iter((0..length).map(|i| (i as f64).sqrt()));
+            let outcome = write_beside(&folder.path().join("a.h5"), |file| {
+                for name in 0..datasets {
+                    file::put(file, &name.to_string(), "", &[length], &values)?;
+                }
+                Ok(())
+            });
+            let Some(Ok(Error::Write(_, cause))) = outcome.err().map(anyhow::Error::downcast)
+            else {
+                panic!("not a failure to write");
+            };
+            assert_eq!(cause.kind(), io::ErrorKind::FileTooLarge);
+            assert_eq!(open(), before, "{datasets} of {length}");
         }
     }
 }
