@@ -1,5 +1,6 @@
 //! What all our HDF5 files share: how they are made, opened, compressed and annotated.
 
+use std::io::{self, Read};
 use std::os::fd::AsRawFd;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -66,6 +67,22 @@ pub(super) fn open(path: &Path) -> anyhow::Result<File> {
         .with_fapl(|access| access.file_locking(false))
         .open(utf8_name(path, &handle))
         .context("it is damaged or not an HDF5 file")
+}
+
+/// Whether some program is writing `path`, or was when it crashed. HDF5 marks that in the file's
+/// superblock, so unlike a lock it shows on any host and any file system.
+pub(super) fn is_open_for_writing(path: &Path) -> io::Result<bool> {
+    crate::store::cache::refresh(path);
+    let mut start = Vec::new();
+    std::fs::File::open(path)?
+        .take(21)
+        .read_to_end(&mut start)?;
+    let flags = match start.strip_prefix(b"\x89HDF\r\n\x1a\n") {
+        Some([0 | 1, ..]) => start.get(20),
+        Some(_) => start.get(11),
+        None => None,
+    };
+    Ok(flags.is_some_and(|flags| flags & 1 != 0))
 }
 
 /// The version of the program that wrote the results or state in `path`, with its commit if the

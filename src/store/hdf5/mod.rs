@@ -10,6 +10,8 @@ mod scans;
 mod shim;
 mod spool;
 mod state;
+mod state_arrays;
+mod state_edits;
 mod state_reader;
 mod strings;
 mod tables;

@@ -5,7 +5,7 @@ use std::path::Path;
 use hdf5::{Group, Result};
 
 use super::file::{self, Format};
-use super::on_disk;
+use super::{on_disk, state_edits};
 use crate::model::{BondStore, Bonds, Lattice, Quantiles, Shape, Stream, hashed};
 use crate::replica::{Recipe, Replica};
 use crate::store::Outputs;
@@ -67,7 +67,8 @@ pub(crate) fn write_state(
         // Tables are large, and there are now two copies.
         drop(replica);
         write_lattice(file, &recipe, &lattice, &mut bonds)?;
-        Ok(write_bonds(&file.create_group("bonds")?, &lattice, &bonds)?)
+        write_bonds(&file.create_group("bonds")?, &lattice, &bonds)?;
+        state_edits::write_checksums(file)
     })?;
     let reason_to_keep = match stored_hops(path, &recipe) {
         Ok(Some(hops)) if hops > progress.hops => Some(format!(

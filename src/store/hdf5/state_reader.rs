@@ -3,13 +3,13 @@
 use std::collections::HashSet;
 use std::ops::RangeInclusive;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Context, Result, bail, ensure};
-use hdf5::{Dataset, File, H5Type};
+use hdf5::File;
 
-use super::file;
-use super::state::{FORMAT, bond_energies, by_site};
+use super::state::{FORMAT, by_site};
+use super::state_arrays::{dataset, entry, unsigned, whole_numbers};
+use super::{file, state_edits};
 use crate::model::{
     BondStorage, Bonds, Disorder, HashedBonds, InitialState, Lattice, LazyBonds, PairBonds, Stream,
     Tables, hashed,
@@ -31,10 +31,16 @@ pub(in crate::store) struct ExportedState {
 
 /// An error names the dataset, and the entry if one is at fault.
 pub(in crate::store) fn read_state(path: &Path) -> Result<ExportedState> {
+    ensure!(
+        !file::is_open_for_writing(path)?,
+        "a program has it open for writing, so its edits may not be in it yet; close it there. If \
+         that program has crashed, export and edit the state again"
+    );
     let file = file::open(path)?;
     FORMAT
         .check(&file)
         .context("`dplm export DIR` writes the states to start from")?;
+    state_edits::check_records(&file)?;
     let mut settings = file::settings_of_replica(&file)?;
     settings.check_memory(1, 1)?;
     let exported = settings.first_recipe();
@@ -48,9 +54,10 @@ pub(in crate::store) fn read_state(path: &Path) -> Result<ExportedState> {
     let recipe = settings.first_recipe();
     let lattice = lattice_with(recipe.geometry(), &occupants)?;
     check_counts(&exported, &recipe)?;
+    state_edits::check_geometry(&file, &exported, &recipe)?;
     let bonds = read_bonds(&file, &recipe, &lattice, settings.lazy_limit)?;
     let mut state = InitialState { lattice, bonds };
-    warn_of_unread_edits(&file, path, &recipe, &mut state);
+    state_edits::check_derived(&file, path, &recipe, &mut state)?;
     let temperature: f64 = file::scalar(&file, "current_temperature")
         .context("the attribute current_temperature cannot be read")?;
     ensure!(
@@ -124,29 +131,19 @@ fn read_bonds(file: &File, recipe: &Recipe, lattice: &Lattice, lazy_limit: u64) 
             let name = "bonds/planted";
             let range = |column| if column < 2 { 0..=sites - 1 } else { HASHES };
             let rows = table(name, 3, sites as u64 * dimension as u64, &range)?;
-            let key = values(file, "bonds/key", &[1])?[0];
+            let key = unsigned(file, "bonds/key", &[1], u64::MAX)?[0];
             let store = PairBonds::with_planted(key, lattice, rows.as_chunks().0);
             Bonds::Pairs(store.map_err(|row| {
                 anyhow::anyhow!("{name}[{row}]: repeats a pair, or gives a particle more partners than a site has")
             })?)
         }
         (_, BondStorage::Tables) => {
-            let (name, shape) = ("bonds/permutations", [sites as usize, particles]);
-            let permutations: Vec<u16> = values(file, name, &shape)?;
-            if let Some(place) = permutations
-                .iter()
-                .position(|&k| usize::from(k) >= particles)
-            {
-                bail!(
-                    "{}: must lie between 0 and {}",
-                    entry(name, &shape, place),
-                    particles - 1
-                );
-            }
+            let (shape, last) = ([sites as usize, particles], (particles - 1) as u16);
+            let pairs = particles * (particles + 1) / 2;
             Bonds::Tables(Tables {
                 particles,
-                permutations,
-                words: values(file, "bonds/words", &[particles * (particles + 1) / 2])?,
+                permutations: unsigned(file, "bonds/permutations", &shape, last)?,
+                words: unsigned(file, "bonds/words", &[pairs], u32::MAX)?,
             })
         }
         (_, BondStorage::Lazy) => {
@@ -159,11 +156,18 @@ fn read_bonds(file: &File, recipe: &Recipe, lattice: &Lattice, lazy_limit: u64) 
             let most_rows = 2 * lazy_limit / LazyBonds::BYTES_PER_ENTRY + 8 * sites as u64;
             let rows = table("bonds/entries", 5, most_rows, &range)?;
             let entry = |&[site, axis, k, l, hash]: &[u32; 5]| ([3 * site + axis, k, l], hash);
-            let generator: Vec<u64> = values(file, "bonds/rng", &[4])?;
-            Bonds::Lazy(LazyBonds {
-                words: rows.as_chunks().0.iter().map(entry).collect(),
+            let generator = unsigned(file, "bonds/rng", &[4], u64::MAX)?;
+            let mut store = LazyBonds {
+                words: Default::default(),
                 stream: Stream::from_state(std::array::from_fn(|part| generator[part])),
-            })
+            };
+            for (row, (bond, hash)) in rows.as_chunks().0.iter().map(entry).enumerate() {
+                ensure!(
+                    store.words.insert(bond, hash).is_none(),
+                    "bonds/entries[{row}]: repeats the site, axis and particles of an earlier row"
+                );
+            }
+            Bonds::Lazy(store)
         }
         (disorder, BondStorage::Hashed) => {
             let label_factors = hashed::label_factors(disorder == Disorder::SiteParticle);
@@ -187,89 +191,4 @@ fn read_bonds(file: &File, recipe: &Recipe, lattice: &Lattice, lazy_limit: u64) 
             })
         }
     })
-}
-
-/// `positions` and `bond_energy` follow from the lattice, so an edit of that leaves both behind. If
-/// just one disagrees, it was probably edited itself, to no effect.
-fn warn_of_unread_edits(file: &File, path: &Path, recipe: &Recipe, state: &mut InitialState) {
-    let InitialState { lattice, bonds } = state;
-    let (shape, dimension) = (lattice.shape, lattice.shape.dimension());
-    let (Ok(positions), Ok(energies)) = (
-        values::<i32>(file, "positions", &[lattice.particles as usize, dimension]),
-        values::<f64>(file, "bond_energy", &by_site(shape, &[dimension])),
-    ) else {
-        return;
-    };
-    let positions_agree = (0..)
-        .zip(positions.chunks(dimension))
-        .all(|(label, position)| {
-            let padded = std::array::from_fn(|axis| position.get(axis).copied().unwrap_or(0));
-            lattice.label(shape.site_at(padded)) == label
-        });
-    let mut pairs = energies
-        .into_iter()
-        .zip(bond_energies(recipe, lattice, bonds));
-    let energies_agree = pairs.all(|(a, b)| (a - b).abs() < 1e-6 || (a.is_nan() && b.is_nan()));
-    // A new run reads its source twice.
-    static WARNED: AtomicBool = AtomicBool::new(false);
-    if positions_agree != energies_agree && !WARNED.swap(true, Ordering::Relaxed) {
-        log::warn!(
-            "{}: `{}` does not agree with `lattice` and `bonds`, and only those two are read",
-            path.display(),
-            if positions_agree {
-                "bond_energy"
-            } else {
-                "positions"
-            }
-        );
-    }
-}
-
-fn dataset(file: &File, name: &str) -> Result<Dataset> {
-    (file.dataset(name).ok()).with_context(|| format!("the dataset `{name}` is missing"))
-}
-
-fn values<T: H5Type>(file: &File, name: &str, shape: &[usize]) -> Result<Vec<T>> {
-    let dataset = dataset(file, name)?;
-    let found = dataset.shape();
-    ensure!(
-        found == shape,
-        "{name}: must have the shape {shape:?}, not {found:?}"
-    );
-    (dataset.read_raw().ok())
-        .with_context(|| format!("{name}: is damaged, or does not hold numbers"))
-}
-
-/// Reads any type of number, since an edit may change that. `range` is given an entry's place.
-fn whole_numbers(
-    file: &File,
-    name: &str,
-    shape: &[usize],
-    range: impl Fn(usize) -> RangeInclusive<i64>,
-) -> Result<Vec<i64>> {
-    let check = |(place, number): (usize, f64)| {
-        let (whole, range) = (number as i64, range(place));
-        ensure!(
-            whole as f64 == number && range.contains(&whole),
-            "{}: must be a whole number from {} to {}, not {number}",
-            entry(name, shape, place),
-            range.start(),
-            range.end()
-        );
-        Ok(whole)
-    };
-    values(file, name, shape)?
-        .into_iter()
-        .enumerate()
-        .map(check)
-        .collect()
-}
-
-/// As in `lattice[3, 7]`.
-fn entry(name: &str, shape: &[usize], mut place: usize) -> String {
-    let mut indices = vec![0; shape.len()];
-    for (index, side) in indices.iter_mut().zip(shape).rev() {
-        (*index, place) = (place % side, place / side);
-    }
-    format!("{name}{indices:?}")
 }
