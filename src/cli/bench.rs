@@ -73,7 +73,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     };
     super::print(format_args!(
         "{rate:.3e} hops a second ({:.1} ns a hop) on the {} kernel{engine}\n\
-         {} hops in {:.3} s at size {}, T = {}, φ_v = {}{swaps}",
+         {} hops in {:.3} s of processor time at size {}, T = {}, φ_v = {}{swaps}",
         1e9 / rate,
         speed.instructions,
         speed.hops,

@@ -2,8 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use procfs::FromRead;
-use procfs::process::Schedstat;
+use cpu_time::ThreadTime;
 
 use super::{Extent, Forecast, SPEED_SPREAD, Span, seconds_of};
 use crate::kmc::Algorithm;
@@ -42,7 +41,7 @@ pub(crate) struct Trial {
 
 /// This thread's, so that other work on the machine does not count.
 fn processor_seconds() -> anyhow::Result<f64> {
-    Ok(Schedstat::from_file("/proc/thread-self/schedstat")?.sum_exec_runtime as f64 / 1e9)
+    Ok(ThreadTime::try_now()?.as_duration().as_secs_f64())
 }
 
 fn sites(recipe: &Recipe) -> f64 {

@@ -1,7 +1,8 @@
 //! The speed of the bare engine.
 
 use std::sync::atomic::AtomicBool;
-use std::time::Instant;
+
+use cpu_time::ThreadTime;
 
 use super::advance::{BATCH, check_lazy_limit};
 use super::{Error, Recipe, Replica, Spec};
@@ -12,7 +13,7 @@ use crate::kmc::{HopOrder, InstructionSet, Time};
 pub struct Speed {
     /// The hops that were made. The basin engine makes a few more than it was asked for.
     pub hops: u64,
-    /// The wall time that they took.
+    /// The processor time that they took, so that other work on the machine does not count.
     pub seconds: f64,
     /// The simulated time that they took.
     pub simulated_time: f64,
@@ -21,7 +22,7 @@ pub struct Speed {
 }
 
 impl Speed {
-    /// Hops in each second of wall time.
+    /// Hops in each second of processor time.
     pub fn hops_per_second(&self) -> f64 {
         self.hops as f64 / self.seconds
     }
@@ -38,7 +39,7 @@ impl Recipe {
         let mut engine = self.build_engine(&AtomicBool::new(false))?;
         let instructions = engine.use_instructions(instructions);
         let (mut log, mut done) = (Vec::with_capacity(BATCH), 0);
-        let start = Instant::now();
+        let start = ThreadTime::now();
         while done < hops {
             check_lazy_limit(&engine, Replica::DEFAULT_LAZY_LIMIT)?;
             log.clear();
