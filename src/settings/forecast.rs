@@ -21,8 +21,8 @@ pub(crate) struct DiskForecast {
 /// One replica's two checkpoints, and its part of `results.h5`.
 const BYTES_PER_SITE: f64 = 65.0;
 const BYTES_PER_REPLICA: f64 = 60_000.0;
-/// What the basin engine adds to them.
-const BASIN_BYTES_PER_VOID: f64 = 7000.0;
+/// What the basin engine adds to them for each void and each swapping particle.
+const BASIN_BYTES_PER_CENTRE: f64 = 7000.0;
 /// The groups and attributes of an H5MD file.
 const BYTES_PER_TRAJECTORY: f64 = 40_000.0;
 /// A larger run is judged by this many of its state points.
@@ -88,7 +88,7 @@ fn checkpoint_bytes(recipe: &Recipe) -> f64 {
         _ => 0,
     };
     let graphs = match recipe.chosen_algorithm() {
-        Algorithm::Basin => BASIN_BYTES_PER_VOID * f64::from(recipe.model.voids()),
+        Algorithm::Basin => BASIN_BYTES_PER_CENTRE * f64::from(recipe.geometry().centres()),
         _ => 0.0,
     };
     BYTES_PER_REPLICA + BYTES_PER_SITE * f64::from(sites) + graphs + tables as f64
@@ -119,4 +119,23 @@ fn frame_bytes(recipe: &Recipe, grid: FrameGrid) -> f64 {
     };
     // Voids retrace their paths, so most hops cross no new bond.
     HEADER + positions + TRAIL_BOND * bonds.min(hops / 3.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_basin_engine_stores_as_much_for_a_swapping_particle_as_for_a_void() {
+        let graphs = |defects: &str| {
+            let [basin, plain] = ["basin", "rejection-free"].map(|engine| {
+                let settings = Settings::from_toml(&format!("engine = '{engine}'\n{defects}"));
+                checkpoint_bytes(&settings.unwrap().first_recipe())
+            });
+            basin - plain
+        };
+        let of_voids = graphs("void_fraction = 0.01");
+        assert!(of_voids > 0.0);
+        assert_eq!(graphs("void_fraction = 0\nswap_fraction = 0.01"), of_voids);
+    }
 }
