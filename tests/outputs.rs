@@ -329,7 +329,10 @@ fn cite_describes_the_run_that_it_is_given() {
                 replicas = 3\nwaiting_times = [0]\nmixture = [{ low = 0, high = 1 }]\n\
                 stage = [{ ramp_to = 0.6, time = 1e-5 }]";
     fs::write(here.join("a.toml"), file).unwrap();
-    inside(here, "run a.toml --out a");
+    inside(
+        here,
+        "run a.toml --scan stage.1.ramp_to=0.5,0.6 --scan pinned=0,0.1 --out a",
+    );
     let text = inside(here, "cite a").stdout;
     for part in [
         "@article{zhang2017emergent,",
@@ -339,13 +342,19 @@ fn cite_describes_the_run_that_it_is_given() {
             env!("CARGO_PKG_VERSION"),
             commit()
         ),
-        "simple cubic lattice had $4\\times5\\times6$ sites with periodic boundaries, at $T = 0.7$",
-        "uniform distribution on $[0, 1]$",
-        "\\max(\\Delta E, 0)",
-        "set to its mean",
-        "ramped linearly to $T = 0.6$ and lasted for a time of \\ensuremath{1\\times10^{-5}}",
-        "3 independent replicas (seed 77)",
-        "Further settings were: waiting times = 0.",
+        r"\texttt{size} & 4x5x6 \\",
+        r"\texttt{mixture} 1 & \texttt{high} = 1; \texttt{low} = 0; \texttt{weight} = 1 \\",
+        r"\texttt{rate} & metropolis \\",
+        r"\texttt{clock} & mean \\",
+        r"\texttt{seed} & 77 \\",
+        r"\texttt{stage} 1 & \texttt{ramp\_to} = 0.5, 0.6; \texttt{time} = $1\times10^{-5}$ \\",
+        r"\texttt{waiting\_times} & 0 \\",
+        r"\texttt{pinned} & 0, 0.1 \\",
+        r"\texttt{pinned} & \texttt{stage.1.ramp\_to} & Initial $T$ & $\phi_v$ & Voids & Particles & Pinned & Replicas",
+        // The 0.01 that was asked for is 1 of 120 sites.
+        r"% 0 & 0.5 & 0.7 & 0.008333 & 1 & 119 & -- & 3 & the stages \\",
+        r"% 0.1 & 0.6 & 0.7 & 0.008333 & 1 & 119 & 12 & 3 & the stages \\",
+        r"95\,\% interval",
     ] {
         assert!(text.contains(part), "{part}\n{text}");
     }
@@ -357,11 +366,8 @@ fn cite_describes_the_run_that_it_is_given() {
         here.join("a/results.h5"),
     )
     .unwrap();
-    assert!(
-        inside(here, "cite a")
-            .stdout
-            .contains("version 0.1.0, commit not recorded")
-    );
+    let of_old = inside(here, "cite a").stdout;
+    assert!(of_old.contains("version 0.1.0, commit not recorded") && !of_old.contains("Student"));
 
     let citation = fs::read_to_string(repository("CITATION.cff")).unwrap();
     let title = text
@@ -436,5 +442,17 @@ fn frames_have_the_decimal_times_that_were_asked_for() {
             .split(' ')
             .filter_map(|field| field.strip_prefix("Time="));
         assert_eq!(Vec::from_iter(times.flat_map(str::parse::<f64>)), expected);
+    }
+}
+
+#[test]
+fn a_file_of_the_wrong_kind_is_not_called_foreign_or_damaged() {
+    for (command, file, reason) in [
+        ("render", "results_v1.h5", "is not a trajectory"),
+        ("report", "state_v1.h5", "not a file of the format"),
+    ] {
+        let (file, out) = (repository("tests/fixtures").join(file), scratch());
+        let log = exits_with(1, dplm(command).arg(file).arg("--out").arg(out.path())).stderr;
+        assert!(log.contains(reason) && !log.contains("rebuilds"), "{log}");
     }
 }

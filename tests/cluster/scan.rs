@@ -98,7 +98,11 @@ fn a_state_point_is_extended_alone_and_stays_so() {
     let cited = succeeds(&mut on(&run, "cite")).stdout;
     assert_says(
         &cited,
-        &["size = 8, 12", "At size = 12, $T = 0.4$", "each of 3 "],
+        &[
+            r"\texttt{size} & 8, 12 \\",
+            r" & 2 & time 0.05 \\",
+            r" & 3 & time 0.2 \\",
+        ],
     );
 
     // Neither the first command nor the loss of run.toml undoes it.

@@ -66,8 +66,10 @@ fn the_two_kinds_add_up_to_the_msd_and_reach_tables_and_report() {
     succeeds(dplm("report").arg(&run.path));
     assert!(run.path.join("figures/msd-by-kind.svg").exists());
     let methods = succeeds(dplm("cite").arg(&run.path)).stdout;
-    assert_says(&methods, &["A share of 0.25 of the particles"]);
-    assert!(!methods.contains("swap fraction ="), "{methods}");
+    assert_says(
+        &methods,
+        &[r"\texttt{swap\_fraction} & 0.25 \\", "Swapping"],
+    );
 }
 
 #[test]
