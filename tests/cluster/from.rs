@@ -324,10 +324,134 @@ fn an_impossible_state_is_refused_with_its_dataset_and_entry() {
     );
 
     let unread = edited(state, "bond_energy", |values| values.fill(0.0));
+    assert_refused(&from(&unread, ""), &["bond_energy has been edited"]);
+    // Earlier releases stored no checksums.
+    open_to_edit(&unread).delete_attr("checksums").unwrap();
     assert_says(
         &from(&unread, "--time 1e-30").go(""),
         &["`bond_energy` does not agree"],
     );
+}
+
+#[test]
+fn what_h5py_does_to_a_state_takes_effect_or_is_refused_by_name() {
+    const EDIT: &str = "import h5py, numpy as np, shutil, subprocess, sys
+state, edit, command = sys.argv[1], sys.argv[2], sys.argv[3:]
+file = h5py.File(shutil.copy(state, 'edited.h5'), 'r+', locking=False)
+lattice = file['lattice'][...]
+def put(name, data, **options):
+    del file[name]
+    file.create_dataset(name, data=data, **options)
+exec(edit)
+if edit != 'pass':
+    file.close()
+sys.exit(subprocess.call(command))";
+    let export_of = |size| {
+        let glass = source(&format!("{MODEL} --size {size} --replicas 1 --time 0.01"));
+        (export(&glass).remove(0), glass)
+    };
+    let [square, oblong, cube] = ["12", "12x10", "5x5x5"].map(export_of);
+    let swap = "lattice[0, :2] = lattice[0, 1::-1].copy()";
+    let follow = "sites = np.argsort(lattice, axis=None)[(lattice < 0).sum():]\n\
+                  put('positions', np.transpose([sites % 12, sites // 12]))";
+    for ((state, _), edit, code, phrase) in [
+        (&square, "pass", 2, "open for writing"),
+        (&square, "put('lattice', lattice.T)", 2, "transpose"),
+        (
+            &square,
+            &format!("{swap}; put('lattice', lattice.T)"),
+            2,
+            "transpose",
+        ),
+        (&oblong, "put('lattice', lattice.T)", 2, "transpose"),
+        (
+            &cube,
+            "put('lattice', lattice.swapaxes(0, 1))",
+            2,
+            "transpose",
+        ),
+        (
+            &square,
+            "put('lattice', lattice.T); del file['positions']",
+            0,
+            "infinite temperature",
+        ),
+        (
+            &square,
+            "put('lattice', lattice[::-1])",
+            0,
+            "infinite temperature",
+        ),
+        (
+            &square,
+            "put('lattice', lattice, compression='lzf')",
+            2,
+            "lattice: is compressed with LZF",
+        ),
+        (
+            &square,
+            "put('lattice', lattice, compression='gzip')",
+            0,
+            "complete",
+        ),
+        (
+            &square,
+            "put('positions', file['positions'][...] * 1.0)",
+            0,
+            "complete",
+        ),
+        (
+            &square,
+            &format!("{swap}; put('lattice', lattice)\n{follow}"),
+            0,
+            "complete",
+        ),
+        (
+            &square,
+            &format!("{swap}\n{follow}"),
+            2,
+            "positions has been edited",
+        ),
+        (&square, "file['kind'][5] = 2", 2, "kind[5]: must stay 0"),
+        (
+            &square,
+            "file['periodic'][1] = 0",
+            2,
+            "periodic[1]: must stay 1",
+        ),
+        (
+            &square,
+            "file.attrs['temperature'] = 0.2",
+            2,
+            "edit current_temperature",
+        ),
+        (
+            &square,
+            "file.attrs['settings'] += ' '",
+            2,
+            "settings has been edited",
+        ),
+        (
+            &square,
+            "file['bonds'].attrs['kind'] = 'lazy'",
+            2,
+            "kind of bonds has been edited",
+        ),
+    ] {
+        let Some(mut python) = crate::common::python(&["h5py"]) else {
+            return;
+        };
+        let run = Run::new("--from edited.h5 --replicas 1 --time 1e-30");
+        python.args(["-c", EDIT]).arg(state).arg(edit);
+        let mut command = crate::support::under(python, &run.command(""));
+        let log = exits_with(code, command.current_dir(&run.scratch)).stderr;
+        assert_says(&log, &[phrase]);
+        assert_eq!(
+            log.contains("infinite"),
+            phrase.contains("infinite"),
+            "{log}"
+        );
+    }
 }
 
 #[test]

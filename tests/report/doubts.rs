@@ -92,7 +92,12 @@ fn an_equilibration_that_is_too_short_shows_as_drift() {
 #[test]
 fn a_measurement_that_a_protocol_rules_out_casts_no_doubt_on_the_start() {
     let jump = "size = 30\noverlap = true\n[[stage]]\ntemperature = 0.3\ntime = 0.01";
-    assert!(assert_doubts(jump, &["settings"]).contains("under a protocol they will be NaN"));
+    let folder = scratch();
+    run(folder.path(), jump);
+    succeeds(dplm("report").arg(folder.path()));
+    let page = fs::read_to_string(folder.path().join("report.html")).unwrap();
+    assert_eq!(doubts_in(&page), ["settings"]);
+    assert!(page.contains("averages over time origins"));
 }
 
 #[test]

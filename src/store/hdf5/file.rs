@@ -48,10 +48,11 @@ impl Format {
     pub(super) fn check(&self, place: &Location) -> anyhow::Result<()> {
         let is_ours = text(place, "format").is_ok_and(|name| name == self.name);
         ensure!(is_ours, "it is not a file of the format \"{}\"", self.name);
-        let version: u32 = scalar(place, "format_version")?;
+        let version: u32 =
+            scalar(place, "format_version").context("format_version cannot be read")?;
         ensure!(
             version <= self.version,
-            "it has format version {version}, and this dplm reads up to {}: use a newer dplm",
+            "it has format_version {version}, and this dplm reads up to {}: use a newer dplm",
             self.version
         );
         Ok(())
