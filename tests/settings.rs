@@ -238,6 +238,11 @@ fn numbers_that_may_not_mean_what_they_say_are_refused_or_named() {
         ("--temperature 0.3 0.4 0.5", "a list takes commas"),
         ("--waiting-times 1,000", "looks like one number"),
         ("--waiting-times 0,05", "looks like one number"),
+        ("--scan T=0.3 --scan temperature=0.4", "scanned already"),
+        (
+            "--scan mixture.1.at=0 --scan mixture.1.low=0",
+            "only one of them",
+        ),
         ("--time 1e300", "at most 1e290, not 1e300"),
         ("--temperature 1e-300", "1e-300 is too low"),
     ] {
@@ -263,6 +268,22 @@ fn numbers_that_may_not_mean_what_they_say_are_refused_or_named() {
         log.contains("only the last counts: 0.4, not 0.3; for both, write 0.3,0.4"),
         "{log}"
     );
+    // Advice that would be refused is not given.
+    let (_, log) = run("--temperature 0.3 --temperature 0.3,0.4");
+    assert!(
+        log.contains("only the last counts") && !log.contains(", write"),
+        "{log}"
+    );
+    let log = succeeds(&mut dplm(
+        "bench --hops 1 --temperature 0.3 --temperature 0.4",
+    ))
+    .stderr;
+    assert!(
+        log.contains("only the last counts") && !log.contains(", write"),
+        "{log}"
+    );
+    let (_, log) = run("--temperature 0.3 --temperature 0.4 --temperature 0.5");
+    assert!(log.contains("for all, write 0.3,0.4,0.5"), "{log}");
     let (_, log) = run("--temperature 0.3 --temperature 0.3");
     assert!(
         !log.contains("rounding") && !log.contains("more than once"),
@@ -297,4 +318,14 @@ fn a_run_with_a_vast_trajectory_says_so_at_its_start() {
         let log = succeeds(command.current_dir(&folder)).stderr;
         assert!(log.contains(&format!("about {frames} frames")), "{log}");
     }
+}
+
+#[test]
+fn a_source_whose_name_is_not_unicode_is_refused_for_that() {
+    use std::os::unix::ffi::OsStrExt;
+    let message = refusal([OsStr::new("--from"), OsStr::from_bytes(b"gl\xe4ser")]);
+    assert!(
+        message.contains("--from") && message.contains("UTF-8"),
+        "{message}"
+    );
 }

@@ -112,14 +112,21 @@ impl TypedValueParser for Text {
         flag: Option<&Arg>,
         text: &OsStr,
     ) -> Result<String, clap::Error> {
-        let text = text.to_string_lossy().into_owned();
-        match flag.and_then(Arg::get_long) {
-            Some(long) if text.starts_with("--") => {
-                let message = format!("--{long} needs a value, but is followed by {text}\n");
-                Err(clap::Error::raw(ErrorKind::InvalidValue, message).with_cmd(command))
+        let reason = match text.to_str() {
+            Some(text) if text.starts_with("--") => {
+                format!("needs a value, but is followed by {text}")
             }
-            _ => Ok(text),
-        }
+            Some(text) => return Ok(text.into()),
+            None => format!(
+                "is stored in run.toml, which holds only UTF-8, and {text:?} is not that; for a path, \
+                 make a link to it under another name"
+            ),
+        };
+        let message = format!(
+            "--{} {reason}\n",
+            flag.and_then(Arg::get_long).unwrap_or_default()
+        );
+        Err(clap::Error::raw(ErrorKind::InvalidValue, message).with_cmd(command))
     }
 
     fn possible_values(&self) -> Option<Box<dyn Iterator<Item = PossibleValue> + '_>> {

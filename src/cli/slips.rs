@@ -7,7 +7,7 @@ use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{Arg, ArgAction, Command};
 
 use crate::ensemble::Launch;
-use crate::settings::stray_value_advice;
+use crate::settings::{keys, stray_value_advice};
 
 /// Adds advice to an error about a list that was written with spaces.
 pub(super) fn with_advice(mut error: clap::Error) -> clap::Error {
@@ -51,13 +51,17 @@ pub(super) fn warn_of_repeated_flags(program: Command, arguments: &[OsString]) {
             && let Some(earlier) = uses.iter().find(|&text| text != last)
             && Launch::detect().is_first()
         {
-            let takes_list =
-                (flag.get_value_names().into_iter().flatten()).any(|name| name.ends_with("..."));
-            let (earlier, last) = (earlier.escape_debug(), last.escape_debug());
-            let advice = match takes_list {
-                true => format!("; for both, write {earlier},{last}"),
-                false => String::new(),
+            let list = uses.join(",");
+            // `bench` shares these flags, but times one state point.
+            let is_list = name != "bench"
+                && keys::all()
+                    .any(|key| flag.get_id() == key.name && key.takes_list() && key.accepts(&list));
+            let advice = match (is_list, uses.len()) {
+                (false, _) => String::new(),
+                (true, 2) => format!("; for both, write {}", list.escape_debug()),
+                (true, _) => format!("; for all, write {}", list.escape_debug()),
             };
+            let (earlier, last) = (earlier.escape_debug(), last.escape_debug());
             log::warn!(
                 "--{} is given more than once, and only the last counts: {last}, not {earlier}{advice}",
                 flag.get_long().unwrap_or_default()

@@ -11,6 +11,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::decimals::stray_value_advice;
 use super::error::{Result, SettingsError};
+use super::source;
 use super::value::{Content, Origin, Value, quoted};
 
 /// Room for the largest grid and protocol, yet a data file given by mistake is refused at once.
@@ -63,15 +64,32 @@ pub(super) fn canonical(key: &str) -> String {
     key.to_lowercase().replace('-', "_")
 }
 
-/// The top-level keys of `text` and their values, in the order of the file.
+/// The top-level keys of `text` and their values.
 pub(super) fn parse(text: &str, path: &str) -> Result<Vec<(String, Value)>> {
-    let text = plain(text);
+    let fields = parse_exactly(&plain(text), path);
+    if text.is_ascii() {
+        return fields;
+    }
+    // The dashes, quotes and spaces in the name of a folder are meant as they stand.
+    let is_path = |(key, _): &(String, Value)| [source::FROM, source::FROM_POINT].contains(&&**key);
+    let mut exact = match parse_exactly(text, path) {
+        Ok(exact) if exact.iter().any(is_path) => exact,
+        _ => return fields,
+    };
+    if let Ok(fields) = fields {
+        exact.retain(is_path);
+        exact.extend(fields.into_iter().filter(|field| !is_path(field)));
+    }
+    Ok(exact)
+}
+
+fn parse_exactly(text: &str, path: &str) -> Result<Vec<(String, Value)>> {
     let source = Source {
-        text: &text,
+        text,
         path: path.into(),
         line_ends: text.match_indices('\n').map(|(at, _)| at).collect(),
     };
-    let table = DeTable::parse(&text).map_err(|error| source.syntax_error(&error))?;
+    let table = DeTable::parse(text).map_err(|error| source.syntax_error(&error))?;
     source.fields(table.get_ref(), "")
 }
 

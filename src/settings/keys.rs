@@ -5,7 +5,7 @@ use super::error::Result;
 use super::geometry::{self, INIT};
 use super::limits::{MOST_REPLICAS, MOST_THREADS};
 use super::scalar::{self, Choice, not_negative, number, positive, show_number, switch};
-use super::value::Value;
+use super::value::{Content, Origin, Value};
 use super::{Settings, compound, extent, precision, scan, source};
 use crate::kmc::{Algorithm, ClockKind};
 use crate::model::{BondStorage, Disorder, Rate};
@@ -86,6 +86,20 @@ pub(crate) struct Key {
 impl Key {
     pub(super) fn read(&self, settings: &mut Settings, value: &Value) -> Result<()> {
         (self.read)(settings, value, self.name)
+    }
+
+    pub fn takes_list(&self) -> bool {
+        matches!(self.form, Form::Value(name) if name.ends_with("..."))
+    }
+
+    /// Whether `text` could follow the flag. Advice must not lead to another refusal.
+    pub fn accepts(&self, text: &str) -> bool {
+        let value = Value {
+            name: self.name.into(),
+            origin: Origin::Flag,
+            content: Content::Text(text.into()),
+        };
+        self.read(&mut Settings::default(), &value).is_ok()
     }
 
     /// The value in TOML, unless a rival key is in force. Each value has one spelling.

@@ -67,13 +67,11 @@ impl Overrides {
         let Some(Ok(fields)) = self.get(scan::KEY).map(scan::fields) else {
             return;
         };
-        let mut others = Vec::new();
+        let (mut others, mut lists) = (Vec::new(), vec!["temperature", "void_fraction"]);
         for (key, list) in fields {
-            match ["temperature", "void_fraction"]
-                .into_iter()
-                .find(|name| *name == key)
-            {
-                Some(name) => self.insert(name, list),
+            // A second scan of one of these stays, and is refused.
+            match lists.iter().position(|name| *name == key) {
+                Some(place) => self.insert(lists.remove(place), list),
                 None => others.push((key, list)),
             }
         }
@@ -110,7 +108,9 @@ impl Overrides {
             content: Content::Text(text.into()),
         };
         self.0.insert(key.name, value);
-        self.open_scan();
+        if key.name == scan::KEY {
+            self.open_scan();
+        }
     }
 
     /// These values, and those of `lower` for what they do not set.

@@ -11,6 +11,7 @@ use crate::model::Distribution;
 use crate::recipe::Scanned;
 
 pub(super) const KEY: &str = "scan";
+const SCANNED_TWICE: &str = "is scanned already; give all its values in one list, each once";
 
 /// One scanned setting.
 #[derive(Clone, Debug, PartialEq)]
@@ -110,12 +111,19 @@ pub(super) fn fields(value: &Value) -> Result<Vec<(String, Value)>> {
 pub(super) fn read(value: &Value) -> Result<Arc<[Scan]>> {
     let mut scans: Vec<Scan> = Vec::new();
     for (key, list) in fields(value)? {
+        // Their first scans have become their lists.
+        if ["temperature", "void_fraction"].contains(&&*key) {
+            return Err(list.error(SCANNED_TWICE));
+        }
         let target = Target::parse(&key).map_err(|reason| list.error(reason))?;
         if let Some(other) = scans.iter().find(|scan| scan.target.overlaps(target)) {
-            return Err(list.error(format!(
-                "is scanned already, as {}; give all its values in one list",
-                other.key()
-            )));
+            return Err(list.error(match other.target == target {
+                true => SCANNED_TWICE.into(),
+                false => format!(
+                    "sets the same number as {}; scan only one of them",
+                    other.key()
+                ),
+            }));
         }
         if scans.len() == super::limits::MOST_SCANS {
             return Err(list.error(format!(

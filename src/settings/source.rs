@@ -8,8 +8,8 @@ use super::{Overrides, Settings};
 use crate::model::{InvalidSetting, require};
 use crate::recipe::{Source, StartingStates};
 
-const FROM: &str = "from";
-const FROM_POINT: &str = "from_point";
+pub(super) const FROM: &str = "from";
+pub(super) const FROM_POINT: &str = "from_point";
 const FROM_STATES: &str = "from_states";
 
 /// The settings that are part of a stored lattice and its bonds.

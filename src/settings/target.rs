@@ -82,7 +82,7 @@ impl Target {
                     "{}; a scan takes {}, or a place such as mixture.1.weight, gaussian.sigma or stage.2.time",
                     known.map_or(
                         "unknown key",
-                        |_| "cannot be scanned, so in a run file it stands above [scan]"
+                        |_| "cannot be scanned, so in a run file it stands above the first [heading]"
                     ),
                     names.join(", ")
                 ),

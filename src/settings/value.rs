@@ -6,8 +6,8 @@
 use std::fmt::{self, Display};
 use std::sync::Arc;
 
-use super::decimals;
 use super::error::{Result, SettingsError};
+use super::{Settings, decimals, keys};
 
 /// Where a value came from.
 #[derive(Debug, Clone)]
@@ -109,8 +109,11 @@ impl Value {
         };
         match fields.iter().find(|(key, _)| !known.contains(&&**key)) {
             Some((key, value)) => Err(value.error(match closest(key, known) {
-                _ if super::keys::find(key).is_some() => {
+                _ if is_run_setting(key, value) => {
                     "is a setting of the whole run; move it above the first [heading]".into()
+                }
+                _ if key.ends_with("rate") && known.contains(&"ramp_to") => {
+                    "a ramp's rate follows from `ramp_to` and `time`; give those".into()
                 }
                 Some(near) => format!("unknown key; did you mean `{near}`?"),
                 None => format!("unknown key; the keys here are {}", known.join(", ")),
@@ -121,6 +124,14 @@ impl Value {
             }),
         }
     }
+}
+
+/// Whether the line would be a sound setting at the top of the file.
+fn is_run_setting(key: &str, value: &Value) -> bool {
+    let mut settings = Settings::default();
+    // `from_point` is read only beside a source.
+    settings.options.source = Some(Default::default());
+    keys::find(key).is_some_and(|key| key.read(&mut settings, value).is_ok())
 }
 
 /// The outcome of reading a scalar: its value, or why the text is not one.

@@ -95,7 +95,7 @@ fn a_wrong_scan_is_refused_by_its_line() {
             "line 2: scan: sise: unknown key; did you mean `size`?",
         ),
         ("seed = [1, 2]".into(), "raise replicas"),
-        ("replicas = 4".into(), "above [scan]"),
+        ("replicas = 4".into(), "above the first [heading]"),
         ("size = []".into(), "at least one value"),
         ("size = [8, '8x8']".into(), "8 is listed twice"),
         ("size = [8, 2]".into(), "line 2: scan: size: every side"),

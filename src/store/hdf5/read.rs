@@ -60,16 +60,11 @@ fn with_results<T>(
     path: &Path,
     read: impl FnOnce(&File) -> anyhow::Result<T>,
 ) -> anyhow::Result<T> {
-    let outcome = file::open(path).and_then(|file| {
-        RESULTS_FORMAT.check(&file)?;
-        read(&file)
-    });
-    outcome.with_context(|| {
-        format!(
-            "cannot read {} (`dplm collect` rebuilds it)",
-            path.display()
-        )
-    })
+    let unreadable = || format!("cannot read {}", path.display());
+    let repairable = || format!("{} (`dplm collect` rebuilds results)", unreadable());
+    let file = file::open(path).with_context(repairable)?;
+    RESULTS_FORMAT.check(&file).with_context(unreadable)?;
+    read(&file).with_context(repairable)
 }
 
 fn arrays(group: &Group, scans: &[ScanAxis]) -> anyhow::Result<BTreeMap<String, Array>> {

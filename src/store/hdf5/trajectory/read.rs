@@ -50,7 +50,8 @@ impl Trajectory {
             group.dataset(name)?.read_raw()
         }
         let read = |file: File| {
-            let parameters = file.group(PARAMETERS).context("dplm did not write it")?;
+            let parameters = file.group(PARAMETERS).ok();
+            let parameters = parameters.context("it is not a trajectory (.h5md) of dplm")?;
             FORMAT.check(&parameters)?;
             let trails = file.group(TRAILS)?;
             let shape = Shape::new(&parameters.attr("size")?.read_raw()?)?;
