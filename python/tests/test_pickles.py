@@ -1,0 +1,33 @@
+"""Pickles of an earlier release open whole, and go on as they did there."""
+
+import json
+import pickle
+import zlib
+from pathlib import Path
+
+import pytest
+
+FOLDER = Path(__file__).parents[2] / "tests/fixtures/pickles_v1"
+
+
+def facts(replica):
+    arrays = {name: zlib.crc32(getattr(replica, name).tobytes()) for name in ("positions", "lattice", "bond_energy")}
+    return {name: getattr(replica, name) for name in ("time", "hops", "energy", "temperature")} | arrays
+
+
+def stored(name):
+    return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["plain", "basin", "protocol", "edited", "film"])
+def test_a_released_pickle_has_its_state_and_its_future(name):
+    expected = json.loads((FOLDER / "expected.json").read_text())[name]
+    for replica in (stored(name), pickle.loads(pickle.dumps(stored(name)))):
+        assert facts(replica) == expected["stored"]
+        replica.advance(2**-9)
+        assert facts(replica) == expected["advanced"]
+        assert replica.with_lattice(replica.lattice).energy == replica.energy
+
+
+def test_a_released_pickle_keeps_the_attributes_that_its_user_set():
+    assert stored("edited").label == "swapped"
