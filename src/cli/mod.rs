@@ -49,6 +49,9 @@ struct Cli {
     /// Log details too
     #[arg(short, long, global = true, help_heading = "Logging")]
     verbose: bool,
+    /// Act alone under srun or mpirun, as in a task farm whose every task is a run of its own
+    #[arg(long, global = true, help_heading = "Job")]
+    ignore_launcher: bool,
 }
 
 #[derive(Subcommand)]
@@ -107,7 +110,7 @@ pub fn execute(arguments: &[OsString]) -> u8 {
     let cli = match Cli::try_parse_from(arguments) {
         Ok(cli) => cli,
         // One rank speaks for all. If the others failed, the launcher might kill it first.
-        Err(_) if !Launch::detect().is_first() => return 0,
+        Err(_) if !speaks_for_job(arguments) => return 0,
         Err(error_or_help) => slips::with_advice(error_or_help).exit(),
     };
     output::start_logging(cli.quiet, cli.verbose);
@@ -120,6 +123,11 @@ pub fn execute(arguments: &[OsString]) -> u8 {
         }
         Err(_explained_panic) => 1,
     }
+}
+
+/// Whether this process reports a mistake in `arguments`, which may not parse.
+fn speaks_for_job(arguments: &[OsString]) -> bool {
+    arguments.iter().any(|word| word == "--ignore-launcher") || Launch::detect().is_first()
 }
 
 /// 2 for wrong settings, 1 for any other failure.

@@ -73,8 +73,10 @@ pub(super) struct ResumeArgs {
 #[derive(clap::Args)]
 struct LaunchFlags {
     /// Start MPI even though no launcher is recognised
-    #[arg(long, help_heading = "Job")]
+    #[arg(long, help_heading = "Job", conflicts_with = "ignore_launcher")]
     mpi: bool,
+    #[arg(from_global)]
+    ignore_launcher: bool,
 }
 
 pub(super) fn run(args: RunArgs) -> anyhow::Result<()> {
@@ -102,9 +104,10 @@ fn run_job(
     overrides: impl FnOnce() -> Result<Overrides, SettingsError>,
 ) -> anyhow::Result<()> {
     let start = Instant::now();
-    let launch = match flags.mpi {
-        true => Launch::detect().forcing_mpi(),
-        false => Launch::detect(),
+    let launch = match Launch::detect() {
+        launch if flags.ignore_launcher => launch.on_its_own(),
+        launch if flags.mpi => launch.forcing_mpi(),
+        launch => launch,
     };
     let overrides = LazyCell::new(overrides);
     let walltime = || {
@@ -269,7 +272,8 @@ impl JobSettings {
         } = *request;
         let cores = available_parallelism().map_or(1, usize::from);
         let asked = settings::resolve(overrides.clone(), None, 0)?.threads;
-        let mut threads = asked.unwrap_or(if launch.has_launcher() { 1 } else { cores });
+        let default = launch.default_threads(request.ranks, cores);
+        let mut threads = asked.unwrap_or(default);
         let settings = settings::resolve(overrides.clone(), stored, request.ranks * threads)?;
 
         let fits = |threads| settings.check_memory(threads, threads * request.ranks_on_host);
@@ -277,9 +281,9 @@ impl JobSettings {
             threads -= 1;
         }
         fits(threads)?;
-        if asked.is_none() && !launch.has_launcher() && threads < cores {
+        if asked.is_none() && threads < default {
             log::warn!(
-                "using {threads} of {cores} cores, since no more replicas fit in memory at once"
+                "using {threads} of {default} cores, since no more replicas fit in memory at once"
             );
         }
         if launch.has_launcher() && threads > cores {

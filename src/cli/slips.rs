@@ -6,7 +6,6 @@ use std::ffi::OsString;
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{Arg, ArgAction, Command};
 
-use crate::ensemble::Launch;
 use crate::settings::{keys, stray_value_advice};
 
 /// Adds advice to an error about a list that was written with spaces.
@@ -49,7 +48,7 @@ pub(super) fn warn_of_repeated_flags(program: Command, arguments: &[OsString]) {
         let uses: Vec<_> = uses.map(|text| text.to_string_lossy()).collect();
         if let Some(last) = uses.last()
             && let Some(earlier) = uses.iter().find(|&text| text != last)
-            && Launch::detect().is_first()
+            && super::speaks_for_job(arguments)
         {
             let list = uses.join(",");
             // `bench` shares these flags, but times one state point.

@@ -26,6 +26,8 @@ pub(crate) struct Launch {
     pub(super) size: Option<usize>,
     rank: usize,
     offers_pmi: bool,
+    /// The cores that are meant for this process. Where tasks are not bound, it could use more.
+    cores: Option<usize>,
 }
 
 impl Launch {
@@ -37,6 +39,23 @@ impl Launch {
     pub fn forcing_mpi(mut self) -> Self {
         self.launcher.get_or_insert(Launcher::Unknown);
         self
+    }
+
+    /// For `--ignore-launcher`: this process is a job of its own, on its share of the cores.
+    pub fn on_its_own(self) -> Self {
+        let is_one_of_several = self.has_launcher() && self.size != Some(1);
+        Self {
+            cores: self.cores.or(is_one_of_several.then_some(1)),
+            ..Self::default()
+        }
+    }
+
+    /// The threads of each of a job's `ranks`, unless the user sets them.
+    pub fn default_threads(&self, ranks: usize, usable_cores: usize) -> usize {
+        match ranks {
+            1 => self.cores.unwrap_or(usable_cores).clamp(1, usable_cores),
+            _ => 1,
+        }
     }
 
     fn from_variables(
@@ -80,6 +99,7 @@ impl Launch {
             size,
             rank: rank.unwrap_or(0),
             offers_pmi: pmi_rank.is_some(),
+            cores: number(&["SLURM_CPUS_PER_TASK"]).filter(|_| launcher == Launcher::Srun),
         }
     }
 
@@ -129,7 +149,8 @@ impl Launch {
         };
         anyhow::anyhow!(
             "{launcher} started {count} processes, but this dplm was built {built}: every process would \
-             believe that it is rank 0. {remedy}. Nothing was written."
+             believe that it is rank 0. {remedy}. If each process is a run of its own, add --ignore-launcher. \
+             Nothing was written."
         )
     }
 
@@ -185,6 +206,11 @@ mod tests {
     }
 
     fn detect_in(environment: &str, is_in_shell: bool) -> (Option<Launcher>, Option<usize>, usize) {
+        let launch = launch_in(environment, is_in_shell);
+        (launch.launcher, launch.size, launch.rank)
+    }
+
+    fn launch_in(environment: &str, is_in_shell: bool) -> Launch {
         let variable = |name: &str| {
             let mut pairs = environment
                 .split(' ')
@@ -193,8 +219,29 @@ mod tests {
                 .find(|(key, _)| *key == name)
                 .map(|(_, value)| value.into())
         };
-        let launch = Launch::from_variables(variable, || is_in_shell);
-        (launch.launcher, launch.size, launch.rank)
+        Launch::from_variables(variable, || is_in_shell)
+    }
+
+    #[test]
+    fn a_job_of_one_rank_uses_its_cores_and_no_others() {
+        for (environment, threads) in [
+            ("", 64),
+            ("SLURM_STEP_NUM_TASKS=1", 64),
+            ("OMPI_COMM_WORLD_SIZE=1", 64),
+            ("SLURM_STEP_NUM_TASKS=1 SLURM_CPUS_PER_TASK=32", 32),
+            ("SLURM_STEP_NUM_TASKS=1 SLURM_CPUS_PER_TASK=128", 64),
+            ("SLURM_STEP_NUM_TASKS=16 SLURM_CPUS_PER_TASK=4", 4),
+            ("SLURM_STEP_NUM_TASKS=16 SLURM_PROCID=3", 1),
+            ("OMPI_COMM_WORLD_SIZE=16 OMPI_COMM_WORLD_RANK=3", 1),
+        ] {
+            let launch = launch_in(environment, false);
+            let alone = launch.on_its_own();
+            assert!(alone.is_first() && !alone.has_launcher());
+            assert_eq!(alone.default_threads(1, 64), threads, "{environment}");
+            let ranks = launch.size.unwrap_or(1);
+            let each = if ranks == 1 { threads } else { 1 };
+            assert_eq!(launch.default_threads(ranks, 64), each, "{environment}");
+        }
     }
 
     #[test]

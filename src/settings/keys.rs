@@ -341,7 +341,7 @@ const KEYS: &[Key] = &[
     key!("threads", Job, Form::Value("N"), threads,
         |v| v.unless("auto", |text| scalar::count(text, MOST_THREADS)),
         |threads: Option<usize>| threads.map_or(text("auto"), |n| n.to_string()),
-        "Replicas that one process runs at a time; auto is all usable cores, or 1 under a launcher"),
+        "Replicas that one process runs at a time; auto is all usable cores, or 1 in a job of several ranks"),
     key!("lazy_limit", Job, Form::Value("BYTES"), lazy_limit,
         |v| v.one(scalar::bytes), |limit| text(scalar::show_bytes(limit)),
         "The memory for one replica's lazy bonds, at which the run checkpoints and stops"),
