@@ -41,7 +41,7 @@ impl Rooms {
         };
         let available = Meminfo::current().ok().and_then(|all| all.mem_available);
         let groups = process.and_then(|process| process.cgroups().ok());
-        let cgroup = groups.and_then(|groups| cgroup_limit(&groups.0, Path::new("/sys/fs/cgroup")));
+        let cgroup = groups.and_then(|groups| cgroup_free(&groups.0, Path::new("/sys/fs/cgroup")));
         Self {
             process: tightest([
                 (left(Resource::As, size), "`ulimit -v` leaves"),
@@ -49,7 +49,7 @@ impl Rooms {
             ]),
             host: tightest([
                 (available, "this host has available"),
-                (cgroup, "the job's cgroup allows"),
+                (cgroup, "the job's cgroup leaves"),
             ]),
         }
     }
@@ -69,24 +69,37 @@ fn tightest(bounds: [(Option<u64>, &'static str); 2]) -> Option<Room> {
     known.min_by_key(|room| room.bytes)
 }
 
-/// The lowest limit on the process's cgroup or any above it, in either version of cgroups. Usage
-/// is not subtracted, because most of it is page cache, which gives way.
-fn cgroup_limit(groups: &[ProcessCGroup], mount: &Path) -> Option<u64> {
-    let limits = groups.iter().filter_map(|group| {
+/// The least that is left in the process's cgroup or any above it, in either version of cgroups.
+fn cgroup_free(groups: &[ProcessCGroup], mount: &Path) -> Option<u64> {
+    let least_of_each = groups.iter().filter_map(|group| {
         // Version 2 has the one hierarchy 0.
-        let (root, file) = if group.hierarchy == 0 {
-            (mount.to_owned(), "memory.max")
+        let (root, file, prefix) = if group.hierarchy == 0 {
+            (mount.to_owned(), "memory.max", "")
         } else if group.controllers.iter().any(|name| name == "memory") {
-            (mount.join("memory"), "memory.limit_in_bytes")
+            (mount.join("memory"), "memory.limit_in_bytes", "total_")
         } else {
             return None;
         };
-        let limit = |group| fs::read_to_string(root.join(group).join(file)).ok();
+        let free = |group: &Path| {
+            let read = |name| fs::read_to_string(root.join(group).join(name)).ok();
+            let limit: u64 = read(file)?.trim().parse().ok()?;
+            let in_use = read("memory.stat").map_or(0, |stat| held_bytes(&stat, prefix));
+            Some(limit.saturating_sub(in_use))
+        };
         let path = Path::new(group.pathname.trim_start_matches('/'));
-        let limits = path.ancestors().filter_map(limit);
-        limits.filter_map(|limit| limit.trim().parse().ok()).min()
+        path.ancestors().filter_map(free).min()
     });
-    limits.min()
+    least_of_each.min()
+}
+
+/// The bytes in a `memory.stat` that cannot give way, as the page cache does. Version 1 marks the
+/// entries that count the groups below with a `prefix`.
+fn held_bytes(stat: &str, prefix: &str) -> u64 {
+    let bytes = |line: &str| match line.strip_prefix(prefix)?.split_once(' ')? {
+        ("active_anon" | "inactive_anon" | "unevictable", bytes) => bytes.parse::<u64>().ok(),
+        _ => None,
+    };
+    stat.lines().filter_map(bytes).sum()
 }
 
 #[cfg(test)]
@@ -96,25 +109,33 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_limit_of_a_job_binds_its_tasks_in_both_cgroup_versions() {
+    fn a_task_has_what_its_job_has_not_used_in_both_cgroup_versions() {
         let mount = tempfile::tempdir().unwrap();
         let files = [
             ("job/memory.max", "4000\n"),
             ("job/task/memory.max", "max\n"),
             ("memory/job/memory.limit_in_bytes", "3000\n"),
             ("memory/job/task/memory.limit_in_bytes", "9000\n"),
+            (
+                "job/memory.stat",
+                "anon 300\nfile 3500\ninactive_anon 200\nactive_anon 100\nactive_file 3500\nunevictable 10\n",
+            ),
+            (
+                "memory/job/memory.stat",
+                "inactive_anon 5\ntotal_cache 400\ntotal_inactive_anon 2000\ntotal_active_anon 500\n",
+            ),
         ];
         for (path, limit) in files {
             let path = mount.path().join(path);
             fs::create_dir_all(path.parent().unwrap()).unwrap();
             fs::write(path, limit).unwrap();
         }
-        let limit = |text: &str| {
+        let free = |text: &str| {
             let groups = ProcessCGroups::from_buf_read(text.as_bytes()).unwrap();
-            cgroup_limit(&groups.0, mount.path())
+            cgroup_free(&groups.0, mount.path())
         };
-        assert_eq!(limit("0::/job/task\n"), Some(4000));
-        assert_eq!(limit("5:cpu:/job\n4:memory:/job/task\n0::/\n"), Some(3000));
-        assert_eq!(limit("0::/other\n"), None);
+        assert_eq!(free("0::/job/task\n"), Some(3690));
+        assert_eq!(free("5:cpu:/job\n4:memory:/job/task\n0::/\n"), Some(500));
+        assert_eq!(free("0::/other\n"), None);
     }
 }
