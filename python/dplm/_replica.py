@@ -7,16 +7,16 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
-from typing import Literal, overload
+from typing import Any, Literal, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _keywords, _native
-from ._command import path_argument
 from ._figures import Picture
 
 Hops = NDArray[np.void]
+_Array = TypeVar("_Array", bound=NDArray[Any])
 
 _HOP = np.dtype([("time", "<f8"), ("particle", "<i4"), ("direction", "<i4")])
 # So few hops fit anywhere, which saves asking for the free memory at each short step.
@@ -31,7 +31,8 @@ class Replica:
     at time 0, after any `equilibrate`. A `lattice` takes the place of the initial one; see
     `with_lattice`. A wrong setting raises ValueError.
 
-    Its arrays are copies. `copy` and `pickle` give a replica with the very same future.
+    Its arrays are read-only copies, and only `temperature` can be set. `copy` and `pickle` give a
+    replica with the very same future.
 
     >>> replica = dplm.Replica(size=50, temperature=0.3, seed=1)
     >>> hops = replica.advance(1.0, hops=True)
@@ -48,7 +49,16 @@ class Replica:
         _warn(notes)
         if lattice is not None:
             self._state = self._state.with_lattice(self._occupants(lattice), index)
-        self._state.advance(0.0)
+        self._state.advance(_native.TimeStep(0.0))
+
+    def __setattr__(self, name: str, value: object) -> None:
+        # A subclass may have attributes of its own.
+        if type(self) is Replica and name not in ("_state", "temperature"):
+            raise AttributeError(
+                f"{name}: of a replica, only temperature can be set; "
+                "with_lattice gives one with another lattice or other noise, and dplm.Replica one with other settings"
+            )
+        super().__setattr__(name, value)
 
     @classmethod
     def _of(cls, state: _native.Replica) -> Replica:
@@ -69,21 +79,22 @@ class Replica:
 
         Raises MemoryError if the hops would take over half of the free memory; `hop_batches` has no
         such limit. If that shows only on the way, the error's `hops` has those made so far.
-        Ctrl-C leaves a sound replica at an earlier time. Other threads run meanwhile.
+        Ctrl-C leaves a sound replica at an earlier time. Other threads run meanwhile, and the
+        times of calls that overlap add up.
         """
-        end = self._end(time)
+        step = self._step(time)
         if not hops:
-            self._state.advance(end)
+            self._state.advance(step)
             return None
         expected = self._state.expected_hop_rate() * time
         if expected > _FEW_HOPS / 4:
             _check_room(expected)
             parts, is_reached = [], False
         else:
-            first, is_reached = self._take(end, _FEW_HOPS)
+            first, is_reached = self._take(step, _FEW_HOPS)
             parts = [first]
         if not is_reached:
-            rest, is_reached = self._take(end, _room())
+            rest, is_reached = self._take(step, _room())
             parts.append(rest)
         taken = parts[0] if len(parts) == 1 else np.concatenate(parts)
         if not is_reached:
@@ -100,7 +111,7 @@ class Replica:
 
         The replica stands at the last hop of each full batch when you get it.
         """
-        end, size = self._end(time), _whole("size", size, least=1, most=sys.maxsize)
+        step, size = self._step(time), _whole("size", size, least=1, most=sys.maxsize)
         if size > _FEW_HOPS:
             _check_room(min(size, self._state.expected_hop_rate() * time))
             size = min(size, _room())
@@ -108,7 +119,7 @@ class Replica:
         def batches() -> Iterator[Hops]:
             is_reached = False
             while not is_reached:
-                batch, is_reached = self._take(end, size)
+                batch, is_reached = self._take(step, size)
                 if len(batch):
                     yield batch
                 elif not is_reached:
@@ -116,16 +127,15 @@ class Replica:
 
         return batches()
 
-    def _take(self, end: float, most: int) -> tuple[Hops, bool]:
-        words, is_reached = self._state.advance_timed(end, most)
+    def _take(self, step: _native.TimeStep, most: int) -> tuple[Hops, bool]:
+        words, is_reached = self._state.advance_timed(step, most)
         return words.view(_HOP), is_reached
 
-    def _end(self, time: float) -> float:
-        if not 0 <= time <= 1e290:
-            raise ValueError(f"time: must be finite and not negative, not {time}")
+    def _step(self, time: float) -> _native.TimeStep:
+        step = _native.TimeStep(time)
         if time > 0 and self._state.has_ended():
-            raise ValueError(f"time: the replica's last stage ended at {self.time:g}")
-        return self.time + float(time)
+            raise ValueError(f"time: the replica's last stage ended at {self.time:g}; set a temperature to go on")
+        return step
 
     @property
     def time(self) -> float:
@@ -144,7 +154,7 @@ class Replica:
 
     @property
     def temperature(self) -> float:
-        """The present temperature. Setting it makes a jump at this instant."""
+        """The present temperature. Setting it makes a jump at this instant, once any stages have ended."""
         return self._state.temperature()
 
     @temperature.setter
@@ -164,33 +174,34 @@ class Replica:
     @property
     def positions(self) -> NDArray[np.int32]:
         """Unwrapped positions [particle, axis], x first. A checkpoint within equilibration has none."""
-        return self._state.positions().reshape(-1, len(self.size))
+        return _read_only(self._state.positions().reshape(-1, len(self.size)))
 
     @property
     def lattice(self) -> NDArray[np.int32]:
-        """The particle on each site [y, x] or [z, y, x], or −1 for a void."""
-        return self._state.lattice().reshape(self.size[::-1])
+        """The particle on each site [y, x] or [z, y, x], or −1 for a void. Edit a `copy()` for `with_lattice`."""
+        return _read_only(self._state.lattice().reshape(self.size[::-1]))
 
     @property
     def voids(self) -> NDArray[np.int32]:
         """The voids' places in the box [void, axis], x first, in the order of their sites."""
-        return np.argwhere(self.lattice < 0)[:, ::-1].astype(np.int32)
+        return _read_only(np.argwhere(self.lattice < 0)[:, ::-1].astype(np.int32))
 
     @property
     def bond_energy(self) -> NDArray[np.float64]:
         """The energy of the bond from each site one step up each axis [y, x, axis], or NaN beside a void."""
-        return self._state.bond_energies().reshape(*self.size[::-1], -1)
+        return _read_only(self._state.bond_energies().reshape(*self.size[::-1], -1))
 
     def with_lattice(self, lattice: ArrayLike, index: int | None = None) -> Replica:
         """A new replica at time 0, with this one's bonds and temperature, and another `lattice`.
 
         The lattice must hold each particle once; a ValueError names the entry that is wrong.
-        Each `index` gives other noise. The default is this replica's own index.
+        Its noise is new, and follows from this replica's history, the lattice and `index`. So the same
+        call gives the same replica, and each `index` another. The default is this replica's own index.
         """
         index = self._state.index() if index is None else _whole("index", index)
-        state = self._state.with_lattice(self._occupants(lattice), index)
-        state.advance(0.0)
-        return self._of(state)
+        edited = self._of(self._state.with_lattice(self._occupants(lattice), index))
+        edited._state.advance(_native.TimeStep(0.0))
+        return edited
 
     def _occupants(self, lattice: ArrayLike) -> NDArray[np.int64]:
         array, shape = np.asarray(lattice), self.size[::-1]
@@ -245,7 +256,7 @@ def load(
     temperature: float | None = None,
     void_fraction: float | None = None,
     replica: int = 0,
-    **scanned: float | str,
+    **scanned: float | str | tuple[int, ...],
 ) -> Replica:
     """One replica of the run in the folder `run`, from its checkpoint. The run is not touched.
 
@@ -253,12 +264,26 @@ def load(
     Any of these, `temperature` and `void_fraction` may be left out if the run has only one value of it.
     """
     values = {key: _keywords.one_value(key, value) for key, value in scanned.items() if value is not None}
-    place = ",".join(f"{key}={value.replace(',', '+')}" for key, value in values.items())
     state, notes = _native.Replica.load(
-        path_argument(run), temperature, void_fraction, place, _whole("replica", replica)
+        _keywords.path_argument(run),
+        _number("temperature", temperature),
+        _number("void_fraction", void_fraction),
+        _keywords.state_points(values),
+        _whole("replica", replica),
     )
     _warn(notes)
     return Replica._of(state)
+
+
+def _number(name: str, value: float | None) -> float | None:
+    """The number as `run` reads it, for which a float32 of 0.3 is 0.3."""
+    return None if value is None else float(_keywords.one_value(name, value))
+
+
+def _read_only(array: _Array) -> _Array:
+    """A change to a copy would silently leave the replica as it is."""
+    array.flags.writeable = False
+    return array
 
 
 def _warn(notes: list[str]) -> None:

@@ -1,6 +1,7 @@
 //! The module `dplm._native`. The package beside it gives users the interface and its docs.
 
 mod replica;
+mod visits;
 
 use std::ffi::OsString;
 
@@ -28,5 +29,6 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(command, module)?)?;
     module.add_function(wrap_pyfunction!(flag_keys, module)?)?;
     module.add_function(wrap_pyfunction!(free_memory, module)?)?;
+    module.add_class::<replica::TimeStep>()?;
     module.add_class::<replica::Replica>()
 }

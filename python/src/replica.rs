@@ -14,6 +14,8 @@ use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
+use crate::visits::{Visit, Visits};
+
 /// How long Python waits for its turn to handle Ctrl-C.
 const SLICE: Duration = Duration::from_millis(100);
 /// Room for this many hops is made before each call of the library.
@@ -57,11 +59,24 @@ fn cancellable<T: Send>(
     })
 }
 
+#[pyclass(module = "dplm._native")]
+pub struct TimeStep(dplm::replica::TimeStep);
+
+#[pymethods]
+impl TimeStep {
+    #[new]
+    fn new(interval: f64) -> PyResult<Self> {
+        let step = dplm::replica::TimeStep::new(interval);
+        step.map(Self).map_err(exception)
+    }
+}
+
 #[pyclass(frozen, module = "dplm._native")]
 pub struct Replica {
     state: Mutex<InteractiveReplica>,
     /// Held while waiting for the state, so that a thread that advances cannot keep it for ever.
     queue: Mutex<()>,
+    visits: Visits,
 }
 
 impl From<InteractiveReplica> for Replica {
@@ -69,16 +84,27 @@ impl From<InteractiveReplica> for Replica {
         Self {
             state: state.into(),
             queue: Mutex::default(),
+            visits: Visits::default(),
         }
     }
 }
 
 impl Replica {
+    fn visit(&self) -> PyResult<Visit<'_>> {
+        self.visits.begin().ok_or_else(|| {
+            PyRuntimeError::new_err(
+                "another thread was using this replica when the process was forked; \
+                 fork while it rests, or give the child a copy",
+            )
+        })
+    }
+
     fn with<T: Send>(
         &self,
         py: Python<'_>,
         action: impl FnOnce(&mut InteractiveReplica) -> PyResult<T> + Send,
     ) -> PyResult<T> {
+        let _visit = self.visit()?;
         let lock = || {
             let _place = self.queue.lock();
             self.state.lock()
@@ -105,6 +131,7 @@ impl Replica {
         py: Python<'_>,
         mut step: impl FnMut(&mut InteractiveReplica) -> PyResult<Step> + Send,
     ) -> PyResult<()> {
+        let _visit = self.visit()?;
         let mut slice = |replica: &mut InteractiveReplica| {
             let began = Instant::now();
             while step(replica)? == Step::Running {
@@ -191,16 +218,18 @@ impl Replica {
         Ok(edited.map_err(exception)?.into())
     }
 
-    fn advance(&self, py: Python<'_>, time: f64) -> PyResult<()> {
-        self.repeat(py, |replica| replica.advance(time).map_err(exception))
+    fn advance(&self, py: Python<'_>, step: &mut TimeStep) -> PyResult<()> {
+        self.repeat(py, |replica| {
+            replica.advance_by(&mut step.0).map_err(exception)
+        })
     }
 
-    /// Returns up to `most` hops, and whether `time` was reached. Each hop is two words: the bits
+    /// Returns up to `most` hops, and whether `step` has ended. Each hop is two words: the bits
     /// of its time, and then its particle with its direction above it.
     fn advance_timed<'py>(
         &self,
         py: Python<'py>,
-        time: f64,
+        step: &mut TimeStep,
         most: usize,
     ) -> PyResult<(Array<'py, u64>, bool)> {
         let (mut words, mut is_reached) = (Vec::new(), false);
@@ -210,7 +239,7 @@ impl Replica {
             if left == 0 || words.try_reserve(2 * left).is_err() {
                 return Ok(Step::Finished);
             }
-            let step = replica.advance_timed(time, left, |time, hop| {
+            let step = replica.advance_timed_by(&mut step.0, left, |time, hop| {
                 let step = hop.direction();
                 let direction = 2 * step.axis() as u64 + u64::from(step.sign() < 0);
                 words.extend([time.to_bits(), hop.particle() as u64 | direction << 32]);

@@ -87,7 +87,7 @@ def test_each_hop_happens_at_its_time(variant):
     assert len(hops) == replica.hops - start.hops
     assert (np.diff(hops["time"]) > 0).all()
     for count in (1, 2, len(hops) // 2, len(hops) - 1):
-        positions = start.positions
+        positions = start.positions.copy()
         np.add.at(positions, hops["particle"][:count], replica.steps[hops["direction"][:count]])
         for share in (1e-4, 1 - 1e-4):
             twin = start.copy()
@@ -139,10 +139,25 @@ def test_a_new_temperature_is_the_jump_of_a_protocol():
     replica.advance(2**-11)
     assert replica.temperature == 0.9
     assert_same(replica, staged)
-    with pytest.raises(ValueError, match="stages"):
-        staged.temperature = 0.5
     with pytest.raises(ValueError, match="last stage ended"):
         staged.advance(1)
+    staged.temperature = replica.temperature = 0.6
+    staged = staged.copy()
+    staged.advance(TIME)
+    replica.advance(TIME)
+    assert_same(replica, staged)
+    with pytest.raises(ValueError, match="stages"):
+        dplm.Replica(stage=STAGES, **SMALL).temperature = 0.5
+
+
+def test_a_change_that_would_have_no_effect_is_refused():
+    replica = dplm.Replica(**SMALL)
+    for name in ("seed", "temprature", "time", "lattice"):
+        with pytest.raises(AttributeError, match="only temperature can be set"):
+            setattr(replica, name, 5)
+    for name in ("lattice", "positions", "voids", "bond_energy"):
+        with pytest.raises(ValueError, match="read-only"):
+            getattr(replica, name)[0, 0] = -1
 
 
 def test_the_arrays_agree_with_each_other():
@@ -186,7 +201,7 @@ def test_an_edited_lattice_keeps_the_bonds():
     replica = dplm.Replica(**SMALL)
     assert_same(dplm.Replica(lattice=replica.lattice, **SMALL), replica)
     replica.advance(TIME)
-    lattice = replica.lattice
+    lattice = replica.lattice.copy()
     lattice[0, :3] = lattice[0, 2::-1].copy()
     edited, other = replica.with_lattice(lattice), replica.with_lattice(lattice, index=1)
     np.testing.assert_array_equal(edited.lattice, lattice)

@@ -27,6 +27,10 @@ impl Time {
         if other < self { other } else { self }
     }
 
+    pub fn max(self, other: Self) -> Self {
+        if other > self { other } else { self }
+    }
+
     pub fn is_finite(self) -> bool {
         self.high.is_finite() && self.low.is_finite()
     }
@@ -38,6 +42,14 @@ impl Time {
 
     pub(super) fn from_terms([high, low]: [f64; 2]) -> Self {
         Self { high, low }
+    }
+
+    /// The interval since `earlier`, with all its digits.
+    pub fn since(self, earlier: Self) -> Self {
+        self + Self {
+            high: -earlier.high,
+            low: -earlier.low,
+        }
     }
 
     /// Knuth's error-free sum.
@@ -85,11 +97,6 @@ impl Sub for Time {
 
     /// The interval between two times, to the full precision of an `f64`.
     fn sub(self, earlier: Self) -> f64 {
-        (self
-            + Self {
-                high: -earlier.high,
-                low: -earlier.low,
-            })
-        .high
+        self.since(earlier).high
     }
 }

@@ -3,8 +3,8 @@
 
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-
-use xxhash_rust::xxh3::{xxh3_128, xxh3_128_with_seed};
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::{xxh3_64, xxh3_128, xxh3_128_with_seed};
 
 /// What a stream is used for. Each use has its own, so that none disturbs another.
 #[derive(Clone, Copy, Debug)]
@@ -17,9 +17,10 @@ pub(crate) enum Purpose {
     Kinds = 4,
 }
 
-/// The root of all of one replica's randomness.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct StreamId(pub u128);
+/// The root of all of one replica's randomness. Only tests may make one up: arithmetic on an id
+/// can lead back to one that has been used.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct StreamId(#[cfg(test)] pub u128, #[cfg(not(test))] u128);
 
 impl StreamId {
     /// A hash of all the keys: with a sum, seeds 1 and 2 would share replicas.
@@ -31,6 +32,27 @@ impl StreamId {
             u64::from(replica),
         ];
         Self(xxh3_128(keys.map(u64::to_le_bytes).as_flattened()))
+    }
+
+    /// The next 128 bits of `stream`.
+    pub fn drawn_from(stream: &mut Stream) -> Self {
+        Self((u128::from(stream.bits()) << 64) | u128::from(stream.bits()))
+    }
+
+    /// The one way to new noise for a replica that starts where another has been. It is a hash of
+    /// this id, so no chain of branches comes back to an earlier one, whatever their keys.
+    pub fn branch(self, key: u64) -> Self {
+        Self(xxh3_128_with_seed(&self.0.to_le_bytes(), key))
+    }
+
+    /// The same, with a key of any length.
+    pub fn branch_by(self, key: impl IntoIterator<Item = u64>) -> Self {
+        let bytes = Vec::from_iter(key.into_iter().flat_map(u64::to_le_bytes));
+        self.branch(xxh3_64(&bytes))
+    }
+
+    pub fn number(self) -> u128 {
+        self.0
     }
 
     pub fn stream(self, purpose: Purpose) -> Stream {

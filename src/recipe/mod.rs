@@ -89,7 +89,7 @@ impl Recipe {
 
     /// Names the replica's random numbers. Replicas with the same name are not independent.
     pub fn stream_id(&self) -> u128 {
-        self.streams().0
+        self.streams().number()
     }
 
     pub(crate) fn streams(&self) -> StreamId {

@@ -1,7 +1,6 @@
 //! Replicas that start from the stored states of an earlier run.
 
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::xxh3_128_with_seed;
 
 use super::Recipe;
 use crate::model::{BondStorage, InvalidSetting, StreamId, require};
@@ -44,12 +43,7 @@ impl Recipe {
 
     /// The noise that led to a state must not be used again, although the seed may be the same.
     pub(super) fn with_new_noise(&self, streams: StreamId) -> StreamId {
-        self.starting_states().map_or(streams, |states| {
-            StreamId(xxh3_128_with_seed(
-                &streams.0.to_le_bytes(),
-                states.checksum,
-            ))
-        })
+        (self.starting_states()).map_or(streams, |states| streams.branch(states.checksum))
     }
 
     pub(super) fn check_source(&self) -> Result<(), InvalidSetting> {

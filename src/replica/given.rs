@@ -2,9 +2,7 @@
 
 use super::{Error, Recipe, Replica};
 use crate::kmc::Engine;
-use crate::model::{
-    Bonds, Geometry, InitialState, InvalidSetting, Lattice, Purpose, Shape, require,
-};
+use crate::model::{Geometry, InitialState, InvalidSetting, Lattice, Shape, require};
 
 impl Replica {
     /// A replica at time 0 that starts from `state`, with the recipe's own noise.
@@ -25,9 +23,7 @@ impl Replica {
         };
         let occupants = Vec::from_iter(lattice.labels.iter().map(occupant));
         let lattice = lattice_with(recipe.geometry(), &occupants)?;
-        if let Bonds::Lazy(store) = &mut bonds {
-            store.stream = streams.stream(Purpose::Bonds);
-        }
+        bonds.draw_from(streams);
         let state = InitialState { lattice, bonds };
         let engine = Engine::new(
             model,

@@ -26,7 +26,7 @@ pub use crate::recipe::{Length, Protocol, Recipe, Spec, Stage};
 use driver::ProtocolDriver;
 pub use error::Error;
 pub(crate) use given::lattice_with;
-pub use interactive::InteractiveReplica;
+pub use interactive::{InteractiveReplica, TimeStep};
 pub use progress::Progress;
 use relaxation::Relaxation;
 pub use released::observe::{Observable, View};

@@ -17,10 +17,9 @@ impl LazyBonds {
     pub const BYTES_PER_ENTRY: u64 = 60;
 
     pub fn new(parent: &mut Stream) -> Self {
-        let id = StreamId((u128::from(parent.bits()) << 64) | u128::from(parent.bits()));
         Self {
             words: FxHashMap::default(),
-            stream: id.stream(Purpose::Bonds),
+            stream: StreamId::drawn_from(parent).stream(Purpose::Bonds),
         }
     }
 

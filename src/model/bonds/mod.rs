@@ -10,7 +10,7 @@ use std::sync::atomic::AtomicBool;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Bond, Cancelled, Direction, Lattice, Stream};
+use super::{Bond, Cancelled, Direction, Lattice, Purpose, Stream, StreamId};
 pub(crate) use hashed::HashedBonds;
 pub(crate) use lazy::LazyBonds;
 pub(crate) use pairs::PairBonds;
@@ -120,6 +120,14 @@ impl Bonds {
         })
     }
 
+    /// Has a lazy store take the words that it has yet to draw from `id`, so that two copies of it
+    /// do not draw the same ones.
+    pub fn draw_from(&mut self, id: StreamId) {
+        if let Self::Lazy(store) = self {
+            store.stream = id.stream(Purpose::Bonds);
+        }
+    }
+
     /// Whether the store has a word for everything that can happen on `lattice`.
     pub fn fits(&self, lattice: &Lattice) -> bool {
         match self {
@@ -155,7 +163,7 @@ impl BondStore for Bonds {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::{Purpose, Shape, StreamId};
+    use crate::model::Shape;
 
     fn store(disorder: Disorder, storage: BondStorage) -> (Lattice, Bonds) {
         let occupied: Vec<bool> = (0..120).map(|site| site % 7 != 0).collect();

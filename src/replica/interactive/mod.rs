@@ -2,6 +2,7 @@
 
 mod edited;
 mod saved;
+mod step;
 
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
@@ -10,7 +11,9 @@ use super::advance::{BATCH, check_lazy_limit};
 use super::{Error, ProtocolDriver, Recipe, Replica, Step};
 use crate::kmc::{Engine, Hop, HopOrder, Time};
 use crate::measure::{Displacements, Needs, Observer, Occasion, State, Window};
-use crate::model::{InvalidSetting, require};
+use crate::model::{InvalidSetting, StreamId, require};
+use step::End;
+pub use step::TimeStep;
 
 /// One call of [`InteractiveReplica::advance`] ends after about this long.
 const SLICE: Duration = Duration::from_millis(30);
@@ -31,11 +34,14 @@ const SLICE: Duration = Duration::from_millis(30);
 pub struct InteractiveReplica {
     recipe: Recipe,
     engine: Engine,
-    /// Counts from the end of equilibration.
+    /// What seeded the engine. After an edit, the recipe no longer tells.
+    noise: StreamId,
+    /// Counts from the end of equilibration. It is rounded; the engine has all the digits.
     time: f64,
     hops: u64,
     /// Empty during equilibration.
     positions: Vec<i32>,
+    /// `None` during equilibration, and once the caller has taken over after the last stage.
     driver: Option<ProtocolDriver>,
     lazy_limit: u64,
     log: Vec<Hop>,
@@ -63,6 +69,7 @@ impl InteractiveReplica {
 
     fn at_start(recipe: Recipe, engine: Engine) -> Self {
         Self {
+            noise: recipe.streams(),
             recipe,
             engine,
             time: 0.0,
@@ -77,23 +84,26 @@ impl InteractiveReplica {
     /// Does a little work towards `time`, which counts from the end of equilibration. It finishes
     /// early at the end of a protocol. Where it stops has no effect on what follows.
     pub fn advance(&mut self, time: f64) -> Result<Step, Error> {
+        self.advance_to(self.end_at(time)?)
+    }
+
+    fn advance_to(&mut self, end: End) -> Result<Step, Error> {
         // A stage that waits for an energy must end at the very hop that reaches it.
         let stages = &self.recipe.protocol.stages;
         let order = match stages.iter().any(|stage| stage.until_energy.is_some()) {
             true => HopOrder::ByTime,
             false => HopOrder::ByParticle,
         };
-        check_time(time)?;
         let (began, mut step) = (Instant::now(), Ok(Step::Running));
         while step == Ok(Step::Running) && began.elapsed() < SLICE {
-            step = self.advance_with(time, usize::MAX, |engine, until, most, log| {
+            step = self.advance_with(end, usize::MAX, |engine, until, most, log| {
                 engine.advance(until, most, order, log)
             });
         }
         self.log.clear();
         self.engine.catch_up(&mut self.log);
         if !self.log.is_empty() {
-            self.follow_log(time);
+            self.follow_log(end.time);
         }
         step
     }
@@ -104,17 +114,25 @@ impl InteractiveReplica {
         &mut self,
         time: f64,
         most: usize,
+        visit: impl FnMut(f64, Hop),
+    ) -> Result<Step, Error> {
+        self.advance_timed_to(self.end_at(time)?, most, visit)
+    }
+
+    fn advance_timed_to(
+        &mut self,
+        end: End,
+        most: usize,
         mut visit: impl FnMut(f64, Hop),
     ) -> Result<Step, Error> {
-        check_time(time)?;
         if !self.is_equilibrated() {
             // It stops at time 0, or `visit` would miss the first hops after that.
             return self.advance(0.0).map(|_| Step::Running);
         }
         let start = Time::from(self.recipe.equilibrate);
-        self.advance_with(time, most, |engine, until, most, log| {
+        self.advance_with(end, most, |engine, until, most, log| {
             engine.advance_timed(until, most, log, |now, hop| {
-                visit((now - start).min(time), hop)
+                visit((now - start).min(end.time), hop)
             })
         })
     }
@@ -122,7 +140,7 @@ impl InteractiveReplica {
     /// Runs one batch of events through `run`, which acts as [`Engine::advance`] does.
     fn advance_with(
         &mut self,
-        time: f64,
+        End { time, exact }: End,
         most: usize,
         run: impl FnOnce(&mut Engine, Time, usize, &mut Vec<Hop>) -> bool,
     ) -> Result<Step, Error> {
@@ -131,13 +149,8 @@ impl InteractiveReplica {
         }
         check_lazy_limit(&self.engine, self.lazy_limit)?;
         let start = Time::from(self.recipe.equilibrate);
-        let now = self.engine.now();
         // `self.time` is rounded, so it can lie just before the engine's own time.
-        let end = if start + time < now {
-            now
-        } else {
-            start + time
-        };
+        let end = exact.max(self.engine.now());
         let (due, safe) = match &self.driver {
             Some(driver) => (driver.due(), driver.safe_events(&self.engine)),
             None if self.is_equilibrated() => (Time::NEVER, usize::MAX),
@@ -199,6 +212,13 @@ impl InteractiveReplica {
         (self.driver.as_ref()).is_some_and(|driver| driver.duration.is_some())
     }
 
+    fn has_stages_left(&self) -> bool {
+        match &self.driver {
+            Some(_) => !self.has_ended(),
+            None => !self.is_equilibrated() && !self.recipe.protocol.is_empty(),
+        }
+    }
+
     /// The recipe that it started from.
     pub fn recipe(&self) -> &Recipe {
         &self.recipe
@@ -224,17 +244,19 @@ impl InteractiveReplica {
         self.engine.temperature()
     }
 
-    /// Changes the temperature at this instant. A protocol leaves no room for that.
+    /// Changes the temperature at this instant. A protocol must have ended, and the replica then
+    /// goes on without it.
     pub fn set_temperature(&mut self, temperature: f64) -> Result<(), InvalidSetting> {
         require!(
-            self.recipe.protocol.is_empty(),
+            !self.has_stages_left(),
             "temperature",
-            "is set by this replica's stages; build one without stages to set it yourself"
+            "is set by this replica's stages until the last has ended; advance it to there first"
         );
         (self.recipe.model).check_rates_at(temperature, "temperature")?;
         (self.recipe.model).check_wall_at(self.recipe.geometry().wall_energy(), temperature)?;
         (self.recipe.model).check_swaps_at(self.recipe.geometry(), temperature)?;
         self.engine.set_temperature(temperature);
+        self.driver = None;
         Ok(())
     }
 
@@ -266,15 +288,6 @@ impl InteractiveReplica {
         });
         energies
     }
-}
-
-fn check_time(time: f64) -> Result<(), InvalidSetting> {
-    require!(
-        (0.0..=1e290).contains(&time),
-        "time",
-        "must be finite and not negative, not {time}"
-    );
-    Ok(())
 }
 
 /// Stands in for the measurements that a protocol reports to.

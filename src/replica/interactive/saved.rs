@@ -11,6 +11,8 @@ use crate::stored::{Encoded, Section, SectionError, SectionId, Source};
 const RECIPE: SectionId = SectionId::new("recipe", 1);
 /// The time, the hops, the limit of lazy bonds, and the positions.
 const STATE: SectionId = SectionId::new("interactive", 1);
+/// The root of its noise. Without this section, that is the recipe's.
+const NOISE: SectionId = SectionId::new("noise", 1);
 /// The fields of [`Tables`], in their order.
 const TABLES: SectionId = SectionId::new("tables", 1);
 
@@ -21,6 +23,7 @@ impl InteractiveReplica {
         let mut sections = vec![
             Section::new(RECIPE, &self.recipe),
             Section::new(STATE, state),
+            Section::new(NOISE, self.noise),
         ];
         sections.extend(self.engine.sections());
         sections.extend(self.driver.as_ref().map(ProtocolDriver::section));
@@ -48,15 +51,12 @@ impl InteractiveReplica {
 
         let recipe: Recipe = source.read(&RECIPE)?;
         recipe.check_all()?;
-        let tables = match source.read(&TABLES) {
-            Ok((particles, permutations, words)) => Some(Tables {
-                particles,
-                permutations,
-                words,
-            }),
-            Err(SectionError::Absent(_)) => None,
-            Err(error) => return Err(error.into()),
-        };
+        let tables = if_present(source.read(&TABLES))?;
+        let tables = tables.map(|(particles, permutations, words)| Tables {
+            particles,
+            permutations,
+            words,
+        });
         let engine = Engine::restore(
             &recipe.model,
             recipe.geometry(),
@@ -71,9 +71,15 @@ impl InteractiveReplica {
             replica.lazy_limit,
             replica.positions,
         ) = source.read(&STATE)?;
-        if replica.is_equilibrated() && !replica.recipe.protocol.is_empty() {
-            replica.driver = Some(ProtocolDriver::restore(&replica.recipe, source)?);
-        }
+        replica.noise = if_present(source.read(&NOISE))?.unwrap_or(replica.noise);
+        replica.driver = if_present(ProtocolDriver::restore(&replica.recipe, source))?;
         Ok(replica)
+    }
+}
+
+fn if_present<T>(section: Result<T, SectionError>) -> Result<Option<T>, SectionError> {
+    match section {
+        Err(SectionError::Absent(_)) => Ok(None),
+        section => section.map(Some),
     }
 }
