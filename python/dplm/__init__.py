@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 
 from ._native import __version__
 
-__all__ = ["Picture", "Replica", "Report", "__version__", "load", "report", "results", "run", "theory"]
+__all__ = ["NoteWarning", "Picture", "Replica", "Report", "__version__", "load", "report", "results", "run", "theory"]
 
 if TYPE_CHECKING:
     from ._figures import Picture, Report, report
     from ._replica import Replica, load
-    from ._runs import results, run, theory
+    from ._runs import NoteWarning, results, run, theory
 else:
     # The command passes through here too, and must not wait for NumPy and xarray.
     def __getattr__(name: str) -> object:

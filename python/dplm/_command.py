@@ -12,6 +12,7 @@ import tempfile
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from . import _keywords
 
@@ -26,12 +27,19 @@ _WRONG_SETTINGS = 2
 ShowProgress = Callable[[float, str], None]
 
 
+class Printed(NamedTuple):
+    """The standard output of a command, and the lines of its log that are not warnings."""
+
+    output: str
+    log: list[str]
+
+
 def execute(
     arguments: Sequence[str],
     keywords: Mapping[str, object] | None = None,
     show_progress: ShowProgress | None = None,
-) -> str:
-    """Returns what the command printed. Its warnings and its error become Python's."""
+) -> Printed:
+    """Runs the command to its end. Its warnings and its error become Python's."""
     with tempfile.TemporaryDirectory(prefix="dplm-") as folder:
         run_file, output = Path(folder, "keywords.toml"), Path(folder, "output")
         text, flags = _keywords.split(keywords or {})
@@ -42,8 +50,8 @@ def execute(
         with output.open("wb") as stdout:
             code, log = _wait(arguments, stdout.fileno(), show_progress)
         if code == 0:
-            return output.read_text(encoding="utf-8")
-    _, _, error = ("\n" + log).rpartition("\nerror: ")
+            return Printed(output.read_text(encoding="utf-8"), log)
+    _, _, error = "\n".join(["", *log]).rpartition("\nerror: ")
     message = _keywords.without_line(error.strip(), str(run_file))
     if code == _WRONG_SETTINGS:
         raise ValueError(message.split("\n\nUsage:")[0].split("\n\nFor more information")[0])
@@ -52,26 +60,28 @@ def execute(
     raise RuntimeError(message)
 
 
-def _wait(arguments: Sequence[str], stdout: int, show_progress: ShowProgress | None) -> tuple[int, str]:
+def _wait(arguments: Sequence[str], stdout: int, show_progress: ShowProgress | None) -> tuple[int, list[str]]:
     """Returns the exit code and the log. Any exception, as from Ctrl-C, first pauses the job."""
     log = []
     with subprocess.Popen(
-        [sys.executable, "-c", _CHILD, str(Path(__file__).parents[1]), *arguments],
+        # If srun or mpirun started Python, the child inherits the variables of a rank, but it is none.
+        [sys.executable, "-c", _CHILD, str(Path(__file__).parents[1]), "--ignore-launcher", *arguments],
         stdin=subprocess.PIPE,
         stdout=stdout,
         stderr=subprocess.PIPE,
-        env={**os.environ, "DPLM_PROGRESS_LINES": "1"},
+        env={**os.environ, "DPLM_PROGRESS_LINES": "1", "RUST_LOG": "info"},
         encoding="utf-8",
         errors="replace",
     ) as child:
         assert child.stderr
         try:
             for line in child.stderr:
-                label, _, text = _LOG_TIME.sub("", line).rstrip().partition(": ")
+                line = _LOG_TIME.sub("", line).rstrip()
+                label, _, text = line.partition(": ")
                 if label == "warning":
                     warnings.warn(text, stacklevel=4)
                 elif label != "progress":
-                    log.append(_LOG_TIME.sub("", line))
+                    log.append(line)
                 elif show_progress:
                     fraction, _, text = text.partition(" ")
                     show_progress(float(fraction), text)
@@ -81,10 +91,4 @@ def _wait(arguments: Sequence[str], stdout: int, show_progress: ShowProgress | N
             child.stderr.read()
             child.wait()
             raise
-    return child.returncode, "".join(log)
-
-
-def path_argument(path: str | os.PathLike[str]) -> str:
-    """A path that cannot be taken for a flag."""
-    text = os.path.expanduser(os.fsdecode(path))
-    return f"./{text}" if text.startswith("-") else text
+    return child.returncode, log

@@ -6,7 +6,8 @@ import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ._command import execute, path_argument
+from ._command import execute
+from ._keywords import path_argument
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Picture:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the image to a file."""
-        Path(path).write_bytes(self.data)
+        Path(path_argument(path)).write_bytes(self.data)
 
     def _repr_png_(self) -> bytes | None:
         return self.data if self.format == "png" else None
@@ -36,7 +37,7 @@ class Report:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the page, which needs no other file."""
-        Path(path).write_text(self.html, encoding="utf-8")
+        Path(path_argument(path)).write_text(self.html, encoding="utf-8")
 
     def _repr_html_(self) -> str:
         # A frame keeps the page's styles out of the notebook.

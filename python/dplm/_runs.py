@@ -2,13 +2,22 @@
 
 import json
 import os
+import re
 import warnings
 from pathlib import Path
 
 import xarray
 from tqdm.auto import tqdm
 
-from ._command import execute, path_argument
+from ._command import execute
+from ._keywords import path_argument
+
+# The lines of a job's log that hold notes. `results` warns of a missed precision itself.
+_NOTE = re.compile(r"note on (?!precision\b)|\d+ more notes")
+
+
+class NoteWarning(UserWarning):
+    """The notes of a run: why a value is NaN, or needs care."""
 
 
 def run(*, out: str | os.PathLike[str], progress: bool = True, **settings: object) -> xarray.Dataset:
@@ -18,11 +27,11 @@ def run(*, out: str | os.PathLike[str], progress: bool = True, **settings: objec
     Returns the run's `results`.
 
     Ctrl-C writes checkpoints and then raises KeyboardInterrupt, and the same call continues. A run
-    that its `walltime` pauses warns, and returns what it has so far.
+    that its `walltime` pauses warns, and returns what it has so far. Its notes come as one NoteWarning.
 
     Raises ValueError for a wrong setting, and RuntimeError for any other failure.
 
-    >>> glass = dplm.run(out="glass", size=50, temperature=[0.3, 0.4], replicas=4)
+    >>> glass = dplm.run(out="glass", size=50, temperature=[0.3, 0.4])
     >>> glass.msd.sel(temperature=0.3).plot(xscale="log", yscale="log")
     >>> dplm.run(out="sizes", temperature=0.3, scan={"size": [20, 40]}).diffusion.sel(size=40)
     """
@@ -33,23 +42,50 @@ def run(*, out: str | os.PathLike[str], progress: bool = True, **settings: objec
             bar.set_description_str(text, refresh=False)
             bar.update(fraction - bar.n)
 
-        execute(["run", "--out", out], settings, show)
-    if not Path(out, "results.h5").exists():
-        raise RuntimeError(f"{out} was paused before it had any results; the same call continues it")
-    return results(out)
+        log = execute(["run", "--out", out], settings, show).log
+    path = Path(out, "results.h5")
+    dataset = _read(path) if path.exists() else None
+    # Results that are complete although the job is not are those of an earlier, shorter run.
+    if dataset is None or (dataset.attrs["complete"] and not any(line.startswith("complete after") for line in log)):
+        raise RuntimeError(f"{out} was paused before this call had any results; the same call continues it")
+    if notes := list(filter(_NOTE.match, log)):
+        warnings.warn("\n".join([f"{out} has notes:", *notes]), NoteWarning, stacklevel=2)
+    _warn_of_shortfall(path, dataset)
+    return dataset
 
 
 def results(run: str | os.PathLike[str], group: str | None = None) -> xarray.Dataset:
     """The averages and errors of a run's folder or of a results file, read into memory.
 
-    `group` names a group of the file, such as "replicas", in place of its root. An unfinished run gives a warning.
+    `group` names a group of the file, such as "replicas", in place of its root. A run that is unfinished,
+    or that missed its precision, gives a warning.
     """
     path = Path(path_argument(run))
-    with xarray.open_dataset(path / "results.h5" if path.is_dir() else path, engine="netcdf4", group=group) as file:
-        dataset = file.load()
-    if not dataset.attrs.get("complete", True):
-        warnings.warn(f"{path} is not complete, so these are its results so far", stacklevel=2)
+    path = path / "results.h5" if path.is_dir() else path
+    dataset = _read(path, group)
+    _warn_of_shortfall(path, dataset)
     return dataset
+
+
+def _read(path: Path, group: str | None = None) -> xarray.Dataset:
+    # Unlike netCDF4, h5py is safe on threads. Given an open file, it takes any name and asks for no lock.
+    with path.open("rb") as file, xarray.open_dataset(file, engine="h5netcdf", group=group) as opened:
+        dataset = opened.load()
+    for name, variable in list(dataset.variables.items()):
+        if variable.dtype.kind == "S":
+            dataset[name] = variable.astype(str)
+    return dataset
+
+
+def _warn_of_shortfall(path: Path, dataset: xarray.Dataset) -> None:
+    """Warns if the results are less than was asked for."""
+    if not dataset.attrs.get("complete", True):
+        warnings.warn(f"{path} is not complete, so these are its results so far", stacklevel=3)
+    notes = _read(path, "notes")
+    places = {name[3:]: values for name, values in notes.items() if name.startswith("at_")}
+    for row in (notes.variable == "precision").values.nonzero()[0]:
+        place = ", ".join(f"{name} = {values[row].item()}" for name, values in places.items() if values[row].notnull())
+        warnings.warn(f"{path} missed its precision at {place}: {notes.reason[row].item()}", stacklevel=3)
 
 
 def theory(*, bins: int = 10, **settings: object) -> xarray.Dataset:
@@ -61,7 +97,7 @@ def theory(*, bins: int = 10, **settings: object) -> xarray.Dataset:
     """
     if settings.get("scan"):
         raise ValueError("scan: theory takes one value of each setting; call it once for each")
-    exact = json.loads(execute(["theory", "--json", f"--bins={bins}"], settings))
+    exact = json.loads(execute(["theory", "--json", f"--bins={bins}"], settings).output)
     rows, edges = exact.pop("temperatures"), exact.pop("bin_edges")
     points = [row["void_fractions"] for row in rows]
     variables: dict[str, tuple[object, object]] = {

@@ -179,3 +179,44 @@ def test_a_run_starts_from_another_and_a_lone_replica_refuses_to():
     assert np.array_equal(first.lattice, second.lattice)
     with pytest.raises(ValueError, match="only a run can start from stored states"):
         dplm.Replica(from_="glass")
+
+
+def test_notes_and_a_missed_precision_are_warnings(monkeypatch):
+    monkeypatch.setenv("RUST_LOG", "off")
+    missed = "missed its precision at temperature = 0.5, void_fraction = 0.05.*max-hops"
+    with pytest.warns(UserWarning, match=missed):
+        dplm.run(out="run", size=12, temperature=0.5, void_fraction=0.05, precision={"diffusion": 0.001}, max_hops=1e5)
+    with pytest.warns(UserWarning, match=missed):
+        dplm.results("run")
+    with pytest.warns(dplm.NoteWarning, match="note on .*tau_alpha"):
+        dplm.run(out="short", time=1e-6, **SMALL)
+
+
+def test_a_tuple_is_the_sides_of_a_box_and_a_list_is_not():
+    assert dplm.Replica(size=dplm.Replica(size="16x12").size).size == (16, 12)
+    results = dplm.run(out="run", time=1e-4, **SMALL | {"size": None}, scan={"size": [(8, 6), (4, 5, 6)]})
+    assert set(results["size"].values) == {"8x6", "4x5x6"}
+    assert dplm.load("run", size=(8, 6), temperature=np.float32(0.6)).size == (8, 6)
+    with pytest.raises(ValueError, match="size"):
+        dplm.Replica(size=[16, 12])
+
+
+def test_a_source_may_be_in_the_home_folder_and_chosen_by_a_dictionary(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    dplm.run(out="~/a", time=1e-4, **SMALL)
+    assert dplm.run(out="b", from_="~/a", from_point={"temperature": 0.5}, time=1e-4).temperature.item() == 0.5
+    dplm.load("~/b").picture().save("~/b.png")
+    assert Path("b.png").exists()
+
+
+@pytest.mark.parametrize("name", ["back\\slash", os.fsdecode(b"caf\xe9"), "http://x#mode=zarr"])
+def test_any_name_serves_for_a_run(name):
+    assert dplm.run(out=name, time=1e-3, **SMALL).identical(dplm.results(os.fsencode(name)))
+    assert dplm.load(name, temperature=0.5).hops > 0 and dplm.report(name).figures
+
+
+def test_a_list_beyond_the_limit_is_refused_with_the_limit():
+    for call in (dplm.Replica, dplm.theory, lambda **settings: dplm.run(out="run", **settings)):
+        with pytest.raises(ValueError, match="^temperature: .*20000.* limit is 1000"):
+            call(temperature=np.linspace(0.2, 0.9, 20_000))
+    assert dplm.theory(temperature=np.linspace(0.2, 0.9, 1000), bins=1).sizes["temperature"] == 1000

@@ -27,3 +27,5 @@ mod slurm_daemons;
 mod stopping;
 mod support;
 mod swaps;
+#[cfg(feature = "mpi")]
+mod task_farms;
