@@ -318,7 +318,6 @@ fn announce(job: &Job, status: &RunStatus, ranks: usize) {
     if status.failures().next().is_some() {
         return;
     }
-    warn_of_passed_budgets(settings, status);
     let started: usize = status.points.iter().map(|point| point.started).sum();
     let workers = match (ranks, job.workers / ranks) {
         (1, threads) => counted(threads, "thread"),
@@ -350,28 +349,6 @@ fn announce(job: &Job, status: &RunStatus, ranks: usize) {
             counted(ranks - unfinished, "rank"),
             counted(unfinished, "replica")
         );
-    }
-}
-
-/// A round that has begun is always completed. That can pass a budget far, as when a long run of
-/// few replicas is given a precision.
-fn warn_of_passed_budgets(settings: &Settings, status: &RunStatus) {
-    for point in &status.points {
-        let (budget, made) = (
-            settings.extent_at(&point.point).max_hops,
-            point.progress.hops,
-        );
-        if let Some((budget, left)) = budget.zip(point.hops_left)
-            && left.low > 0.0
-            && made as f64 + left.low > 1.2 * budget as f64
-        {
-            log::warn!(
-                "{} needs about {:.1e} more hops to bring all its replicas to one time, which \
-                 passes --max-hops {budget}; stop the job if that is too many",
-                point.point,
-                left.low
-            );
-        }
     }
 }
 

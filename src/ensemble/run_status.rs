@@ -108,9 +108,14 @@ impl PointStatus {
         let recipe = settings.first_recipe();
         let relaxation = LazyCell::new(|| RelaxationTime::of(&recipe));
         let replicas = heads.iter().map(|head| {
-            head.map_or_else(ReplicaProgress::default, |(reached, seconds)| {
+            let mut progress = head.map_or_else(ReplicaProgress::default, |(reached, seconds)| {
                 ReplicaProgress::new(&reached, seconds, length, &relaxation)
-            })
+            });
+            // The budget may leave nothing for a replica that has not begun.
+            if review.is_some_and(|review| review.is_finished) {
+                progress.fraction = 1.0;
+            }
+            progress
         });
         let mut progress = PointProgress::new(replicas.collect());
         let started = Vec::from_iter(heads.iter().flatten().map(|&(reached, _)| reached));

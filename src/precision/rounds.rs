@@ -51,21 +51,50 @@ pub(crate) fn replicas_holding(count: u32, least: u32) -> u32 {
 }
 
 impl Round {
-    /// The round that has come to these replicas.
-    fn of(recipe: &Recipe, records: &[Record], max_hops: f64) -> Self {
+    /// The round that has come to these replicas, and whether the budget has cut it short.
+    fn of(recipe: &Recipe, records: &[Record], max_hops: f64) -> (Self, bool) {
         let replicas = records.len() as u32;
         let first_hops = FIRST_HOPS * f64::from(recipe.model.particles());
         let first_hops = first_hops.min(max_hops / f64::from(replicas));
         let furthest = records.iter().map(|record| record.time).fold(0.0, f64::max);
-        let first = (first_hops * recipe.hop_time()).min(LONGEST);
-        let mut grid_index = grid::index_below(first.max(furthest));
+        let first = grid::index_below((first_hops * recipe.hop_time()).min(LONGEST));
+        let mut grid_index = grid::index_below(furthest).max(first);
         while grid::time(grid_index) < furthest {
             grid_index += 1;
         }
-        Self {
+        let at = |grid_index| Self {
             replicas,
             grid_index,
+        };
+        let fits = |&index: &i32| at(index).expected_hops(recipe, records) <= max_hops;
+        if grid_index == first || at(grid_index).follows_a_round(records) || fits(&grid_index) {
+            return (at(grid_index), false);
         }
+        // Two steps back at least. Replicas that were one step behind would seem to follow a round.
+        let affordable = (first..grid_index - 1).rfind(fits);
+        (at(affordable.unwrap_or(*grid::INDICES.start())), true)
+    }
+
+    /// Whether a review can have begun this round, and so has held it against the budget. If not,
+    /// a run of fixed length has been given a precision, or the user has added replicas.
+    fn follows_a_round(self, records: &[Record]) -> bool {
+        let have_reached = |records: &[Record], index| {
+            (records.iter()).all(|record| record.time >= grid::time(index))
+        };
+        let fewer = [FEWEST_REPLICAS].into_iter().chain(REPLICA_COUNTS);
+        let fewer = fewer.filter(|&count| count < self.replicas).max();
+        let adds_replicas = REPLICA_COUNTS.contains(&self.replicas)
+            && fewer.is_some_and(|count| have_reached(&records[..count as usize], self.grid_index));
+        let has_fixed_length = records.iter().all(|record| record.stopped_itself)
+            || (records.iter()).all(|one| one.time == records[0].time && one.time < self.time());
+        adds_replicas || (have_reached(records, self.grid_index - 1) && !has_fixed_length)
+    }
+
+    /// The hops of all replicas once none is behind this round. They come from the equilibrium rate,
+    /// since a measured one would change during the round, and a kill could then change a decision.
+    fn expected_hops(self, recipe: &Recipe, records: &[Record]) -> f64 {
+        let time = |record: &Record| recipe.equilibrate + record.time.max(self.time());
+        records.iter().map(time).sum::<f64>() / recipe.hop_time()
     }
 
     pub fn time(self) -> f64 {
@@ -109,7 +138,7 @@ impl Precision {
         max_hops: Option<u64>,
     ) -> Review {
         let max_hops = max_hops.map_or(f64::INFINITY, |most| most as f64);
-        let round = Round::of(recipe, records, max_hops);
+        let (round, is_cut_short) = Round::of(recipe, records, max_hops);
         let mut analysis = errors::analyse(recipe, records);
         // Before the errors are widened, which depends on the precision.
         let is_diffusive = is_diffusive(&analysis);
@@ -123,8 +152,10 @@ impl Precision {
         let next =
             round.next(is_diffusive && errors.relaxations >= RELAXATIONS_BEFORE_MORE_REPLICAS);
         let next_hops = hops as f64 * next.total_time(recipe) / round.total_time(recipe);
-        let is_over = records.iter().all(|record| record.time >= round.time());
-        let goes_on = !shortfalls.is_empty() && next_hops <= max_hops && next.time() <= LONGEST;
+        let has_no_work = round.grid_index == *grid::INDICES.start();
+        let is_over = has_no_work || records.iter().all(|record| record.time >= round.time());
+        let may_go_on = !is_cut_short && next_hops <= max_hops && next.time() <= LONGEST;
+        let goes_on = !shortfalls.is_empty() && may_go_on;
         Review {
             round: if is_over && goes_on { next } else { round },
             is_finished: is_over && !goes_on,

@@ -96,6 +96,30 @@ fn a_run_of_a_fixed_length_goes_on_to_a_precision_at_one_point_alone() {
     assert_says(&run.go("--relaxations 3 --replicas 2"), &["nothing to do"]);
 }
 
+#[test]
+fn a_run_of_a_fixed_length_keeps_to_the_budget_from_its_first_round() {
+    for length in ["--relaxations 100 --replicas 1", "--time 0.01 --replicas 2"] {
+        let run = Run::new("--size 12 --void-fraction 0.05 --temperature 1 --four-point false");
+        run.go(length);
+        let before = run.hops();
+        let within = |budget: u64| {
+            let log = run.go(&format!("--precision tau_alpha=1e-4 --max-hops {budget}"));
+            assert_says(&log, &["budget of hops has run out"]);
+            assert_eq!(run.status()["complete"], true);
+            run.hops()
+        };
+        assert_eq!(within(before / 2), before);
+        for budget in [2 * before, 20 * before] {
+            let hops = within(budget);
+            assert!(
+                (budget * 6 / 10..budget * 21 / 20).contains(&hops),
+                "{hops} of {budget}"
+            );
+            assert!(of_points(&run, "started")[0] >= 8);
+        }
+    }
+}
+
 /// The fixture has used up a small budget. The rounds are part of what a stored run relies on.
 #[test]
 fn a_stored_run_goes_on_along_its_rounds() {
