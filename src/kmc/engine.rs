@@ -4,6 +4,7 @@ use super::basin::{self, Tuning};
 use super::clock::Clock;
 use super::draws::LANES;
 use super::elementary::Elementary;
+use super::frozen::Frozen;
 use super::rejection_free::{self, Selection};
 use super::{Algorithm, ClockKind, Hop, HopOrder, InstructionSet, Time};
 use crate::model::{
@@ -94,6 +95,22 @@ impl Engine {
         Ok(Self::assemble(model.clone(), geometry, algorithm, dynamics))
     }
 
+    /// [`Self::new`] for one replica among many, which counts as frozen if its lattice is jammed.
+    pub fn new_or_frozen(
+        model: &Model,
+        algorithm: Algorithm,
+        clock: ClockKind,
+        state: InitialState,
+        id: StreamId,
+    ) -> Self {
+        if !state.lattice.is_jammed() {
+            return Self::new(model, algorithm, clock, state, id).expect("it is not jammed");
+        }
+        let geometry = state.lattice.geometry();
+        let dynamics = Box::new(Frozen::new(model, state, Time::ZERO));
+        Self::assemble(model.clone(), geometry, algorithm, dynamics)
+    }
+
     /// The engine that wrote these [`Self::sections`]. Bond tables are stored apart from them.
     pub fn restore(
         model: &Model,
@@ -114,7 +131,7 @@ impl Engine {
         let fits_model =
             lattice.shape == model.shape && counts(lattice.geometry()) == counts(geometry);
         let lattice = Lattice::new(geometry, lattice.labels);
-        if !fits_model || !lattice.is_consistent() || lattice.is_jammed() {
+        if !fits_model || !lattice.is_consistent() {
             return Err(SectionError::Inconsistent("lattice"));
         }
         if !bonds.fits(&lattice) {
@@ -130,7 +147,8 @@ impl Engine {
             return Err(SectionError::Inconsistent("temperature"));
         }
         let state = InitialState { lattice, bonds };
-        let dynamics = match algorithm {
+        let dynamics: Box<dyn Dynamics> = match algorithm {
+            _ if state.lattice.is_jammed() => Box::new(Frozen::restore(&model, state, source)?),
             Algorithm::RejectionFree | Algorithm::Auto => {
                 rejection_free::restore(&model, state, source)?
             }

@@ -6,6 +6,7 @@ mod clock;
 mod draws;
 mod elementary;
 mod engine;
+mod frozen;
 #[cfg(test)]
 mod geometry_tests;
 mod kernel;

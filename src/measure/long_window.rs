@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::displacements::Pass;
+use super::origins::most_origins;
 use super::window_ends::{Origin, WindowEnds};
 use super::{Hopped, Observer, Positions, Window, grid};
 use crate::kmc::Time;
@@ -58,6 +59,12 @@ impl LongLagWindow {
         (self.origin, self.due, self.next_lag, self.is_sparse) = (origin, origin, None, is_sparse);
     }
 
+    /// Takes no further origin.
+    pub fn retire(&mut self) {
+        self.restart(Time::NEVER, 1, false);
+        self.snapshot = Vec::new();
+    }
+
     /// Takes the snapshot or the lag that is due. Returns whether that was the last lag.
     pub fn sample(
         &mut self,
@@ -97,7 +104,7 @@ impl LongLagWindow {
 
     pub fn fits(&self, positions: &Positions) -> bool {
         self.due.is_finite()
-            && (1..=1 << 32).contains(&self.weight)
+            && (1..=most_origins(positions)).contains(&self.weight)
             && self.origin.is_finite()
             && [self.lags.start(), self.lags.end()]
                 .into_iter()

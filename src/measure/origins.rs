@@ -17,6 +17,17 @@ pub(super) const LAGS_PER_LONG_WINDOW: i32 = 3;
 pub(super) const LAGS_OF_FIRST_LONG_WINDOW: i32 = 7;
 /// The share of the time between the origins of short windows that the shortest of them cover.
 const SHORTEST_WINDOW: f64 = 1.0 / 32.0;
+/// A replica that is this many times slower than expected spaces its long windows by its own hops.
+const NEARLY_FROZEN: f64 = (1_u64 << 32) as f64;
+/// Such a replica takes this many origins each time that its age grows by a factor of e, even
+/// without a hop.
+const ORIGINS_WITHOUT_HOPS: f64 = 16.0;
+
+/// A lag stops taking origins after this many, so that its counts of particles fit 64 bits. That
+/// happens at the same time in every replica, and only a nearly frozen one gets so far.
+pub(super) fn most_origins(positions: &Positions) -> u64 {
+    (1 << 62) / (positions.particles() as u64).next_power_of_two()
+}
 
 #[derive(Clone, Debug)]
 pub(super) struct Origins {
@@ -162,6 +173,9 @@ impl Origins {
         self.short.clear();
         self.short_origin = self.short_origin + origins_passed as f64 * spacing;
         self.short_number = self.short_number.wrapping_add(origins_passed);
+        if self.short_number >= most_origins(positions) {
+            self.short_origin = Time::NEVER;
+        }
         (self.short_next, self.short_due) = (None, self.short_origin);
         self.spacing.count_origin(positions.hops);
     }
@@ -193,12 +207,15 @@ impl Origins {
                     window.origin + self.sparse_thinning * least_spacing * window.weight as f64;
             }
             let origin = window.origin + spacing * window.weight as f64;
-            let weight = (least_spacing * self.spacing.thinning as f64 / spacing).ceil() as u64;
-            window.restart(
-                origin,
-                weight,
-                observer.needs().includes(Needs::SPARSE_WINDOWS) && origin >= *sparse_from,
-            );
+            let weight = (self.spacing.thinned(now, positions.hops) / spacing).ceil();
+            let left = most_origins(positions) as f64 - f64::from(origin) / spacing;
+            if left >= 1.0 {
+                let is_sparse =
+                    observer.needs().includes(Needs::SPARSE_WINDOWS) && origin >= *sparse_from;
+                window.restart(origin, weight.min(left) as u64, is_sparse);
+            } else {
+                window.retire();
+            }
         }
         self.long.extend(new_window);
         self.long_due = self
@@ -235,7 +252,18 @@ impl Origins {
 }
 
 impl Spacing {
-    const MOST_THINNING: u64 = 1 << 32;
+    const MOST_THINNING: u64 = 1 << 56;
+
+    /// The least time between the origins that a long window takes.
+    fn thinned(&self, now: Time, hops: u64) -> f64 {
+        let least = self.long_hops * self.hop_time;
+        let by_own_hops = f64::from(now) / (ORIGINS_WITHOUT_HOPS + hops as f64 / self.long_hops);
+        if by_own_hops > NEARLY_FROZEN * least {
+            by_own_hops
+        } else {
+            least * self.thinning as f64
+        }
+    }
 
     /// A few voids in deep traps can hop thousands of times more slowly than the ensemble's mean.
     /// Their replica would spend all its time measuring, so it takes fewer origins, and counts

@@ -115,6 +115,28 @@ impl Lattice {
         !(0..self.shape.sites()).any(|site| is_centre(site) && can_enter(site))
     }
 
+    /// The fraction of the mobile particles that can never move, because pinned ones cut them off
+    /// from every void and every swapping particle. The dynamics does not change it.
+    pub fn enclosed_fraction(&self) -> f64 {
+        let geometry = self.geometry();
+        let is_centre = |label: &u32| !(self.swapping..self.particles).contains(label);
+        let mut is_reached = Vec::from_iter(self.labels.iter().map(is_centre));
+        let sites = 0..self.shape.sites();
+        let mut frontier = Vec::from_iter(sites.filter(|&site| is_reached[site as usize]));
+        let mut free = self.swapping;
+        while let Some(site) = frontier.pop() {
+            for (_, neighbour) in geometry.neighbours(site) {
+                if self.label(neighbour) < self.mobile
+                    && !std::mem::replace(&mut is_reached[neighbour as usize], true)
+                {
+                    free += 1;
+                    frontier.push(neighbour);
+                }
+            }
+        }
+        1.0 - f64::from(free) / f64::from(self.mobile)
+    }
+
     /// Whether every label is on exactly one site, with at least one particle, and one void unless
     /// there are swaps.
     pub fn is_consistent(&self) -> bool {

@@ -196,6 +196,7 @@ impl Replica {
             engine,
             state,
             measurements,
+            nominal_tau,
             ..
         } = self;
         let whole_lattice = recipe.model.shape.sites() as usize / 16;
@@ -228,9 +229,11 @@ impl Replica {
             (_, Some(_), None) => {
                 let wave = recipe.observables.longest_wavelength();
                 let sums = measurements.sums::<Scattering>().into_iter();
-                state
-                    .relaxation
-                    .check(sums.flat_map(|sums| Scattering::own_curve(sums, wave)));
+                let scattering = sums.flat_map(|sums| Scattering::own_curve(sums, wave));
+                match *nominal_tau {
+                    Some(tau) => state.relaxation.check_against(tau),
+                    None => state.relaxation.check(scattering),
+                }
                 0
             }
         }

@@ -135,8 +135,9 @@ impl ProtocolDriver {
         });
         let end = match (time, target) {
             (Some(time), _) => now + time,
-            (None, Some(_)) => Time::NEVER,
-            (None, None) => now,
+            // The energy of a jammed lattice never changes, so it has nothing to wait for.
+            (None, Some(_)) if !engine.lattice().is_jammed() => Time::NEVER,
+            (None, _) => now,
         };
         self.stages_begun += 1;
         self.current = Some(Current {

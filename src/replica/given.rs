@@ -25,13 +25,13 @@ impl Replica {
         let lattice = lattice_with(recipe.geometry(), &occupants)?;
         bonds.draw_from(streams);
         let state = InitialState { lattice, bonds };
-        let engine = Engine::new(
+        let engine = Engine::new_or_frozen(
             model,
             recipe.chosen_algorithm(),
             recipe.clock,
             state,
             streams,
-        )?;
+        );
         Ok(Self::at_start(recipe, engine))
     }
 }

@@ -48,6 +48,8 @@ pub struct Replica {
     engine: Engine,
     state: MeasurementState,
     measurements: Measurements,
+    /// Set if it can never relax. See [`relaxation::nominal_tau`].
+    nominal_tau: Option<f64>,
     lazy_limit: u64,
     log: Vec<Hop>,
 }
@@ -101,6 +103,7 @@ impl Replica {
         measurements: Measurements,
     ) -> Self {
         Self {
+            nominal_tau: relaxation::nominal_tau(&recipe, &engine),
             recipe,
             engine,
             state,
@@ -238,12 +241,12 @@ impl Recipe {
         let state = self
             .initial_state(cancel)
             .map_err(|Cancelled| Error::Cancelled)?;
-        Ok(Engine::new(
+        Ok(Engine::new_or_frozen(
             &self.model,
             self.chosen_algorithm(),
             self.clock,
             state,
             self.streams(),
-        )?)
+        ))
     }
 }

@@ -1,6 +1,26 @@
 //! A replica's running estimate of its own τ_α, which ends a run of so many relaxations.
 
+use std::f64::consts::{E, TAU};
+
+use crate::kmc::Engine;
 use crate::measure::grid;
+use crate::recipe::Recipe;
+
+/// What stands in for τ_α if so many particles are enclosed that F_s cannot fall to 1/e. It is the
+/// τ_α of uncorrelated hops at the equilibrium rate.
+pub(super) fn nominal_tau(recipe: &Recipe, engine: &Engine) -> Option<f64> {
+    let geometry = recipe.geometry();
+    if geometry.pinned_particles() == 0 {
+        return None;
+    }
+    let lattice = engine.lattice();
+    (lattice.is_jammed() || lattice.enclosed_fraction() > 1.0 / E).then(|| {
+        let observables = &recipe.observables;
+        let q = TAU / observables.wavelengths[observables.longest_wavelength()];
+        let hops = geometry.shape().directions() as f64 / (q * q);
+        hops * f64::from(geometry.mobile_particles()) * recipe.hop_time()
+    })
+}
 
 /// Checks come at fixed times, whatever the length asked for. A longer run therefore passes
 /// through every state at which a shorter one would have ended.
@@ -59,6 +79,12 @@ impl Relaxation {
             self.expected_tau =
                 Some(grid::time(index) * libm::pow(exponent, -1.0 / Self::TYPICAL_BETA));
         }
+        self.next_check *= Self::GROWTH;
+    }
+
+    /// [`Self::check`] for a replica that has only a [`nominal_tau`].
+    pub fn check_against(&mut self, nominal_tau: f64) {
+        (self.passed, self.expected_tau) = (self.next_check / nominal_tau, None);
         self.next_check *= Self::GROWTH;
     }
 

@@ -37,6 +37,9 @@ impl Recipe {
     /// [`measure_speed`] for a recipe.
     pub fn measure_speed(&self, hops: u64, instructions: InstructionSet) -> Result<Speed, Error> {
         let mut engine = self.build_engine(&AtomicBool::new(false))?;
+        if engine.lattice().is_jammed() {
+            return Err(Error::Jammed);
+        }
         let instructions = engine.use_instructions(instructions);
         let (mut log, mut done) = (Vec::with_capacity(BATCH), 0);
         let start = ThreadTime::now();

@@ -7,6 +7,7 @@ mod disk;
 #[cfg(feature = "mpi")]
 mod extension;
 mod from;
+mod frozen;
 #[cfg(feature = "mpi")]
 mod hosts;
 #[cfg(feature = "mpi")]

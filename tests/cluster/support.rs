@@ -119,7 +119,6 @@ impl Run {
     }
 
     /// A dataset of `results.h5`.
-    #[cfg(feature = "mpi")]
     pub fn published(&self, dataset: &str) -> impl Iterator<Item = f64> {
         let bits = self.datasets().remove(&format!("results.h5/{dataset}"));
         bits.unwrap().into_iter().map(f64::from_bits)
