@@ -26,6 +26,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use crate::ensemble::Launch;
 use crate::settings::SettingsError;
 use crate::store::provenance;
+use crate::stored::Transient;
 use output::print;
 
 const EXAMPLES: &str = "\
@@ -132,7 +133,10 @@ fn speaks_for_job(arguments: &[OsString]) -> bool {
 
 /// 2 for wrong settings, 1 for any other failure.
 fn exit_code(error: &anyhow::Error) -> u8 {
-    match error.chain().any(|cause| cause.is::<SettingsError>()) {
+    let mut refusals = error
+        .chain()
+        .filter_map(|cause| cause.downcast_ref::<SettingsError>());
+    match refusals.any(|refusal| !refusal.is_transient()) {
         true => 2,
         false => 1,
     }

@@ -11,7 +11,6 @@ use anyhow::{Context, bail};
 
 use super::flags::RunFlags;
 use super::progress::{ProgressDisplay, show_seconds};
-use crate::analysis::Header;
 use crate::ensemble::{Job, JobOutcome, Launch, Pause, Ranks, RunStatus, VERIFY_BUDGET};
 use crate::settings::{self, Overrides, Scan, Settings, SettingsError};
 use crate::store::{JobNote, Lock, RunDir, provenance, with_source};
@@ -235,9 +234,6 @@ impl Request<'_> {
         let Some(status) = RunStatus::of_or_cancel(&run, budget, cancel) else {
             return Ok(None);
         };
-        if status.failures().next().is_some() {
-            refuse_edited_settings(&run)?;
-        }
         let workers = self.ranks * chosen.threads;
         starting_note(workers).write(&run, lock.fence());
         Ok(Some(Ready {
@@ -280,7 +276,8 @@ impl JobSettings {
         while asked.is_none() && threads > 1 && fits(threads).is_err() {
             threads -= 1;
         }
-        fits(threads)?;
+        // A run that has begun did fit on some host.
+        fits(threads).map_err(|error| error.transient_if(stored.is_some()))?;
         if asked.is_none() && threads < default {
             log::warn!(
                 "using {threads} of {default} cores, since no more replicas fit in memory at once"
@@ -387,19 +384,4 @@ fn conclude(
 
 fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
-/// An edited `run.toml` makes good checkpoints look foreign. The results know what it was.
-fn refuse_edited_settings(run: &RunDir) -> anyhow::Result<()> {
-    if let Ok(header) = Header::read(&run.results_path())
-        && let Ok(published) = Settings::from_toml(&header.settings)
-    {
-        settings::resolve(
-            Overrides::default().on_top_of(run.settings()),
-            Some(&published),
-            0,
-        )
-        .context("run.toml has been edited; undo that")?;
-    }
-    Ok(())
 }

@@ -14,6 +14,7 @@ mod leader;
 mod message;
 #[cfg_attr(not(feature = "mpi"), path = "no_mpi.rs")]
 mod mpi_world;
+mod patience;
 mod pause;
 mod pool;
 mod progress;

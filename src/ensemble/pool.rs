@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use super::Pause;
 use super::message::{Assignment, JobSetup, WorkerMessage};
+use super::patience::Patience;
 use super::worker::{Worker, WorkerContext};
 use crate::store::{Fence, RunDir};
 
@@ -23,6 +24,7 @@ impl WorkerPool {
     pub fn new(run: RunDir, setup: &JobSetup, pause: Pause) -> Self {
         let context = WorkerContext {
             fence: Fence::new(run.path(), &setup.fence),
+            patience: Patience::new(run.settings().wait_for_disk),
             run,
             pause,
             // The leader gets at most 1000 a second, however many workers there are.

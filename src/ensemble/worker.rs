@@ -9,17 +9,20 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, bail};
 
 use super::message::{Assignment, ReplicaId, WorkerMessage};
+use super::patience::{AT_PAUSE, Patience};
 use super::{Pause, ReplicaProgress};
 use crate::cost::RelaxationTime;
 use crate::replica::{self, Length};
 use crate::store::hdf5::refresh_trajectory_or_cancel;
 use crate::store::{Error, Fence, ReplicaFiles, RunDir, Session};
+use crate::stored::Transient;
 
 /// What the workers of one process share.
 pub(super) struct WorkerContext {
     pub run: RunDir,
     pub fence: Fence,
     pub pause: Pause,
+    pub patience: Patience,
     pub progress_every: Duration,
 }
 
@@ -30,7 +33,8 @@ pub(super) struct Worker {
     to_leader: Sender<WorkerMessage>,
     next: Option<Assignment>,
     last_save_took: Duration,
-    failing_since: Option<Instant>,
+    /// Set from a failure of the file system until the next checkpoint.
+    giving_up_at: Option<Instant>,
 }
 
 /// The seconds for which a replica keeps its worker, if changing replicas takes `overhead`.
@@ -59,7 +63,7 @@ impl Worker {
             to_leader,
             next: None,
             last_save_took: Duration::ZERO,
-            failing_since: None,
+            giving_up_at: None,
         }
     }
 
@@ -93,29 +97,53 @@ impl Worker {
         let settings = context.run.settings();
         let point = settings.point(id.point);
         let files = context.run.replica(settings.recipe_at(&point, id.index));
-        let start = Instant::now();
-        let warn = |warning| self.send(WorkerMessage::Warning(warning));
-        let mut session = match Session::open(
-            files.clone(),
-            context.fence.clone(),
-            context.pause.flag(),
-            warn,
-        ) {
-            Ok(session) => session,
-            Err(Error::Replica(replica::Error::Cancelled)) => return Ok(()),
-            Err(error) => return Err(error.into()),
+        let is_finished = loop {
+            match self.run_from_checkpoint(id, &files, length) {
+                Ok(is_finished) => break is_finished,
+                Err(error @ Error::Replica(replica::Error::LazyLimit { .. })) => {
+                    let name = files.name();
+                    bail!("replica {name}: checkpointed, but cannot go on: {error}");
+                }
+                Err(error) => (self.wait_out(error, Duration::ZERO))
+                    .with_context(|| format!("replica {}", files.name()))?,
+            }
         };
-        session.set_lazy_limit(settings.lazy_limit);
-        self.simulate(id, &mut session, length, start.elapsed())
-            .with_context(|| format!("replica {}", files.name()))?;
         // Under a precision, only the leader knows whether the replica goes on.
-        let is_finished = session.replica().progress().is_finished(length)
-            && settings.at(&point).precision.is_none();
-        drop(session);
-        if is_finished && !context.pause.is_requested() {
+        if is_finished && settings.at(&point).precision.is_none() && !context.pause.is_requested() {
             self.write_trajectory(&files);
         }
         Ok(())
+    }
+
+    /// Returns whether the replica is finished.
+    fn run_from_checkpoint(
+        &mut self,
+        id: ReplicaId,
+        files: &ReplicaFiles,
+        length: Length,
+    ) -> Result<bool, Error> {
+        let (context, outage_before) = (self.context.clone(), self.giving_up_at);
+        let (mut session, opening) = loop {
+            let start = Instant::now();
+            let warn = |warning| self.send(WorkerMessage::Warning(warning));
+            match Session::open(
+                files.clone(),
+                context.fence.clone(),
+                context.pause.flag(),
+                warn,
+            ) {
+                Ok(session) => break (session, start.elapsed()),
+                Err(Error::Replica(replica::Error::Cancelled)) => return Ok(false),
+                Err(error) if error.is_transient() && context.pause.is_requested() => {
+                    return Ok(false);
+                }
+                Err(error) => self.wait_out(error, start.elapsed())?,
+            }
+        };
+        self.giving_up_at = outage_before;
+        session.set_lazy_limit(context.run.settings().lazy_limit);
+        self.simulate(id, &mut session, length, opening)?;
+        Ok(session.replica().progress().is_finished(length))
     }
 
     /// Goes on until the replica is finished, the job pauses, or another replica is assigned.
@@ -125,7 +153,7 @@ impl Worker {
         session: &mut Session,
         length: Length,
         opening: Duration,
-    ) -> anyhow::Result<()> {
+    ) -> Result<(), Error> {
         let context = self.context.clone();
         let relaxation = RelaxationTime::of(session.replica().recipe());
         let progress_of = |session: &Session| {
@@ -140,11 +168,11 @@ impl Worker {
             let over_limit = match session.advance(length) {
                 Ok(_) => None,
                 Err(error @ Error::Replica(replica::Error::LazyLimit { .. })) => Some(error),
-                Err(error) => return Err(error.into()),
+                Err(error) => return Err(error),
             };
             self.retry_write(|| session.flush())?;
             let progress = progress_of(session);
-            self.next = self.assignments.try_recv().ok();
+            self.next = self.next.or_else(|| self.assignments.try_recv().ok());
             if progress.is_finished()
                 || over_limit.is_some()
                 || self.next.is_some()
@@ -153,27 +181,25 @@ impl Worker {
                 let mut took = Duration::ZERO;
                 self.retry_write(|| timed(&mut took, || session.save()))?;
                 self.note_save(id, progress, took);
-                return over_limit.map_or(Ok(()), |error| {
-                    Err(error).context("checkpointed, but cannot go on")
-                });
+                return over_limit.map_or(Ok(()), Err);
             }
 
             if saved.elapsed() >= save_after {
                 let mut took = Duration::ZERO;
-                let outcome = timed(&mut took, || session.save());
-                save_after = match self.check_write(outcome)? {
-                    true => {
+                save_after = match timed(&mut took, || session.save()) {
+                    Ok(()) => {
                         self.note_save(id, progress, took);
                         self.checkpoint_interval(progress.seconds, opening)
                     }
-                    false => retry_interval(took),
+                    Err(error @ Error::Unsynced(..)) => return Err(error),
+                    Err(error) => self.tolerate(error).map(|()| retry_interval(took))?,
                 };
                 saved = Instant::now();
             }
             if reported.elapsed() >= context.progress_every {
                 let overhead = (opening + self.last_save_took).as_secs_f64();
                 let turn_is_over = start.elapsed().as_secs_f64() >= turn_length(first, overhead);
-                let may_switch = turn_is_over && self.failing_since.is_none();
+                let may_switch = turn_is_over && self.giving_up_at.is_none();
                 self.send(WorkerMessage::Working {
                     worker: self.number,
                     replica: id,
@@ -187,7 +213,8 @@ impl Worker {
 
     fn note_save(&mut self, replica: ReplicaId, progress: ReplicaProgress, took: Duration) {
         self.last_save_took = took;
-        if self.failing_since.take().is_some() {
+        self.context.patience.note_save();
+        if self.giving_up_at.take().is_some() {
             self.send(WorkerMessage::Warning(
                 "checkpoints can be written again".into(),
             ));
@@ -207,42 +234,53 @@ impl Worker {
         early.min(self.context.run.settings().checkpoint_every)
     }
 
-    /// Whether a write worked. A failure is an error, unless the job is still waiting for the disk.
-    fn check_write(&mut self, outcome: Result<(), Error>) -> Result<bool, Error> {
-        let (path, cause) = match outcome {
-            Err(Error::Write(path, cause)) => (path, cause),
-            outcome => return outcome.map(|()| true),
+    /// Passes `error` on, unless it may go away and the job is still waiting for the disk.
+    fn tolerate(&mut self, error: Error) -> Result<(), Error> {
+        let (trouble, cause) = match &error {
+            _ if !error.is_transient() => return Err(error),
+            Error::Read(_, cause) => ("cannot read checkpoints", cause),
+            Error::Write(_, cause) => ("cannot write checkpoints", cause),
+            Error::Unsynced(_, cause) => (
+                "a replica goes back to its checkpoint, since its frames cannot be written",
+                cause,
+            ),
+            _ => return Err(error),
         };
-        let time_limit = self
-            .context
-            .run
-            .settings()
-            .wait_for_disk
-            .unwrap_or_default();
-        let since = *self.failing_since.get_or_insert_with(Instant::now);
-        if since.elapsed() >= time_limit {
-            return Err(Error::Write(path, cause));
+        let (now, limit) = (Instant::now(), self.context.patience.limit());
+        let end = self.giving_up_at.get_or_insert(now + limit);
+        if self.context.pause.is_requested() {
+            *end = (*end).min(now + AT_PAUSE);
         }
+        if now >= *end {
+            return Err(error);
+        }
+        let limit = humantime::format_duration(limit);
         self.send(WorkerMessage::Warning(format!(
-            "cannot write checkpoints: {cause}; trying again for up to {}",
-            humantime::format_duration(time_limit)
+            "{trouble}: {cause}; trying again for up to {limit}"
         )));
-        Ok(false)
+        Ok(())
     }
 
-    /// Repeats a write that the worker cannot go on without, for as long as `--wait-for-disk` allows.
-    fn retry_write(&mut self, mut write: impl FnMut() -> Result<(), Error>) -> Result<(), Error> {
+    /// [`Self::tolerate`], and then a sleep until the next try. A pause cuts that short.
+    fn wait_out(&mut self, error: Error, attempt_took: Duration) -> Result<(), Error> {
+        self.tolerate(error)?;
+        let failed = Instant::now();
         loop {
-            if self.context.pause.is_requested() {
-                return write();
-            }
-            let mut took = Duration::ZERO;
-            if self.check_write(timed(&mut took, &mut write))? {
+            thread::sleep(Duration::from_millis(250));
+            if failed.elapsed() >= retry_interval(attempt_took) || self.context.pause.is_requested()
+            {
                 return Ok(());
             }
-            let failed = Instant::now();
-            while failed.elapsed() < retry_interval(took) && !self.context.pause.is_requested() {
-                thread::sleep(Duration::from_millis(50));
+        }
+    }
+
+    /// Repeats a write that the worker cannot go on without.
+    fn retry_write(&mut self, mut write: impl FnMut() -> Result<(), Error>) -> Result<(), Error> {
+        loop {
+            let mut took = Duration::ZERO;
+            match timed(&mut took, &mut write) {
+                outcome @ (Ok(()) | Err(Error::Unsynced(..))) => return outcome,
+                Err(error) => self.wait_out(error, took)?,
             }
         }
     }

@@ -13,6 +13,7 @@ use super::decimals::stray_value_advice;
 use super::error::{Result, SettingsError};
 use super::source;
 use super::value::{Content, Origin, Value, quoted};
+use crate::stored::{Transient, retrying};
 
 /// Room for the largest grid and protocol, yet a data file given by mistake is refused at once.
 const MAX_BYTES: u64 = 4 << 20;
@@ -21,12 +22,18 @@ const MAX_BYTES: u64 = 4 << 20;
 pub(super) fn read(path: &Path) -> Result<String> {
     let error = |reason: String| SettingsError::new(path.display(), reason);
     let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|cause| match path.to_str().and_then(stray_value_advice) {
-            Some(advice) => error(advice),
-            None => error(format!("cannot read the run file: {cause}")),
-        })?;
+    let read = || {
+        bytes.clear();
+        File::open(path)?
+            .take(MAX_BYTES + 1)
+            .read_to_end(&mut bytes)
+    };
+    retrying(read).map_err(|cause| match path.to_str().and_then(stray_value_advice) {
+        Some(advice) => error(advice),
+        None => {
+            error(format!("cannot read the run file: {cause}")).transient_if(cause.is_transient())
+        }
+    })?;
     if bytes.len() as u64 > MAX_BYTES {
         return Err(error("larger than 4 MiB, so not a run file".into()));
     }

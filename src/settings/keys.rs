@@ -337,7 +337,7 @@ const KEYS: &[Key] = &[
     key!("wait_for_disk", Job, Form::Value("DURATION"), wait_for_disk,
         |v| v.unless("none", scalar::duration),
         |limit: Option<_>| text(limit.map_or("none".into(), scalar::show_duration)),
-        "If checkpoints cannot be written, keep simulating and retrying for this long: 2h"),
+        "If checkpoints cannot be written or read, retry for this long; with none, 10m once the job is under way"),
     key!("threads", Job, Form::Value("N"), threads,
         |v| v.unless("auto", |text| scalar::count(text, MOST_THREADS)),
         |threads: Option<usize>| threads.map_or(text("auto"), |n| n.to_string()),

@@ -76,7 +76,8 @@ pub struct Settings {
     pub checkpoint_every: Duration,
     /// A job pauses before this much wall time is up.
     pub walltime: Option<Duration>,
-    /// How long a job outlasts checkpoints that cannot be written. `None` fails at once.
+    /// How long a job outlasts checkpoints that cannot be written or read. With `None` that is
+    /// 10 minutes, or 2 s for a job that has only just started.
     pub wait_for_disk: Option<Duration>,
     /// Replicas that one process runs at a time. `None` leaves it to the machine and the launcher.
     pub threads: Option<usize>,

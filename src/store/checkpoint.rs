@@ -12,7 +12,7 @@ use super::frames::Frames;
 use crate::model::Tables;
 use crate::observables::AllSums;
 use crate::replica::{Recipe, Replica};
-use crate::stored::{Content, Section, SectionId};
+use crate::stored::{Content, Section, SectionId, retrying};
 
 /// A container with the one section of [`tables_section`].
 pub(super) const TABLES: Format = Format {
@@ -98,13 +98,13 @@ impl ReplicaFiles {
         self.path("frames")
     }
 
-    /// Whether it has a checkpoint file, good or bad.
+    /// Whether it may have a checkpoint file, good or bad.
     pub(super) fn has_checkpoint(&self) -> bool {
         [self.newest_path(), self.previous_path()]
             .iter()
             .any(|path| {
                 super::cache::refresh(path);
-                path.exists()
+                !matches!(super::reading::metadata(path), Ok(None))
             })
     }
 
@@ -160,9 +160,9 @@ impl ReplicaFiles {
     }
 
     /// Whether the newest checkpoint is fit to become the previous one.
-    pub(super) fn newest_is_good(&self) -> bool {
-        let opened = self.open(&self.newest_path());
-        opened.and_then(|file| file.verify()).is_ok()
+    pub(super) fn newest_is_good(&self) -> Result<bool, Error> {
+        let verify = || self.open(&self.newest_path())?.verify();
+        Ok(Fault::if_sound(verify)?.is_some())
     }
 
     /// Tables follow from the recipe or the starting state, so a bad file loses nothing.
@@ -201,7 +201,7 @@ impl ReplicaFiles {
         }
     }
 
-    fn open(&self, path: &Path) -> Result<CheckpointFile, Fault> {
+    pub(super) fn open(&self, path: &Path) -> Result<CheckpointFile, Fault> {
         let file = CheckpointFile::open(path)?;
         if file.head.recipe == self.recipe {
             return Ok(file);
@@ -219,7 +219,7 @@ impl ReplicaFiles {
         &self,
         mut read: impl FnMut(&CheckpointFile) -> Result<T, Fault>,
     ) -> Result<Option<Found<T>>, Error> {
-        let mut attempt = |path: &Path| {
+        let mut attempt_once = |path: &Path| {
             let file = self.open(path)?;
             let value = read(&file)?;
             Ok(Found {
@@ -229,6 +229,7 @@ impl ReplicaFiles {
                 fallback: None,
             })
         };
+        let mut attempt = |path: &Path| retrying(|| attempt_once(path));
         let (newest, previous) = (self.newest_path(), self.previous_path());
         let newest_fault = match attempt(&newest) {
             Ok(found) => return Ok(Some(found)),

@@ -231,9 +231,11 @@ impl CheckpointFile {
     }
 
     /// The `run.toml` of the job that wrote it. Version 1 did not hold that.
-    pub fn settings(&self) -> Option<String> {
-        let (_program, settings): (Vec<u8>, Vec<u8>) =
-            <dyn Source>::read(&self.sections, &RUN).ok()?;
-        String::from_utf8(settings).ok()
+    pub fn settings(&self) -> Result<Option<String>, Fault> {
+        match <dyn Source>::read::<(Vec<u8>, Vec<u8>)>(&self.sections, &RUN) {
+            Ok((_program, settings)) => Ok(String::from_utf8(settings).ok()),
+            Err(SectionError::Absent(_)) => Ok(None),
+            Err(error) => Err(Fault::in_section(&self.path)(error)),
+        }
     }
 }

@@ -3,9 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use rustix::io::Errno;
-
-use crate::stored::SectionError;
+use crate::stored::{SectionError, Transient, is_unreadable};
 
 /// A failure that the user has to act on.
 #[derive(Debug, thiserror::Error)]
@@ -14,7 +12,7 @@ pub(crate) enum Error {
     Read(PathBuf, #[source] io::Error),
     #[error("cannot write {}", .0.display())]
     Write(PathBuf, #[source] io::Error),
-    /// Unlike a failed write, this cannot be tried again.
+    /// Frames since the last checkpoint may be gone, so the replica must go back to that.
     #[error("cannot put {} on the disk", .0.display())]
     Unsynced(PathBuf, #[source] io::Error),
     /// No checkpoint of a replica is good. The text names the files and the way out.
@@ -59,6 +57,18 @@ impl Error {
     }
 }
 
+impl Transient for Error {
+    fn is_transient(&self) -> bool {
+        match self {
+            Self::Read(_, cause) => cause.is_transient(),
+            // A folder or a file that has been removed does not come back.
+            Self::Write(_, cause) => cause.kind() != io::ErrorKind::NotFound,
+            Self::Unsynced(..) => true,
+            _ => false,
+        }
+    }
+}
+
 /// Why one file cannot be used.
 #[derive(Debug)]
 pub(super) enum Fault {
@@ -71,7 +81,21 @@ pub(super) enum Fault {
     Fatal(Error),
 }
 
+impl Transient for Fault {
+    fn is_transient(&self) -> bool {
+        matches!(self, Self::Fatal(error) if error.is_transient())
+    }
+}
+
 impl Fault {
+    /// Tries `read` until it is clear whether the file is sound. `None` if it is missing or damaged.
+    pub fn if_sound<T>(read: impl FnMut() -> Result<T, Self>) -> Result<Option<T>, Error> {
+        match crate::stored::retrying(read) {
+            Err(Self::Fatal(error)) => Err(error),
+            outcome => Ok(outcome.ok()),
+        }
+    }
+
     pub fn damaged(reason: impl ToString) -> Self {
         Self::Damaged(reason.to_string())
     }
@@ -92,15 +116,8 @@ impl Fault {
         move |cause| match cause.kind() {
             io::ErrorKind::NotFound => Self::Missing,
             io::ErrorKind::UnexpectedEof => Self::damaged("is cut short"),
-            // Only a bad block speaks against the file itself. After a time-out, say, falling back
-            // would push a good checkpoint out.
-            _ if Errno::from_io_error(&cause).is_some_and(|errno| {
-                ![Errno::IO, Errno::ISDIR, Errno::BADMSG].contains(&errno)
-            }) =>
-            {
-                Self::Fatal(Error::Read(path.to_owned(), cause))
-            }
-            _ => Self::Damaged(format!("cannot be read ({cause})")),
+            _ if is_unreadable(&cause) => Self::Fatal(Error::Read(path.to_owned(), cause)),
+            _ => Self::Damaged(format!("is damaged ({cause})")),
         }
     }
 }
@@ -120,12 +137,16 @@ impl std::fmt::Display for Fault {
 
 #[cfg(test)]
 mod tests {
+    use rustix::io::Errno;
+
     use super::*;
 
     #[test]
     fn a_passing_fault_of_the_system_does_not_condemn_the_file() {
         let fault = |errno: Errno| Fault::reading(Path::new("x"))(errno.into());
         for errno in [
+            Errno::IO,
+            Errno::BADMSG,
             Errno::MFILE,
             Errno::NOMEM,
             Errno::TIMEDOUT,
@@ -134,6 +155,6 @@ mod tests {
         ] {
             assert!(matches!(fault(errno), Fault::Fatal(_)), "{errno}");
         }
-        assert!(matches!(fault(Errno::IO), Fault::Damaged(_)));
+        assert!(matches!(fault(Errno::NOENT), Fault::Missing));
     }
 }

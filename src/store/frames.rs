@@ -48,6 +48,8 @@ pub(super) struct Appender {
     path: PathBuf,
     file: Option<File>,
     mark: Mark,
+    /// Whether a write has failed since the last sync.
+    is_in_doubt: bool,
 }
 
 impl Appender {
@@ -56,12 +58,15 @@ impl Appender {
             path,
             file: None,
             mark,
+            is_in_doubt: false,
         }
     }
 
     /// After a failure, the same frame can be appended again.
     pub fn append(&mut self, frame: &Frame) -> Result<(), Error> {
-        self.try_append(frame).map_err(Error::writing(&self.path))
+        let appended = self.try_append(frame);
+        self.is_in_doubt |= appended.is_err();
+        appended.map_err(Error::writing(&self.path))
     }
 
     fn try_append(&mut self, frame: &Frame) -> io::Result<()> {
@@ -90,11 +95,18 @@ impl Appender {
     }
 
     /// Puts the frames on the disk, and returns the mark for a checkpoint.
-    pub fn sync(&self) -> Result<Mark, Error> {
-        // A failed sync may have dropped data that a second one would not report, so this error
-        // is not one to retry.
+    pub fn sync(&mut self) -> Result<Mark, Error> {
+        // A failed sync may have dropped data that a second one would not report, so this call
+        // must not be repeated.
         let synced = self.file.as_ref().map_or(Ok(()), File::sync_all);
         synced.map_err(|cause| Error::Unsynced(self.path.clone(), cause))?;
+        // NFS may report the loss of earlier data through a later write, and then not again.
+        let verify = || Frames::up_to(self.mark, &self.path).verify();
+        if self.is_in_doubt && Fault::if_sound(verify)?.is_none() {
+            let cause = io::Error::other("frames were lost in a failed write");
+            return Err(Error::Unsynced(self.path.clone(), cause));
+        }
+        self.is_in_doubt = false;
         Ok(self.mark)
     }
 }

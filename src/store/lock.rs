@@ -11,7 +11,7 @@
 use std::collections::HashMap;
 use std::fs::{self, File, TryLockError};
 use std::hash::{BuildHasher, RandomState};
-use std::io::{ErrorKind, Read};
+use std::io::{self, ErrorKind, Read};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -21,6 +21,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use super::Error;
 use super::process::Process;
+use crate::stored::retrying;
 
 const PREFIX: &str = "lock_";
 const HEARTBEAT: Duration = Duration::from_secs(1);
@@ -76,11 +77,14 @@ impl Lock {
         loop {
             let lock = Self::claim(folder, fence.clone())?;
             let mut rivals = Vec::new();
-            for claim in claims(folder, &me)? {
-                if claim.path == fence.claim {
-                    continue;
-                }
-                let is_old = claim.age().is_some_and(|age| age > LONG_AGO);
+            let (own, others): (Vec<_>, Vec<_>) =
+                (claims(folder, &me)?.into_iter()).partition(|claim| claim.path == fence.claim);
+            // The file server stamps all claims, so its clock tells their age even if this host's is wrong.
+            let now = own.first().map(|own| own.heartbeat.modified);
+            for claim in others {
+                let is_old = now
+                    .and_then(|now| claim.age_at(now))
+                    .is_some_and(|age| age > LONG_AGO);
                 match watch.is_alive(&claim, if is_old { BRIEF_SILENCE } else { SILENCE }) {
                     // This fails if another job was quicker.
                     Some(false) => drop(fs::remove_file(&claim.path)),
@@ -154,7 +158,9 @@ impl Lock {
         loop {
             let mut is_decided = true;
             for claim in claims(folder, &me)? {
-                let is_recent = claim.age().is_some_and(|age| age < SILENCE);
+                let is_recent = claim
+                    .age_at(SystemTime::now())
+                    .is_some_and(|age| age < SILENCE);
                 match watch.is_alive(&claim, BRIEF_SILENCE) {
                     Some(false) => {}
                     None if !is_recent => is_decided = false,
@@ -205,19 +211,23 @@ impl Fence {
 
     pub fn check(&self) -> Result<(), Error> {
         // NFS answers `stat` from its cache, but asks the server on `open`.
-        File::open(&self.claim)
-            .map(drop)
-            .map_err(|cause| match cause.kind() {
-                ErrorKind::NotFound | ErrorKind::StaleNetworkFileHandle => {
-                    Error::LockLost(self.claim.clone())
-                }
-                _ => Error::Read(self.claim.clone(), cause),
-            })
+        retrying(|| match File::open(&self.claim) {
+            Ok(_) => Ok(()),
+            Err(cause) if is_gone(&cause) => Err(Error::LockLost(self.claim.clone())),
+            Err(cause) => Err(Error::Read(self.claim.clone(), cause)),
+        })
     }
 }
 
+fn is_gone(cause: &io::Error) -> bool {
+    matches!(
+        cause.kind(),
+        ErrorKind::NotFound | ErrorKind::StaleNetworkFileHandle
+    )
+}
+
 impl Claim {
-    fn read(path: PathBuf, folder_inode: u64, observer: &Process) -> Option<Self> {
+    fn read(path: PathBuf, folder_inode: u64, observer: &Process) -> Option<io::Result<Self>> {
         let name = path.file_name()?.to_str()?.strip_prefix(PREFIX)?;
         let (inode, owner) = name.split_once('_')?;
         let owner = Process::parse(owner)?;
@@ -226,12 +236,17 @@ impl Claim {
         // Another user's claim may be unreadable.
         let metadata = match &file {
             Ok(file) => file.metadata(),
-            Err(cause) if cause.kind() == ErrorKind::NotFound => return None,
             Err(_) => fs::metadata(&path),
+        };
+        let modified = match metadata.and_then(|metadata| metadata.modified()) {
+            Ok(modified) => modified,
+            Err(cause) if is_gone(&cause) => return None,
+            // It may be a live job's.
+            Err(cause) => return Some(Err(cause)),
         };
         let mut heartbeat = Heartbeat {
             counter: Vec::new(),
-            modified: metadata.ok()?.modified().ok()?,
+            modified,
         };
         if let Ok(file) = &file {
             let _ = file.take(64).read_to_end(&mut heartbeat.counter);
@@ -250,17 +265,17 @@ impl Claim {
                     Err(TryLockError::Error(_)) => None,
                 })
         };
-        Some(Self {
+        Some(Ok(Self {
             path,
             owner,
             heartbeat,
             is_alive,
-        })
+        }))
     }
 
-    /// By this host's clock. `None` if the time stamp lies in the future.
-    fn age(&self) -> Option<Duration> {
-        self.heartbeat.modified.elapsed().ok()
+    /// `None` if the time stamp lies in the future.
+    fn age_at(&self, now: SystemTime) -> Option<Duration> {
+        now.duration_since(self.heartbeat.modified).ok()
     }
 
     fn describe(&self) -> String {
@@ -269,14 +284,14 @@ impl Claim {
 }
 
 fn claims(folder: &Path, observer: &Process) -> Result<Vec<Claim>, Error> {
-    let list = || -> std::io::Result<_> {
+    let list = || -> io::Result<_> {
         let inode = fs::metadata(folder)?.ino();
         let mut claims = Vec::new();
         for entry in fs::read_dir(folder)? {
-            claims.extend(Claim::read(entry?.path(), inode, observer));
+            claims.extend(Claim::read(entry?.path(), inode, observer).transpose()?);
         }
         claims.sort_by(|a, b| a.path.cmp(&b.path));
         Ok(claims)
     };
-    list().map_err(Error::reading(folder))
+    retrying(list).map_err(Error::reading(folder))
 }

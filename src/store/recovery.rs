@@ -1,33 +1,46 @@
 //! Going on from checkpoints alone, after a scratch cleaner has removed the files around them.
 
 use std::collections::BTreeMap;
-use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Once;
 use std::time::SystemTime;
+use std::{fs, io};
 
 use super::checkpoint_file::{CheckpointFile, Head};
+use super::error::Fault;
 use super::frames::{Appender, Mark};
 use super::hdf5::Trajectory;
+use super::reading::{if_present, if_sound, metadata, through_library};
 use super::run_dir::{CHECKPOINTS, RESULTS};
 use super::{AtomicFile, Error, KEPT, ReplicaFiles, RunDir, keep_aside};
 use crate::analysis::Header;
 use crate::replica::Length;
 use crate::settings::Settings;
 
-/// The settings of a run that has lost its `run.toml`. `None` unless the run in `folder` still has a readable checkpoint.
-pub(super) fn settings(folder: &Path) -> Option<Settings> {
+/// The paths of all checkpoints of the run in `folder`, in no order.
+pub(super) fn checkpoint_paths(folder: &Path) -> Result<Vec<PathBuf>, Error> {
+    let list = |folder: &Path| {
+        let paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path()));
+        paths.collect::<io::Result<Vec<_>>>()
+    };
+    let mut paths = if_present(&folder.join(CHECKPOINTS), list)?.unwrap_or_default();
+    paths.retain(|path| {
+        path.extension()
+            .is_some_and(|end| end == "ckpt" || end == "prev")
+    });
+    Ok(paths)
+}
+
+/// The settings of a run that has lost its `run.toml`. `None` unless the run in `folder` still has a sound checkpoint.
+pub(super) fn settings(folder: &Path) -> Result<Option<Settings>, Error> {
     let (mut texts, mut heads) = (BTreeMap::new(), Vec::new());
-    for entry in fs::read_dir(folder.join(CHECKPOINTS)).ok()?.flatten() {
-        let path = entry.path();
-        let is_checkpoint = path
-            .extension()
-            .is_some_and(|end| end == "ckpt" || end == "prev");
-        let Some(Ok(file)) = is_checkpoint.then(|| CheckpointFile::open(&path)) else {
+    for path in checkpoint_paths(folder)? {
+        let open = || CheckpointFile::open(&path).and_then(|file| Ok((file.settings()?, file)));
+        let Some((text, file)) = Fault::if_sound(open)? else {
             continue;
         };
         let written = file.written();
-        match file.settings() {
+        match text {
             Some(text) => {
                 let newest = texts.entry(text).or_insert(written);
                 *newest = written.max(*newest);
@@ -36,16 +49,18 @@ pub(super) fn settings(folder: &Path) -> Option<Settings> {
         }
     }
     if texts.is_empty() && heads.is_empty() {
-        return None;
+        return Ok(None);
     }
-    if let Ok(header) = Header::read(&folder.join(RESULTS)) {
+    if let Some(header) = if_sound(Header::read(&folder.join(RESULTS)))? {
         texts
             .entry(header.settings)
             .or_insert(SystemTime::UNIX_EPOCH);
     }
     let copy = |(text, &written): (&String, _)| Some((Settings::from_toml(text).ok()?, written));
     let copies: Vec<_> = texts.iter().filter_map(copy).collect();
-    let settings = latest(&copies).or_else(|| implied_by(&heads))?;
+    let Some(settings) = latest(&copies).or_else(|| implied_by(&heads)) else {
+        return Ok(None);
+    };
     static WARNED: Once = Once::new();
     WARNED.call_once(|| {
         log::warn!(
@@ -53,7 +68,7 @@ pub(super) fn settings(folder: &Path) -> Option<Settings> {
             folder.display()
         )
     });
-    Some(settings)
+    Ok(Some(settings))
 }
 
 /// A run only grows, so its largest settings are its latest. Copying changes a file's date, so that
@@ -124,15 +139,21 @@ pub(super) fn restore_frames(run: &RunDir) -> Result<(), Error> {
         return Ok(());
     }
     for replica in run.replicas() {
-        if !matches!(replica.frames_path().try_exists(), Ok(false)) {
+        if metadata(&replica.frames_path())?.is_some() {
             continue;
         }
+        let usable = |path: PathBuf| {
+            Fault::if_sound(|| {
+                replica
+                    .open(&path)
+                    .and_then(|file| file.verify().map(|()| file))
+            })
+        };
         let paths = [replica.newest_path(), replica.previous_path()];
-        let is_usable =
-            |file: &CheckpointFile| file.head.recipe == *replica.recipe() && file.verify().is_ok();
         let Some(file) = paths
-            .iter()
-            .find_map(|path| CheckpointFile::open(path).ok().filter(is_usable))
+            .into_iter()
+            .find_map(|path| usable(path).transpose())
+            .transpose()?
         else {
             continue;
         };
@@ -155,13 +176,17 @@ pub(super) fn restore_frames(run: &RunDir) -> Result<(), Error> {
 
 /// Writes the frames up to `end` to `path`, if the trajectory file has exactly those.
 fn copy_frames(trajectory: &Path, end: Mark, path: &Path) -> Result<bool, Error> {
-    let Ok(trajectory) = Trajectory::open(trajectory) else {
+    let Some(opened) = if_sound(through_library(trajectory, || Trajectory::open(trajectory)))?
+    else {
         return Ok(false);
     };
     let new = AtomicFile::create(path)?;
     let mut appender = Appender::after(Mark::default(), new.path().to_owned());
-    for frame in (0..end.count as usize).map_while(|number| trajectory.frame(number).ok()) {
-        appender.append(&frame)?;
+    for number in 0..end.count as usize {
+        match if_sound(through_library(trajectory, || opened.frame(number)))? {
+            Some(frame) => appender.append(&frame)?,
+            None => return Ok(false),
+        }
     }
     let is_whole = appender.sync()? == end;
     is_whole.then(|| new.publish()).transpose()?;
@@ -173,13 +198,13 @@ fn go_on_without_frames(
     file: &CheckpointFile,
     trajectory: &Path,
 ) -> Result<(), Error> {
-    if trajectory.exists() {
+    if metadata(trajectory)?.is_some() {
         keep_aside(trajectory, KEPT, "holds frames that the replica has lost")?;
     }
     let newest = replica.newest_path();
     let new = AtomicFile::create(&newest)?;
     file.copy_without_frames(new.path())
-        .map_err(|cause| Error::Write(newest, std::io::Error::other(cause)))?;
+        .map_err(|cause| Error::Write(newest, io::Error::other(cause)))?;
     new.publish()?;
     log::warn!(
         "{} is missing, so the replica's trajectory will lack its first {} frames; its other results are \

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::atomic_file::folder_of;
+use super::reading::if_sound;
 use super::{Error, Outputs, ReplicaFiles, RunDir, Work, hdf5, keep_aside};
 use crate::analysis::Header;
 use crate::observables::{AllSums, Record};
@@ -29,11 +30,10 @@ pub(crate) fn write_results(
     let outputs = Outputs::under(folder_of(path)).keeping_beside();
     let new = outputs.stage(new)?;
     may_replace(&work)?;
-    let published = Header::read(path)
-        .ok()
-        .and_then(|header| Settings::from_toml(&header.settings).ok());
+    let published =
+        if_sound(Header::read(path))?.and_then(|header| Settings::from_toml(&header.settings).ok());
     let difference = published.and_then(|published| published.physics_difference(settings));
-    let reason_to_keep = match (difference, work.behind(path)) {
+    let reason_to_keep = match (difference, work.behind(path)?) {
         (Some(difference), _) => Some(format!("is of another run: {difference}")),
         (None, 0) => None,
         (None, behind) => Some(format!(
@@ -100,12 +100,9 @@ impl RunDir {
     /// zero. Call it with the lock held.
     pub(super) fn keep_orphaned_results(&self) -> Result<(), Error> {
         let path = self.results_path();
-        let published = Work::of_file(&path);
-        let is_orphaned = |replica: &ReplicaFiles| {
-            published.holds(replica.recipe())
-                && !replica.newest_path().exists()
-                && !replica.previous_path().exists()
-        };
+        let published = Work::of_file(&path)?;
+        let is_orphaned =
+            |replica: &ReplicaFiles| published.holds(replica.recipe()) && !replica.has_checkpoint();
         match self.replicas().filter(is_orphaned).count() {
             0 => Ok(()),
             count => {

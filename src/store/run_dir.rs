@@ -4,10 +4,13 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::edited::refuse_edited;
+use super::reading::{if_present, metadata};
 use super::{Error, Outputs, ReplicaFiles, atomic_file, provenance, recovery};
 use crate::precision::replicas_holding;
 use crate::recipe::{Recipe, StatePoint};
 use crate::settings::{Settings, SettingsError};
+use crate::stored::Transient;
 
 const SETTINGS: &str = "run.toml";
 pub(super) const RESULTS: &str = "results.h5";
@@ -49,26 +52,23 @@ impl RunDir {
     pub fn stored_settings(path: &Path) -> Result<Option<Settings>, SettingsError> {
         let file = path.join(SETTINGS);
         super::cache::refresh(&file);
-        let is_absent = fs::symlink_metadata(&file).is_err_and(|cause| {
-            matches!(
-                cause.kind(),
-                std::io::ErrorKind::NotFound | std::io::ErrorKind::NotADirectory
-            )
-        });
-        let explain = |error: SettingsError| match path.join(CHECKPOINTS).exists() {
-            true => error,
-            false => SettingsError::new(
+        if if_present(&file, |file| fs::symlink_metadata(file))?.is_none() {
+            return Ok(recovery::settings(path)?);
+        }
+        let settings = Settings::read(&file).map_err(|error| {
+            if error.is_transient() || path.join(CHECKPOINTS).exists() {
+                return error;
+            }
+            SettingsError::new(
                 file.display(),
                 format!(
                     "dplm stores a run's complete settings under this name, and this file is something else; \
                      if it is your own run file, rename it or choose another --out ({error})"
                 ),
-            ),
-        };
-        match is_absent {
-            true => Ok(recovery::settings(path)),
-            false => Settings::read(&file).map(Some).map_err(explain),
-        }
+            )
+        })?;
+        refuse_edited(path, &settings)?;
+        Ok(Some(settings))
     }
 
     /// Refuses a place where running would replace files that are not this run's to replace.
@@ -93,7 +93,7 @@ impl RunDir {
             Ok(mut entries) => entries.next().is_some(),
             Err(_) => path.join(name).exists(),
         };
-        if !path.join(SETTINGS).exists() && recovery::settings(path).is_none() {
+        if metadata(&path.join(SETTINGS))?.is_none() && recovery::settings(path)?.is_none() {
             // Looked at again, since a job that is just starting writes its settings first.
             let foreign = [RESULTS, CHECKPOINTS, TRAJECTORIES]
                 .into_iter()
@@ -104,7 +104,7 @@ impl RunDir {
                      choose another folder, or move `{name}` away"
                 ));
             }
-        } else if holds(RESULTS) && !path.join(CHECKPOINTS).is_dir() {
+        } else if holds(RESULTS) && !is_folder(&path.join(CHECKPOINTS))? {
             return refuse(format!(
                 "has lost its `{CHECKPOINTS}` folder, so the run would start from zero and replace {RESULTS}; \
                  bring the folder back, choose another one, or move {RESULTS} away"
@@ -119,7 +119,8 @@ impl RunDir {
         for folder in [&self.path, &checkpoints, &self.path.join(TRAJECTORIES)] {
             atomic_file::remove_leftovers(folder);
         }
-        if !Settings::read(&file).is_ok_and(|old| old == self.settings) {
+        let old = if_present(&file, |file| fs::read(file))?;
+        if old.is_none() || !Settings::read(&file).is_ok_and(|old| old == self.settings) {
             let text = format!(
                 "# Written by dplm {}\n{}",
                 provenance::version_and_commit(),
@@ -127,7 +128,7 @@ impl RunDir {
             );
             Outputs::under(&self.path).write(&file, text, None)?;
         }
-        if !checkpoints.is_dir() {
+        if !is_folder(&checkpoints)? {
             fs::create_dir(&checkpoints).map_err(Error::writing(&checkpoints))?;
             atomic_file::sync_folder_of(&checkpoints)?;
             atomic_file::sync_folder_of(&self.path)?;
@@ -187,5 +188,17 @@ impl RunDir {
         self.settings
             .points()
             .flat_map(|point| self.replicas_at(&point))
+    }
+}
+
+fn is_folder(path: &Path) -> Result<bool, Error> {
+    Ok(metadata(path)?.is_some_and(|metadata| metadata.is_dir()))
+}
+
+/// For files that stand between a command and the settings of its run.
+impl From<Error> for SettingsError {
+    fn from(error: Error) -> Self {
+        let failure = format!("{:#}", anyhow::Error::from(error));
+        Self::new("the run's settings", failure).transient_if(true)
     }
 }

@@ -14,7 +14,7 @@ use crate::measure::Frame;
 use crate::replica::{Length, Replica, Step};
 
 /// The only writer of a replica's checkpoints. Whatever fails, the last good one stays good, and
-/// after an [`Error::Write`] the same call can be made again.
+/// after an [`Error::Write`] or [`Error::Read`] the same call can be made again.
 pub(crate) struct Session {
     replica: Replica,
     files: ReplicaFiles,
@@ -138,7 +138,7 @@ impl Session {
             .map_err(Error::writing(&newest))?;
 
         // A damaged file must not push out a good previous one.
-        let keep_newest = self.files.newest_is_good();
+        let keep_newest = self.files.newest_is_good()?;
         self.fence.check()?;
         if keep_newest {
             let previous = self.files.previous_path();

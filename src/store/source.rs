@@ -11,6 +11,7 @@ use crate::model::{BondStore, InitialState, Lattice};
 use crate::recipe::{Source, StartingStates};
 use crate::replica::Progress;
 use crate::settings::{Overrides, Settings, SettingsError};
+use crate::stored::Transient;
 
 /// A source that has been read.
 pub(super) struct OpenSource {
@@ -42,8 +43,7 @@ pub(crate) fn with_source(
     if let Some(stored) = stored {
         return continue_from(given, &asked, &stored);
     }
-    let explain = |error: anyhow::Error| given.source_error(format!("{error:#}"));
-    let opened = OpenSource::open(&asked).map_err(explain)?;
+    let opened = OpenSource::open(&asked).map_err(|error| explain(&given, &error))?;
     if asked.states.is_some() && !opened.has_states_of(&asked) {
         return Err(given.source_error(format!(
             "{} no longer holds the states that from_states describes; leave that line out to start from those that it has now",
@@ -71,6 +71,18 @@ pub(crate) fn with_source(
     Ok(given.inheriting(&opened.inherited))
 }
 
+fn explain(given: &Overrides, error: &anyhow::Error) -> SettingsError {
+    let refusal = given.source_error(format!("{error:#}"));
+    refusal.transient_if(is_transient(error))
+}
+
+fn is_transient(error: &anyhow::Error) -> bool {
+    error.chain().any(|cause| {
+        (cause.downcast_ref::<std::io::Error>()).is_some_and(Transient::is_transient)
+            || (cause.downcast_ref::<SettingsError>()).is_some_and(Transient::is_transient)
+    })
+}
+
 fn continue_from(
     given: Overrides,
     asked: &Source,
@@ -92,6 +104,7 @@ fn continue_from(
              to start from the new ones, use another --out",
             asked.path
         ),
+        (false, Err(error)) if is_transient(&error) => return Err(explain(&given, &error)),
         (false, _) => {
             let reason = format!(
                 "the existing run started from other states, in {}. {rule}",

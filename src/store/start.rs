@@ -13,7 +13,7 @@ use super::{AtomicFile, Error, Outputs, ReplicaFiles, RunDir, atomic_file};
 use crate::model::{Bonds, InitialState, Lattice, Tables};
 use crate::recipe::{Recipe, Source, StartingStates};
 use crate::replica::Replica;
-use crate::stored::{Section, SectionError, SectionId};
+use crate::stored::{Section, SectionError, SectionId, retrying};
 
 const FOLDER: &str = "start";
 const SOURCE_SETTINGS: &str = "source.toml";
@@ -110,7 +110,7 @@ impl ReplicaFiles {
             return Ok(Replica::from_recipe_or_cancel(recipe.clone(), cancel)?);
         };
         let file = StartFile::of(self.run_path(), states, recipe);
-        match file.read() {
+        match retrying(|| file.read()) {
             Ok(state) => Ok(Replica::from_state(recipe.clone(), state)?),
             Err(Fault::Fatal(error)) => Err(error),
             Err(fault) => Err(Error::Lost(format!(
@@ -144,9 +144,8 @@ impl RunDir {
             1
         };
         let lacks = |files: ReplicaFiles| {
-            StartFile::of(self.path(), states, files.recipe())
-                .open()
-                .is_err()
+            let file = StartFile::of(self.path(), states, files.recipe());
+            matches!(Fault::if_sound(|| file.open()), Ok(None))
         };
         if !is_new && !self.replicas().take(most).any(lacks) {
             return Ok(true);
@@ -194,7 +193,7 @@ impl RunDir {
             if cancel.load(Ordering::Relaxed) {
                 return Ok(false);
             }
-            if file.read().is_err() {
+            if Fault::if_sound(|| file.read())?.is_none() {
                 let found = files.load(&AtomicBool::new(false))?;
                 let found = found.filter(|found| found.head.progress == progress);
                 let replica = found.with_context(changed)?.value.replica;

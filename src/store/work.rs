@@ -3,6 +3,10 @@
 use std::collections::HashMap;
 use std::path::Path;
 
+use anyhow::Context;
+
+use super::Error;
+use super::reading::if_sound;
 use crate::analysis::{Results, ScanAxis};
 use crate::observables::Record;
 use crate::recipe::{Recipe, StatePoint};
@@ -41,26 +45,18 @@ impl Work {
         }
     }
 
-    /// Empty if there is no such file.
-    pub(super) fn of_file(path: &Path) -> Self {
-        Self::read(path).unwrap_or_default()
+    /// Empty if that file is missing or damaged.
+    pub(super) fn of_file(path: &Path) -> Result<Self, Error> {
+        Ok(if_sound(Self::read(path))?.unwrap_or_default())
     }
 
-    fn read(path: &Path) -> Option<Self> {
-        let read = |name| Some(Results::read_replicas(path, name).ok()??.values);
-        let [temperatures, fractions, places, seeds, numbers, times] = [
-            "temperature",
-            "void_fraction",
-            "replica",
-            "seed",
-            "index",
-            "time",
-        ]
-        .map(read);
-        let (fractions, places) = (fractions?, places?.len());
-        let mut replicas = seeds?.into_iter().zip(numbers?).zip(times?);
-        let mut work = Self::default();
-        let (temperatures, scans) = (temperatures?, Results::read_scans(path).ok()?);
+    fn read(path: &Path) -> anyhow::Result<Self> {
+        let read = |name| anyhow::Ok(Results::read_replicas(path, name)?.context(name)?.values);
+        let (temperatures, fractions) = (read("temperature")?, read("void_fraction")?);
+        let places = read("replica")?.len();
+        let (seeds, numbers, times) = (read("seed")?, read("index")?, read("time")?);
+        let mut replicas = seeds.into_iter().zip(numbers).zip(times);
+        let (mut work, scans) = (Self::default(), Results::read_scans(path)?);
         let variants = ScanAxis::combinations(&scans);
         let rows = variants.iter().flat_map(|scanned| {
             temperatures
@@ -79,7 +75,7 @@ impl Work {
                 }
             }
         }
-        Some(work)
+        Ok(work)
     }
 
     pub fn is_empty(&self) -> bool {
@@ -96,17 +92,17 @@ impl Work {
     }
 
     /// The replicas that have come further in the results file at `path`.
-    pub(super) fn behind(&self, path: &Path) -> usize {
+    pub(super) fn behind(&self, path: &Path) -> Result<usize, Error> {
         let mut behind = 0;
-        for (point, times) in &Self::of_file(path).times {
+        for (point, times) in &Self::of_file(path)?.times {
             for (replica, &old) in times {
                 behind += usize::from(self.time(point, replica).is_none_or(|new| new < old));
             }
         }
-        behind
+        Ok(behind)
     }
 
     pub fn falls_short_of(&self, path: &Path) -> bool {
-        self.behind(path) > 0
+        self.behind(path).is_ok_and(|behind| behind > 0)
     }
 }

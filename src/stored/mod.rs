@@ -4,12 +4,15 @@
 //! position, so its stored type never changes: a new layout is a new type under a higher version.
 
 pub(crate) mod codec;
+mod reading;
 
 use std::borrow::Cow;
 use std::io::{self, BufWriter, Read, Write};
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+
+pub(crate) use reading::{Transient, is_unreadable, retrying};
 
 /// Bytes held at a time when a file is streamed.
 pub(crate) const BUFFER: usize = 1 << 18;
@@ -109,9 +112,14 @@ pub(crate) struct Content<'a> {
 
 impl Content<'_> {
     pub fn decode<T: DeserializeOwned>(self) -> Result<T, SectionError> {
-        codec::decode(self.bytes, self.length).map_err(|cause| SectionError::Damaged {
-            name: self.name.into(),
-            cause: cause.to_string(),
+        codec::decode(self.bytes, self.length).map_err(|cause| {
+            if is_unreadable(&cause) {
+                return SectionError::Unreadable(cause);
+            }
+            SectionError::Damaged {
+                name: self.name.into(),
+                cause: cause.to_string(),
+            }
         })
     }
 }

@@ -9,6 +9,7 @@ use hdf5::{Dataset, File, Group};
 
 use super::{RESULTS_FORMAT, file, scans, strings};
 use crate::analysis::{Array, Header, Note, Results, ScanAxis};
+use crate::store::reading::through_library;
 
 impl Header {
     /// Reads the attributes alone, which is quick for a file of any size.
@@ -56,15 +57,14 @@ impl Results {
     }
 }
 
-fn with_results<T>(
-    path: &Path,
-    read: impl FnOnce(&File) -> anyhow::Result<T>,
-) -> anyhow::Result<T> {
+fn with_results<T>(path: &Path, read: impl Fn(&File) -> anyhow::Result<T>) -> anyhow::Result<T> {
     let unreadable = || format!("cannot read {}", path.display());
     let repairable = || format!("{} (`dplm collect` rebuilds results)", unreadable());
-    let file = file::open(path).with_context(repairable)?;
-    RESULTS_FORMAT.check(&file).with_context(unreadable)?;
-    read(&file).with_context(repairable)
+    through_library(path, || {
+        let file = file::open(path).with_context(repairable)?;
+        RESULTS_FORMAT.check(&file).with_context(unreadable)?;
+        read(&file).with_context(repairable)
+    })
 }
 
 fn arrays(group: &Group, scans: &[ScanAxis]) -> anyhow::Result<BTreeMap<String, Array>> {

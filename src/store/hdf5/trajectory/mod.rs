@@ -10,6 +10,7 @@ use std::sync::atomic::AtomicBool;
 use super::file::{self, Format};
 use super::rows::Cancelled;
 use crate::replica::Recipe;
+use crate::store::reading::{if_sound, metadata, through_library};
 use crate::store::{Error, Outputs, ReplicaFiles, RunDir};
 pub(crate) use read::Trajectory;
 use write::write_frames;
@@ -42,7 +43,7 @@ pub(crate) fn refresh_trajectory_or_cancel(
         return Ok(true);
     }
     // Before the checkpoint, which a live job writes first. So only a loss puts the file ahead.
-    let before = Existing::at(&path, recipe);
+    let before = Existing::at(&path, recipe)?;
     let Some(found) = replica.inspect(&mut 0)? else {
         return Ok(true);
     };
@@ -61,7 +62,7 @@ pub(crate) fn refresh_trajectory_or_cancel(
     };
     let outputs = Outputs::under(run.path());
     let new = outputs.stage(new)?;
-    let reason_to_keep = match Existing::at(&path, recipe) {
+    let reason_to_keep = match Existing::at(&path, recipe)? {
         Existing::Nothing => None,
         Existing::Frames(old) if old <= count => None,
         // A live job has overtaken this command.
@@ -80,12 +81,12 @@ pub(crate) fn refresh_trajectory_or_cancel(
 enum Existing {
     Nothing,
     Frames(u64),
-    /// Another replica's frames, or a file that cannot be read.
+    /// Another replica's frames, or a damaged file.
     Other,
 }
 
 impl Existing {
-    fn at(path: &Path, recipe: &Recipe) -> Self {
+    fn at(path: &Path, recipe: &Recipe) -> Result<Self, Error> {
         let frames = || {
             let file = file::open(path)?;
             let parameters = file.group(PARAMETERS)?;
@@ -93,11 +94,11 @@ impl Existing {
             let count = file.dataset(&format!("{PARTICLES}/position/time"))?.size();
             anyhow::Ok(file::is_of_replica(&parameters, recipe)?.then_some(count))
         };
-        match frames() {
-            Ok(Some(count)) => Self::Frames(count as u64),
-            Err(_) if !path.exists() => Self::Nothing,
+        Ok(match if_sound(through_library(path, frames))? {
+            Some(Some(count)) => Self::Frames(count as u64),
+            None if metadata(path)?.is_none() => Self::Nothing,
             _ => Self::Other,
-        }
+        })
     }
 }
 
