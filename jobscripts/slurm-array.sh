@@ -15,10 +15,11 @@
 
 # Load the modules that dplm was built with here.
 
-set -eu
+set -u
 out=${1:?usage: sbatch slurm-array.sh DIR [RUN.toml] [dplm flags]}/seed-$SLURM_ARRAY_TASK_ID
 shift
 dplm=${DPLM:-dplm}
+task=${SLURM_ARRAY_JOB_ID:-}_$SLURM_ARRAY_TASK_ID
 
 # The last flag wins, so these would give every task the same replicas or the same directory.
 for flag; do
@@ -31,11 +32,35 @@ for flag; do
     esac
 done
 
-# Where a job is cancelled, let dplm write its checkpoints first.
-trap 'exit 143' TERM
-"$dplm" run --out="$out" --seed "$SLURM_ARRAY_TASK_ID" --threads "${SLURM_CPUS_PER_TASK:-1}" \
-    --wait-for-disk 2h "$@"
+# With these set, squeue might not list the task.
+unset SLURM_CLUSTERS "${!SQUEUE_@}"
+field() { squeue --noheader --states=all --jobs "$task" --format "$1"; }
 
-if [[ $("$dplm" status --json -- "$out") != *'"state": "complete"'* ]]; then
-    scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"
-fi
+# Requeues the task. Unless it has paused cleanly, that counts as a failure, and it gives up after
+# several in a row. Slurm keeps the count, in the task's comment.
+again() {
+    trap '' TERM
+    local comment count=0
+    comment=$(field %k)
+    if [[ $1 != paused ]]; then
+        [[ $comment =~ ^dplm-failures=([0-9]+)$ ]] && count=${BASH_REMATCH[1]}
+        if ((++count >= ${DPLM_MOST_FAILURES:-8})); then
+            echo "giving up: task $task has failed $count times in a row" >&2
+            return 1
+        fi
+    fi
+    scontrol update JobId="$task" Comment="dplm-failures=$count"
+    scontrol requeue "$task" || return 1
+    [[ $1 != failed ]] || scontrol update JobId="$task" StartTime="now+${DPLM_RETRY_AFTER:-15minutes}"
+}
+
+# SIGTERM comes from scancel or from the time limit. Either way dplm gets to write its checkpoints.
+trap 'trap "" TERM; [[ $(field %r) != TimeLimit ]] || again late; wait; exit 143' TERM
+"$dplm" run --out="$out" --seed "$SLURM_ARRAY_TASK_ID" --threads "${SLURM_CPUS_PER_TASK:-1}" \
+    --wait-for-disk 2h "$@" &
+wait $!
+case $? in
+0) [[ $("$dplm" status --json -- "$out") == *'"state": "complete"'* ]] || again paused ;;
+2) exit 2 ;;
+*) again failed && exit 1 ;;
+esac

@@ -3,7 +3,8 @@
 #
 #   sbatch --ntasks 64 --time 24:00:00 slurm-requeue.sh DIR [RUN.toml] [dplm flags]
 #
-# dplm reads the job's end time from Slurm and pauses before it. `scancel` ends the chain.
+# dplm reads the job's end time from Slurm and pauses before it. A job that meets its time limit
+# all the same is requeued too. `scancel` ends the chain.
 #
 #SBATCH --job-name=dplm
 #SBATCH --ntasks=8
@@ -37,31 +38,54 @@ pause_job() {
     kill -USR1 "$process"
 }
 
+# A user's defaults for squeue would hide this job from it.
+unset "${!SQUEUE_@}" SLURM_CLUSTERS
+ask_slurm() { squeue --noheader --states=all --jobs "$SLURM_JOB_ID" --format "$1"; }
+
+# The count is kept with the job, since the disk may be full.
+failures=$(ask_slurm %k | sed -n 's/^dplm-failures=\([0-9]*\)$/\1/p')
+note_failures() { scontrol update JobId="$SLURM_JOB_ID" Comment="dplm-failures=$failures"; }
+
+requeue() {
+    trap '' TERM
+    if ((failures >= most_failures)); then
+        echo "giving up: $failures jobs in a row failed or made no progress" >&2
+        return 1
+    fi
+    note_failures
+    echo "requeueing job $SLURM_JOB_ID" >&2
+    scontrol requeue "$SLURM_JOB_ID"
+}
+
+# The time limit and scancel both send SIGTERM. SIGKILL soon follows, so this cannot wait for dplm,
+# and the job counts as failed until its progress is known.
+terminated=false
+on_term() {
+    trap '' TERM
+    terminated=true
+    if [[ $(ask_slurm %r) == TimeLimit ]]; then ((++failures)) && requeue; fi
+}
+trap on_term TERM
+
 hops_before=$(status hops)
+if $terminated; then exit 143; fi
 "${launcher[@]}" "$dplm" run --out="$out" --wait-for-disk 2h "$@" &
 job=$!
-cancelled=false
 trap pause_job USR1
-trap 'cancelled=true' TERM
 # A trapped signal ends `wait` early.
 while kill -0 "$job" 2>/dev/null; do wait "$job"; done
 wait "$job"
 code=$?
 
-# Wrong settings do not get better by trying again.
-if $cancelled || ((code == 2)); then exit "$code"; fi
-if ((code == 0)) && [[ $(status state) == complete ]]; then exit 0; fi
-
-# The count is kept with the job, since the disk may be full.
-failures=$(squeue --noheader --jobs "$SLURM_JOB_ID" --format %k | sed -n 's/^dplm-failures=\([0-9]*\)$/\1/p')
-if ((code == 0)) && [[ $(status hops) != "$hops_before" ]]; then
-    failures=0
-elif ((++failures >= most_failures)); then
-    echo "giving up: $failures jobs in a row failed or made no progress" >&2
-    exit 1
+state=$(status state)
+hops=$(status hops)
+if $terminated; then
+    if [[ $hops != "$hops_before" ]] && ((failures > 0)); then failures=0 && note_failures; fi
+    exit "$code"
 fi
-scontrol update JobId="$SLURM_JOB_ID" Comment="dplm-failures=$failures"
-echo "requeueing job $SLURM_JOB_ID" >&2
-trap '' TERM
-scontrol requeue "$SLURM_JOB_ID" || exit 1
+# Wrong settings do not get better by trying again.
+if ((code == 2)) || { ((code == 0)) && [[ $state == complete ]]; }; then exit "$code"; fi
+
+if ((code == 0)) && [[ $hops != "$hops_before" ]]; then failures=0; else ((++failures)); fi
+requeue || exit 1
 if ((failures > 0)); then scontrol update JobId="$SLURM_JOB_ID" StartTime="now+$retry_after"; fi

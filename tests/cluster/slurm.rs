@@ -11,6 +11,9 @@ use crate::support::{ENDLESS, Job, Run, assert_says, under, wait_until};
 
 const PHYSICS: &str = "--size 12 --void-fraction 0.03 --temperature 0.35 --replicas 2";
 
+/// A default for `squeue` that hides every job.
+const HIDING_DEFAULT: (&str, &str) = ("SQUEUE_ACCOUNT", "another");
+
 fn mpi_plugin() -> &'static str {
     if is_mpich() { "pmi2" } else { "pmix" }
 }
@@ -123,6 +126,68 @@ fn an_array_survives_real_time_limits() {
     array_completes_and_merges(USE_UP_THE_MINUTE, "--time=1");
 }
 
+/// Without `squeue` dplm cannot learn the end time, so it runs into Slurm's own limit.
+#[test]
+fn both_scripts_requeue_a_job_that_meets_its_time_limit() {
+    let Some(slurm) = Slurm::start() else { return };
+    let program = slurm.script(
+        "dplm",
+        &format!(
+            "[[ $1 != run ]] || ((SLURM_RESTART_COUNT)) || \
+             scontrol update JobId=${{SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}} EndTime=now+2\n\
+             unset SLURM_JOB_END_TIME\nPATH= exec '{DPLM}' \"$@\""
+        ),
+    );
+    let flags = format!("{PHYSICS} {ENDLESS} --threads 1");
+    let environment = [
+        ("DPLM", &*program),
+        ("DPLM_LAUNCHER", "env"),
+        HIDING_DEFAULT,
+    ];
+    let jobs = [
+        ("--ntasks=1 --signal=B:CONT@1", "slurm-requeue.sh"),
+        ("--array=1 --cpus-per-task=1", "slurm-array.sh"),
+    ]
+    .map(|(options, script)| {
+        slurm.submit(
+            options,
+            script,
+            &slurm.folder().join(script),
+            &flags,
+            &environment,
+        )
+    });
+    wait_until("both are back", || {
+        slurm.log().matches("resuming").count() == 2
+    });
+    slurm.ask(&format!("scancel {}", jobs.join(" ")));
+    let log = slurm.drain();
+    assert_eq!(log.matches("DUE TO TIME LIMIT").count(), 2, "{log}");
+    assert_eq!(jobs.map(|job| slurm.state(&job)), ["CANCELLED"; 2], "{log}");
+}
+
+#[test]
+fn a_task_that_fails_is_tried_again_but_not_for_ever() {
+    let Some(slurm) = Slurm::start() else { return };
+    let program = slurm.script("dplm", "echo trying; exit 1");
+    let environment = [
+        ("DPLM", &*program),
+        ("DPLM_MOST_FAILURES", "2"),
+        ("DPLM_RETRY_AFTER", "6"),
+        HIDING_DEFAULT,
+    ];
+    slurm.submit(
+        "--array=1 --cpus-per-task=1",
+        "slurm-array.sh",
+        Path::new("out"),
+        "",
+        &environment,
+    );
+    let log = slurm.drain();
+    assert_says(&log, &["giving up"]);
+    assert_eq!(log.matches("trying").count(), 2, "{log}");
+}
+
 #[test]
 fn srun_signals_failures_and_scancel_do_what_the_script_promises() {
     let Some(slurm) = Slurm::start() else { return };
@@ -142,6 +207,7 @@ fn srun_signals_failures_and_scancel_do_what_the_script_promises() {
             ("DPLM_LAUNCHER", &*srun),
             ("DPLM_MOST_FAILURES", "2"),
             ("DPLM_RETRY_AFTER", "6"),
+            HIDING_DEFAULT,
         ];
         slurm.submit(
             "--ntasks=2",
@@ -228,7 +294,11 @@ fn the_deadline_follows_an_end_time_that_moves() {
         "scontrol update JobId=$SLURM_JOB_ID EndTime=now+40\nexec \"$@\"",
     );
     let flags = format!("{PHYSICS} {ENDLESS} --threads 1 --checkpoint-every 500ms");
-    let environment = [("DPLM", &*program), ("DPLM_LAUNCHER", &extend)];
+    let environment = [
+        ("DPLM", &*program),
+        ("DPLM_LAUNCHER", &extend),
+        HIDING_DEFAULT,
+    ];
     let job = slurm.submit(
         "--ntasks=1 --no-requeue --signal=B:CONT@1",
         "slurm-requeue.sh",
