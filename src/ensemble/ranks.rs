@@ -34,6 +34,10 @@ impl Ranks {
         launch: &Launch,
         walltime: impl FnOnce() -> Option<Duration>,
     ) -> anyhow::Result<Option<Self>> {
+        #[cfg(feature = "mpi")]
+        if launch.has_launcher() {
+            crate::sys::keep_hangup_from_ucx();
+        }
         let deadline = Deadline::counted_from(Instant::now());
         let pause = Pause::on_signals()?;
         let watchdog = Watchdog::start(pause.clone(), deadline.clone(), launch.is_first())?;

@@ -4,9 +4,11 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
 
+use rustix::process::Signal;
+
 use crate::common::{DPLM, skip, succeeds, tool};
-use crate::mpi::{LOCAL, is_mpich};
-use crate::support::{Job, Run, assert_says, under};
+use crate::mpi::{LOCAL, is_mpich, rank};
+use crate::support::{ENDLESS, Job, Run, SMALL, assert_says, send, under};
 
 /// Many messages in both directions at once.
 const TINY_REPLICAS: &str =
@@ -29,11 +31,16 @@ fn interposer(run: &Run, source: &str) -> PathBuf {
     library
 }
 
-/// Two ranks, with these variables. Returns the log.
-fn run_with(variables: &[&str], command: &Command) -> String {
+/// Two ranks, with these variables.
+fn start_with(variables: &[&str], command: &Command) -> Job {
     let mut mpirun = Command::new("mpirun");
     mpirun.args(["-n", "2", "env"]).args(variables).envs(LOCAL);
-    Job::start(under(mpirun, command)).ends_with(0)
+    Job::start(under(mpirun, command))
+}
+
+/// Returns the log.
+fn run_with(variables: &[&str], command: &Command) -> String {
+    start_with(variables, command).ends_with(0)
 }
 
 #[test]
@@ -56,25 +63,48 @@ fn no_send_needs_a_buffer() {
     run.assert_undisturbed("");
 }
 
-#[test]
-fn ucx_may_make_every_message_a_rendezvous() {
-    if !is_mpich()
-        && !succeeds(&mut Command::new("ompi_info"))
+/// UCX over shared memory alone.
+const UCX: [&str; 4] = [
+    "OMPI_MCA_pml=ucx",
+    "OMPI_MCA_pml_ucx_tls=any",
+    "OMPI_MCA_pml_ucx_devices=any",
+    "UCX_TLS=self,posix,sysv",
+];
+
+fn has_ucx() -> bool {
+    is_mpich()
+        || succeeds(&mut Command::new("ompi_info"))
             .stdout
             .contains("pml: ucx")
-    {
+}
+
+#[test]
+fn ucx_may_make_every_message_a_rendezvous() {
+    if !has_ucx() {
         return skip("UCX");
     }
     let run = Run::new(TINY_REPLICAS);
-    let ucx = [
-        "OMPI_MCA_pml=ucx",
-        "OMPI_MCA_pml_ucx_tls=any",
-        "OMPI_MCA_pml_ucx_devices=any",
-        "UCX_TLS=self,posix,sysv",
-        "UCX_RNDV_THRESH=0",
-    ];
-    run_with(&ucx, &run.command(""));
+    run_with(
+        &[&UCX[..], &["UCX_RNDV_THRESH=0"]].concat(),
+        &run.command(""),
+    );
     run.assert_undisturbed("");
+}
+
+#[test]
+fn a_hangup_pauses_a_rank_under_ucx() {
+    if !has_ucx() {
+        return skip("UCX");
+    }
+    let run = Run::new(&format!("{SMALL} {ENDLESS} --checkpoint-every 100ms"));
+    let mut job = start_with(
+        &[&["--default-signal"], &UCX[..]].concat(),
+        &run.command(""),
+    );
+    job.wait_for_checkpoint(&run);
+    send(rank(job.pid(), 1).unwrap(), Signal::HUP);
+    job.wait_for_log("received SIGHUP");
+    job.ends_with(0);
 }
 
 /// Debian's two builds of HDF5 differ in the versions of their symbols. A copy of the program that

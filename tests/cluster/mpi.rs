@@ -44,7 +44,7 @@ pub fn mpirun(ranks: usize, run: &Run, flags: &str) -> Command {
 }
 
 /// The process id of a rank that `launcher` has started.
-fn rank(launcher: u32, number: usize) -> Option<u32> {
+pub fn rank(launcher: u32, number: usize) -> Option<u32> {
     let threads = fs::read_dir(format!("/proc/{launcher}/task"))
         .ok()?
         .flatten();
@@ -292,7 +292,7 @@ fn a_rank_that_cannot_write_ends_the_job_with_its_reason() {
     let Some(disk) = Disk::under(&mut run) else {
         return;
     };
-    let mut job = Job::start(mpirun(3, &run, ""));
+    let mut job = Job::start(mpirun(3, &run, "--wait-for-disk 1s"));
     job.wait_for_checkpoint(&run);
     let before = run.hops();
     wait_until("the job ends", || {
