@@ -211,10 +211,12 @@ impl Leader<'_> {
         while let Some(&(rank, silence)) = self.ranks.lost().get(self.losses) {
             self.losses += 1;
             self.unreleased.remove(&rank);
+            let loss = format!("rank {rank} has not answered for {} s", silence.as_secs());
+            // Said at once, since the launcher may end this process before it reports its failures.
+            self.warn(loss.clone());
             self.failures.push(format!(
-                "rank {rank} has not answered for {} s; its host may be down or cut off. \
-                 The same command continues the run from its checkpoints",
-                silence.as_secs()
+                "{loss}; its host may be down or cut off. \
+                 The same command continues the run from its checkpoints"
             ));
             self.pause("a rank has stopped answering");
         }

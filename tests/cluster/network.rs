@@ -43,6 +43,9 @@ struct Node {
     process: Job,
     /// The namespace of its host name, which all its processes share.
     namespace: PathBuf,
+    /// Linux gives the number of a namespace that has ended to the next new one. A dead host would
+    /// then seem to have the processes of another test, and they would be killed with it.
+    _keeps_namespace: fs::File,
 }
 
 pub fn name(node: usize) -> String {
@@ -150,7 +153,12 @@ impl Network {
             Some(&namespace),
             host_namespace(std::process::id()).as_ref()
         );
-        self.nodes.push(Node { process, namespace });
+        let handle = fs::File::open(format!("/proc/{}/ns/uts", process.pid())).unwrap();
+        self.nodes.push(Node {
+            process,
+            namespace,
+            _keeps_namespace: handle,
+        });
     }
 
     /// The folder that all nodes see. The tests see it without a cache.
@@ -261,4 +269,26 @@ impl Drop for Network {
 
 fn host_namespace(pid: u32) -> Option<PathBuf> {
     fs::read_link(format!("/proc/{pid}/ns/uts")).ok()
+}
+
+#[test]
+fn a_dead_host_is_never_taken_for_a_new_one() {
+    let Some(mut network) = Network::start() else {
+        return;
+    };
+    network.signal(3, Signal::KILL);
+    network.nodes[3].process.wait();
+    crate::support::wait_until("the host is gone", || network.processes(3).is_empty());
+    // Each takes the lowest free number, and the host has freed at most four.
+    let others = [(); 6].map(|()| {
+        let mut unshare = Command::new("unshare");
+        unshare.args(["--uts", "sh", "-c", "echo started; exec sleep 100"]);
+        let mut other = Job::start(unshare);
+        other.wait_for_log("started");
+        other
+    });
+    let namespaces = others
+        .each_ref()
+        .map(|other| host_namespace(other.pid()).unwrap());
+    assert!(!namespaces.contains(&network.nodes[3].namespace));
 }
