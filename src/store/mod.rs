@@ -14,6 +14,8 @@ mod kept;
 mod lock;
 mod outputs;
 mod process;
+#[cfg(test)]
+mod property_tests;
 pub(crate) mod provenance;
 mod reading;
 mod recovery;

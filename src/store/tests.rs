@@ -1,10 +1,8 @@
 //! Checkpoints at the level of their bytes. tests/cluster has what a user can see.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::{env, fs, process, thread};
+use std::{fs, thread};
 
-use rand::{Rng, SeedableRng};
-use rand_xoshiro::Xoshiro256PlusPlus;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Error, Lock, ReplicaFiles, RunDir, Session};
@@ -13,17 +11,17 @@ use crate::replica::Length;
 use crate::settings::Settings;
 use crate::stored::codec;
 
-static NEVER: AtomicBool = AtomicBool::new(false);
+pub(super) static NEVER: AtomicBool = AtomicBool::new(false);
 
-struct Bench {
-    run: RunDir,
-    files: ReplicaFiles,
+pub(super) struct Bench {
+    pub run: RunDir,
+    pub files: ReplicaFiles,
     lock: Lock,
     _folder: tempfile::TempDir,
 }
 
 impl Bench {
-    fn new(settings: &str) -> Self {
+    pub fn new(settings: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let common = "void_fraction = 0.1\ntemperature = 1\nreplicas = 1\n";
         let run = RunDir::new(
@@ -41,12 +39,12 @@ impl Bench {
         }
     }
 
-    fn open(&self) -> Session {
+    pub fn open(&self) -> Session {
         Session::open(self.files.clone(), self.lock.fence().clone(), &NEVER, drop).unwrap()
     }
 
     /// Runs for about `hops` in all, and saves.
-    fn save_at(&self, session: &mut Session, hops: f64) -> u64 {
+    pub fn save_at(&self, session: &mut Session, hops: f64) -> u64 {
         let length = Length::Time(hops * self.files.recipe().hop_time());
         while !session.replica().progress().is_finished(length) {
             session.advance(length).unwrap();
@@ -55,7 +53,7 @@ impl Bench {
         session.replica().progress().hops
     }
 
-    fn hops(&self) -> u64 {
+    pub fn hops(&self) -> u64 {
         self.files
             .inspect(&mut u64::MAX.clone())
             .unwrap()
@@ -63,7 +61,7 @@ impl Bench {
     }
 }
 
-fn sections(file: &[u8]) -> Vec<Vec<u8>> {
+pub(super) fn sections(file: &[u8]) -> Vec<Vec<u8>> {
     let count = u32::from_le_bytes(file[12..16].try_into().unwrap()) as usize;
     let mut rest = &file[16 + 16 * count + 8..];
     let section = |index: usize| {
@@ -74,7 +72,7 @@ fn sections(file: &[u8]) -> Vec<Vec<u8>> {
 }
 
 /// A checkpoint with these sections and correct checksums, by the documented layout.
-fn sealed(sections: &[Vec<u8>], version: u32) -> Vec<u8> {
+pub(super) fn sealed(sections: &[Vec<u8>], version: u32) -> Vec<u8> {
     let mut file = [
         &b"DPLMCKPT"[..],
         &version.to_le_bytes(),
@@ -89,29 +87,6 @@ fn sealed(sections: &[Vec<u8>], version: u32) -> Vec<u8> {
     file.extend(sections.concat());
     file
 }
-
-fn mutate(bytes: &mut Vec<u8>, dice: &mut Xoshiro256PlusPlus) {
-    let mut below = |bound: usize| dice.next_u64() as usize % bound;
-    // Half the mutations fall near the start, where the structure is densest.
-    let reach = [bytes.len(), bytes.len().min(200)][below(2)];
-    let (at, span) = (below(reach), 1 + below(16));
-    let end = (at + span).min(bytes.len());
-    match below(6) {
-        0 | 1 => bytes[at] ^= 1 << below(8),
-        2 => bytes.truncate(at),
-        3 => drop(bytes.drain(at..end)),
-        4 => bytes[at..end].fill_with(|| below(256) as u8),
-        // Where a length is expected, this is 2^40.
-        _ => drop(bytes.splice(at..=at, [253, 0, 0, 0, 0, 0, 1, 0, 0])),
-    }
-}
-
-const VARIETY: [&str; 4] = [
-    "size = 6\ntrajectory = 'log:2'\noverlap = true\nvan_hove = true\nwaiting_times = [1e-5]",
-    "size = '4x4x4'\nbonds = 'lazy'\nengine = 'elementary'",
-    "size = 5\nbonds = 'tables'\ninit = 'random'\nequilibrate = 1e-5",
-    "size = 6\ndisorder = 'particle'\n[[stage]]\nramp_to = 0.9\ntime = 1e-3",
-];
 
 #[test]
 fn the_layout_is_as_documented_and_a_newer_version_is_left_alone() {
@@ -128,88 +103,6 @@ fn the_layout_is_as_documented_and_a_newer_version_is_left_alone() {
         bench.files.load(&NEVER),
         Err(Error::OtherVersion { found: 3, .. })
     ));
-}
-
-#[test]
-fn every_mutation_is_noticed_and_the_previous_checkpoint_stands_in() {
-    let mut dice = Xoshiro256PlusPlus::seed_from_u64(1);
-    for settings in VARIETY {
-        let bench = Bench::new(settings);
-        let mut session = bench.open();
-        let previous = bench.save_at(&mut session, 300.0);
-        assert!(bench.save_at(&mut session, 600.0) > previous);
-        let good = fs::read(bench.files.newest_path()).unwrap();
-        for _ in 0..250 {
-            let mut file = good.clone();
-            while file == good {
-                mutate(&mut file, &mut dice);
-            }
-            fs::write(bench.files.newest_path(), file).unwrap();
-            let found = bench.files.load(&NEVER).unwrap().unwrap();
-            assert!(found.fallback.is_some());
-            assert_eq!(
-                (found.value.replica.progress().hops, bench.hops()),
-                (previous, previous)
-            );
-        }
-    }
-}
-
-/// Chance damage never gets past the checksums. This is what would happen if it did.
-#[test]
-fn mutations_with_correct_checksums_neither_panic_nor_exhaust_the_memory() {
-    const CAPPED: &str = "DPLM_TEST_MEMORY_IS_CAPPED";
-    if env::var_os(CAPPED).is_none() {
-        let mut capped = process::Command::new("sh");
-        capped.args([
-            "-c",
-            "ulimit -v 1000000 && exec \"$0\" mutations_with_correct_checksums",
-        ]);
-        let test = capped
-            .arg(env::current_exe().unwrap())
-            .env(CAPPED, "1")
-            .output()
-            .unwrap();
-        let printed = String::from_utf8_lossy(&test.stdout) + String::from_utf8_lossy(&test.stderr);
-        return assert!(
-            test.status.success() && printed.contains("1 passed"),
-            "{printed}"
-        );
-    }
-    let mut dice = Xoshiro256PlusPlus::seed_from_u64(2);
-    for settings in VARIETY {
-        let bench = Bench::new(settings);
-        bench.save_at(&mut bench.open(), 600.0);
-        let good = fs::read(bench.files.newest_path()).unwrap();
-        let mut refused = 0;
-        for round in 0..1500 {
-            let mut parts = sections(&good);
-            let part = round % parts.len();
-            mutate(&mut parts[part], &mut dice);
-            fs::write(bench.files.newest_path(), sealed(&parts, 2)).unwrap();
-            refused += usize::from(bench.files.sums().is_err() | bench.files.load(&NEVER).is_err());
-        }
-        assert!(refused > 750, "only {refused} were refused");
-    }
-}
-
-#[test]
-fn every_mutation_of_the_frames_is_noticed() {
-    let bench = Bench::new("size = 6\ntrajectory = 'log:2'");
-    bench.save_at(&mut bench.open(), 1000.0);
-    let head = bench.files.inspect(&mut 0).unwrap().unwrap().head;
-    assert!(bench.files.frames(&head).map(Result::unwrap).count() > 4);
-    let good = fs::read(bench.files.frames_path()).unwrap();
-    let mut dice = Xoshiro256PlusPlus::seed_from_u64(3);
-    for _ in 0..500 {
-        let mut file = good.clone();
-        while file.starts_with(&good) {
-            mutate(&mut file, &mut dice);
-        }
-        fs::write(bench.files.frames_path(), file).unwrap();
-        assert!(bench.files.frames(&head).any(|frame| frame.is_err()));
-        assert!(matches!(bench.files.load(&NEVER), Err(Error::Lost(_))));
-    }
 }
 
 #[test]
