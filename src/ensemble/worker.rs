@@ -162,7 +162,10 @@ impl Worker {
         };
         let (start, first) = (Instant::now(), progress_of(session));
         let (mut saved, mut reported) = (start, start);
-        let mut save_after = self.checkpoint_interval(first.seconds, opening);
+        let mut save_after = match self.giving_up_at {
+            Some(_) => retry_interval(opening),
+            None => self.checkpoint_interval(first.seconds, opening),
+        };
         loop {
             // One slice at least, so that a job too short for anything else still makes progress.
             let over_limit = match session.advance(length) {

@@ -119,6 +119,7 @@ impl RunDir {
         for folder in [&self.path, &checkpoints, &self.path.join(TRAJECTORIES)] {
             atomic_file::remove_leftovers(folder);
         }
+        // This fails if the file cannot be read, which is no reason to replace it.
         let old = if_present(&file, |file| fs::read(file))?;
         if old.is_none() || !Settings::read(&file).is_ok_and(|old| old == self.settings) {
             let text = format!(

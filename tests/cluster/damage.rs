@@ -186,14 +186,24 @@ fn a_job_killed_before_its_results_is_not_complete() {
 }
 
 #[test]
-fn physics_edited_in_the_stored_settings_is_refused_by_name() {
-    let run = Run::new(SMALL);
-    run.go("--time 0.5");
+fn every_command_names_physics_that_was_edited_in_the_stored_settings() {
+    let run = twice_saved("");
     edit(&run.path.join("run.toml"), |bytes| {
         *bytes = String::from_utf8_lossy(bytes)
             .replace("seed = 1", "seed = 2")
             .into()
     });
-    let printed = exits_with(2, crate::common::dplm("resume").arg(&run.path));
-    assert_says(&printed.stderr, &["run.toml has been edited", "seed"]);
+    let before = contents(&run.path.join("checkpoints"));
+    for has_results in [true, false] {
+        if !has_results {
+            fs::remove_file(run.path.join("results.h5")).unwrap();
+        }
+        for command in [
+            "resume", "status", "collect", "export", "render", "report", "cite",
+        ] {
+            let said = exits_with(2, crate::common::dplm(command).arg(&run.path)).stderr;
+            assert_says(&said, &["run.toml has been edited; undo that", "seed = 1"]);
+        }
+    }
+    assert!(before == contents(&run.path.join("checkpoints")));
 }

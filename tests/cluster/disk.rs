@@ -110,14 +110,14 @@ fn a_full_or_read_only_disk_fails_the_job_and_damages_nothing() {
 }
 
 #[test]
-fn a_job_that_waits_for_the_disk_outlasts_it() {
+fn a_running_job_outlasts_a_full_disk_unless_told_not_to() {
     let mut run = Run::new(&format!(
         "{SMALL} {ENDLESS} --checkpoint-every 50ms --threads 1"
     ));
     let Some(disk) = Disk::under(&mut run) else {
         return;
     };
-    let mut job = Job::start(run.command("--wait-for-disk 1h"));
+    let mut job = Job::start(run.command(""));
     job.wait_for_checkpoint(&run);
     let fill_until = |job: &mut Job, text: &str| {
         job.run_until(text, |job| {

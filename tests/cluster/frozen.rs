@@ -2,12 +2,10 @@
 
 use crate::support::{Job, Run};
 
-/// One void among 30 % of pinned particles. They enclose it in about one replica of fifty.
-const PINNED: &str = "--size 6 --void-fraction 0.03 --pinned 0.3 --temperature 1 --replicas 150";
-
 #[test]
 fn a_jammed_replica_counts_as_frozen_and_resumes() {
-    let run = Run::new(PINNED);
+    // Pinned particles enclose the one void in about one replica of nine.
+    let run = Run::new("--size 6 --void-fraction 0.03 --pinned 0.6 --temperature 1 --replicas 50");
     run.go("--time 1e-4");
     run.go("--time 2e-4");
     let hops = Vec::from_iter(run.published("replicas/hops"));
@@ -18,9 +16,13 @@ fn a_jammed_replica_counts_as_frozen_and_resumes() {
 
 #[test]
 fn a_replica_that_cannot_relax_ends_and_cuts_no_lag_of_the_others() {
-    let run = Run::new(&PINNED.replace("0.3", "0.2 --size 8 --void-fraction 0.015"));
-    Job::start(run.command("--relaxations 2 --wavelength 4")).ends_with(0);
-    assert_eq!(run.status()["complete"], true);
+    let run =
+        Run::new("--size 8 --void-fraction 0.015 --pinned 0.33 --temperature 1 --replicas 100");
+    Job::start(run.command("--relaxations 2 --wavelength 3")).ends_with(0);
+    assert!(run.published("replicas_relaxed").all(|count| count < 100.0));
+    let shortest = run.published("replicas/time").fold(f64::INFINITY, f64::min);
+    let mut lags = run.published("t").zip(run.published("msd"));
+    assert!(lags.any(|(lag, msd)| lag > shortest && msd.is_finite()));
 }
 
 /// The voids are trapped for 10²⁰ times the mean wait of the ensemble.

@@ -94,7 +94,7 @@ fn it_all_works_where_flock_fails() {
         ]);
         under(strace, &command)
     };
-    for error in ["ENOSYS", "ENOLCK"] {
+    for error in ["ENOSYS", "ENOLCK", "524"] {
         let run = endless();
         let mut first = Job::start(without_flock(run.command(""), error));
         first.wait_for_checkpoint(&run);

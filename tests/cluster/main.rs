@@ -17,6 +17,7 @@ mod lock;
 mod mpi;
 #[cfg(feature = "mpi")]
 mod network;
+mod outages;
 mod precision;
 mod purged;
 mod resume;
