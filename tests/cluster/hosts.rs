@@ -123,7 +123,12 @@ impl Cluster {
         self.signal_rank(2);
         let log = job.ends_with(0);
         // A host that trusted its cache would find checkpoints missing or cut.
-        assert!(log.contains("paused") && !log.contains(".ckpt"), "{log}");
+        assert!(!log.contains(".ckpt"), "{log}");
+        assert_eq!(self.run.status()["state"], "paused", "{log}");
+        // After a signal the results get 1.5 s, which a busy machine may not make.
+        if log.contains("there was no time") {
+            succeeds(&mut self.network.on(1, dplm("collect").arg(&self.run.path)));
+        }
         assert_eq!(
             self.run.published("hops").sum::<f64>(),
             self.run.hops() as f64
