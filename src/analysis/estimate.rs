@@ -1,14 +1,20 @@
-//! A number with its standard error, and the jackknife that finds the error.
+//! A number with its error. All errors are made here.
+//!
+//! The value ± two errors is a 95 % interval for the true value. So an error is the jackknife's
+//! standard error times Student's factor, with any bias of the estimator added in quadrature.
 
 use std::fmt;
+use std::sync::LazyLock;
 
-/// A measured number and its standard error over replicas. Either is NaN where it is unknown.
+use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
+
+/// A measured number and its error. Either is NaN where it is unknown.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Estimate {
     /// The number, from all replicas together.
     pub value: f64,
-    /// Its jackknife standard error. NaN with fewer than two replicas.
+    /// The true value lies within two of these in 95 % of runs. NaN with fewer than two replicas.
     pub error: f64,
 }
 
@@ -26,6 +32,33 @@ impl Estimate {
     /// Whether there is a value.
     pub fn is_known(self) -> bool {
         !self.value.is_nan()
+    }
+
+    /// This estimate, with room in its error for a bias of about this size.
+    #[must_use]
+    pub fn with_bias(self, bias: f64) -> Self {
+        Self {
+            error: (self.error.powi(2) + bias.powi(2)).sqrt(),
+            ..self
+        }
+    }
+
+    /// The same for a bias that may lie anywhere between −`bound` and `bound`.
+    pub(crate) fn with_bias_up_to(self, bound: f64) -> Self {
+        self.with_bias(bound / 3f64.sqrt())
+    }
+
+    /// This estimate of a variance, with no less error than so many Gaussian samples leave.
+    ///
+    /// A variance that comes out low has a low jackknife error too. So the least error is that of
+    /// a true variance which lies one such error higher.
+    pub(crate) fn as_variance_of(self, samples: f64) -> Self {
+        let noise = (2.0 / (samples - 1.0)).sqrt();
+        let least = self.value.abs() * noise / (1.0 - noise);
+        Self {
+            error: self.error.clamp(least.max(0.0), f64::INFINITY),
+            ..self
+        }
     }
 }
 
@@ -62,10 +95,57 @@ impl fmt::Display for Estimate {
 /// The replica that a jackknife sample leaves out; `None` is the full sample.
 pub type Omit = Option<usize>;
 
+/// The factor that makes two standard errors from so many samples cover as much as two standard
+/// deviations do. It is 7.0 for 2 samples, 1.21 for 8, and tends to 1.
+fn student_factor(samples: usize) -> f64 {
+    static FACTORS: LazyLock<Vec<f64>> = LazyLock::new(|| {
+        let covered = Normal::standard().cdf(2.0);
+        let factor = |samples: u32| {
+            let law = StudentsT::new(0.0, 1.0, f64::from(samples) - 1.0);
+            // Rounded, since the last bits of a quantile depend on the platform.
+            law.map_or(f64::NAN, |law| {
+                (law.inverse_cdf(covered) * 5e3).round() / 1e4
+            })
+        };
+        (0..=100).map(factor).collect()
+    });
+    let asymptote = || 1.0 + 1.25 / (samples - 1) as f64;
+    FACTORS.get(samples).copied().unwrap_or_else(asymptote)
+}
+
+/// The factor by which errors grow where a run stops as soon as one is small enough, which favours
+/// those that came out low. For Gaussian replicas that costs as much again as Student's factor.
+pub(crate) fn allowance_for_stopping(replicas: usize) -> f64 {
+    student_factor(replicas).max(1.0)
+}
+
+/// The factor by which errors grow where each replica's own dynamics chose its length.
+///
+/// A slow replica runs longer and counts more. While it forgets its past that is fair (Wald's
+/// identity). If it stays slow, a mean is biased by up to the replicas' spread in that quantity
+/// times the relative spread of their `lengths`, and more replicas do not lower that.
+pub(crate) fn allowance_for_lengths(lengths: &Pool) -> f64 {
+    let bound = lengths.noise() / lengths.mean(None) * lengths.weight();
+    let unit = Estimate {
+        value: 0.0,
+        error: 1.0,
+    };
+    unit.with_bias_up_to(bound).error.max(1.0)
+}
+
 /// `statistic` of the full sample, with its error from leaving out each of `replicas` in turn.
 ///
 /// A statistic that is undefined without some replica hangs on that one, and gets no error.
 pub fn jackknife(replicas: &[usize], statistic: impl Fn(Omit) -> f64) -> Estimate {
+    let Estimate { value, error } = with_standard_error(replicas, statistic);
+    Estimate {
+        value,
+        error: error * student_factor(replicas.len()),
+    }
+}
+
+/// The same with the bare standard error, for choices that weigh a signal against its noise.
+pub(crate) fn with_standard_error(replicas: &[usize], statistic: impl Fn(Omit) -> f64) -> Estimate {
     let value = statistic(None);
     if !value.is_finite() {
         return Estimate::UNKNOWN;
@@ -137,9 +217,20 @@ impl Pool {
         jackknife(&self.members, |omit| self.mean(omit))
     }
 
+    /// The standard error of the mean, without Student's factor.
+    pub(crate) fn noise(&self) -> f64 {
+        with_standard_error(&self.members, |omit| self.mean(omit)).error
+    }
+
     /// The replicas that take part.
     pub fn members(&self) -> &[usize] {
         &self.members
+    }
+
+    /// The weight that is left in a jackknife sample.
+    pub(crate) fn weight_without(&self, omit: Omit) -> f64 {
+        let part = omit.and_then(|replica| self.parts.get(replica));
+        self.weight - part.map_or(0.0, |&(_, weight)| weight)
     }
 
     /// The sum of their weights.
@@ -157,7 +248,24 @@ mod tests {
         let pool: Pool = [1.0, 2.0, 4.0, 9.0].map(|x| (x, 1.0)).into_iter().collect();
         let Estimate { value, error } = pool.estimate();
         assert_eq!(value, 4.0);
-        assert!((error - (38.0f64 / 3.0 / 4.0).sqrt()).abs() < 1e-14);
+        assert!((pool.noise() - (38.0f64 / 3.0 / 4.0).sqrt()).abs() < 1e-14);
+        assert_eq!(error, pool.noise() * student_factor(4));
+    }
+
+    /// The quantiles at 95.45 % are those of table G.2 of the Guide to the Expression of
+    /// Uncertainty in Measurement.
+    #[test]
+    fn students_factor_has_its_tabulated_values() {
+        for (freedom, quantile) in [(1, 13.97), (3, 3.31), (7, 2.43), (30, 2.09), (100, 2.025)] {
+            assert!((2.0 * student_factor(freedom + 1) - quantile).abs() < 0.005);
+        }
+    }
+
+    #[test]
+    fn no_allowance_makes_up_an_error_that_is_unknown() {
+        let lone = Estimate::without_error(1.0);
+        assert!(lone.with_bias(0.1).error.is_nan());
+        assert!(lone.as_variance_of(100.0).error.is_nan());
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::estimate::{Estimate, Omit, Pool, jackknife};
+use super::estimate::{Estimate, Omit, Pool, jackknife, with_standard_error};
 
 /// The lags at which a state point has data, in increasing order on the logarithmic grid.
 #[derive(Debug, Clone, Default)]
@@ -35,9 +35,18 @@ impl Lags {
         window: &Range<usize>,
         statistic: impl Fn(Omit) -> f64,
     ) -> Estimate {
+        jackknife(self.members_in(window), statistic)
+    }
+
+    /// Its standard error. NaN for one replica.
+    pub(crate) fn noise(&self, window: &Range<usize>, statistic: impl Fn(Omit) -> f64) -> f64 {
+        with_standard_error(self.members_in(window), statistic).error
+    }
+
+    fn members_in(&self, window: &Range<usize>) -> &[usize] {
         let members = self.members[window.clone()].iter();
         let widest = members.max_by_key(|members| members.len());
-        jackknife(widest.map_or(&[], Vec::as_slice), statistic)
+        widest.map_or(&[], Vec::as_slice)
     }
 
     /// How many of the first lags a fit may use: a lag that one replica alone has reached, while

@@ -11,6 +11,7 @@ mod variable;
 pub use curves::Curves;
 pub(crate) use curves::unbiased_times;
 pub use estimate::{Estimate, Omit, Pool, jackknife};
+pub(crate) use estimate::{allowance_for_lengths, allowance_for_stopping, with_standard_error};
 pub(crate) use lags::{Curve, Fit, Lags};
 pub(crate) use line::{least_squares, straight};
 pub(crate) use results::{Array, Header, Note, Results, ScanAxis};

@@ -119,6 +119,8 @@ pub(crate) struct Results {
 pub(crate) struct Header {
     /// The version of the program that wrote the file.
     pub dplm_version: String,
+    /// Whether it is of version 1, whose errors lack Student's factor and the biases.
+    pub has_bare_errors: bool,
     /// The settings, as the text of a run file.
     pub settings: String,
     /// Whether every replica has reached its length.

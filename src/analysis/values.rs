@@ -11,6 +11,8 @@ use super::{Estimate, Variable};
 pub struct Analysis {
     values: BTreeMap<&'static str, Vec<(Index, Value)>>,
     pub(crate) remarks: Vec<Remark>,
+    /// Whether the averages over time will have no errors however long the run goes on.
+    pub(crate) is_beyond_help: bool,
 }
 
 /// A place along a variable's dimensions, padded with zeros.
@@ -37,6 +39,8 @@ impl Remark {
     pub const EVERY_VARIABLE: &str = "all";
     /// The variable of a remark on a precision that was not reached.
     pub const PRECISION: &str = "precision";
+    /// That of a remark on a steady state that was not shown.
+    pub const STEADY_STATE: &str = "steady_state";
     /// This follows from the settings alone, so a run's log leaves it out.
     pub const NOT_STATIONARY: &str = "time origins cannot be averaged under a protocol";
 }
@@ -112,17 +116,33 @@ impl Analysis {
     }
 
     pub(crate) fn remark_on_all(&mut self, reason: impl Display) {
+        self.remark_on(Remark::EVERY_VARIABLE, reason);
+    }
+
+    /// A remark on one of the topics that [`Remark`] names.
+    pub(crate) fn remark_on(&mut self, topic: &'static str, reason: impl Display) {
         self.remarks.push(Remark {
-            variable: Remark::EVERY_VARIABLE,
+            variable: topic,
             wave: None,
             reason: reason.to_string(),
         });
     }
 
-    pub(crate) fn scale_errors(&mut self, name: &str, factor: f64) {
-        for (_, value) in self.values.get_mut(name).into_iter().flatten() {
-            value.estimate.error *= factor;
+    /// Multiplies the errors of those of `variables` that assume a steady state.
+    pub(crate) fn scale_steady_errors(&mut self, variables: &[&Variable], factor: f64) {
+        for variable in variables.iter().filter(|one| one.assumes_steady_state()) {
+            for (_, value) in self.values.get_mut(variable.name).into_iter().flatten() {
+                value.estimate.error *= factor;
+            }
         }
+    }
+
+    /// Makes `variable` NaN everywhere, for this reason alone.
+    pub(crate) fn withhold(&mut self, variable: &Variable, reason: impl Display) {
+        self.values.remove(variable.name);
+        self.remarks
+            .retain(|remark| remark.variable != variable.name);
+        self.remark(&[variable], None, reason);
     }
 
     /// Frees all but the variables that have one value.

@@ -123,10 +123,14 @@ pub struct Variable {
     pub(crate) applies: fn(&Recipe) -> bool,
     /// Whether it has one value for all void fractions together.
     pub(crate) spans_void_fractions: bool,
+    /// Whether it is a mean over the start of all replicas, although no dimension says so.
+    counts_from_start: bool,
     /// Its heading in the report's tables, if it has a column there.
     pub(crate) heading: Option<&'static str>,
     /// Whether the table that closes a run has that column too.
     pub(crate) is_headline: bool,
+    /// Whether a film's vapour dominates it, so that it says little of the film.
+    is_of_vapour: bool,
 }
 
 impl Variable {
@@ -152,12 +156,16 @@ impl Variable {
             dimensions,
             applies: |_| true,
             spans_void_fractions: false,
+            counts_from_start: false,
             heading: None,
             is_headline: false,
+            is_of_vapour: false,
         }
     }
 
-    /// A number with its standard error, which goes into the dataset `NAME_err`.
+    /// A number with its error, which goes into the dataset `NAME_err`. Unless it runs along an
+    /// age, a stage or a waiting time, it is taken for an average over a steady state, and is NaN
+    /// where there is none.
     pub const fn measured(
         name: &'static str,
         long_name: &'static str,
@@ -199,6 +207,16 @@ impl Variable {
         self.with_column(heading)
     }
 
+    pub(crate) const fn not_tabled_for_films(mut self) -> Self {
+        self.is_of_vapour = true;
+        self
+    }
+
+    /// Its heading, if the tables of a run with this recipe have a column for it.
+    pub(crate) fn heading_for(&self, recipe: &Recipe) -> Option<&'static str> {
+        (self.heading).filter(|_| !(self.is_of_vapour && recipe.geometry().is_film()))
+    }
+
     pub(crate) const fn with_error(mut self) -> Self {
         self.kind.has_error = true;
         self
@@ -207,6 +225,26 @@ impl Variable {
     pub(crate) const fn across_void_fractions(mut self) -> Self {
         self.spans_void_fractions = true;
         self
+    }
+
+    pub(crate) const fn counted_from_start(mut self) -> Self {
+        self.counts_from_start = true;
+        self
+    }
+
+    /// Whether it averages over time, and so has a meaning only in a steady state.
+    pub(crate) fn assumes_steady_state(&self) -> bool {
+        let instants = [
+            Dimension::AGE,
+            Dimension::COARSE_AGE,
+            Dimension::STAGE,
+            Dimension::STAGE_TIME,
+            Dimension::WAITING_TIME,
+        ];
+        self.kind.has_error
+            && !self.kind.is_count
+            && !self.counts_from_start
+            && !instants.into_iter().any(|instant| self.runs_along(instant))
     }
 
     pub(crate) fn runs_along(&self, dimension: Dimension) -> bool {

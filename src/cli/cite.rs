@@ -48,7 +48,6 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let writer = run
         .as_ref()
         .and_then(|run| hdf5::written_by(&run.results_path()).ok());
-    let has_these_errors = writer.as_ref().is_none_or(|writer| *writer == this);
     let (version, commit) = writer.unwrap_or(this);
     let commit = commit.map_or("commit not recorded".into(), |hash| {
         format!("commit {hash}")
@@ -59,12 +58,14 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
         env!("CARGO_PKG_DESCRIPTION")
     );
     if let Some(run) = run {
-        if !Header::read(&run.results_path()).is_ok_and(|header| header.complete) {
+        let header = Header::read(&run.results_path()).ok();
+        let has_these_errors = !header.as_ref().is_some_and(|header| header.has_bare_errors);
+        if !header.is_some_and(|header| header.complete) {
             log::warn!("the run is not complete; the text describes what it is to become");
         }
         if !has_these_errors {
             log::warn!(
-                "another dplm wrote results.h5, so the text says less about its errors; \
+                "an older dplm wrote results.h5, whose errors are bare standard errors; \
                  `dplm collect` makes them anew"
             );
         }
@@ -105,9 +106,10 @@ fn methods(run: &RunDir, program: &str, has_these_errors: bool) -> Vec<String> {
     ];
     let settings = run.settings();
     let recipe = settings.first_recipe();
-    let start = recipe.starting_states().map(|states| match states.replicas {
-        Some(_) => "Each replica started from the last state of its own replica of an earlier run, with new random numbers.",
-        None => "All replicas started from one stored state, with their own random numbers, so errors are over that noise alone.",
+    let start = recipe.starting_states().map(|_| if recipe.has_one_ancestor() {
+        "All replicas descended from one stored state, with their own random numbers, so errors are over that noise alone."
+    } else {
+        "Each replica started from the last state of its own replica of an earlier run, with new random numbers."
     });
     let is_alone = |point| run.replicas_at(&point).nth(1).is_none();
     let errors = match (settings.points().all(is_alone), has_these_errors) {

@@ -4,6 +4,7 @@ mod bench;
 mod cite;
 mod collect;
 mod completions;
+mod coverage;
 mod export;
 mod flags;
 mod output;

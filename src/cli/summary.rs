@@ -7,7 +7,7 @@ use super::output::aligned;
 use crate::analysis::{Dimension, Estimate, Note, Remark, Results};
 use crate::figure::Text;
 use crate::observables;
-use crate::recipe::{Protocol, Stage, StatePoint};
+use crate::recipe::{Protocol, Recipe, Stage, StatePoint};
 use crate::settings::Settings;
 
 /// Notes beyond these are logged only with `--verbose`.
@@ -39,7 +39,7 @@ pub(super) fn print(path: &Path) -> anyhow::Result<()> {
         "Results so far"
     };
     super::print(format_args!(
-        "{}\nIn brackets: the standard error of the last digits. A dash: not measured.\n{state}: {}",
+        "{}\nIn brackets: the error of the last digits; two errors cover the true value in 95 % of runs. A dash: no value.\n{state}: {}",
         table(results, &settings),
         path.display()
     ))
@@ -90,7 +90,12 @@ fn note_lines(results: &Results) -> Vec<String> {
             ..=3 => places.join("; "),
             many => format!("{} and {} more", places[0], many - 1),
         };
-        format!("note on {} ({places}): {reason}", variables.join(", "))
+        let variables = if variables.contains(&Remark::STEADY_STATE) {
+            "averages over time".into()
+        } else {
+            variables.join(", ")
+        };
+        format!("note on {variables} ({places}): {reason}")
     };
     groups.into_iter().map(line).collect()
 }
@@ -105,7 +110,7 @@ fn table(results: Results, settings: &Settings) -> String {
                 void_fraction,
             })
         };
-        let mut rows = rows(&variant, settings_at).into_iter();
+        let mut rows = rows(&variant, &settings.first_recipe(), settings_at).into_iter();
         let header = rows.next().unwrap_or_default();
         if all.is_empty() {
             all.push(
@@ -123,7 +128,11 @@ fn table(results: Results, settings: &Settings) -> String {
 }
 
 /// The header and the rows for results without a scan.
-fn rows(results: &Results, settings_at: impl Fn(f64, f64) -> Settings) -> Vec<Vec<String>> {
+fn rows(
+    results: &Results,
+    recipe: &Recipe,
+    settings_at: impl Fn(f64, f64) -> Settings,
+) -> Vec<Vec<String>> {
     let has_stages = results.get("stage").is_some();
     let variables = observables::all()
         .into_iter()
@@ -131,7 +140,12 @@ fn rows(results: &Results, settings_at: impl Fn(f64, f64) -> Settings) -> Vec<Ve
     let columns: Vec<(String, &str)> = variables
         .filter(|variable| variable.is_headline && results.get(variable.name).is_some())
         .filter(|variable| variable.runs_along(Dimension::STAGE) == has_stages)
-        .filter_map(|variable| Some((Text::styled(variable.heading?).to_unstyled(), variable.name)))
+        .filter_map(|variable| {
+            Some((
+                Text::styled(variable.heading_for(recipe)?).to_unstyled(),
+                variable.name,
+            ))
+        })
         .collect();
     // Each state point takes one row for each stage, or else for each wavelength.
     let (inner, heading) = match results.get("stage") {

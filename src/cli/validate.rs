@@ -10,6 +10,7 @@ use serde::Serialize;
 
 use crate::kmc::InstructionSet;
 use crate::store::provenance;
+use crate::validate::coverage::POINTS;
 use crate::validate::{CHECKS, Check, Row, SIGMAS, Validator, Verdict};
 
 const EXAMPLES: &str = "\
@@ -18,6 +19,7 @@ Examples:
   dplm validate --thorough --seed 7 --json > validation.json
   dplm validate --only boltzmann,kernels
   dplm validate --engine basin
+  dplm validate --coverage liquid,cubic
 
 Exits with 1 if a check fails. A correct build should do so for under one seed in a thousand.";
 
@@ -31,6 +33,10 @@ pub(super) struct Args {
     /// Run only these checks, separated by commas
     #[arg(long, value_name = "CHECKS", value_delimiter = ',', value_parser = check_names())]
     only: Vec<String>,
+    /// Instead, measure how often errors cover the truth at these state points; all take a core hour
+    #[arg(long, value_name = "POINTS", num_args = 0..=1, value_delimiter = ',', conflicts_with_all = ["only", "thorough"],
+        value_parser = POINTS.map(|point| point.0))]
+    coverage: Option<Vec<String>>,
     /// The engine of the checks that do not name one
     #[arg(long, value_name = "ENGINE", default_value = "rejection-free", value_parser = ["rejection-free", "basin"])]
     engine: String,
@@ -78,6 +84,9 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let mut validator = Validator::new(args.seed, args.thorough, threads.map_or(1, NonZero::get))?;
     if args.engine == "basin" {
         validator.use_basin_engine();
+    }
+    if let Some(points) = &args.coverage {
+        return super::coverage::execute(&validator, points, args.json);
     }
     let mut results = Results {
         version: provenance::VERSION,

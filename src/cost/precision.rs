@@ -45,8 +45,10 @@ pub(super) fn time_from_settings(
                     lag,
                 )
             }
-            // A low peak takes long to stand out from the plateau after it.
-            Quantity::Chi4Peak => (for_variance(2.0).max(30.0 / (chi4 * chi4)), 3.0),
+            Quantity::BetaCentral => (for_variance(5.0 * chi4 / particles), 3.0),
+            // A peak needs some hundreds of windows, each of about 2 τ_α.
+            Quantity::Chi4Peak => (for_variance(2.0).max(500.0), 3.0),
+            Quantity::Chi4TauAlpha => (for_variance(5.0), 1.5),
         };
         let least = f64::from(replicas) * each;
         Span::exact(all)
@@ -64,8 +66,8 @@ pub(super) fn time_from_settings(
 /// The lag, in τ_α, and the F_s that β's fit must reach for its bias to be within `error`.
 fn end_of_kww_window(glassiness: f64, error: f64) -> (f64, f64) {
     let stretch = (0.015 + 0.19 * glassiness).min(0.4);
-    // The bias is about 0.13 (1 − β) for each unit of ln(−ln F_s) that the window lacks.
-    let lacking = 0.8 * error * (1.0 - stretch) / (0.13 * stretch);
+    // The bias is about 0.18 (1 − β) for each unit of ln(−ln F_s) that the window lacks.
+    let lacking = 0.8 * error * (1.0 - stretch) / (0.18 * stretch);
     let end = (libm::log(-libm::log(1e-3)) - lacking).max(0.0);
     (libm::exp(end / (1.0 - stretch)), libm::exp(-libm::exp(end)))
 }

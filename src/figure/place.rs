@@ -1,9 +1,6 @@
 //! One run's results, looked up by the names of their dimensions.
 
-use std::cell::RefCell;
-use std::collections::HashMap;
 use std::f64::consts::TAU;
-use std::rc::Rc;
 
 use super::{Facet, Point, Text};
 use crate::analysis::{Array, Estimate, Note, Results};
@@ -11,8 +8,6 @@ use crate::recipe::Recipe;
 
 pub(crate) const STATE_POINT: &[&str] = &["temperature", "void_fraction"];
 pub(crate) const STATE_POINT_AND_Q: &[&str] = &["temperature", "void_fraction", "q"];
-
-type ArrayReader = Box<dyn Fn(&str) -> Option<Array>>;
 
 /// A run without a scan, or one combination of a run's scanned values.
 pub(crate) struct ReportedRun {
@@ -28,20 +23,9 @@ pub(crate) struct ReportedRun {
     /// The replicas that were asked for at each.
     pub replicas: u32,
     pub results: Results,
-    /// Reads one array of the group `replicas`, if the run has it.
-    pub read_replicas: ArrayReader,
-    /// Those that have been read.
-    pub replica_arrays: RefCell<HashMap<&'static str, Option<Rc<Array>>>>,
 }
 
 impl ReportedRun {
-    /// One array of the group `replicas`, if the run has it.
-    pub fn replica_array(&self, name: &'static str) -> Option<Rc<Array>> {
-        let mut arrays = self.replica_arrays.borrow_mut();
-        let read = || (self.read_replicas)(name).map(Rc::new);
-        arrays.entry(name).or_insert_with(read).clone()
-    }
-
     pub fn has_protocol(&self) -> bool {
         !self.template.protocol.is_empty()
     }
@@ -150,7 +134,7 @@ impl<'a> Place<'a> {
 
     /// Whether there are averages over time origins here.
     pub fn is_stationary_and_begun(&self) -> bool {
-        !self.run.has_protocol() && self.value("replicas_started") > 0.0
+        self.value("hop_rate").is_finite()
     }
 
     /// Whether this is a state point of a merged grid that none of its runs has.

@@ -8,7 +8,7 @@ use std::f64::consts::TAU;
 use std::sync::atomic::AtomicBool;
 
 use super::equilibrium::critical_coupling;
-use super::gas::LatticeGas;
+use super::gas::{LatticeGas, vapour_density};
 use super::{Cancelled, Equilibrium, Geometry, Model, Stream};
 
 /// A film at a temperature below T_v.
@@ -44,21 +44,9 @@ impl Film {
         if self.is_supported() { 1.0 } else { 2.0 }
     }
 
-    /// The share of particles in the vapour, and of voids inside a thick film. On the square lattice
-    /// it is Onsager's and Yang's exact value. On the cubic one it is Bethe's approximation, which is
-    /// too low near T_v.
+    /// The share of particles in the vapour, and of voids inside a thick film.
     pub fn vapour_density(&self) -> f64 {
-        if self.geometry.shape().dimension() == 2 {
-            let small = libm::pow(libm::sinh(-self.coupling / 2.0), -4.0).min(1.0);
-            return -libm::expm1(libm::log1p(-small) / 8.0) / 2.0;
-        }
-        // The odds for a particle that one neighbour gives a site of the vapour.
-        let unlike = libm::exp(self.coupling / 2.0);
-        let odds = (0..200).fold(0.0, |odds, _| {
-            let others = libm::pow(odds, 5.0);
-            (unlike + others) / (1.0 + unlike * others)
-        });
-        1.0 / (1.0 + libm::pow(odds, -6.0))
+        vapour_density(self.coupling, self.geometry.shape().dimension())
     }
 
     /// The layers that the film fills. Below 0 the vapour takes all particles, and above the number
@@ -67,6 +55,21 @@ impl Film {
         let (geometry, vapour) = (self.geometry, self.vapour_density());
         let filled = f64::from(geometry.particles()) / f64::from(geometry.layer_sites());
         (filled - vapour * f64::from(geometry.layers())) / (1.0 - 2.0 * vapour).max(1e-9)
+    }
+
+    /// The middle layer and the highest full one, with a free-standing film centred in its box.
+    /// `None` if the film does not fill a layer.
+    pub fn middle_and_top_layer(&self) -> Option<[u32; 2]> {
+        let layers = f64::from(self.geometry.layers());
+        let thickness = self.thickness().min(layers);
+        let bottom = if self.is_supported() {
+            0.0
+        } else {
+            (layers - thickness) / 2.0
+        };
+        let middle = (bottom + thickness / 2.0) as u32;
+        let top = ((bottom + thickness - 1.0) as u32).max(middle);
+        (thickness >= 1.0).then_some([middle, top])
     }
 
     /// The variance that a surface's height gains with each step along it, on the square lattice.

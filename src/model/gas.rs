@@ -2,7 +2,49 @@
 
 use std::sync::atomic::AtomicBool;
 
+use super::equilibrium::critical_coupling;
 use super::{Cancelled, Geometry, Stream};
+
+/// The density of the thinner phase at a bond energy of `coupling` times T, which must be below T_v.
+/// On the square lattice it is Onsager's and Yang's exact value. On the cubic one it is Bethe's
+/// approximation, which is too low near T_v.
+pub(super) fn vapour_density(coupling: f64, dimension: usize) -> f64 {
+    if dimension == 2 {
+        let small = libm::pow(libm::sinh(-coupling / 2.0), -4.0).min(1.0);
+        return -libm::expm1(libm::log1p(-small) / 8.0) / 2.0;
+    }
+    // The odds for a particle that one neighbour gives a site of the vapour.
+    let unlike = libm::exp(coupling / 2.0);
+    let odds = (0..200).fold(0.0, |odds, _| {
+        let others = libm::pow(odds, 5.0);
+        (unlike + others) / (1.0 + unlike * others)
+    });
+    1.0 / (1.0 + libm::pow(odds, -6.0))
+}
+
+/// Whether the gas at this `coupling` has two phases, or nearly so. The exchanges of the direct
+/// start then leave its domains too small.
+pub(crate) fn separates(coupling: f64, geometry: Geometry) -> bool {
+    /// This far from the critical coupling the correlation length is about 6, and relaxes in 50 sweeps.
+    const MARGIN: f64 = 1.1;
+    /// Sites that repel each other order above these densities, on the square and the cubic lattice.
+    const ORDERING_DENSITIES: [f64; 2] = [0.3, 0.18];
+    let (shape, fewer) = (geometry.shape(), geometry.voids().min(geometry.particles()));
+    let (dimension, density) = (
+        shape.dimension(),
+        f64::from(fewer) / f64::from(shape.sites()),
+    );
+    let (strength, critical) = (coupling.abs(), 4.0 * critical_coupling(dimension));
+    if fewer < 2 || MARGIN * strength <= critical {
+        return false;
+    }
+    let least = if coupling > 0.0 {
+        ORDERING_DENSITIES[dimension - 2]
+    } else {
+        vapour_density(-strength.max(MARGIN * strength.min(critical)), dimension)
+    };
+    density > least
+}
 
 pub(super) struct LatticeGas {
     geometry: Geometry,

@@ -25,6 +25,7 @@ pub use distribution::{Band, Distribution};
 pub use equilibrium::Equilibrium;
 pub(crate) use film::Film;
 pub(crate) use free_axes::Axes;
+pub(crate) use gas::separates;
 pub(crate) use geometry::{Boundaries, Geometry};
 pub(crate) use lattice::Lattice;
 #[cfg(target_arch = "x86_64")]

@@ -92,21 +92,14 @@ impl Measurement for ByKind {
             curves.set(analysis, MSD_BY_KIND, &index, &msd);
             // The fit chooses its window by the noise of a mean over this many particles.
             curves.lags.particles = count.into();
-            let doubt = match check_unbounded(replicas.recipe())
-                .and_then(|()| Diffusion::fit(&curves.lags, &msd))
-            {
-                Ok(fit) => {
-                    analysis.set(DIFFUSION_BY_KIND, &index, fit.estimate());
-                    fit.doubt()
+            let fit = check_unbounded(replicas.recipe())
+                .and_then(|()| Diffusion::fit(&curves.lags, &msd));
+            match fit {
+                Ok(fit) => analysis.set(DIFFUSION_BY_KIND, &index, fit.estimate()),
+                Err(reason) => {
+                    let reason = format!("{name} particles: {reason}");
+                    analysis.remark(&[DIFFUSION_BY_KIND], None, reason);
                 }
-                Err(reason) => Some(reason),
-            };
-            if let Some(reason) = doubt {
-                analysis.remark(
-                    &[DIFFUSION_BY_KIND],
-                    None,
-                    format!("{name} particles: {reason}"),
-                );
             }
         }
     }

@@ -4,7 +4,6 @@ use serde::{Deserialize, Serialize};
 
 use super::Doubt;
 use super::prelude::*;
-use super::shared::drift;
 use super::shared::theory::{Theory, equilibrium_energy, mean_bond_energy, mean_energy};
 use crate::analysis::Remark;
 use crate::figure::{EQUILIBRIUM, Layout, Place, STATE_POINT, Style, Topic, layout, level};
@@ -97,7 +96,7 @@ impl Measurement for Energy {
     ];
     const REPLICA_VARIABLES: &'static [&'static Variable] =
         &[ENERGY_SUM, ENERGY_SAMPLES, OWN_ENERGY_T, OWN_BOND_MEAN_T];
-    const DOUBTS: &'static [Doubt] = &[DRIFT];
+    const DOUBTS: &'static [Doubt] = &[AGEING];
 
     type Sums = EnergySums;
     type Memory = ();
@@ -133,9 +132,6 @@ impl Measurement for Energy {
             .map(|sums| (sums.sum, sums.samples as f64))
             .collect();
         analysis.set(ENERGY, &[], average.estimate());
-        if !recipe.protocol.is_empty() {
-            analysis.remark(&[ENERGY], None, Remark::NOT_STATIONARY);
-        }
 
         let theory = Theory::of(recipe);
         if let Some(theory) = &theory {
@@ -186,12 +182,12 @@ impl Measurement for Energy {
     }
 }
 
-const DRIFT: Doubt = Doubt {
+const AGEING: Doubt = Doubt {
     name: "drift",
-    title: "The energy drifts, or is off its equilibrium",
-    advice: "Averages over time origins then mix different states. Use the direct start, or a longer --equilibrate.",
+    title: "The start is not forgotten",
+    advice: "Averages over time are missing there, or have no errors. Courses in time are not affected.",
     dimensions: STATE_POINT,
-    find: drift::find,
+    find: |at| at.reasons(Remark::STEADY_STATE),
 };
 
 fn energy(plots: &Plots) -> Figure {

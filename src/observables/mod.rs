@@ -25,6 +25,7 @@ mod returns;
 mod scattering;
 mod shared;
 mod stages;
+mod steady_state;
 mod susceptibility;
 #[cfg(test)]
 mod tests;

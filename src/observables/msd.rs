@@ -10,10 +10,12 @@ use crate::figure::{Abscissa, Layout, Place, Point, STATE_POINT, Style, Topic, l
 pub(super) const MSD: &Variable =
     &Variable::measured("msd", "mean squared displacement", &[Dimension::LAG]);
 pub(super) const DIFFUSION: &Variable =
-    &Variable::measured("diffusion", "diffusion coefficient", &[]).with_headline("*D*");
+    &Variable::measured("diffusion", "diffusion coefficient", &[])
+        .with_headline("*D*")
+        .not_tabled_for_films();
 const DIFFUSION_BIAS: &Variable = &Variable::measured(
     "diffusion_bias",
-    "allowance for the bias of the fit of D",
+    "part of diffusion_err that allows for the bias of the fit",
     &[],
 );
 pub(super) const MSD_SLOPE: &Variable = &Variable::measured(
@@ -96,9 +98,12 @@ impl Measurement for Msd {
         };
         match Diffusion::fit(&curves.lags, &msd) {
             Ok(fit) => {
-                add_diffusion(analysis, &fit, curves.lags.span(&fit.window));
-                let void_fraction = replicas.recipe().local_void_fraction();
-                analysis.set(DIFFUSION_BIAS, &[], fit.bias(void_fraction));
+                let [first, last] = curves.lags.span(&fit.window);
+                analysis.set(DIFFUSION, &[], fit.estimate());
+                analysis.set(DIFFUSION_BIAS, &[], fit.bias());
+                analysis.set(MSD_SLOPE, &[], fit.log_slope());
+                analysis.set_plain(DIFFUSION_T_MIN, &[], first);
+                analysis.set_plain(DIFFUSION_T_MAX, &[], last);
             }
             Err(reason) => analysis.remark(&[DIFFUSION], None, reason),
         }
@@ -144,21 +149,10 @@ impl Measurement for Msd {
     }
 }
 
-fn add_diffusion(analysis: &mut Analysis, fit: &Diffusion, [first, last]: [f64; 2]) {
-    let (coefficient, slope) = (fit.estimate(), fit.slope());
-    analysis.set(DIFFUSION, &[], coefficient);
-    analysis.set(MSD_SLOPE, &[], slope);
-    analysis.set_plain(DIFFUSION_T_MIN, &[], first);
-    analysis.set_plain(DIFFUSION_T_MAX, &[], last);
-    if let Some(reason) = fit.doubt() {
-        analysis.remark(&[DIFFUSION], None, reason);
-    }
-}
-
 const NOT_DIFFUSIVE: Doubt = Doubt {
     name: "not-diffusive",
     title: "The MSD is not yet diffusive",
-    advice: "*D* is missing or biased there, and so is what follows from it: *Dτ*_{α} and *α*.",
+    advice: "*D* is missing there, and so is what follows from it: *Dτ*_{α} and *α*.",
     dimensions: STATE_POINT,
     find: |at| {
         at.reasons(DIFFUSION.name)

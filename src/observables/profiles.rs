@@ -11,7 +11,7 @@ use super::shared::relaxation::Crossing;
 use super::shared::waiting::for_each_two_time_ratio;
 use crate::figure::trim::{decay, spread};
 use crate::figure::{Facet, Layout, Place, STATE_POINT, Style, Topic, layout, traces};
-use crate::model::Geometry;
+use crate::model::{Film, Geometry};
 
 pub(crate) const DENSITY_PROFILE: &Variable = &Variable::measured(
     "density_profile",
@@ -44,6 +44,21 @@ pub(super) const TAU_PROFILE: &Variable = &Variable::measured(
     "time at which the layer's overlap is 1/e",
     &[LAYER],
 );
+
+pub(super) const TAU_FILM_MIDDLE: &Variable = &Variable::measured(
+    "tau_film_middle",
+    "tau_profile of the middle layer of the film",
+    &[],
+)
+.only_if(|recipe| recipe.geometry().is_film())
+.with_headline("*τ* middle");
+pub(super) const TAU_FILM_SURFACE: &Variable = &Variable::measured(
+    "tau_film_surface",
+    "tau_profile of the top layer of the film",
+    &[],
+)
+.only_if(|recipe| recipe.geometry().is_film())
+.with_headline("*τ* surface");
 
 /// A layer in which all samples together saw fewer particles gets no hop rate or relaxation time.
 const FEWEST_PARTICLES: f64 = 100.0;
@@ -90,6 +105,8 @@ impl Measurement for Profiles {
         TAU_PROFILE,
         DENSITY_PROFILE_T,
         OVERLAP_PROFILE_TWO_TIME,
+        TAU_FILM_MIDDLE,
+        TAU_FILM_SURFACE,
     ];
 
     type Sums = ProfileSums;
@@ -284,12 +301,31 @@ impl Measurement for Profiles {
                 analysis.remark(&[variable], None, reason);
             }
         }
+        if replicas.recipe().geometry().is_film() {
+            describe_film(replicas.recipe(), analysis);
+        }
     }
 
     fn figures(plots: &Plots<'_>) -> Vec<Figure> {
         figures(plots)
             .map(|figure| figure.under(Topic::Layers))
             .into()
+    }
+}
+
+fn describe_film(recipe: &Recipe, analysis: &mut Analysis) {
+    let variables = [TAU_FILM_MIDDLE, TAU_FILM_SURFACE];
+    let film = Film::at(&recipe.model, recipe.geometry(), recipe.model.temperature);
+    let Some(layers) = film.and_then(|film| film.middle_and_top_layer()) else {
+        return analysis.remark(&variables, None, "the film has evaporated");
+    };
+    for (variable, layer) in variables.into_iter().zip(layers) {
+        let tau = analysis.estimate(TAU_PROFILE.name, &[layer as i32]);
+        analysis.set(variable, &[], tau);
+        if !tau.is_known() {
+            let reason = format!("layer {layer} has no tau_profile; run longer");
+            analysis.remark(&[variable], None, reason);
+        }
     }
 }
 

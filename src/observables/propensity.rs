@@ -20,7 +20,8 @@ const PROPENSITY: &Variable = &Variable::measured(
     "propensity",
     "squared displacement of each particle since the start, averaged over replicas",
     &[Dimension::COARSE_LAG, PARTICLE],
-);
+)
+.counted_from_start();
 const START_POSITION: &Variable = &Variable::plain(
     "start_position",
     "position of each particle in the starting state",

@@ -3,8 +3,9 @@
 use std::sync::{LazyLock, PoisonError, RwLock};
 
 use super::interface::registered;
+use super::susceptibility::Susceptibility;
 use super::*;
-use crate::analysis::{Analysis, Variable};
+use crate::analysis::{Analysis, Variable, allowance_for_lengths};
 use crate::measure::{Needs, grid};
 use crate::model::{InvalidSetting, require};
 use crate::recipe::{Length, Recipe};
@@ -16,7 +17,7 @@ static REGISTRY: LazyLock<RwLock<Vec<&'static dyn Registered>>> = LazyLock::new(
         registered::<Msd>(),
         registered::<ByKind>(),
         registered::<Scattering>(),
-        registered::<susceptibility::Susceptibility>(),
+        registered::<Susceptibility>(),
         registered::<FourPoint>(),
         registered::<correlation_length::CorrelationLength>(),
         registered::<Overlap>(),
@@ -161,11 +162,45 @@ fn applying(
         .collect()
 }
 
+/// The measurements that D, τ_α, β and χ4 come from.
+const BASIC: [&str; 3] = [Msd::NAME, Scattering::NAME, Susceptibility::NAME];
+
 /// Pools the replicas of one state point, in their order.
 pub(crate) fn analyse(recipe: &Recipe, records: &[Record]) -> Analysis {
+    analyse_by(recipe, records, active(recipe))
+}
+
+/// The same for D, τ_α, β and χ4 alone, which is quicker.
+pub(crate) fn analyse_basics(recipe: &Recipe, records: &[Record]) -> Analysis {
+    analyse_by(
+        recipe,
+        records,
+        active(recipe).filter(|one| BASIC.contains(&one.name())),
+    )
+}
+
+fn analyse_by(
+    recipe: &Recipe,
+    records: &[Record],
+    measurements: impl Iterator<Item = &'static dyn Registered>,
+) -> Analysis {
     let (replicas, mut analysis) = (Replicas::new(recipe, records), Analysis::default());
-    active(recipe).for_each(|measurement| measurement.reduce(&replicas, &mut analysis));
+    measurements.for_each(|measurement| measurement.reduce(&replicas, &mut analysis));
+    let mut variables = variables(recipe);
+    variables.retain(|variable| !variable.spans_void_fractions);
+    analysis.scale_steady_errors(&variables, allowance_for_lengths(&replicas.own_lengths()));
+    steady_state::withhold(&replicas, &variables, &mut analysis);
     analysis
+}
+
+/// Whether the last states of these replicas are in equilibrium at their temperature.
+pub(crate) fn ends_in_equilibrium(recipe: &Recipe, records: &[Record]) -> bool {
+    let is_shown = || {
+        let (replicas, mut analysis) = (Replicas::new(recipe, records), Analysis::default());
+        Scattering::reduce(&replicas, &mut analysis);
+        steady_state::ends_in_equilibrium(&replicas, &analysis)
+    };
+    recipe.protocol.is_empty() && (recipe.why_out_of_equilibrium().is_none() || is_shown())
 }
 
 /// One replica's raw sums and its own curves.

@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::OldSection;
 use super::prelude::*;
-use crate::analysis::Value;
+use crate::analysis::{Omit, Value};
 use crate::figure::{Abscissa, Layout, Style, Topic};
 
 pub(super) const P_RET: &Variable = &Variable::measured(
@@ -11,7 +12,8 @@ pub(super) const P_RET: &Variable = &Variable::measured(
     "probability that a particle's next hop takes it back",
     &[],
 )
-.with_headline("*P*_{ret}");
+.with_headline("*P*_{ret}")
+.not_tabled_for_films();
 pub(super) const P_2: &Variable = &Variable::measured(
     "p_2",
     "probability that a particle's next hop takes it onward",
@@ -49,6 +51,88 @@ impl HopCounts {
     }
 }
 
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct HopSums {
+    pub total: HopCounts,
+    /// What the total was at each age.
+    by_age: OnGrid<HopCounts>,
+}
+
+impl HopSums {
+    /// The counts since `age`, or since the last age before it that was kept.
+    fn since(&self, age: i32) -> HopCounts {
+        let before = self.by_age.range(..=age).next_back();
+        let before = before.map_or_else(HopCounts::default, |(_, counts)| *counts);
+        HopCounts {
+            hops: self.total.hops.saturating_sub(before.hops),
+            returns: self.total.returns.saturating_sub(before.returns),
+            first_hops: self.total.first_hops.saturating_sub(before.first_hops),
+        }
+    }
+}
+
+/// The hops of all replicas from one age on.
+///
+/// Nobody saw what a particle's first hop follows. It ends a longer wait than most hops do, so it
+/// is a return less often than they are, but more often than chance has it. P_ret therefore lies
+/// between two known limits.
+struct Counted {
+    returns: Pool,
+    first_hops: Pool,
+    /// The probability of any one direction.
+    chance: f64,
+}
+
+impl Counted {
+    fn since(replicas: &Replicas<'_>, age: i32) -> Self {
+        let fraction = |part: fn(&HopCounts) -> u64| {
+            let counts = replicas.sums::<Returns>().map(|sums| sums.since(age));
+            (counts.map(|counts| (part(&counts) as f64, counts.hops as f64))).collect()
+        };
+        Self {
+            returns: fraction(|counts| counts.returns),
+            first_hops: fraction(|counts| counts.first_hops),
+            chance: 1.0 / replicas.recipe().model.shape.directions() as f64,
+        }
+    }
+
+    /// Leaves out the start, where the first hops are, as far as that lowers the error.
+    fn best(replicas: &Replicas<'_>) -> Self {
+        let all = Self::since(replicas, START);
+        let (hops, p_ret) = (all.returns.weight(), all.returns.mean(None));
+        let variance = (hops * all.returns.noise().powi(2)).max(p_ret * (1.0 - p_ret));
+        let shortest = replicas.times().filter(|&time| time > 0.0).reduce(f64::min);
+        let halfway = replicas.recipe().equilibrate + shortest.unwrap_or(0.0) / 2.0;
+        let ages = replicas.shared_times::<Returns, _>(|sums| &sums.by_age);
+        let ages = ages.into_iter().filter(|&age| grid::time(age) <= halfway);
+        let squared_error =
+            |some: &Self| variance / some.returns.weight() + some.half_gap().powi(2);
+        ages.map(|age| Self::since(replicas, age))
+            .fold(all, |best, later| {
+                if squared_error(&later) < squared_error(&best) {
+                    later
+                } else {
+                    best
+                }
+            })
+    }
+
+    fn limits(&self, omit: Omit) -> [f64; 2] {
+        let (returns, first) = (self.returns.mean(omit), self.first_hops.mean(omit));
+        [returns + first * self.chance, returns / (1.0 - first)]
+    }
+
+    fn half_gap(&self) -> f64 {
+        let [lowest, highest] = self.limits(None);
+        (highest - lowest) / 2.0
+    }
+
+    fn p_ret(&self) -> Estimate {
+        let middle = |omit| self.limits(omit).iter().sum::<f64>() / 2.0;
+        jackknife(self.returns.members(), middle).with_bias(self.half_gap())
+    }
+}
+
 const NOT_MOVED: u8 = u8::MAX;
 
 /// By a particle's way back, XOR the direction of its hop: 1 for a return, and 2³² for a first hop.
@@ -72,11 +156,12 @@ pub(crate) struct Returns {
 impl Measurement for Returns {
     const NAME: &'static str = "returns";
     const SWITCH: Option<&'static str> = None;
-    const NEEDS: Needs = Needs::HOPS;
+    const NEEDS: Needs = Needs::HOPS.and(Needs::STATES);
     const VARIABLES: &'static [&'static Variable] = &[P_RET, P_2, HOPS, HOP_RATE];
     const REPLICA_VARIABLES: &'static [&'static Variable] = &[OWN_HOPS, RETURNS, ONWARD];
+    const VERSION: u32 = 2;
 
-    type Sums = HopCounts;
+    type Sums = HopSums;
     type Memory = Vec<u8>;
 
     fn new(recipe: &Recipe) -> Self {
@@ -89,7 +174,7 @@ impl Measurement for Returns {
         recipe.model.particles().into()
     }
 
-    fn hops(&mut self, hops: &[Hop], way_back: &mut Vec<u8>, sums: &mut HopCounts) {
+    fn hops(&mut self, hops: &[Hop], way_back: &mut Vec<u8>, sums: &mut HopSums) {
         way_back.resize(self.particles, NOT_MOVED);
         let (way_back, mut counts) = (&mut way_back[..], 0);
         for hop in hops {
@@ -97,54 +182,67 @@ impl Measurement for Returns {
                 std::mem::replace(&mut way_back[hop.particle()], hop.direction().opposite().0);
             counts += COUNTS[usize::from(undoing ^ hop.direction().0)];
         }
-        sums.hops += hops.len() as u64;
-        sums.returns += counts & u64::from(u32::MAX);
-        sums.first_hops += counts >> 32;
+        sums.total.hops += hops.len() as u64;
+        sums.total.returns += counts & u64::from(u32::MAX);
+        sums.total.first_hops += counts >> 32;
+    }
+
+    fn state(
+        &mut self,
+        occasion: Occasion,
+        _: &mut State<'_>,
+        _: &mut Vec<u8>,
+        sums: &mut HopSums,
+    ) {
+        if let Occasion::Age(age) = occasion
+            && sums.total.hops > 0
+        {
+            sums.by_age.insert(age, sums.total);
+        }
     }
 
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
-        let ratio = |part: fn(&HopCounts, f64) -> (u64, f64)| {
-            let parts = replicas
-                .sums::<Self>()
-                .zip(replicas.times())
-                .map(|(sums, time)| part(sums, time));
-            parts
-                .map(|(count, weight)| (count as f64, weight))
-                .collect::<Pool>()
-                .estimate()
+        let hops = replicas.sums::<Self>().map(|sums| sums.total.hops);
+        let per = |weight: fn(f64) -> f64| {
+            let parts = hops.clone().zip(replicas.times());
+            Pool::from_iter(parts.map(|(hops, time)| (hops as f64, weight(time))))
         };
-        let back = ratio(|sums, _| (sums.returns, sums.hops as f64));
-        let onward = ratio(|sums, _| (sums.onward(), sums.hops as f64));
-        analysis.set(P_RET, &[], back);
-        analysis.set(P_2, &[], onward);
-        analysis.set(HOP_RATE, &[], ratio(|sums, time| (sums.hops, time)));
-
-        let started = replicas.times().filter(|&time| time > 0.0).count();
-        let count = replicas
-            .sums::<Self>()
-            .fold(0u64, |total, sums| total.saturating_add(sums.hops));
-        let mean_hops = ratio(|sums, time| (sums.hops, f64::from(time > 0.0)));
+        analysis.set(HOP_RATE, &[], per(|time| time).estimate());
+        let per_replica = per(|time| f64::from(time > 0.0));
+        let count = hops.clone().fold(0, u64::saturating_add);
         let estimate = Estimate {
             value: count as f64,
-            error: mean_hops.error * started as f64,
+            error: per_replica.estimate().error * per_replica.weight(),
         };
         analysis.store(HOPS, &[], Value { estimate, count });
 
-        if started > 0 && count == 0 {
-            analysis.remark(&[P_RET, P_2], None, "no particle has hopped; run longer");
-        }
-        let open = 1.0 - back.value - onward.value;
-        if open > (2.0 * back.error).max(0.005) {
-            let reason = format!(
-                "{:.1} % of the hops have had no next one yet, and count in neither; run longer",
-                100.0 * open
+        let back = Counted::best(replicas).p_ret();
+        let value = 1.0 - back.value;
+        analysis.set(P_RET, &[], back);
+        analysis.set(P_2, &[], Estimate { value, ..back });
+        if per_replica.weight() > 0.0 && !back.is_known() {
+            analysis.remark(
+                &[P_RET, P_2],
+                None,
+                "no particle has hopped twice; run longer",
             );
-            analysis.remark(&[P_RET, P_2], None, reason);
         }
     }
 
+    /// Version 1 kept the total alone, so all its first hops count.
+    fn upgrade_sums(old: OldSection<'_>) -> Option<HopSums> {
+        Some(HopSums {
+            total: old.decode()?,
+            by_age: OnGrid::new(),
+        })
+    }
+
+    fn upgrade_memory(old: OldSection<'_>) -> Option<Vec<u8>> {
+        old.decode()
+    }
+
     fn reduce_replica(replica: &Replicas<'_>, analysis: &mut Analysis) {
-        for sums in replica.sums::<Self>() {
+        for sums in replica.sums::<Self>().map(|sums| sums.total) {
             analysis.set_count(OWN_HOPS, &[], sums.hops);
             analysis.set_count(RETURNS, &[], sums.returns);
             analysis.set_count(ONWARD, &[], sums.onward());

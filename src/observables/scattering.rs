@@ -6,7 +6,8 @@ use super::Doubt;
 use super::parallel_msd::unbounded_msd;
 use super::prelude::*;
 use super::shared::diffusion::Diffusion;
-use super::shared::relaxation::{Crossing, Kww};
+use super::shared::relaxation::Crossing;
+use super::shared::stretching::{Kww, central_beta};
 use super::shared::wave::{Term, Wave};
 use super::shared::{angell, lacks_lags};
 use crate::analysis::Curves;
@@ -33,9 +34,15 @@ pub(super) const BETA: &Variable = &Variable::measured(
     &[Dimension::Q],
 )
 .with_headline("*β*");
+pub(super) const BETA_CENTRAL: &Variable = &Variable::measured(
+    "beta_central",
+    "stretching exponent where F_s is between 0.1 and 0.9",
+    &[Dimension::Q],
+)
+.with_column("central *β*");
 const BETA_BIAS: &Variable = &Variable::measured(
     "beta_bias",
-    "allowance for the bias of the KWW exponent",
+    "part of beta_err that allows for the bias of the fit",
     &[Dimension::Q],
 );
 pub(super) const TAU_KWW: &Variable =
@@ -49,7 +56,8 @@ pub(super) const D_TAU_ALPHA: &Variable = &Variable::measured(
     "diffusion coefficient times relaxation time",
     &[Dimension::Q],
 )
-.with_column("*Dτ*_{α}");
+.with_column("*Dτ*_{α}")
+.not_tabled_for_films();
 pub(super) const REPLICAS_RELAXED: &Variable = &Variable::count(
     "replicas_relaxed",
     "replicas whose own F_s has fallen to 1/e",
@@ -100,6 +108,7 @@ impl Measurement for Scattering {
         FS,
         TAU_ALPHA,
         BETA,
+        BETA_CENTRAL,
         TAU_KWW,
         BETA_T_MIN,
         BETA_T_MAX,
@@ -170,7 +179,7 @@ impl Measurement for Scattering {
         if lacks_lags(
             replicas.recipe(),
             lags,
-            &[FS, TAU_ALPHA, BETA, TAU_KWW, D_TAU_ALPHA],
+            &[FS, TAU_ALPHA, BETA, BETA_CENTRAL, TAU_KWW, D_TAU_ALPHA],
             analysis,
         ) {
             return;
@@ -180,8 +189,14 @@ impl Measurement for Scattering {
         for wave in waves {
             let (index, fs) = ([wave as i32], Self::curve(&curves, wave));
             curves.set(analysis, FS, &index, &fs);
-            let crossing = Crossing::find(lags, &fs)
-                .map_err(|reason| explain(replicas, analysis, wave, reason));
+            // Each replica can have relaxed while their mean has not, because the pooled lags end
+            // with the fastest one.
+            let crossing = Crossing::find(lags, &fs).or_else(|reason| {
+                let has_relaxed = replicas.records.iter().all(|record| record.stopped_itself);
+                Crossing::beyond(lags, &fs)
+                    .filter(|_| has_relaxed)
+                    .ok_or(reason)
+            });
             match &crossing {
                 Ok(crossing) => analysis.set(TAU_ALPHA, &index, crossing.estimate()),
                 Err(reason) => analysis.remark(&[TAU_ALPHA], Some(wave), reason),
@@ -197,12 +212,19 @@ impl Measurement for Scattering {
                 }
                 Err(reason) => analysis.remark(&[BETA, TAU_KWW], Some(wave), reason),
             }
+            match central_beta(lags, &fs) {
+                Ok(beta) => analysis.set(BETA_CENTRAL, &index, beta),
+                Err(reason) => analysis.remark(&[BETA_CENTRAL], Some(wave), reason),
+            }
             match (&diffusion, &crossing) {
                 (Ok(d), Ok(tau)) => {
                     let both =
                         d.window.start.min(tau.window.start)..d.window.end.max(tau.window.end);
                     let product =
                         lags.jackknife(&both, |omit| d.coefficient(omit) * tau.time(omit));
+                    let product = product
+                        .with_bias(d.bias().value * tau.time(None))
+                        .with_bias_up_to(d.coefficient(None) * tau.bias_bound());
                     analysis.set(D_TAU_ALPHA, &index, product);
                 }
                 (_, Err(reason)) | (Err(reason), _) => {
@@ -256,30 +278,11 @@ impl WaveSums {
     }
 }
 
-/// Each replica can have relaxed while their mean has not, because the pooled lags end with the
-/// fastest one.
-fn explain(replicas: &Replicas, analysis: &Analysis, wave: usize, reason: String) -> String {
-    let stopped = replicas
-        .records
-        .iter()
-        .filter(|record| record.stopped_itself);
-    let earliest = stopped.map(|record| record.time).min_by(f64::total_cmp);
-    let relaxed = analysis
-        .estimate(REPLICAS_RELAXED.name, &[wave as i32])
-        .value;
-    match earliest.filter(|_| relaxed > 0.0) {
-        Some(time) => format!(
-            "{reason}: the fastest replica stopped at t = {time:.3e}, and the averages end there, so raise --relaxations"
-        ),
-        None => reason,
-    }
-}
-
 const UNRELAXED: Doubt = Doubt {
     name: "unrelaxed",
     title: "Some replicas never relaxed",
     advice: "Their *F*_{s} has not fallen to 1/e, so they have not forgotten their start. *τ*_{α}, *β* and \
-             *χ*_{4} are missing there, or lean on the other replicas. Run longer.",
+             *χ*_{4} are missing there, or have wide errors.",
     dimensions: STATE_POINT_AND_Q,
     find: unrelaxed,
 };

@@ -6,7 +6,7 @@ use super::scattering::WaveSums;
 use super::shared::lacks_lags;
 use super::shared::peak::Peak;
 use super::shared::relaxation::Crossing;
-use crate::analysis::{Curves, Omit};
+use crate::analysis::{Curves, Fit, Lags, Omit, least_squares};
 use crate::figure::trim::from_onset;
 use crate::figure::{Abscissa, Place, STATE_POINT_AND_Q, Style, Topic, layout};
 
@@ -20,6 +20,12 @@ pub(super) const CHI4_COMPLEX: &Variable = &Variable::measured(
     "four-point susceptibility of the complex overlap",
     &[Dimension::Q, Dimension::LAG],
 );
+pub(super) const CHI4_TAU_ALPHA: &Variable = &Variable::measured(
+    "chi4_tau_alpha",
+    "four-point susceptibility at the relaxation time",
+    &[Dimension::Q],
+)
+.with_column("*χ*_{4}(*τ*_{α})");
 pub(super) const CHI4_PEAK: &Variable =
     &Variable::measured("chi4_peak", "height of the peak of chi4", &[Dimension::Q])
         .with_column("peak of *χ*_{4}");
@@ -49,6 +55,8 @@ const COMPLEX_LOSS_SQUARED_SUM: &Variable = &Variable::plain(
 
 /// A variance from fewer time windows than this is mostly bias and noise.
 const FEWEST_CHI4_WINDOWS: f64 = 8.0;
+/// With fewer windows of τ_α, a peak stands out only where it came out high.
+const FEWEST_PEAK_WINDOWS: f64 = 256.0;
 
 pub(super) struct Susceptibility;
 
@@ -56,8 +64,13 @@ impl Measurement for Susceptibility {
     const NAME: &'static str = "susceptibility";
     const SWITCH: Option<&'static str> = None;
     const NEEDS: Needs = Needs::NOTHING;
-    const VARIABLES: &'static [&'static Variable] =
-        &[CHI4, CHI4_COMPLEX, CHI4_PEAK, CHI4_PEAK_TIME];
+    const VARIABLES: &'static [&'static Variable] = &[
+        CHI4,
+        CHI4_COMPLEX,
+        CHI4_TAU_ALPHA,
+        CHI4_PEAK,
+        CHI4_PEAK_TIME,
+    ];
     const REPLICA_VARIABLES: &'static [&'static Variable] = &[
         LOSS_SQUARED_SUM,
         OWN_CHI4,
@@ -99,10 +112,19 @@ impl Measurement for Susceptibility {
                 analysis.set(CHI4, &index, real.estimate());
                 analysis.set(CHI4_COMPLEX, &index, complex.estimate());
             }
-            // Before F_s has decayed, a top in χ4 is noise.
             let fs = Scattering::curve(&curves, wave);
-            let peak = Crossing::find(lags, &fs)
-                .and_then(|_| Peak::fit(lags, usable, |lag, omit| real[lag].chi4(omit)));
+            let crossing = Crossing::find(lags, &fs);
+            match crossing
+                .clone()
+                .and_then(|tau| at_tau_alpha(lags, &real, &tau))
+            {
+                Ok(chi4) => analysis.set(CHI4_TAU_ALPHA, &[wave as i32], chi4),
+                Err(reason) => analysis.remark(&[CHI4_TAU_ALPHA], Some(wave), reason),
+            }
+            let peak = crossing.and_then(|tau| {
+                require_windows(lags, &tau, FEWEST_PEAK_WINDOWS)?;
+                Peak::fit(lags, usable, |lag, omit| real[lag].chi4(omit))
+            });
             match peak {
                 Ok(peak) => {
                     analysis.set(CHI4_PEAK, &[wave as i32], peak.height);
@@ -131,7 +153,7 @@ impl Measurement for Susceptibility {
                         analysis.set_plain(
                             own,
                             &[wave, index],
-                            chi4(particles, squared / samples, sums.loss / samples),
+                            chi4(particles, samples, squared / samples, sums.loss / samples),
                         );
                     }
                 }
@@ -146,9 +168,36 @@ impl Measurement for Susceptibility {
     }
 }
 
-/// N times the variance of the loss of overlap, from its mean square and its mean.
-fn chi4(particles: f64, squared: f64, loss: f64) -> f64 {
-    particles * (squared - loss.powi(2))
+/// N times the unbiased variance of the loss of overlap, from its mean square and its mean.
+fn chi4(particles: f64, windows: f64, squared: f64, loss: f64) -> f64 {
+    particles * (squared - loss.powi(2)) * windows / (windows - 1.0)
+}
+
+fn require_windows(lags: &Lags, tau: &Crossing, fewest: f64) -> Fit<()> {
+    let windows = lags.windows[tau.after];
+    if windows < fewest {
+        return Err(format!(
+            "it needs {fewest} time windows of τ_α, and there are {windows}; run longer or add replicas"
+        ));
+    }
+    Ok(())
+}
+
+/// Interpolates by a parabola in ln t, since τ_α lies near the top of χ4.
+fn at_tau_alpha(lags: &Lags, chi4: &[Variance], tau: &Crossing) -> Fit<Estimate> {
+    require_windows(lags, tau, FEWEST_CHI4_WINDOWS)?;
+    let first = tau.after.checked_sub(2).filter(|_| tau.after < chi4.len());
+    let window =
+        first.ok_or("the lags do not resolve τ_α; use a longer wavelength")?..tau.after + 1;
+    let estimate = lags.jackknife(&window, |omit| {
+        let time = tau.time(omit);
+        let point = |lag: usize| {
+            let x = libm::log(lags.times[lag] / time);
+            ([1.0, x, x * x], chi4[lag].chi4(omit), 1.0)
+        };
+        least_squares(window.clone().map(point))[0]
+    });
+    Ok(estimate.as_variance_of(lags.windows[tau.after - 1]))
 }
 
 /// The pooled moments of the loss of overlap at one lag.
@@ -181,17 +230,18 @@ impl Variance {
     pub fn chi4(&self, omit: Omit) -> f64 {
         chi4(
             self.particles,
+            self.loss.weight_without(omit),
             self.squared.mean(omit),
             self.loss.mean(omit),
         )
     }
 
     fn estimate(&self) -> Estimate {
-        jackknife(self.loss.members(), |omit| self.chi4(omit))
+        jackknife(self.loss.members(), |omit| self.chi4(omit)).as_variance_of(self.loss.weight())
     }
 }
 
-fn figures(plots: &Plots) -> [Figure; 3] {
+fn figures(plots: &Plots) -> [Figure; 4] {
     let susceptibility = |name, variable, label, title, caption| {
         let parts = |at: &Place| {
             vec![(
@@ -222,6 +272,13 @@ fn figures(plots: &Plots) -> [Figure; 3] {
             "complex *χ*_{4}(*t*)",
             "Four-point susceptibility of the complex overlap",
             "The same for exp(i*q* Δ*x*), as in the paper's equation. It tends to 1.",
+        ),
+        Abscissa::of(plots).figure(
+            plots,
+            ["chi4-tau-alpha", "chi4_tau_alpha"],
+            Axis::log("*χ*_{4}(*τ*_{α})"),
+            "Four-point susceptibility at the relaxation time",
+            "It lies close to the peak of *χ*_{4}, and takes far fewer time windows to measure.",
         ),
         Abscissa::of(plots).figure(
             plots,

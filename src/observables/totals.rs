@@ -46,12 +46,13 @@ impl Measurement for Totals {
     const REPLICA_VARIABLES: &'static [&'static Variable] = &[SEED, INDEX, FINISHED, TIME];
     const DOUBTS: &'static [Doubt] = &[
         UNFINISHED,
+        BARE_ERRORS,
         IMPRECISE,
         FEW_REPLICAS,
         SMALL_BOX,
         START_IN_DOUBT,
         SETTINGS_IN_DOUBT,
-        BIAS,
+        ONE_ANCESTOR,
     ];
 
     type Sums = ();
@@ -78,18 +79,15 @@ impl Measurement for Totals {
             &[],
             replicas.times().fold(0.0, |total, time| total + time),
         );
-        if started > 1 && replicas.recipe().is_isoconfigurational() {
+        if started > 1 && replicas.recipe().has_one_ancestor() {
             analysis.remark_on_all(
-                "all replicas start from one state, so errors are over the noise alone, and not over \
-                 states or bonds",
+                "all replicas descend from one state, so errors are over the noise alone, and not \
+                 over states or bonds",
             );
         }
         match started {
             0 => analysis.remark_on_all("no replica has begun to measure"),
             1 => analysis.remark_on_all("one replica gives no errors; add replicas"),
-            _ if replicas.recipe().protocol.is_empty() => {
-                warn_of_uneven_lengths(replicas, analysis)
-            }
             _ => {}
         }
     }
@@ -104,28 +102,7 @@ impl Measurement for Totals {
     }
 }
 
-/// Replicas count by their samples, so a slow one that ran longer counts more. While a replica
-/// forgets its past that is fair (Wald's identity), but one that stays slow for its whole run
-/// biases a rate by up to s², where s is the relative spread of lengths. The error is s/√n.
-fn warn_of_uneven_lengths(replicas: &Replicas, analysis: &mut Analysis) {
-    let stopped = replicas
-        .records
-        .iter()
-        .filter(|record| record.stopped_itself);
-    let lengths: Pool = stopped.map(|record| (record.time, 1.0)).collect();
-    let Estimate { value, error } = lengths.estimate();
-    let spread = error / value * lengths.weight().sqrt();
-    if spread * spread > error / value {
-        analysis.remark_on_all(format!(
-            "the replicas' lengths spread by {:.0} %, which can bias rates by {:.1} %, more than \
-             their errors; give more --relaxations, or one --time for all",
-            100.0 * spread,
-            100.0 * spread * spread
-        ));
-    }
-}
-
-/// With fewer replicas, a standard error is itself uncertain by half or more.
+/// With fewer replicas, Student's factor more than doubles an error.
 const ENOUGH_REPLICAS: f64 = 4.0;
 
 /// Where the disorder lowers the hop rate by more than this factor, voids rely on each other.
@@ -143,6 +120,16 @@ const UNFINISHED: Doubt = Doubt {
     dimensions: STATE_POINT,
     find: unfinished,
 };
+const BARE_ERRORS: Doubt = Doubt {
+    name: "bare-errors",
+    title: "The errors are too small",
+    advice: "They lack Student's factor and the biases of the fits. Make the results anew from the run's folder, with dplm collect.",
+    dimensions: STATE_POINT,
+    find: |at| {
+        (at.run.results.header.has_bare_errors)
+            .then(|| Text::plain("the results file has version 1"))
+    },
+};
 const IMPRECISE: Doubt = Doubt {
     name: "precision",
     title: "The precision was not reached",
@@ -153,8 +140,8 @@ const IMPRECISE: Doubt = Doubt {
 const FEW_REPLICAS: Doubt = Doubt {
     name: "few-replicas",
     title: "Too few replicas",
-    advice: "Errors come from the spread between replicas. One replica gives none, and with two or three \
-             they are uncertain by half or more. Raise --replicas to 4 or more.",
+    advice: "Errors come from the spread between replicas. One replica gives none, and two or three give \
+             very wide ones. Raise --replicas to 8 or more.",
     dimensions: STATE_POINT,
     find: few_replicas,
 };
@@ -162,7 +149,7 @@ const SMALL_BOX: Doubt = Doubt {
     name: "small-box",
     title: "The box is small, or holds few voids",
     advice: "Voids help each other, and particles relax in regions of ten sites or more across. In a box with too \
-             little room for that, rates and *χ*_{4} are off by more than their errors. Compare with a larger --size.",
+             little room for that, rates and *χ*_{4} are those of this box, and not of a large system. Compare with a larger --size.",
     dimensions: STATE_POINT,
     find: small_box,
 };
@@ -171,7 +158,13 @@ const START_IN_DOUBT: Doubt = Doubt {
     title: "The initial state is in doubt",
     advice: "The replicas may not sample the equilibrium that the settings describe.",
     dimensions: STATE_POINT,
-    find: |at| Text::list(&at.recipe().start_warnings()),
+    find: |at| {
+        Text::list(
+            &at.recipe()
+                .start_warning()
+                .filter(|_| at.run.has_protocol()),
+        )
+    },
 };
 const SETTINGS_IN_DOUBT: Doubt = Doubt {
     name: "settings",
@@ -180,10 +173,10 @@ const SETTINGS_IN_DOUBT: Doubt = Doubt {
     dimensions: STATE_POINT,
     find: |at| Text::list(&at.recipe().setting_warnings()),
 };
-const BIAS: Doubt = Doubt {
+const ONE_ANCESTOR: Doubt = Doubt {
     name: "bias",
-    title: "The averages may be biased",
-    advice: "The errors do not cover this.",
+    title: "The results are those of one state",
+    advice: "The errors do not tell how another state would differ.",
     dimensions: STATE_POINT,
     find: |at| {
         at.reasons("all")

@@ -1,24 +1,13 @@
 //! The errors that a precision is held against, and what the results say about it.
 
 use super::{Precision, Quantity};
-use crate::analysis::{Analysis, Remark};
-use crate::observables::{self, Measurement, Msd, Record, Replicas, Scattering};
+use crate::analysis::{Analysis, Remark, allowance_for_stopping};
+use crate::observables::{self, Record};
 use crate::recipe::Recipe;
 
 /// A quantity that has no value after each replica has run for so many τ_α will never have one.
 /// A lattice gas has no peak of χ4, for example.
 const RELAXATIONS_FOR_A_VALUE: f64 = 300.0;
-
-/// The factor by which a jackknife error from so many replicas is widened. Of its 2.5, Student's t
-/// needs 1.5 for two errors to cover 95 %. The rest makes up for stopping at the first round whose
-/// error is small enough, which favours errors that came out low.
-pub(super) fn widening(replicas: usize) -> f64 {
-    1.0 + 2.5 / (replicas.max(2) - 1) as f64
-}
-
-/// The peak of χ4 gets this factor besides. A variance from few windows that comes out low has a
-/// low error too, so a symmetric error bar misses more often than its size says.
-const SKEW_OF_CHI4: f64 = 1.15;
 
 /// One state point's analysis, with the errors of the quantities that are asked for widened.
 pub(super) struct Errors<'a> {
@@ -34,7 +23,7 @@ pub(super) struct Reached {
     quantity: Quantity,
     wave: Option<usize>,
     target: f64,
-    /// With the bias of its fit. NaN without a value.
+    /// NaN without a value.
     relative_error: f64,
 }
 
@@ -46,14 +35,13 @@ impl<'a> Errors<'a> {
         analysis: &'a mut Analysis,
     ) -> Self {
         let started = records.iter().filter(|record| record.time > 0.0).count();
-        for (quantity, _) in precision.targets() {
-            let skew = if quantity == Quantity::Chi4Peak {
-                SKEW_OF_CHI4
-            } else {
-                1.0
-            };
-            analysis.scale_errors(quantity.name(), skew * widening(started));
-        }
+        let mut asked = observables::variables(recipe);
+        asked.retain(|one| {
+            precision
+                .targets()
+                .any(|(quantity, _)| quantity.name() == one.name)
+        });
+        analysis.scale_steady_errors(&asked, allowance_for_stopping(started));
         let wave = recipe.observables.longest_wavelength() as i32;
         let tau = analysis.estimate(Quantity::TauAlpha.name(), &[wave]).value;
         Self {
@@ -67,16 +55,11 @@ impl<'a> Errors<'a> {
     fn reached(&self, quantity: Quantity, wave: Option<usize>, target: f64) -> Reached {
         let index = Vec::from_iter(wave.map(|wave| wave as i32));
         let estimate = self.analysis.estimate(quantity.name(), &index);
-        let bias = match quantity {
-            Quantity::Diffusion => self.analysis.estimate("diffusion_bias", &index).value,
-            Quantity::Beta => self.analysis.estimate("beta_bias", &index).value,
-            Quantity::TauAlpha | Quantity::Chi4Peak => 0.0,
-        };
         Reached {
             quantity,
             wave,
             target,
-            relative_error: libm::hypot(estimate.error, bias) / estimate.value.abs(),
+            relative_error: estimate.error / estimate.value.abs(),
         }
     }
 
@@ -93,7 +76,8 @@ impl<'a> Errors<'a> {
 
     /// Whether running on is of no use to it.
     pub fn is_hopeless(&self, missed: &Reached) -> bool {
-        missed.relative_error.is_nan() && self.relaxations >= RELAXATIONS_FOR_A_VALUE
+        missed.relative_error.is_nan()
+            && (self.analysis.is_beyond_help || self.relaxations >= RELAXATIONS_FOR_A_VALUE)
     }
 }
 
@@ -104,19 +88,14 @@ impl Reached {
     }
 }
 
-/// Only the measurements that the quantities come from.
-pub(super) fn analyse(recipe: &Recipe, records: &[Record]) -> Analysis {
-    let (replicas, mut analysis) = (Replicas::new(recipe, records), Analysis::default());
-    observables::active(recipe)
-        .filter(|one| [Msd::NAME, Scattering::NAME, "susceptibility"].contains(&one.name()))
-        .for_each(|measurement| measurement.reduce(&replicas, &mut analysis));
-    analysis
-}
-
 impl Precision {
     /// Widens the errors in the `analysis` of `records`. If they are finished short of this
     /// precision, it notes why.
     pub fn annotate(self, recipe: &Recipe, records: &[Record], analysis: &mut Analysis) {
+        // Such a run takes no length.
+        for Remark { reason, .. } in &mut analysis.remarks {
+            *reason = reason.replace("run longer", "tighten the precision");
+        }
         let errors = Errors::new(self, recipe, records, analysis);
         if records.is_empty() || records.iter().any(|record| !record.is_finished) {
             return;
@@ -125,6 +104,9 @@ impl Precision {
             let (name, target) = (missed.quantity.name(), missed.target);
             let spent = "the budget of hops has run out";
             let reason = match missed.relative_error {
+                _ if errors.analysis.is_beyond_help => {
+                    format!("{name} cannot reach its precision, because the start is not forgotten")
+                }
                 _ if errors.is_hopeless(&missed) => format!(
                     "{name} has no value after {RELAXATIONS_FOR_A_VALUE} relaxation times, so the \
                      run does not wait for one"

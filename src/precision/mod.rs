@@ -17,10 +17,19 @@ pub(crate) enum Quantity {
     TauAlpha,
     Beta,
     Chi4Peak,
+    BetaCentral,
+    Chi4TauAlpha,
 }
 
 impl Quantity {
-    pub const ALL: [Self; 4] = [Self::Diffusion, Self::TauAlpha, Self::Beta, Self::Chi4Peak];
+    pub const ALL: [Self; 6] = [
+        Self::Diffusion,
+        Self::TauAlpha,
+        Self::Beta,
+        Self::Chi4Peak,
+        Self::BetaCentral,
+        Self::Chi4TauAlpha,
+    ];
 
     /// That of its dataset.
     pub fn name(self) -> &'static str {
@@ -29,6 +38,8 @@ impl Quantity {
             Self::TauAlpha => "tau_alpha",
             Self::Beta => "beta",
             Self::Chi4Peak => "chi4_peak",
+            Self::BetaCentral => "beta_central",
+            Self::Chi4TauAlpha => "chi4_tau_alpha",
         }
     }
 }

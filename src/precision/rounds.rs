@@ -4,11 +4,13 @@
 //! choose where it ends. So a run whose precision is tightened equals one that had it from the
 //! start. No round is stored: the replicas' checkpoints tell which one is under way.
 
-use super::errors::{self, Errors};
+use std::f64::consts::FRAC_1_SQRT_2;
+
+use super::errors::Errors;
 use super::{Precision, Quantity};
 use crate::analysis::Analysis;
 use crate::measure::grid;
-use crate::observables::Record;
+use crate::observables::{self, Record};
 use crate::recipe::{Length, Recipe};
 
 /// An error from fewer is too uncertain to stop on.
@@ -28,7 +30,7 @@ const LONGEST: f64 = 1e290;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Round {
     pub replicas: u32,
-    grid_index: i32,
+    pub grid_index: i32,
 }
 
 /// Where a state point stands.
@@ -122,10 +124,10 @@ impl Round {
     }
 }
 
-/// Only a longer time lowers the bias of D.
+/// Whether the bias of D, which only a longer time lowers, is the smaller part of its error.
 fn is_diffusive(analysis: &Analysis) -> bool {
     let diffusion = analysis.estimate(Quantity::Diffusion.name(), &[]);
-    analysis.estimate("diffusion_bias", &[]).value <= diffusion.error
+    analysis.estimate("diffusion_bias", &[]).value <= diffusion.error * FRAC_1_SQRT_2
 }
 
 impl Precision {
@@ -139,7 +141,7 @@ impl Precision {
     ) -> Review {
         let max_hops = max_hops.map_or(f64::INFINITY, |most| most as f64);
         let (round, is_cut_short) = Round::of(recipe, records, max_hops);
-        let mut analysis = errors::analyse(recipe, records);
+        let mut analysis = observables::analyse_basics(recipe, records);
         // Before the errors are widened, which depends on the precision.
         let is_diffusive = is_diffusive(&analysis);
         let errors = Errors::new(self, recipe, records, &mut analysis);

@@ -1,8 +1,7 @@
-use super::errors::widening;
 use super::rounds::Round;
 use super::*;
-use crate::analysis::{Analysis, Remark};
-use crate::model::{Disorder, Purpose, StreamId};
+use crate::analysis::{Analysis, Remark, allowance_for_stopping};
+use crate::model::{Disorder, Init, Purpose, StreamId};
 use crate::observables;
 use crate::recipe::Recipe;
 use crate::replica::Replica;
@@ -68,14 +67,14 @@ fn every_quantity_is_reached_along_the_same_rounds() {
         (Quantity::TauAlpha, 0.05, &[0]),
         (Quantity::Beta, 0.02, &[0]),
         (Quantity::Chi4Peak, 0.2, &[0]),
+        (Quantity::BetaCentral, 0.02, &[0]),
+        (Quantity::Chi4TauAlpha, 0.2, &[0]),
     ];
     let mut longest: Vec<Round> = Vec::new();
     for (quantity, target, index) in cases {
         let outcome = run(&liquid(), asking(quantity, target), None);
         let estimate = outcome.analysis.estimate(quantity.name(), index);
-        let bias = format!("{}_bias", quantity.name());
-        let bias = outcome.analysis.estimate(&bias, index).value.max(0.0);
-        assert!(estimate.error.hypot(bias) <= target * estimate.value);
+        assert!(estimate.error <= target * estimate.value);
         assert_eq!(outcome.notes(), "");
         let shared = longest.len().min(outcome.rounds.len());
         assert_eq!(longest[..shared], outcome.rounds[..shared]);
@@ -103,6 +102,24 @@ fn a_run_does_not_wait_for_ever_for_a_value() {
     assert!(outcome.notes().contains("chi4_peak has no value after 300"));
 }
 
+#[test]
+fn a_precision_is_not_met_while_the_system_ages() {
+    let mut quench = liquid();
+    (quench.model.temperature, quench.init) = (0.3, Init::Random);
+    for (equilibrate, is_met) in [(0.0, false), (0.1, false), (10.0, true)] {
+        quench.equilibrate = equilibrate;
+        let outcome = run(&quench, asking(Quantity::Diffusion, 0.1), None);
+        assert_eq!(
+            outcome.analysis.estimate("diffusion", &[]).is_known(),
+            is_met
+        );
+        assert_eq!(
+            outcome.notes().contains("the start is not forgotten"),
+            !is_met
+        );
+    }
+}
+
 /// Each replica's mean is that of a Brownian motion, which is the limit of any long run.
 fn coverage(replicas: usize, factor: f64) -> f64 {
     const RUNS: u32 = 4000;
@@ -125,12 +142,12 @@ fn coverage(replicas: usize, factor: f64) -> f64 {
     (0..RUNS).filter(is_covered).count() as f64 / f64::from(RUNS)
 }
 
-/// Each share is known to 0.004, so the limits are 4 standard errors from 0.945.
+/// Each fraction is known to 0.0033, so the limits are 4 standard errors from 0.9545.
 #[test]
 fn widened_errors_cover_the_truth_though_the_run_stops_on_them() {
-    for replicas in [FEWEST_REPLICAS as usize, MOST_ADDED_REPLICAS as usize] {
-        let covered = coverage(replicas, widening(replicas));
-        assert!((0.929..0.961).contains(&covered), "{replicas}: {covered}");
+    for replicas in [FEWEST_REPLICAS as usize, 16, MOST_ADDED_REPLICAS as usize] {
+        let covered = coverage(replicas, allowance_for_stopping(replicas));
+        assert!((0.941..0.968).contains(&covered), "{replicas}: {covered}");
     }
-    assert!(coverage(FEWEST_REPLICAS as usize, 1.0) < 0.9);
+    assert!(coverage(FEWEST_REPLICAS as usize, 1.0) < 0.941);
 }

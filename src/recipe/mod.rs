@@ -10,6 +10,7 @@ mod options;
 mod protocol;
 mod source;
 mod spec;
+mod start;
 mod state_point;
 mod swaps;
 mod warnings;
@@ -26,7 +27,7 @@ pub use length::Length;
 pub use observables::{FrameGrid, Observables};
 pub(crate) use options::Options;
 pub use protocol::{Protocol, RAMP_BINS, Stage};
-pub(crate) use source::{Source, StartingStates};
+pub(crate) use source::{Lineage, Source, StartingStates};
 pub use spec::Spec;
 pub(crate) use state_point::{Scanned, StatePoint};
 

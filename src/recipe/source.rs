@@ -6,7 +6,7 @@ use super::Recipe;
 use crate::model::{BondStorage, InvalidSetting, StreamId, require};
 
 /// Where a run's starting states came from. The run keeps copies of the states themselves.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Source {
     /// A run's folder or an exported state, as it was typed.
     pub path: String,
@@ -14,6 +14,25 @@ pub(crate) struct Source {
     pub points: String,
     /// Known once the source has been read.
     pub states: Option<StartingStates>,
+    /// It bears only on the analysis, so it is neither in checkpoints nor compared.
+    #[serde(skip)]
+    pub lineage: Option<Lineage>,
+}
+
+impl PartialEq for Source {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.path, &self.points, &self.states) == (&other.path, &other.points, &other.states)
+    }
+}
+
+/// What is known of the history of a source's states.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Lineage {
+    /// Whether no two states of a state point descend from one, through any chain of runs.
+    pub is_independent: bool,
+    /// The temperatures whose states are in equilibrium, with this energy of the wall.
+    pub equilibrium_at: Vec<f64>,
+    pub wall_energy: f64,
 }
 
 /// What a source held when the run began.
@@ -39,6 +58,13 @@ impl Recipe {
     /// Whether all replicas start from one state, and differ only in their noise.
     pub(crate) fn is_isoconfigurational(&self) -> bool {
         (self.starting_states()).is_some_and(|states| states.replicas.is_none())
+    }
+
+    /// Whether all replicas descend from one state, or are not known to do otherwise.
+    pub(crate) fn has_one_ancestor(&self) -> bool {
+        self.options.source.as_ref().is_some_and(|source| {
+            !(source.lineage.as_ref()).is_some_and(|lineage| lineage.is_independent)
+        })
     }
 
     /// The noise that led to a state must not be used again, although the seed may be the same.

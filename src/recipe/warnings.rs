@@ -2,60 +2,16 @@
 
 use super::{Recipe, Stage};
 use crate::kmc::Algorithm;
-use crate::model::{Disorder, Equilibrium, Init, Model};
+use crate::model::{Equilibrium, Init, Model};
 
 impl Recipe {
     /// Reasons to doubt the results of a replica that can be simulated.
     pub fn warnings(&self) -> Vec<String> {
-        [self.start_warnings(), self.setting_warnings()].concat()
-    }
-
-    /// Why the initial state may not be the equilibrium that the settings describe.
-    pub(crate) fn start_warnings(&self) -> Vec<String> {
-        if self.options.source.is_some() {
-            return Vec::new();
-        }
-        let Model {
-            temperature, shape, ..
-        } = self.model;
-        let distribution = self.model.bond_distribution();
-        let mut warnings = Vec::new();
-        if self.init == Init::Direct {
-            if let Some(condensation) =
-                Equilibrium::condensation_temperature(&distribution, shape.dimension())
-                && temperature <= condensation
-                && !self.options.film
-                && self.model.voids().min(self.model.particles()) > 1
-            {
-                warnings.push(format!(
-                    "T = {temperature} is at or below T_v = {condensation:.5}, where the voids can separate into phases; \
-                     the direct start may not have brought them to equilibrium"
-                ));
-            }
-            // The second moment of Z exceeds the first one squared once bonds cost more entropy
-            // than the N! arrangements have.
-            let state = self.model.equilibrium();
-            let entropy_cost = shape.dimension() as f64
-                * (1.0 - self.local_void_fraction())
-                * (state.free_energy() - state.mean())
-                / temperature;
-            let particles = f64::from(self.model.particles());
-            if entropy_cost > libm::lgamma(particles + 1.0) / particles && particles > 1.0 {
-                warnings.push(format!(
-                    "at T = {temperature}, {particles} particles have too few arrangements for one as low in energy as the \
-                     direct start to exist by chance, so the start is not typical of g(V); use a larger size"
-                ));
-            }
-        } else if self.equilibrate == 0.0
-            && self.protocol.is_empty()
-            && self.model.disorder != Disorder::None
-        {
-            warnings.push(
-                "the random start is out of equilibrium and equilibrate is 0, so averages over time origins include the quench"
-                    .into(),
-            );
-        }
-        warnings
+        [
+            Vec::from_iter(self.start_warning()),
+            self.setting_warnings(),
+        ]
+        .concat()
     }
 
     /// The settings that may not do what they were meant to.

@@ -18,13 +18,11 @@ pub(super) fn figures(plots: &Plots) -> Vec<Figure> {
         .iter()
         .flat_map(|run| &run.scanned)
         .map(|(key, _)| key.as_str());
-    let variables = plots
-        .runs
-        .iter()
-        .flat_map(|run| observables::variables(&run.template));
-    let mut variables: Vec<&Variable> = variables
-        .filter(|variable| variable.heading.is_some() && variable.kind.has_error)
-        .collect();
+    let tabled = plots.runs.iter().flat_map(|run| {
+        let variables = observables::variables(&run.template).into_iter();
+        variables.filter(|variable| variable.heading_for(&run.template).is_some())
+    });
+    let mut variables = Vec::from_iter(tabled.filter(|variable| variable.kind.has_error));
     let mut seen = std::collections::HashSet::new();
     variables.retain(|variable| seen.insert(variable.name));
     let mut figures = Vec::new();

@@ -1,9 +1,6 @@
 //! The results that a report shows: a run's own file, or a fresh analysis of its checkpoints.
 
-use std::cell::RefCell;
-use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
 
 use tempfile::TempDir;
 
@@ -32,7 +29,7 @@ pub(super) fn load(
     scratch: &Path,
     runs: &mut Vec<ReportedRun>,
 ) -> anyhow::Result<Loaded> {
-    let (file, temporary) = results_file(&source.path, scratch)?;
+    let (file, _temporary) = results_file(&source.path, scratch)?;
     let results = Results::read(&file)?;
     let settings = Settings::from_toml(&results.header.settings)?;
     let loaded = Loaded {
@@ -41,33 +38,14 @@ pub(super) fn load(
         settings: results.header.settings.clone(),
         description: description(&settings, &results),
     };
-    // Each array is read once for all the combinations.
-    let arrays = RefCell::new(HashMap::new());
-    let read_replicas = Rc::new(move |name: &str, scans, number| {
-        let _kept_until_the_report_is_written = &temporary;
-        let read = || {
-            let array = Results::read_replicas(&file, name);
-            array.inspect_err(|error| log::warn!("{error:#}")).ok()?
-        };
-        let mut arrays = arrays.borrow_mut();
-        let array = arrays
-            .entry(name.to_owned())
-            .or_insert_with(read)
-            .as_ref()?;
-        Some(match array.dimensions == [name] {
-            true => array.clone(),
-            false => array.of_variant(scans, number),
-        })
-    });
     let scans = results.scans.clone();
     let variants = results.into_variants().into_iter().zip(settings.variants());
-    for (number, ((scanned, results), settings)) in variants.enumerate() {
+    for ((scanned, results), settings) in variants {
         let in_order = scans
             .iter()
             .map(|scan| (scan.key.clone(), scan.value_in(&scanned).to_owned()));
         let scanned: Vec<_> = in_order.collect();
         let own = (!is_alone || scanned.is_empty()).then(|| source.label.clone());
-        let (read_replicas, scans) = (read_replicas.clone(), scans.len());
         runs.push(ReportedRun {
             label: label(own.as_deref(), &scanned),
             source: own,
@@ -76,8 +54,6 @@ pub(super) fn load(
             template: settings.first_recipe(),
             replicas: settings.replicas,
             results,
-            read_replicas: Box::new(move |name| read_replicas(name, scans, number)),
-            replica_arrays: Default::default(),
         });
     }
     Ok(loaded)

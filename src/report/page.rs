@@ -91,7 +91,7 @@ fn write_page(page: &mut String, report: &Report) -> Result {
     }
     page.push_str(
         "<p class=\"note\">In brackets: the error of the last digits. Every error, error bar and band on \
-         this page is one standard error over replicas. A dash marks what was not measured.</p>\n",
+         this page is one error, and two cover the true value in 95 % of runs. A dash marks what was not measured.</p>\n",
     );
     if !report.notes.is_empty() {
         write_folded(page, "Why values are missing", &report.notes)?;

@@ -21,12 +21,11 @@ const REPLICAS: Column = ("replicas", "replicas_started");
 
 /// `first`, and then the columns of those variables of any run that `belong` in a table.
 fn columns(runs: &[ReportedRun], first: &[Column], belong: fn(&Variable) -> bool) -> Vec<Column> {
-    let variables = runs
-        .iter()
-        .flat_map(|run| observables::variables(&run.template));
-    let columns = variables
-        .filter(|variable| belong(variable))
-        .filter_map(|variable| Some((variable.heading?, variable.name)));
+    let columns = runs.iter().flat_map(|run| {
+        let variables = observables::variables(&run.template).into_iter();
+        let variables = variables.filter(move |variable| belong(variable));
+        variables.filter_map(|variable| Some((variable.heading_for(&run.template)?, variable.name)))
+    });
     distinct(first.iter().copied().chain(columns))
 }
 

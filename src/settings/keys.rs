@@ -266,7 +266,7 @@ const KEYS: &[Key] = &[
 
     key!("replicas", Extent, Form::Value("N"), replicas,
         |v| v.one(|text| scalar::count(text, MOST_REPLICAS)).map(|n| n as u32), |n: u32| n.to_string(),
-        "Independent replicas for each state point [default: the ranks or threads at the first start, at least 2; with --precision 8, which is then the least]"),
+        "Independent replicas for each state point [default: the ranks or threads at the first start, at least 8; with --precision 8, which is then the least]"),
     Key { name: "time", group: Group::Extent, form: Form::Value("TIME"), help: "The run's length in simulated time",
         is_original: true,
         read: |s, v, _| v.one(positive).map(|time| s.length = Length::Time(time)),

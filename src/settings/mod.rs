@@ -50,6 +50,9 @@ use overrides::{FORMAT_VERSION, VERSION_KEY};
 pub(crate) use scalar::count as parse_count;
 pub(crate) use scan::Scan;
 
+/// With fewer, Student's factor makes errors much wider than the noise.
+const DEFAULT_REPLICAS: u32 = 8;
+
 /// Everything that defines a run: a grid of state points, with replicas at each.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -95,7 +98,7 @@ impl Default for Settings {
             options: Options::default(),
             scans: Arc::default(),
             extended: Arc::default(),
-            replicas: 2,
+            replicas: DEFAULT_REPLICAS,
             length: Length::default(),
             precision: None,
             max_hops: None,

@@ -6,7 +6,7 @@ use super::scalar::{self, number, show_number};
 use super::value::Value;
 use super::{Overrides, Settings};
 use crate::model::{InvalidSetting, require};
-use crate::recipe::{Source, StartingStates};
+use crate::recipe::{Lineage, Source, StartingStates};
 
 pub(super) const FROM: &str = "from";
 pub(super) const FROM_POINT: &str = "from_point";
@@ -49,6 +49,9 @@ pub(super) fn read_states(settings: &mut Settings, value: &Value) -> Result<()> 
         "void_fractions",
         "pinned_share",
         "swapping_share",
+        "independent",
+        "equilibrium_at",
+        "wall_energy",
     ])?;
     let list = |key| (table.get(key)).map_or(Ok(Vec::new()), |list| list.many(number));
     let checksum = |text: &str| {
@@ -63,6 +66,13 @@ pub(super) fn read_states(settings: &mut Settings, value: &Value) -> Result<()> 
         pinned: table.optional("pinned_share", number)?.unwrap_or(0.0),
         swap_fraction: table.optional("swapping_share", number)?.unwrap_or(0.0),
     });
+    if let Some(is_independent) = table.optional("independent", scalar::switch)? {
+        source_of(settings, value)?.lineage = Some(Lineage {
+            is_independent,
+            equilibrium_at: list("equilibrium_at")?,
+            wall_energy: table.optional("wall_energy", number)?.unwrap_or(0.0),
+        });
+    }
     Ok(())
 }
 
@@ -73,12 +83,17 @@ pub(super) fn show_text(settings: &Settings, text: fn(&Source) -> &String) -> Op
 }
 
 pub(super) fn show_states(settings: &Settings) -> Option<String> {
-    let states = settings.options.source.as_ref()?.states.as_ref()?;
+    let source = settings.options.source.as_ref()?;
+    let (states, lineage) = (
+        source.states.as_ref()?,
+        source.lineage.clone().unwrap_or_default(),
+    );
     let mut fields = vec![format!("checksum = \"{:016x}\"", states.checksum)];
     fields.extend((states.replicas).map(|count| format!("states_at_a_point = {count}")));
     for (key, list) in [
         ("temperatures", &states.temperatures),
         ("void_fractions", &states.void_fractions),
+        ("equilibrium_at", &lineage.equilibrium_at),
     ] {
         let numbers = Vec::from_iter(list.iter().copied().map(show_number));
         fields.extend((!list.is_empty()).then(|| format!("{key} = [{}]", numbers.join(", "))));
@@ -86,9 +101,13 @@ pub(super) fn show_states(settings: &Settings) -> Option<String> {
     for (key, share) in [
         ("pinned_share", states.pinned),
         ("swapping_share", states.swap_fraction),
+        ("wall_energy", lineage.wall_energy),
     ] {
         fields.extend((share != 0.0).then(|| format!("{key} = {}", show_number(share))));
     }
+    fields.extend(
+        (source.lineage.as_ref()).map(|known| format!("independent = {}", known.is_independent)),
+    );
     Some(format!("{{ {} }}", fields.join(", ")))
 }
 

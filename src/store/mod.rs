@@ -11,6 +11,7 @@ mod frames;
 pub(crate) mod hdf5;
 mod job;
 mod kept;
+mod lineage;
 mod lock;
 mod outputs;
 mod process;

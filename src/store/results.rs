@@ -125,10 +125,11 @@ impl RunDir {
         )
     }
 
-    /// Whether `results.h5` is complete, and of the run as it is now asked for.
+    /// Whether `results.h5` is complete, of the present format, and of the run as it is now asked for.
     pub fn has_final_results(&self) -> bool {
         Header::read(&self.results_path()).is_ok_and(|header| {
             header.complete
+                && !header.has_bare_errors
                 && Settings::from_toml(&header.settings)
                     .is_ok_and(|published| published.is_same_run(self.settings()))
         })

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::edited::refuse_edited;
+use super::lineage::with_lineage;
 use super::reading::{if_present, metadata};
 use super::{Error, Outputs, ReplicaFiles, atomic_file, provenance, recovery};
 use crate::precision::replicas_holding;
@@ -53,7 +54,8 @@ impl RunDir {
         let file = path.join(SETTINGS);
         super::cache::refresh(&file);
         if if_present(&file, |file| fs::symlink_metadata(file))?.is_none() {
-            return Ok(recovery::settings(path)?);
+            let recovered = recovery::settings(path)?.map(|settings| with_lineage(settings, path));
+            return Ok(recovered.transpose()?);
         }
         let settings = Settings::read(&file).map_err(|error| {
             if error.is_transient() || path.join(CHECKPOINTS).exists() {
@@ -68,7 +70,7 @@ impl RunDir {
             )
         })?;
         refuse_edited(path, &settings)?;
-        Ok(Some(settings))
+        Ok(Some(with_lineage(settings, path)?))
     }
 
     /// Refuses a place where running would replace files that are not this run's to replace.

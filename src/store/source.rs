@@ -6,9 +6,11 @@ use std::sync::atomic::AtomicBool;
 use anyhow::{Context, bail, ensure};
 use xxhash_rust::xxh3::Xxh3Default;
 
+use super::lineage::equilibrium_by_construction;
 use super::{ReplicaFiles, RunDir, hdf5};
 use crate::model::{BondStore, InitialState, Lattice};
-use crate::recipe::{Source, StartingStates};
+use crate::observables::ends_in_equilibrium;
+use crate::recipe::{Lineage, Source, StartingStates};
 use crate::replica::Progress;
 use crate::settings::{Overrides, Settings, SettingsError};
 use crate::stored::Transient;
@@ -23,6 +25,9 @@ pub(super) struct OpenSource {
     /// The lowest and the highest, if the replicas did not all end at one temperature.
     end_temperatures: Option<[f64; 2]>,
 }
+
+/// A source, its states, and the temperatures at which they are in equilibrium.
+type Opened = (OpenSource, StartingStates, Vec<f64>);
 
 pub(super) enum Content {
     State(Box<InitialState>),
@@ -130,7 +135,7 @@ impl OpenSource {
             "{} is neither a folder nor a file",
             source.path
         );
-        let (mut opened, states) = match kind.is_dir() {
+        let (mut opened, states, equilibrium_at) = match kind.is_dir() {
             true => Self::of_run(path, &source.points)?,
             false if source.points.is_empty() => {
                 Self::of_file(path).context(source.path.clone())?
@@ -140,7 +145,9 @@ impl OpenSource {
                 source.path
             ),
         };
+        let lineage = Lineage::of(&opened.inherited, states.replicas.is_none(), equilibrium_at);
         opened.inherited.options.source = Some(Source {
+            lineage: Some(lineage),
             states: Some(states),
             ..source.clone()
         });
@@ -152,7 +159,7 @@ impl OpenSource {
         own.is_some_and(|own| own.states == source.states)
     }
 
-    fn of_file(path: &Path) -> anyhow::Result<(Self, StartingStates)> {
+    fn of_file(path: &Path) -> anyhow::Result<Opened> {
         let mut exported = hdf5::read_state(path)?;
         let InitialState { lattice, bonds } = &mut exported.state;
         let mut hasher = Xxh3Default::new();
@@ -163,6 +170,10 @@ impl OpenSource {
             hasher.update(&number.to_le_bytes());
         }
         let mut inherited = exported.settings;
+        let mut equilibrium_at = equilibrium_by_construction(&inherited);
+        if exported.is_edited {
+            equilibrium_at.clear();
+        }
         inherited.temperatures = vec![present_temperature(&inherited, exported.temperature)];
         let states = states(&hasher, None, &inherited);
         let opened = Self {
@@ -171,10 +182,10 @@ impl OpenSource {
             content: Content::State(Box::new(exported.state)),
             end_temperatures: None,
         };
-        Ok((opened, states))
+        Ok((opened, states, equilibrium_at))
     }
 
-    fn of_run(path: &Path, selection: &str) -> anyhow::Result<(Self, StartingStates)> {
+    fn of_run(path: &Path, selection: &str) -> anyhow::Result<Opened> {
         let (run, name) = (RunDir::open(path)?, path.display());
         let points = run.settings().select("from_point", selection)?;
         let first = points
@@ -210,8 +221,13 @@ impl OpenSource {
 
         // Only a finished replica is the same whenever it is read.
         let (mut replicas, mut hasher) = (Vec::new(), Xxh3Default::new());
+        let mut equilibrium_at = inherited.temperatures.clone();
         for point in &points {
-            let all = run.replicas_at(point).zip(run.gather(point, drop)?);
+            let records = run.gather(point, drop)?;
+            if !ends_in_equilibrium(&run.settings().recipe_at(point, 0), &records) {
+                equilibrium_at.retain(|&temperature| temperature != point.temperature);
+            }
+            let all = run.replicas_at(point).zip(records);
             for (files, record) in all.take(inherited.replicas as usize) {
                 let progress = files.inspect(&mut 0)?.map(|found| found.head.progress);
                 let progress = progress.filter(|_| record.is_finished);
@@ -241,7 +257,7 @@ impl OpenSource {
             content: Content::Replicas(replicas),
             end_temperatures,
         };
-        Ok((opened, states))
+        Ok((opened, states, equilibrium_at))
     }
 }
 

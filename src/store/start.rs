@@ -27,6 +27,11 @@ const FORMAT: Format = Format {
 /// The identity is the source's checksum and the file's name. Tables are empty for other bonds.
 const SECTIONS: [&str; 4] = ["identity", "lattice", "bonds", "tables"];
 
+/// Where the run in `run` keeps the settings of its source.
+pub(super) fn source_settings_path(run: &Path) -> PathBuf {
+    run.join(FOLDER).join(SOURCE_SETTINGS)
+}
+
 /// The file of one starting state, whether or not it exists.
 struct StartFile {
     path: PathBuf,
@@ -178,7 +183,7 @@ impl RunDir {
             "# This run started from the states of {place:?}\n{}",
             opened.run_file
         );
-        Outputs::under(self.path()).write(&folder.join(SOURCE_SETTINGS), record, None)?;
+        Outputs::under(self.path()).write(&source_settings_path(self.path()), record, None)?;
 
         let replicas = match opened.content {
             Content::Replicas(replicas) => replicas,

@@ -32,7 +32,7 @@ impl SampleEstimate {
         let count = samples.len() as f64;
         let sums: [f64; K] = std::array::from_fn(|i| samples.iter().map(|sample| sample[i]).sum());
         let everyone: Vec<usize> = (0..samples.len()).collect();
-        let estimate = analysis::jackknife(&everyone, |omitted| {
+        let estimate = analysis::with_standard_error(&everyone, |omitted| {
             function(std::array::from_fn(|i| match omitted {
                 Some(sample) => (sums[i] - samples[sample][i]) / (count - 1.0),
                 None => sums[i] / count,

@@ -4,6 +4,7 @@
 mod agreement;
 mod boltzmann;
 mod chain;
+pub(crate) mod coverage;
 mod estimate;
 mod geometry;
 mod hash;

@@ -8,6 +8,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::systems::with;
+use crate::analysis::Analysis;
 use crate::kmc::{Algorithm, ClockKind, Engine, Tuning};
 use crate::model::{Bond, BondStore, Bonds, Cancelled, InitialState};
 use crate::replica::{self, Length, Recipe, Replica};
@@ -27,9 +28,12 @@ pub(super) trait Simulator: Sync {
 
     /// Changes a basin engine that a check has built.
     fn adjust(&self, _: &mut Tuning) {}
+
+    /// Changes the results of an ensemble.
+    fn distort(&self, _: &mut Analysis) {}
 }
 
-struct ThisBuild;
+pub(super) struct ThisBuild;
 
 impl Simulator for ThisBuild {}
 
@@ -103,11 +107,15 @@ impl Validator<'_> {
     ) -> Result<Vec<T>> {
         let recipe = self.seeded(case, recipe);
         let replica = |index| measure(&with(recipe.clone(), |recipe| recipe.index = index));
-        let samples: Vec<Result<T>> = self
-            .threads
-            .install(|| (0..count).into_par_iter().map(replica).collect());
+        let samples: Vec<Result<T>> =
+            self.in_parallel(|| (0..count).into_par_iter().map(replica).collect());
         // Collected in two steps, so that the error is the first replica's on any threads.
         samples.into_iter().collect()
+    }
+
+    /// Does `work`, whose parallel iterators run on this validator's threads.
+    pub(super) fn in_parallel<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        self.threads.install(work)
     }
 
     pub(super) fn replica(&self, recipe: &Recipe) -> Result<Replica> {

@@ -10,7 +10,7 @@ pub(crate) use legend::{Legend, Palette};
 
 use super::text::Text;
 
-/// A value with its standard error, which is NaN if there is none.
+/// A value with its error, which is NaN if there is none.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Point {
     pub x: f64,
@@ -30,7 +30,7 @@ impl Point {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Style {
-    /// A line in a band of one standard error, for densely sampled functions.
+    /// A line in a band of one error, for densely sampled functions.
     Curve,
     /// Markers of the numbered shape with error bars, joined by a thin line.
     Joined(usize),

@@ -26,7 +26,7 @@ pub(crate) use running::Measurements;
 /// [`Self::Memory`], which are the checkpoint's sections `NAME.sums` and `NAME.memory`. Hops come
 /// in batches whose lengths depend on where jobs paused, so results must not depend on those.
 ///
-/// Errors are standard errors over replicas: reduce with a [`Pool`](crate::analysis::Pool), or with
+/// Errors are over replicas: reduce with a [`Pool`](crate::analysis::Pool), or with
 /// the [`jackknife`](crate::analysis::jackknife) of a function of several pools.
 pub trait Measurement: Sized + Send + 'static {
     /// Names its sections, its run-file key and, with `-` for `_`, its flag.

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::Measurement;
-use crate::analysis::{Curves, unbiased_times};
+use crate::analysis::{Curves, Pool, unbiased_times};
 use crate::measure::{ByLag, LagSum, OnGrid};
 use crate::observables::active;
 use crate::recipe::Recipe;
@@ -78,6 +78,12 @@ impl<'a> Replicas<'a> {
     /// Each one's simulated time since measuring began.
     pub fn times(&self) -> impl Iterator<Item = f64> + Clone + use<'a> {
         self.records.iter().map(|record| record.time)
+    }
+
+    /// The lengths of those that their own dynamics stopped.
+    pub(crate) fn own_lengths(&self) -> Pool {
+        let stopped = self.records.iter().filter(|record| record.stopped_itself);
+        Pool::of(stopped.map(|record| record.time))
     }
 
     /// The sums over time origins of a measurement of windows, ready to be pooled.

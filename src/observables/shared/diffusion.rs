@@ -2,133 +2,152 @@
 
 use std::ops::Range;
 
-use crate::analysis::{Curve, Fit, Lags};
-use crate::analysis::{Estimate, Omit};
-use crate::analysis::{least_squares, straight};
+use crate::analysis::{Curve, Estimate, Fit, Lags, Omit, least_squares};
 
-/// The fit spans this many lags, a factor of 5.6 in time, or as few as the second figure.
-const POINTS: usize = 7;
-const FEWEST_POINTS: usize = 4;
-/// Below this log-log slope the MSD is too far from diffusive to extrapolate.
+/// The steps of the grid in half a decade, over which each slope is taken.
+const HALF_DECADE: usize = 4;
+/// Below this log-log slope the MSD is too far from diffusive to give a D.
 const LEAST_SLOPE: f64 = 0.9;
-/// The MSD exceeds 2d·D·t by a term that grows as a power of t: about the lower of these in a
-/// simple liquid, where it is really a logarithm, and the higher in a glassy one.
-const EXCESS_POWERS: [f64; 2] = [0.1, 0.4];
-/// The higher power holds once the MSD's slope, just above MSD = 1, is down to this.
-const GLASSY_SLOPE: f64 = 0.91;
-/// The power is only roughly known, which leaves D off by at most this share of (1 − slope).
-const RESIDUAL_SHARE: f64 = 0.25;
-/// At this void fraction the MSD straightens so late that the share is twice as large.
-const DENSE_VOIDS: f64 = 0.4;
+/// From this MSD along each axis on, particles have left their cages far behind.
+const LATE_MSD: f64 = 5.0;
+/// Before that, the slope falls in each half decade by about this fraction of its fall in the last.
+const EARLY_RATIO: f64 = 0.5;
 
-/// The limit of MSD/(2d·t), which that ratio approaches slowly and from above.
+/// In equilibrium the MSD is concave, so its slope falls steadily to 2d·D.
+///
+/// How much it has yet to fall follows from how it fell before. A finite box cuts that remainder
+/// off, so D is put halfway, and the other half goes into its error.
 #[derive(Debug, Clone)]
 pub(crate) struct Diffusion<'a> {
     lags: &'a Lags,
     msd: &'a Curve,
+    /// The half decade of the slope.
     pub window: Range<usize>,
-    excess_power: f64,
+    /// The remainder, over the fall between the two half decades before the window.
+    tail: f64,
 }
 
 impl<'a> Diffusion<'a> {
-    /// Takes the earliest window in which the bias is below the noise, else the latest.
+    /// Takes the earliest late window whose remainder is below the noise, else the last.
     pub(crate) fn fit(lags: &'a Lags, msd: &'a Curve) -> Fit<Self> {
-        let end = lags.usable();
-        let is_caged = |lag: &usize| msd[*lag].mean(None) <= 1.0;
-        let start = (0..end).take_while(is_caged).count();
-        if end - start < FEWEST_POINTS {
+        let usable = lags.usable();
+        let is_uncaged = |last: &usize| msd[*last].mean(None) > 1.0;
+        let windows = (3 * HALF_DECADE..usable).filter(is_uncaged);
+        let mut fits = windows.map(|last| Self::ending_at(lags, msd, last));
+        let fit = fits.clone().find(Self::is_late_enough);
+        let Some(fit) = fit.or_else(|| fits.next_back()) else {
             return Err(format!(
-                "the MSD is above 1 at fewer than {FEWEST_POINTS} lags: it is {:.3} at the \
-                 longest; run longer",
-                msd[..end].last().map_or(0.0, |point| point.mean(None))
+                "too few lags have an MSD above 1: it is {:.3} at the longest; run longer",
+                msd[..usable].last().map_or(0.0, |point| point.mean(None))
             ));
-        }
-        let ending_at = |end: usize| end.saturating_sub(POINTS).max(start)..end;
-        // All choices rest on the first window, so that no later one wins by its own noise.
-        let first = ending_at(end.min(start + POINTS));
-        let first_slope = log_slope(lags, msd, &first, None);
-        let [simple, glassy] = EXCESS_POWERS;
-        let glassiness = ((1.0 - first_slope) / (1.0 - GLASSY_SLOPE)).clamp(0.0, 1.0);
-        let excess_power = simple + (glassy - simple) * glassiness;
-        let is_late_enough = |end: &usize| {
-            let later = lags.times[end - 1] / lags.times[first.end - 1];
-            let bias = residual_bias(first_slope) * libm::pow(later, excess_power - 1.0);
-            bias < lags.noise_floor(end - 1) / 2.0
         };
-        let fit = Self {
-            lags,
-            msd,
-            window: ending_at((first.end..end).find(is_late_enough).unwrap_or(end)),
-            excess_power,
-        };
-        let slope = fit.slope();
-        let noise = slope.error.max(lags.noise_floor(fit.window.end - 1));
-        if slope.value + 2.0 * noise < LEAST_SLOPE || fit.coefficient(None) <= 0.0 {
+        if !fit.is_diffusive() {
             return Err(format!(
-                "the MSD is not yet diffusive: its log-log slope is {slope}, below \
-                 {LEAST_SLOPE}; run longer"
+                "the MSD is not yet diffusive: its log-log slope is {}, below {LEAST_SLOPE}; \
+                 run longer",
+                fit.log_slope()
             ));
         }
         Ok(fit)
     }
 
-    pub(crate) fn coefficient(&self, omit: Omit) -> f64 {
-        let [_, last] = self.lags.span(&self.window);
-        let [limit, _excess] = least_squares(self.window.clone().map(|lag| {
-            let t = self.lags.times[lag];
-            let ratio = self.msd[lag].mean(omit) / (2.0 * self.lags.dimension * t);
-            let tail = libm::pow(t / last, self.excess_power - 1.0);
-            ([1.0, tail], ratio, self.lags.windows[lag])
+    fn ending_at(lags: &'a Lags, msd: &'a Curve, last: usize) -> Self {
+        // Conserved voids leave a tail of the slope that decays as t^(−d/2).
+        let late_ratio = libm::pow(10.0, -lags.dimension / 4.0);
+        let ratio_after = |msd: f64| {
+            if msd < LATE_MSD * lags.dimension {
+                EARLY_RATIO.max(late_ratio)
+            } else {
+                late_ratio
+            }
+        };
+        let mut fall = ratio_after(msd[last - HALF_DECADE].mean(None));
+        let (mut tail, mut reached) = (0.0, msd[last].mean(None));
+        while fall > 1e-4 {
+            fall *= ratio_after(reached);
+            tail += fall;
+            reached *= 10f64.sqrt();
+        }
+        Self {
+            lags,
+            msd,
+            window: last - HALF_DECADE..last + 1,
+            tail,
+        }
+    }
+
+    fn last(&self) -> usize {
+        self.window.end - 1
+    }
+
+    fn is_late_enough(&self) -> bool {
+        let slope = |omit| self.slope(0, omit);
+        let noise = || {
+            let floor = slope(None) * self.lags.noise_floor(self.last());
+            self.lags.noise(&self.window, slope).max(floor)
+        };
+        self.msd[self.last()].mean(None) >= LATE_MSD * self.lags.dimension
+            && self.remainder(None) <= noise()
+            && self.is_diffusive()
+    }
+
+    fn is_diffusive(&self) -> bool {
+        let noise = self.lags.noise(&self.window, |omit| self.exponent(omit));
+        let noise = noise.max(self.lags.noise_floor(self.last()));
+        self.exponent(None) + 2.0 * noise >= LEAST_SLOPE && self.coefficient(None) > 0.0
+    }
+
+    /// The MSD's slope over 2d, so many half decades before the window.
+    fn slope(&self, earlier: usize, omit: Omit) -> f64 {
+        let last = self.last() - earlier * HALF_DECADE;
+        let unit = self.lags.times[last];
+        let [_, rise] = least_squares((last - HALF_DECADE..=last).map(|lag| {
+            let t = self.lags.times[lag] / unit;
+            let weight = self.lags.windows[lag] / (t * t);
+            ([1.0, t], self.msd[lag].mean(omit), weight)
         }));
-        limit
+        rise / (2.0 * self.lags.dimension * unit)
     }
 
+    /// The earlier slopes have far less noise than the window's own.
+    fn remainder(&self, omit: Omit) -> f64 {
+        self.tail * (self.slope(2, omit) - self.slope(1, omit)).max(0.0)
+    }
+
+    fn exponent(&self, omit: Omit) -> f64 {
+        let [first, last] = self.lags.span(&self.window);
+        let growth = self.msd[self.last()].mean(omit) / self.msd[self.window.start].mean(omit);
+        libm::log(growth) / libm::log(last / first)
+    }
+
+    pub(crate) fn coefficient(&self, omit: Omit) -> f64 {
+        self.slope(0, omit) - self.remainder(omit) / 2.0
+    }
+
+    /// D, with [`Self::bias`] in its error.
     pub(crate) fn estimate(&self) -> Estimate {
+        let noisy = self
+            .lags
+            .jackknife(&self.window, |omit| self.coefficient(omit));
+        noisy.with_bias(self.bias().value)
+    }
+
+    /// About how far the fit leaves D from its long-time limit.
+    pub(crate) fn bias(&self) -> Estimate {
         self.lags
-            .jackknife(&self.window, |omit| self.coefficient(omit))
-    }
-
-    /// How far the fit may leave D from its long-time limit, in the units of D.
-    pub(crate) fn bias(&self, void_fraction: f64) -> Estimate {
-        let crowding = 1.0 + (void_fraction / DENSE_VOIDS).min(1.0);
-        self.lags.jackknife(&self.window, |omit| {
-            let slope = log_slope(self.lags, self.msd, &self.window, omit);
-            crowding * residual_bias(slope) * self.coefficient(omit)
-        })
-    }
-
-    /// Says so if the bias may exceed the error.
-    pub(crate) fn doubt(&self) -> Option<String> {
-        let (Estimate { value, error }, slope) = (self.estimate(), self.slope());
-        (residual_bias(slope.value + 2.0 * slope.error) > (error / value).max(0.01)).then(|| {
-            format!(
-                "the MSD's log-log slope is only {slope}, so D may be off by {:.1} % beyond its \
-                 error; run longer",
-                100.0 * residual_bias(slope.value)
-            )
-        })
+            .jackknife(&self.window, |omit| self.remainder(omit) / 2.0)
     }
 
     /// The log-log slope of the MSD over the window.
-    pub(crate) fn slope(&self) -> Estimate {
-        let slope = |omit| log_slope(self.lags, self.msd, &self.window, omit);
-        self.lags.jackknife(&self.window, slope)
+    pub(crate) fn log_slope(&self) -> Estimate {
+        self.lags
+            .jackknife(&self.window, |omit| self.exponent(omit))
     }
-}
-
-fn log_slope(lags: &Lags, msd: &Curve, window: &Range<usize>, omit: Omit) -> f64 {
-    let point = |lag: usize| (libm::log(lags.times[lag]), libm::log(msd[lag].mean(omit)));
-    straight(window.clone().map(point))[1]
-}
-
-/// A bound on the relative bias of D from a window with this log-log slope.
-pub(crate) fn residual_bias(slope: f64) -> f64 {
-    RESIDUAL_SHARE * (1.0 - slope).max(0.0)
 }
 
 /// α in `D ∝ φ_v^α`, from `(φ_v, D)` at one temperature.
 ///
-/// State points are independent, so their jackknife errors add in quadrature.
+/// State points are independent, so their errors add in quadrature.
 pub(crate) fn void_exponent(points: &[(f64, Estimate)]) -> Fit<Estimate> {
     const MOST_VOIDS: f64 = 0.05;
     let is_usable = |(fraction, d): &&(f64, Estimate)| *fraction <= MOST_VOIDS && d.is_known();

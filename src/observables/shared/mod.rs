@@ -2,12 +2,12 @@
 
 pub(super) mod angell;
 pub(super) mod diffusion;
-pub(super) mod drift;
 pub(super) mod fourier;
 pub(super) mod layers;
 pub(super) mod ornstein_zernike;
 pub(super) mod peak;
 pub(super) mod relaxation;
+pub(super) mod stretching;
 pub(super) mod theory;
 pub(super) mod waiting;
 pub(super) mod wave;

@@ -1,20 +1,18 @@
-//! τ_α and the Kohlrausch–Williams–Watts fit, from F_s.
+//! The time at which a function of the lag falls to 1/e, as F_s does at τ_α.
 
 use std::f64::consts::E;
 use std::ops::Range;
 
-use crate::analysis::{Curve, Fit, Lags};
-use crate::analysis::{Estimate, Omit};
-use crate::analysis::{least_squares, straight};
+use crate::analysis::{Curve, Estimate, Fit, Lags, Omit};
 
-/// The values of F_s between which the paper fits β.
-const KWW_RANGE: [f64; 2] = [1e-3, 0.9];
-/// Closer to zero than this many standard errors, F_s is lost in noise.
-const SIGNAL_TO_NOISE: f64 = 5.0;
-const FEWEST_KWW_POINTS: usize = 4;
+/// An extrapolation takes its exponent from so many steps of the grid.
+const LAST_STEPS: usize = 4;
+/// It starts from no higher value than this, and takes no lower exponent.
+const HIGHEST_START: f64 = 0.9;
+const LEAST_EXPONENT: f64 = 0.3;
 
 /// `ln(−ln F_s)`, which is a straight line in `ln t` for a stretched exponential.
-fn straighten(fs: f64) -> f64 {
+pub(super) fn straighten(fs: f64) -> f64 {
     libm::log(-libm::log(fs))
 }
 
@@ -23,8 +21,8 @@ fn straighten(fs: f64) -> f64 {
 pub(crate) struct Crossing<'a> {
     lags: &'a Lags,
     fs: &'a Curve,
-    /// The first lag after the crossing.
-    after: usize,
+    /// The first lag after the crossing. It lies outside the window if that is extrapolated.
+    pub after: usize,
     /// Two lags on each side of it, as far as there are any.
     pub window: Range<usize>,
 }
@@ -52,9 +50,42 @@ impl<'a> Crossing<'a> {
         }
     }
 
+    /// Extrapolates a decay that ends before it has crossed, if it has gone far enough for that.
+    pub(crate) fn beyond(lags: &'a Lags, fs: &'a Curve) -> Option<Self> {
+        let after = lags.usable();
+        let window = after.checked_sub(LAST_STEPS + 1)?..after;
+        let has_begun = (1.0 / E..HIGHEST_START).contains(&fs[after - 1].mean(None));
+        has_begun.then_some(Self {
+            lags,
+            fs,
+            after,
+            window,
+        })
+    }
+
+    /// The earliest and the latest time of an extrapolated crossing. Along the decay the local
+    /// exponent rises, from its last value towards 1.
+    fn limits(&self, omit: Omit) -> Option<[f64; 2]> {
+        (self.after == self.window.end).then(|| {
+            let [first, last] = self.lags.span(&self.window);
+            let y = |lag: usize| straighten(self.fs[lag].mean(omit));
+            let height = y(self.after - 1);
+            let exponent = (height - y(self.window.start)) / libm::log(last / first);
+            [1.0, exponent.clamp(LEAST_EXPONENT, 1.0)].map(|rate| last * libm::exp(-height / rate))
+        })
+    }
+
+    /// How far the true time may lie from [`Self::time`] without any noise.
+    pub(crate) fn bias_bound(&self) -> f64 {
+        (self.limits(None)).map_or(0.0, |[earliest, latest]| (latest - earliest) / 2.0)
+    }
+
     /// Interpolates in the straightened plot, where a chord is exact for a stretched exponential.
     /// A cubic through the two outer points takes out the curvature that is left.
     pub(crate) fn time(&self, omit: Omit) -> f64 {
+        if let Some([earliest, latest]) = self.limits(omit) {
+            return (earliest + latest) / 2.0;
+        }
         let x = |lag: usize| libm::log(self.lags.times[lag]);
         let fs = |lag: usize| self.fs[lag].mean(omit);
         let y = |lag: usize| straighten(fs(lag));
@@ -78,66 +109,7 @@ impl<'a> Crossing<'a> {
     }
 
     pub(crate) fn estimate(&self) -> Estimate {
-        self.lags.jackknife(&self.window, |omit| self.time(omit))
-    }
-}
-
-/// `F_s = exp(−(t/τ)^β)`, fitted as a straight line in `ln(−ln F_s)` against `ln t`.
-#[derive(Debug, Clone)]
-pub(crate) struct Kww {
-    pub beta: Estimate,
-    /// How much β may still change as more data extends the window to the end of [`KWW_RANGE`].
-    pub bias: Estimate,
-    pub tau: Estimate,
-    pub window: Range<usize>,
-}
-
-impl Kww {
-    pub(crate) fn fit(lags: &Lags, fs: &Curve) -> Fit<Self> {
-        // The exponent drifts along the decay, so its first part alone would give another β.
-        Crossing::find(lags, fs)?;
-        let [lowest, highest] = KWW_RANGE;
-        let is_clear = |lag: &usize| {
-            let Estimate { value, error } = fs[*lag].estimate();
-            let noise = error.max(lags.noise_floor(*lag) * (1.0 - value * value) / 2.0);
-            (lowest..=highest).contains(&value) && value > SIGNAL_TO_NOISE * noise
-        };
-        let start = (0..lags.usable()).find(is_clear).unwrap_or(0);
-        let window = start..start + (start..lags.usable()).take_while(is_clear).count();
-        if window.len() < FEWEST_KWW_POINTS {
-            return Err(format!(
-                "fewer than {FEWEST_KWW_POINTS} points of F_s between {lowest} and {highest} \
-                 stand out from the noise; run longer or add replicas"
-            ));
-        }
-        let points = |omit| {
-            let point = |lag: usize| (libm::log(lags.times[lag]), straighten(fs[lag].mean(omit)));
-            Vec::from_iter(window.clone().map(point))
-        };
-        let line = |omit| straight(points(omit));
-        // The local exponent rises along the decay. Over the rest it lies about halfway to 1.
-        let whole_line = |omit| {
-            let points = points(omit);
-            let (x, y) = points[points.len() - 1];
-            let step = points[1].0 - points[0].0;
-            let rise = step * (1.0 + line(omit)[1].clamp(0.0, 1.0)) / 2.0;
-            // The last point counts in part, so that the answer has no jumps.
-            let missing = ((straighten(lowest) - y) / rise).clamp(0.0, 100.0);
-            let rest = (1..=missing.ceil() as u32).map(f64::from).map(|number| {
-                let weight = (missing + 1.0 - number).min(1.0);
-                ([1.0, x + number * step], y + number * rise, weight)
-            });
-            let seen = points.into_iter().map(|(x, y)| ([1.0, x], y, 1.0));
-            least_squares(seen.chain(rest))
-        };
-        Ok(Self {
-            beta: lags.jackknife(&window, |omit| line(omit)[1]),
-            bias: lags.jackknife(&window, |omit| (whole_line(omit)[1] - line(omit)[1]).abs()),
-            tau: lags.jackknife(&window, |omit| {
-                let [intercept, beta] = line(omit);
-                libm::exp(-intercept / beta)
-            }),
-            window,
-        })
+        let noisy = self.lags.jackknife(&self.window, |omit| self.time(omit));
+        noisy.with_bias_up_to(self.bias_bound())
     }
 }

@@ -6,6 +6,7 @@ mod facilitation;
 mod interface;
 mod layers;
 mod stages;
+mod steady_state;
 mod synthetic;
 
 use super::{AllSums, Record};

@@ -131,15 +131,17 @@ fn is_honest([bias, scatter]: [f64; 2]) -> bool {
 
 #[test]
 fn errors_match_the_scatter_of_ensembles_with_unequal_lengths() {
-    let analyses = ensembles(300, 12, [8.0, 24.0]);
+    let analyses = ensembles(300, 24, [12.0, 28.0]);
     let [height, time] = true_peak();
-    let cases: [(&Variable, &[i32], f64); 10] = [
+    let cases: [(&Variable, &[i32], f64); 12] = [
         (MSD, &[0], msd(1.0)),
         (FS, &[0, 0], fs(1.0)),
         (CHI4, &[0, 0], chi4(1.0)),
         (DIFFUSION, &[], TRUE_D),
         (TAU_ALPHA, &[0], TRUE_TAU),
         (BETA, &[0], TRUE_BETA),
+        (BETA_CENTRAL, &[0], TRUE_BETA),
+        (CHI4_TAU_ALPHA, &[0], chi4(TRUE_TAU)),
         (TAU_KWW, &[0], TRUE_TAU),
         (D_TAU_ALPHA, &[0], TRUE_D * TRUE_TAU),
         (CHI4_PEAK, &[0], height),
@@ -198,10 +200,12 @@ fn interpolating_tau_alpha_adds_no_bias_wherever_the_grid_falls() {
 fn noiseless_curves_give_back_their_parameters() {
     let analysis = analyse(&[noiseless(1e4, fs)]);
     let [height, time] = true_peak();
-    let cases: [(&Variable, &[i32], f64, f64); 6] = [
+    let cases: [(&Variable, &[i32], f64, f64); 8] = [
         (DIFFUSION, &[], TRUE_D, 1e-3),
         (TAU_ALPHA, &[0], TRUE_TAU, 1e-9),
         (BETA, &[0], TRUE_BETA, 1e-9),
+        (BETA_CENTRAL, &[0], TRUE_BETA, 1e-9),
+        (CHI4_TAU_ALPHA, &[0], chi4(TRUE_TAU), 0.005),
         (TAU_KWW, &[0], TRUE_TAU, 1e-9),
         (CHI4_PEAK, &[0], height, 0.005),
         (CHI4_PEAK_TIME, &[0], time, 0.02),
@@ -228,7 +232,7 @@ fn what_a_short_run_cannot_measure_is_nan_with_a_reason() {
         CHI4_PEAK,
         CHI4_PEAK_TIME,
     ];
-    for (time, known) in [(0.2, 0), (1.0, 1), (30.0, fitted.len())] {
+    for (time, known) in [(0.2, 0), (1.0, 1), (60.0, fitted.len())] {
         let analysis = analyse(&vec![noiseless(time, fs); 8]);
         for (place, variable) in fitted.into_iter().enumerate() {
             let estimate = analysis.get(variable, &[0][..variable.dimensions.len()]);

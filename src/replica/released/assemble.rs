@@ -18,7 +18,7 @@ impl Replica {
             ..Moments::default()
         };
         self.fill_lags(&mut moments);
-        if let Some(sums) = self.sums::<Returns>() {
+        if let Some(sums) = self.sums::<Returns>().map(|sums| sums.total) {
             (moments.hops, moments.returns) = (sums.hops, sums.returns);
             moments.onward = sums.onward();
         }

@@ -31,5 +31,5 @@ pub(super) use write::write_results_beside;
 /// Raise the version when a dataset changes its meaning or its axes. New datasets need not.
 const RESULTS_FORMAT: file::Format = file::Format {
     name: "dplm results",
-    version: 1,
+    version: 2,
 };

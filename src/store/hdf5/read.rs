@@ -20,6 +20,7 @@ impl Header {
     fn of(file: &File) -> anyhow::Result<Self> {
         Ok(Self {
             dplm_version: file::text(file, "dplm_version")?,
+            has_bare_errors: file::scalar::<u32>(file, "format_version")? == 1,
             settings: file::text(file, "settings")?,
             complete: file::scalar::<u8>(file, "complete")? != 0,
         })

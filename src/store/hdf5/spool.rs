@@ -76,7 +76,7 @@ impl Spool {
         group: &Group,
         outer: &[Coordinate],
         runs: &[usize],
-        is_isoconfigurational: bool,
+        has_one_ancestor: bool,
         axes: &mut Axes,
     ) -> anyhow::Result<()> {
         let Variable {
@@ -113,8 +113,8 @@ impl Spool {
                 )?,
             }
             if kind.has_error {
-                let mut long_name = format!("standard error of {name}");
-                if is_isoconfigurational {
+                let mut long_name = format!("error of {name} (two of them cover 95 %)");
+                if has_one_ancestor {
                     long_name += ", over the noise alone";
                 }
                 let twin = format!("{name}_err");

@@ -158,13 +158,13 @@ pub(super) fn check_geometry(file: &File, exported: &Recipe, edited: &Recipe) ->
 }
 
 /// Refuses a transposed lattice, and an edit of `positions` or `bond_energy` that the state does
-/// not bear out.
+/// not bear out. Returns whether the state itself may have been edited.
 pub(super) fn check_derived(
     file: &File,
     path: &Path,
     recipe: &Recipe,
     InitialState { lattice, bonds }: &mut InitialState,
-) -> Result<()> {
+) -> Result<bool> {
     let (shape, dimension) = (lattice.shape, lattice.shape.dimension());
     let rows = dataset(file, POSITIONS.0).map_or(0, |found| found.size() / dimension);
     let rows = rows.min(lattice.labels.len());
@@ -208,7 +208,8 @@ pub(super) fn check_derived(
     if !warnings.is_empty() && !WARNED.swap(true, Ordering::Relaxed) {
         (warnings.iter()).for_each(|warning| log::warn!("{}: {warning}", path.display()));
     }
-    Ok(())
+    let was_updated = |(name, _)| is_edited(file, name) == Some(true);
+    Ok(!positions_agree || !energies_agree || was_updated(POSITIONS) || was_updated(BOND_ENERGY))
 }
 
 fn mean(energies: &[f64]) -> f64 {

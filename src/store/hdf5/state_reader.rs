@@ -27,6 +27,8 @@ pub(in crate::store) struct ExportedState {
     /// The temperature when it was exported.
     pub temperature: f64,
     pub state: InitialState,
+    /// Whether it may differ from the state that its run had.
+    pub is_edited: bool,
 }
 
 /// An error names the dataset, and the entry if one is at fault.
@@ -57,7 +59,7 @@ pub(in crate::store) fn read_state(path: &Path) -> Result<ExportedState> {
     state_edits::check_geometry(&file, &exported, &recipe)?;
     let bonds = read_bonds(&file, &recipe, &lattice, settings.lazy_limit)?;
     let mut state = InitialState { lattice, bonds };
-    state_edits::check_derived(&file, path, &recipe, &mut state)?;
+    let is_edited = state_edits::check_derived(&file, path, &recipe, &mut state)?;
     let temperature: f64 = file::scalar(&file, "current_temperature")
         .context("the attribute current_temperature cannot be read")?;
     ensure!(
@@ -69,6 +71,7 @@ pub(in crate::store) fn read_state(path: &Path) -> Result<ExportedState> {
         run_file: file::text(&file, "settings")?,
         temperature,
         state,
+        is_edited,
     })
 }
 

@@ -187,7 +187,7 @@ impl<'a> Analysed<'a> {
 
         let most = self.replicas.iter().copied().max().unwrap_or(0);
         let replicas = root.create_group("replicas")?;
-        let is_isoconfigurational = self.settings.first_recipe().is_isoconfigurational();
+        let has_one_ancestor = self.settings.first_recipe().has_one_ancestor();
         scans::write(&replicas, &scans)?;
         let mut outer = scans::write(root, &scans)?;
         outer.extend([
@@ -212,7 +212,7 @@ impl<'a> Analysed<'a> {
             (&replicas, self.of_replicas, &outer[..], self.replicas),
         ] {
             for spool in spools {
-                spool.write(group, outer, &runs, is_isoconfigurational, &mut self.axes)?;
+                spool.write(group, outer, &runs, has_one_ancestor, &mut self.axes)?;
             }
         }
         Ok(write_notes(

@@ -1,0 +1,145 @@
+//! Whether the measured stretch is a steady state of independent replicas.
+//!
+//! Averages over time have a meaning only in a steady state, and an error only over replicas that
+//! are independent. A start in equilibrium gives the first, and a start of its own for each replica
+//! the second. Any other start must have been forgotten before measuring began.
+
+use super::Energy;
+use super::prelude::*;
+use super::scattering::TAU_ALPHA;
+use super::shared::theory::{Theory, mean_bond_energy};
+use crate::analysis::Remark;
+use crate::figure::number::significant;
+use crate::model::Disorder;
+
+/// The relaxation times in which a start is forgotten. Nearly every bond has then been renewed.
+const RELAXATIONS_TO_FORGET: f64 = 3.0;
+/// In errors. A state point that is steady fails about once in 2000 runs of 8 replicas.
+const THRESHOLD: f64 = 5.0;
+/// Bonds are drawn from a table of quantiles, whose mean is this close to that of g(V), as a
+/// fraction of g's range.
+const RESOLUTION: f64 = 2e-4;
+
+/// Why the start is not shown to be forgotten.
+struct Memory {
+    reason: String,
+    /// Whether measuring for longer cannot change that.
+    is_final: bool,
+}
+
+/// Takes from `variables` the values and the errors that the replicas do not support.
+pub(super) fn withhold(replicas: &Replicas, variables: &[&Variable], analysis: &mut Analysis) {
+    let recipe = replicas.recipe();
+    let started = replicas.times().filter(|&time| time > 0.0).count();
+    let averages = (variables.iter().copied()).filter(|one| one.assumes_steady_state());
+    if !recipe.protocol.is_empty() {
+        return averages.for_each(|one| analysis.withhold(one, Remark::NOT_STATIONARY));
+    }
+    let (cause, shares_start) = (recipe.why_out_of_equilibrium(), recipe.has_one_ancestor());
+    if started == 0 || (cause.is_none() && !shares_start) {
+        return;
+    }
+    let memory = check_forgotten(replicas, analysis, recipe.equilibrate).err();
+    if let (Some(cause), Some(Memory { reason, is_final })) = (cause, &memory) {
+        let reason = format!("the system may still age: {cause}, and {reason}");
+        averages.for_each(|one| analysis.withhold(one, &reason));
+        analysis.remark_on(Remark::STEADY_STATE, reason);
+        analysis.is_beyond_help = *is_final;
+    } else if let Some(Memory { reason, is_final }) = memory.or(frozen_memory(recipe))
+        && shares_start
+        && started > 1
+    {
+        let reason = format!(
+            "averages over time have no errors: all replicas descend from one state, and {reason}"
+        );
+        analysis.scale_steady_errors(variables, f64::NAN);
+        analysis.remark_on(Remark::STEADY_STATE, reason);
+        analysis.is_beyond_help = is_final;
+    }
+}
+
+/// Whether replicas that `analysis` describes, with nothing withheld, have ended in equilibrium.
+pub(super) fn ends_in_equilibrium(replicas: &Replicas, analysis: &Analysis) -> bool {
+    let shortest = replicas.times().reduce(f64::min).unwrap_or(0.0);
+    // The bonds between pinned particles stay those of the start, and a later run may unpin them.
+    replicas.recipe().geometry().pinned_particles() == 0
+        && check_forgotten(replicas, analysis, replicas.recipe().equilibrate + shortest).is_ok()
+}
+
+fn frozen_memory(recipe: &Recipe) -> Option<Memory> {
+    let is_frozen =
+        recipe.model.disorder == Disorder::Site || recipe.geometry().pinned_particles() > 0;
+    is_frozen.then(|| Memory {
+        reason: "they keep its pinned particles or site disorder for ever; start from a run".into(),
+        is_final: true,
+    })
+}
+
+/// Whether the replicas have forgotten their start by this age.
+fn check_forgotten(replicas: &Replicas, analysis: &Analysis, age: f64) -> Result<(), Memory> {
+    let wave = replicas.recipe().observables.longest_wavelength() as i32;
+    let tau = analysis.estimate(TAU_ALPHA.name, &[wave]).value;
+    let longest = replicas.times().fold(0.0, f64::max);
+    let remedy = "start again with a longer equilibrate";
+    let reason = if tau.is_nan() && RELAXATIONS_TO_FORGET * longest <= age {
+        return Err(Memory {
+            reason: "there is no τ_α yet to hold equilibrate against; run longer".into(),
+            is_final: false,
+        });
+    } else if tau.is_nan() {
+        format!("equilibrate is shorter than {RELAXATIONS_TO_FORGET} τ_α; {remedy}")
+    } else if age < RELAXATIONS_TO_FORGET * tau {
+        format!(
+            "equilibrate is shorter than {RELAXATIONS_TO_FORGET} τ_α, which is {} or more; {remedy}",
+            significant(RELAXATIONS_TO_FORGET * tau, 2)
+        )
+    } else if let Some(finding) = energy_drift(replicas, age) {
+        format!("{finding}; {remedy}")
+    } else {
+        return Ok(());
+    };
+    Err(Memory {
+        reason,
+        is_final: true,
+    })
+}
+
+/// What shows that the energy was not at its equilibrium from this age on, if anything does.
+fn energy_drift(replicas: &Replicas, age: f64) -> Option<String> {
+    let recipe = replicas.recipe();
+    let ages = replicas.shared_times::<Energy, _>(|sums| &sums.by_age);
+    let first = *ages.iter().rfind(|&&index| grid::time(index) <= age)?;
+    let last = *ages.last()?;
+    let all = || replicas.sums::<Energy>().map(|sums| &sums.by_age);
+
+    // In equilibrium the realised bonds are independent, so the noise of their mean is known exactly.
+    let exact = Theory::of(recipe).map_or(f64::NAN, |theory| {
+        theory.at(recipe.model.temperature).mean()
+    });
+    let (low, high) = recipe.model.bond_distribution().support();
+    for index in [first, last] {
+        let samples = all().filter_map(|series| series.get(&index));
+        let noise = snapshot_noise(recipe) / (samples.clone().count() as f64).sqrt();
+        let mean = mean_bond_energy(samples).value;
+        if (mean - exact).abs() > THRESHOLD * noise + RESOLUTION * (high - low).max(high.abs()) {
+            let [mean, exact] = [mean, exact].map(|energy| significant(energy, 4));
+            return Some(format!(
+                "the mean bond energy was {mean} where its equilibrium is {exact}"
+            ));
+        }
+    }
+    // Voids that gather change the number of bonds, and not their mean.
+    let changes = all().filter_map(|series| {
+        Some(series.get(&last)?.per_particle - series.get(&first)?.per_particle)
+    });
+    let change = Pool::of(changes).estimate();
+    (change.value.abs() > THRESHOLD * change.error)
+        .then(|| format!("E/N changed by {change} while it was measured"))
+}
+
+/// The standard deviation in time of one replica's mean bond energy.
+fn snapshot_noise(recipe: &Recipe) -> f64 {
+    let (model, occupied) = (&recipe.model, 1.0 - recipe.local_void_fraction());
+    let bonds = recipe.geometry().coordination() / 2.0 * f64::from(model.particles()) * occupied;
+    (model.equilibrium().variance() / bonds).sqrt()
+}

@@ -1,0 +1,59 @@
+//! What the history of stored states tells a run that starts from them.
+
+use std::fs;
+use std::path::Path;
+
+use super::Error;
+use super::reading::if_present;
+use super::start::source_settings_path;
+use crate::recipe::Lineage;
+use crate::settings::Settings;
+
+impl Lineage {
+    /// Of states from the run that has these settings. `is_shared` if all replicas get one of them.
+    pub(super) fn of(source: &Settings, is_shared: bool, equilibrium_at: Vec<f64>) -> Self {
+        let recipe = source.first_recipe();
+        Self {
+            is_independent: !is_shared && !recipe.has_one_ancestor(),
+            equilibrium_at,
+            wall_energy: recipe.geometry().wall_energy(),
+        }
+    }
+}
+
+/// The temperatures at which every state point of `source` is in equilibrium from start to end.
+pub(super) fn equilibrium_by_construction(source: &Settings) -> Vec<f64> {
+    let holds_at = |temperature: &f64| {
+        let points = source
+            .points()
+            .filter(|point| point.temperature == *temperature);
+        points
+            .map(|point| source.recipe_at(&point, 0))
+            .all(|recipe| recipe.protocol.is_empty() && recipe.why_out_of_equilibrium().is_none())
+    };
+    source
+        .temperatures
+        .iter()
+        .copied()
+        .filter(holds_at)
+        .collect()
+}
+
+/// A run of release 52a6146 stored no lineage, but kept the settings of its source. They tell all
+/// but whether a state file was edited, and where a source that had a source itself came from.
+pub(super) fn with_lineage(mut settings: Settings, run: &Path) -> Result<Settings, Error> {
+    if let Some(source) = &mut settings.options.source
+        && let (Some(states), None) = (&source.states, &source.lineage)
+        && let Some(text) = if_present(&source_settings_path(run), |file| fs::read(file))?
+        && let Ok(earlier) = Settings::from_toml(&String::from_utf8_lossy(&text))
+    {
+        let is_shared = states.replicas.is_none();
+        let mut equilibrium_at = equilibrium_by_construction(&earlier);
+        // The states of a single temperature may serve others, and which one it was is not stored.
+        if is_shared || (states.temperatures.is_empty() && earlier.temperatures.len() > 1) {
+            equilibrium_at.clear();
+        }
+        source.lineage = Some(Lineage::of(&earlier, is_shared, equilibrium_at));
+    }
+    Ok(settings)
+}
