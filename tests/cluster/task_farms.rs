@@ -31,7 +31,7 @@ fn each_task_of_a_farm_is_a_job_and_one_rank_uses_its_cores() {
         assert_says(&log, &["on 1 thread"]);
     }
 
-    let alone = slurm.script("alone", &format!("exec {run} --out alone 2>&1"));
+    let alone = slurm.script("start", &format!("exec {run} --out alone 2>&1"));
     let log = slurm.ask(&format!("srun --ntasks=1 --cpus-per-task=2 {alone}"));
     let cores = thread::available_parallelism().unwrap().get().min(2);
     assert_says(&log, &[&format!("on {cores} thread")]);
