@@ -4,7 +4,7 @@ import dplm
 import matplotlib.pyplot as plt
 
 temperatures = [0.3, 0.35, 0.4, 0.5]
-study = dplm.run(out="study", size=30, temperature=temperatures, void_fraction=0.01, replicas=4, relaxations=5)
+study = dplm.run(out="study", size=30, temperature=temperatures, void_fraction=0.01, relaxations=5)
 study = study.squeeze("void_fraction")
 print(study[["diffusion", "diffusion_err", "p_ret", "p_ret_err"]].to_dataframe())
 

@@ -40,6 +40,10 @@ pub(crate) struct Lineage {
 pub(crate) struct StartingStates {
     /// Tells these states from any others.
     pub checksum: u64,
+    /// For a state file of a run that itself started from states, a hash of the noise that led to
+    /// it. A chain of such runs can come back to a state, and the checksum alone would then repeat.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub history: Option<u64>,
     /// The states at each state point. `None` if all replicas share one.
     pub replicas: Option<u32>,
     /// Empty if there is only one, whose states then serve every temperature.
@@ -69,7 +73,9 @@ impl Recipe {
 
     /// The noise that led to a state must not be used again, although the seed may be the same.
     pub(super) fn with_new_noise(&self, streams: StreamId) -> StreamId {
-        (self.starting_states()).map_or(streams, |states| streams.branch(states.checksum))
+        let states = self.starting_states().into_iter();
+        let keys = states.flat_map(|states| [Some(states.checksum), states.history]);
+        keys.flatten().fold(streams, StreamId::branch)
     }
 
     pub(super) fn check_source(&self) -> Result<(), InvalidSetting> {

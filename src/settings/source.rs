@@ -44,6 +44,7 @@ pub(super) fn read_points(settings: &mut Settings, value: &Value) -> Result<()> 
 pub(super) fn read_states(settings: &mut Settings, value: &Value) -> Result<()> {
     let table = value.table(&[
         "checksum",
+        "history",
         "states_at_a_point",
         "temperatures",
         "void_fractions",
@@ -60,6 +61,7 @@ pub(super) fn read_states(settings: &mut Settings, value: &Value) -> Result<()> 
     let count = |text: &str| scalar::count(text, super::limits::MOST_REPLICAS);
     source_of(settings, value)?.states = Some(StartingStates {
         checksum: table.required("checksum", checksum)?,
+        history: table.optional("history", checksum)?,
         replicas: (table.optional("states_at_a_point", count)?).map(|count| count as u32),
         temperatures: list("temperatures")?,
         void_fractions: list("void_fractions")?,
@@ -89,6 +91,7 @@ pub(super) fn show_states(settings: &Settings) -> Option<String> {
         source.lineage.clone().unwrap_or_default(),
     );
     let mut fields = vec![format!("checksum = \"{:016x}\"", states.checksum)];
+    fields.extend((states.history).map(|hash| format!("history = \"{hash:016x}\"")));
     fields.extend((states.replicas).map(|count| format!("states_at_a_point = {count}")));
     for (key, list) in [
         ("temperatures", &states.temperatures),

@@ -156,7 +156,12 @@ impl OpenSource {
 
     pub fn has_states_of(&self, source: &Source) -> bool {
         let own = self.inherited.options.source.as_ref();
-        own.is_some_and(|own| own.states == source.states)
+        let both = (own.and_then(|own| own.states.clone())).zip(source.states.as_ref());
+        // The history bears on the noise alone, and a run keeps the one that it began with.
+        both.is_some_and(|(own, states)| {
+            let history = states.history;
+            StartingStates { history, ..own } == *states
+        })
     }
 
     fn of_file(path: &Path) -> anyhow::Result<Opened> {
@@ -175,7 +180,8 @@ impl OpenSource {
             equilibrium_at.clear();
         }
         inherited.temperatures = vec![present_temperature(&inherited, exported.temperature)];
-        let states = states(&hasher, None, &inherited);
+        let mut states = states(&hasher, None, &inherited);
+        states.history = exported.history;
         let opened = Self {
             inherited,
             run_file: exported.run_file,
@@ -265,6 +271,7 @@ fn states(hasher: &Xxh3Default, replicas: Option<u32>, inherited: &Settings) -> 
     let several = Some(&inherited.temperatures).filter(|all| all.len() > 1);
     StartingStates {
         checksum: hasher.digest(),
+        history: None,
         replicas,
         temperatures: several.cloned().unwrap_or_default(),
         void_fractions: inherited.void_fractions.clone(),

@@ -1,5 +1,6 @@
 //! Runs that start from the states of another run, or from one exported state.
 
+use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -225,6 +226,23 @@ fn the_noise_that_led_to_a_state_is_not_used_again() {
         result(&glass, "replicas/hops")
     );
     assert_says(&branch.go(""), &["has changed", "nothing to do"]);
+}
+
+#[test]
+fn a_chain_of_exports_that_comes_back_to_a_state_gets_new_noise() {
+    // Without a hop, all these runs end in one state.
+    let mut chain = vec![source(&format!("{MODEL} --replicas 1 --time 1e-30"))];
+    for parent in 0..4 {
+        let next = from(&export(&chain[parent])[0], "--replicas 1 --time 1e-30");
+        next.go("");
+        chain.push(next);
+    }
+    let lattice_after_a_while = |run: &Run| {
+        succeeds(dplm("resume --time 0.01").arg(&run.path));
+        bits(&export(run)[0], "lattice")
+    };
+    let lattices = HashSet::<_>::from_iter(chain.iter().map(lattice_after_a_while));
+    assert_eq!(lattices.len(), chain.len());
 }
 
 #[test]

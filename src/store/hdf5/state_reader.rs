@@ -29,6 +29,8 @@ pub(in crate::store) struct ExportedState {
     pub state: InitialState,
     /// Whether it may differ from the state that its run had.
     pub is_edited: bool,
+    /// See [`StartingStates::history`](crate::recipe::StartingStates::history).
+    pub history: Option<u64>,
 }
 
 /// An error names the dataset, and the entry if one is at fault.
@@ -72,7 +74,18 @@ pub(in crate::store) fn read_state(path: &Path) -> Result<ExportedState> {
         temperature,
         state,
         is_edited,
+        history: read_history(&file, exported)?,
     })
+}
+
+fn read_history(file: &File, mut recipe: Recipe) -> Result<Option<u64>> {
+    if recipe.starting_states().is_none() {
+        return Ok(None);
+    }
+    recipe.index = file::scalar(file, "replica").context("the attribute replica cannot be read")?;
+    let time: f64 = file::scalar(file, "time").context("the attribute time cannot be read")?;
+    let noise = recipe.streams().branch(time.to_bits());
+    Ok(Some(noise.number() as u64))
 }
 
 fn read_occupants(file: &File, recipe: &Recipe) -> Result<Vec<i64>> {
