@@ -1,6 +1,6 @@
 """An observable of your own from the hops: how long a particle waits before it hops back or onward.
 
-The share of hops that go back is the built-in `p_ret`, which checks the method. Writes the run `returns`.
+A run counts the hops that go back too, for its `p_ret`, which checks the method. Writes the run `returns`.
 """
 
 from typing import Any
@@ -22,8 +22,8 @@ is_back = (replica.steps[first["direction"]] == -replica.steps[second["direction
 wait = second["time"] - first["time"]
 print(f"median wait: {np.median(wait[is_back]):.3g} before a hop back, {np.median(wait[~is_back]):.3g} before others")
 
-own = is_back.sum() / len(hops)
-built_in = dplm.run(out="returns", time=time, replicas=1, **settings).p_ret.item()
-print(f"p_ret of {len(hops)} hops: {own:.6f}; built in: {built_in:.6f}")
+dplm.run(out="returns", time=time, **settings)
+built_in = dplm.results("returns", group="replicas").returns.isel(replica=0).item()
+print(f"returns among {len(hops)} hops: {is_back.sum()}; built in: {built_in}")
 # Both are replica 0 of the same settings, so they have counted the same hops.
-np.testing.assert_allclose(own, built_in, rtol=1e-12)
+assert is_back.sum() == built_in
