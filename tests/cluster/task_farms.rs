@@ -10,7 +10,7 @@ use crate::support::{SMALL, assert_says};
 fn assert_is_complete(run: &Path) {
     let status = succeeds(dplm("status --json").arg(run)).stdout;
     let status: serde_json::Value = serde_json::from_str(&status).unwrap();
-    assert_eq!(status["state"], "complete");
+    assert_eq!(status["complete"], true, "{status}");
 }
 
 #[test]
