@@ -82,11 +82,11 @@ def test_a_wrong_key_or_table_is_named(settings, message):
 
 
 def test_warnings_and_a_pause_are_python_warnings():
-    with pytest.warns(UserWarning, match="out of equilibrium"):
+    with pytest.warns(UserWarning, match="random start"):
         dplm.Replica(size=12, init="random")
     with pytest.warns(UserWarning) as caught:
         dplm.run(out="run", time=1e20, walltime="4s", init="random", **SMALL)
-    for word in ("out of equilibrium", "not complete"):
+    for word in ("random start", "not complete"):
         assert any(word in str(warning.message) for warning in caught)
 
 
