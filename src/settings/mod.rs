@@ -21,6 +21,8 @@ mod memory;
 mod overrides;
 mod points;
 mod precision;
+#[cfg(test)]
+pub(crate) mod properties;
 mod range;
 mod scalar;
 mod scan;

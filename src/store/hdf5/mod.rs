@@ -13,6 +13,8 @@ mod state;
 mod state_arrays;
 mod state_edits;
 mod state_reader;
+#[cfg(test)]
+mod state_tests;
 mod strings;
 mod tables;
 #[cfg(test)]
