@@ -47,6 +47,7 @@ const RECORDS: [(&str, &str); 16] = [
     ("rng/events_used", NEW_NOISE),
 ];
 
+const LATTICE: &str = "lattice";
 /// These follow from the lattice, so they may also be brought up to date with an edit of that.
 const POSITIONS: (&str, &str) = ("positions", "to move particles, edit lattice");
 const BOND_ENERGY: (&str, &str) = ("bond_energy", EDIT_BONDS);
@@ -54,7 +55,11 @@ const BOND_ENERGY: (&str, &str) = ("bond_energy", EDIT_BONDS);
 /// Call it once the rest of the file is written.
 pub(super) fn write_checksums(file: &File) -> Result<()> {
     let mut fields = Vec::new();
-    for (part, _) in RECORDS.into_iter().chain([POSITIONS, BOND_ENERGY]) {
+    let records = RECORDS.map(|(part, _)| part);
+    for part in records
+        .into_iter()
+        .chain([LATTICE, POSITIONS.0, BOND_ENERGY.0])
+    {
         fields.extend(checksum(file, part)?.map(|sum| format!("{part}={sum:016x}")));
     }
     Ok(file::set_text(file, CHECKSUMS, &fields.join(" "))?)
@@ -170,7 +175,11 @@ pub(super) fn check_derived(
     let rows = rows.min(lattice.labels.len());
     let positions: Vec<f64> = values(file, POSITIONS.0, &[rows, dimension]).unwrap_or_default();
     check_orientation(lattice, &positions)?;
-    let positions_agree = rows == lattice.particles as usize
+    // With the exported lattice, a new position can only be an image of the old one.
+    let is_only_wrapped =
+        (is_edited(file, LATTICE), is_edited(file, POSITIONS.0)) == (Some(false), Some(true));
+    let positions_agree = !is_only_wrapped
+        && rows == lattice.particles as usize
         && particles_in_place(lattice, &positions, [0, 1, 2]) == rows;
 
     let stored: Option<Vec<f64>> = values(file, BOND_ENERGY.0, &by_site(shape, &[dimension])).ok();
