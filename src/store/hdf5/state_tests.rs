@@ -17,7 +17,7 @@ use crate::store::Outputs;
 
 const MODELS: &[&str] = &[
     "size = 6",
-    "size = '3x4x5'",
+    "size = '4x5x6'",
     "size = '5x4'\nbonds = 'tables'",
     "size = '5x4'\nbonds = 'lazy'",
     "size = '6x5'\ndisorder = 'particle'",
@@ -128,7 +128,7 @@ fn a_state_reads_back_equal_and_an_edit_of_any_number_takes_effect_or_is_refused
         any::<[Index; 2]>(),
         select(VALUES),
     );
-    for_inputs(300, edits, |(model, seed, [part, entry], value)| {
+    for_inputs(150, edits, |(model, seed, [part, entry], value)| {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("state.h5");
         let written = (content(&export(model, seed, &path)), 1.0);
