@@ -29,6 +29,18 @@ impl Estimate {
         }
     }
 
+    /// One over this estimate, if that is clearly above 0. The error reaches to the further end of
+    /// the interval, which lies on the high side.
+    pub(crate) fn reciprocal(self) -> Self {
+        match self.value - 2.0 * self.error {
+            least if least > 0.0 => Self {
+                value: 1.0 / self.value,
+                error: self.error / (self.value * least),
+            },
+            _ => Self::UNKNOWN,
+        }
+    }
+
     /// Whether there is a value.
     pub fn is_known(self) -> bool {
         !self.value.is_nan()

@@ -15,8 +15,12 @@ const MOST_NOTES: usize = 40;
 
 /// Logs the notes of the `results.h5` at `path`, and prints its main numbers.
 pub(super) fn print(path: &Path) -> anyhow::Result<()> {
-    let results = Results::read(path)?;
+    let mut results = Results::read(path)?;
     let settings = Settings::from_toml(&results.header.settings)?;
+    let recipe = settings.first_recipe();
+    results
+        .notes
+        .retain(|note| observables::is_asked_for(&note.variable, &recipe));
     let lines = note_lines(&results);
     for (number, line) in lines.iter().enumerate() {
         let level = if number < MOST_NOTES {

@@ -1,11 +1,15 @@
 //! The dynamic correlation length ξ4, from S4(k) at τ_α.
+//!
+//! Voids are conserved, so regions relax together over the distance that a void covers in τ_α: its
+//! *reach*. That follows from the particles' MSD, and unlike a fitted length it does not shrink
+//! with the box. So the reach sets the wavenumbers of the fit, and the box that can hold them.
 
 use super::four_point::{NOT_UNIFORM, WAVENUMBER, s4_pools};
 use super::prelude::*;
 use super::shared::lacks_lags;
-use super::shared::ornstein_zernike::{FEWEST_SHELLS, OrnsteinZernike, Shell};
+use super::shared::ornstein_zernike::{OrnsteinZernike, Shell};
 use super::shared::relaxation::Crossing;
-use super::{Doubt, FourPoint, Scattering};
+use super::{FourPoint, Msd, Scattering};
 use crate::analysis::{Fit, Omit};
 use crate::figure::{Abscissa, Layout, Place, Point, STATE_POINT_AND_Q, Style, Topic, layout};
 use crate::measure::Shells;
@@ -26,6 +30,11 @@ pub(super) const XI4_K_MAX: &Variable = &Variable::plain(
     "largest wavenumber of the fit of xi4",
     &[Dimension::Q],
 );
+pub(super) const XI4_SIDE: &Variable = &Variable::plain(
+    "xi4_side",
+    "side of a box that is large enough for xi4",
+    &[Dimension::Q],
+);
 pub(super) const S4_ZERO: &Variable = &Variable::measured(
     "s4_zero",
     "S4 at tau_alpha, extrapolated to k = 0",
@@ -37,6 +46,14 @@ pub(super) const S4_AT_TAU: &Variable = &Variable::measured(
     &[Dimension::Q, WAVENUMBER],
 );
 
+/// The fit ends at this over the reach. There k·ξ4 is about 1.5, and S4 is down to a third.
+const LAST_K_TIMES_REACH: f64 = 2.0;
+/// A shorter reach would take the fit above k = 1, where the lattice shows.
+const SHORTEST_REACH: f64 = 2.0;
+/// A line needs two shells, and a third tests it.
+const FEWEST_SHELLS: usize = 3;
+/// The side at which the fit has that many shells.
+const SIDE_OVER_REACH: f64 = 10.0;
 /// One window gives the first shell to about a half, so fewer than this give no length.
 const FEWEST_WINDOWS: f64 = 8.0;
 const MORE_WINDOWS: &str = "raise --four-point-sampling, run longer or add replicas";
@@ -47,8 +64,8 @@ impl Measurement for CorrelationLength {
     const NAME: &'static str = "correlation_length";
     const SWITCH: Option<&'static str> = None;
     const NEEDS: Needs = Needs::NOTHING;
-    const VARIABLES: &'static [&'static Variable] = &[XI4, XI4_WIDE, XI4_K_MAX, S4_ZERO, S4_AT_TAU];
-    const DOUBTS: &'static [Doubt] = &[BOX_LIMITS_LENGTH];
+    const VARIABLES: &'static [&'static Variable] =
+        &[XI4, XI4_WIDE, XI4_K_MAX, XI4_SIDE, S4_ZERO, S4_AT_TAU];
 
     type Sums = ();
     type Memory = ();
@@ -72,9 +89,15 @@ impl Measurement for CorrelationLength {
         let shells = Shells::wavenumbers(recipe.model.shape);
         for wave in 0..recipe.observables.wavelengths.len() {
             let fs = Scattering::curve(&curves, wave);
-            let found = Crossing::find(&curves.lags, &fs)
-                .and_then(|tau| AtRelaxation::new(replicas, &shells, wave, tau))
-                .and_then(|s4| s4.reduce(wave, analysis));
+            let found = Crossing::find(&curves.lags, &fs).and_then(|tau| {
+                let reach = reach(replicas, tau.time(None));
+                let s4 = AtRelaxation::new(replicas, &shells, wave, tau);
+                if let Ok(s4) = &s4 {
+                    s4.store(wave, analysis);
+                }
+                check_box(recipe, reach, wave, analysis)?;
+                s4?.fit(recipe, reach, wave, analysis)
+            });
             if let Err(reason) = found {
                 analysis.remark(&[XI4], Some(wave), reason);
             }
@@ -85,6 +108,58 @@ impl Measurement for CorrelationLength {
         figures(plots)
             .map(|figure| figure.under(Topic::Heterogeneity))
             .into()
+    }
+}
+
+/// Whether a run was asked for `variable`. Every run tries for ξ4, and few have the box for it.
+pub(crate) fn is_asked_for(variable: &str, recipe: &Recipe) -> bool {
+    variable != XI4.name || recipe.options.four_point_sampling() > 1
+}
+
+/// The voids or the swapping particles, one of which takes part in every move. Of two kinds the
+/// rarer can get further.
+fn carriers(recipe: &Recipe) -> f64 {
+    let geometry = recipe.geometry();
+    let kinds = [geometry.voids(), geometry.swapping_particles()];
+    f64::from(
+        kinds
+            .into_iter()
+            .filter(|&count| count > 0)
+            .min()
+            .unwrap_or(1),
+    )
+}
+
+/// The distance along one axis that a carrier covers in the time `tau`, if the carriers' squared
+/// displacements add up to those of the particles.
+fn reach(replicas: &Replicas, tau: f64) -> f64 {
+    let (curves, recipe) = (replicas.curves::<Msd, _>(), replicas.recipe());
+    let times = &curves.lags.times;
+    let after = times.partition_point(|&time| time < tau);
+    let after = after.min(times.len() - 1).max(1);
+    let [early, late] = [after - 1, after].map(|lag| curves.mean(lag, |lag| lag.sum).mean(None));
+    let share = (tau - times[after - 1]) / (times[after] - times[after - 1]);
+    let total = (early + share * (late - early)) * f64::from(recipe.geometry().mobile_particles());
+    let axes = recipe.model.shape.dimension() as f64;
+    (total / (2.0 * axes * carriers(recipe)))
+        .sqrt()
+        .max(SHORTEST_REACH)
+}
+
+/// Stores the side that correlations over `length` need, and refuses a box without it.
+fn check_box(recipe: &Recipe, length: f64, wave: usize, analysis: &mut Analysis) -> Fit<()> {
+    let sides = recipe.model.shape.sides().iter();
+    let shortest = f64::from(sides.copied().min().unwrap_or(0));
+    let least = SIDE_OVER_REACH * length;
+    // The reach has noise and is a few percent low in a small box, so the advice has room.
+    let advised = (1.15 * least / 4.0).ceil() * 4.0;
+    analysis.set_plain(XI4_SIDE, &[wave as i32], advised);
+    match shortest >= least {
+        true => Ok(()),
+        false => Err(format!(
+            "the box is too small for it, and needs a side of {advised}; a shorter --wavelength or \
+             more voids need less"
+        )),
     }
 }
 
@@ -128,80 +203,69 @@ impl<'a> AtRelaxation<'a> {
         (0..count).map(shell).collect()
     }
 
-    fn reduce(&self, wave: usize, analysis: &mut Analysis) -> Fit<()> {
-        let ([_, late], all, at) = (&self.pools, self.shells.radii.len(), [wave as i32]);
-        let members = late[0].members();
-        for shell in 0..all {
-            let value = jackknife(members, |omit| self.values(shell + 1, omit)[shell].value);
+    fn members(&self) -> &[usize] {
+        self.pools[1][0].members()
+    }
+
+    fn store(&self, wave: usize, analysis: &mut Analysis) {
+        for shell in 0..self.shells.radii.len() {
+            let value = jackknife(self.members(), |omit| {
+                self.values(shell + 1, omit)[shell].value
+            });
             analysis.set(S4_AT_TAU, &[wave as i32, shell as i32], value);
         }
-        if all < FEWEST_SHELLS {
-            return Err(format!(
-                "the box has fewer than {FEWEST_SHELLS} shells of k; use a larger --size"
-            ));
-        }
-        if late[0].weight() < FEWEST_WINDOWS {
+    }
+
+    fn fit(&self, recipe: &Recipe, reach: f64, wave: usize, analysis: &mut Analysis) -> Fit<()> {
+        if self.pools[1][0].weight() < FEWEST_WINDOWS {
             return Err(format!(
                 "S4 has fewer than {FEWEST_WINDOWS} windows at τ_α; {MORE_WINDOWS}"
             ));
         }
-        let window = OrnsteinZernike::window(&self.values(all, None));
-        let fit = |count: usize, omit| OrnsteinZernike::fit(&self.values(count, omit));
-        let length =
-            |count: usize| jackknife(members, |omit| fit(count, omit).squared_length.sqrt());
-        let whole = fit(window, None);
-        // At k·ξ = 1 the form has fallen to half, so beyond that its plateau is a guess.
-        let product = self.shells.radii[0] * whole.squared_length.sqrt();
-        let xi = length(window);
-        if whole.height < 0.0 || !xi.is_known() || (xi.error.is_nan() && members.len() > 1) {
-            return Err(match whole.height < 0.0 || product > 1.0 {
-                true => format!(
-                    "{TOO_SMALL}: S4 does not level off at the smallest k; use a larger --size"
-                ),
-                false => format!("S4 does not fall clearly enough with k; {MORE_WINDOWS}"),
-            });
+        let (radii, members) = (&self.shells.radii, self.members());
+        let up_to = |last: f64| radii.partition_point(|&k| k <= last / reach);
+        let narrow = up_to(LAST_K_TIMES_REACH).max(FEWEST_SHELLS);
+        let wide = up_to(1.5 * LAST_K_TIMES_REACH).max(narrow + 1);
+        let fitted = |part: fn(OrnsteinZernike) -> f64| {
+            [narrow, wide].map(|count| {
+                jackknife(members, |omit| {
+                    part(OrnsteinZernike::fit(&self.values(count, omit)))
+                })
+            })
+        };
+        let [xi, xi_wide] = fitted(|fit| fit.squared_length.sqrt());
+        let [height, height_wide] = fitted(|fit| fit.height);
+        let is_clear = |xi: Estimate| xi.is_known() && (members.len() < 2 || !xi.error.is_nan());
+        if !(is_clear(xi) && xi_wide.is_known() && height.value > 0.0) {
+            return Err(format!(
+                "S4 has no clear plateau and fall at small k; {MORE_WINDOWS}"
+            ));
         }
-        let k_max = self.shells.radii[window - 1];
-        let wide = self.shells.radii.partition_point(|&k| k <= 1.5 * k_max);
-        analysis.set(XI4, &at, xi);
-        analysis.set(XI4_WIDE, &at, length(wide));
+        // Voids that are about to condense are correlated over more than they travel.
+        if xi.value - 2.0 * xi.error > reach {
+            return Err(
+                "S4 still rises at the smallest k that the voids' motion explains, so it has \
+                        no one length"
+                    .into(),
+            );
+        }
+        // S4 departs from the form as k⁴, so a fit's result moves with the square of its last k.
+        let [k_max, k_wide] = [narrow, wide].map(|count| radii[count - 1]);
+        let to_zero = k_max.powi(2) / (k_wide.powi(2) - k_max.powi(2));
+        // With a fixed number of carriers, τ_α is off by about one part in that number.
+        let with_biases = |fit: Estimate, wider: Estimate| {
+            let of_window = (wider.value - fit.value) * to_zero;
+            fit.with_bias(of_window)
+                .with_bias(fit.value / carriers(recipe))
+        };
+        let at = [wave as i32];
+        analysis.set(XI4, &at, with_biases(xi, xi_wide));
+        analysis.set(S4_ZERO, &at, with_biases(height, height_wide));
+        analysis.set(XI4_WIDE, &at, xi_wide);
         analysis.set_plain(XI4_K_MAX, &at, k_max);
-        analysis.set(
-            S4_ZERO,
-            &at,
-            jackknife(members, |omit| fit(window, omit).height),
-        );
-        match product > 1.0 {
-            true => Err(format!(
-                "{TOO_SMALL}: ξ4 is {xi}, and the smallest k times that is {product:.1}, not below 1; use a larger --size"
-            )),
-            false => Ok(()),
-        }
+        Ok(())
     }
 }
-
-const TOO_SMALL: &str = "the box is too small for it";
-
-const BOX_LIMITS_LENGTH: Doubt = Doubt {
-    name: "xi4-box",
-    title: "The box is too small for the correlation length",
-    advice: "*S*_{4} has not levelled off at the smallest *k*, so *ξ*_{4} is an extrapolation. It needs a side \
-             of about eight times *ξ*_{4}.",
-    dimensions: STATE_POINT_AND_Q,
-    find: |at| {
-        let notes = at
-            .run
-            .results
-            .notes
-            .iter()
-            .filter(|note| note.variable == XI4.name && at.has_note(note));
-        crate::figure::Text::list(
-            notes
-                .map(|note| &note.reason)
-                .filter(|reason| reason.starts_with(TOO_SMALL)),
-        )
-    },
-};
 
 fn figures(plots: &Plots) -> [Figure; 2] {
     let parts = |at: &Place| {

@@ -17,7 +17,7 @@ const TAU_EFF: &Variable = &Variable::measured(
     &[Dimension::STAGE, Dimension::STAGE_TIME],
 );
 
-/// A departure or its fall must be this many standard errors to count.
+/// A departure and its fall are clear if each is this many errors.
 const SIGNIFICANCE: f64 = 3.0;
 
 /// Works from the sums of [`Stages`].
@@ -61,15 +61,28 @@ impl Measurement for EffectiveTime {
                 analysis.set(DEPARTURE, &[stage, time], departure);
             }
             let times = Vec::from_iter(of_stage.iter().map(|(index, _)| index[1]));
-            for &[before, time, after] in times.array_windows().filter(|times| times[0] != START) {
-                let ends = replicas.sums::<Stages>().filter_map(|stages| {
+            let intervals = times.array_windows().filter(|times| times[0] != START);
+            let falls = Vec::from_iter(intervals.map(|&[before, time, after]| {
+                let ends = replicas.sums::<Stages>().map(|stages| {
                     let by_time = &stages.get(stage as usize)?.by_time;
                     let ends = [by_time.get(&before)?, by_time.get(&after)?];
                     Some(ends.map(|sample| sample.per_bond - exact))
                 });
-                let ends = Vec::from_iter(ends.filter(|[first, last]| !(first + last).is_nan()));
-                let interval = grid::time(after) - grid::time(before);
-                analysis.set(TAU_EFF, &[stage, time], decay_time(&ends, interval));
+                let ends = Vec::from_iter(
+                    ends.flatten()
+                        .filter(|[first, last]| !(first + last).is_nan()),
+                );
+                (
+                    time,
+                    Fall::of(&ends, grid::time(after) - grid::time(before)),
+                )
+            }));
+            // To choose a fall by its own size would favour those that noise has enlarged. Its
+            // neighbours rest on other stored times.
+            for [(_, before), (time, fall), (_, after)] in falls.array_windows() {
+                if before.is_clear && after.is_clear {
+                    analysis.set(TAU_EFF, &[stage, *time], fall.rate.reciprocal());
+                }
             }
         }
         if analysis.values(TAU_EFF.name).is_empty() {
@@ -101,19 +114,25 @@ impl Measurement for EffectiveTime {
     }
 }
 
-/// The time constant of the exponential through the mean departures at both ends of an interval,
-/// which each replica gives in `ends`. Unknown where noise hides the departure or its fall.
-fn decay_time(ends: &[[f64; 2]], interval: f64) -> Estimate {
-    let [first, last] = [0, 1].map(|end| Pool::of(ends.iter().map(|ends| ends[end])));
-    let fall = jackknife(last.members(), |omit| {
-        libm::log(first.mean(omit) / last.mean(omit))
-    });
-    let left = last.estimate();
-    match fall.value > SIGNIFICANCE * fall.error && left.value.abs() > SIGNIFICANCE * left.error {
-        true => Estimate {
-            value: interval / fall.value,
-            error: interval * fall.error / (fall.value * fall.value),
-        },
-        false => Estimate::UNKNOWN,
+/// The exponential through the mean departures at both ends of an interval.
+struct Fall {
+    rate: Estimate,
+    /// Whether the departure and its fall both stand out from the noise.
+    is_clear: bool,
+}
+
+impl Fall {
+    /// From each replica's departures at the `ends`.
+    fn of(ends: &[[f64; 2]], interval: f64) -> Self {
+        let [first, last] = [0, 1].map(|end| Pool::of(ends.iter().map(|ends| ends[end])));
+        let rate = jackknife(last.members(), |omit| {
+            libm::log(first.mean(omit) / last.mean(omit)) / interval
+        });
+        let left = last.estimate();
+        Self {
+            rate,
+            is_clear: rate.value > SIGNIFICANCE * rate.error
+                && left.value.abs() > SIGNIFICANCE * left.error,
+        }
     }
 }

@@ -33,7 +33,7 @@ pub(crate) const PERSISTENCE_TIME: &Variable = &Variable::measured(
 )
 .with_column("⟨*τ*_{p}⟩");
 
-/// If a larger share of the particles has never hopped, too much of the mean lies beyond the run.
+/// If a larger share of the particles waits for the whole run, too much of the mean lies beyond the run.
 const MOST_UNMOVED: f64 = 0.01;
 
 /// The waits that ended in one bin.
@@ -136,8 +136,8 @@ impl Measurement for ExchangeTimes {
             jackknife(rate.members(), |omit| 1.0 / rate.mean(omit)),
         );
 
-        let mut moments = Vec::new();
-        for place in 0..own.shared_bins(replicas) {
+        let (mut moments, bins) = (Vec::new(), own.shared_bins(replicas));
+        for place in 0..bins {
             let (index, [low, high]) = (own.first_index + place as i32, own.edges(place));
             // The time, summed over the particles, in which a wait of this `length` can begin.
             let exposure = |time: f64, length: f64| match time >= high {
@@ -169,32 +169,28 @@ impl Measurement for ExchangeTimes {
             moments.push(moment);
         }
 
-        let moved = pool(&|waits, time| (waits.firsts(), if time > 0.0 { particles } else { 0.0 }));
-        let unmoved = 1.0 - moved.mean(None);
-        if unmoved > MOST_UNMOVED {
+        // The bins end here, and a particle whose first hop comes later has waited for longer.
+        let end = own.edges(bins)[0];
+        let unmoved = pool(&|waits, time| match time >= end {
+            true => (particles - waits.firsts_before(bins), particles),
+            false => (0.0, 0.0),
+        });
+        let within = |omit| -> f64 {
+            let parts = moments.iter().map(|moment| moment.mean(omit));
+            parts.filter(|part| !part.is_nan()).sum()
+        };
+        let outlasting = |omit| unmoved.mean(omit).max(0.0);
+        let rest = |omit| wait_beyond(end, outlasting(omit), within(omit));
+        if unmoved.mean(None) > MOST_UNMOVED || !rest(None).is_finite() {
             let reason = format!(
                 "{:.1} % of the particles have not hopped yet, so the longest times are missing; run longer",
-                100.0 * unmoved
+                100.0 * unmoved.mean(None)
             );
             return analysis.remark(&[PERSISTENCE_TIME], None, reason);
         }
-        let mean = |omit| {
-            moments
-                .iter()
-                .map(|moment| moment.mean(omit))
-                .filter(|part| !part.is_nan())
-                .sum()
-        };
-        let estimate = jackknife(rate.members(), mean);
+        let mean = |omit| within(omit) + end * outlasting(omit) + rest(omit);
+        let estimate = jackknife(rate.members(), mean).with_bias(rest(None));
         analysis.set(PERSISTENCE_TIME, &[], estimate);
-        let beyond = unmoved * rate.weight() / moved.weight() / estimate.value;
-        if beyond > (estimate.error / estimate.value).max(0.005) {
-            let reason = format!(
-                "some particles have not hopped yet, which makes it too low by {:.1} % or more; run longer",
-                100.0 * beyond
-            );
-            analysis.remark(&[PERSISTENCE_TIME], None, reason);
-        }
     }
 
     fn figures(plots: &Plots<'_>) -> Vec<Figure> {
@@ -202,6 +198,17 @@ impl Measurement for ExchangeTimes {
             .map(|figure| figure.under(Topic::Heterogeneity))
             .into()
     }
+}
+
+/// ∫ P(t) dt from `end` on, where P is the share of the particles that wait for longer than t.
+/// It is taken for the stretched exponential of the time `scale` that is `share` at `end`.
+fn wait_beyond(end: f64, share: f64, scale: f64) -> f64 {
+    if share == 0.0 {
+        return 0.0;
+    }
+    let depth = -libm::log(share);
+    let exponent = (libm::log(depth) / libm::log(end / scale)).min(1.0);
+    end * share / (exponent * (depth + 1.0) - 1.0).max(0.0)
 }
 
 impl ExchangeTimes {
@@ -245,8 +252,8 @@ impl Waits {
         counts.sum::<u64>() as f64
     }
 
-    fn firsts(&self) -> f64 {
-        self.0.iter().map(|bin| bin.firsts).sum::<u64>() as f64
+    fn firsts_before(&self, place: usize) -> f64 {
+        self.0.iter().take(place).map(|bin| bin.firsts).sum::<u64>() as f64
     }
 
     /// ∫ dt and ∫ t dt over the instants whose next hop is a time t in this bin away. A wait τ

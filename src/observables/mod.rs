@@ -34,6 +34,7 @@ mod two_time;
 mod van_hove;
 pub(crate) mod void_motion;
 
+pub(crate) use correlation_length::is_asked_for;
 pub(crate) use interface::{AllSums, Measurements, Record, Registered};
 pub use interface::{Doubt, Measurement, OldSection, Replicas, Storable};
 pub use registry::register;

@@ -14,10 +14,8 @@ fn assert_doubts(changes: &str, expected: &[&str]) -> String {
     let folder = scratch();
     run(folder.path(), changes);
     let page = report(folder.path());
-    let mut doubts = doubts_in(&page);
+    let doubts = doubts_in(&page);
     assert_eq!(page.contains("None of the checks"), doubts.is_empty());
-    // Most of these boxes are about as small as ξ4, which has its own test.
-    doubts.retain(|&doubt| doubt != "xi4-box");
     assert_eq!(doubts, expected, "{changes}");
     page
 }
@@ -49,13 +47,6 @@ fn a_small_box_or_few_voids_are_doubted_where_they_matter() {
     assert!(assert_doubts(&format!("{few}0.45"), &["small-box"]).contains("only 4 of 1600 sites"));
     assert_doubts(&format!("{few}1"), &[]);
     assert!(assert_doubts("size = \"60x6\"", &["small-box"]).contains("only 6 sites"));
-}
-
-#[test]
-fn a_box_that_is_too_small_for_xi4_is_doubted() {
-    let dilute = "size = 40\nvoid_fraction = 0.0025\nrelaxations = 20\ntemperature = 0.45";
-    assert!(doubts_in(&assert_doubts(dilute, &["small-box"])).contains(&"xi4-box"));
-    assert!(doubts_in(&assert_doubts("", &[])).is_empty());
 }
 
 #[test]

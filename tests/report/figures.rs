@@ -72,7 +72,10 @@ fn each_run_gets_the_figures_that_it_has_data_for() {
 #[test]
 fn walls_and_the_observables_of_facilitation_get_their_figures() {
     for (changes, expected) in [
-        ("", "xi4 xi4-fit"),
+        (
+            "size = 24\nvoid_fraction = 0.25\nwavelength = 2\nfour_point_sampling = 32",
+            "xi4 xi4-fit",
+        ),
         (
             "walls = \"y\"",
             "msd-parts density-profile hop-rate-profile tau-profile overlap-profile",
@@ -88,6 +91,17 @@ fn walls_and_the_observables_of_facilitation_get_their_figures() {
         for name in names(expected) {
             assert!(page.contains(&format!(r#"<figure id="{name}""#)), "{name}");
         }
+    }
+}
+
+#[test]
+fn a_missing_xi4_is_explained_in_the_report_and_logged_only_if_it_was_asked_for() {
+    for (flags, is_logged) in [("", false), ("--four-point-sampling 8", true)] {
+        let folder = scratch();
+        let line = format!("run --size 16 --void-fraction 0.0625 --temperature 1 {flags} --out");
+        let log = succeeds(dplm(&line).arg(folder.path())).stderr;
+        assert_eq!(log.contains("note on xi4"), is_logged, "{log}");
+        assert!(report(folder.path()).contains("needs a side of"));
     }
 }
 

@@ -2,14 +2,6 @@
 
 use crate::analysis::least_squares;
 
-/// A line needs two shells, and a third tests it.
-pub(crate) const FEWEST_SHELLS: usize = 3;
-/// The fit ends where S has fallen to this share of its first value. Further out it tends to the
-/// constant that each particle adds alone.
-const LOWEST_SHARE: f64 = 0.25;
-/// Above this k the lattice shows.
-const LARGEST_K: f64 = 1.0;
-
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Shell {
     pub k: f64,
@@ -27,17 +19,6 @@ pub(crate) struct OrnsteinZernike {
 }
 
 impl OrnsteinZernike {
-    /// How many of the first `shells` to fit.
-    pub fn window(shells: &[Shell]) -> usize {
-        let is_inside =
-            |shell: &&Shell| shell.k <= LARGEST_K && shell.value >= LOWEST_SHARE * shells[0].value;
-        shells
-            .iter()
-            .take_while(is_inside)
-            .count()
-            .max(FEWEST_SHELLS)
-    }
-
     /// The most likely form, given that each mode's power is exponentially distributed. A plain
     /// line through 1/S against k² would be biased by the noise in S.
     pub fn fit(shells: &[Shell]) -> Self {

@@ -4,9 +4,9 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::exact::run;
-use super::facilitation::{assert_tells, glass};
+use super::facilitation::{assert_covers, assert_tells, glass};
 use super::variables::*;
-use crate::analysis::Pool;
+use crate::analysis::{Analysis, Pool};
 use crate::measure::{Shells, grid};
 use crate::observables::shared::ornstein_zernike::{OrnsteinZernike, Shell};
 use crate::observables::{FourPoint, Msd, analyse};
@@ -29,8 +29,8 @@ fn the_fit_finds_the_length_in_noisy_shells() {
                 modes: modes as f64,
             }
         };
-        let all = Vec::from_iter(shells.radii.iter().zip(&shells.counts).take(10).map(shell));
-        OrnsteinZernike::fit(&all[..OrnsteinZernike::window(&all)])
+        let all = Vec::from_iter(shells.radii.iter().zip(&shells.counts).take(4).map(shell));
+        OrnsteinZernike::fit(&all)
     };
     let fits = Vec::from_iter((0..200).map(|_| fit(200)));
     assert_tells(
@@ -77,7 +77,7 @@ fn more_sampling_gives_more_windows_and_changes_no_other_sum() {
 }
 
 #[test]
-fn s4_at_tau_alpha_lies_between_its_lags_and_a_small_box_is_named() {
+fn s4_at_tau_alpha_lies_between_its_lags() {
     let recipe = sampled(32);
     let analysis = analyse(&recipe, &run(&recipe, 8, Length::Relaxations(30.0)));
     let tau = analysis.get(TAU_ALPHA, &[0]).value;
@@ -88,9 +88,38 @@ fn s4_at_tau_alpha_lies_between_its_lags_and_a_small_box_is_named() {
     let [early, late] = [before, before + 2].map(|index| analysis.get(S4, &[0, index, 3]).value);
     let between = analysis.get(S4_AT_TAU, &[0, 3]).value;
     assert!(early.min(late) < between && between < early.max(late));
+}
+
+fn liquid(side: u32) -> Analysis {
+    let mut recipe = glass(&side.to_string(), 1.0, side * side / 16).with_four_point_sampling(32);
+    (
+        recipe.observables.four_point,
+        recipe.observables.wavelengths,
+    ) = (true, vec![2.0]);
+    analyse(&recipe, &run(&recipe, 8, Length::Relaxations(100.0)))
+}
+
+#[test]
+fn a_small_box_gives_no_length_but_a_side_that_does_and_doubling_that_changes_nothing() {
+    let small = liquid(12);
+    let side = small.get(XI4_SIDE, &[0]).value as u32;
+    assert!(!small.get(XI4, &[0]).is_known() && !small.get(S4_ZERO, &[0]).is_known());
     assert!(
-        analysis
+        small
             .reasons("xi4")
-            .any(|reason| reason.contains("box is too small"))
+            .any(|reason| reason.contains(&format!("a side of {side}")))
     );
+
+    // What a fit to the first three shells of the small box would have given.
+    let shells = Shells::wavenumbers("12".parse().unwrap());
+    let shell = |shell: usize| Shell {
+        k: shells.radii[shell],
+        value: small.get(S4_AT_TAU, &[0, shell as i32]).value,
+        modes: shells.counts[shell] as f64,
+    };
+    let shrunk = OrnsteinZernike::fit(&[0, 1, 2].map(shell))
+        .squared_length
+        .sqrt();
+    let [enough, doubled] = [side, 2 * side].map(|side| liquid(side).get(XI4, &[0]));
+    assert_covers(enough, doubled.value, shrunk);
 }

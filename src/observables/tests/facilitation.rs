@@ -20,6 +20,14 @@ pub(super) fn assert_tells(found: Estimate, exact: f64, wrong: f64) {
     assert!(deviation(found, wrong) > 4.0, "{found} allows {wrong} too");
 }
 
+/// `found` is within two of its errors, which hold a bias, of `truth`. `wrong` would not be.
+#[track_caller]
+pub(super) fn assert_covers(found: Estimate, truth: f64, wrong: f64) {
+    assert!(deviation(found, truth) < 2.0, "{found} for {truth}");
+    let miss = (wrong - truth).abs();
+    assert!(miss > 2.0 * found.error, "{found}: {wrong} would pass too");
+}
+
 pub(super) fn glass(size: &str, temperature: f64, voids: u32) -> Recipe {
     let mut recipe = Recipe::default();
     (recipe.model.shape, recipe.model.temperature) = (size.parse().unwrap(), temperature);
@@ -68,6 +76,21 @@ fn the_persistence_time_is_unknown_while_particles_have_not_hopped() {
         analysis
             .reasons("persistence_time")
             .any(|reason| reason.contains("not hopped"))
+    );
+}
+
+/// The mean of the waits that fit into the short run is 7 % too low.
+#[test]
+fn the_persistence_time_of_a_short_run_counts_the_waits_that_outlast_it() {
+    let recipe = glass("20", 0.3, 8).with_measurement("exchange_times", true);
+    let [short, long] = [(400, 0.5), (8, 50.0)]
+        .map(|(replicas, time)| analyse(&recipe, &run(&recipe, replicas, Length::Time(time))));
+    let bins = short.known(P_PERSISTENCE).into_iter();
+    let cut_off = bins.map(|(index, share)| grid::time(index[0]) * share.estimate.value);
+    assert_covers(
+        short.get(PERSISTENCE_TIME, &[]),
+        long.get(PERSISTENCE_TIME, &[]).value,
+        cut_off.sum(),
     );
 }
 

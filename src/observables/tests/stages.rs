@@ -1,8 +1,12 @@
 //! Protocol stages, from records that follow the exact equilibrium.
 
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
 use super::variables::*;
-use super::{MadeUp, analyse_made_up};
-use crate::measure::{EnergySample, Moments, RAMP_BINS, StageRecord};
+use super::{MadeUp, analyse_made_up, deviation};
+use crate::analysis::Pool;
+use crate::measure::{EnergySample, Moments, RAMP_BINS, StageRecord, grid};
 use crate::model::{Distribution, Equilibrium};
 use crate::replica::{Recipe, Stage};
 
@@ -137,7 +141,7 @@ fn the_effective_time_is_that_of_the_decay_until_noise_hides_it() {
     for (jump, beta) in [(0.05, 1.0), (-0.05, 1.0), (0.05, 0.6)] {
         let replica = |offset: f64| {
             let sample = |index| {
-                let decay = (-(crate::measure::grid::time(index) / 7.0).powf(beta)).exp();
+                let decay = (-(grid::time(index) / 7.0).powf(beta)).exp();
                 let per_bond = exact + jump * decay + offset;
                 let per_particle = 2.0 * per_bond;
                 let sample = EnergySample {
@@ -152,8 +156,8 @@ fn the_effective_time_is_that_of_the_decay_until_noise_hides_it() {
             })
         };
         let analysis = analyse_made_up(&recipe, &[replica(-1e-5), replica(1e-5)]);
-        for index in -7..=8 {
-            let time = crate::measure::grid::time(index);
+        for index in -6..=8 {
+            let time = grid::time(index);
             let expected = 7.0 / beta * (time / 7.0).powf(1.0 - beta);
             let tau = analysis.estimate("tau_eff", &[0, index]);
             assert!(
@@ -165,4 +169,59 @@ fn the_effective_time_is_that_of_the_decay_until_noise_hides_it() {
         assert!(!analysis.estimate("tau_eff", &[0, 23]).is_known());
         assert!(analysis.estimate("stage_departure", &[0, 23]).value.abs() < 1e-8);
     }
+}
+
+/// The energy of each replica walks at random about an exponential decay, so the first falls are
+/// lost in noise. Over 400 runs a coverage of 95 % has a standard error of 1.1 %, and the bound is 4.
+#[test]
+fn the_first_effective_time_is_not_chosen_by_its_own_noise() {
+    const RUNS: usize = 400;
+    let recipe = with_stage(Stage {
+        temperature: Some(0.3),
+        time: Some(1e3),
+        ..Stage::default()
+    });
+    let exact = Equilibrium::new(&Distribution::default(), 0.3).mean();
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    let (mut covered, mut covered_by_own_size) = (0, 0);
+    for _ in 0..RUNS {
+        let departures: [Vec<f64>; 8] = std::array::from_fn(|_| {
+            let mut walk = 0.0;
+            let departure = |index| {
+                let step: f64 = (0..12).map(|_| random.random::<f64>() - 0.5).sum();
+                walk += 4e-4 * grid::time(index).sqrt() * step;
+                0.05 * (-grid::time(index) / 7.0).exp() + walk
+            };
+            (-32..=8).map(departure).collect()
+        });
+        let replicas = departures.each_ref().map(|departures| {
+            let sample = |departure: &f64| EnergySample {
+                per_bond: exact + departure,
+                per_particle: 2.0 * (exact + departure),
+            };
+            record(StageRecord {
+                energy: (-32..).zip(departures.iter().map(sample)).collect(),
+                ..StageRecord::default()
+            })
+        });
+        let first = analyse_made_up(&recipe, &replicas).values("tau_eff")[0].1;
+        covered += usize::from(deviation(first.estimate, 7.0) < 2.0);
+
+        let mut rates = (0..39).map(|at| {
+            let interval = grid::time(at as i32 - 30) - grid::time(at as i32 - 32);
+            Pool::of(
+                departures
+                    .iter()
+                    .map(|of| (of[at] / of[at + 2]).ln() / interval),
+            )
+            .estimate()
+        });
+        let first = rates.find(|rate| rate.value > 3.0 * rate.error).unwrap();
+        covered_by_own_size += usize::from(deviation(first, 1.0 / 7.0) < 2.0);
+    }
+    let least = RUNS * 906 / 1000;
+    assert!(
+        covered >= least && covered_by_own_size < least,
+        "{covered}, {covered_by_own_size}"
+    );
 }
