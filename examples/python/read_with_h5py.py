@@ -1,4 +1,4 @@
-"""Prints D and tau_alpha from a results.h5, and redoes one jackknife from the raw moments.
+"""Prints D and tau_alpha from a results.h5, and redoes one jackknife from the raw sums.
 
 Usage: python read_with_h5py.py RUN/results.h5
 """
@@ -23,8 +23,10 @@ with h5py.File(sys.argv[1]) as results:
     samples = results["replicas/samples"][0, 0, :, lag]
     left_out = (sums.sum() - sums) / (samples.sum() - samples)
     error = np.sqrt((len(sums) - 1) * left_out.var())
-    print(f"MSD as stored: {results['msd'][0, 0, lag]:.8g} +- {results['msd_err'][0, 0, lag]:.4g}")
-    print(f"MSD as redone: {sums.sum() / samples.sum():.8g} +- {error:.4g}")
+    stored, stored_error = results["msd"][0, 0, lag], results["msd_err"][0, 0, lag]
+    print(f"MSD as stored: {stored:.8g}")
+    print(f"MSD as redone: {sums.sum() / samples.sum():.8g}")
+    print(f"Its error is {stored_error / error:.3f} standard errors, so that two cover 95 %.")
 
     for variable, reason in zip(results["notes/variable"].asstr(), results["notes/reason"].asstr()):
         print(f"note on {variable}: {reason}")

@@ -81,6 +81,8 @@ def _warn_of_shortfall(path: Path, dataset: xarray.Dataset) -> None:
     """Warns if the results are less than was asked for."""
     if not dataset.attrs.get("complete", True):
         warnings.warn(f"{path} is not complete, so these are its results so far", stacklevel=3)
+    if dataset.attrs.get("format_version") == 1:
+        warnings.warn(f"the errors in {path} are too small; `dplm collect` makes them anew", stacklevel=3)
     notes = _read(path, "notes")
     places = {name[3:]: values for name, values in notes.items() if name.startswith("at_")}
     for row in (notes.variable == "precision").values.nonzero()[0]:

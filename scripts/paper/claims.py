@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from enum import Enum
 from itertools import pairwise
 
+import numpy as np
 from results import Estimate, Results, mean
 
 VOID_FRACTION = 0.01
 COLDEST, HOTTEST = 0.17, 4.0
-# With 4 replicas, 3 standard errors are a 94 % interval.
+# In errors, of which two are a 95 % interval.
 SIGMAS = 3.0
 
 
@@ -93,7 +94,7 @@ def relaxation_claims(glass: Results) -> Iterator[Claim]:
     yield value_claim("β at T = 0.17", glass.get("beta", COLDEST, VOID_FRACTION), 0.82, 0.02)
     yield super_arrhenius(glass)
     yield rise_claim("D·τ_α on cooling", glass, "d_tau_alpha", is_quick=True)
-    yield rise_claim("Height of the peak of χ4 on cooling", glass, "chi4_peak")
+    yield rise_claim("χ4 at τ_α, near its peak, on cooling", glass, "chi4_tau_alpha")
     yield rise_claim("Time of the peak of χ4 on cooling", glass, "chi4_peak_time")
 
 
@@ -141,9 +142,12 @@ def quench_claims(quench: Results) -> Iterator[Claim]:
     """Both are shares of the way from the random start to equilibrium that is still to go."""
     point = (COLDEST, VOID_FRACTION)
     energy, shape = Estimate(), Estimate()
-    if quench.get("energy", *point).is_known():
+    # From the raw sums, since dplm withholds the average of a system that may still age.
+    sums, samples = (quench.array(f"replicas/energy_{name}", *point) for name in ("sum", "samples"))
+    average = mean(np.atleast_1d(sums / samples))
+    if average.is_known():
         exact = float(quench.array("energy_theory", *point))
-        energy = (quench.get("energy", *point) - Estimate(exact, 0)).times(-1 / exact)
+        energy = (average - Estimate(exact, 0)).times(-1 / exact)
 
         counts = quench.array("replicas/bond_counts", *point)[
             :, quench.axis("age_coarse") >= 2.5e5

@@ -42,7 +42,7 @@ def save(figure: Figure, axes: Axes, path: Path) -> None:
 def returns_against_voids(grid: Results, gas: Results, path: Path) -> None:
     figure, axes = new_axes(r"$\varphi_\mathrm{v}$", r"$P_\mathrm{ret}$")
     for number, t in enumerate(gas.temperatures):
-        curve = {v: runs.returning_share(t, v) for runs in (grid, gas) for v in runs.void_fractions}
+        curve = {v: runs.get("p_ret", t, v) for runs in (grid, gas) for v in runs.void_fractions}
         draw(axes, number, f"$T$ = {t:g}", curve)
     axes.axhline(0.25, color="grey", linestyle="--", label="a lone particle, 1/4")
     save(figure, axes, path)

@@ -16,7 +16,7 @@ np.seterr(invalid="ignore")
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and its standard error. Arithmetic takes two estimates to be independent."""
+    """A value and its error. Arithmetic takes two estimates to be independent."""
 
     value: float = math.nan
     error: float = math.nan
@@ -90,11 +90,3 @@ class Results:
     def get(self, name: str, temperature: float, void_fraction: float | None = None) -> Estimate:
         value = self.array(name, temperature, void_fraction)
         return Estimate(float(value), float(self.array(f"{name}_err", temperature, void_fraction)))
-
-    def returning_share(self, temperature: float, void_fraction: float) -> Estimate:
-        """P_ret among the hops that had a next one, which a short run does not bias."""
-        returns, onward = (
-            self.array(f"replicas/{name}", temperature, void_fraction)
-            for name in ("returns", "onward")
-        )
-        return mean(returns / (returns + onward))

@@ -86,8 +86,9 @@ def values_table(glass: Results, grid: Results) -> str:
         "D": "diffusion",
         "τ_α": "tau_alpha",
         "β": "beta",
+        "Central β": "beta_central",
         "D·τ_α": "d_tau_alpha",
-        "Peak of χ4": "chi4_peak",
+        "χ4(τ_α)": "chi4_tau_alpha",
         "P_ret": "p_ret",
     }
     rows = (

@@ -174,7 +174,7 @@ impl Summary {
         // A job can be stopped between its last checkpoint and its results.
         let complete = progress.is_finished()
             && !note.as_ref().is_some_and(|note| note.results_pending)
-            && run.has_final_results();
+            && run.complete_results().is_some();
         let state = match &note {
             _ if job.is_some() => State::Running,
             _ if !errors.is_empty() => State::Failed,

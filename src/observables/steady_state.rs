@@ -4,16 +4,19 @@
 //! are independent. A start in equilibrium gives the first, and a start of its own for each replica
 //! the second. Any other start must have been forgotten before measuring began.
 
+use std::f64::consts::TAU;
+
 use super::Energy;
 use super::prelude::*;
 use super::scattering::TAU_ALPHA;
 use super::shared::theory::{Theory, mean_bond_energy};
 use crate::analysis::Remark;
-use crate::figure::number::significant;
 use crate::model::Disorder;
 
 /// The relaxation times in which a start is forgotten. Nearly every bond has then been renewed.
 const RELAXATIONS_TO_FORGET: f64 = 3.0;
+/// That τ_α is the one at this wavelength or a longer one.
+const WAVELENGTH: f64 = 10.0;
 /// In errors. A state point that is steady fails about once in 2000 runs of 8 replicas.
 const THRESHOLD: f64 = 5.0;
 /// Bonds are drawn from a table of quantiles, whose mean is this close to that of g(V), as a
@@ -60,10 +63,12 @@ pub(super) fn withhold(replicas: &Replicas, variables: &[&Variable], analysis: &
 
 /// Whether replicas that `analysis` describes, with nothing withheld, have ended in equilibrium.
 pub(super) fn ends_in_equilibrium(replicas: &Replicas, analysis: &Analysis) -> bool {
-    let shortest = replicas.times().reduce(f64::min).unwrap_or(0.0);
+    let (recipe, shortest) = (replicas.recipe(), replicas.times().reduce(f64::min));
+    // The second half of the run must show it.
+    let halfway = (recipe.equilibrate + shortest.unwrap_or(0.0)) / 2.0;
     // The bonds between pinned particles stay those of the start, and a later run may unpin them.
-    replicas.recipe().geometry().pinned_particles() == 0
-        && check_forgotten(replicas, analysis, replicas.recipe().equilibrate + shortest).is_ok()
+    recipe.geometry().pinned_particles() == 0
+        && check_forgotten(replicas, analysis, halfway.max(recipe.equilibrate)).is_ok()
 }
 
 fn frozen_memory(recipe: &Recipe) -> Option<Memory> {
@@ -77,39 +82,48 @@ fn frozen_memory(recipe: &Recipe) -> Option<Memory> {
 
 /// Whether the replicas have forgotten their start by this age.
 fn check_forgotten(replicas: &Replicas, analysis: &Analysis, age: f64) -> Result<(), Memory> {
-    let wave = replicas.recipe().observables.longest_wavelength() as i32;
-    let tau = analysis.estimate(TAU_ALPHA.name, &[wave]).value;
+    let observables = &replicas.recipe().observables;
+    let wave = observables.longest_wavelength();
+    let tau = analysis.estimate(TAU_ALPHA.name, &[wave as i32]);
+    // In free diffusion τ_α goes as 1/(1 − cos q), and in a glass it grows more slowly with the wavelength.
+    let decay = |wavelength: f64| 1.0 - libm::cos(TAU / wavelength);
+    let relaxations =
+        RELAXATIONS_TO_FORGET * (decay(observables.wavelengths[wave]) / decay(WAVELENGTH)).max(1.0);
+    // Until F_s has decayed, τ_α is longer than the last lag.
     let longest = replicas.times().fold(0.0, f64::max);
-    let remedy = "start again with a longer equilibrate";
-    let reason = if tau.is_nan() && RELAXATIONS_TO_FORGET * longest <= age {
-        return Err(Memory {
+    let last_lag = grid::time(grid::index_below(longest));
+    let least = if tau.is_known() { tau.value } else { last_lag };
+
+    let memory = |finding: String, is_final| Memory {
+        reason: format!("{finding}; start again with a longer equilibrate"),
+        is_final,
+    };
+    if age < relaxations * least {
+        let needed = relaxations * least;
+        let finding = format!(
+            "equilibrate is shorter than {relaxations:.0} τ_α, which is {needed:.1e} or more"
+        );
+        // More data can still bring a noisy τ_α down.
+        let surely = least - 2.0 * tau.error.max(0.0);
+        Err(memory(finding, age <= relaxations * surely.max(0.0)))
+    } else if let Some(finding) = energy_drift(replicas, age) {
+        Err(memory(finding, true))
+    } else if tau.is_known() {
+        Ok(())
+    } else {
+        Err(Memory {
             reason: "there is no τ_α yet to hold equilibrate against; run longer".into(),
             is_final: false,
-        });
-    } else if tau.is_nan() {
-        format!("equilibrate is shorter than {RELAXATIONS_TO_FORGET} τ_α; {remedy}")
-    } else if age < RELAXATIONS_TO_FORGET * tau {
-        format!(
-            "equilibrate is shorter than {RELAXATIONS_TO_FORGET} τ_α, which is {} or more; {remedy}",
-            significant(RELAXATIONS_TO_FORGET * tau, 2)
-        )
-    } else if let Some(finding) = energy_drift(replicas, age) {
-        format!("{finding}; {remedy}")
-    } else {
-        return Ok(());
-    };
-    Err(Memory {
-        reason,
-        is_final: true,
-    })
+        })
+    }
 }
 
 /// What shows that the energy was not at its equilibrium from this age on, if anything does.
 fn energy_drift(replicas: &Replicas, age: f64) -> Option<String> {
     let recipe = replicas.recipe();
     let ages = replicas.shared_times::<Energy, _>(|sums| &sums.by_age);
-    let first = *ages.iter().rfind(|&&index| grid::time(index) <= age)?;
-    let last = *ages.last()?;
+    let (&last, earlier) = ages.split_last()?;
+    let first = *earlier.iter().rfind(|&&index| grid::time(index) <= age)?;
     let all = || replicas.sums::<Energy>().map(|sums| &sums.by_age);
 
     // In equilibrium the realised bonds are independent, so the noise of their mean is known exactly.
@@ -122,9 +136,8 @@ fn energy_drift(replicas: &Replicas, age: f64) -> Option<String> {
         let noise = snapshot_noise(recipe) / (samples.clone().count() as f64).sqrt();
         let mean = mean_bond_energy(samples).value;
         if (mean - exact).abs() > THRESHOLD * noise + RESOLUTION * (high - low).max(high.abs()) {
-            let [mean, exact] = [mean, exact].map(|energy| significant(energy, 4));
             return Some(format!(
-                "the mean bond energy was {mean} where its equilibrium is {exact}"
+                "the mean bond energy was {mean:.4} where its equilibrium is {exact:.4}"
             ));
         }
     }

@@ -66,7 +66,6 @@ fn every_quantity_is_reached_along_the_same_rounds() {
         (Quantity::Diffusion, 0.03, &[][..]),
         (Quantity::TauAlpha, 0.05, &[0]),
         (Quantity::Beta, 0.02, &[0]),
-        (Quantity::Chi4Peak, 0.2, &[0]),
         (Quantity::BetaCentral, 0.02, &[0]),
         (Quantity::Chi4TauAlpha, 0.2, &[0]),
     ];
@@ -74,13 +73,22 @@ fn every_quantity_is_reached_along_the_same_rounds() {
     for (quantity, target, index) in cases {
         let outcome = run(&liquid(), asking(quantity, target), None);
         let estimate = outcome.analysis.estimate(quantity.name(), index);
-        assert!(estimate.error <= target * estimate.value);
+        assert!(estimate.error <= target * estimate.value, "{quantity:?}");
         assert_eq!(outcome.notes(), "");
         let shared = longest.len().min(outcome.rounds.len());
         assert_eq!(longest[..shared], outcome.rounds[..shared]);
         longest.extend(&outcome.rounds[shared..]);
     }
     assert!(longest.last().unwrap().replicas > FEWEST_REPLICAS);
+}
+
+#[test]
+fn the_peak_of_chi4_is_reached_in_a_glass() {
+    let mut glass = liquid();
+    glass.model.temperature = 0.35;
+    let outcome = run(&glass, asking(Quantity::Chi4Peak, 0.2), None);
+    let peak = outcome.analysis.estimate("chi4_peak", &[0]);
+    assert!(peak.error <= 0.2 * peak.value, "{peak}");
 }
 
 #[test]

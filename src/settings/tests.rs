@@ -197,8 +197,8 @@ fn a_flag_overrides_its_key_and_the_rival_of_its_key() {
 
 #[test]
 fn replicas_default_to_the_workers_of_the_first_start() {
-    assert_eq!(resolve(given(""), None, 1).unwrap().replicas, 2);
-    assert_eq!(resolve(given(""), None, 5).unwrap().replicas, 5);
+    assert_eq!(resolve(given(""), None, 1).unwrap().replicas, 8);
+    assert_eq!(resolve(given(""), None, 15).unwrap().replicas, 15);
     assert_eq!(run_again("replicas = 3", "").unwrap().replicas, 3);
 }
 

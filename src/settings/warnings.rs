@@ -6,9 +6,7 @@ use indicatif::DecimalBytes;
 
 use super::Settings;
 use super::decimals::{rounding_warnings, with_exponents};
-use crate::recipe::Length;
 
-const FEW_RELAXATIONS: f64 = 3.0;
 /// Trajectories of this size get a warning even on an empty disk, which may have a quota.
 const LARGE_TRAJECTORIES: u64 = 10_000_000_000;
 
@@ -42,12 +40,6 @@ impl Settings {
                 "at T = {} and φ_v = {}, a new run with `--engine auto` should be at least twice as \
                  fast, with the same exact dynamics",
                 recipe.model.temperature, recipe.model.void_fraction
-            ));
-        }
-        if matches!(self.length, Length::Relaxations(count) if count < FEW_RELAXATIONS) {
-            warnings.push(format!(
-                "with relaxations below {FEW_RELAXATIONS}, τ_α may be missing: the averages end with \
-                 the fastest replica, which can stop before the mean F_s has fallen to 1/e"
             ));
         }
         let forecast = self.disk_forecast();

@@ -6,7 +6,7 @@ use std::path::Path;
 use super::Error;
 use super::reading::if_present;
 use super::start::source_settings_path;
-use crate::recipe::Lineage;
+use crate::recipe::{Lineage, StatePoint};
 use crate::settings::Settings;
 
 impl Lineage {
@@ -21,15 +21,15 @@ impl Lineage {
     }
 }
 
-/// The temperatures at which every state point of `source` is in equilibrium from start to end.
-pub(super) fn equilibrium_by_construction(source: &Settings) -> Vec<f64> {
+/// The temperatures at which these `points` of `source` are all in equilibrium from start to end.
+pub(super) fn equilibrium_by_construction(source: &Settings, points: &[StatePoint]) -> Vec<f64> {
     let holds_at = |temperature: &f64| {
-        let points = source
-            .points()
+        let alike = points
+            .iter()
             .filter(|point| point.temperature == *temperature);
-        points
-            .map(|point| source.recipe_at(&point, 0))
-            .all(|recipe| recipe.protocol.is_empty() && recipe.why_out_of_equilibrium().is_none())
+        let mut recipes = alike.map(|point| source.recipe_at(point, 0)).peekable();
+        recipes.peek().is_some()
+            && recipes.all(|one| one.protocol.is_empty() && one.why_out_of_equilibrium().is_none())
     };
     source
         .temperatures
@@ -46,14 +46,15 @@ pub(super) fn with_lineage(mut settings: Settings, run: &Path) -> Result<Setting
         && let (Some(states), None) = (&source.states, &source.lineage)
         && let Some(text) = if_present(&source_settings_path(run), |file| fs::read(file))?
         && let Ok(earlier) = Settings::from_toml(&String::from_utf8_lossy(&text))
+        && let Ok(points) = earlier.select("from_point", &source.points)
+        && let Some(first) = points.first()
     {
         let is_shared = states.replicas.is_none();
-        let mut equilibrium_at = equilibrium_by_construction(&earlier);
-        // The states of a single temperature may serve others, and which one it was is not stored.
-        if is_shared || (states.temperatures.is_empty() && earlier.temperatures.len() > 1) {
+        let mut equilibrium_at = equilibrium_by_construction(&earlier, &points);
+        if is_shared {
             equilibrium_at.clear();
         }
-        source.lineage = Some(Lineage::of(&earlier, is_shared, equilibrium_at));
+        source.lineage = Some(Lineage::of(&earlier.at(first), is_shared, equilibrium_at));
     }
     Ok(settings)
 }

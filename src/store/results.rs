@@ -125,13 +125,18 @@ impl RunDir {
         )
     }
 
-    /// Whether `results.h5` is complete, of the present format, and of the run as it is now asked for.
-    pub fn has_final_results(&self) -> bool {
-        Header::read(&self.results_path()).is_ok_and(|header| {
+    /// The header of `results.h5`, if that is complete, and of the run as it is now asked for.
+    pub fn complete_results(&self) -> Option<Header> {
+        Header::read(&self.results_path()).ok().filter(|header| {
             header.complete
-                && !header.has_bare_errors
                 && Settings::from_toml(&header.settings)
                     .is_ok_and(|published| published.is_same_run(self.settings()))
         })
+    }
+
+    /// Whether there are such results, and making them anew would not improve their errors.
+    pub fn has_final_results(&self) -> bool {
+        self.complete_results()
+            .is_some_and(|header| !header.has_bare_errors)
     }
 }

@@ -175,7 +175,8 @@ impl OpenSource {
             hasher.update(&number.to_le_bytes());
         }
         let mut inherited = exported.settings;
-        let mut equilibrium_at = equilibrium_by_construction(&inherited);
+        let mut equilibrium_at =
+            equilibrium_by_construction(&inherited, &Vec::from_iter(inherited.points()));
         if exported.is_edited {
             equilibrium_at.clear();
         }

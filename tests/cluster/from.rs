@@ -12,19 +12,19 @@ use crate::support::{Job, Run, assert_says, contents, copy};
 const MODEL: &str = "--size 12x10 --void-fraction 0.05 --temperature 0.4 --threads 1";
 
 /// A finished run, in a folder whose path can stand in a list of flags.
-fn source(flags: &str) -> Run {
+pub fn source(flags: &str) -> Run {
     let mut run = Run::new(flags);
     run.path = run.scratch.path().join("glass");
     run.go("");
     run
 }
 
-fn from(path: &Path, flags: &str) -> Run {
+pub fn from(path: &Path, flags: &str) -> Run {
     Run::new(&format!("--from {} {flags}", path.display()))
 }
 
 /// The run's exported states, in the order of their names.
-fn export(run: &Run) -> Vec<PathBuf> {
+pub fn export(run: &Run) -> Vec<PathBuf> {
     let folder = run.scratch.path().join("states");
     succeeds(
         dplm("export --only states --out")
@@ -43,7 +43,7 @@ fn bits(path: &Path, name: &str) -> Vec<u64> {
     read(path, name).into_iter().map(f64::to_bits).collect()
 }
 
-fn result(run: &Run, name: &str) -> Vec<f64> {
+pub fn result(run: &Run, name: &str) -> Vec<f64> {
     read(&run.path.join("results.h5"), name)
 }
 
@@ -55,7 +55,7 @@ fn open_to_edit(path: &Path) -> hdf5::File {
 }
 
 /// A copy of `state` in which `change` has replaced a dataset by one of floats.
-fn edited(state: &Path, name: &str, change: impl FnOnce(&mut [f64])) -> PathBuf {
+pub fn edited(state: &Path, name: &str, change: impl FnOnce(&mut [f64])) -> PathBuf {
     let (path, mut values) = (state.with_file_name("edited.h5"), read(state, name));
     fs::copy(state, &path).unwrap();
     change(&mut values);
@@ -573,5 +573,11 @@ fn a_stored_run_from_a_state_goes_on_to_the_bits_of_a_new_one() {
     assert_says(&log, &["resuming"]);
     let state = repository("tests/fixtures/states_v1/hashed.h5");
     succeeds(new.command("").arg("--from").arg(state));
-    stored.assert_same_as(&new);
+    // Only the new run knows that its state is unedited, so its averages over time differ.
+    let [stored, new] = [stored, new].map(|run| {
+        let mut datasets = run.datasets();
+        datasets.retain(|name, _| name.contains("replicas/") || name.contains("propensity"));
+        datasets
+    });
+    assert!(stored.len() > 20 && stored == new);
 }

@@ -12,6 +12,7 @@ mod frozen;
 mod hosts;
 #[cfg(feature = "mpi")]
 mod libraries;
+mod lineage;
 mod lock;
 #[cfg(feature = "mpi")]
 mod mpi;

@@ -37,16 +37,10 @@ fn a_tighter_precision_or_a_larger_budget_extends_a_run_to_the_same_bits() {
             .contains("budget")
     );
     run.assert_undisturbed(&format!("{TIGHT} --threads 3"));
-    let [d, error, bias, tau, tau_error] = [
-        "diffusion",
-        "diffusion_err",
-        "diffusion_bias",
-        "tau_alpha",
-        "tau_alpha_err",
-    ]
-    .map(|name| numbers(&run, name));
+    let [d, error, tau, tau_error] = ["diffusion", "diffusion_err", "tau_alpha", "tau_alpha_err"]
+        .map(|name| numbers(&run, name));
     for point in 0..2 {
-        assert!(error[point].hypot(bias[point]) <= 0.04 * d[point]);
+        assert!(error[point] <= 0.04 * d[point]);
         assert!(tau_error[point] <= 0.02 * tau[point]);
     }
     assert!(of_points(&run, "finished").iter().all(|&count| count > 8));

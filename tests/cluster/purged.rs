@@ -119,7 +119,7 @@ fn so_does_a_run_of_the_first_release() {
 #[test]
 fn equal_checkpoints_give_equal_numbers_whatever_length_is_asked_for() {
     let run = Run::new("--size 20 --temperature 0.3 --void-fraction 0.02 --replicas 6");
-    assert_says(&run.go("--relaxations 1"), &["τ_α may be missing"]);
+    run.go("--relaxations 1");
     let numbers = || {
         let mut datasets = run.datasets();
         datasets.retain(|name, _| !name.contains("finished") && !name.contains("/notes/"));
@@ -136,11 +136,7 @@ fn equal_checkpoints_give_equal_numbers_whatever_length_is_asked_for() {
     succeeds(dplm("collect").arg(&run.path));
     assert_eq!(run.status()["complete"], false);
     assert!(numbers() == before);
-    assert!(values(&run, "results.h5/tau_alpha")[0].is_nan());
-    assert_says(
-        &notes(&run),
-        &["the fastest replica stopped", "raise --relaxations"],
-    );
+    assert!(values(&run, "results.h5/tau_alpha")[0] > 0.0);
 }
 
 #[test]

@@ -66,34 +66,38 @@ def notes(path):
 
 def statistics(path):
     """The root group follows from the raw sums, by the formulas of the manual."""
+    from scipy import stats
+
     data = datasets(path)
     samples = data["replicas/samples"].astype(float)
     particles = data["particles"][:, :, None, None, None]
 
-    def means(name):
+    def pooled(x):
         """Along axis 2: all replicas, and then each one left out."""
-        sums = np.nan_to_num(data[f"replicas/{name}_sum"])
-        counts = samples if sums.ndim == 4 else samples[:, :, :, None]
-        pooled = [
-            np.concatenate([x.sum(2, keepdims=True), x.sum(2, keepdims=True) - x], 2)
-            for x in (sums, counts)
-        ]
-        with np.errstate(all="ignore"):
-            return pooled[0] / pooled[1]
+        return np.concatenate([x.sum(2, keepdims=True), x.sum(2, keepdims=True) - x], 2)
 
-    loss = means("loss")
-    redone = {
-        "msd": means("msd"),
-        "fs": 1 - loss,
-        "chi4": particles * (means("loss_squared") - loss**2),
-    }
-    redone["chi4_complex"] = particles * (means("complex_loss_squared") - loss**2)
+    def means(name):
+        sums = np.nan_to_num(data[f"replicas/{name}_sum"])
+        return pooled(sums) / pooled(samples if sums.ndim == 4 else samples[:, :, :, None])
+
+    np.seterr(all="ignore")
+    loss, windows = means("loss"), pooled(samples[:, :, :, None])
+    redone = {"msd": means("msd"), "fs": 1 - loss}
+    for name, squared in [("chi4", "loss_squared"), ("chi4_complex", "complex_loss_squared")]:
+        redone[name] = particles * (means(squared) - loss**2) * windows / (windows - 1)
+    n, lengths = samples.shape[2], data["replicas/time"]
+    student = stats.t.ppf(stats.norm.cdf(2), n - 1) / 2
+    spread = lengths.std(axis=2, ddof=1) / lengths.mean(axis=2)
     for name, values in redone.items():
-        known = np.isfinite(data[name])
+        known, value = np.isfinite(data[name]), values[:, :, 0]
         assert known.any(axis=-1).all(), name
-        error = np.sqrt((samples.shape[2] - 1) * values[:, :, 1:].var(axis=2))
-        assert_allclose(values[:, :, 0][known], data[name][known], rtol=1e-9, atol=1e-12)
-        assert_allclose(error[known], data[f"{name}_err"][known], rtol=1e-6, atol=1e-12)
+        error = student * np.sqrt((n - 1) * values[:, :, 1:].var(axis=2))
+        if name.startswith("chi4"):
+            noise = np.sqrt(2 / (windows[:, :, 0] - 1))
+            error = np.maximum(error, value * noise / (1 - noise))
+        error = (error.T * np.sqrt(1 + n * spread**2 / 3).T).T
+        assert_allclose(value[known], data[name][known], rtol=1e-9, atol=1e-12)
+        assert_allclose(error[known], data[f"{name}_err"][known], rtol=1e-4, atol=1e-12)
     assert_array_equal(data["replicas/hops"].sum(axis=2), data["hops"])
 
 

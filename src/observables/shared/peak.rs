@@ -10,6 +10,8 @@ use crate::analysis::{Fit, Lags};
 const REACH: usize = 3;
 /// With less noise than this it takes one fewer, since its form is not exact.
 const LOW_NOISE: f64 = 0.03;
+/// The relative bias that the form leaves in the height and in the time of a noiseless χ4.
+const FORM_BIAS: [f64; 2] = [0.005, 0.03];
 
 #[derive(Debug, Clone)]
 pub(crate) struct Peak {
@@ -42,10 +44,11 @@ impl Peak {
         }
         let window = around(top);
         let fit = |omit| summit(lags, &window, |lag| chi4(lag, omit));
-        let peak = Self {
-            height: lags.jackknife(&window, |omit| fit(omit)[0]),
-            time: lags.jackknife(&window, |omit| fit(omit)[1]),
-        };
+        let [height, time] = [0, 1].map(|part| {
+            let noisy = lags.jackknife(&window, |omit| fit(omit)[part]);
+            noisy.with_bias(FORM_BIAS[part] * noisy.value)
+        });
+        let peak = Self { height, time };
         let is_inside = |time| lags.times[window.start] < time && time < lags.times[window.end - 2];
         if !is_inside(peak.time.value) {
             return Err(still_rising());

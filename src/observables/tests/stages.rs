@@ -125,7 +125,8 @@ fn a_ramp_in_equilibrium_has_the_exact_entropy_and_a_frozen_one_keeps_its_own() 
             assert!((theory.value - entropy(temperature(bin))).abs() < 1e-12);
             let expected = entropy(temperature(bin).max(freezing));
             assert!((measured.value - expected).abs() < 2e-4, "{measured}");
-            assert!((measured.error - bonds * 1e-3 / 0.6).abs() < 1e-9);
+            let student_factor = 6.9839;
+            assert!((measured.error / student_factor - bonds * 1e-3 / 0.6).abs() < 1e-7);
         }
     }
 }

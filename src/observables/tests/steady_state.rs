@@ -4,8 +4,8 @@ use super::exact::{free, run};
 use super::variables::*;
 use super::{AllSums, Record, deviation};
 use crate::analysis::{Analysis, Estimate, Remark};
-use crate::model::{Init, Shape};
-use crate::observables::{Returns, analyse};
+use crate::model::{Distribution, Init, Shape};
+use crate::observables::{Returns, analyse, ends_in_equilibrium};
 use crate::replica::{Length, Recipe, Replica, version1};
 use crate::stored::Encoded;
 
@@ -63,6 +63,31 @@ fn a_quench_gives_averages_only_once_it_is_forgotten() {
     let mut colder = recipe;
     colder.model.temperature = 0.27;
     assert!(reason(&analyse(&colder, &records)).contains("the mean bond energy was"));
+}
+
+#[test]
+fn a_short_wavelength_does_not_shorten_the_wait() {
+    let mut recipe = glass();
+    recipe.observables.wavelengths = vec![2.0];
+    let length = Length::Relaxations(20.0);
+    let tau = analyse(&recipe, &run(&recipe, 8, length)).get(TAU_ALPHA, &[0]);
+    (recipe.init, recipe.equilibrate) = (Init::Random, 6.0 * tau.value);
+    assert!(reason(&analyse(&recipe, &run(&recipe, 8, length))).contains("shorter than 31 τ_α"));
+}
+
+#[test]
+fn domains_that_still_grow_are_no_equilibrium_to_start_from() {
+    let mut recipe = quench(0.0);
+    recipe.model.shape = Shape::new(&[40, 40]).unwrap();
+    (recipe.model.temperature, recipe.model.void_fraction) = (0.25, 0.5);
+    // Every bond is nearly −0.8, so only their number changes, and T is 0.55 T_v.
+    recipe.model.distribution = Distribution::uniform(-0.801, -0.799);
+    let records = run(&recipe, 8, Length::Relaxations(10.0));
+    assert!(!ends_in_equilibrium(&recipe, &records));
+    assert!(ends_in_equilibrium(
+        &quench(0.0),
+        &run(&quench(0.0), 8, Length::Relaxations(10.0))
+    ));
 }
 
 #[test]

@@ -16,8 +16,9 @@ const TRUE_D: f64 = 4.0;
 const TRUE_TAU: f64 = 1.07;
 const TRUE_BETA: f64 = 0.85;
 
+/// Its slope has the tail of two dimensions, 1/t.
 fn msd(t: f64) -> f64 {
-    4.0 * TRUE_D * t + t.powf(0.4)
+    4.0 * TRUE_D * t + 0.3 * (50.0 * t).ln_1p()
 }
 
 fn fs(t: f64) -> f64 {
@@ -112,25 +113,22 @@ fn ensembles(count: u128, replicas: usize, lengths: [f64; 2]) -> Vec<Analysis> {
     (0..count).map(ensemble).collect()
 }
 
-/// The bias and the scatter of the estimates, both in units of their typical stated error.
+/// The fraction of the estimates within two errors of the truth, and the rms error over the rms deviation.
 fn calibration(estimates: &[Estimate], truth: f64) -> [f64; 2] {
     let mean = |of: &dyn Fn(&Estimate) -> f64| {
         estimates.iter().map(of).sum::<f64>() / estimates.len() as f64
     };
-    let (centre, stated) = (mean(&|e| e.value), mean(&|e| e.error.powi(2)).sqrt());
     [
-        (centre - truth) / stated,
-        mean(&|e| (e.value - centre).powi(2)).sqrt() / stated,
+        mean(&|e| f64::from(deviation(*e, truth) <= 2.0)),
+        (mean(&|e| e.error.powi(2)) / mean(&|e| (e.value - truth).powi(2))).sqrt(),
     ]
 }
 
-/// From 300 ensembles the bias is known to 0.06, and the scatter to 0.05.
-fn is_honest([bias, scatter]: [f64; 2]) -> bool {
-    bias.abs() < 0.5 && (0.8..1.2).contains(&scatter)
-}
+/// From 300 ensembles the coverage is known to 0.012, so this is 3.7 standard errors below 0.9545.
+const LEAST_COVERAGE: f64 = 0.91;
 
 #[test]
-fn errors_match_the_scatter_of_ensembles_with_unequal_lengths() {
+fn errors_cover_the_truth_in_ensembles_with_unequal_lengths() {
     let analyses = ensembles(300, 24, [12.0, 28.0]);
     let [height, time] = true_peak();
     let cases: [(&Variable, &[i32], f64); 12] = [
@@ -150,18 +148,21 @@ fn errors_match_the_scatter_of_ensembles_with_unequal_lengths() {
     let mut failures = Vec::new();
     for (variable, key, truth) in cases {
         let estimates: Vec<_> = analyses.iter().map(|all| all.get(variable, key)).collect();
-        let found = calibration(&estimates, truth);
-        println!("{}: bias and scatter {found:.2?}", variable.name);
-        failures.extend((!is_honest(found)).then_some(variable.name));
+        let [covered, padding] = calibration(&estimates, truth);
+        println!(
+            "{}: {covered:.2} covered, padding {padding:.2}",
+            variable.name
+        );
+        // These allow for a rise of the exponent, which this made-up F_s does not have.
+        let may_be_padded = [BETA.name, TAU_KWW.name].contains(&variable.name);
+        let is_honest = covered >= LEAST_COVERAGE && (padding <= 1.6 || may_be_padded);
+        failures.extend((!is_honest).then_some(variable.name));
     }
     assert_eq!(failures, [""; 0]);
 
     // The same test rejects MSD/(2d·t) at the longest common lag as an estimate of D.
     let ratios: Vec<_> = analyses.iter().map(|all| all.get(MSD, &[7])).collect();
-    assert!(!is_honest(calibration(
-        &ratios,
-        4.0 * TRUE_D * grid::time(7)
-    )));
+    assert!(calibration(&ratios, 4.0 * TRUE_D * grid::time(7))[0] < LEAST_COVERAGE);
 }
 
 #[test]

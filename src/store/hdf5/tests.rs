@@ -160,7 +160,7 @@ fn damaged_foreign_and_newer_files_are_refused() {
     let chunk = file.dataset("msd").unwrap().chunk_info(0).unwrap().addr as usize;
     file.attr("format_version")
         .unwrap()
-        .write_scalar(&2)
+        .write_scalar(&3)
         .unwrap();
     drop(file);
     assert!(refusal().contains("use a newer dplm"));
