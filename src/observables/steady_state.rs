@@ -19,6 +19,8 @@ const RELAXATIONS_TO_FORGET: f64 = 3.0;
 const WAVELENGTH: f64 = 10.0;
 /// In errors. A state point that is steady fails about once in 2000 runs of 8 replicas.
 const THRESHOLD: f64 = 5.0;
+/// Domains grow as a low power of the time, so their energy is watched over this factor more of it.
+const COARSENING: f64 = 10.0;
 /// Bonds are drawn from a table of quantiles, whose mean is this close to that of g(V), as a
 /// fraction of g's range.
 const RESOLUTION: f64 = 2e-4;
@@ -142,12 +144,22 @@ fn energy_drift(replicas: &Replicas, age: f64) -> Option<String> {
         }
     }
     // Voids that gather change the number of bonds, and not their mean.
+    let since = if recipe.separates() {
+        age / COARSENING
+    } else {
+        age
+    };
+    let first = *earlier.iter().rfind(|&&index| grid::time(index) <= since)?;
     let changes = all().filter_map(|series| {
         Some(series.get(&last)?.per_particle - series.get(&first)?.per_particle)
     });
     let change = Pool::of(changes).estimate();
-    (change.value.abs() > THRESHOLD * change.error)
-        .then(|| format!("E/N changed by {change} while it was measured"))
+    (change.value.abs() > THRESHOLD * change.error).then(|| {
+        format!(
+            "E/N has changed by {change} since t = {:.1e}",
+            grid::time(first)
+        )
+    })
 }
 
 /// The standard deviation in time of one replica's mean bond energy.

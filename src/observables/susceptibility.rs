@@ -174,10 +174,9 @@ fn chi4(particles: f64, windows: f64, squared: f64, loss: f64) -> f64 {
 }
 
 fn require_windows(lags: &Lags, tau: &Crossing, fewest: f64) -> Fit<()> {
-    let windows = lags.windows[tau.after];
-    if windows < fewest {
+    if lags.windows[tau.after] < fewest {
         return Err(format!(
-            "it needs {fewest} time windows of τ_α, and there are {windows}; run longer or add replicas"
+            "it needs {fewest} time windows of τ_α; run longer or add replicas"
         ));
     }
     Ok(())

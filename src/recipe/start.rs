@@ -20,19 +20,25 @@ impl Recipe {
             let has_energy = model.disorder != Disorder::None || geometry.wall_energy() != 0.0;
             return has_energy.then_some("the random start is at infinite temperature");
         }
-        let state = model.equilibrium();
-        if !geometry.is_film() && separates(state.free_energy() / model.temperature, geometry) {
+        if self.separates() {
             return Some(
                 "the voids separate into phases here, which the direct start leaves unfinished",
             );
         }
         // The second moment of Z exceeds the first one squared once bonds cost more entropy than
         // the N! arrangements have.
+        let state = model.equilibrium();
         let bonds = model.shape.dimension() as f64 * (1.0 - self.local_void_fraction());
         let entropy_cost = bonds * (state.free_energy() - state.mean()) / model.temperature;
         let particles = f64::from(model.particles());
         (particles > 1.0 && entropy_cost > libm::lgamma(particles + 1.0) / particles)
             .then_some("so few particles have no arrangement as low in energy as the direct start")
+    }
+
+    /// Whether particles and voids form domains, other than those that a film has from its start.
+    pub(crate) fn separates(&self) -> bool {
+        let coupling = self.model.equilibrium().free_energy() / self.model.temperature;
+        !self.geometry().is_film() && separates(coupling, self.geometry())
     }
 
     pub(crate) fn start_warning(&self) -> Option<String> {

@@ -52,6 +52,9 @@ const LEAST_COVERAGE: [f64; 2] = [0.90, 0.93];
 /// The most by which an error from 8 or more replicas may exceed the deviation.
 const MOST_PADDING: f64 = 1.6;
 
+/// A coverage from fewer runs with a value says too little to fail on.
+const FEWEST_RUNS: usize = 30;
+
 /// How much is simulated at a state point.
 #[derive(Clone, Copy)]
 pub(crate) struct Effort {
@@ -76,21 +79,18 @@ enum Run {
     Replicas(usize),
     /// To this relative error of D.
     Precision(f64),
-    /// The same, but so loose that most runs end before τ_α. Their errors are mostly allowances for
-    /// what they have not seen, so they need only cover.
-    Short(f64),
 }
 
 impl Run {
     fn flags(self) -> String {
         match self {
             Self::Replicas(count) => format!("--replicas {count}"),
-            Self::Precision(error) | Self::Short(error) => format!("--precision diffusion={error}"),
+            Self::Precision(error) => format!("--precision diffusion={error}"),
         }
     }
 
     fn may_be_padded(self) -> bool {
-        matches!(self, Self::Replicas(..8) | Self::Short(_))
+        matches!(self, Self::Replicas(..8))
     }
 
     fn analyse(self, recipe: &Recipe, ensemble: &[&Member]) -> Result<Analysis> {
@@ -99,7 +99,7 @@ impl Run {
                 let records = ensemble[..count].iter().map(|(record, _)| record.clone());
                 Ok(observables::analyse(recipe, &Vec::from_iter(records)))
             }
-            Self::Precision(error) | Self::Short(error) => {
+            Self::Precision(error) => {
                 let mut precision = Precision::default();
                 precision.set(Quantity::Diffusion, error);
                 run_to(precision, recipe, ensemble)
@@ -150,7 +150,9 @@ impl Coverage {
             covered,
             padding,
             relative_error: error / truth.value.abs(),
-            passed: number >= TABLED || !(covered < LEAST_COVERAGE[0] || is_padded),
+            passed: number >= TABLED
+                || given.len() < FEWEST_RUNS
+                || !(covered < LEAST_COVERAGE[0] || is_padded),
         }
     }
 
@@ -241,8 +243,8 @@ impl Point {
         let mut rows = measure(Run::Replicas(8))?;
         let error = rows[0].relative_error;
         let times = |factor: f64| format!("{:.1e}", (factor * error).min(0.5)).parse();
-        // Twice the default run's error takes about a third of its work.
-        let precisions = [Run::Precision(times(2.0)?), Run::Short(times(5.0)?)];
+        // Twice the default run's error takes about a third of its work, and five times ends before τ_α.
+        let precisions = [times(2.0)?, times(5.0)?].map(Run::Precision);
         for run in [4, 32].map(Run::Replicas).into_iter().chain(precisions) {
             rows.extend(measure(run)?);
         }

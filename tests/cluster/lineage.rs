@@ -33,10 +33,10 @@ fn a_jump_gives_averages_only_once_it_is_forgotten() {
     assert_eq!(energy(&quench), [false, false]);
     assert!(result(&quench, "energy_t_err")[0] > 0.0);
 
-    // τ_α is about 0.3 there.
-    let (settled, _) = branch(&liquid.path, "--temperature 0.3 --equilibrate 3");
+    // τ_α is about 0.05 there.
+    let (settled, _) = branch(&liquid.path, "--temperature 0.3 --equilibrate 0.5");
     assert_eq!(energy(&settled), [true, true]);
-    quench.go("--time 3");
+    succeeds(dplm("resume --relaxations 20").arg(&quench.path));
     for source in [settled, quench] {
         assert_eq!(energy(&branch(&source.path, "").0), [true, true]);
     }

@@ -96,9 +96,13 @@ fn any_number_of_ranks_and_threads_gives_the_same_bits() {
 fn the_first_job_sets_the_replicas_and_any_rank_count_continues() {
     let run = Run::new("--size 12 --void-fraction 0.03 --temperature 0.35");
     for (ranks, time) in [(3, 1), (4, 2), (1, 3)] {
-        succeeds(&mut mpirun(ranks, &run, &format!("--time {time}")));
+        succeeds(&mut mpirun(
+            ranks,
+            &run,
+            &format!("--time {time} --threads 3"),
+        ));
     }
-    run.assert_undisturbed("--time 3 --replicas 3");
+    run.assert_undisturbed("--time 3 --replicas 9");
 }
 
 #[test]

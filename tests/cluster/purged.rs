@@ -162,11 +162,7 @@ fn every_missing_value_has_a_note_and_no_note_is_needless() {
 
     let protocol = Run::new("");
     let file = protocol.scratch.path().join("stages.toml");
-    fs::write(
-        &file,
-        "size = 30\nreplicas = 2\n[[stage]]\ntemperature = 1\ntime = 0.1",
-    )
-    .unwrap();
+    fs::write(&file, "size = 30\n[[stage]]\ntemperature = 1\ntime = 0.1").unwrap();
     let log = succeeds(protocol.command("").arg(file)).stderr;
     assert!(!log.contains("note on"), "{log}");
 }

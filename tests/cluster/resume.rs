@@ -260,7 +260,9 @@ fn runs_in_the_first_format_resume_to_the_same_bits() {
             log.contains(&kept) && !log.contains("again from the seed"),
             "{log}"
         );
-        run.assert_undisturbed("--time 0.02");
+        let new = fixture_run(flags);
+        new.go("--time 0.02");
+        run.assert_same_as_new(&new);
     }
 }
 
@@ -274,6 +276,6 @@ fn checkpoints_of_version_2_resume_to_the_bits_of_a_new_run() {
         let log = succeeds(stored.command("").arg(fixture.join("run.toml"))).stderr;
         assert_says(&log, &["resuming"]);
         succeeds(new.command("").arg(fixture.join("run.toml")));
-        stored.assert_same_as(&new);
+        stored.assert_same_as_new(&new);
     }
 }

@@ -212,5 +212,5 @@ fn a_stored_scan_resumes_to_the_bits_of_a_new_one() {
         &["resuming"],
     );
     succeeds(new.command("--replicas 2").arg(&file));
-    old.assert_same_as(&new);
+    old.assert_same_as_new(&new);
 }

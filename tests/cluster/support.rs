@@ -106,12 +106,24 @@ impl Run {
 
     #[track_caller]
     pub fn assert_same_as(&self, other: &Self) {
+        self.assert_same_but_for(other, &[]);
+    }
+
+    /// For a run that a release began. It kept no early counts of hops, so its P_ret has another estimate.
+    #[track_caller]
+    pub fn assert_same_as_new(&self, new: &Self) {
+        self.assert_same_but_for(new, &["results.h5/p_ret", "results.h5/p_2"]);
+    }
+
+    #[track_caller]
+    fn assert_same_but_for(&self, other: &Self, exceptions: &[&str]) {
         let (ours, theirs) = (self.datasets(), other.datasets());
         assert!(theirs.contains_key("results.h5/msd"));
         assert_eq!(Vec::from_iter(ours.keys()), Vec::from_iter(theirs.keys()));
         let different: Vec<_> = ours
             .keys()
             .filter(|name| ours[*name] != theirs[*name])
+            .filter(|name| !exceptions.contains(&name.trim_end_matches("_err")))
             .collect();
         assert!(different.is_empty(), "{different:?} differ");
         assert_eq!(self.status()["state"], "complete");

@@ -36,7 +36,7 @@ fn stored_runs_resume_to_the_bits_of_a_new_run() {
         let log = succeeds(stored.command("").arg(fixture.join("run.toml"))).stderr;
         assert_says(&log, &[&kept]);
         succeeds(new.command("").arg(fixture.join("run.toml")));
-        stored.assert_same_as(&new);
+        stored.assert_same_as_new(&new);
     }
 }
 

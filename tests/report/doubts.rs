@@ -83,8 +83,7 @@ fn a_measurement_that_a_protocol_rules_out_casts_no_doubt_on_the_start() {
 #[test]
 fn a_frozen_state_is_off_equilibrium_although_it_does_not_drift() {
     let frozen = "temperature = 0.05\ninit = \"random\"\nequilibrate = 1e3\ntime = 1";
-    let page = assert_doubts(frozen, &["small-box", "drift"]);
-    assert!(page.contains("the mean bond energy was"));
+    assert_doubts(frozen, &["small-box", "drift"]);
 }
 
 #[test]

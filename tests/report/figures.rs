@@ -6,8 +6,7 @@ use std::path::Path;
 use crate::common::{dplm, exits_with, scratch, succeeds};
 use crate::{figure_files, page, quoted_after, report, run};
 
-const ALWAYS: &str =
-    "msd fs fs-kww diffusion tau-alpha beta d-tau-alpha p-ret chi4 chi4-complex s4 g4 energy bonds";
+const ALWAYS: &str = "msd fs fs-kww diffusion tau-alpha beta d-tau-alpha p-ret chi4 chi4-complex chi4-tau-alpha s4 g4 energy bonds";
 
 /// The page's figures, but for the peak of χ4, ξ4 and τ_eff, which a small lattice has only by chance.
 fn figures(page: &str) -> Vec<&str> {
