@@ -84,7 +84,7 @@ def _warn_of_shortfall(path: Path, dataset: xarray.Dataset) -> None:
     if dataset.attrs.get("format_version") == 1:
         warnings.warn(f"the errors in {path} are too small; `dplm collect` makes them anew", stacklevel=3)
     notes = _read(path, "notes")
-    places = {name[3:]: values for name, values in notes.items() if name.startswith("at_")}
+    places = {str(name)[3:]: values for name, values in notes.items() if str(name).startswith("at_")}
     for row in (notes.variable == "precision").values.nonzero()[0]:
         place = ", ".join(f"{name} = {values[row].item()}" for name, values in places.items() if values[row].notnull())
         warnings.warn(f"{path} missed its precision at {place}: {notes.reason[row].item()}", stacklevel=3)
