@@ -60,7 +60,8 @@ def known(glass: Results, name: str) -> dict[float, Estimate]:
 
 def rise_claim(subject: str, glass: Results, name: str, is_quick: bool = False) -> Claim:
     """Compares the coldest temperature with the hottest. A clear fall in between refutes it."""
-    values = known(glass, name)
+    # A logarithm needs a value that is clear of 0.
+    values = {t: one for t, one in known(glass, name).items() if one.value > 2 * one.error}
     if len(values) < 2:
         return Claim(subject, "rises", "–", Verdict.NO_DATA, is_quick)
     (hot, first), *_, (cold, last) = values.items()

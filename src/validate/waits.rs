@@ -25,8 +25,9 @@ fn analyses(
     let length = Length::Time(time_for(&recipe.model, hops, recipe.model.temperature));
     validator.sample(case, recipe, validator.scaled(32), |recipe| {
         let replica = validator.finished(recipe, length)?;
+        // By the recipe that was asked for, or a faulty start would only have its averages withheld.
         Ok(observables::analyse(
-            replica.recipe(),
+            recipe,
             &[replica.record(Some(length))],
         ))
     })
