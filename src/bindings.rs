@@ -6,9 +6,9 @@ use std::sync::atomic::AtomicBool;
 use anyhow::Context;
 
 use crate::replica::InteractiveReplica;
-use crate::settings::keys::{self, Form};
-use crate::settings::{self, Overrides, Scan, Settings, SettingsError};
 use crate::store::RunDir;
+use crate::study::keys::{self, Form};
+use crate::study::{self, Overrides, Scan, Settings, SettingsError};
 
 pub use crate::report::render::lattice_png;
 
@@ -30,7 +30,7 @@ pub fn settings(run_file: &str, flags: &[(String, String)]) -> Result<Settings, 
         );
     }
     let file = Overrides::from_toml(run_file, "run file")?;
-    let settings = settings::resolve(given.over(file).over(Overrides::any_length()?), None, 0)?;
+    let settings = study::resolve(given.over(file).over(Overrides::any_length()?), None, 0)?;
     if settings.variant_count() > 1 {
         let reason = "a replica has one value of each setting; dplm.run takes scans";
         return Err(SettingsError::new("scan", reason));

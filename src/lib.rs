@@ -19,22 +19,64 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-pub mod analysis;
-pub mod bindings;
-pub mod cli;
-mod cost;
-mod ensemble;
-pub mod figure;
-pub mod kmc;
-pub mod measure;
-pub mod model;
-pub mod observables;
-mod precision;
-mod recipe;
-pub mod replica;
-mod report;
-pub mod settings;
-mod store;
-mod stored;
+// Each of these uses only those above it.
 mod sys;
+
+mod codec;
+
+pub mod model;
+
+mod engine;
+
+mod recipe;
+
+mod sampling;
+
+mod stats;
+
+mod plot;
+
+pub mod observables;
+
+pub mod replica;
+
+mod study;
+
+mod store;
+
+mod job;
+
+mod report;
+
 mod validate;
+
+pub mod bindings;
+
+pub mod cli;
+
+/// Estimates with their errors, from the sums of replicas.
+pub mod analysis {
+    pub use crate::stats::{
+        Analysis, Curves, Dimension, Estimate, Omit, Pool, START, Variable, jackknife,
+    };
+}
+
+/// The figures of a measurement.
+pub mod figure {
+    pub use crate::plot::{Axis, Figure, Plots};
+}
+
+/// Hops, and the ways to make them.
+pub mod kmc {
+    pub use crate::engine::{Algorithm, ClockKind, EngineKind, Hop, InstructionSet};
+}
+
+/// What measurements are shown.
+pub mod measure {
+    pub use crate::sampling::*;
+}
+
+/// The settings of a run.
+pub mod settings {
+    pub use crate::study::{Settings, SettingsError, free_memory};
+}

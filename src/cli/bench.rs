@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use super::flags::ModelFlags;
-use crate::kmc::{Algorithm, InstructionSet};
-use crate::settings::{self, Overrides, SettingsError};
+use crate::engine::{Algorithm, InstructionSet};
+use crate::study::{self, Overrides, SettingsError};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -22,7 +22,7 @@ pub(super) struct Args {
     run_file: Option<PathBuf>,
     /// The number of hops to time
     #[arg(long, value_name = "N", default_value = "1e7", allow_negative_numbers = true,
-        value_parser = |text: &str| settings::parse_count(text, usize::MAX))]
+        value_parser = |text: &str| study::parse_count(text, usize::MAX))]
     hops: usize,
     /// Print JSON
     #[arg(long)]
@@ -33,7 +33,7 @@ pub(super) struct Args {
 
 pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let overrides = args.flags.overrides(args.run_file.as_deref())?;
-    let settings = settings::resolve(overrides.over(Overrides::any_length()?), None, 0)?;
+    let settings = study::resolve(overrides.over(Overrides::any_length()?), None, 0)?;
     let axes = [
         ("temperature", settings.temperatures.len()),
         ("void_fraction", settings.void_fractions.len()),

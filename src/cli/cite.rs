@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 
-use crate::analysis::Header;
-use crate::kmc::Algorithm;
+use crate::engine::Algorithm;
 use crate::recipe::{Length, StatePoint};
-use crate::settings::keys::{self, Group, Key};
-use crate::settings::{Scan, Settings};
+use crate::stats::Header;
 use crate::store::{RunDir, hdf5, provenance};
+use crate::study::keys::{self, Group, Key};
+use crate::study::{Scan, Settings};
 
 const EXAMPLES: &str = "\
 Examples:

@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 
 use super::summary;
-use crate::analysis::Header;
 use crate::recipe::StatePoint;
-use crate::settings::{Settings, SettingsError};
+use crate::stats::Header;
 use crate::store::{RunDir, Work, hdf5, write_results};
+use crate::study::{Settings, SettingsError};
 
 const EXAMPLES: &str = "\
 Examples:

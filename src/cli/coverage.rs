@@ -1,7 +1,7 @@
 //! `dplm validate --coverage`
 
 use super::output::aligned;
-use crate::analysis::Estimate;
+use crate::stats::Estimate;
 use crate::validate::Validator;
 use crate::validate::coverage::{Coverage, Effort, POINTS};
 

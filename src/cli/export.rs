@@ -8,8 +8,8 @@ use std::sync::atomic::AtomicBool;
 use anyhow::{Context, ensure};
 
 use crate::replica::Replica;
-use crate::settings::SettingsError;
 use crate::store::{Outputs, ReplicaFiles, RunDir, hdf5, provenance, xyz};
+use crate::study::SettingsError;
 
 const EXAMPLES: &str = "\
 Examples:

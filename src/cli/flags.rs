@@ -7,8 +7,8 @@ use clap::builder::{PossibleValue, TypedValueParser};
 use clap::error::ErrorKind;
 use clap::{Arg, ArgAction, ArgMatches, Command};
 
-use crate::settings::keys::{self, Form, Group, Key};
-use crate::settings::{Overrides, Settings, SettingsError};
+use crate::study::keys::{self, Form, Group, Key};
+use crate::study::{Overrides, Settings, SettingsError};
 
 /// A flag for every setting.
 pub(super) type RunFlags = Flags<true>;

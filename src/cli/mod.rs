@@ -24,10 +24,10 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::ensemble::Launch;
-use crate::settings::SettingsError;
+use crate::codec::Transient;
+use crate::job::Launch;
 use crate::store::provenance;
-use crate::stored::Transient;
+use crate::study::SettingsError;
 use output::print;
 
 const EXAMPLES: &str = "\

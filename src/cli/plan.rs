@@ -15,9 +15,9 @@ use super::flags::RunFlags;
 use super::output::aligned;
 use super::progress::show_span;
 use super::status::scanned_values;
-use crate::cost::{Forecast, Span, Trial};
 use crate::recipe::StatePoint;
-use crate::settings::{self, DiskForecast, Settings};
+use crate::study::cost::{Forecast, Span, Trial};
+use crate::study::{self, DiskForecast, Settings};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -55,9 +55,9 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let overrides = args.flags.overrides(args.run_file.as_deref())?;
     let overrides = crate::store::with_source(overrides, None)?;
     let cores = available_parallelism().map_or(1, usize::from);
-    let threads = settings::resolve(overrides.clone(), None, 0)?.threads;
+    let threads = study::resolve(overrides.clone(), None, 0)?.threads;
     let threads = threads.unwrap_or(cores);
-    let settings = settings::resolve(overrides, None, threads)?;
+    let settings = study::resolve(overrides, None, threads)?;
     for warning in settings.warnings() {
         log::warn!("{warning}");
     }

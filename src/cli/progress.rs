@@ -7,8 +7,8 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle, TermLike};
 use log::Level;
 use procfs::process::{FDTarget, Process};
 
-use crate::cost::Span;
-use crate::ensemble::{Launch, ProgressSink, RunProgress};
+use crate::job::{Launch, ProgressSink, RunProgress};
+use crate::study::cost::Span;
 
 const BAR_STEPS: u64 = 1000;
 const FIRST_LINE_AFTER: Duration = Duration::from_secs(5);

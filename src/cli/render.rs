@@ -7,8 +7,8 @@ use anyhow::{bail, ensure};
 use clap::value_parser;
 
 use crate::report::render::{self, Options, Quantity, Written};
-use crate::settings::SettingsError;
 use crate::store::{Outputs, RunDir};
+use crate::study::SettingsError;
 
 const EXAMPLES: &str = "\
 Voids are black. By default particles are white, pink or red if they have moved by 0, 1 or more sites.

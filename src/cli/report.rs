@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::bail;
 
 use crate::report::{self, Source};
-use crate::settings::SettingsError;
+use crate::study::SettingsError;
 
 const EXAMPLES: &str = "\
 The run may be unfinished, or still running. Several runs are drawn in one set of figures.

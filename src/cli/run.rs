@@ -11,9 +11,9 @@ use anyhow::{Context, bail};
 
 use super::flags::RunFlags;
 use super::progress::{ProgressDisplay, show_seconds};
-use crate::ensemble::{Job, JobOutcome, Launch, Pause, Ranks, RunStatus, VERIFY_BUDGET};
-use crate::settings::{self, Overrides, Scan, Settings, SettingsError};
+use crate::job::{Job, JobOutcome, Launch, Pause, Ranks, RunStatus, VERIFY_BUDGET};
 use crate::store::{JobNote, Lock, RunDir, provenance, with_source};
+use crate::study::{self, Overrides, Scan, Settings, SettingsError};
 
 /// How often one job runs replicas whose checkpoints have vanished.
 const MOST_ROUNDS: usize = 3;
@@ -111,7 +111,7 @@ fn run_job(
     let overrides = LazyCell::new(overrides);
     let walltime = || {
         let given = overrides.as_ref().ok()?.clone();
-        settings::resolve(given, None, 0).ok()?.walltime
+        study::resolve(given, None, 0).ok()?.walltime
     };
     let Some(mut ranks) = Ranks::connect(&launch, walltime)? else {
         return Ok(());
@@ -267,10 +267,10 @@ impl JobSettings {
             overrides, launch, ..
         } = *request;
         let cores = available_parallelism().map_or(1, usize::from);
-        let asked = settings::resolve(overrides.clone(), None, 0)?.threads;
+        let asked = study::resolve(overrides.clone(), None, 0)?.threads;
         let default = launch.default_threads(request.ranks, cores);
         let mut threads = asked.unwrap_or(default);
-        let settings = settings::resolve(overrides.clone(), stored, request.ranks * threads)?;
+        let settings = study::resolve(overrides.clone(), stored, request.ranks * threads)?;
 
         let fits = |threads| settings.check_memory(threads, threads * request.ranks_on_host);
         while asked.is_none() && threads > 1 && fits(threads).is_err() {

@@ -6,7 +6,7 @@ use std::ffi::OsString;
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{Arg, ArgAction, Command};
 
-use crate::settings::{keys, stray_value_advice};
+use crate::study::{keys, stray_value_advice};
 
 /// Adds advice to an error about a list that was written with spaces.
 pub(super) fn with_advice(mut error: clap::Error) -> clap::Error {

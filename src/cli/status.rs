@@ -8,10 +8,10 @@ use serde::Serialize;
 
 use super::output::aligned;
 use super::progress::{show_seconds, show_span, show_time_left};
-use crate::cost::{Span, seconds_of};
-use crate::ensemble::{PointStatus, RunStatus, VERIFY_BUDGET};
+use crate::job::{PointStatus, RunStatus, VERIFY_BUDGET};
 use crate::recipe::StatePoint;
 use crate::store::{JobNote, Lock, RunDir};
+use crate::study::cost::{Span, seconds_of};
 
 const EXAMPLES: &str = "\
 Examples:

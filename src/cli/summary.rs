@@ -4,11 +4,11 @@ use std::f64::consts::TAU;
 use std::path::Path;
 
 use super::output::aligned;
-use crate::analysis::{Dimension, Estimate, Note, Remark, Results};
-use crate::figure::Text;
 use crate::observables;
+use crate::plot::Text;
 use crate::recipe::{Protocol, Recipe, Stage, StatePoint};
-use crate::settings::Settings;
+use crate::stats::{Dimension, Estimate, Note, Remark, Results};
+use crate::study::Settings;
 
 /// Notes beyond these are logged only with `--verbose`.
 const MOST_NOTES: usize = 40;

@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::flags::ModelFlags;
 use crate::model::{Disorder, Equilibrium, Film};
 use crate::observables::bond_distribution::exact_bond_shares;
-use crate::settings::{self, Overrides, Settings, SettingsError};
+use crate::study::{self, Overrides, Settings, SettingsError};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -83,7 +83,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let any_run = Overrides::from_toml("init = 'random'", "")?.over(Overrides::any_length()?);
     let overrides = args.flags.overrides(args.run_file.as_deref())?;
     let overrides = crate::store::with_source(overrides, None)?;
-    let settings = settings::resolve(overrides.over(any_run), None, 0)?;
+    let settings = study::resolve(overrides.over(any_run), None, 0)?;
     let mut theories = Vec::new();
     for variant in settings.variants() {
         if variant.template.model.disorder == Disorder::Site {

@@ -8,7 +8,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 
-use crate::kmc::InstructionSet;
+use crate::engine::InstructionSet;
 use crate::store::provenance;
 use crate::validate::coverage::POINTS;
 use crate::validate::{CHECKS, Check, Row, SIGMAS, Validator, Verdict};

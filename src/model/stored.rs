@@ -149,7 +149,7 @@ impl<'de> Deserialize<'de> for Tables {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::stored::codec::{from_bytes, to_bytes};
+    use crate::codec::{from_bytes, to_bytes};
 
     #[test]
     fn the_bytes_of_a_lattice_are_pinned() {

@@ -6,10 +6,10 @@ use super::prelude::*;
 use super::shared::lacks_lags;
 use super::shared::relaxation::Crossing;
 use super::shared::waiting::for_each_two_time_ratio;
-use crate::figure::trim::decay;
-use crate::figure::{Abscissa, Facet, Layout, Place, STATE_POINT, Style, Topic, layout};
-use crate::measure::{Vector, WindowEnds};
 use crate::model::{Direction, Geometry};
+use crate::plot::trim::decay;
+use crate::plot::{Abscissa, Facet, Layout, Place, STATE_POINT, Style, Topic, layout};
+use crate::sampling::{Vector, WindowEnds};
 
 pub(super) const BOND_CORRELATION: &Variable = &Variable::measured(
     "bond_correlation",

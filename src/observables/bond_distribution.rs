@@ -5,11 +5,11 @@ use serde::{Deserialize, Serialize};
 use super::energy::{NO_BOND, is_out_of_equilibrium};
 use super::prelude::*;
 use super::shared::theory::Theory;
-use crate::figure::trim::spread;
-use crate::figure::{
+use crate::model::{Equilibrium, Model};
+use crate::plot::trim::spread;
+use crate::plot::{
     EQUILIBRIUM, Facet, Layout, Place, Point, STATE_POINT, Style, Topic, layout, traces,
 };
-use crate::model::{Equilibrium, Model};
 
 const BOND_ENERGY: Dimension = Dimension::new("bond_energy", "bond energy", |recipe| {
     let edges = bond_bin_edges(&recipe.model);

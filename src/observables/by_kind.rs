@@ -4,8 +4,8 @@ use super::parallel_msd::check_unbounded;
 use super::prelude::*;
 use super::shared::diffusion::Diffusion;
 use super::shared::lacks_lags;
-use crate::figure::{Layout, Place, STATE_POINT, Style, Topic, layout};
 use crate::model::Axes;
+use crate::plot::{Layout, Place, STATE_POINT, Style, Topic, layout};
 
 const KINDS: [&str; 2] = ["ordinary", "swapping"];
 const KIND: Dimension = Dimension::named("kind", "kind of particle", &KINDS);

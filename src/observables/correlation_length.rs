@@ -10,9 +10,9 @@ use super::shared::lacks_lags;
 use super::shared::ornstein_zernike::{OrnsteinZernike, Shell};
 use super::shared::relaxation::Crossing;
 use super::{FourPoint, Msd, Scattering};
-use crate::analysis::{Fit, Omit};
-use crate::figure::{Abscissa, Layout, Place, Point, STATE_POINT_AND_Q, Style, Topic, layout};
-use crate::measure::Shells;
+use crate::plot::{Abscissa, Layout, Place, Point, STATE_POINT_AND_Q, Style, Topic, layout};
+use crate::sampling::Shells;
+use crate::stats::{Fit, Omit};
 
 pub(super) const XI4: &Variable = &Variable::measured(
     "xi4",

@@ -4,7 +4,7 @@ use super::Stages;
 use super::prelude::*;
 use super::shared::theory::Theory;
 use super::stages::{STAGE_BOND_MEAN, STAGES};
-use crate::figure::{Place, Style, Topic, layout};
+use crate::plot::{Place, Style, Topic, layout};
 
 const DEPARTURE: &Variable = &Variable::measured(
     "stage_departure",

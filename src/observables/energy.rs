@@ -5,10 +5,10 @@ use serde::{Deserialize, Serialize};
 use super::Doubt;
 use super::prelude::*;
 use super::shared::theory::{Theory, equilibrium_energy, mean_bond_energy, mean_energy};
-use crate::analysis::Remark;
-use crate::figure::{EQUILIBRIUM, Layout, Place, STATE_POINT, Style, Topic, layout, level};
-use crate::measure::EnergySample;
 use crate::model::Init;
+use crate::plot::{EQUILIBRIUM, Layout, Place, STATE_POINT, Style, Topic, layout, level};
+use crate::sampling::EnergySample;
+use crate::stats::Remark;
 
 pub(super) const ENERGY: &Variable =
     &Variable::measured("energy", "energy per particle, averaged over time", &[])

@@ -4,8 +4,8 @@ use super::prelude::*;
 use super::ramps::{RAMP_ENERGY, against_temperature};
 use super::shared::theory::{Theory, mean_bond_energy};
 use super::{Ramps, Stages};
-use crate::figure::Topic;
-use crate::measure::RAMP_BINS;
+use crate::plot::Topic;
+use crate::sampling::RAMP_BINS;
 
 const RAMP_ENTROPY: &Variable = &Variable::measured(
     "ramp_entropy",

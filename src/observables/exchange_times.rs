@@ -7,8 +7,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::prelude::*;
-use crate::analysis::Remark;
-use crate::figure::{Abscissa, Layout, Place, STATE_POINT, Style, Topic, layout};
+use crate::plot::{Abscissa, Layout, Place, STATE_POINT, Style, Topic, layout};
+use crate::stats::Remark;
 
 pub(crate) const P_EXCHANGE: &Variable = &Variable::measured(
     "p_exchange",

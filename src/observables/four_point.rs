@@ -8,10 +8,10 @@ use super::prelude::*;
 use super::shared::fourier::Fourier;
 use super::shared::wave::Wave;
 use super::susceptibility::Variance;
-use crate::figure::trim::until_noise;
-use crate::figure::{Place, Point, STATE_POINT_AND_Q, Style, Topic, layout};
-use crate::measure::{LagSum, ShellMap, Shells, site_of, squared_edges};
 use crate::model::Shape;
+use crate::plot::trim::until_noise;
+use crate::plot::{Place, Point, STATE_POINT_AND_Q, Style, Topic, layout};
+use crate::sampling::{LagSum, ShellMap, Shells, site_of, squared_edges};
 
 pub(super) const DISTANCE: Dimension = Dimension::new("r", "distance", |recipe| {
     Shells::distances(recipe.model.shape).radii

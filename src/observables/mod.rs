@@ -48,9 +48,9 @@ pub(crate) use {
 /// All that the file of a measurement is likely to use.
 pub mod prelude {
     pub use super::{Measurement, Replicas};
-    pub use crate::analysis::{Analysis, Dimension, Estimate, Pool, START, Variable, jackknife};
-    pub use crate::figure::{Axis, Figure, Plots};
-    pub use crate::kmc::Hop;
-    pub use crate::measure::{ByLag, Displacements, Needs, Occasion, OnGrid, State, Window, grid};
+    pub use crate::engine::Hop;
+    pub use crate::plot::{Axis, Figure, Plots};
     pub use crate::recipe::Recipe;
+    pub use crate::sampling::{ByLag, Displacements, Needs, Occasion, OnGrid, State, Window, grid};
+    pub use crate::stats::{Analysis, Dimension, Estimate, Pool, START, Variable, jackknife};
 }

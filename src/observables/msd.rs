@@ -5,7 +5,7 @@ use super::parallel_msd::unbounded_msd;
 use super::prelude::*;
 use super::shared::diffusion::{Diffusion, void_exponent};
 use super::shared::lacks_lags;
-use crate::figure::{Abscissa, Layout, Place, Point, STATE_POINT, Style, Topic, layout, level};
+use crate::plot::{Abscissa, Layout, Place, Point, STATE_POINT, Style, Topic, layout, level};
 
 pub(super) const MSD: &Variable =
     &Variable::measured("msd", "mean squared displacement", &[Dimension::LAG]);

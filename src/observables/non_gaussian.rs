@@ -3,9 +3,9 @@
 use super::parallel_msd::relaxation_msd;
 use super::prelude::*;
 use super::shared::lacks_lags;
-use crate::figure::trim::until_noise;
-use crate::figure::{STATE_POINT, Style, Topic, layout};
 use crate::model::Axes;
+use crate::plot::trim::until_noise;
+use crate::plot::{STATE_POINT, Style, Topic, layout};
 
 pub(super) const NON_GAUSSIAN: &Variable =
     &Variable::measured("non_gaussian", "non-Gaussian parameter", &[Dimension::LAG]);

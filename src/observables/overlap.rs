@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use super::prelude::*;
 use super::shared::lacks_lags;
-use crate::figure::trim::decay;
-use crate::figure::{Place, STATE_POINT, Style, Topic, layout};
-use crate::measure::Hopped;
+use crate::plot::trim::decay;
+use crate::plot::{Place, STATE_POINT, Style, Topic, layout};
+use crate::sampling::Hopped;
 
 pub(super) const OVERLAP: &Variable = &Variable::measured(
     "overlap",

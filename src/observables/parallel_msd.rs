@@ -3,9 +3,9 @@
 use super::Msd;
 use super::prelude::*;
 use super::shared::lacks_lags;
-use crate::analysis::{Curves, Fit};
-use crate::figure::{Layout, Place, STATE_POINT, Style, Topic, layout};
 use crate::model::Axes;
+use crate::plot::{Layout, Place, STATE_POINT, Style, Topic, layout};
+use crate::stats::{Curves, Fit};
 
 pub(crate) const MSD_PARALLEL: &Variable = &Variable::measured(
     "msd_parallel",

@@ -9,9 +9,9 @@ use super::shared::lacks_lags;
 use super::shared::layers::{Centring, LAYER};
 use super::shared::relaxation::Crossing;
 use super::shared::waiting::for_each_two_time_ratio;
-use crate::figure::trim::{decay, spread};
-use crate::figure::{Facet, Layout, Place, STATE_POINT, Style, Topic, layout, traces};
 use crate::model::{Film, Geometry};
+use crate::plot::trim::{decay, spread};
+use crate::plot::{Facet, Layout, Place, STATE_POINT, Style, Topic, layout, traces};
 
 pub(crate) const DENSITY_PROFILE: &Variable = &Variable::measured(
     "density_profile",

@@ -3,10 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::prelude::*;
-use crate::figure::arrange::{Panel, describe, distinct};
-use crate::figure::map::colour::{BLACK, BORDER, ColourScale, Gradient, PINNED};
-use crate::figure::map::{Legend, Map, Picture, short_number};
-use crate::figure::{Place, STATE_POINT, Text, Topic, Trace};
+use crate::plot::arrange::{Panel, describe, distinct};
+use crate::plot::map::colour::{BLACK, BORDER, ColourScale, Gradient, PINNED};
+use crate::plot::map::{Legend, Map, Picture, short_number};
+use crate::plot::{Place, STATE_POINT, Text, Topic, Trace};
 
 const PARTICLE: Dimension =
     Dimension::numbered("particle", "number of the particle", 0, |recipe| {
@@ -132,7 +132,7 @@ impl Measurement for Propensity {
     fn figures(plots: &Plots<'_>) -> Vec<Figure> {
         let mut places = plots.places(STATE_POINT);
         places.retain(|at| at.run.results.get("propensity").is_some());
-        let traces = crate::figure::traces(places.clone(), |_| Vec::new());
+        let traces = crate::plot::traces(places.clone(), |_| Vec::new());
         let differs = |facet: &_| distinct(traces.iter().map(|own| own.value(*facet))).len() > 1;
         let mut panels = Vec::new();
         for (number, (at, trace)) in (1..).zip(places.iter().zip(&traces)) {

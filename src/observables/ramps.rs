@@ -5,8 +5,8 @@ use super::energy::FICTIVE;
 use super::prelude::*;
 use super::shared::theory::{Theory, mean_bond_energy, mean_energy};
 use super::stages::STAGES;
-use crate::figure::{EQUILIBRIUM, Facet, Layout, Place, Style, Topic, layout, traces};
-use crate::measure::{EnergySample, RAMP_BINS};
+use crate::plot::{EQUILIBRIUM, Facet, Layout, Place, Style, Topic, layout, traces};
+use crate::sampling::{EnergySample, RAMP_BINS};
 
 const RAMP_BIN: Dimension = Dimension::numbered(
     "ramp_bin",

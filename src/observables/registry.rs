@@ -5,10 +5,10 @@ use std::sync::{LazyLock, PoisonError, RwLock};
 use super::interface::registered;
 use super::susceptibility::Susceptibility;
 use super::*;
-use crate::analysis::{Analysis, Variable, allowance_for_lengths};
-use crate::measure::{Needs, grid};
 use crate::model::{InvalidSetting, require};
 use crate::recipe::{Length, Recipe};
+use crate::sampling::{Needs, grid};
+use crate::stats::{Analysis, Variable, allowance_for_lengths};
 
 /// Flags, columns and figures follow this order.
 static REGISTRY: LazyLock<RwLock<Vec<&'static dyn Registered>>> = LazyLock::new(|| {

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::OldSection;
 use super::prelude::*;
-use crate::analysis::{Omit, Value};
-use crate::figure::{Abscissa, Layout, Style, Topic};
+use crate::plot::{Abscissa, Layout, Style, Topic};
+use crate::stats::{Omit, Value};
 
 pub(super) const P_RET: &Variable = &Variable::measured(
     "p_ret",

@@ -10,12 +10,10 @@ use super::shared::relaxation::Crossing;
 use super::shared::stretching::{Kww, central_beta};
 use super::shared::wave::{Term, Wave};
 use super::shared::{angell, lacks_lags};
-use crate::analysis::Curves;
-use crate::figure::trim::{decay, until_noise};
-use crate::figure::{
-    Abscissa, Layout, Place, Point, STATE_POINT_AND_Q, Style, Text, Topic, layout,
-};
 use crate::model::Axes;
+use crate::plot::trim::{decay, until_noise};
+use crate::plot::{Abscissa, Layout, Place, Point, STATE_POINT_AND_Q, Style, Text, Topic, layout};
+use crate::stats::Curves;
 
 pub(super) const FS: &Variable = &Variable::measured(
     "fs",

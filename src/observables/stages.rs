@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::energy::FICTIVE;
 use super::prelude::*;
 use super::shared::theory::{Theory, equilibrium_energy, mean_bond_energy, mean_energy};
-use crate::analysis::unbiased_times;
-use crate::figure::{EQUILIBRIUM, Layout, Parts, Place, Point, Style, Topic, layout, level};
-use crate::measure::EnergySample;
+use crate::plot::{EQUILIBRIUM, Layout, Parts, Place, Point, Style, Topic, layout, level};
+use crate::sampling::EnergySample;
+use crate::stats::unbiased_times;
 
 pub(super) const STAGE_START: &Variable = &Variable::measured(
     "stage_start",

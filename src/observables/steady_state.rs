@@ -10,8 +10,8 @@ use super::Energy;
 use super::prelude::*;
 use super::scattering::TAU_ALPHA;
 use super::shared::theory::{Theory, mean_bond_energy};
-use crate::analysis::Remark;
 use crate::model::Disorder;
+use crate::stats::Remark;
 
 /// The relaxation times in which a start is forgotten. Nearly every bond has then been renewed.
 const RELAXATIONS_TO_FORGET: f64 = 3.0;

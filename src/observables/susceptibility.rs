@@ -6,9 +6,9 @@ use super::scattering::WaveSums;
 use super::shared::lacks_lags;
 use super::shared::peak::Peak;
 use super::shared::relaxation::Crossing;
-use crate::analysis::{Curves, Fit, Lags, Omit, least_squares};
-use crate::figure::trim::from_onset;
-use crate::figure::{Abscissa, Place, STATE_POINT_AND_Q, Style, Topic, layout};
+use crate::plot::trim::from_onset;
+use crate::plot::{Abscissa, Place, STATE_POINT_AND_Q, Style, Topic, layout};
+use crate::stats::{Curves, Fit, Lags, Omit, least_squares};
 
 pub(super) const CHI4: &Variable = &Variable::measured(
     "chi4",

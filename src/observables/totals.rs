@@ -2,8 +2,8 @@
 
 use super::Doubt;
 use super::prelude::*;
-use crate::analysis::Remark;
-use crate::figure::{Place, STATE_POINT, Text};
+use crate::plot::{Place, STATE_POINT, Text};
+use crate::stats::Remark;
 
 pub(super) const PARTICLES: &Variable =
     &Variable::count("particles", "particles in one replica", &[]);

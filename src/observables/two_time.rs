@@ -3,9 +3,9 @@
 use super::prelude::*;
 use super::scattering::WaveSums;
 use super::{Msd, Scattering};
-use crate::figure::trim::decay;
-use crate::figure::{Facet, Layout, Style, Topic, layout};
-use crate::measure::LagSum;
+use crate::plot::trim::decay;
+use crate::plot::{Facet, Layout, Style, Topic, layout};
+use crate::sampling::LagSum;
 
 pub(super) const MSD_TWO_TIME: &Variable = &Variable::measured(
     "msd_two_time",

@@ -2,9 +2,9 @@
 
 use super::prelude::*;
 use super::shared::lacks_lags;
-use crate::figure::trim::spread;
-use crate::figure::{Facet, Layout, Place, STATE_POINT, Style, Topic, layout, traces};
-use crate::measure::{Shells, squared_edges};
+use crate::plot::trim::spread;
+use crate::plot::{Facet, Layout, Place, STATE_POINT, Style, Topic, layout, traces};
+use crate::sampling::{Shells, squared_edges};
 
 const DISPLACEMENT: Dimension =
     Dimension::new("displacement", "length of the displacement", |recipe| {

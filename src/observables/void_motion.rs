@@ -5,12 +5,10 @@ use serde::{Deserialize, Serialize};
 use super::four_point::DISTANCE;
 use super::prelude::*;
 use super::shared::lacks_lags;
-use crate::figure::trim::{spread, until_noise};
-use crate::figure::{
-    Facet, Layout, Place, Point, STATE_POINT, Style, Topic, layout, level, traces,
-};
-use crate::measure::{LagSum, VoidDistances, VoidLag, VoidWindows, Voids};
 use crate::model::Geometry;
+use crate::plot::trim::{spread, until_noise};
+use crate::plot::{Facet, Layout, Place, Point, STATE_POINT, Style, Topic, layout, level, traces};
+use crate::sampling::{LagSum, VoidDistances, VoidLag, VoidWindows, Voids};
 
 /// The last size stands for all larger ones too.
 const CLUSTER_SIZES: usize = 64;

@@ -1,7 +1,7 @@
 //! Which engine runs a recipe.
 
 use super::{Recipe, Stage};
-use crate::kmc::{Algorithm, ClockKind};
+use crate::engine::{Algorithm, ClockKind};
 use crate::model::{Disorder, Equilibrium, Init, InvalidSetting, Model, require};
 
 /// The number of the rule by which [`Algorithm::Auto`] chooses. A run stores it, and a rule is

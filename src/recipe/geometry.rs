@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::sync::atomic::AtomicBool;
 
 use super::{Length, Recipe};
-use crate::kmc::Algorithm;
+use crate::engine::Algorithm;
 use crate::model::{
     Boundaries, Cancelled, Equilibrium, Film, Geometry, Init, InitialState, InvalidSetting, require,
 };

@@ -19,7 +19,7 @@ use std::ops::{Deref, DerefMut};
 
 use serde::{Deserialize, Serialize};
 
-use crate::kmc::Algorithm;
+use crate::engine::Algorithm;
 use crate::model::StreamId;
 pub(crate) use engine::{AUTO_RULE, check_auto_rule};
 pub(crate) use geometry::AXES;

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::{AUTO_RULE, Scanned, Source, Spec};
-use crate::kmc::{Algorithm, EngineKind};
+use crate::engine::{Algorithm, EngineKind};
 
 /// These are stored by name, and only where they differ from the default. So the default of a new
 /// field must be the value that all older runs implied.

@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Observables, Protocol};
-use crate::kmc::{ClockKind, EngineKind};
+use crate::engine::{ClockKind, EngineKind};
 use crate::model::{BondStorage, Init, Model};
 
 /// The basic settings of one replica; a [`Recipe`](super::Recipe) adds the others. Equal specs give equal bits. The default is the paper's model.

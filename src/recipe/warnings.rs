@@ -1,7 +1,7 @@
 //! Recipes that can be simulated, but perhaps should not be.
 
 use super::{Recipe, Stage};
-use crate::kmc::Algorithm;
+use crate::engine::Algorithm;
 use crate::model::{Equilibrium, Init, Model};
 
 impl Recipe {

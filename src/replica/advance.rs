@@ -3,10 +3,10 @@
 use std::time::{Duration, Instant};
 
 use super::{Error, Length, MeasurementState, ProtocolDriver, Replica, Step};
-use crate::kmc::{Algorithm, Engine, Hop, HopOrder, Time};
-use crate::measure::{MotionRecorder, Needs, Observer, Occasion, State};
+use crate::engine::{Algorithm, Engine, Hop, HopOrder, Time};
 use crate::model::Bonds;
 use crate::observables::Scattering;
+use crate::sampling::{MotionRecorder, Needs, Observer, Occasion, State};
 
 /// Hops are handed to the measurements this many at a time, few enough to stay in the cache.
 pub(super) const BATCH: usize = 2048;

@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 
 use super::Replica;
-use crate::analysis::Analysis;
 use crate::model::{InvalidSetting, require};
 use crate::observables;
+use crate::stats::Analysis;
 
 impl Analysis {
     /// Pools replicas of one state point, and fits them as `dplm run` does for `results.h5`.

@@ -3,10 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Recipe, Stage};
-use crate::kmc::{Engine, Time};
-use crate::measure::stored::StoredTimer;
-use crate::measure::{GridTimer, Observer, Occasion, RAMP_BINS, State};
-use crate::stored::{Section, SectionError, SectionId, Source};
+use crate::codec::{Section, SectionError, SectionId, Source};
+use crate::engine::{Engine, Time};
+use crate::sampling::stored::StoredTimer;
+use crate::sampling::{GridTimer, Observer, Occasion, RAMP_BINS, State};
 
 pub(super) struct ProtocolDriver {
     protocol_start: Time,

@@ -1,8 +1,8 @@
 //! What can go wrong with a replica.
 
-use crate::kmc::Jammed;
+use crate::codec::SectionError;
+use crate::engine::Jammed;
 use crate::model::InvalidSetting;
-use crate::stored::SectionError;
 
 /// Why a replica could not be built, restored or advanced.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

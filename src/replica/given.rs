@@ -1,7 +1,7 @@
 //! Lattices and states that come from outside, in place of those that the seed would give.
 
 use super::{Error, Recipe, Replica};
-use crate::kmc::Engine;
+use crate::engine::Engine;
 use crate::model::{Geometry, InitialState, InvalidSetting, Lattice, Shape, require};
 
 impl Replica {

@@ -17,9 +17,9 @@ pub(crate) mod version1;
 
 use std::sync::atomic::AtomicBool;
 
-use crate::kmc::{Engine, Hop, InstructionSet, Time};
-use crate::measure::{Frame, GridTimer, MotionRecorder, Observer, Occasion, State};
+use crate::engine::{Engine, Hop, InstructionSet, Time};
 use crate::observables::{self, Measurement, Measurements, Record};
+use crate::sampling::{Frame, GridTimer, MotionRecorder, Observer, Occasion, State};
 
 use crate::model::{BondStorage, Bonds, Cancelled, InvalidSetting, Tables};
 pub use crate::recipe::{Length, Protocol, Recipe, Spec, Stage};
@@ -166,7 +166,7 @@ impl Replica {
 
     /// Each particle's position within the box, d coordinates at a time.
     pub(crate) fn positions_in_box(&self) -> Vec<i32> {
-        crate::measure::positions_in_box(&self.engine.lattice())
+        crate::sampling::positions_in_box(&self.engine.lattice())
     }
 
     pub(crate) fn engine(&self) -> &Engine {
@@ -216,9 +216,9 @@ impl Recipe {
     pub fn memory_estimate(&self) -> u64 {
         let (shape, particles) = (self.model.shape, self.model.particles());
         let engine =
-            crate::kmc::memory_estimate(&self.model, self.geometry(), self.chosen_algorithm());
+            crate::engine::memory_estimate(&self.model, self.geometry(), self.chosen_algorithm());
         let measurements =
-            crate::measure::memory_estimate(self) + observables::memory_estimate(self);
+            crate::sampling::memory_estimate(self) + observables::memory_estimate(self);
         let tables = if self.bonds == BondStorage::Tables {
             Tables::bytes(shape.sites(), particles)
         } else {

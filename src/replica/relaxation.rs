@@ -2,9 +2,9 @@
 
 use std::f64::consts::{E, TAU};
 
-use crate::kmc::Engine;
-use crate::measure::grid;
+use crate::engine::Engine;
 use crate::recipe::Recipe;
+use crate::sampling::grid;
 
 /// What stands in for τ_α if so many particles are enclosed that F_s cannot fall to 1/e. It is the
 /// τ_α of uncorrelated hops at the equilibrium rate.

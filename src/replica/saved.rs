@@ -7,12 +7,12 @@ use serde::ser::{self, SerializeStruct};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{Error, MeasurementState, ProtocolDriver, Recipe, Relaxation, Replica, Spec, version1};
-use crate::kmc::Engine;
-use crate::measure::MotionRecorder;
-use crate::measure::stored::StoredTimer;
+use crate::codec::{Encoded, Section, SectionError, SectionId, Source};
+use crate::engine::Engine;
 use crate::model::Tables;
 use crate::observables::Measurements;
-use crate::stored::{Encoded, Section, SectionError, SectionId, Source};
+use crate::sampling::MotionRecorder;
+use crate::sampling::stored::StoredTimer;
 
 /// Holds a [`StoredProgress`].
 const PROGRESS: SectionId = SectionId::new("progress", 1);

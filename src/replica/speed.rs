@@ -6,7 +6,7 @@ use cpu_time::ThreadTime;
 
 use super::advance::{BATCH, check_lazy_limit};
 use super::{Error, Recipe, Replica, Spec};
-use crate::kmc::{HopOrder, InstructionSet, Time};
+use crate::engine::{HopOrder, InstructionSet, Time};
 
 /// The outcome of [`measure_speed`].
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,10 +1,10 @@
 //! A replica's results depend on its recipe and its length, and on nothing else.
 
 use super::*;
-use crate::kmc::{Algorithm, EngineKind, HopOrder, Time};
-use crate::measure::{FrameGrid, Moments, Observables, bond_bin_edges, grid};
+use crate::engine::{Algorithm, EngineKind, HopOrder, Time};
 use crate::model::{Band, BondStorage, Distribution, Init};
 use crate::observables::bond_distribution::exact_bond_shares;
+use crate::sampling::{FrameGrid, Moments, Observables, bond_bin_edges, grid};
 
 fn small() -> Recipe {
     let mut recipe = Recipe::default();
@@ -87,7 +87,7 @@ fn the_basin_engine_gives_the_same_results_however_it_is_stopped_or_watched() {
     let mut pieces = Replica::from_recipe(recipe.clone()).unwrap();
     for share in [1e-5, 1e-3, 0.01, 0.3, 1.0] {
         while pieces.advance(Length::Time(share * end)).unwrap() == Step::Running {
-            let sections = crate::stored::Encoded::of(pieces.sections()).unwrap();
+            let sections = crate::codec::Encoded::of(pieces.sections()).unwrap();
             pieces = Replica::from_sections(recipe.clone(), &sections, None).unwrap();
         }
     }

@@ -1,13 +1,13 @@
 //! The main numbers of the summary, drawn against each scanned setting.
 
 use super::load::label;
-use crate::analysis::Variable;
-use crate::figure::arrange::distinct;
-use crate::figure::{
+use crate::observables;
+use crate::plot::arrange::distinct;
+use crate::plot::{
     Axis, Facet, Figure, Place, Plots, Point, ReportedRun, STATE_POINT, Style, Text, Topic, Trace,
     layout,
 };
-use crate::observables;
+use crate::stats::Variable;
 
 /// Positive values that span this factor get a logarithmic axis.
 const WIDE_SPAN: f64 = 8.0;

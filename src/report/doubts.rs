@@ -1,8 +1,8 @@
 //! What not to trust: checks of each state point, and the advice that goes with them.
 
-use crate::figure::arrange::describe;
-use crate::figure::{Facet, Place, ReportedRun, Text, Trace};
 use crate::observables;
+use crate::plot::arrange::describe;
+use crate::plot::{Facet, Place, ReportedRun, Text, Trace};
 
 /// One kind of reason for doubt, with each place where it holds.
 pub(super) struct Finding {

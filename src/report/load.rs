@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 
 use super::{Source, create_folder};
-use crate::analysis::{Header, Results};
-use crate::figure::number::significant;
-use crate::figure::{ReportedRun, Text};
-use crate::settings::{Settings, SettingsError};
+use crate::plot::number::significant;
+use crate::plot::{ReportedRun, Text};
+use crate::stats::{Header, Results};
 use crate::store::RunDir;
+use crate::study::{Settings, SettingsError};
 
 /// A run's folder or a results file.
 pub(super) struct Loaded {

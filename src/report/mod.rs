@@ -13,8 +13,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 
-use crate::figure::{Figure, Plots, ReportedRun, Text, Topic, arrange};
 use crate::observables;
+use crate::plot::{Figure, Plots, ReportedRun, Text, Topic, arrange};
 use crate::store::Outputs;
 use crate::store::provenance::version_and_commit;
 

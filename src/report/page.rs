@@ -5,9 +5,9 @@ use std::fmt::{Result, Write};
 use super::doubts::Finding;
 use super::table::Table;
 use super::{FIGURE_FOLDER, Part, Report};
-use crate::figure::Figure;
-use crate::figure::arrange::{Panel, distinct};
-use crate::figure::text::{Text, escape};
+use crate::plot::Figure;
+use crate::plot::arrange::{Panel, distinct};
+use crate::plot::text::{Text, escape};
 
 /// The name under which a page notes how much work it shows.
 const HOPS: &str = "dplm-hops";

@@ -1,11 +1,11 @@
 //! The summary: tables of the main numbers, and the reasons for those that are missing.
 
 use super::doubts::place_name;
-use crate::analysis::{Dimension, Variable};
-use crate::figure::arrange::distinct;
-use crate::figure::number::{significant, with_error};
-use crate::figure::{Place, ReportedRun, STATE_POINT, STATE_POINT_AND_Q, Text};
 use crate::observables;
+use crate::plot::arrange::distinct;
+use crate::plot::number::{significant, with_error};
+use crate::plot::{Place, ReportedRun, STATE_POINT, STATE_POINT_AND_Q, Text};
+use crate::stats::{Dimension, Variable};
 
 pub(super) struct Table {
     pub heads: Vec<Text>,

@@ -9,10 +9,10 @@ use super::checkpoint_file::{CheckpointFile, Head};
 use super::container::{self, Format, Reader};
 use super::error::{Error, Fault};
 use super::frames::Frames;
+use crate::codec::{Content, Section, SectionId, retrying};
 use crate::model::Tables;
 use crate::observables::AllSums;
 use crate::replica::{Recipe, Replica};
-use crate::stored::{Content, Section, SectionId, retrying};
 
 /// A container with the one section of [`tables_section`].
 pub(super) const TABLES: Format = Format {

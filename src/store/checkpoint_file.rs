@@ -13,11 +13,11 @@ use super::container::{Format, Reader, Writer};
 use super::error::Fault;
 use super::frames::Mark;
 use super::provenance;
-use crate::measure::Moments;
+use crate::codec::{Content, Encoded, Section, SectionError, SectionId, Source};
 use crate::model::Tables;
 use crate::observables::AllSums;
 use crate::replica::{Progress, Recipe, Replica, Spec, version1};
-use crate::stored::{Content, Encoded, Section, SectionError, SectionId, Source};
+use crate::sampling::Moments;
 
 const FORMAT: Format = Format {
     name: "checkpoint",

@@ -19,7 +19,7 @@ use std::time::SystemTime;
 use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
 
 use super::error::{Error, Fault};
-use crate::stored::{BUFFER, Content, Section, SectionError};
+use crate::codec::{BUFFER, Content, Section, SectionError};
 
 /// One kind of file.
 pub(super) struct Format {

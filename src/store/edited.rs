@@ -5,8 +5,8 @@ use std::path::Path;
 use super::checkpoint_file::CheckpointFile;
 use super::recovery::checkpoint_paths;
 use super::run_dir::RESULTS;
-use crate::analysis::Header;
-use crate::settings::{self, Overrides, Settings, SettingsError};
+use crate::stats::Header;
+use crate::study::{self, Overrides, Settings, SettingsError};
 
 /// If none of so many checkpoints fits the settings, it is the settings that are wrong.
 const MOST_CHECKED: usize = 16;
@@ -35,7 +35,7 @@ pub(super) fn refuse_edited(folder: &Path, stored: &Settings) -> Result<(), Sett
     let Some(original) = text.and_then(|text| Settings::from_toml(&text).ok()) else {
         return Ok(());
     };
-    settings::resolve(Overrides::default().on_top_of(stored), Some(&original), 0)
+    study::resolve(Overrides::default().on_top_of(stored), Some(&original), 0)
         .map(drop)
         .map_err(|change| SettingsError::new("run.toml has been edited; undo that", change))
 }

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::stored::{SectionError, Transient, is_unreadable};
+use crate::codec::{SectionError, Transient, is_unreadable};
 
 /// A failure that the user has to act on.
 #[derive(Debug, thiserror::Error)]
@@ -90,7 +90,7 @@ impl Transient for Fault {
 impl Fault {
     /// Tries `read` until it is clear whether the file is sound. `None` if it is missing or damaged.
     pub fn if_sound<T>(read: impl FnMut() -> Result<T, Self>) -> Result<Option<T>, Error> {
-        match crate::stored::retrying(read) {
+        match crate::codec::retrying(read) {
             Err(Self::Fatal(error)) => Err(error),
             outcome => Ok(outcome.ok()),
         }

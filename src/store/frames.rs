@@ -13,8 +13,8 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::error::{Error, Fault};
-use crate::measure::Frame;
-use crate::stored::{BUFFER, codec};
+use crate::codec::{BUFFER, codec};
+use crate::sampling::Frame;
 
 /// The last four bytes are the format version.
 const MAGIC: &[u8; 12] = b"DPLMFRMS\x01\0\0\0";

@@ -7,7 +7,7 @@ use super::Error;
 use super::reading::if_present;
 use super::start::source_settings_path;
 use crate::recipe::{Lineage, StatePoint};
-use crate::settings::Settings;
+use crate::study::Settings;
 
 impl Lineage {
     /// Of states from the run that has these settings. `is_shared` if all replicas get one of them.

@@ -21,7 +21,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use super::Error;
 use super::process::Process;
-use crate::stored::retrying;
+use crate::codec::retrying;
 
 const PREFIX: &str = "lock_";
 const HEARTBEAT: Duration = Duration::from_secs(1);

@@ -8,10 +8,10 @@ use proptest::test_runner::TestRunner;
 
 use super::tests::{Bench, NEVER, sealed, sections};
 use super::{Error, RunDir, recovery};
-use crate::kmc::tests::seeded;
+use crate::codec::{Section, codec};
+use crate::engine::tests::seeded;
 use crate::model::BondStorage;
 use crate::replica::Replica;
-use crate::stored::{Section, codec};
 
 const VARIETY: [&str; 7] = [
     "size = 6\ntrajectory = 'log:2'\noverlap = true\nvan_hove = true\nwaiting_times = [1e-5]",

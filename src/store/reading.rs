@@ -6,7 +6,7 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use super::Error;
-use crate::stored::{BUFFER, is_unreadable, retrying};
+use crate::codec::{BUFFER, is_unreadable, retrying};
 
 /// `None` only if the system says that there is no such file.
 pub(super) fn if_present<T>(

@@ -13,9 +13,9 @@ use super::hdf5::Trajectory;
 use super::reading::{if_present, if_sound, metadata, through_library};
 use super::run_dir::{CHECKPOINTS, RESULTS};
 use super::{AtomicFile, Error, KEPT, ReplicaFiles, RunDir, keep_aside};
-use crate::analysis::Header;
 use crate::replica::Length;
-use crate::settings::Settings;
+use crate::stats::Header;
+use crate::study::Settings;
 
 /// The paths of all checkpoints of the run in `folder`, in no order.
 pub(super) fn checkpoint_paths(folder: &Path) -> Result<Vec<PathBuf>, Error> {

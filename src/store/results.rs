@@ -5,12 +5,12 @@ use std::path::Path;
 use super::atomic_file::folder_of;
 use super::reading::if_sound;
 use super::{Error, Outputs, ReplicaFiles, RunDir, Work, hdf5, keep_aside};
-use crate::analysis::Header;
 use crate::observables::{AllSums, Record};
-use crate::precision::Review;
 use crate::recipe::StatePoint;
 use crate::replica::Progress;
-use crate::settings::Settings;
+use crate::stats::Header;
+use crate::study::Settings;
+use crate::study::precision::Review;
 
 /// Analyses the replicas that `gather` gives for each state point, and writes them to `path`. If the
 /// file there holds work that they lack, it is kept aside. `may_replace` has the last word.

@@ -8,10 +8,10 @@ use super::edited::refuse_edited;
 use super::lineage::with_lineage;
 use super::reading::{if_present, metadata};
 use super::{Error, Outputs, ReplicaFiles, atomic_file, provenance, recovery};
-use crate::precision::replicas_holding;
+use crate::codec::Transient;
 use crate::recipe::{Recipe, StatePoint};
-use crate::settings::{Settings, SettingsError};
-use crate::stored::Transient;
+use crate::study::precision::replicas_holding;
+use crate::study::{Settings, SettingsError};
 
 const SETTINGS: &str = "run.toml";
 pub(super) const RESULTS: &str = "results.h5";

@@ -10,8 +10,8 @@ use super::checkpoint_file::{self, Head};
 use super::container::Writer;
 use super::frames::{Appender, Mark};
 use super::{AtomicFile, Error, Fence};
-use crate::measure::Frame;
 use crate::replica::{Length, Replica, Step};
+use crate::sampling::Frame;
 
 /// The only writer of a replica's checkpoints. Whatever fails, the last good one stays good, and
 /// after an [`Error::Write`] or [`Error::Read`] the same call can be made again.

@@ -8,12 +8,12 @@ use xxhash_rust::xxh3::Xxh3Default;
 
 use super::lineage::equilibrium_by_construction;
 use super::{ReplicaFiles, RunDir, hdf5};
+use crate::codec::Transient;
 use crate::model::{BondStore, InitialState, Lattice};
 use crate::observables::ends_in_equilibrium;
 use crate::recipe::{Lineage, Source, StartingStates};
 use crate::replica::Progress;
-use crate::settings::{Overrides, Settings, SettingsError};
-use crate::stored::Transient;
+use crate::study::{Overrides, Settings, SettingsError};
 
 /// A source that has been read.
 pub(super) struct OpenSource {

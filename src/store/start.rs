@@ -10,10 +10,10 @@ use super::container::{self, Format, Reader, Writer};
 use super::error::Fault;
 use super::source::{Content, OpenSource};
 use super::{AtomicFile, Error, Outputs, ReplicaFiles, RunDir, atomic_file};
+use crate::codec::{Section, SectionError, SectionId, retrying};
 use crate::model::{Bonds, InitialState, Lattice, Tables};
 use crate::recipe::{Recipe, Source, StartingStates};
 use crate::replica::Replica;
-use crate::stored::{Section, SectionError, SectionId, retrying};
 
 const FOLDER: &str = "start";
 const SOURCE_SETTINGS: &str = "source.toml";

@@ -6,10 +6,10 @@ use std::{fs, thread};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Error, Lock, ReplicaFiles, RunDir, Session};
-use crate::analysis::Results;
+use crate::codec;
 use crate::replica::Length;
-use crate::settings::Settings;
-use crate::stored::codec;
+use crate::stats::Results;
+use crate::study::Settings;
 
 pub(super) static NEVER: AtomicBool = AtomicBool::new(false);
 

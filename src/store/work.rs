@@ -7,9 +7,9 @@ use anyhow::Context;
 
 use super::Error;
 use super::reading::if_sound;
-use crate::analysis::{Results, ScanAxis};
 use crate::observables::Record;
 use crate::recipe::{Recipe, StatePoint};
+use crate::stats::{Results, ScanAxis};
 
 #[derive(Debug, Default)]
 pub(crate) struct Work {

@@ -7,10 +7,10 @@ use super::systems::{
     LagMeans, gaussian, metropolis, mixture, system, time_for, time_of_hops, with,
 };
 use super::{Row, Validator, Verdict, geometry};
-use crate::kmc::{Algorithm, ClockKind, EngineKind, InstructionSet};
-use crate::measure::grid;
+use crate::engine::{Algorithm, ClockKind, EngineKind, InstructionSet};
 use crate::model::BondStorage;
 use crate::replica::{Length, Recipe};
+use crate::sampling::grid;
 
 pub(super) fn kernels(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let mut rows = Vec::new();

@@ -7,7 +7,7 @@ use super::chain::Chain;
 use super::estimate::SampleEstimate;
 use super::systems::{metropolis, mixture, system, with};
 use super::{Row, Validator, Verdict};
-use crate::kmc::{Algorithm, Counts, EngineKind, HopOrder, Time};
+use crate::engine::{Algorithm, Counts, EngineKind, HopOrder, Time};
 use crate::model::{
     BondStorage, Bonds, Disorder, Geometry, Init, InitialState, Lattice, Purpose, Shape,
 };

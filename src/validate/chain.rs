@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::systems::hop_rate;
-use crate::kmc::Hop;
+use crate::engine::Hop;
 use crate::model::{BondStore, Direction, InitialState, Lattice, Model, Quantiles};
 
 pub(super) struct Chain {

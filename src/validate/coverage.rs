@@ -11,12 +11,12 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::Validator;
-use crate::analysis::{Analysis, Estimate};
-use crate::measure::grid;
 use crate::model::{Disorder, Purpose, Shape, Stream};
 use crate::observables::{self, Record};
-use crate::precision::{FEWEST_REPLICAS, MOST_ADDED_REPLICAS, Precision, Quantity};
 use crate::replica::{Length, Recipe, Replica};
+use crate::sampling::grid;
+use crate::stats::{Analysis, Estimate};
+use crate::study::precision::{FEWEST_REPLICAS, MOST_ADDED_REPLICAS, Precision, Quantity};
 
 /// A state point, by its name, sides, temperature and void fraction.
 pub(crate) struct Point(pub &'static str, &'static [u32], f64, f64);

@@ -2,7 +2,7 @@
 
 use statrs::distribution::{self, ContinuousCDF, Normal, StudentsT};
 
-use crate::analysis;
+use crate::stats;
 
 /// A row fails when chance would take it so far as rarely as it takes a normal variable this many
 /// standard deviations from its mean: 6 times in 10⁷.
@@ -32,7 +32,7 @@ impl SampleEstimate {
         let count = samples.len() as f64;
         let sums: [f64; K] = std::array::from_fn(|i| samples.iter().map(|sample| sample[i]).sum());
         let everyone: Vec<usize> = (0..samples.len()).collect();
-        let estimate = analysis::with_standard_error(&everyone, |omitted| {
+        let estimate = stats::with_standard_error(&everyone, |omitted| {
             function(std::array::from_fn(|i| match omitted {
                 Some(sample) => (sums[i] - samples[sample][i]) / (count - 1.0),
                 None => sums[i] / count,

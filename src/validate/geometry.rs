@@ -11,7 +11,7 @@ use super::systems::{
     LagMeans, grid_point, hop_rate, metropolis, system, time_of_hops, with, without_disorder,
 };
 use super::{Row, Validator};
-use crate::kmc::Algorithm;
+use crate::engine::Algorithm;
 use crate::model::{Distribution, Lattice};
 use crate::replica::{Length, Recipe};
 

@@ -7,8 +7,8 @@ use anyhow::Result;
 use super::estimate::SampleEstimate;
 use super::systems::{LagMeans, grid_point, hop_rate, system, time_for, with, without_disorder};
 use super::{Row, Validator};
-use crate::measure::{Moments, grid};
 use crate::replica::{Length, Recipe};
+use crate::sampling::{Moments, grid};
 
 pub(super) fn free_particle(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let mut rows = Vec::new();

@@ -5,11 +5,11 @@ use anyhow::{Context, Result};
 use super::estimate::SampleEstimate;
 use super::systems::{average, hop_rate, system, time_for, with, without_disorder};
 use super::{Row, Validator};
-use crate::kmc::{ClockKind, EngineKind};
-use crate::measure::{Moments, RAMP_BINS};
+use crate::engine::{ClockKind, EngineKind};
 use crate::model::{Equilibrium, Model};
 use crate::observables::entropy::entropy_changes;
 use crate::replica::{Length, Recipe, Stage};
+use crate::sampling::{Moments, RAMP_BINS};
 
 const ENGINES: [(&str, EngineKind); 2] = [
     ("rejection-free", EngineKind::RejectionFree),

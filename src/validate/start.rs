@@ -8,10 +8,10 @@ use super::estimate::{ChiSquared, SampleEstimate};
 use super::systems::{gaussian, grid_point, metropolis, mixture, system, with};
 use super::{Row, Validator};
 
-use crate::measure::{BOND_BINS, bond_bin_edges, grid};
 use crate::model::{Disorder, Init, Model};
 use crate::observables::bond_distribution::exact_bond_shares;
 use crate::replica::{Length, Recipe};
+use crate::sampling::{BOND_BINS, bond_bin_edges, grid};
 
 pub(super) fn direct(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let square = |change: fn(&mut Recipe)| anyhow::Ok(with(system("32", 0.3, 32)?, change));

@@ -8,11 +8,11 @@ use super::estimate::SampleEstimate;
 use super::systems::{hop_rate, metropolis, mixture, system, with, without_disorder};
 use super::tracer::{CUBIC_FACTOR, LARGE_CUBE, LARGE_SQUARE, SQUARE_FACTOR, correlation_factor};
 use super::{Row, Validator};
-use crate::kmc::{Algorithm, ClockKind};
-use crate::measure::grid;
+use crate::engine::{Algorithm, ClockKind};
 use crate::model::{BondStorage, Disorder};
 use crate::observables::ByKind;
 use crate::replica::{Length, Recipe, Replica};
+use crate::sampling::grid;
 
 /// `recipe` with so many swapping particles.
 fn swapping(recipe: Recipe, count: u32) -> Recipe {

@@ -2,9 +2,9 @@
 
 use anyhow::{Context, Result};
 
-use crate::measure::{LagMoments, Moments, grid};
 use crate::model::{Band, Disorder, Distribution, Model, Rate};
 use crate::replica::Recipe;
+use crate::sampling::{LagMoments, Moments, grid};
 
 /// The paper's model in a box such as `8x8`, measuring only what checks read.
 pub(super) fn system(size: &str, temperature: f64, voids: u32) -> Result<Recipe> {

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::validator::Simulator;
 use super::{CHECKS, Row, Validator, Verdict};
-use crate::kmc::{Algorithm, ClockKind, EngineKind, InstructionSet, Tuning};
+use crate::engine::{Algorithm, ClockKind, EngineKind, InstructionSet, Tuning};
 use crate::model::{Bond, BondStorage, BondStore, Bonds, Disorder, Distribution, Init, Rate};
 use crate::replica::Recipe;
 

@@ -8,9 +8,9 @@ use anyhow::Result;
 use super::estimate::SampleEstimate;
 use super::systems::{LagMeans, grid_point, hop_rate, time_for, without_disorder};
 use super::{Row, Validator};
-use crate::measure::grid;
 use crate::model::Shape;
 use crate::replica::{Length, Recipe};
+use crate::sampling::grid;
 
 /// The correlation factors of the infinite square and simple cubic lattices.
 pub(super) const SQUARE_FACTOR: f64 = 1.0 / (PI - 1.0);

@@ -8,10 +8,10 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::systems::with;
-use crate::analysis::Analysis;
-use crate::kmc::{Algorithm, ClockKind, Engine, Tuning};
+use crate::engine::{Algorithm, ClockKind, Engine, Tuning};
 use crate::model::{Bond, BondStore, Bonds, Cancelled, InitialState};
 use crate::replica::{self, Length, Recipe, Replica};
+use crate::stats::Analysis;
 
 /// The simulator under test. Checks take their expected values from the recipe that they ask for,
 /// and simulate through this, so a test can hand them a simulator with a fault.

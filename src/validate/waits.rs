@@ -7,10 +7,10 @@ use anyhow::Result;
 use super::estimate::SampleEstimate;
 use super::systems::{grid_point, hop_rate, system, time_for, without_disorder};
 use super::{Row, Validator};
-use crate::analysis::Analysis;
-use crate::measure::grid;
 use crate::observables;
 use crate::replica::{Length, Recipe};
+use crate::sampling::grid;
+use crate::stats::Analysis;
 
 /// The step of the time grid in ln t.
 const STEP: f64 = LN_10 / grid::POINTS_PER_DECADE as f64;

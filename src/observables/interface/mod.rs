@@ -7,12 +7,12 @@ mod running;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::analysis::{Analysis, Variable};
-use crate::figure::{Axis, Figure, Place, Plots, Text};
-use crate::kmc::Hop;
-use crate::measure::{Displacements, Needs, Occasion, State, Window};
+use crate::codec::Content;
+use crate::engine::Hop;
+use crate::plot::{Axis, Figure, Place, Plots, Text};
 use crate::recipe::Recipe;
-use crate::stored::Content;
+use crate::sampling::{Displacements, Needs, Occasion, State, Window};
+use crate::stats::{Analysis, Variable};
 pub use record::Replicas;
 pub(crate) use record::{AllSums, Record};
 pub(crate) use registered::Registered;
@@ -26,8 +26,8 @@ pub(crate) use running::Measurements;
 /// [`Self::Memory`], which are the checkpoint's sections `NAME.sums` and `NAME.memory`. Hops come
 /// in batches whose lengths depend on where jobs paused, so results must not depend on those.
 ///
-/// Errors are over replicas: reduce with a [`Pool`](crate::analysis::Pool), or with
-/// the [`jackknife`](crate::analysis::jackknife) of a function of several pools.
+/// Errors are over replicas: reduce with a [`Pool`](crate::stats::Pool), or with
+/// the [`jackknife`](crate::stats::jackknife) of a function of several pools.
 pub trait Measurement: Sized + Send + 'static {
     /// Names its sections, its run-file key and, with `-` for `_`, its flag.
     const NAME: &'static str;

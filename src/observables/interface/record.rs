@@ -4,11 +4,11 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::Measurement;
-use crate::analysis::{Curves, Pool, unbiased_times};
-use crate::measure::{ByLag, LagSum, OnGrid};
+use crate::codec::{SectionError, Source};
 use crate::observables::active;
 use crate::recipe::Recipe;
-use crate::stored::{SectionError, Source};
+use crate::sampling::{ByLag, LagSum, OnGrid};
+use crate::stats::{Curves, Pool, unbiased_times};
 
 pub(super) type AnySums = Arc<dyn Any + Send + Sync>;
 

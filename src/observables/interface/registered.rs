@@ -6,11 +6,11 @@ use std::sync::Arc;
 use super::record::AnySums;
 use super::running::{Running, Taken, read_memory, read_sums};
 use super::{Doubt, Measurement, Replicas};
-use crate::analysis::{Analysis, Variable};
-use crate::figure::{Figure, Plots};
-use crate::measure::Needs;
+use crate::codec::{SectionError, Source};
+use crate::plot::{Figure, Plots};
 use crate::recipe::Recipe;
-use crate::stored::{SectionError, Source};
+use crate::sampling::Needs;
+use crate::stats::{Analysis, Variable};
 
 /// The parts of [`Measurement`] that belong to no one replica.
 pub(crate) trait Registered: Sync {

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use super::record::AnySums;
 use super::{AllSums, Measurement, OldSection, Storable};
-use crate::kmc::Hop;
-use crate::measure::{Displacements, Needs, Observer, Occasion, State, Window};
+use crate::codec::{Section, SectionError, SectionId, Source};
+use crate::engine::Hop;
 use crate::observables::active;
 use crate::recipe::Recipe;
-use crate::stored::{Section, SectionError, SectionId, Source};
+use crate::sampling::{Displacements, Needs, Observer, Occasion, State, Window};
 
 /// One measurement of one replica.
 pub(super) struct Taken<M: Measurement> {

@@ -2,10 +2,10 @@
 
 use std::f64::consts::LN_10;
 
-use crate::analysis::Estimate;
-use crate::figure::arrange::describe;
-use crate::figure::number::{significant, with_error};
-use crate::figure::{Abscissa, Axis, Facet, Figure, Layout, Plots, Point, Style, Text, Trace};
+use crate::plot::arrange::describe;
+use crate::plot::number::{significant, with_error};
+use crate::plot::{Abscissa, Axis, Facet, Figure, Layout, Plots, Point, Style, Text, Trace};
+use crate::stats::Estimate;
 
 pub(crate) fn figure(plots: &Plots) -> Figure {
     let mut traces = Abscissa::InverseTemperature.traces(plots, &["tau_alpha"]);

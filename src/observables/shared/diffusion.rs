@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::analysis::{Curve, Estimate, Fit, Lags, Omit, least_squares};
+use crate::stats::{Curve, Estimate, Fit, Lags, Omit, least_squares};
 
 /// The steps of the grid in half a decade, over which each slope is taken.
 const HALF_DECADE: usize = 4;

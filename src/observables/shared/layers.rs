@@ -2,8 +2,8 @@
 
 use std::f64::consts::TAU;
 
-use crate::analysis::Dimension;
 use crate::model::Geometry;
+use crate::stats::Dimension;
 
 pub(crate) const LAYER: Dimension =
     Dimension::numbered("layer", "layer, from the lower wall", 0, |recipe| {

@@ -12,8 +12,8 @@ pub(super) mod theory;
 pub(super) mod waiting;
 pub(super) mod wave;
 
-use crate::analysis::{Analysis, Lags, Remark, Variable};
 use crate::recipe::Recipe;
+use crate::stats::{Analysis, Lags, Remark, Variable};
 
 /// Whether there are no lags to work from. If so, says that of `variables`.
 pub(super) fn lacks_lags(

@@ -1,6 +1,6 @@
 //! The Ornstein–Zernike form S(k) = S(0)/(1 + ξ²k²), fitted to shells of a structure factor.
 
-use crate::analysis::least_squares;
+use crate::stats::least_squares;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Shell {

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use crate::analysis::least_squares;
-use crate::analysis::{Estimate, Omit};
-use crate::analysis::{Fit, Lags};
+use crate::stats::least_squares;
+use crate::stats::{Estimate, Omit};
+use crate::stats::{Fit, Lags};
 
 /// The fit takes this many lags on each side of the highest one.
 const REACH: usize = 3;

@@ -3,7 +3,7 @@
 use std::f64::consts::E;
 use std::ops::Range;
 
-use crate::analysis::{Curve, Estimate, Fit, Lags, Omit};
+use crate::stats::{Curve, Estimate, Fit, Lags, Omit};
 
 /// An extrapolation takes its exponent from so many steps of the grid.
 const LAST_STEPS: usize = 4;

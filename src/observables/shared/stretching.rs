@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::relaxation::{Crossing, straighten};
-use crate::analysis::{Curve, Estimate, Fit, Lags, least_squares, straight};
+use crate::stats::{Curve, Estimate, Fit, Lags, least_squares, straight};
 
 /// The values of F_s between which the paper fits β.
 const KWW_RANGE: [f64; 2] = [1e-3, 0.9];

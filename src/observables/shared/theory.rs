@@ -1,11 +1,11 @@
 //! The exact equilibrium that measured energies are compared with.
 
-use crate::analysis::{Analysis, Estimate, Pool, Variable};
-use crate::figure::{Place, Point};
-use crate::measure::EnergySample;
 use crate::model::{Disorder, Distribution, Equilibrium};
 use crate::observables::energy::is_out_of_equilibrium;
+use crate::plot::{Place, Point};
 use crate::recipe::Recipe;
+use crate::sampling::EnergySample;
+use crate::stats::{Analysis, Estimate, Pool, Variable};
 
 /// The exact equilibrium at any temperature.
 pub(crate) struct Theory {

@@ -1,8 +1,8 @@
 //! Ratios of two sums, from the single origin at each waiting time.
 
-use crate::analysis::Pool;
-use crate::measure::{ByLag, LagSum, OnGrid};
 use crate::observables::{Measurement, Replicas};
+use crate::sampling::{ByLag, LagSum, OnGrid};
+use crate::stats::Pool;
 
 /// Calls `visit` with the place of each waiting time, the index of each lag that has been reached
 /// from it, and the ratio of the two `parts` of the measurement's `windows` there.

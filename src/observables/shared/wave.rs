@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use crate::measure::Displacements;
+use crate::sampling::Displacements;
 
 /// 1 − cos(q·x) and sin(q·x). Aligned, so that one instruction adds both.
 #[derive(Clone, Copy, Debug, Default)]

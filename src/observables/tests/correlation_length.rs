@@ -6,11 +6,11 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use super::exact::run;
 use super::facilitation::{assert_covers, assert_tells, glass};
 use super::variables::*;
-use crate::analysis::{Analysis, Pool};
-use crate::measure::{Shells, grid};
 use crate::observables::shared::ornstein_zernike::{OrnsteinZernike, Shell};
 use crate::observables::{FourPoint, Msd, analyse};
 use crate::replica::{Length, Recipe, Replica};
+use crate::sampling::{Shells, grid};
+use crate::stats::{Analysis, Pool};
 
 #[test]
 fn the_fit_finds_the_length_in_noisy_shells() {

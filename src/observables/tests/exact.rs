@@ -4,10 +4,10 @@ use std::f64::consts::{PI, TAU};
 
 use super::deviation;
 use super::variables::*;
-use crate::measure::{Shells, grid};
 use crate::model::{Disorder, Shape};
 use crate::observables::{Record, analyse};
 use crate::replica::{Length, Recipe, Replica};
+use crate::sampling::{Shells, grid};
 
 /// Particles that do not interact, and hop at the rate 1.
 pub(super) fn free(sides: &[u32], voids: u32) -> Recipe {

@@ -5,13 +5,13 @@ use std::collections::BTreeSet;
 use super::deviation;
 use super::exact::{free, run};
 use super::variables::*;
-use crate::analysis::{Analysis, Estimate};
-use crate::kmc::Algorithm;
-use crate::measure::{Shells, grid};
+use crate::codec::Encoded;
+use crate::engine::Algorithm;
 use crate::model::{Equilibrium, Geometry};
 use crate::observables::analyse;
 use crate::replica::{InteractiveReplica, Length, Recipe, Replica, Step};
-use crate::stored::Encoded;
+use crate::sampling::{Shells, grid};
+use crate::stats::{Analysis, Estimate};
 
 /// `found` agrees with `exact`, and would not with `wrong`.
 #[track_caller]

@@ -2,12 +2,12 @@
 
 use std::f64::consts::TAU;
 
-use crate::measure::{Displacements, Needs, Observer, Occasion, Pass, State, Window};
+use crate::codec::{Encoded, Section, SectionError, SectionId};
 use crate::observables::interface::registered;
 use crate::observables::prelude::*;
 use crate::observables::shared::wave::{Term, Wave};
 use crate::observables::{OldSection, register};
-use crate::stored::{Encoded, Section, SectionError, SectionId};
+use crate::sampling::{Displacements, Needs, Observer, Occasion, Pass, State, Window};
 
 struct Totals(u64, [Term; 3]);
 

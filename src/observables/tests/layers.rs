@@ -5,11 +5,11 @@ use std::f64::consts::TAU;
 use super::exact::{free, run};
 use super::facilitation::{after_hops, assert_resumes_to_the_same_bits, assert_tells, glass};
 use super::variables::*;
-use crate::kmc::Algorithm;
-use crate::measure::grid;
+use crate::engine::Algorithm;
 use crate::model::{Band, Distribution};
 use crate::observables::analyse;
 use crate::replica::{InteractiveReplica, Length, Recipe, Step};
+use crate::sampling::grid;
 
 const WALLS_Y: [bool; 3] = [false, true, false];
 

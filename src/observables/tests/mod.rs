@@ -10,21 +10,21 @@ mod steady_state;
 mod synthetic;
 
 use super::{AllSums, Record};
-use crate::analysis::{Analysis, Estimate, Variable};
-use crate::measure::Moments;
+use crate::codec::Encoded;
 use crate::recipe::Recipe;
 use crate::replica::version1;
-use crate::stored::Encoded;
+use crate::sampling::Moments;
+use crate::stats::{Analysis, Estimate, Variable};
 
 /// The variables of all built-in measurements.
 mod variables {
-    pub(super) use crate::analysis::{START, Variable};
     pub(super) use crate::observables::{
         bond_breaking::*, bond_distribution::*, correlation_length::*, energy::*,
         exchange_times::*, four_point::*, msd::*, non_gaussian::*, overlap::*, parallel_msd::*,
         profiles::*, ramps::*, returns::*, scattering::*, stages::*, susceptibility::*,
         two_time::*, van_hove::*, void_motion::*,
     };
+    pub(super) use crate::stats::{START, Variable};
 }
 
 /// A made-up replica.
@@ -53,7 +53,7 @@ impl Analysis {
     }
 
     /// Each index at which `variable` is known, with its value.
-    fn known(&self, variable: &Variable) -> Vec<(Vec<i32>, crate::analysis::Value)> {
+    fn known(&self, variable: &Variable) -> Vec<(Vec<i32>, crate::stats::Value)> {
         let values = self.values(variable.name).iter();
         values
             .map(|(index, value)| (index[..variable.dimensions.len()].to_vec(), *value))

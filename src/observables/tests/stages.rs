@@ -5,10 +5,10 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::variables::*;
 use super::{MadeUp, analyse_made_up, deviation};
-use crate::analysis::Pool;
-use crate::measure::{EnergySample, Moments, RAMP_BINS, StageRecord, grid};
 use crate::model::{Distribution, Equilibrium};
 use crate::replica::{Recipe, Stage};
+use crate::sampling::{EnergySample, Moments, RAMP_BINS, StageRecord, grid};
+use crate::stats::Pool;
 
 fn with_stage(stage: Stage) -> Recipe {
     let mut recipe = Recipe::default();

@@ -3,11 +3,11 @@
 use super::exact::{free, run};
 use super::variables::*;
 use super::{AllSums, Record, deviation};
-use crate::analysis::{Analysis, Estimate, Remark};
+use crate::codec::Encoded;
 use crate::model::{Distribution, Init, Shape};
 use crate::observables::{Returns, analyse, ends_in_equilibrium};
 use crate::replica::{Length, Recipe, Replica, version1};
-use crate::stored::Encoded;
+use crate::stats::{Analysis, Estimate, Remark};
 
 fn glass() -> Recipe {
     let mut recipe = Recipe::default().with_measurement("four_point", false);

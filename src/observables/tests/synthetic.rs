@@ -5,11 +5,11 @@ use std::f64::consts::{E, TAU};
 use super::deviation;
 use super::variables::*;
 use super::{MadeUp, analyse_made_up};
-use crate::analysis::{Analysis, Estimate};
-use crate::measure::{LagMoments, Moments, WaveMoments, grid};
 use crate::model::{Purpose, Stream, StreamId};
 use crate::observables::shared::diffusion::void_exponent;
 use crate::replica::Recipe;
+use crate::sampling::{LagMoments, Moments, WaveMoments, grid};
+use crate::stats::{Analysis, Estimate};
 
 const PARTICLES_EACH: f64 = 9900.0;
 const TRUE_D: f64 = 4.0;

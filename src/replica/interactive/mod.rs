@@ -9,9 +9,9 @@ use std::time::{Duration, Instant};
 
 use super::advance::{BATCH, check_lazy_limit};
 use super::{Error, ProtocolDriver, Recipe, Replica, Step};
-use crate::kmc::{Engine, Hop, HopOrder, Time};
-use crate::measure::{Displacements, Needs, Observer, Occasion, State, Window};
+use crate::engine::{Engine, Hop, HopOrder, Time};
 use crate::model::{InvalidSetting, StreamId, require};
+use crate::sampling::{Displacements, Needs, Observer, Occasion, State, Window};
 use step::End;
 pub use step::TimeStep;
 
@@ -272,7 +272,7 @@ impl InteractiveReplica {
 
     /// The particle on each site, or `None` for a void. x runs fastest.
     pub fn occupants(&self) -> Vec<Option<u32>> {
-        crate::measure::occupants(&self.engine.lattice())
+        crate::sampling::occupants(&self.engine.lattice())
     }
 
     /// For each site, the energy of its bond one step up each axis, or NaN beside a void.

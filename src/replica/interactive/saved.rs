@@ -5,8 +5,8 @@ use std::io;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{Engine, Error, InteractiveReplica, ProtocolDriver, Recipe};
+use crate::codec::{Encoded, Section, SectionError, SectionId, Source};
 use crate::model::{Bonds, Tables};
-use crate::stored::{Encoded, Section, SectionError, SectionId, Source};
 
 const RECIPE: SectionId = SectionId::new("recipe", 1);
 /// The time, the hops, the limit of lazy bonds, and the positions.

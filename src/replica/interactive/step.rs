@@ -1,7 +1,7 @@
 //! Advancing by an interval, which may be far below the last digit of the time so far.
 
 use super::{Error, InteractiveReplica, Step};
-use crate::kmc::{Hop, Time};
+use crate::engine::{Hop, Time};
 use crate::model::{InvalidSetting, require};
 
 /// The clock must tell the mean wait for a hop to this fraction.

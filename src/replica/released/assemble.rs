@@ -1,12 +1,12 @@
 //! From the measurements' own sums to [`Moments`].
 
 use super::moments::*;
-use crate::measure::{ByLag, OnGrid};
 use crate::observables::bond_distribution::BondDistribution;
 use crate::observables::{
     Energy, FourPoint, Msd, NonGaussian, Overlap, Ramps, Returns, Scattering, Stages, VanHove,
 };
 use crate::replica::Replica;
+use crate::sampling::{ByLag, OnGrid};
 
 impl Replica {
     /// What the measurements of the first release have summed up. [`Self::sums`] gives those of any.

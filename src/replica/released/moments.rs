@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::measure::{EnergySample, OnGrid};
+use crate::sampling::{EnergySample, OnGrid};
 
 /// Everything that one replica has measured so far.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -48,7 +48,7 @@ pub struct LagMoments {
     pub overlap: f64,
     /// Σ of the share that have not hopped since the origin, if the overlap is on.
     pub persistence: f64,
-    /// Particles in each shell of [`Shells::van_hove`](crate::measure::Shells::van_hove), summed over
+    /// Particles in each shell of [`Shells::van_hove`](crate::sampling::Shells::van_hove), summed over
     /// origins. Empty unless the van Hove function is on and the lag is coarse.
     pub van_hove: Vec<u64>,
     /// The number of origins in `four_point`, which is fewer than `samples`.
@@ -80,10 +80,10 @@ pub struct WaveMoments {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct FourPointMoments {
     /// G4(r) = (1/N) Σ_lm δc_l δc_m δ(r − r_l + r_m), with positions at the origin, as a mean over
-    /// each shell of [`Shells::distances`](crate::measure::Shells::distances).
+    /// each shell of [`Shells::distances`](crate::sampling::Shells::distances).
     pub g4: Vec<f64>,
     /// S4(k) = (1/N) |Σ_l δc_l exp(i k·r_l)|², as a mean over each shell of
-    /// [`Shells::wavenumbers`](crate::measure::Shells::wavenumbers).
+    /// [`Shells::wavenumbers`](crate::sampling::Shells::wavenumbers).
     pub s4: Vec<f64>,
 }
 
@@ -94,7 +94,7 @@ pub struct History {
     pub initial_energy: EnergySample,
     /// The energy at each grid time.
     pub energy: OnGrid<EnergySample>,
-    /// Realised bonds in each bin of [`bond_bin_edges`](crate::measure::bond_bin_edges) at t = 0.
+    /// Realised bonds in each bin of [`bond_bin_edges`](crate::sampling::bond_bin_edges) at t = 0.
     pub initial_bonds: Vec<u64>,
     /// The same at coarse grid times, from about N/2 hops on.
     pub bonds: OnGrid<Vec<u64>>,
@@ -110,7 +110,7 @@ pub struct StageRecord {
     /// The energy at each grid time, counted from the stage's start.
     pub energy: OnGrid<EnergySample>,
     /// For a ramp: the mean energy in each finished one of its
-    /// [`RAMP_BINS`](crate::measure::RAMP_BINS) equal intervals of temperature, in the order of time.
+    /// [`RAMP_BINS`](crate::sampling::RAMP_BINS) equal intervals of temperature, in the order of time.
     pub ramp: Vec<EnergySample>,
     /// Once the stage has ended: how long it took, and the energy then.
     pub end: Option<(f64, EnergySample)>,

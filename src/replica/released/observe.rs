@@ -1,6 +1,6 @@
 //! Watching one replica from the program that runs it.
 
-use crate::kmc::Hop;
+use crate::engine::Hop;
 use crate::model::Shape;
 use crate::replica::{Error, Length, Replica, Step};
 
@@ -52,7 +52,7 @@ impl View<'_> {
 
     /// The particle on each site, or `None` for a void.
     pub fn occupants(&self) -> Vec<Option<u32>> {
-        crate::measure::occupants(&self.0.engine.lattice())
+        crate::sampling::occupants(&self.0.engine.lattice())
     }
 }
 

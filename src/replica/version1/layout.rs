@@ -5,13 +5,13 @@ use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::kmc::{ClockKind, Time};
-use crate::measure::stored::{
-    StoredLongWindow, StoredShortWindow, StoredSpacing, StoredTimer, StoredTrajectory,
-};
-use crate::measure::{EnergySample, Frame, History, LagMoments, OnGrid, StageRecord};
+use crate::engine::{ClockKind, Time};
 use crate::model::Shape;
 use crate::recipe::Spec;
+use crate::sampling::stored::{
+    StoredLongWindow, StoredShortWindow, StoredSpacing, StoredTimer, StoredTrajectory,
+};
+use crate::sampling::{EnergySample, Frame, History, LagMoments, OnGrid, StageRecord};
 
 #[derive(Deserialize)]
 pub(crate) struct Parts {

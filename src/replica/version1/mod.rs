@@ -13,7 +13,7 @@ pub(crate) use sums::sections as sum_sections;
 
 use serde::Serialize;
 
-use crate::stored::{Section, SectionId};
+use crate::codec::{Section, SectionId};
 
 fn section<'a>(name: &'static str, value: impl Serialize + 'a) -> Section<'a> {
     Section::new(SectionId::new(name, 1), value)

@@ -4,8 +4,8 @@ use std::io;
 
 use super::layout::{Books, Parts};
 use super::{section, sum_sections};
-use crate::measure::Moments;
-use crate::stored::Encoded;
+use crate::codec::Encoded;
+use crate::sampling::Moments;
 
 impl Parts {
     pub fn into_sections(self) -> io::Result<Encoded> {

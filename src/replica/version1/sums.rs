@@ -1,8 +1,8 @@
 //! From the moments of version 1 to each measurement's sums.
 
 use super::section;
-use crate::measure::{LagMoments, Moments, OnGrid};
-use crate::stored::Section;
+use crate::codec::Section;
+use crate::sampling::{LagMoments, Moments, OnGrid};
 
 /// Measurements that were off get a section too, which nothing reads.
 pub(crate) fn sections(moments: &Moments) -> Vec<Section<'_>> {

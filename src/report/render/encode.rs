@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use crate::figure::Text;
-use crate::figure::map::colour::PALETTE;
-use crate::figure::map::{Map, Picture};
+use crate::plot::Text;
+use crate::plot::map::colour::PALETTE;
+use crate::plot::map::{Map, Picture};
 use crate::store::provenance;
 
 /// An index beyond the palette, for pixels that stay as they were. A GIF's palette has 128 places.

@@ -1,7 +1,7 @@
 //! The quantities that a picture's colours can show.
 
-use crate::figure::map::colour::{ColourScale, NO_VALUE};
 use crate::model::{BondStore, Bonds, Distribution, Equilibrium, Geometry, Lattice, Quantiles};
+use crate::plot::map::colour::{ColourScale, NO_VALUE};
 
 /// Each particle's displacement, from two lists with `dimension` coordinates for each.
 pub(super) fn displacements<'a>(

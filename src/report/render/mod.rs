@@ -13,13 +13,13 @@ use std::time::Duration;
 use anyhow::{Context, bail};
 
 use super::create_folder;
-use crate::figure::map::Map;
-use crate::measure::Frame;
 use crate::model::{Disorder, Shape};
+use crate::plot::map::Map;
 use crate::replica::{InteractiveReplica, Replica};
-use crate::settings::SettingsError;
+use crate::sampling::Frame;
 use crate::store::hdf5::Trajectory;
 use crate::store::{Found, Outputs, ReplicaFiles};
+use crate::study::SettingsError;
 use encode::Movie;
 use scene::Scene;
 

@@ -1,10 +1,10 @@
 //! Paints one plane of the lattice as the paper does, with the first of its axes to the right and
 //! the second upwards.
 
-use crate::figure::map::colour::{BLACK, BORDER, PINNED, SWAPPING, TRAILS, WALL, WHITE};
-use crate::figure::map::{LARGEST_FRAME, Picture};
-use crate::measure::TrailBond;
 use crate::model::Geometry;
+use crate::plot::map::colour::{BLACK, BORDER, PINNED, SWAPPING, TRAILS, WALL, WHITE};
+use crate::plot::map::{LARGEST_FRAME, Picture};
+use crate::sampling::TrailBond;
 
 const NO_TRAIL: u8 = WHITE;
 

@@ -3,13 +3,13 @@
 use super::fields::{BondEnergies, displacements, local_means, squared_length};
 use super::picture::{LEAST_SCALE_FOR_MARKS, Painter, Plane};
 use super::{Options, Quantity};
-use crate::figure::Text;
-use crate::figure::map::colour::{BLACK, ColourScale, Gradient, PINNED, SWAPPING, TRAILS, WALL};
-use crate::figure::map::{Legend, Map, short_number};
-use crate::measure::Frame;
 use crate::model::{Geometry, Lattice};
+use crate::plot::Text;
+use crate::plot::map::colour::{BLACK, ColourScale, Gradient, PINNED, SWAPPING, TRAILS, WALL};
+use crate::plot::map::{Legend, Map, short_number};
 use crate::replica::Replica;
-use crate::settings::SettingsError;
+use crate::sampling::Frame;
+use crate::study::SettingsError;
 
 /// The longer side that the default scale aims at, in pixels.
 const DEFAULT_PIXELS: u32 = 800;

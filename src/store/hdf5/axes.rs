@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use crate::analysis::{Coordinates, Dimension, START, Variable};
-use crate::measure::grid;
 use crate::replica::Recipe;
+use crate::sampling::grid;
+use crate::stats::{Coordinates, Dimension, START, Variable};
 
 /// A named axis with its values.
 #[derive(Debug, Clone)]

@@ -11,8 +11,8 @@ use hdf5::types::VarLenUnicode;
 use hdf5::{Dataset, DatasetBuilderEmpty, Extents, File, Group, H5Type, Location, Result};
 
 use crate::recipe::{Recipe, StatePoint};
-use crate::settings::Settings;
 use crate::store::provenance;
+use crate::study::Settings;
 
 /// Chunks are at most this large, so that one fits a dataset's cache.
 pub(super) const CHUNK_ELEMENTS: usize = 1 << 16;

@@ -8,7 +8,7 @@ use hdf5::types::TypeDescriptor;
 use hdf5::{Dataset, File, Group};
 
 use super::{RESULTS_FORMAT, file, scans, strings};
-use crate::analysis::{Array, Header, Note, Results, ScanAxis};
+use crate::stats::{Array, Header, Note, Results, ScanAxis};
 use crate::store::reading::through_library;
 
 impl Header {

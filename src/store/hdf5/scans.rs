@@ -5,8 +5,8 @@ use hdf5::{Dataset, Group, Result};
 
 use super::axes::Coordinate;
 use super::{file, labelled, shim, strings};
-use crate::analysis::{Note, ScanAxis};
 use crate::recipe::Scanned;
+use crate::stats::{Note, ScanAxis};
 
 /// The root attribute that names the dimensions, if there are any.
 const DIMENSIONS: &str = "scanned";

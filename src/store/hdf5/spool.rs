@@ -13,8 +13,8 @@ use tempfile::SpooledTempFile;
 
 use super::axes::{self, Axes, Coordinate};
 use super::labelled;
-use crate::analysis::{Analysis, Index, Variable};
-use crate::stored::codec;
+use crate::codec;
+use crate::stats::{Analysis, Index, Variable};
 
 /// The bytes that one variable keeps in memory.
 const IN_MEMORY: usize = 1 << 16;

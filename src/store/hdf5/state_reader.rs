@@ -15,7 +15,7 @@ use crate::model::{
     Tables, hashed,
 };
 use crate::replica::{Recipe, lattice_with};
-use crate::settings::Settings;
+use crate::study::Settings;
 
 /// The values of a bond's hash, and of its key.
 const HASHES: RangeInclusive<i64> = 0..=u32::MAX as i64;

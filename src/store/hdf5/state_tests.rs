@@ -11,9 +11,9 @@ use proptest::sample::{Index, select};
 use super::{read_state, write_state};
 use crate::model::{Bonds, InitialState};
 use crate::replica::{Replica, Step};
-use crate::settings::Settings;
-use crate::settings::properties::for_inputs;
 use crate::store::Outputs;
+use crate::study::Settings;
+use crate::study::properties::for_inputs;
 
 const MODELS: &[&str] = &[
     "size = 6",

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::analysis::{Array, Results, ScanAxis};
+use crate::stats::{Array, Results, ScanAxis};
 
 /// Each table's file name and contents.
 pub(crate) fn csv_tables(results: &Results) -> anyhow::Result<Vec<(String, Vec<u8>)>> {

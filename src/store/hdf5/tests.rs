@@ -8,13 +8,13 @@ use std::path::{Path, PathBuf};
 
 use super::trajectory::write_trajectory;
 use super::{Trajectory, write_state};
-use crate::analysis::{Header, Results};
-use crate::measure::{Frame, Moments};
+use crate::codec::Encoded;
 use crate::observables::{AllSums, Record};
 use crate::replica::version1;
 use crate::replica::{Replica, Step};
-use crate::settings::Settings;
-use crate::stored::Encoded;
+use crate::sampling::{Frame, Moments};
+use crate::stats::{Header, Results};
+use crate::study::Settings;
 
 const SMALL: &str =
     "size = '6x5'\nvoid_fraction = 0.1\ntemperature = 1\nreplicas = 3\ntime = 0.005\n";

@@ -9,12 +9,12 @@ use hdf5::Group;
 use super::axes::{Axes, Coordinate};
 use super::spool::Spool;
 use super::{RESULTS_FORMAT, file, labelled, on_disk, scans, strings};
-use crate::analysis::{Analysis, Note, Results, ScanAxis, Variable};
 use crate::observables::{self, Record};
 use crate::recipe::{Recipe, StatePoint};
-use crate::settings::{Scan, Settings};
+use crate::stats::{Analysis, Note, Results, ScanAxis, Variable};
 use crate::store::atomic_file::folder_of;
 use crate::store::{AtomicFile, Error};
+use crate::study::{Scan, Settings};
 
 /// Gives the replicas of a state point.
 pub(crate) type Gather<'a> = &'a mut dyn FnMut(&StatePoint) -> Result<Vec<Record>, Error>;

@@ -108,7 +108,7 @@ pub(super) fn write_trajectory<E: Into<anyhow::Error>>(
     path: &Path,
     recipe: &Recipe,
     count: u64,
-    frames: impl IntoIterator<Item = Result<crate::measure::Frame, E>>,
+    frames: impl IntoIterator<Item = Result<crate::sampling::Frame, E>>,
 ) -> anyhow::Result<()> {
     Ok(write_frames(path, recipe, "", count, frames, &AtomicBool::new(false))?.publish()?)
 }

@@ -7,8 +7,8 @@ use hdf5::{Dataset, File, Group, H5Type};
 use ndarray::s;
 
 use super::{FORMAT, PARAMETERS, PARTICLES, TRAILS, VOIDS, file};
-use crate::measure::{Frame, TrailBond};
 use crate::model::{Geometry, Shape};
+use crate::sampling::{Frame, TrailBond};
 
 /// Positions by frame, padded to three coordinates.
 struct Positions(Dataset);

@@ -8,9 +8,9 @@ use hdf5::types::FixedAscii;
 use hdf5::{File, H5Type, Location};
 
 use super::{FORMAT, PARAMETERS, PARTICLES, TRAILS, VOIDS};
-use crate::measure::Frame;
 use crate::model::{Geometry, Shape};
 use crate::replica::Recipe;
+use crate::sampling::Frame;
 use crate::store::hdf5::rows::{Pace, Rows};
 use crate::store::hdf5::{file, on_disk};
 use crate::store::{AtomicFile, provenance};
@@ -208,7 +208,7 @@ mod tests {
 
     use super::super::{Cancelled, Trajectory};
     use super::*;
-    use crate::measure::TrailBond;
+    use crate::sampling::TrailBond;
 
     /// Frames in which every number is different.
     fn frames(recipe: &Recipe, count: u64) -> impl Iterator<Item = Frame> {

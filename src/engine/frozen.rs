@@ -1,0 +1,83 @@
+//! The dynamics of a jammed lattice, whichever algorithm was asked for: only the time moves.
+
+use super::clock::Clock;
+use super::handle::Dynamics;
+use super::{Hop, HopOrder, InstructionSet, Time};
+use crate::codec::{Section, SectionError, SectionId, Source};
+use crate::model::{Bonds, InitialState, Lattice, Model, Quantiles};
+
+/// Holds the present [`Time`].
+const SECTION: SectionId = SectionId::new("frozen", 1);
+
+pub(super) struct Frozen {
+    state: InitialState,
+    energy: i64,
+    now: Time,
+}
+
+impl Frozen {
+    pub fn new(model: &Model, mut state: InitialState, now: Time) -> Self {
+        let energy = state.energy(&Quantiles::of(model, state.lattice.geometry()));
+        Self { state, energy, now }
+    }
+
+    pub fn restore(
+        model: &Model,
+        state: InitialState,
+        source: &dyn Source,
+    ) -> Result<Self, SectionError> {
+        match source.read::<Time>(&SECTION) {
+            Ok(now) if now.is_finite() => Ok(Self::new(model, state, now)),
+            Ok(_) | Err(SectionError::Absent(_)) => Err(SectionError::Inconsistent("lattice")),
+            Err(error) => Err(error),
+        }
+    }
+}
+
+impl Dynamics for Frozen {
+    fn advance(&mut self, until: Time, _: usize, _: HopOrder, _: &mut Vec<Hop>) -> bool {
+        self.now = until;
+        true
+    }
+
+    fn now(&self) -> Time {
+        self.now
+    }
+
+    fn set_temperature(&mut self, _: f64) {}
+
+    fn energy(&self) -> i64 {
+        self.energy
+    }
+
+    fn void_pairs(&self) -> u64 {
+        let lattice = &self.state.lattice;
+        let geometry = lattice.geometry();
+        let sides_of_voids = lattice.shape.directions() as u64 * u64::from(geometry.voids());
+        lattice.realised_bond_count() + sides_of_voids - geometry.bond_count()
+    }
+
+    fn lattice(&self) -> Lattice {
+        self.state.lattice.clone()
+    }
+
+    fn bonds(&self) -> &Bonds {
+        &self.state.bonds
+    }
+
+    fn bonds_mut(&mut self) -> &mut Bonds {
+        &mut self.state.bonds
+    }
+
+    fn sections(&self) -> Vec<Section<'_>> {
+        vec![Section::new(SECTION, self.now)]
+    }
+
+    fn clock(&self) -> Option<&Clock> {
+        None
+    }
+
+    fn use_instructions(&mut self, _: InstructionSet) -> InstructionSet {
+        InstructionSet::Portable
+    }
+}

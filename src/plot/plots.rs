@@ -1,0 +1,162 @@
+//! What a measurement draws its figures from, and what it hands back.
+
+use super::arrange::Panel;
+use super::{
+    Abscissa, Axis, Facet, Layout, Place, Point, ReportedRun, STATE_POINT, Style, Text, Trace,
+};
+use crate::stats::{Coordinates, Variable};
+
+const BY_STATE_POINT: &[Facet] = &[
+    Facet::Temperature,
+    Facet::Start,
+    Facet::VoidFraction,
+    Facet::Wavelength,
+];
+
+/// The legend's entry for an exact equilibrium value.
+pub(crate) const EQUILIBRIUM: (&str, Style) = ("equilibrium", Style::Guide);
+
+/// The parts of a report, in their order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::IntoStaticStr)]
+pub(crate) enum Topic {
+    #[strum(serialize = "Against the scanned settings")]
+    Scan,
+    Motion,
+    #[strum(serialize = "Slowing down")]
+    SlowingDown,
+    Heterogeneity,
+    Voids,
+    Layers,
+    Energy,
+    #[strum(serialize = "Out of equilibrium")]
+    OutOfEquilibrium,
+    #[strum(serialize = "Further measurements")]
+    Further,
+}
+
+/// One figure of a report, drawn. One without data is left out.
+pub struct Figure {
+    pub(crate) name: &'static str,
+    pub(crate) topic: Topic,
+    pub(crate) title: Text,
+    pub(crate) caption: Text,
+    pub(crate) panels: Vec<Panel>,
+}
+
+impl Figure {
+    /// This figure with a caption, styled as the label of an [`Axis`] is.
+    #[must_use]
+    pub fn with_caption(mut self, caption: &str) -> Self {
+        self.caption = Text::styled(caption);
+        self
+    }
+
+    pub(crate) fn under(mut self, topic: Topic) -> Self {
+        self.topic = topic;
+        self
+    }
+}
+
+/// The results of the runs that a report shows.
+pub struct Plots<'a> {
+    pub(crate) runs: &'a [ReportedRun],
+    /// The runs' distinct labels.
+    pub(crate) labels: &'a [String],
+    /// The relaxation time that defines the glass transition, if the user chose one.
+    pub(crate) tau_g: Option<f64>,
+}
+
+pub(crate) type Parts = Vec<(Style, Vec<Point>)>;
+
+impl Plots<'_> {
+    /// `variable` against its last dimension, with one curve for each state point. A variable
+    /// without dimensions is drawn against 1/T, or else the void fraction.
+    pub fn draw(&self, variable: &Variable, y: Axis) -> Figure {
+        let Variable {
+            name, long_name, ..
+        } = *variable;
+        let mut figure = match variable.dimensions.split_last() {
+            None => Abscissa::of(self).figure(self, [name, name], y, "", ""),
+            Some((last, others)) => {
+                let x = match last.coordinates {
+                    Coordinates::Times { .. } => Axis::log(last.long_name),
+                    _ => Axis::linear(last.long_name),
+                };
+                let mut dimensions = STATE_POINT.to_vec();
+                dimensions.extend(others.iter().map(|dimension| dimension.name));
+                let parts = |at: &Place| vec![(Style::Curve, at.curve(name, last.name))];
+                self.figure(layout(name, x, y), "", "", self.traces(&dimensions, parts))
+            }
+        };
+        figure.title = Text::plain(long_name);
+        figure
+    }
+
+    pub(crate) fn places(&self, dimensions: &[&'static str]) -> Vec<Place<'_>> {
+        self.runs
+            .iter()
+            .flat_map(|run| run.places(dimensions))
+            .collect()
+    }
+
+    /// One trace for each combination of `dimensions` in each run.
+    pub(crate) fn traces(
+        &self,
+        dimensions: &[&'static str],
+        parts: impl Fn(&Place) -> Parts,
+    ) -> Vec<Trace> {
+        traces(self.places(dimensions), parts)
+    }
+
+    pub(crate) fn figure(
+        &self,
+        layout: Layout,
+        title: &str,
+        caption: &str,
+        traces: Vec<Trace>,
+    ) -> Figure {
+        Figure {
+            name: layout.name,
+            topic: Topic::Further,
+            title: Text::styled(title),
+            caption: Text::styled(caption),
+            panels: match self.runs.iter().any(|run| !run.scanned.is_empty()) {
+                true => layout.draw_scan(&traces, self.labels),
+                false => layout.draw(&traces, self.labels),
+            },
+        }
+    }
+}
+
+pub(crate) fn traces(places: Vec<Place>, parts: impl Fn(&Place) -> Parts) -> Vec<Trace> {
+    places
+        .iter()
+        .map(|place| Trace {
+            facets: place.facets(),
+            parts: parts(place),
+        })
+        .collect()
+}
+
+/// The layout of a figure with one curve for each state point.
+pub(crate) fn layout(name: &'static str, x: Axis, y: Axis) -> Layout {
+    Layout {
+        name,
+        x,
+        y,
+        colour_by: BY_STATE_POINT,
+        compares_runs: false,
+        styles: Vec::new(),
+    }
+}
+
+/// A horizontal line as long as `curve`.
+pub(crate) fn level(curve: &[Point], height: f64) -> (Style, Vec<Point>) {
+    (
+        Style::Guide,
+        curve
+            .iter()
+            .map(|point| Point::exact(point.x, height))
+            .collect(),
+    )
+}

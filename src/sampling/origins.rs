@@ -1,0 +1,281 @@
+//! Which time origins serve which lags, from one hop's time to the length of the run.
+//!
+//! Origins lie on regular grids in simulated time, so that fast configurations get no extra
+//! weight. The grids are fixed from the start, so a run's past does not depend on its length.
+//! They are spaced so that each group of lags costs a small, constant share of the hops.
+
+use super::displacements::Pass;
+use super::long_window::LongLagWindow;
+use super::short_window::ShortLagWindow;
+use super::{Needs, Observer, Occasion, Positions, State, grid};
+use crate::engine::{Algorithm, Hop, Time};
+use crate::recipe::Recipe;
+
+/// Lags for each long window. Fewer would use more of each window, and more memory.
+pub(super) const LAGS_PER_LONG_WINDOW: i32 = 3;
+/// The first long window's origins are far apart anyway, so it takes more.
+pub(super) const LAGS_OF_FIRST_LONG_WINDOW: i32 = 7;
+/// The share of the time between the origins of short windows that the shortest of them cover.
+const SHORTEST_WINDOW: f64 = 1.0 / 32.0;
+/// A replica that is this many times slower than expected spaces its long windows by its own hops.
+const NEARLY_FROZEN: f64 = (1_u64 << 32) as f64;
+/// Such a replica takes this many origins each time that its age grows by a factor of e, even
+/// without a hop.
+const ORIGINS_WITHOUT_HOPS: f64 = 16.0;
+
+/// A lag stops taking origins after this many, so that its counts of particles fit 64 bits. That
+/// happens at the same time in every replica, and only a nearly frozen one gets so far.
+pub(super) fn most_origins(positions: &Positions) -> u64 {
+    (1 << 62) / (positions.particles() as u64).next_power_of_two()
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Origins {
+    pub spacing: Spacing,
+
+    pub short: ShortLagWindow,
+    /// The lags of the short window, from the grid's index `first_lag` on.
+    pub short_lags: Vec<f64>,
+    pub first_lag: i32,
+    pub short_origin: Time,
+    /// The number of the short window's origin on its grid.
+    pub short_number: u64,
+    /// The place in `short_lags` of the lag to take next, or `None` between windows.
+    pub short_next: Option<usize>,
+    pub short_due: Time,
+
+    /// Each with the time from which it may take its next sparse origin.
+    pub long: Vec<(LongLagWindow, Time)>,
+    pub long_due: Time,
+    /// One long window in about this many is a sparse one.
+    pub sparse_thinning: f64,
+}
+
+/// The spacing of origins, in hops, and the time that a hop is taken to need.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Spacing {
+    pub hop_time: f64,
+    pub short_hops: f64,
+    pub long_hops: f64,
+    /// Origins that one may stand for: a power of two, and 1 unless the replica hops far more slowly than expected.
+    pub thinning: u64,
+    pub short_origins_taken: u64,
+}
+
+impl Origins {
+    pub fn new(recipe: &Recipe, positions: &Positions, needs: Needs) -> Self {
+        let (model, hop_time) = (&recipe.model, recipe.hop_time());
+        let particles = positions.particles() as f64;
+        // Where the disorder holds voids back, most hops are undone, and close origins tell the same
+        // story. A hop among many voids or swapping particles costs more, and so pays for more samples.
+        let crowding = recipe.local_void_fraction() + recipe.swap_fraction();
+        let samples = model.mobility(model.temperature).max(0.25) + 10.0 * crowding;
+        // The basin engine's hops are several times cheaper, and each sample costs it a visit to
+        // every void, which is most of the cost of a short window.
+        let (short_factor, long_factor) = match recipe.chosen_algorithm() {
+            Algorithm::Basin => (f64::from(recipe.geometry().centres() / 3).max(4.0), 4.0),
+            _ => (1.0, 1.0),
+        };
+        let spacing = Spacing {
+            hop_time,
+            short_hops: short_factor * (particles / 2.0).clamp(512.0, 4096.0),
+            long_hops: long_factor * (16.0 * particles / samples).max(256.0),
+            thinning: 1,
+            short_origins_taken: 0,
+        };
+        let first_lag = grid::index_below(hop_time);
+        let last_short_lag = grid::index_below(hop_time * (particles / 2.0).max(2.0));
+        let first_window = LongLagWindow::new(
+            last_short_lag + 1..=last_short_lag + LAGS_OF_FIRST_LONG_WINDOW,
+            Time::ZERO,
+            needs.includes(Needs::SPARSE_WINDOWS),
+        );
+        Self {
+            spacing,
+            short: ShortLagWindow::new(recipe, positions),
+            short_lags: (first_lag..=last_short_lag).map(grid::time).collect(),
+            first_lag,
+            short_origin: Time::ZERO,
+            short_number: 0,
+            short_next: None,
+            short_due: Time::ZERO,
+            long: vec![(first_window, Time::ZERO)],
+            long_due: Time::ZERO,
+            sparse_thinning: recipe.sparse_thinning(),
+        }
+    }
+
+    pub fn follow(&mut self, hops: &[Hop]) {
+        if self.short_next.is_some() {
+            self.short.follow(hops);
+        }
+    }
+
+    pub fn due(&self) -> Time {
+        self.short_due.min(self.long_due)
+    }
+
+    /// Takes one sample that is due at `now`. Returns whether it went over all particles.
+    pub fn sample(
+        &mut self,
+        now: Time,
+        state: &mut State<'_>,
+        positions: &Positions,
+        pass: &mut Pass,
+        observer: &mut impl Observer,
+    ) -> bool {
+        let is_short = self.short_due <= now;
+        if is_short {
+            self.sample_short(state, positions, pass, observer);
+        } else {
+            self.sample_long(now, positions, pass, observer);
+        }
+        !is_short
+    }
+
+    /// Every second origin stays open twice as long, every fourth four times as long, and so on,
+    /// so that each octave of lags is open for the same share of the time.
+    fn sample_short(
+        &mut self,
+        state: &mut State<'_>,
+        positions: &Positions,
+        pass: &mut Pass,
+        observer: &mut impl Observer,
+    ) {
+        let spacing = self.spacing.short_hops * self.spacing.hop_time;
+        let order = 1 << self.short_number.trailing_zeros().min(63);
+        let stride = self.spacing.thinning.min(order);
+        let next = match self.short_next {
+            None => {
+                observer.state(Occasion::Origin(stride), state);
+                0
+            }
+            Some(place) => {
+                let index = self.first_lag + place as i32;
+                let windows = self
+                    .short_lags
+                    .get(place)
+                    .map_or(1.0, |lag| lag / (SHORTEST_WINDOW * spacing));
+                let origins_apart = (windows.ceil() as u64).clamp(1, stride).next_power_of_two();
+                self.short
+                    .show(index, stride / origins_apart, positions, pass, observer);
+                place + 1
+            }
+        };
+        let window = SHORTEST_WINDOW * spacing * order as f64;
+        if let Some(&lag) = self.short_lags.get(next).filter(|&&lag| lag <= window) {
+            (self.short_next, self.short_due) = (Some(next), self.short_origin + lag);
+            return;
+        }
+        let origins_passed = (((self.short_due - self.short_origin) / spacing) as u64)
+            .saturating_add(1)
+            .max(stride);
+        self.short.clear();
+        self.short_origin = self.short_origin + origins_passed as f64 * spacing;
+        self.short_number = self.short_number.wrapping_add(origins_passed);
+        if self.short_number >= most_origins(positions) {
+            self.short_origin = Time::NEVER;
+        }
+        (self.short_next, self.short_due) = (None, self.short_origin);
+        self.spacing.count_origin(positions.hops);
+    }
+
+    fn sample_long(
+        &mut self,
+        now: Time,
+        positions: &Positions,
+        pass: &mut Pass,
+        observer: &mut impl Observer,
+    ) {
+        let count = self.long.len();
+        let mut new_window = None;
+        if let Some((number, (window, sparse_from))) = self
+            .long
+            .iter_mut()
+            .enumerate()
+            .find(|(_, (window, _))| window.due() <= now)
+            && window.sample(positions, None, pass, observer)
+        {
+            // The longest window's origin is the start of the run. A new one takes it over.
+            if number + 1 == count {
+                new_window = Some((window.continued(LAGS_PER_LONG_WINDOW), Time::ZERO));
+            }
+            let least_spacing = self.spacing.long_hops * self.spacing.hop_time;
+            let spacing = least_spacing.max(grid::time(*window.lags.end()));
+            if window.is_sparse {
+                *sparse_from =
+                    window.origin + self.sparse_thinning * least_spacing * window.weight as f64;
+            }
+            let origin = window.origin + spacing * window.weight as f64;
+            let weight = (self.spacing.thinned(now, positions.hops) / spacing).ceil();
+            let left = most_origins(positions) as f64 - f64::from(origin) / spacing;
+            if left >= 1.0 {
+                let is_sparse =
+                    observer.needs().includes(Needs::SPARSE_WINDOWS) && origin >= *sparse_from;
+                window.restart(origin, weight.min(left) as u64, is_sparse);
+            } else {
+                window.retire();
+            }
+        }
+        self.long.extend(new_window);
+        self.long_due = self
+            .long
+            .iter()
+            .map(|(window, _)| window.due())
+            .fold(Time::NEVER, Time::min);
+    }
+
+    /// Rebuilds what is not saved. Returns false if the saved part cannot be that of these positions.
+    pub fn restore(&mut self, recipe: &Recipe, positions: &Positions) -> bool {
+        let Spacing {
+            hop_time,
+            short_hops,
+            long_hops,
+            thinning,
+            ..
+        } = self.spacing;
+        self.sparse_thinning = recipe.sparse_thinning();
+        self.short.restore(recipe, positions)
+            && [hop_time, short_hops, long_hops]
+                .iter()
+                .all(|value| value.is_normal() && *value > 0.0)
+            && thinning.is_power_of_two()
+            && thinning <= Spacing::MOST_THINNING
+            && grid::INDICES.contains(&self.first_lag)
+            && self.short_due.is_finite()
+            && self.long.iter().all(|(window, _)| window.fits(positions))
+            && self
+                .long
+                .iter()
+                .any(|(window, _)| window.due() == self.long_due)
+    }
+}
+
+impl Spacing {
+    const MOST_THINNING: u64 = 1 << 56;
+
+    /// The least time between the origins that a long window takes.
+    fn thinned(&self, now: Time, hops: u64) -> f64 {
+        let least = self.long_hops * self.hop_time;
+        let by_own_hops = f64::from(now) / (ORIGINS_WITHOUT_HOPS + hops as f64 / self.long_hops);
+        if by_own_hops > NEARLY_FROZEN * least {
+            by_own_hops
+        } else {
+            least * self.thinning as f64
+        }
+    }
+
+    /// A few voids in deep traps can hop thousands of times more slowly than the ensemble's mean.
+    /// Their replica would spend all its time measuring, so it takes fewer origins, and counts
+    /// each for those that it skips. Its weight among the replicas then stays the same.
+    fn count_origin(&mut self, hops: u64) {
+        let taken = self.short_origins_taken.wrapping_add(1);
+        if taken >= 64
+            && taken.is_power_of_two()
+            && (hops as f64) < taken as f64 * self.short_hops / 32.0
+        {
+            self.thinning = (16 * self.thinning).min(Self::MOST_THINNING);
+        }
+        self.short_origins_taken = taken;
+    }
+}

@@ -1,0 +1,201 @@
+//! Values with parts: lists, the box, g(V), the protocol and the grid of frames.
+
+use super::error::Result;
+use super::scalar::{self, number, show_number};
+use super::value::{Parsed, Value};
+use crate::model::{Band, Distribution, Shape};
+use crate::replica::Stage;
+use crate::sampling::FrameGrid;
+
+/// Distinct numbers, sorted so that the order in which they were written does not matter.
+pub(super) fn sorted(value: &Value) -> Result<Vec<f64>> {
+    let mut numbers = super::range::list(value, number, Ok)?;
+    numbers.sort_by(f64::total_cmp);
+    match numbers.windows(2).find(|pair| pair[0] == pair[1]) {
+        Some(pair) => Err(value.error(format!("{} is listed twice", pair[0]))),
+        None => Ok(numbers),
+    }
+}
+
+pub(super) fn axis(value: &Value) -> Result<Vec<f64>> {
+    let numbers = sorted(value)?;
+    match numbers.first() {
+        None => Err(value.error("needs at least one value")),
+        // `0,25`, with a decimal comma, reads as this list.
+        Some(0.0) if numbers.len() > 1 => {
+            Err(value.error("must be above 0; commas separate values, and decimals take a point"))
+        }
+        Some(_) => Ok(numbers),
+    }
+}
+
+/// A lattice with swaps needs no voids, so this list may start at 0.
+pub(super) fn void_fractions(value: &Value) -> Result<Vec<f64>> {
+    let numbers = sorted(value)?;
+    match numbers.last() {
+        Some(..1.0) => Ok(numbers),
+        _ => axis(value),
+    }
+}
+
+/// Longest first, so that q increases.
+pub(super) fn wavelengths(value: &Value) -> Result<Vec<f64>> {
+    Ok(axis(value)?.into_iter().rev().collect())
+}
+
+pub(super) fn waiting_times(value: &Value) -> Result<Vec<f64>> {
+    match value.is_word("none") {
+        true => Ok(Vec::new()),
+        false => sorted(value),
+    }
+}
+
+pub(super) fn shape(text: &str) -> Parsed<Shape> {
+    text.parse::<Shape>().map_err(|invalid| invalid.reason)
+}
+
+pub(super) fn mixture(value: &Value) -> Result<Distribution> {
+    let entries = value.entries();
+    let band = |entry: &Value| {
+        let table = entry.table(&["low", "high", "at", "weight"])?;
+        let bounds = (
+            table.optional("low", number)?,
+            table.optional("high", number)?,
+        );
+        let (low, high) = match (table.optional("at", number)?, bounds) {
+            (Some(at), (None, None)) => (at, at),
+            (None, (Some(low), Some(high))) => (low, high),
+            _ => {
+                return Err(
+                    entry.error("needs `low` and `high` for a band, or only `at` for a point mass")
+                );
+            }
+        };
+        // Beside other entries, a forgotten weight must not pass as 1.
+        let weight = match entries.len() {
+            1 => table.optional("weight", number)?.unwrap_or(1.0),
+            _ => table.required("weight", number)?,
+        };
+        Ok(Band { low, high, weight })
+    };
+    entries
+        .iter()
+        .map(band)
+        .collect::<Result<_>>()
+        .map(Distribution::Mixture)
+}
+
+pub(super) fn show_mixture(distribution: &Distribution) -> Option<String> {
+    let Distribution::Mixture(bands) = distribution else {
+        return None;
+    };
+    let entry = |&Band { low, high, weight }| match low == high {
+        true => inline_table([("at", low), ("weight", weight)]),
+        false => inline_table([("low", low), ("high", high), ("weight", weight)]),
+    };
+    Some(array(bands.iter().map(entry)))
+}
+
+pub(super) fn gaussian(value: &Value) -> Result<Distribution> {
+    let [value] = value.entries() else {
+        return Err(value.error("takes one table"));
+    };
+    let table = value.table(&["mean", "sigma", "low", "high"])?;
+    Ok(Distribution::Gaussian {
+        mean: table.optional("mean", number)?.unwrap_or(0.0),
+        sigma: table.required("sigma", number)?,
+        low: table.required("low", number)?,
+        high: table.required("high", number)?,
+    })
+}
+
+pub(super) fn show_gaussian(distribution: &Distribution) -> Option<String> {
+    let Distribution::Gaussian {
+        mean,
+        sigma,
+        low,
+        high,
+    } = *distribution
+    else {
+        return None;
+    };
+    Some(inline_table([
+        ("mean", mean),
+        ("sigma", sigma),
+        ("low", low),
+        ("high", high),
+    ]))
+}
+
+pub(super) const STAGE_KEYS: [&str; 4] = ["temperature", "ramp_to", "time", "until_energy"];
+
+pub(super) fn stages(value: &Value) -> Result<Vec<Stage>> {
+    let stage = |entry: &Value| {
+        let table = entry.table(&STAGE_KEYS)?;
+        let [temperature, ramp_to, time, until_energy] =
+            STAGE_KEYS.map(|key| table.optional(key, number));
+        Ok(Stage {
+            temperature: temperature?,
+            ramp_to: ramp_to?,
+            time: time?,
+            until_energy: until_energy?,
+        })
+    };
+    value.entries().iter().map(stage).collect()
+}
+
+pub(super) fn show_stages(stages: Vec<Stage>) -> String {
+    array(stages.into_iter().map(|stage| {
+        let values = [
+            stage.temperature,
+            stage.ramp_to,
+            stage.time,
+            stage.until_energy,
+        ];
+        let fields = STAGE_KEYS.into_iter().zip(values);
+        inline_table(fields.filter_map(|(key, value)| Some((key, value?))))
+    }))
+}
+
+pub(super) fn frame_grid(text: &str) -> Parsed<Option<FrameGrid>> {
+    let lower = text.to_lowercase();
+    let grid = match lower
+        .split_once(':')
+        .map(|(kind, step)| (kind.trim(), step.trim()))
+    {
+        None if lower == "none" => return Ok(None),
+        Some(("linear", every)) => FrameGrid::Linear {
+            every: scalar::positive(every)?,
+        },
+        Some(("log", count)) => FrameGrid::Logarithmic {
+            per_decade: scalar::count(count, 1000)? as u32,
+        },
+        _ => {
+            let forms = "linear:DT (a frame every DT), log:N (N frames a decade) or none";
+            return Err(scalar::expected(forms, text));
+        }
+    };
+    Ok(Some(grid))
+}
+
+pub(super) fn show_frame_grid(grid: Option<FrameGrid>) -> String {
+    match grid {
+        None => "none".into(),
+        Some(FrameGrid::Linear { every }) => format!("linear:{}", show_number(every)),
+        Some(FrameGrid::Logarithmic { per_decade }) => format!("log:{per_decade}"),
+    }
+}
+
+fn inline_table(fields: impl IntoIterator<Item = (&'static str, f64)>) -> String {
+    let field = |(key, value)| format!("{key} = {}", show_number(value));
+    let fields: Vec<String> = fields.into_iter().map(field).collect();
+    format!("{{ {} }}", fields.join(", "))
+}
+
+fn array(entries: impl Iterator<Item = String>) -> String {
+    let entries: Vec<String> = entries.collect();
+    match entries.len() {
+        0 | 1 => format!("[{}]", entries.concat()),
+        _ => format!("[\n    {}\n]", entries.join(",\n    ")),
+    }
+}

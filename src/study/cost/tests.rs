@@ -1,0 +1,63 @@
+use super::*;
+
+fn paper(temperature: f64) -> Recipe {
+    let mut recipe = Recipe::default();
+    recipe.model.temperature = temperature;
+    recipe
+}
+
+fn holds(span: Span, value: f64) -> bool {
+    (span.low..=span.high).contains(&value)
+}
+
+/// τ_α at L = 100 and φ_v = 0.01. The run at T = 0.16 had no part in the fit.
+#[test]
+fn the_settings_alone_give_a_range_that_holds_the_measured_tau_alpha() {
+    let measured = [
+        (4.0, 8.59e-4),
+        (0.363, 0.324),
+        (0.25, 37.6),
+        (0.17, 1.2e5),
+        (0.16, 5.3e5),
+    ];
+    for (temperature, tau) in measured {
+        let span = RelaxationTime::of(&paper(temperature)).given(&[]);
+        assert!(holds(span, tau) && span.high < 2.6 * span.low, "{span:?}");
+    }
+}
+
+/// How far ahead a replica at T = 0.16 put its τ_α, and by what factor that fell short.
+#[test]
+fn a_young_glass_is_not_taken_at_its_own_extrapolation() {
+    let (recipe, tau) = (paper(0.16), 5.3e5);
+    for (ahead, short) in [
+        (3.0, 1.06),
+        (30.0, 1.44),
+        (300.0, 2.4),
+        (1e3, 4.3),
+        (1e4, 470.0),
+    ] {
+        let reached = Progress {
+            time: tau / short / ahead,
+            expected_tau: Some(tau / short),
+            ..Progress::default()
+        };
+        let span = RelaxationTime::of(&recipe).given(&[reached]);
+        assert!(holds(span, tau) && span.high < 2.6 * span.low, "{span:?}");
+    }
+}
+
+#[test]
+fn a_budget_bounds_the_forecast_of_a_precision() {
+    let mut precision = Precision::default();
+    precision.set(crate::study::precision::Quantity::Beta, 1e-4);
+    let extent = Extent {
+        replicas: 8,
+        length: Length::default(),
+        precision: Some(precision),
+        max_hops: Some(1 << 30),
+    };
+    let hops = Forecast::of(&paper(0.2), extent).hops_left();
+    let budget = f64::from(1 << 30);
+    assert!(holds(hops, 0.8 * budget) && hops.high < 1.01 * budget);
+}

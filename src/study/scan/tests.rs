@@ -1,0 +1,198 @@
+use crate::model::{Band, Distribution};
+use crate::study::*;
+
+const BANDS: &str = "mixture = [{ low = -0.5, high = 0.5, weight = 1 }, { at = 2, weight = 1 }]\n";
+const STAGES: &str = "stage = [{ temperature = 0.3, time = 1 }, { ramp_to = 0.5, time = 1 }]\n";
+
+fn settings(text: &str) -> Settings {
+    Settings::from_toml(text).unwrap()
+}
+
+fn recipes(text: &str) -> Vec<Recipe> {
+    let settings = settings(text);
+    settings
+        .points()
+        .map(|point| settings.recipe_at(&point, 0))
+        .collect()
+}
+
+#[test]
+fn a_scan_reads_the_same_however_it_is_written() {
+    let first = settings(&format!(
+        "{STAGES}[scan]\nsize = [16, 32, 64]\nstage.2.time = [1, 10]"
+    ));
+    for other in [
+        "size = 50\n[scan]\nsize = 'log:16:64:3'\n'stage.2.time' = [1e1, 1.0]",
+        "scan = 'size=64,32x32,16,stage_2_time=log:1:10:2'",
+        "scan = ['L=16,32,64', 'Stage.2.Time=1,10', 'temperature=0.25']",
+    ] {
+        let mut other = settings(&format!("{STAGES}{other}"));
+        other.temperatures.clone_from(&first.temperatures);
+        other.template.model.temperature = first.temperatures[0];
+        assert_eq!(other, first);
+    }
+    assert_eq!(settings(&first.to_toml()), first);
+}
+
+#[test]
+fn each_point_is_the_plain_run_of_its_values_but_for_its_streams() {
+    let cases = [
+        ("", "e0 = [0, 1]", "e0 = 1"),
+        ("", "size = [8, '6x6x6']", "size = '6x6x6'"),
+        (
+            "",
+            "rate = ['metropolis', 'activated']",
+            "rate = 'metropolis'",
+        ),
+        ("", "engine = ['auto', 'basin']", "engine = 'basin'"),
+        ("", "walls = 'none,x+y'", "walls = 'x,y'"),
+        (
+            "walls = 'y'\n",
+            "wall_energy = [-1, -0.5]",
+            "wall_energy = -0.5\nwalls = 'y'",
+        ),
+        ("time = 1\n", "pinned = [0, 0.1]", "time = 1\npinned = 0.1"),
+        (BANDS, "mixture.2.at = [1, 2]", BANDS),
+        (STAGES, "stage.2.ramp_to = [0.4, 0.5]", STAGES),
+        (
+            "gaussian = { sigma = 1, low = -1, high = 1 }\n",
+            "gaussian.sigma = [0.2, 0.3]",
+            "gaussian = { sigma = 0.3, low = -1, high = 1 }",
+        ),
+    ];
+    for (base, scan, plain) in cases {
+        let [first, mut second] = recipes(&format!("{base}[scan]\n{scan}"))
+            .try_into()
+            .unwrap();
+        let plain = settings(plain).first_recipe();
+        assert!(![first.stream_id(), plain.stream_id()].contains(&second.stream_id()));
+        second.options.scanned.clear();
+        assert_eq!(second, plain, "{scan}");
+    }
+}
+
+#[test]
+fn a_band_without_weight_is_left_out() {
+    let text = format!("{BANDS}[scan]\nmixture.1.weight = [0, 1]\nmixture.2.at = 3");
+    let only = Band {
+        low: 3.0,
+        high: 3.0,
+        weight: 1.0,
+    };
+    assert_eq!(
+        recipes(&text)[0].model.distribution,
+        Distribution::Mixture(vec![only])
+    );
+    assert_eq!(settings(&settings(&text).to_toml()), settings(&text));
+}
+
+#[test]
+fn a_wrong_scan_is_refused_by_its_line() {
+    let many = |key: &str, count: usize| format!("{key} = 'linear:1:2:{count}'\n");
+    let cases = [
+        (
+            "sise = [8]".into(),
+            "line 2: scan: sise: unknown key; did you mean `size`?",
+        ),
+        ("seed = [1, 2]".into(), "raise replicas"),
+        ("replicas = 4".into(), "above the first [heading]"),
+        ("size = []".into(), "at least one value"),
+        ("size = [8, '8x8']".into(), "8 is listed twice"),
+        ("size = [8, 2]".into(), "line 2: scan: size: every side"),
+        ("w0 = [1, -1]".into(), "line 2: scan: w0: "),
+        ("mixture.0.low = 0".into(), "counted from 1"),
+        ("mixture.2.low = 0".into(), "there is no mixture entry 2"),
+        ("mixture.1.at = 0".into(), "not a point mass"),
+        (
+            "mixture.1.weight = [0, 1]".into(),
+            "(at mixture.1.weight = 0.0, T",
+        ),
+        ("mixture.1.width = 1".into(), "one of low, high, at, weight"),
+        ("stage.1.time = 1".into(), "there is no stage 1"),
+        ("gaussian.mean = 1".into(), "[gaussian]"),
+        (
+            "stage.1.time = 1\nstage_1_time = 2".into(),
+            "scanned already",
+        ),
+        (
+            many("e0", 1000) + &many("w0", 1000) + &many("equilibrate", 1000),
+            "1000000000 combinations",
+        ),
+        (
+            many("e0", 1000) + &many("temperature", 11),
+            "11000 state points",
+        ),
+        ("size = 'linear:10:42:33'".into(), "33 sizes"),
+        (many("mixture.1.high", 33), "33 ranges of bond energies"),
+        (
+            "e0=1\nw0=1\nsize=8\nrate='activated'\nclock='mean'\ninit='random'\nbonds='lazy'"
+                .into(),
+            "the limit is 6",
+        ),
+    ];
+    for (scan, advice) in cases {
+        let error = Settings::from_toml(&format!("[scan]\n{scan}"))
+            .unwrap_err()
+            .to_string();
+        assert!(error.contains(advice), "{scan}: {error}");
+    }
+}
+
+#[test]
+fn flags_take_the_place_of_a_run_files_scan_key_by_key() {
+    let file =
+        Overrides::from_toml("[scan]\nsize = [8, 12]\ne0 = [0, 1]\nw0 = [1, 2]", "").unwrap();
+    let mut flags = Overrides::default();
+    flags.set_flag(&keys::find("scan").unwrap(), "size=16,20");
+    flags.set_flag(&keys::find("w0").unwrap(), "3");
+    let expected = settings("w0 = 3\n[scan]\nsize = [16, 20]\ne0 = [0, 1]");
+    assert_eq!(resolve(flags.over(file), None, 0), Ok(expected));
+}
+
+#[test]
+fn a_fixed_length_takes_the_place_of_a_run_files_precision_and_its_budget() {
+    let given = |text: &str| Overrides::from_toml(text, "").unwrap();
+    let file = given("precision = 'beta=0.1'\nmax_hops = 1e6");
+    assert_eq!(
+        resolve(given("time = 1").over(file), None, 0),
+        Ok(settings("time = 1"))
+    );
+}
+
+#[test]
+fn an_extended_point_keeps_the_most_that_was_asked_of_it() {
+    let given = |text: &str| Overrides::from_toml(text, "").unwrap();
+    let resume =
+        |run: &Settings, flags: Overrides| resolve(flags.on_top_of(run), Some(run), 0).unwrap();
+    let only = |run: &Settings, flags: &str| {
+        resume(
+            run,
+            run.extend_only(&["temperature=0.3".into()], given(flags))
+                .unwrap(),
+        )
+    };
+    let extents = |run: &Settings| {
+        let extents = run.points().map(|point| run.extent_at(&point));
+        extents
+            .map(|extent| (extent.replicas, extent.length))
+            .collect::<Vec<_>>()
+    };
+    let (time, relaxations) = (Length::Time, Length::Relaxations);
+    let first = "temperature = [0.3, 0.4]\nrelaxations = 10\nreplicas = 4";
+    let mut run = only(&settings(first), "time = 50");
+    assert_eq!(extents(&run), [(4, time(50.0)), (4, relaxations(10.0))]);
+    assert_eq!(resolve(given(first), Some(&run), 0).as_ref(), Ok(&run));
+    assert_eq!(settings(&run.to_toml()), run);
+    run = only(&run, "time = 20\nreplicas = 8");
+    assert_eq!(extents(&run), [(8, time(50.0)), (4, relaxations(10.0))]);
+    run = resume(&run, given("time = 30\nreplicas = 6"));
+    assert_eq!(extents(&run), [(8, time(50.0)), (6, time(30.0))]);
+    assert_eq!(run.replica_count(), 14);
+    let anew = resolve(given("time = 70").over(given(&run.to_toml())), None, 0).unwrap();
+    assert_eq!(extents(&anew), [(8, time(70.0)), (6, time(70.0))]);
+    run = resume(&run, given("time = 60\nreplicas = 8"));
+    assert_eq!(
+        run,
+        settings("temperature = [0.3, 0.4]\ntime = 60\nreplicas = 8")
+    );
+}
