@@ -330,8 +330,9 @@ fn a_map_of_the_fictive_temperature_shows_that_of_an_equilibrium() {
         assert_eq!(play(&png.with_extension("gif")).len(), 3);
         Image::read(&png)
     });
-    assert_eq!(cold.count([0x2a, 0x55, 0xb8]), 3600 - 36);
-    assert_eq!(warm.count([0xc0, 0x26, 0x2c]), 3600 - 36);
+    let [blue, red] = [0.9, 0.1].map(|end| colorous::RED_BLUE.eval_continuous(end).as_array());
+    assert_eq!(cold.count(blue), 3600 - 36);
+    assert_eq!(warm.count(red), 3600 - 36);
 
     let file = folder.path().join("trajectories/T0.25_phi0.01_r0000.h5md");
     let printed = exits_with(2, dplm("render --map fictive-temperature").arg(file));

@@ -3,6 +3,7 @@
 use std::backtrace::{Backtrace, BacktraceStatus};
 use std::fmt::Display;
 use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::time::SystemTime;
 
 use anyhow::Context;
 use log::{Level, LevelFilter};
@@ -34,7 +35,8 @@ pub(super) fn start_logging(quiet: bool, verbose: bool) {
     logger.filter_level(level).parse_default_env();
     logger.format(move |line, record| {
         if with_time {
-            write!(line, "[{}] ", line.timestamp_seconds())?;
+            let now = humantime::format_rfc3339_seconds(SystemTime::now());
+            write!(line, "[{now}] ")?;
         }
         let label = match record.level() {
             Level::Error => "error: ",

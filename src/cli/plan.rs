@@ -8,7 +8,6 @@ use std::time::Duration;
 
 use anyhow::Context;
 use indicatif::DecimalBytes;
-use rayon::prelude::*;
 use serde::Serialize;
 
 use super::flags::RunFlags;
@@ -18,6 +17,7 @@ use super::status::scanned_values;
 use crate::recipe::StatePoint;
 use crate::study::cost::{Forecast, Span, Trial};
 use crate::study::{self, DiskForecast, Settings};
+use crate::sys::parallel_map;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -109,20 +109,17 @@ impl Plan {
         let at_once = threads.min(cores).min(MOST_THREADS);
         let tried = settings.sample_of_points(MOST_TRIALS_ON_A_THREAD * at_once);
         let allowed = TRYING / tried.len().div_ceil(at_once) as u32;
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(at_once);
-        let state_points = pool.build()?.install(|| {
-            let run = |point: StatePoint| {
-                let own = settings.at(&point);
-                let trial = Trial::run(&own.first_recipe(), own.extent(), allowed);
-                let trial = trial.with_context(|| format!("cannot try {point}"))?;
-                anyhow::Ok((point, trial))
-            };
-            let trials = tried.into_par_iter().with_max_len(1).map(run);
-            let trials = trials.collect::<anyhow::Result<Vec<_>>>()?;
-            let numbers = (0..settings.point_count()).into_par_iter();
-            let plan = |number| PointPlan::of(settings, settings.point(number), &trials);
-            anyhow::Ok(numbers.map(plan).collect::<Vec<_>>())
-        })?;
+        let run = |index: usize| {
+            let point = tried[index].clone();
+            let own = settings.at(&point);
+            let trial = Trial::run(&own.first_recipe(), own.extent(), allowed);
+            let trial = trial.with_context(|| format!("cannot try {point}"))?;
+            anyhow::Ok((point, trial))
+        };
+        let trials = parallel_map(at_once, tried.len(), &run)?;
+        let trials = trials.into_iter().collect::<anyhow::Result<Vec<_>>>()?;
+        let plan = |number| PointPlan::of(settings, settings.point(number), &trials);
+        let state_points = parallel_map(at_once, settings.point_count(), &plan)?;
         let costs = || state_points.iter().map(|point| &point.cost);
         let sum = |part: fn(&Cost) -> f64| finite(costs().map(part).sum());
         let disk = costs().map(|cost| cost.disk_bytes);

@@ -5,10 +5,10 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle, TermLike};
 use log::Level;
-use procfs::process::{FDTarget, Process};
 
 use crate::job::{Launch, ProgressSink, RunProgress};
 use crate::study::cost::Span;
+use crate::sys::proc::ProcessInfo;
 
 const BAR_STEPS: u64 = 1000;
 const FIRST_LINE_AFTER: Duration = Duration::from_secs(5);
@@ -144,20 +144,12 @@ pub(super) fn show_time_left(seconds: f64, is_known: bool) -> String {
 
 /// A rank's stderr is a pipe even when `mpirun` passes it on to a terminal, so ask `mpirun`'s.
 fn launcher_has_terminal() -> bool {
-    let parent = |process: &Process| Process::new(process.stat().ok()?.ppid).ok();
-    let is_launcher = |process: &Process| {
-        process.stat().is_ok_and(|stat| {
-            ["mpirun", "mpiexec", "orterun", "prterun"]
-                .iter()
-                .any(|launcher| stat.comm.starts_with(launcher))
-        })
-    };
-    let launcher = std::iter::successors(Process::myself().ok(), parent)
-        .take(4)
-        .find(is_launcher);
-    let stderr = launcher.and_then(|launcher| launcher.fd_from_fd(2).ok());
-    stderr
-        .is_some_and(|fd| matches!(fd.target, FDTarget::Path(path) if path.starts_with("/dev/pts")))
+    const LAUNCHERS: [&str; 4] = ["mpirun", "mpiexec", "orterun", "prterun"];
+    let is_launcher =
+        |process: &ProcessInfo| LAUNCHERS.iter().any(|name| process.name.starts_with(name));
+    let launcher = ProcessInfo::self_and_ancestors().take(4).find(is_launcher);
+    let stderr = launcher.and_then(|launcher| launcher.stderr());
+    stderr.is_some_and(|path| path.starts_with("/dev/pts"))
 }
 
 /// The launcher's terminal, reached through our stderr. Its width is unknown.

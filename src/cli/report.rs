@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::bail;
 
-use crate::report::{self, Source};
+use crate::report::{self, Input};
 use crate::study::SettingsError;
 
 const EXAMPLES: &str = "\
@@ -63,11 +63,11 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
             "is needed for a report on several runs"
         )),
     };
-    let source = |(path, label)| Source { path, label };
-    let sources: Vec<Source> = args.runs.into_iter().zip(labels).map(source).collect();
+    let source = |(path, label)| Input { path, label };
+    let sources: Vec<Input> = args.runs.into_iter().zip(labels).map(source).collect();
     let written = report::write(&sources, args.tau_g, &folder)?;
     written
-        .doubts
+        .warnings
         .iter()
         .for_each(|doubt| log::warn!("{doubt}"));
     super::print(format_args!(

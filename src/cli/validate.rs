@@ -81,7 +81,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let is_wanted = |name| args.only.is_empty() || args.only.iter().any(|only| only == name);
     let checks: Vec<&Check> = CHECKS.iter().filter(|c| is_wanted(c.name)).collect();
     let threads = args.threads.or(thread::available_parallelism().ok());
-    let mut validator = Validator::new(args.seed, args.thorough, threads.map_or(1, NonZero::get))?;
+    let mut validator = Validator::new(args.seed, args.thorough, threads.map_or(1, NonZero::get));
     if args.engine == "basin" {
         validator.use_basin_engine();
     }

@@ -1,6 +1,7 @@
 //! The clock: when the last hop happened, and when the next one will.
 
 use serde::{Deserialize, Serialize};
+use strum::{VariantArray, VariantNames};
 
 use super::Time;
 use super::draws::{BATCH, Draws, EventDraws, Generators, LANES};
@@ -10,8 +11,11 @@ use crate::model::Stream;
 const SECTION: SectionId = SectionId::new("clock", 1);
 
 /// How the waiting time between hops is drawn. Both give the same sequence of hops.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, VariantArray, VariantNames,
+)]
 #[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
 pub enum ClockKind {
     /// Exponentially distributed, as in the Markov chain itself.
     #[default]

@@ -3,8 +3,9 @@
 use std::time::Duration;
 use std::{env, thread};
 
-use procfs::process::Process;
 use rustix::process::getppid;
+
+use crate::sys::proc::ProcessInfo;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Launcher {
@@ -176,18 +177,17 @@ impl Launch {
 /// The variables cannot tell. A shell from `srun --pty` is itself a step, and every step or batch
 /// job that is started from it inherits its variables, `SLURM_PTY_PORT` included.
 fn is_in_slurm_script_or_shell() -> bool {
-    let parent = |process: &Process| Process::new(process.stat().ok()?.ppid).ok();
-    let ancestors = std::iter::successors(Process::myself().ok(), parent);
+    let ancestors = ProcessInfo::self_and_ancestors();
     // The daemon of a step calls itself "slurmstepd: [JOB.STEP]".
     let daemon = ancestors.enumerate().find_map(|(generations, process)| {
-        let title = process.cmdline().ok()?.join(" ");
+        let title = process.command_line()?;
         title
             .starts_with("slurmstepd")
             .then_some((generations, title))
     });
     let has_terminal = || {
-        let stat = Process::myself().and_then(|process| process.stat());
-        env::var_os("SLURM_PTY_PORT").is_some() && stat.is_ok_and(|stat| stat.tty_nr != 0)
+        let this = ProcessInfo::self_and_ancestors().next();
+        env::var_os("SLURM_PTY_PORT").is_some() && this.is_some_and(|this| this.has_terminal)
     };
     match daemon {
         Some((_, title)) if title.contains(".batch]") || title.contains(".interactive]") => true,

@@ -7,6 +7,8 @@ use std::sync::{Arc, OnceLock};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
 use signal_hook::flag;
 
+use crate::sys::proc::is_ignored;
+
 /// Shared by all threads of a process.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Pause {
@@ -75,9 +77,4 @@ impl Pause {
 fn received(signal: i32) -> String {
     let name = signal_hook::low_level::signal_name(signal);
     format!("received {}", name.unwrap_or("a signal"))
-}
-
-fn is_ignored(signal: i32) -> bool {
-    let status = procfs::process::Process::myself().and_then(|process| process.status());
-    status.is_ok_and(|status| status.sigign >> (signal - 1) & 1 == 1)
 }

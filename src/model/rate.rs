@@ -1,12 +1,16 @@
 //! How a hop's rate follows from its energy change.
 
 use serde::{Deserialize, Serialize};
+use strum::{VariantArray, VariantNames};
 
 use super::{InvalidSetting, require};
 
 /// The form of the rate. Both obey detailed balance.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, VariantArray, VariantNames,
+)]
 #[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
 pub enum Rate {
     /// The paper's: w = w0·exp[−(E0 + ΔE/2)/T].
     #[default]

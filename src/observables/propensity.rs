@@ -3,10 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::prelude::*;
-use crate::plot::arrange::{Panel, describe, distinct};
+use crate::plot::arrange::distinct;
 use crate::plot::map::colour::{BLACK, BORDER, ColourScale, Gradient, PINNED};
 use crate::plot::map::{Legend, Map, Picture, short_number};
-use crate::plot::{Place, STATE_POINT, Text, Topic, Trace};
+use crate::plot::{Content, Panel, Place, STATE_POINT, Text, Topic, Trace, describe};
 
 const PARTICLE: Dimension =
     Dimension::numbered("particle", "number of the particle", 0, |recipe| {
@@ -149,7 +149,7 @@ impl Measurement for Propensity {
                 Panel {
                     file_name: format!("propensity{stem}-t{time}.svg"),
                     tab: Text::join(tab.into_iter().filter(|text| !text.is_empty()), ", "),
-                    svg: map.to_svg(),
+                    content: Content::Map(map),
                 }
             }));
         }

@@ -1,81 +1,20 @@
 //! Sorts a figure's data into panels and colours.
 //!
-//! Plots vary in several ways at once: by run, temperature, void fraction, wavelength. One of these
+//! Curves vary in several ways at once: by run, temperature, void fraction, wavelength. One of these
 //! becomes the colour, and each combination of the others gets its own panel, so that a grid of
 //! 100 state points makes ten panels of ten curves.
 
-use super::chart::{Axis, Chart, Legend, Palette, Point, Series, Style};
-use super::number::significant;
+use super::chart::{Axis, Chart, Legend, Series, Style};
+use super::facet::{Facet, Trace, describe, digits_to_tell_apart, value_text};
+use super::panel::{Content, Panel};
 use super::text::Text;
 
-const LONGEST_RUN_LABEL: usize = 36;
 /// More runs than this are the values of a scan, and get a colour bar.
 const MOST_LISTED_RUNS: usize = 24;
 /// With more scanned values than this, they get no panels of their own.
 const MOST_SEPARATE_VALUES: usize = 12;
 
-/// A way in which the data of one figure can differ.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Facet {
-    /// The number of the run's label.
-    Run,
-    Temperature,
-    /// The temperature at which a protocol starts.
-    Start,
-    VoidFraction,
-    Wavelength,
-    Stage,
-    Wait,
-    Layer,
-    Lag,
-}
-
-impl Facet {
-    /// As it is printed, and as it appears in a file name.
-    fn names(self) -> (&'static str, &'static str) {
-        match self {
-            Facet::Run => ("", "run"),
-            Facet::Temperature => ("*T*", "T"),
-            Facet::Start => ("*T*_{0}", "T"),
-            Facet::VoidFraction => ("*φ*_{v}", "phi"),
-            Facet::Wavelength => ("*λ*", "lambda"),
-            Facet::Stage => ("stage", "stage"),
-            Facet::Wait => ("*t*_{w}", "wait"),
-            Facet::Layer => ("layer", "layer"),
-            Facet::Lag => ("*t*", "t"),
-        }
-    }
-
-    fn palette(self) -> Palette {
-        match self {
-            Facet::Run | Facet::Stage => Palette::Distinct,
-            Facet::Temperature | Facet::Start => Palette::ColdToWarm,
-            _ => Palette::Ordered,
-        }
-    }
-}
-
-/// What is drawn in one colour: a measured curve, with perhaps its fit or its exact form.
-#[derive(Clone, Debug)]
-pub(crate) struct Trace {
-    pub facets: Vec<(Facet, f64)>,
-    pub parts: Vec<(Style, Vec<Point>)>,
-}
-
-impl Trace {
-    pub fn value(&self, facet: Facet) -> Option<f64> {
-        self.facets
-            .iter()
-            .find(|(own, _)| *own == facet)
-            .map(|(_, value)| *value)
-    }
-
-    fn values(&self, facets: &[Facet]) -> Vec<Option<f64>> {
-        facets.iter().map(|&facet| self.value(facet)).collect()
-    }
-}
-
-/// A figure before it has plots.
+/// A figure before it has data.
 pub(crate) struct Layout {
     /// The stem of its file names.
     pub name: &'static str,
@@ -88,14 +27,6 @@ pub(crate) struct Layout {
     pub styles: Vec<(&'static str, Style)>,
 }
 
-/// One drawn SVG file.
-pub(crate) struct Panel {
-    pub file_name: String,
-    /// What sets it apart from the figure's other panels.
-    pub tab: Text,
-    pub svg: String,
-}
-
 impl Layout {
     /// [`Self::draw`] for runs that are the values of a scan. They share the first panels, so that
     /// their curves can be compared.
@@ -104,9 +35,10 @@ impl Layout {
         if self.compares_runs || self.colour_by.first() == Some(&Facet::Lag) {
             return self.draw(traces, runs);
         }
-        let mut separate = match runs.len() <= MOST_SEPARATE_VALUES {
-            true => self.draw(traces, runs),
-            false => Vec::new(),
+        let mut separate = if runs.len() <= MOST_SEPARATE_VALUES {
+            self.draw(traces, runs)
+        } else {
+            Vec::new()
         };
         let overlaid = Self {
             compares_runs: true,
@@ -141,26 +73,28 @@ impl Layout {
         let mut splits = facets.clone();
         splits.retain(|facet| *facet != colour && (*facet == Facet::Run || varies_in_a_run(facet)));
 
-        let panel = |place: Vec<Option<f64>>| {
+        let panel = |key: Vec<Option<f64>>| {
             let mut members = all.clone();
-            members.retain(|trace| trace.values(&splits) == place);
+            members.retain(|trace| trace.values(&splits) == key);
             let named = splits
                 .iter()
-                .zip(&place)
+                .zip(&key)
                 .filter_map(|(facet, value)| Some((*facet, (*value)?)));
             let suffix = named.map(|(facet, value)| match facet {
                 Facet::Run => format!("-run{}", value + 1.0),
                 _ => format!("-{}{}", facet.names().1, shortest(value)),
             });
-            Some(Panel {
+            let tab = describe(members[0], &splits, runs);
+            let chart = self.chart(members, &facets, colour, runs);
+            chart.has_data().then(|| Panel {
                 file_name: format!("{}{}.svg", self.name, suffix.collect::<String>()),
-                tab: describe(members[0], &splits, runs),
-                svg: self.chart(members, &facets, colour, runs).to_svg()?,
+                tab,
+                content: Content::Chart(Box::new(chart)),
             })
         };
-        let mut places = distinct(all.iter().map(|trace| trace.values(&splits)));
-        places.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
-        places.into_iter().filter_map(panel).collect()
+        let mut keys = distinct(all.iter().map(|trace| trace.values(&splits)));
+        keys.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
+        keys.into_iter().filter_map(panel).collect()
     }
 
     fn chart(
@@ -251,46 +185,6 @@ impl Layout {
     }
 }
 
-/// Such as "T = 0.25, λ = 10".
-pub(crate) fn describe(trace: &Trace, facets: &[Facet], runs: &[String]) -> Text {
-    let part = |&facet: &Facet| {
-        let value = value_text(facet, trace.value(facet)?, *digits(facet).start(), runs);
-        Some(match facet {
-            Facet::Run => value,
-            Facet::Stage => Text::plain("stage ") + value,
-            _ => Text::styled(&format!("{} = ", facet.names().0)) + value,
-        })
-    };
-    Text::join(facets.iter().filter_map(part), ", ")
-}
-
-fn value_text(facet: Facet, value: f64, digits: usize, runs: &[String]) -> Text {
-    if facet != Facet::Run {
-        return Text::styled(&significant(value, digits));
-    }
-    // A long label is most often a path, whose end says the most.
-    let label: Vec<char> = runs[value as usize].chars().collect();
-    let cut = label.len().saturating_sub(LONGEST_RUN_LABEL);
-    let ellipsis = if cut > 0 { "…" } else { "" };
-    Text::plain(&format!("{ellipsis}{}", String::from_iter(&label[cut..])))
-}
-
-/// Settings are shown as they were typed; lags, which come from a grid, are rounded.
-fn digits(facet: Facet) -> std::ops::RangeInclusive<usize> {
-    if facet == Facet::Lag { 2..=17 } else { 5..=17 }
-}
-
-fn digits_to_tell_apart(facet: Facet, values: &[f64]) -> usize {
-    let suffice = |&digits: &usize| {
-        values
-            .windows(2)
-            .all(|pair| significant(pair[0], digits) != significant(pair[1], digits))
-    };
-    digits(facet)
-        .find(suffice)
-        .unwrap_or(*digits(facet).start())
-}
-
 /// The shorter of the plain and the exponential form, either of which names `value` exactly.
 fn shortest(value: f64) -> String {
     let plain = value.to_string();
@@ -314,6 +208,11 @@ pub(crate) fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::plot::Point;
+
+    fn svg(panel: &Panel) -> String {
+        panel.to_svg(&maud::html! {})
+    }
 
     /// One short curve for each (run, T, φ_v).
     fn draw(points: impl IntoIterator<Item = [f64; 3]>, runs: &[&str]) -> Vec<Panel> {
@@ -345,7 +244,7 @@ mod tests {
         let panels = draw(grid, &["a"]);
         assert_eq!(panels.len(), 10);
         assert_eq!(panels[2].file_name, "f-phi0.03.svg");
-        assert!(panels.iter().all(|panel| panel.svg.contains(">9.2<")));
+        assert!(panels.iter().all(|panel| svg(panel).contains(">9.2<")));
     }
 
     #[test]
@@ -354,8 +253,8 @@ mod tests {
         let [panel] = &panels[..] else {
             panic!("one panel")
         };
-        assert!(panel.svg.contains(">100.5<") && panel.svg.contains(">199.5<"));
-        assert_eq!(panel.svg.matches(".5</tspan>").count(), 10);
+        assert!(svg(panel).contains(">100.5<") && svg(panel).contains(">199.5<"));
+        assert_eq!(svg(panel).matches(".5</tspan>").count(), 10);
     }
 
     #[test]
@@ -367,7 +266,7 @@ mod tests {
         assert!(
             ["slow", "fast", ">0.3<", ">0.01<"]
                 .iter()
-                .all(|text| panel.svg.contains(text))
+                .all(|text| svg(panel).contains(text))
         );
     }
 }

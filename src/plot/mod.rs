@@ -3,17 +3,23 @@
 
 pub(crate) mod arrange;
 mod chart;
+mod facet;
 pub(crate) mod map;
 pub(crate) mod number;
+mod palette;
+mod panel;
 mod place;
 mod plots;
+mod svg;
 pub(crate) mod text;
 mod trend;
 pub(crate) mod trim;
 
-pub(crate) use arrange::{Facet, Layout, Trace};
+pub(crate) use arrange::Layout;
 pub use chart::Axis;
 pub(crate) use chart::{Point, Style};
+pub(crate) use facet::{Facet, Trace, describe};
+pub(crate) use panel::{Content, Panel};
 pub(crate) use place::{Place, ReportedRun, STATE_POINT, STATE_POINT_AND_Q};
 pub(crate) use plots::{EQUILIBRIUM, Parts, Topic, layout, level, traces};
 pub use plots::{Figure, Plots};

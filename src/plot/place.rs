@@ -16,7 +16,7 @@ pub(crate) struct ReportedRun {
     /// The scanned settings with their values here, in the order of their dimensions.
     pub scanned: Vec<(String, String)>,
     pub label: String,
-    /// The place of `label` among the report's distinct labels.
+    /// The index of `label` among the report's distinct labels.
     pub number: usize,
     /// What all its state points share.
     pub template: Recipe,

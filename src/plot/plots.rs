@@ -1,8 +1,8 @@
 //! What a measurement draws its figures from, and what it hands back.
 
-use super::arrange::Panel;
 use super::{
-    Abscissa, Axis, Facet, Layout, Place, Point, ReportedRun, STATE_POINT, Style, Text, Trace,
+    Abscissa, Axis, Facet, Layout, Panel, Place, Point, ReportedRun, STATE_POINT, Style, Text,
+    Trace,
 };
 use crate::stats::{Coordinates, Variable};
 
@@ -17,7 +17,7 @@ const BY_STATE_POINT: &[Facet] = &[
 pub(crate) const EQUILIBRIUM: (&str, Style) = ("equilibrium", Style::Guide);
 
 /// The parts of a report, in their order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::IntoStaticStr)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
 pub(crate) enum Topic {
     #[strum(serialize = "Against the scanned settings")]
     Scan,
@@ -34,7 +34,7 @@ pub(crate) enum Topic {
     Further,
 }
 
-/// One figure of a report, drawn. One without data is left out.
+/// One figure of a report. One without data is left out.
 pub struct Figure {
     pub(crate) name: &'static str,
     pub(crate) topic: Topic,
@@ -120,9 +120,10 @@ impl Plots<'_> {
             topic: Topic::Further,
             title: Text::styled(title),
             caption: Text::styled(caption),
-            panels: match self.runs.iter().any(|run| !run.scanned.is_empty()) {
-                true => layout.draw_scan(&traces, self.labels),
-                false => layout.draw(&traces, self.labels),
+            panels: if self.runs.iter().any(|run| !run.scanned.is_empty()) {
+                layout.draw_scan(&traces, self.labels)
+            } else {
+                layout.draw(&traces, self.labels)
             },
         }
     }

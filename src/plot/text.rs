@@ -1,7 +1,8 @@
 //! Text with italics, subscripts and superscripts, for both SVG and HTML.
 
-use std::fmt::Write;
 use std::ops::Add;
+
+use maud::{Markup, Render, html};
 
 const SCRIPT_SCALE: f64 = 0.72;
 
@@ -101,36 +102,18 @@ impl Text {
         self.spans.iter().map(width).sum()
     }
 
-    pub fn to_html(&self) -> String {
-        let element = |(font, span): &(Font, String)| {
-            let span = escape(span);
-            match font {
-                Font::Upright => span,
-                Font::Italic => format!("<i>{span}</i>"),
-                Font::Subscript => format!("<sub>{span}</sub>"),
-                Font::Superscript => format!("<sup>{span}</sup>"),
-            }
-        };
-        self.spans.iter().map(element).collect()
-    }
-
     /// The content of an SVG `<text>` element.
-    pub fn to_svg(&self) -> String {
-        let (mut svg, mut baseline) = (String::new(), 0.0);
-        for (font, span) in &self.spans {
-            svg += match font {
-                Font::Upright => "<tspan",
-                Font::Italic => r#"<tspan font-style="italic""#,
-                Font::Subscript | Font::Superscript => r#"<tspan font-size="72%""#,
-            };
-            // `dy` rather than `baseline-shift`, which several SVG readers ignore.
-            let shift = font.baseline() - std::mem::replace(&mut baseline, font.baseline());
-            if shift != 0.0 {
-                let _ = write!(svg, r#" dy="{:.3}em""#, shift / font.scale());
+    pub fn to_svg(&self) -> Markup {
+        let mut baseline = 0.0;
+        html! {
+            @for (font, span) in &self.spans {
+                // `dy` rather than `baseline-shift`, which several SVG readers ignore.
+                @let shift = font.baseline() - std::mem::replace(&mut baseline, font.baseline());
+                tspan font-style=[(*font == Font::Italic).then_some("italic")]
+                    font-size=[(font.scale() == SCRIPT_SCALE).then_some("72%")]
+                    dy=[(shift != 0.0).then(|| format!("{:.3}em", shift / font.scale()))] { (span) }
             }
-            let _ = write!(svg, ">{}</tspan>", escape(span));
         }
-        svg
     }
 
     /// For a terminal, with `_` and `^` before scripts.
@@ -153,13 +136,20 @@ impl Add for Text {
     }
 }
 
-/// Makes `text` safe inside an HTML element or a quoted attribute.
-pub(crate) fn escape(text: &str) -> String {
-    text.replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
-        .replace('"', "&quot;")
-        .replace('\'', "&#39;")
+/// As HTML.
+impl Render for Text {
+    fn render(&self) -> Markup {
+        html! {
+            @for (font, span) in &self.spans {
+                @match font {
+                    Font::Upright => (span),
+                    Font::Italic => i { (span) },
+                    Font::Subscript => sub { (span) },
+                    Font::Superscript => sup { (span) },
+                }
+            }
+        }
+    }
 }
 
 #[cfg(test)]
@@ -169,15 +159,18 @@ mod tests {
     #[test]
     fn styles_become_html_elements() {
         let text = Text::styled("*F*_{s} = 10^{3} a");
-        assert_eq!(text.to_html(), "<i>F</i><sub>s</sub> = 10<sup>3</sup> a");
+        assert_eq!(text.render().0, "<i>F</i><sub>s</sub> = 10<sup>3</sup> a");
         assert_eq!(text.to_unstyled(), "F_s = 10^3 a");
     }
 
     #[test]
     fn a_users_text_carries_neither_markup_nor_style() {
         let text = Text::plain("<b>*a*_{b} $x$ \0&");
-        assert_eq!(text.to_html(), "&lt;b&gt;*a*_{b} $x$ \u{fffd}&amp;");
-        assert_eq!(text.to_svg(), format!("<tspan>{}</tspan>", text.to_html()));
+        assert_eq!(text.render().0, "&lt;b&gt;*a*_{b} $x$ \u{fffd}&amp;");
+        assert_eq!(
+            text.to_svg().0,
+            format!("<tspan>{}</tspan>", text.render().0)
+        );
     }
 
     #[test]
@@ -186,6 +179,6 @@ mod tests {
             r#"<tspan>a</tspan><tspan font-size="72%" dy="0.306em">b</tspan>"#,
             r#"<tspan dy="-0.220em">c</tspan>"#
         );
-        assert_eq!(Text::styled("a_{b}c").to_svg(), expected);
+        assert_eq!(Text::styled("a_{b}c").to_svg().0, expected);
     }
 }

@@ -12,9 +12,10 @@ pub(crate) enum Abscissa {
 impl Abscissa {
     /// 1/T, unless only the void fraction varies.
     pub fn of(plots: &Plots) -> Self {
-        match Self::VoidFraction.varies(plots) && !Self::InverseTemperature.varies(plots) {
-            true => Self::VoidFraction,
-            false => Self::InverseTemperature,
+        if Self::VoidFraction.varies(plots) && !Self::InverseTemperature.varies(plots) {
+            Self::VoidFraction
+        } else {
+            Self::InverseTemperature
         }
     }
 

@@ -79,10 +79,10 @@ impl<'a> Scan<'a> {
         let mut traces: Vec<Trace> = Vec::new();
         let mut numbered = std::collections::HashMap::new();
         for &(run, value, line) in &self.runs {
-            let place = self.values.iter().take_while(|own| **own != value).count();
+            let index = self.values.iter().take_while(|own| **own != value).count();
             let x = numbers
                 .as_ref()
-                .map_or(place as f64, |numbers| numbers[place]);
+                .map_or(index as f64, |numbers| numbers[index]);
             for at in run.places(&dimensions) {
                 let facets = facets(&at, line);
                 let name: Vec<u64> = facets.iter().map(|(_, value)| value.to_bits()).collect();
@@ -146,8 +146,9 @@ fn axis(label: &str, values: impl Iterator<Item = f64>) -> Axis {
     let (low, high) = values.fold((f64::MAX, f64::MIN), |(low, high), value| {
         (low.min(value), high.max(value))
     });
-    match low > 0.0 && high >= WIDE_SPAN * low {
-        true => Axis::log(label),
-        false => Axis::linear(label),
+    if low > 0.0 && high >= WIDE_SPAN * low {
+        Axis::log(label)
+    } else {
+        Axis::linear(label)
     }
 }

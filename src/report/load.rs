@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
 
-use super::{Source, create_folder};
+use super::{Input, create_folder};
 use crate::plot::number::significant;
 use crate::plot::{ReportedRun, Text};
 use crate::stats::{Header, Results};
@@ -21,31 +21,31 @@ pub(super) struct Loaded {
     pub description: Text,
 }
 
-/// Reads `source`, and adds one run to `runs` for each combination of its scanned values, with
+/// Reads `input`, and adds one run to `runs` for each combination of its scanned values, with
 /// its `number` still to be set. A temporary file may be written in `scratch`.
 pub(super) fn load(
-    source: &Source,
+    input: &Input,
     is_alone: bool,
     scratch: &Path,
     runs: &mut Vec<ReportedRun>,
 ) -> anyhow::Result<Loaded> {
-    let (file, _temporary) = results_file(&source.path, scratch)?;
+    let (file, _temporary) = results_file(&input.path, scratch)?;
     let results = Results::read(&file)?;
     let settings = Settings::from_toml(&results.header.settings)?;
     let loaded = Loaded {
-        path: source.path.clone(),
-        label: source.label.clone(),
+        path: input.path.clone(),
+        label: input.label.clone(),
         settings: results.header.settings.clone(),
         description: description(&settings, &results),
     };
     let scans = results.scans.clone();
-    let variants = results.into_variants().into_iter().zip(settings.variants());
-    for ((scanned, results), settings) in variants {
+    let scan_points = results.into_variants().into_iter().zip(settings.variants());
+    for ((scanned, results), settings) in scan_points {
         let in_order = scans
             .iter()
             .map(|scan| (scan.key.clone(), scan.value_in(&scanned).to_owned()));
         let scanned: Vec<_> = in_order.collect();
-        let own = (!is_alone || scanned.is_empty()).then(|| source.label.clone());
+        let own = (!is_alone || scanned.is_empty()).then(|| input.label.clone());
         runs.push(ReportedRun {
             label: label(own.as_deref(), &scanned),
             source: own,

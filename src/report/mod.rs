@@ -1,17 +1,18 @@
 //! Figures and renderings, made from a run's files.
 
 mod against_scan;
-mod doubts;
 mod load;
 mod page;
 pub(crate) mod render;
 mod table;
+mod warnings;
 
-use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
+use maud::{Markup, PreEscaped};
+use strum::VariantArray;
 
 use crate::observables;
 use crate::plot::{Figure, Plots, ReportedRun, Text, Topic, arrange};
@@ -22,9 +23,9 @@ const PAGE: &str = "report.html";
 const FIGURE_FOLDER: &str = "figures";
 
 /// A run's folder or a results file, and the name that it has in legends.
-pub(crate) struct Source {
+pub(crate) struct Input {
     pub path: PathBuf,
-    /// Sources with the same label are drawn as one run.
+    /// Inputs with the same label are drawn as one run.
     pub label: String,
 }
 
@@ -33,14 +34,14 @@ pub(crate) struct Written {
     pub page: PathBuf,
     pub figure_folder: PathBuf,
     pub figure_files: usize,
-    /// One line for each kind of reason for doubt.
-    pub doubts: Vec<String>,
+    /// One line for each kind of warning.
+    pub warnings: Vec<String>,
 }
 
 struct Report<'a> {
-    sources: Vec<load::Loaded>,
+    inputs: Vec<load::Loaded>,
     runs: &'a [ReportedRun],
-    doubts: Vec<doubts::Finding>,
+    warnings: Vec<warnings::Warning>,
     tables: Vec<table::Table>,
     notes: Vec<Text>,
     parts: Vec<Part>,
@@ -55,48 +56,56 @@ impl Report<'_> {
     }
 }
 
-/// The figures on one topic.
+/// The figures on one topic, each with the SVG documents of its panels.
 struct Part {
     title: &'static str,
-    figures: Vec<Figure>,
+    figures: Vec<(Figure, Vec<String>)>,
+}
+
+/// The comment that names the program in an SVG file.
+fn signature() -> Markup {
+    PreEscaped(format!("<!-- Drawn by dplm {} -->", version_and_commit()))
 }
 
 /// Draws every figure for which the runs have data.
 fn draw(plots: &Plots) -> Vec<Part> {
-    let mut by_topic = BTreeMap::<_, Vec<_>>::new();
-    let figures = observables::all()
+    let mut figures: Vec<Figure> = observables::all()
         .into_iter()
         .flat_map(|measurement| measurement.figures(plots))
-        .chain(against_scan::figures(plots));
-    let signature = format!("<!-- Drawn by dplm {} -->", version_and_commit());
-    for mut figure in figures.filter(|figure| !figure.panels.is_empty()) {
-        for panel in &mut figure.panels {
-            let end = panel.svg.rfind("</svg>").unwrap_or(panel.svg.len());
-            panel.svg.insert_str(end, &signature);
-        }
-        by_topic.entry(figure.topic).or_default().push(figure);
-    }
-    let part = |(topic, figures)| Part {
-        title: Topic::into(topic),
-        figures,
+        .chain(against_scan::figures(plots))
+        .filter(|figure| !figure.panels.is_empty())
+        .collect();
+    let signature = signature();
+    let drawn = |figure: Figure| {
+        let documents = figure
+            .panels
+            .iter()
+            .map(|panel| panel.to_svg(&signature))
+            .collect();
+        (figure, documents)
     };
-    by_topic.into_iter().map(part).collect()
+    let parts = Topic::VARIANTS.iter().map(|&topic| Part {
+        title: topic.into(),
+        figures: figures
+            .extract_if(.., |figure| figure.topic == topic)
+            .map(drawn)
+            .collect(),
+    });
+    parts.filter(|part| !part.figures.is_empty()).collect()
 }
 
 /// Writes `report.html` and the SVG files into `folder`. `tau_g` defines the Angell plot's T_g.
 pub(crate) fn write(
-    sources: &[Source],
+    inputs: &[Input],
     tau_g: Option<f64>,
     folder: &Path,
 ) -> anyhow::Result<Written> {
-    let is_alone = sources
-        .iter()
-        .all(|source| source.label == sources[0].label);
+    let is_alone = inputs.iter().all(|input| input.label == inputs[0].label);
     let mut runs = Vec::new();
-    let sources = sources
+    let inputs = inputs
         .iter()
-        .map(|source| load::load(source, is_alone, folder, &mut runs));
-    let sources = sources.collect::<anyhow::Result<Vec<_>>>()?;
+        .map(|input| load::load(input, is_alone, folder, &mut runs));
+    let inputs = inputs.collect::<anyhow::Result<Vec<_>>>()?;
     let labels = arrange::distinct(runs.iter().map(|run| run.label.clone()));
     for run in &mut runs {
         run.number = labels
@@ -105,9 +114,9 @@ pub(crate) fn write(
             .count();
     }
     let report = Report {
-        sources,
+        inputs,
         runs: &runs,
-        doubts: doubts::find(&runs, &labels),
+        warnings: warnings::find(&runs, &labels),
         tables: table::tables(&runs, &labels),
         notes: table::notes(&runs, &labels),
         parts: draw(&Plots {
@@ -120,15 +129,17 @@ pub(crate) fn write(
     let (page, figure_folder) = (folder.join(PAGE), folder.join(FIGURE_FOLDER));
     create_folder(&figure_folder)?;
     let figures = report.parts.iter().flat_map(|part| &part.figures);
-    let panels: Vec<_> = figures.flat_map(|figure| &figure.panels).collect();
+    let panels: Vec<_> = figures
+        .flat_map(|(figure, documents)| figure.panels.iter().zip(documents))
+        .collect();
     let outputs = Outputs::under(folder);
-    for panel in &panels {
-        outputs.write(&figure_folder.join(&panel.file_name), &panel.svg, None)?;
+    for (panel, svg) in &panels {
+        outputs.write(&figure_folder.join(&panel.file_name), svg, None)?;
     }
     // A grid that has grown names its figures anew. The old ones would pass for current.
     let earlier_page = fs::read_to_string(&page).unwrap_or_default();
     for name in page::figure_files(&earlier_page) {
-        if panels.iter().all(|panel| panel.file_name != name) {
+        if panels.iter().all(|(panel, _)| panel.file_name != name) {
             outputs.remove(&figure_folder.join(name))?;
         }
     }
@@ -136,12 +147,16 @@ pub(crate) fn write(
     let shows_more = page::hops(&earlier_page).is_some_and(|earlier| earlier > report.hops());
     let reason_to_keep = shows_more.then_some("shows more work than the new report");
     (outputs.keeping_beside()).write(&page, page::html(&report), reason_to_keep)?;
-    let doubts = report.doubts.iter().map(doubts::Finding::summary).collect();
+    let warnings = report
+        .warnings
+        .iter()
+        .map(warnings::Warning::summary)
+        .collect();
     Ok(Written {
         page,
         figure_folder,
         figure_files: panels.len(),
-        doubts,
+        warnings,
     })
 }
 

@@ -1,29 +1,28 @@
 //! Lays a [`Report`] out as one HTML page, with no script and nothing to fetch.
 
-use std::fmt::{Result, Write};
+use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::doubts::Finding;
 use super::table::Table;
-use super::{FIGURE_FOLDER, Part, Report};
-use crate::plot::Figure;
-use crate::plot::arrange::{Panel, distinct};
-use crate::plot::text::{Text, escape};
+use super::warnings::Warning;
+use super::{FIGURE_FOLDER, Report};
+use crate::plot::arrange::distinct;
+use crate::plot::{Figure, Text};
+use crate::store::provenance::version_and_commit;
 
 /// The name under which a page notes how much work it shows.
 const HOPS: &str = "dplm-hops";
-/// A doubt about more state points than this lists them folded away.
+/// A warning about more state points than this lists them folded away.
 const MOST_UNFOLDED: usize = 4;
 /// A table with more rows than this starts folded.
 const MOST_ROWS: usize = 40;
 /// More tabs than this go below their figure, and scroll.
 const MOST_TABS: usize = 12;
 
-pub(super) fn html(report: &Report) -> String {
-    let mut page = String::new();
-    // Writing to a string cannot fail.
-    let _ = write_page(&mut page, report);
-    page
-}
+const WARNINGS: &str = "What not to trust";
+const SUMMARY: &str = "Summary";
+const SETTINGS: &str = "Settings";
+const ON_ERRORS: &str = "In brackets: the error of the last digits. Every error, error bar and band on \
+    this page is one error, and two cover the true value in 95 % of runs. A dash marks what was not measured.";
 
 /// The hops that a page of ours shows.
 pub(super) fn hops(page: &str) -> Option<f64> {
@@ -43,208 +42,130 @@ pub(super) fn figure_files(page: &str) -> Vec<&str> {
         .collect()
 }
 
-fn write_page(page: &mut String, report: &Report) -> Result {
-    let labels = distinct(report.sources.iter().map(|source| source.label.as_str()));
-    let title = Text::plain(&labels.join(", ")).to_html();
-    writeln!(
-        page,
-        r#"<!DOCTYPE html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<meta name="{HOPS}" content="{}">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{title} · dplm</title>
-<style>
-{}</style>
-</head>
-<body>
-<h1>{title}</h1>"#,
-        report.hops(),
-        include_str!("page.css")
-    )?;
-    for source in &report.sources {
-        let label = match report.sources.len() {
-            1 => String::new(),
-            _ => format!("{}: ", source.label),
-        };
-        let description = Text::plain(&label) + source.description.clone();
-        writeln!(page, "<p>{}</p>", description.to_html())?;
-    }
-    let parts = report.parts.iter().map(|part| part.title);
-    page.push_str("<nav>");
-    for heading in ["What not to trust", "Summary"]
-        .into_iter()
-        .chain(parts)
-        .chain(["Settings"])
-    {
-        write!(page, r##"<a href="#{}">{heading}</a>"##, anchor(heading))?;
-    }
-    page.push_str("</nav>\n");
+pub(super) fn html(report: &Report) -> String {
+    let labels = distinct(report.inputs.iter().map(|input| input.label.as_str()));
+    let title = Text::plain(&labels.join(", "));
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
+                meta name=(HOPS) content=(report.hops());
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                title { (title) " · dplm" }
+                style { (PreEscaped(include_str!("page.css"))) }
+            }
+            body { h1 { (title) } (body(report)) }
+        }
+        "\n"
+    };
+    page.into_string()
+}
 
-    write_heading(page, "What not to trust")?;
-    write_doubts(page, &report.doubts)?;
-    write_heading(page, "Summary")?;
-    for table in &report.tables {
-        write_table(page, table)?;
+fn body(report: &Report) -> Markup {
+    let topics = report.parts.iter().map(|part| part.title);
+    html! {
+        @for input in &report.inputs {
+            p {
+                @if report.inputs.len() > 1 { (Text::plain(&input.label)) ": " }
+                (input.description)
+            }
+        }
+        nav {
+            @for title in [WARNINGS, SUMMARY].into_iter().chain(topics).chain([SETTINGS]) {
+                a href={ "#" (anchor(title)) } { (title) }
+            }
+        }
+        (heading(WARNINGS))
+        @for found in &report.warnings { (warning(found)) }
+        @if report.warnings.is_empty() {
+            p class="no-doubt" { "None of the checks found a reason for doubt." }
+        }
+        (heading(SUMMARY))
+        @for numbers in &report.tables { (table(numbers)) }
+        p class="note" { (ON_ERRORS) }
+        @if !report.notes.is_empty() { (folded("Why values are missing", list(&report.notes))) }
+        @for part in &report.parts {
+            (heading(part.title))
+            div class="figures" {
+                @for (drawn, documents) in &part.figures { (figure(drawn, documents)) }
+            }
+        }
+        (heading(SETTINGS))
+        @for input in &report.inputs {
+            (folded(&input.path.to_string_lossy(), html! { pre { (input.settings) } }))
+        }
+        footer { "Drawn by dplm " (version_and_commit()) "." }
     }
-    page.push_str(
-        "<p class=\"note\">In brackets: the error of the last digits. Every error, error bar and band on \
-         this page is one error, and two cover the true value in 95 % of runs. A dash marks what was not measured.</p>\n",
-    );
-    if !report.notes.is_empty() {
-        write_folded(page, "Why values are missing", &report.notes)?;
-    }
-    for part in &report.parts {
-        write_part(page, part)?;
-    }
-    write_heading(page, "Settings")?;
-    for source in &report.sources {
-        let [path, settings] =
-            [&source.path.display().to_string(), &source.settings].map(|text| escape(text));
-        writeln!(
-            page,
-            "<details><summary>{path}</summary><pre>{settings}</pre></details>"
-        )?;
-    }
-    let version = crate::store::provenance::version_and_commit();
-    writeln!(
-        page,
-        "<footer>Drawn by dplm {version}.</footer>\n</body>\n</html>"
-    )
 }
 
 fn anchor(heading: &str) -> String {
     heading.to_lowercase().replace(' ', "-")
 }
 
-fn write_heading(page: &mut String, heading: &str) -> Result {
-    writeln!(page, r#"<h2 id="{}">{heading}</h2>"#, anchor(heading))
+fn heading(title: &str) -> Markup {
+    html! { "\n" h2 id=(anchor(title)) { (title) } "\n" }
 }
 
-fn list(items: &[Text]) -> String {
-    let items: String = items
-        .iter()
-        .map(|item| format!("<li>{}</li>", item.to_html()))
-        .collect();
-    format!("<ul>{items}</ul>")
+fn list(items: &[Text]) -> Markup {
+    html! { ul { @for item in items { li { (item) } } } }
 }
 
-fn write_folded(page: &mut String, summary: &str, items: &[Text]) -> Result {
-    writeln!(
-        page,
-        "<details><summary>{summary}</summary>{}</details>",
-        list(items)
-    )
+fn folded(summary: &str, content: Markup) -> Markup {
+    html! { details { summary { (summary) } (content) } "\n" }
 }
 
-fn write_doubts(page: &mut String, doubts: &[Finding]) -> Result {
-    if doubts.is_empty() {
-        return writeln!(
-            page,
-            r#"<p class="no-doubt">None of the checks found a reason for doubt.</p>"#
-        );
-    }
-    for Finding {
-        name,
-        title,
-        advice,
-        cases,
-    } in doubts
-    {
-        let advice = Text::styled(advice).to_html();
-        write!(
-            page,
-            r#"<div class="doubt" id="doubt-{name}"><h3>{title}</h3><p>{advice}</p>"#
-        )?;
-        match cases.len() {
-            count if count <= MOST_UNFOLDED => page.push_str(&list(cases)),
-            count => write_folded(page, &format!("{count} cases"), cases)?,
+fn warning(warning: &Warning) -> Markup {
+    let (count, cases) = (warning.cases.len(), list(&warning.cases));
+    html! {
+        div class="doubt" id={ "doubt-" (warning.name) } {
+            h3 { (warning.title) }
+            p { (Text::styled(warning.advice)) }
+            @if count > MOST_UNFOLDED { (folded(&format!("{count} cases"), cases)) } @else { (cases) }
         }
-        page.push_str("</div>\n");
+        "\n"
     }
-    Ok(())
 }
 
-fn write_table(page: &mut String, table: &Table) -> Result {
-    let row = |cells: &[Text], tag: &str| -> String {
-        cells
-            .iter()
-            .map(|cell| format!("<{tag}>{}</{tag}>", cell.to_html()))
-            .collect()
-    };
-    let count = table.rows.len();
-    let (opening, closing) = match count {
-        ..=MOST_ROWS => (String::new(), ""),
-        _ => (
-            format!("<details><summary>A table of {count} rows</summary>"),
-            "</details>",
-        ),
-    };
-    let heads = row(&table.heads, "th");
-    writeln!(
-        page,
-        r#"{opening}<div class="table"><table><thead><tr>{heads}</tr></thead><tbody>"#
-    )?;
-    for cells in &table.rows {
-        writeln!(page, "<tr>{}</tr>", row(cells, "td"))?;
-    }
-    writeln!(page, "</tbody></table></div>{closing}")
-}
-
-fn write_part(page: &mut String, part: &Part) -> Result {
-    write_heading(page, part.title)?;
-    page.push_str("<div class=\"figures\">\n");
-    for Figure {
-        name,
-        title,
-        caption,
-        panels,
-        ..
-    } in &part.figures
-    {
-        let many = if panels.len() > MOST_TABS {
-            " many"
-        } else {
-            ""
-        };
-        write!(
-            page,
-            r#"<figure id="{name}"><h3>{}</h3><div class="panels{many}">"#,
-            title.to_html()
-        )?;
-        for (
-            i,
-            Panel {
-                file_name,
-                tab,
-                svg,
-            },
-        ) in panels.iter().enumerate()
-        {
-            // Radio buttons switch between panels without a script.
-            if panels.len() > 1 {
-                let checked = if i == 0 { " checked" } else { "" };
-                write!(
-                    page,
-                    r#"<input type="radio" name="{name}" id="{name}-{i}"{checked}>"#
-                )?;
-                write!(page, r#"<label for="{name}-{i}">{}</label>"#, tab.to_html())?;
+fn table(table: &Table) -> Markup {
+    let content = html! {
+        div class="table" {
+            table {
+                thead { tr { @for header in &table.headers { th { (header) } } } }
+                tbody {
+                    @for row in &table.rows { "\n" tr { @for cell in row { td { (cell) } } } }
+                }
             }
-            let file = format!("{FIGURE_FOLDER}/{file_name}");
-            let svg = svg.trim_end();
-            writeln!(
-                page,
-                r#"<div class="panel">{svg}<a href="{file}">{file}</a></div>"#
-            )?;
         }
-        writeln!(
-            page,
-            "</div><figcaption>{}</figcaption></figure>",
-            caption.to_html()
-        )?;
+        "\n"
+    };
+    match table.rows.len() {
+        ..=MOST_ROWS => content,
+        count => folded(&format!("A table of {count} rows"), content),
     }
-    page.push_str("</div>\n");
-    Ok(())
+}
+
+/// `documents` holds the SVG of each panel.
+fn figure(figure: &Figure, documents: &[String]) -> Markup {
+    let Figure { name, panels, .. } = figure;
+    html! {
+        figure id=(name) {
+            h3 { (figure.title) }
+            div class={ "panels" @if panels.len() > MOST_TABS { " many" } } {
+                @for (number, (panel, svg)) in panels.iter().zip(documents).enumerate() {
+                    // Radio buttons switch between panels without a script.
+                    @if panels.len() > 1 {
+                        @let id = format!("{name}-{number}");
+                        input type="radio" name=(name) id=(id) checked[number == 0];
+                        label for=(id) { (panel.tab) }
+                    }
+                    @let file = format!("{FIGURE_FOLDER}/{}", panel.file_name);
+                    div class="panel" { (PreEscaped(svg.trim_end())) a href=(file) { (file) } }
+                    "\n"
+                }
+            }
+            figcaption { (figure.caption) }
+        }
+    }
 }

@@ -1,6 +1,6 @@
 //! The summary: tables of the main numbers, and the reasons for those that are missing.
 
-use super::doubts::place_name;
+use super::warnings::place_name;
 use crate::observables;
 use crate::plot::arrange::distinct;
 use crate::plot::number::{significant, with_error};
@@ -8,11 +8,11 @@ use crate::plot::{Place, ReportedRun, STATE_POINT, STATE_POINT_AND_Q, Text};
 use crate::stats::{Dimension, Variable};
 
 pub(super) struct Table {
-    pub heads: Vec<Text>,
+    pub headers: Vec<Text>,
     pub rows: Vec<Vec<Text>>,
 }
 
-/// A column's head, and the name of a variable or a coordinate.
+/// A column's header, and the name of a variable or a coordinate.
 type Column = (&'static str, &'static str);
 
 const TEMPERATURE: Column = ("*T*", "temperature");
@@ -39,12 +39,12 @@ pub(super) fn tables(runs: &[ReportedRun], labels: &[String]) -> Vec<Table> {
                 .collect()
         };
         Table {
-            heads: label(if runs.iter().all(|run| run.source.is_none()) {
+            headers: label(if runs.iter().all(|run| run.source.is_none()) {
                 "scan"
             } else {
                 "run"
             })
-            .chain(columns.iter().map(|(head, _)| Text::styled(head)))
+            .chain(columns.iter().map(|(header, _)| Text::styled(header)))
             .collect(),
             rows: runs
                 .iter()

@@ -4,10 +4,11 @@ use std::fmt;
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 
-use procfs::process::Stat;
 use rustix::io::Errno;
 use rustix::process::{Pid, test_kill_process};
 use xxhash_rust::xxh3::xxh3_64;
+
+use crate::sys::proc::ProcessInfo;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Process {
@@ -35,7 +36,7 @@ impl Process {
             pid,
             boot: xxh3_64(&boot),
             pid_namespace: fs::metadata("/proc/self/ns/pid").map_or(0, |link| link.ino()),
-            started: stat_of(pid).map_or(0, |stat| stat.starttime),
+            started: ProcessInfo::of(pid).map_or(0, |process| process.started),
         }
     }
 
@@ -70,9 +71,8 @@ impl Process {
         if test_kill_process(pid) == Err(Errno::SRCH) {
             return Some(false);
         }
-        // A zombie has ended; only its parent has not noticed.
-        let stat = stat_of(self.pid)?;
-        Some(stat.starttime == self.started && !matches!(stat.state, 'Z' | 'X'))
+        let found = ProcessInfo::of(self.pid)?;
+        Some(found.started == self.started && !found.is_zombie)
     }
 }
 
@@ -90,9 +90,4 @@ impl fmt::Display for Process {
             "{host}_{pid}_{boot:x}_{pid_namespace:x}_{started:x}"
         )
     }
-}
-
-fn stat_of(pid: u32) -> Option<Stat> {
-    let process = procfs::process::Process::new(i32::try_from(pid).ok()?);
-    process.and_then(|process| process.stat()).ok()
 }

@@ -176,19 +176,8 @@ macro_rules! key {
     };
 }
 
-const DISORDER: Choice<Disorder> = Choice {
-    names: &["site-particle", "particle", "site", "none"],
-    values: &[
-        Disorder::SiteParticle,
-        Disorder::Particle,
-        Disorder::Site,
-        Disorder::None,
-    ],
-};
-const RATE: Choice<Rate> = Choice {
-    names: &["activated", "metropolis"],
-    values: &[Rate::Activated, Rate::Metropolis],
-};
+const DISORDER: Choice<Disorder> = Choice::ALL;
+const RATE: Choice<Rate> = Choice::ALL;
 const ENGINE: Choice<Algorithm> = Choice {
     names: &["rejection-free", "basin", "auto", "elementary"],
     values: &[
@@ -198,14 +187,8 @@ const ENGINE: Choice<Algorithm> = Choice {
         Algorithm::Elementary,
     ],
 };
-const BONDS: Choice<BondStorage> = Choice {
-    names: &["hashed", "tables", "lazy"],
-    values: &[BondStorage::Hashed, BondStorage::Tables, BondStorage::Lazy],
-};
-const CLOCK: Choice<ClockKind> = Choice {
-    names: &["exponential", "mean"],
-    values: &[ClockKind::Exponential, ClockKind::Mean],
-};
+const BONDS: Choice<BondStorage> = Choice::ALL;
+const CLOCK: Choice<ClockKind> = Choice::ALL;
 
 #[rustfmt::skip]
 const KEYS: &[Key] = &[

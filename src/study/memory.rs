@@ -4,9 +4,9 @@ use std::path::Path;
 use std::{fmt, fs};
 
 use indicatif::DecimalBytes;
-use procfs::process::Process;
-use procfs::{Current, Meminfo, ProcessCGroup};
 use rustix::process::{Resource, getrlimit};
+
+use crate::sys::proc;
 
 /// Kept back for the program itself: its helper threads, HDF5 and file buffers.
 pub(super) const PROGRAM_BYTES: u64 = 32 << 20;
@@ -32,20 +32,17 @@ pub(super) struct Rooms {
 
 impl Rooms {
     pub fn now() -> Self {
-        let process = Process::myself().ok();
-        let status = process.as_ref().and_then(|process| process.status().ok());
-        let (size, data) = status.map_or((None, None), |status| (status.vmsize, status.vmdata));
-        let left = |resource, kibibytes_in_use: Option<u64>| {
-            let in_use = 1024 * kibibytes_in_use.unwrap_or(0);
+        let left = |resource, key| {
+            let in_use = proc::bytes("self/status", key).unwrap_or(0);
             Some(getrlimit(resource).current?.saturating_sub(in_use))
         };
-        let available = Meminfo::current().ok().and_then(|all| all.mem_available);
-        let groups = process.and_then(|process| process.cgroups().ok());
-        let cgroup = groups.and_then(|groups| cgroup_free(&groups.0, Path::new("/sys/fs/cgroup")));
+        let available = proc::bytes("meminfo", "MemAvailable");
+        let groups = proc::read("self/cgroup");
+        let cgroup = groups.and_then(|groups| cgroup_free(&groups, Path::new("/sys/fs/cgroup")));
         Self {
             process: tightest([
-                (left(Resource::As, size), "`ulimit -v` leaves"),
-                (left(Resource::Data, data), "`ulimit -d` leaves"),
+                (left(Resource::As, "VmSize"), "`ulimit -v` leaves"),
+                (left(Resource::Data, "VmData"), "`ulimit -d` leaves"),
             ]),
             host: tightest([
                 (available, "this host has available"),
@@ -70,12 +67,15 @@ fn tightest(bounds: [(Option<u64>, &'static str); 2]) -> Option<Room> {
 }
 
 /// The least that is left in the process's cgroup or any above it, in either version of cgroups.
-fn cgroup_free(groups: &[ProcessCGroup], mount: &Path) -> Option<u64> {
-    let least_of_each = groups.iter().filter_map(|group| {
+/// `groups` has a line `hierarchy:controllers:path` for each hierarchy.
+fn cgroup_free(groups: &str, mount: &Path) -> Option<u64> {
+    let least_of_each = groups.lines().filter_map(|line| {
+        let (hierarchy, rest) = line.split_once(':')?;
+        let (controllers, path) = rest.split_once(':')?;
         // Version 2 has the one hierarchy 0.
-        let (root, file, prefix) = if group.hierarchy == 0 {
+        let (root, file, prefix) = if hierarchy == "0" {
             (mount.to_owned(), "memory.max", "")
-        } else if group.controllers.iter().any(|name| name == "memory") {
+        } else if controllers.split(',').any(|name| name == "memory") {
             (mount.join("memory"), "memory.limit_in_bytes", "total_")
         } else {
             return None;
@@ -86,7 +86,7 @@ fn cgroup_free(groups: &[ProcessCGroup], mount: &Path) -> Option<u64> {
             let in_use = read("memory.stat").map_or(0, |stat| held_bytes(&stat, prefix));
             Some(limit.saturating_sub(in_use))
         };
-        let path = Path::new(group.pathname.trim_start_matches('/'));
+        let path = Path::new(path.trim_start_matches('/'));
         path.ancestors().filter_map(free).min()
     });
     least_of_each.min()
@@ -104,8 +104,6 @@ fn held_bytes(stat: &str, prefix: &str) -> u64 {
 
 #[cfg(test)]
 mod tests {
-    use procfs::{FromBufRead, ProcessCGroups};
-
     use super::*;
 
     #[test]
@@ -130,10 +128,7 @@ mod tests {
             fs::create_dir_all(path.parent().unwrap()).unwrap();
             fs::write(path, limit).unwrap();
         }
-        let free = |text: &str| {
-            let groups = ProcessCGroups::from_buf_read(text.as_bytes()).unwrap();
-            cgroup_free(&groups.0, mount.path())
-        };
+        let free = |groups: &str| cgroup_free(groups, mount.path());
         assert_eq!(free("0::/job/task\n"), Some(3690));
         assert_eq!(free("5:cpu:/job\n4:memory:/job/task\n0::/\n"), Some(500));
         assert_eq!(free("0::/other\n"), None);

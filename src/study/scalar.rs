@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use strum::{VariantArray, VariantNames};
+
 use super::value::{Parsed, closest, quoted};
 
 pub(super) fn expected(what: &str, text: &str) -> String {
@@ -91,6 +93,13 @@ pub(super) fn switch(text: &str) -> Parsed<bool> {
 pub(super) struct Choice<T: 'static> {
     pub names: &'static [&'static str],
     pub values: &'static [T],
+}
+
+impl<T: VariantArray + VariantNames> Choice<T> {
+    pub const ALL: Self = Self {
+        names: <T as VariantNames>::VARIANTS,
+        values: <T as VariantArray>::VARIANTS,
+    };
 }
 
 impl<T: Copy + PartialEq> Choice<T> {

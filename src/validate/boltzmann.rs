@@ -292,10 +292,7 @@ mod tests {
         let recipe = system("7x4", 0.6, 6).unwrap();
         let mut start = InitialState {
             lattice: channel(recipe.model.shape, 6),
-            ..Validator::new(1, false, 1)
-                .unwrap()
-                .initial_state(&recipe)
-                .unwrap()
+            ..Validator::new(1, false, 1).initial_state(&recipe).unwrap()
         };
         let chain = Chain::explore(&recipe.model, &mut start);
         assert_eq!(chain.states.len(), 9 * 8 * 7);

@@ -7,7 +7,6 @@ use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
 use anyhow::Result;
-use rayon::prelude::*;
 use serde::Serialize;
 
 use super::Validator;
@@ -228,15 +227,14 @@ impl Point {
             .stream(Purpose::Kinds);
         let ensembles = Vec::from_iter((0..effort.ensembles).map(|_| choose(&pool, &mut stream)));
         let measure = |run: Run| {
-            let analyse = |ensemble: &Vec<&Member>| {
-                let mut analysis = run.analyse(&recipe, ensemble)?;
+            let analyse = |index: usize| {
+                let mut analysis = run.analyse(&recipe, &ensembles[index])?;
                 analysis.keep_single_values();
                 validator.simulator.distort(&mut analysis);
                 Ok(analysis)
             };
-            let all: Result<Vec<_>> =
-                validator.in_parallel(|| ensembles.par_iter().map(analyse).collect());
-            let (all, truths) = (all?, truths.into_iter().enumerate());
+            let all = validator.in_parallel(ensembles.len(), &analyse)?;
+            let truths = truths.into_iter().enumerate();
             let row = truths.map(|(number, truth)| Coverage::new(run, number, truth, &all));
             anyhow::Ok(Vec::from_iter(row))
         };
@@ -358,7 +356,7 @@ mod tests {
             Point("small", &[10, 10], 0.35, 0.1),
         ];
         let covered = |simulator: &dyn Simulator| {
-            let mut validator = Validator::new(1, false, 2).unwrap();
+            let mut validator = Validator::new(1, false, 2);
             validator.simulator = simulator;
             let rows = points
                 .iter()

@@ -29,7 +29,7 @@ impl Simulator for WrongHash {
 }
 
 fn run(name: &str, simulator: &dyn Simulator) -> Vec<Row> {
-    let mut validator = Validator::new(1, false, 1).unwrap();
+    let mut validator = Validator::new(1, false, 1);
     validator.simulator = simulator;
     let check = CHECKS.iter().find(|check| check.name == name).unwrap();
     check.run(&validator)

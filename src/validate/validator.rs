@@ -2,9 +2,7 @@
 
 use std::sync::atomic::AtomicBool;
 
-use anyhow::{Context, Result};
-use rayon::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use anyhow::Result;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::systems::with;
@@ -12,6 +10,7 @@ use crate::engine::{Algorithm, ClockKind, Engine, Tuning};
 use crate::model::{Bond, BondStore, Bonds, Cancelled, InitialState};
 use crate::replica::{self, Length, Recipe, Replica};
 use crate::stats::Analysis;
+use crate::sys::parallel_map;
 
 /// The simulator under test. Checks take their expected values from the recipe that they ask for,
 /// and simulate through this, so a test can hand them a simulator with a fault.
@@ -55,7 +54,7 @@ impl Simulator for OnBasins {
 pub(crate) struct Validator<'a> {
     seed: u64,
     is_thorough: bool,
-    threads: ThreadPool,
+    threads: usize,
     pub(super) simulator: &'a dyn Simulator,
 }
 
@@ -63,17 +62,13 @@ impl Validator<'_> {
     /// Few checks have more replicas than this to share out.
     const MOST_THREADS: usize = 512;
 
-    pub fn new(seed: u64, is_thorough: bool, threads: usize) -> Result<Self> {
-        let count = threads.min(Self::MOST_THREADS);
-        let threads = ThreadPoolBuilder::new().num_threads(count).build();
-        let threads = threads
-            .with_context(|| format!("cannot start {count} threads; give a smaller --threads"))?;
-        Ok(Self {
+    pub fn new(seed: u64, is_thorough: bool, threads: usize) -> Self {
+        Self {
             seed,
             is_thorough,
-            threads,
+            threads: threads.min(Self::MOST_THREADS),
             simulator: &ThisBuild,
-        })
+        }
     }
 
     /// Has the checks run on the basin engine where they would use the rejection-free one.
@@ -106,16 +101,20 @@ impl Validator<'_> {
         measure: impl Fn(&Recipe) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
         let recipe = self.seeded(case, recipe);
-        let replica = |index| measure(&with(recipe.clone(), |recipe| recipe.index = index));
-        let samples: Vec<Result<T>> =
-            self.in_parallel(|| (0..count).into_par_iter().map(replica).collect());
-        // Collected in two steps, so that the error is the first replica's on any threads.
-        samples.into_iter().collect()
+        self.in_parallel(count as usize, &|index| {
+            measure(&with(recipe.clone(), |recipe| recipe.index = index as u32))
+        })
     }
 
-    /// Does `work`, whose parallel iterators run on this validator's threads.
-    pub(super) fn in_parallel<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
-        self.threads.install(work)
+    /// `work` of each index below `count`. An error is that of the first index, on any threads.
+    pub(super) fn in_parallel<T: Send>(
+        &self,
+        count: usize,
+        work: &(dyn Fn(usize) -> Result<T> + Sync),
+    ) -> Result<Vec<T>> {
+        parallel_map(self.threads, count, work)?
+            .into_iter()
+            .collect()
     }
 
     pub(super) fn replica(&self, recipe: &Recipe) -> Result<Replica> {

@@ -219,34 +219,27 @@ impl Network {
     }
 
     /// The processes of one node.
-    pub fn processes(&self, node: usize) -> Vec<procfs::process::Process> {
-        let all = procfs::process::all_processes().unwrap().flatten();
-        all.filter(|process| {
-            host_namespace(process.pid as u32).as_ref() == Some(&self.nodes[node].namespace)
-        })
-        .collect()
+    pub fn processes(&self, node: usize) -> Vec<u32> {
+        let entries = fs::read_dir("/proc").unwrap().flatten();
+        let all = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
+        all.filter(|&pid| host_namespace(pid).as_ref() == Some(&self.nodes[node].namespace))
+            .collect()
     }
 
     /// The ranks that are alive on a host.
     pub fn ranks(&self, host: usize) -> Vec<u32> {
-        let is_rank = |process: &procfs::process::Process| {
-            process
-                .stat()
-                .is_ok_and(|stat| stat.comm == "dplm" && stat.state != 'Z')
+        let is_rank = |pid: &u32| {
+            let stat = fs::read_to_string(format!("/proc/{pid}/stat")).unwrap_or_default();
+            stat.contains(" (dplm) ") && !stat.contains(" (dplm) Z")
         };
-        Vec::from_iter(
-            self.processes(host)
-                .into_iter()
-                .filter(is_rank)
-                .map(|process| process.pid as u32),
-        )
+        self.processes(host).into_iter().filter(is_rank).collect()
     }
 
     /// Freezes, wakes or kills a whole node.
     pub fn signal(&self, node: usize, signal: Signal) {
-        for process in self.processes(node) {
+        for pid in self.processes(node) {
             // It may have ended meanwhile.
-            let _ = kill_process(Pid::from_raw(process.pid).unwrap(), signal);
+            let _ = kill_process(Pid::from_raw(pid as i32).unwrap(), signal);
         }
     }
 }

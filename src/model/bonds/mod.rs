@@ -9,6 +9,7 @@ mod tables;
 use std::sync::atomic::AtomicBool;
 
 use serde::{Deserialize, Serialize};
+use strum::{VariantArray, VariantNames};
 
 use super::{Bond, Cancelled, Direction, Lattice, Purpose, Stream, StreamId};
 pub(crate) use hashed::HashedBonds;
@@ -17,8 +18,11 @@ pub(crate) use pairs::PairBonds;
 pub use tables::Tables;
 
 /// What a bond's energy depends on.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, VariantArray, VariantNames,
+)]
 #[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
 pub enum Disorder {
     /// V_ijkl: both sites and both particles. This is the paper's model.
     #[default]
@@ -32,8 +36,11 @@ pub enum Disorder {
 }
 
 /// How V_ijkl is stored.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, VariantArray, VariantNames,
+)]
 #[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
 pub enum BondStorage {
     /// Computed on demand by a keyed hash, in memory proportional to the sites.
     #[default]

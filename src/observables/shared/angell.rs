@@ -2,7 +2,7 @@
 
 use std::f64::consts::LN_10;
 
-use crate::plot::arrange::describe;
+use crate::plot::describe;
 use crate::plot::number::{significant, with_error};
 use crate::plot::{Abscissa, Axis, Facet, Figure, Layout, Plots, Point, Style, Text, Trace};
 use crate::stats::Estimate;

@@ -1,4 +1,4 @@
-//! The colours of maps. A pixel holds its colour's place in one palette.
+//! The colours of maps. A pixel holds its colour's index in one palette.
 
 use std::sync::LazyLock;
 
@@ -24,18 +24,21 @@ pub(super) const LEVELS: u8 = 24;
 /// Colours for a range of numbers. Neither comes near the black of voids.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Gradient {
-    /// From white through orange to purple.
+    /// From white through orange to dark red.
     Amount,
     /// From blue through white to red.
     ColdToWarm,
 }
 
 impl Gradient {
-    fn stops(self) -> [u32; 5] {
-        match self {
-            Self::Amount => [0xffffff, 0xffe08a, 0xf9943b, 0xdc3c48, 0x8a1f8c],
-            Self::ColdToWarm => [0x2a55b8, 0x84b4e0, 0xf6f2ea, 0xf2a070, 0xc0262c],
-        }
+    /// The colour at `fraction` of the way from its low end to its high one.
+    fn at(self, fraction: f64) -> [u8; 3] {
+        let colour = match self {
+            Self::Amount if fraction == 0.0 => return [255; 3],
+            Self::Amount => colorous::YELLOW_ORANGE_RED.eval_continuous(0.95 * fraction),
+            Self::ColdToWarm => colorous::RED_BLUE.eval_continuous(0.9 - 0.8 * fraction),
+        };
+        colour.as_array()
     }
 
     pub(super) fn colour(self, level: u8) -> u8 {
@@ -47,15 +50,8 @@ pub(crate) static PALETTE: LazyLock<Vec<[u8; 3]>> = LazyLock::new(|| {
     let channels = |colour: u32| [16, 8, 0].map(|shift| (colour >> shift) as u8);
     let mut palette = NAMED.map(channels).to_vec();
     for gradient in [Gradient::Amount, Gradient::ColdToWarm] {
-        let stops = gradient.stops().map(channels);
-        palette.extend((0..LEVELS).map(|level| {
-            let place = 4.0 * f64::from(level) / f64::from(LEVELS - 1);
-            let below = (place as usize).min(3);
-            [0, 1, 2].map(|channel| {
-                let [low, high] = [below, below + 1].map(|stop| f64::from(stops[stop][channel]));
-                (low + (high - low) * (place - below as f64)).round() as u8
-            })
-        }));
+        palette
+            .extend((0..LEVELS).map(|level| gradient.at(f64::from(level) / f64::from(LEVELS - 1))));
     }
     palette
 });
@@ -72,9 +68,10 @@ pub(crate) struct ColourScale {
 impl ColourScale {
     pub fn colour(&self, value: f64) -> u8 {
         let level = f64::from(LEVELS) * (value - self.low) / (self.high - self.low);
-        match value.is_nan() {
-            true => NO_VALUE,
-            false => self.gradient.colour((level as u8).min(LEVELS - 1)),
+        if value.is_nan() {
+            NO_VALUE
+        } else {
+            self.gradient.colour((level as u8).min(LEVELS - 1))
         }
     }
 

@@ -7,25 +7,24 @@ mod font;
 use std::collections::BTreeMap;
 use std::fmt::Write;
 
-use super::Text;
-use colour::{BLACK, BORDER, ColourScale, LEVELS, PALETTE, WHITE};
+use maud::{Markup, html};
+
+use super::{Text, svg};
+use colour::{BORDER, ColourScale, LEVELS, PALETTE, WHITE};
 
 // In pixels.
 const MARGIN: usize = 8;
 const LINE: usize = 24;
 const SWATCH: usize = 16;
 const LEVEL_HEIGHT: usize = 7;
-/// Each dot of the font is a square this wide.
-const DOT: usize = 2;
-const LETTER: usize = DOT * (font::WIDTH + 1);
 /// A caption may have this many letters, so that all frames of a movie have one size.
 const CAPTION_LETTERS: usize = 32;
 const LEGEND_LETTERS: usize = 12;
 
 /// The most pixels that a caption and a legend add to a side of a picture.
-pub(crate) const LARGEST_FRAME: usize = 3 * MARGIN + SWATCH + LEGEND_LETTERS * LETTER + 16;
+pub(crate) const LARGEST_FRAME: usize = 3 * MARGIN + SWATCH + LEGEND_LETTERS * font::WIDTH + 16;
 
-/// Places in the [`PALETTE`], row by row from the top.
+/// Indices into the [`PALETTE`], row by row from the top.
 #[derive(Clone)]
 pub(crate) struct Picture {
     pub width: usize,
@@ -51,7 +50,7 @@ impl Picture {
     }
 
     /// One path for each colour but white, of rectangles that are as large as the rows allow.
-    fn to_svg_paths(&self) -> String {
+    fn to_svg_paths(&self) -> Markup {
         let mut paths = BTreeMap::<u8, String>::new();
         // The first row of each rectangle that reaches the last row, by its x, width and colour.
         let mut open = BTreeMap::new();
@@ -69,11 +68,12 @@ impl Picture {
                 let _ = write!(path, "M{x} {top}h{width}v{}h-{width}z", y - top);
             }
         }
-        let element = |(colour, path): (u8, String)| {
-            let [red, green, blue] = PALETTE[usize::from(colour)];
-            format!(r##"<path fill="#{red:02x}{green:02x}{blue:02x}" d="{path}"/>"##)
-        };
-        paths.into_iter().map(element).collect()
+        html! {
+            @for (&colour, path) in &paths {
+                @let [r, g, b] = PALETTE[usize::from(colour)];
+                path fill=(format!("#{r:02x}{g:02x}{b:02x}")) d=(path) {}
+            }
+        }
     }
 }
 
@@ -105,7 +105,7 @@ impl Map {
         let legend_height =
             legend.scale.as_ref().map_or(0, |_| bar + 2 * LINE) + legend.swatches.len() * LINE;
         let mut picture = Picture::new(
-            (inner.width + LARGEST_FRAME).max(2 * MARGIN + CAPTION_LETTERS * LETTER),
+            (inner.width + LARGEST_FRAME).max(2 * MARGIN + CAPTION_LETTERS * font::WIDTH),
             top + inner.height.max(legend_height) + MARGIN,
             WHITE,
         );
@@ -126,8 +126,8 @@ impl Map {
                 picture.fill(corner, [SWATCH - 2, LEVEL_HEIGHT], colour);
             }
             let ticks = [scale.high, (scale.low + scale.high) / 2.0, scale.low];
-            for (place, value) in ticks.into_iter().enumerate() {
-                let corner = [beside, y + place * bar / 2 - DOT * font::HEIGHT / 2];
+            for (index, value) in ticks.into_iter().enumerate() {
+                let corner = [beside, y + index * bar / 2 - font::CAPITAL_HEIGHT / 2];
                 labels.push((corner, Text::plain(&short_number(value))));
             }
             y += bar + LINE - MARGIN;
@@ -145,36 +145,34 @@ impl Map {
     pub fn to_picture(&self) -> Picture {
         let mut picture = self.picture.clone();
         for ([x, y], text) in &self.labels {
-            for (place, character) in text.to_unstyled().chars().enumerate() {
-                for [column, row] in font::pixels(character) {
-                    let corner = [x + place * LETTER + column * DOT, y + row * DOT];
-                    picture.fill(corner, [DOT; 2], BLACK);
-                }
-            }
+            font::write(
+                &mut picture,
+                &text.to_unstyled(),
+                [*x, y + font::CAPITAL_HEIGHT],
+            );
         }
         picture
     }
 
-    /// A complete SVG document, whose text can be edited.
-    pub fn to_svg(&self) -> String {
-        let Picture { width, height, .. } = self.picture;
-        let label = |([x, y], text): &([usize; 2], Text)| {
-            let (baseline, spans) = (y + DOT * font::HEIGHT - 1, text.to_svg());
-            format!(r#"<text x="{x}" y="{baseline}">{spans}</text>"#)
+    /// A complete SVG document, which ends with `metadata`. Its text can be edited.
+    pub fn to_svg(&self, metadata: &Markup) -> String {
+        let content = html! {
+            g shape-rendering="crispEdges" { (self.picture.to_svg_paths()) }
+            @for ([x, y], text) in &self.labels {
+                (svg::label(text, [*x as f64, (y + font::CAPITAL_HEIGHT) as f64], 16.0, "start"))
+            }
         };
-        format!(
-            r#"<svg viewBox="0 0 {width} {height}" xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" font-family="Helvetica, Arial, sans-serif" font-size="16"><rect width="{width}" height="{height}" fill="white"/><g shape-rendering="crispEdges">{}</g>{}</svg>"#,
-            self.picture.to_svg_paths(),
-            self.labels.iter().map(label).collect::<String>()
-        ) + "\n"
+        let size = [self.picture.width as f64, self.picture.height as f64];
+        svg::document(size, &content, metadata)
     }
 }
 
-/// At most four significant digits, in signs that the font has: `0.25`, `1.5e-4`.
+/// At most four significant digits, in plain signs: `0.25`, `1.5e-4`.
 pub(crate) fn short_number(value: f64) -> String {
     let rounded: f64 = format!("{value:.3e}").parse().unwrap_or(value);
-    match rounded == 0.0 || (1e-2..1e4).contains(&rounded.abs()) {
-        true => rounded.to_string(),
-        false => format!("{rounded:e}"),
+    if rounded == 0.0 || (1e-2..1e4).contains(&rounded.abs()) {
+        rounded.to_string()
+    } else {
+        format!("{rounded:e}")
     }
 }

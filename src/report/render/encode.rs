@@ -2,12 +2,15 @@
 
 use std::time::Duration;
 
+use maud::html;
+
 use crate::plot::Text;
 use crate::plot::map::colour::PALETTE;
 use crate::plot::map::{Map, Picture};
+use crate::report::signature;
 use crate::store::provenance;
 
-/// An index beyond the palette, for pixels that stay as they were. A GIF's palette has 128 places.
+/// An index beyond the palette, for pixels that stay as they were. A GIF's palette has 128 entries.
 const UNCHANGED: u8 = 127;
 
 fn software() -> String {
@@ -29,12 +32,8 @@ pub(super) fn png(picture: &Picture, description: &str) -> Result<Vec<u8>, png::
 }
 
 pub(super) fn svg(map: &Map, description: &str) -> Vec<u8> {
-    let description = Text::plain(description).to_html();
-    let end = format!(
-        "<desc>{description}</desc><!-- Drawn by {} --></svg>",
-        software()
-    );
-    map.to_svg().replace("</svg>", &end).into()
+    let metadata = html! { desc { (Text::plain(description)) } (signature()) };
+    map.to_svg(&metadata).into()
 }
 
 /// A GIF that loops for ever. Each frame holds only the pixels that changed.

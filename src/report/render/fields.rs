@@ -24,9 +24,10 @@ pub(super) fn squared_length(vector: [f64; 3]) -> f64 {
 /// and a weight for each site. The window ends at a wall, and holds no site twice.
 pub(super) fn local_means(geometry: Geometry, mut terms: Vec<[f64; 2]>, radius: u32) -> Vec<f64> {
     for (axis, &side) in geometry.shape().sides().iter().enumerate() {
-        let most = match geometry.is_periodic(axis) {
-            true => (side - 1) / 2,
-            false => side,
+        let most = if geometry.is_periodic(axis) {
+            (side - 1) / 2
+        } else {
+            side
         };
         let reach = radius.min(most) as i32;
         let window_sum = |site| {
@@ -76,9 +77,12 @@ impl BondEnergies {
         let edge = |[a, b]: &[f64; 2]| Equilibrium::new(&self.distribution, (a + b) / 2.0).mean();
         let edges = Vec::from_iter(steps.array_windows().map(edge));
         let colours = Vec::from_iter(steps.iter().map(|&step| scale.colour(step)));
-        move |mean| match mean.is_nan() {
-            true => NO_VALUE,
-            false => colours[edges.partition_point(|&edge| edge < mean)],
+        move |mean| {
+            if mean.is_nan() {
+                NO_VALUE
+            } else {
+                colours[edges.partition_point(|&edge| edge < mean)]
+            }
         }
     }
 }

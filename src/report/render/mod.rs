@@ -1,5 +1,6 @@
 //! Pictures and movies of one replica's lattice.
 
+mod drawing;
 mod encode;
 mod fields;
 mod picture;
@@ -12,19 +13,14 @@ use std::time::Duration;
 
 use anyhow::{Context, bail};
 
-use super::create_folder;
 use crate::model::{Disorder, Shape};
-use crate::plot::map::Map;
 use crate::replica::{InteractiveReplica, Replica};
 use crate::sampling::Frame;
 use crate::store::hdf5::Trajectory;
 use crate::store::{Found, Outputs, ReplicaFiles};
 use crate::study::SettingsError;
-use encode::Movie;
+use drawing::{Drawn, animate, interval};
 use scene::Scene;
-
-/// How long a movie rests on its last frame before it starts again.
-const FINAL_PAUSE: Duration = Duration::from_secs(2);
 
 /// What a particle's colour shows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -141,100 +137,6 @@ pub fn lattice_png(
     Ok(encode::png(&map.to_picture(), &description)?)
 }
 
-struct Drawn {
-    last: Map,
-    description: String,
-    /// The file's bytes, and the number of frames.
-    movie: Option<(Vec<u8>, usize)>,
-}
-
-impl Drawn {
-    fn save(
-        self,
-        options: &Options,
-        outputs: &Outputs,
-        folder: &Path,
-        name: &str,
-    ) -> anyhow::Result<Written> {
-        let description = format!("{name}: {}", self.description);
-        let (extension, bytes) = match options.is_svg {
-            true => ("svg", encode::svg(&self.last, &description)),
-            false => ("png", encode::png(&self.last.to_picture(), &description)?),
-        };
-        let mut files = vec![(extension, bytes, self.description)];
-        files.extend(
-            self.movie
-                .map(|(gif, frames)| ("gif", gif, format!("{frames} frames"))),
-        );
-        let suffix = match options.quantity {
-            Quantity::Moved => "",
-            Quantity::Displacement => "-displacement",
-            Quantity::FictiveTemperature => "-fictive",
-        };
-        create_folder(folder)?;
-        let write = |(extension, bytes, description)| {
-            let path = folder.join(format!("{name}{suffix}.{extension}"));
-            outputs.write(&path, bytes, None)?;
-            Ok((path, description))
-        };
-        files.into_iter().map(write).collect()
-    }
-}
-
-/// Draws the `frames` whose `times` lie in the window, holding three at most.
-fn animate<Frames: Iterator<Item = anyhow::Result<Frame>>>(
-    times: &[f64],
-    frames: impl Fn() -> Frames,
-    mut scene: Scene,
-    options: &Options,
-) -> anyhow::Result<Drawn> {
-    let window = options.window.clone().unwrap_or(0.0..=f64::INFINITY);
-    // A typed time can miss that of a frame in its last digits.
-    let first = times.partition_point(|time| *time < window.start() * (1.0 - 1e-9));
-    let end = times.partition_point(|time| *time <= window.end() * (1.0 + 1e-9));
-    let (count, latest) = (
-        end.saturating_sub(first),
-        times.last().copied().unwrap_or(0.0),
-    );
-    let mut in_window = frames().skip(first).take(count);
-    let origin = in_window.next().ok_or_else(|| {
-        let reason =
-            format!("no frame lies between them; the trajectory runs from 0 to {latest:.4e}");
-        SettingsError::new("--from and --to", reason)
-    })??;
-    if options.quantity != Quantity::Moved {
-        let last = frames().nth(end - 1).context("the last frame is gone")??;
-        scene.fit_colours(&origin, &last);
-    }
-    scene.begin_movie();
-
-    let shown = count.min(if options.is_svg {
-        2
-    } else {
-        options.most_frames
-    });
-    let mut last = scene.draw(&origin, &origin);
-    let mut movie = Movie::new(&last.to_picture())?;
-    let (mut drawn, mut msd) = (1, 0.0);
-    for (index, frame) in (1..).zip(in_window) {
-        let frame = frame?;
-        scene.add_trails(&frame);
-        if index * (shown - 1) >= drawn * (count - 1) {
-            movie.add(&last.to_picture(), options.frame_duration)?;
-            last = scene.draw(&origin, &frame);
-            msd = scene.mean_squared_displacement(&origin, &frame);
-            drawn += 1;
-        }
-    }
-    movie.add(&last.to_picture(), FINAL_PAUSE)?;
-    let movie = (drawn > 1 && !options.is_svg).then_some((movie.finish()?, drawn));
-    Ok(Drawn {
-        last,
-        description: interval(origin.time, times[end - 1], msd),
-        movie,
-    })
-}
-
 fn load(files: &ReplicaFiles) -> anyhow::Result<Replica> {
     let found = files.load(&AtomicBool::new(false))?;
     let Found {
@@ -302,8 +204,4 @@ fn lone_frame(shape: Shape, time: f64, positions: &[i32], occupants: &[Option<u3
         void_positions: coordinates.collect(),
         trail: Vec::new(),
     }
-}
-
-fn interval(from: f64, to: f64, msd: f64) -> String {
-    format!("from t = {from:.3e} to {to:.3e}, in which the MSD is {msd:.3}").replace("0.000e0", "0")
 }

@@ -33,12 +33,16 @@ impl Painter {
     pub fn new(geometry: Geometry, plane: Plane, scale: u32, has_legend: bool) -> Option<Self> {
         const MOST_PIXELS: usize = 1 << 28;
         let (sides, scale) = (<[u32; 3]>::from(geometry.shape()), scale as usize);
-        let borders = [0, 1].map(|place| match geometry.is_periodic(plane.axes[place]) {
-            true => 1,
-            false => scale.max(2),
+        let borders = [0, 1].map(|direction| {
+            if geometry.is_periodic(plane.axes[direction]) {
+                1
+            } else {
+                scale.max(2)
+            }
         });
-        let [width, height] =
-            [0, 1].map(|place| sides[plane.axes[place]] as usize * scale + 2 * borders[place]);
+        let [width, height] = [0, 1].map(|direction| {
+            sides[plane.axes[direction]] as usize * scale + 2 * borders[direction]
+        });
         let longest = width.max(height) + usize::from(has_legend) * LARGEST_FRAME;
         (longest <= u16::MAX.into() && width * height <= MOST_PIXELS).then(|| Self {
             geometry,
@@ -49,7 +53,7 @@ impl Painter {
         })
     }
 
-    pub fn has_room_for_marks(&self) -> bool {
+    pub fn fits_marks(&self) -> bool {
         self.scale >= LEAST_SCALE_FOR_MARKS as usize
     }
 
@@ -61,9 +65,9 @@ impl Painter {
     /// lies in the plane.
     fn corner(&self, site: u32, offset: [usize; 2], height: usize) -> Option<[usize; 2]> {
         let coordinates = self.geometry.shape().coordinates(site);
-        let [x, y] = [0, 1].map(|place| {
-            let coordinate = coordinates[self.plane.axes[place]] as usize;
-            self.borders[place] + coordinate * self.scale + offset[place]
+        let [x, y] = [0, 1].map(|direction| {
+            let coordinate = coordinates[self.plane.axes[direction]] as usize;
+            self.borders[direction] + coordinate * self.scale + offset[direction]
         });
         (coordinates[self.plane.axes[2]] == self.plane.slice)
             .then(|| [x, self.trails.height - y - height])
@@ -80,17 +84,19 @@ impl Painter {
         let centre = (self.scale - thickness) / 2 + lane * thickness - thickness;
         let lower = shape.coordinates(bond.site);
         let upper = std::array::from_fn(|a| lower[a] as i32 + i32::from(a == axis));
-        let place = self.plane.axes[..2].iter().position(|&own| own == axis);
+        let direction = self.plane.axes[..2].iter().position(|&own| own == axis);
         for (site, is_lower) in [(bond.site, true), (shape.site_at(upper), false)] {
             let (mut start, mut size) = ([centre; 2], [thickness; 2]);
-            match (place, is_lower) {
+            match (direction, is_lower) {
                 // A step out of the plane is a dot.
                 (None, _) => {
                     start = [centre - thickness / 2; 2];
                     size = [thickness + thickness / 2 * 2; 2];
                 }
-                (Some(place), true) => size[place] = self.scale - centre,
-                (Some(place), false) => (start[place], size[place]) = (0, centre + thickness),
+                (Some(direction), true) => size[direction] = self.scale - centre,
+                (Some(direction), false) => {
+                    (start[direction], size[direction]) = (0, centre + thickness)
+                }
             }
             if let Some(corner) = self.corner(site, start, size[1]) {
                 self.trails.fill(corner, size, TRAILS.start + number as u8);

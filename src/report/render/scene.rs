@@ -77,7 +77,7 @@ impl<'a> Scene<'a> {
     /// Prepares for the frames of a trajectory, whose trails are drawn if they are wanted and fit.
     pub fn begin_movie(&mut self) {
         self.has_frames = true;
-        self.has_trails = self.options.trails && self.painter.has_room_for_marks();
+        self.has_trails = self.options.trails && self.painter.fits_marks();
         if self.options.trails && !self.has_trails {
             log::info!("trails are left out; they need --scale {LEAST_SCALE_FOR_MARKS} or more");
         }

@@ -1,18 +1,17 @@
 //! What not to trust: checks of each state point, and the advice that goes with them.
 
 use crate::observables;
-use crate::plot::arrange::describe;
-use crate::plot::{Facet, Place, ReportedRun, Text, Trace};
+use crate::plot::{Facet, Place, ReportedRun, Text, Trace, describe};
 
-/// One kind of reason for doubt, with each place where it holds.
-pub(super) struct Finding {
+/// One kind of warning, with each case in which it holds.
+pub(super) struct Warning {
     pub name: &'static str,
     pub title: &'static str,
     pub advice: &'static str,
     pub cases: Vec<Text>,
 }
 
-impl Finding {
+impl Warning {
     /// One line for a terminal.
     pub fn summary(&self) -> String {
         let first = self
@@ -28,7 +27,7 @@ impl Finding {
 }
 
 /// The checks that found something.
-pub(super) fn find(runs: &[ReportedRun], labels: &[String]) -> Vec<Finding> {
+pub(super) fn find(runs: &[ReportedRun], labels: &[String]) -> Vec<Warning> {
     let check = |doubt: &observables::Doubt| {
         let places = runs.iter().flat_map(|run| run.places(doubt.dimensions));
         let case =
@@ -37,7 +36,7 @@ pub(super) fn find(runs: &[ReportedRun], labels: &[String]) -> Vec<Finding> {
             .filter(|at| !at.is_absent())
             .filter_map(case)
             .collect();
-        (!cases.is_empty()).then_some(Finding {
+        (!cases.is_empty()).then_some(Warning {
             name: doubt.name,
             title: doubt.title,
             advice: doubt.advice,

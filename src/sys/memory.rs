@@ -1,4 +1,4 @@
-//! The thin shim over system calls that have no safe wrapper.
+//! Aligned arrays, huge pages and the heap: calls that have no safe wrapper.
 #![allow(unsafe_code)]
 
 use aligned_vec::{AVec, ConstAlign};
@@ -62,16 +62,5 @@ pub(crate) fn spare_address_space() {
             safe fn mallopt(parameter: c_int, value: c_int) -> c_int;
         }
         mallopt(M_ARENA_MAX, 1);
-    }
-}
-
-/// Keeps UCX from taking SIGHUP for its debug log when MPI starts, unless the user asks for that.
-/// Call it before the first thread is started.
-#[cfg(feature = "mpi")]
-pub(crate) fn keep_hangup_from_ucx() {
-    const SIGNAL: &str = "UCX_DEBUG_SIGNO";
-    if std::env::var_os(SIGNAL).is_none() {
-        // SAFETY: there is no other thread yet that could read the environment.
-        unsafe { std::env::set_var(SIGNAL, "0") };
     }
 }

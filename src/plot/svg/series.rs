@@ -1,0 +1,80 @@
+//! The lines, bands, markers and error bars of one series.
+
+use maud::{Markup, html};
+
+use super::Frame;
+use super::shapes::{INK, Pixel, line, marker, polygon, through};
+use crate::plot::chart::{Chart, Series, Style};
+
+// Radii, in pixels.
+const DOT: f64 = 1.9;
+const MARKER: f64 = 3.3;
+
+/// A point as positions along the axes, with the ends of its error bar.
+#[derive(Clone, Copy)]
+pub(super) struct Positioned {
+    pub x: f64,
+    pub y: f64,
+    pub low: f64,
+    pub high: f64,
+}
+
+/// The points that the chart's axes can show.
+pub(super) fn positions(chart: &Chart, series: &Series) -> Vec<Positioned> {
+    let shown = series.points.iter().filter(|point| chart.can_show(point));
+    let positioned = shown.map(|point| {
+        let error = if point.error.is_finite() {
+            point.error
+        } else {
+            0.0
+        };
+        let [y, low, high] = [0.0, -error, error].map(|shift| chart.y.position(point.y + shift));
+        let x = chart.x.position(point.x);
+        Positioned { x, y, low, high }
+    });
+    positioned.collect()
+}
+
+pub(super) fn draw(series: &Series, points: &[Positioned], frame: Frame) -> Markup {
+    let (colour, y) = (series.colour.as_str(), frame.y);
+    let pixels = |height: &dyn Fn(&Positioned) -> f64| -> Vec<Pixel> {
+        points
+            .iter()
+            .map(|point| frame.pixel(point.x, height(point)))
+            .collect()
+    };
+    // An error bar that reaches zero on a logarithmic axis runs out of the frame.
+    let lows = pixels(&|point| point.low.max(2.0 * y.low - y.high));
+    let highs = pixels(&|point| point.high.min(2.0 * y.high - y.low));
+    let values = pixels(&|point| point.y);
+    let joined = |colour, width, is_dashed| line(&through(&values), colour, width, is_dashed);
+    let markers = |shape, radius: f64, has_caps: bool| {
+        let mut bars = String::new();
+        // A bar shorter than its marker would not show, or only as a pair of caps.
+        let sticks_out = |(low, high): &(&Pixel, &Pixel)| low[1] - high[1] > 2.0 * radius;
+        for (&low, &high) in lows.iter().zip(&highs).filter(sticks_out) {
+            bars += &through(&[low, high]);
+            if has_caps {
+                bars.extend([low, high].map(|[x, y]| through(&[[x - radius, y], [x + radius, y]])));
+            }
+        }
+        html! {
+            (line(&bars, colour, 0.8, false))
+            @for &centre in &values { (marker(shape, centre, radius, colour)) }
+        }
+    };
+    match series.style {
+        Style::Curve if points.len() > 1 => {
+            let outline = Vec::from_iter(lows.iter().chain(highs.iter().rev()).copied());
+            html! { (polygon(&outline, colour, Some(0.25))) (joined(colour, 1.6, false)) }
+        }
+        // Dots lie too close together for caps.
+        Style::Curve | Style::Dots => markers(0, DOT, false),
+        Style::Joined(shape) => {
+            html! { (joined(colour, 0.9, false)) (markers(shape, MARKER, true)) }
+        }
+        Style::Fit => joined(colour, 1.2, false),
+        Style::Guide => joined(colour, 1.0, true),
+        Style::Shared => joined(INK, 1.0, true),
+    }
+}
