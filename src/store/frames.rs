@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::error::{Error, Fault};
-use crate::codec::{BUFFER, codec};
+use crate::codec::{self, BUFFER};
 use crate::sampling::Frame;
 
 /// The last four bytes are the format version.

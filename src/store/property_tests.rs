@@ -8,7 +8,7 @@ use proptest::test_runner::TestRunner;
 
 use super::tests::{Bench, NEVER, sealed, sections};
 use super::{Error, RunDir, recovery};
-use crate::codec::{Section, codec};
+use crate::codec::{self, Section};
 use crate::engine::tests::seeded;
 use crate::model::BondStorage;
 use crate::replica::Replica;
