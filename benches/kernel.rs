@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use criterion::{Criterion, Throughput};
 use dplm::kmc::InstructionSet;
-use dplm::replica::{Spec, measure_speed};
+use dplm::replica::Recipe;
 
 const HOPS: u64 = 1_000_000;
 
@@ -23,15 +23,16 @@ fn main() {
         ("20x20x20", 0.4, 0.01, fastest),
         ("100", 0.3, 0.01, InstructionSet::Portable),
     ] {
-        let mut spec = Spec::default();
-        spec.model.shape = size.parse().expect("a valid size");
-        spec.model.temperature = temperature;
-        spec.model.void_fraction = void_fraction;
+        let mut recipe = Recipe::default();
+        recipe.model.shape = size.parse().expect("a valid size");
+        recipe.model.temperature = temperature;
+        recipe.model.void_fraction = void_fraction;
         let name = format!("L={size} T={temperature} phi={void_fraction} {instructions}");
         group.bench_function(name, |bencher| {
             bencher.iter_custom(|rounds| {
-                let speed =
-                    measure_speed(&spec, rounds * HOPS, instructions).expect("a valid spec");
+                let speed = recipe
+                    .measure_speed(rounds * HOPS, instructions)
+                    .expect("a valid recipe");
                 Duration::from_secs_f64(speed.seconds)
             });
         });

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use criterion::{Criterion, Throughput};
 use dplm::measure::Observables;
-use dplm::replica::{Length, Replica, Spec};
+use dplm::replica::{Length, Recipe, Replica};
 
 const HOPS: u64 = 1_000_000;
 
@@ -24,12 +24,10 @@ fn main() {
         ("every option", every_option),
     ] {
         for temperature in [0.17, 0.25, 1.142] {
-            let mut spec = Spec {
-                observables: observables.clone(),
-                ..Spec::default()
-            };
-            spec.model.temperature = temperature;
-            let mut replica = Replica::new(spec).expect("a valid spec");
+            let mut recipe = Recipe::default();
+            recipe.observables = observables.clone();
+            recipe.model.temperature = temperature;
+            let mut replica = Replica::from_recipe(recipe).expect("a valid recipe");
             group.bench_function(format!("{name} T={temperature}"), |bencher| {
                 bencher.iter_custom(|rounds| {
                     let (first, start) = (replica.progress().hops, Instant::now());

@@ -3,7 +3,8 @@
 //! Run it with `cargo run --release --example hop_counts`.
 
 use dplm::kmc::Hop;
-use dplm::replica::{Observable, Replica, Spec, View};
+use dplm::observables::Returns;
+use dplm::replica::{Observable, Recipe, Replica, View};
 
 /// The number of hops that each particle has made.
 struct HopCounts(Vec<u64>);
@@ -33,19 +34,16 @@ impl Observable for HopCounts {
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("     T        t      hops  busiest 1 %");
     for (temperature, times) in [(0.47, [0.001, 0.01, 0.1]), (0.17, [1.0, 10.0, 100.0])] {
-        let mut spec = Spec::default();
-        spec.model.temperature = temperature;
-        let mut counts = HopCounts(vec![0; spec.model.particles() as usize]);
+        let mut recipe = Recipe::default();
+        recipe.model.temperature = temperature;
+        let mut counts = HopCounts(vec![0; recipe.model.particles() as usize]);
 
-        let mut replica = Replica::new(spec)?;
+        let mut replica = Replica::from_recipe(recipe)?;
         replica.observe(times, &mut counts)?;
 
         // The built-in measurements have been taken all along.
-        let moments = replica.moments();
-        println!(
-            "P_ret = {:.3}",
-            moments.returns as f64 / moments.hops as f64
-        );
+        let counts = replica.sums::<Returns>().expect("it is always on").total;
+        println!("P_ret = {:.3}", counts.returns as f64 / counts.hops as f64);
     }
     Ok(())
 }

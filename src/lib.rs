@@ -1,23 +1,28 @@
 //! Kinetic Monte Carlo for the distinguishable-particle lattice model of glass
 //! (Zhang and Lam, Phys. Rev. B 95, 184202).
 //!
-//! A [`replica::Spec`], or a [`replica::Recipe`] with further options, says what to simulate, and a [`replica::Replica`] does it. To measure
+//! A [`replica::Recipe`] says what to simulate, and a [`replica::Replica`] does it. To measure
 //! something of your own, implement [`observables::Measurement`].
 //!
 //! ```
-//! use dplm::replica::{Length, Replica, Spec};
+//! use dplm::observables::Returns;
+//! use dplm::replica::{Length, Recipe, Replica};
 //!
-//! let mut spec = Spec::default();
-//! spec.model.shape = "30x30".parse()?;
-//! spec.model.temperature = 0.3;
-//! let mut replica = Replica::new(spec)?;
+//! let mut recipe = Recipe::default();
+//! recipe.model.shape = "30x30".parse()?;
+//! recipe.model.temperature = 0.3;
+//! let mut replica = Replica::from_recipe(recipe)?;
 //! replica.run(Length::Time(1.0))?;
 //!
-//! let moments = replica.moments();
-//! let p_ret = moments.returns as f64 / moments.hops as f64;
-//! assert!(p_ret > 0.75);
+//! let counts = replica.sums::<Returns>().expect("it is always on").total;
+//! assert!(counts.returns as f64 / counts.hops as f64 > 0.75);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+
+/// Runs the manual's examples as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Manual;
 
 // Each of these uses only those above it.
 mod sys;
@@ -41,6 +46,8 @@ pub mod observables;
 pub mod replica;
 
 mod study;
+
+mod migrate;
 
 mod store;
 
@@ -68,7 +75,7 @@ pub mod figure {
 
 /// Hops, and the ways to make them.
 pub mod kmc {
-    pub use crate::engine::{Algorithm, ClockKind, EngineKind, Hop, InstructionSet};
+    pub use crate::engine::{Algorithm, ClockKind, Hop, InstructionSet};
 }
 
 /// What measurements are shown.

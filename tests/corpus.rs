@@ -12,7 +12,8 @@ use std::thread::sleep;
 use std::time::{Instant, SystemTime};
 
 use common::{DPLM, hop_share, repository, scratch, succeeds, tool};
-use dplm::measure::{Frame, Moments};
+use dplm::measure::Frame;
+use dplm::observables::{Energy, Msd, Returns, Scattering, Stages};
 use dplm::replica::{Length, Replica, Saved};
 use hdf5::types::{TypeDescriptor, VarLenUnicode};
 use rand::{RngExt, SeedableRng};
@@ -381,8 +382,42 @@ fn from_json<T: DeserializeOwned>(name: &str) -> T {
     serde_json::from_slice(&library_file(name)).unwrap()
 }
 
+/// `moments` holds the sums as the first release gave them.
+fn assert_has_sums(replica: &Replica, moments: &serde_json::Value) {
+    let counts = replica.sums::<Returns>().unwrap().total;
+    assert_eq!(
+        [&moments["hops"], &moments["returns"]],
+        [counts.hops, counts.returns]
+    );
+    assert_eq!(moments["energy_sum"], replica.sums::<Energy>().unwrap().sum);
+    let (msd, scattering) = (
+        replica.sums::<Msd>().unwrap(),
+        replica.sums::<Scattering>().unwrap(),
+    );
+    assert_eq!(
+        moments["lags"].as_object().unwrap().len(),
+        msd.averaged.len()
+    );
+    for (lag, squared) in &msd.averaged {
+        let expected = &moments["lags"][lag.to_string()];
+        assert_eq!(expected["squared"], squared.sum);
+        assert_eq!(
+            expected["waves"],
+            serde_json::json!(scattering.averaged[lag].sum)
+        );
+    }
+    let stages = replica.sums::<Stages>().into_iter().flatten();
+    let energies = Vec::from_iter(stages.map(|stage| serde_json::json!(stage.by_time)));
+    let expected = moments["stages"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|stage| &stage["energy"]);
+    assert!(expected.eq(&energies));
+}
+
 #[test]
-fn a_replica_that_the_released_library_serialised_goes_on_to_the_same_moments() {
+fn a_replica_that_the_released_library_serialised_goes_on_to_the_same_sums() {
     for name in ["stationary", "protocol"] {
         let bytes = library_file(&format!("{name}.bincode"));
         let decoded = bincode::serde::decode_from_slice(&bytes, bincode::config::standard());
@@ -392,9 +427,9 @@ fn a_replica_that_the_released_library_serialised_goes_on_to_the_same_moments() 
         let frames: Vec<Frame> = from_json(&format!("{name}-frames-later.json"));
         for saved in [binary, from_json(&format!("{name}.json"))] {
             let mut replica = Replica::restore(saved, None).unwrap();
-            assert!(replica.moments() == moments("saved"), "{name} as saved");
+            assert_has_sums(&replica, &moments("saved"));
             replica.run(Length::Time(0.4)).unwrap();
-            assert!(replica.moments() == moments("later"), "{name} later");
+            assert_has_sums(&replica, &moments("later"));
             assert!(replica.take_frames() == frames, "{name}: frames");
         }
     }

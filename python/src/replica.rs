@@ -265,7 +265,10 @@ impl Replica {
 
     fn expected_hop_rate(&self, py: Python<'_>) -> PyResult<f64> {
         self.read(py, |replica| {
-            replica.recipe().estimated_hop_rate(replica.temperature())
+            replica
+                .recipe()
+                .model
+                .estimated_hop_rate(replica.temperature())
         })
     }
 
@@ -291,7 +294,7 @@ impl Replica {
     }
 
     fn positions<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, i32>> {
-        let positions = self.read(py, |replica| replica.positions().to_vec())?;
+        let positions = self.read(py, |replica| replica.positions())?;
         Ok(positions.into_pyarray(py))
     }
 

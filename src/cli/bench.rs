@@ -59,15 +59,15 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
                 "size": model.shape.to_string(),
                 "temperature": model.temperature,
                 "void_fraction": model.void_fraction,
-                "swap_fraction": recipe.swap_fraction(),
+                "swap_fraction": recipe.model.swap_fraction,
             })
         ));
     }
     let engine = match recipe.chosen_algorithm() {
-        Algorithm::Basin => ", with the basin engine",
-        _ => "",
+        engine if engine == Algorithm::default() => String::new(),
+        engine => format!(", with the {engine} engine"),
     };
-    let swaps = match recipe.swap_fraction() {
+    let swaps = match recipe.model.swap_fraction {
         0.0 => String::new(),
         share => format!(", swap fraction {share}; a swap counts as two hops"),
     };

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 
-use crate::engine::Algorithm;
 use crate::recipe::{Length, StatePoint};
 use crate::stats::Header;
 use crate::store::{RunDir, hdf5, provenance};
@@ -155,7 +154,7 @@ fn setting_rows(settings: &Settings) -> anyhow::Result<Vec<Vec<String>>> {
         // The other table has the first two.
         (Group::StatePoints | Group::Extent | Group::Job, _) => false,
         (_, "from" | "from_point" | "from_states" | "auto_rule") => false,
-        (_, "init") => settings.options.source.is_none(),
+        (_, "init") => settings.template.source.is_none(),
         (_, "stage") => !template.protocol.is_empty(),
         (_, "ramp_step") => settings.variants().any(has_ramp),
         (Group::Measurements, name) => {
@@ -226,11 +225,8 @@ fn point_cells(run: &RunDir, point: &StatePoint) -> Vec<(String, Option<String>)
     let (recipe, geometry) = (own.first_recipe(), own.first_recipe().geometry());
     let fraction = f64::from(geometry.voids()) / f64::from(geometry.shape().sites());
     let count = |count: u32| (count > 0).then(|| count.to_string());
-    let is_chosen = recipe.algorithm() == Algorithm::Auto;
-    let engine = match recipe.chosen_algorithm() {
-        Algorithm::Basin => "basin",
-        _ => "rejection-free",
-    };
+    let engine = recipe.chosen_algorithm();
+    let is_chosen = engine != recipe.engine;
     let temperature = if recipe.protocol.is_empty() {
         "$T$"
     } else {
@@ -243,7 +239,7 @@ fn point_cells(run: &RunDir, point: &StatePoint) -> Vec<(String, Option<String>)
         ("Particles", count(geometry.particles())),
         ("Pinned", count(geometry.pinned_particles())),
         ("Swapping", count(geometry.swapping_particles())),
-        ("Engine", is_chosen.then(|| engine.into())),
+        ("Engine", is_chosen.then(|| engine.to_string())),
         ("Replicas", count(run.replicas_at(point).count() as u32)),
         ("Length", Some(length(&own))),
     ];

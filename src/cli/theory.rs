@@ -114,7 +114,7 @@ impl Theory {
         let model = &settings.template.model;
         let (distribution, dimension) = (model.bond_distribution(), model.shape.dimension());
         let geometry = settings.first_recipe().geometry();
-        let bonds = match settings.first_recipe().bonds_give_energy() {
+        let bonds = match settings.first_recipe().model.bonds_give_energy() {
             true => geometry.coordination() / 2.0,
             false => f64::NAN,
         };
@@ -138,7 +138,7 @@ impl Theory {
                 mean_bond_energy,
                 bond_heat_capacity: state.variance() / (temperature * temperature),
                 bond_entropy: state.entropy(),
-                vapour_density: Film::at(model, geometry, temperature)
+                vapour_density: Film::at(model, temperature)
                     .filter(|_| dimension == 2)
                     .map(|film| film.vapour_density()),
                 p_eq: exact_bond_shares(&state, &bin_edges),
@@ -169,7 +169,7 @@ fn swap_rate(settings: &Settings, temperature: f64, void_fraction: f64) -> Optio
     let is_exact = geometry.voids() == 0
         && !geometry.has_walls()
         && model.rate.kind == crate::model::Rate::Activated;
-    is_exact.then(|| model.swap_rate_in(geometry, temperature) / f64::from(geometry.particles()))
+    is_exact.then(|| model.swap_rate(temperature) / f64::from(geometry.particles()))
 }
 
 /// The run's own temperatures, and then the others of its protocol, each with its stages.

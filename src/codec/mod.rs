@@ -3,6 +3,7 @@
 //! The part of the program that owns some state also owns its section. A section's encoding goes by
 //! position, so its stored type never changes: a new layout is a new type under a higher version.
 
+mod by_name;
 mod encoding;
 mod reading;
 
@@ -12,7 +13,8 @@ use std::io::{self, BufWriter, Read, Write};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use encoding::*;
+pub(crate) use by_name::ByName;
+pub(crate) use encoding::{decode, encode, from_bytes, to_bytes};
 pub(crate) use reading::{Transient, is_unreadable, retrying};
 
 /// Bytes held at a time when a file is streamed.
@@ -111,7 +113,23 @@ pub(crate) struct Content<'a> {
     pub bytes: Box<dyn Read + 'a>,
 }
 
-impl Content<'_> {
+impl<'a> Content<'a> {
+    /// A section that was made in memory.
+    pub fn of_bytes(name: &'a str, version: u32, bytes: Vec<u8>) -> Self {
+        Self {
+            name,
+            version,
+            length: bytes.len() as u64,
+            bytes: Box::new(io::Cursor::new(bytes)),
+        }
+    }
+
+    pub fn into_bytes(self) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.bytes.take(self.length).read_to_end(&mut bytes)?;
+        Ok(bytes)
+    }
+
     pub fn decode<T: DeserializeOwned>(self) -> Result<T, SectionError> {
         decode(self.bytes, self.length).map_err(|cause| {
             if is_unreadable(&cause) {
@@ -129,9 +147,29 @@ impl Content<'_> {
 pub(crate) trait Source {
     /// The section of this name, in whatever version it has.
     fn open(&self, name: &str) -> Result<Content<'_>, SectionError>;
+
+    /// The sections that it has, in their order.
+    fn ids(&self) -> Vec<&SectionId>;
 }
 
 impl dyn Source + '_ {
+    /// The version of the section of this name, if there is one.
+    pub fn version_of(&self, name: &str) -> Option<u32> {
+        let found = self.ids().into_iter().find(|id| id.name == name);
+        found.map(|id| id.version)
+    }
+
+    /// [`Self::read`] for a section that only some replicas have.
+    pub fn read_if_present<T: DeserializeOwned>(
+        &self,
+        id: &SectionId,
+    ) -> Result<Option<T>, SectionError> {
+        match self.read(id) {
+            Err(SectionError::Absent(_)) => Ok(None),
+            section => section.map(Some),
+        }
+    }
+
     /// Reads a section that must have the version of `id`.
     pub fn read<T: DeserializeOwned>(&self, id: &SectionId) -> Result<T, SectionError> {
         match self.open(&id.name)? {
@@ -145,7 +183,7 @@ impl dyn Source + '_ {
 }
 
 /// Sections in memory.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Encoded(Vec<(SectionId, Vec<u8>)>);
 
 impl Encoded {
@@ -160,6 +198,10 @@ impl Encoded {
 }
 
 impl Source for Encoded {
+    fn ids(&self) -> Vec<&SectionId> {
+        self.0.iter().map(|(id, _)| id).collect()
+    }
+
     fn open(&self, name: &str) -> Result<Content<'_>, SectionError> {
         let found = self.0.iter().find(|(id, _)| id.name == name);
         let (id, bytes) = found.ok_or_else(|| SectionError::Absent(name.into()))?;

@@ -7,11 +7,11 @@
 mod swaps;
 
 use super::clock::Clock;
-use super::handle::Dynamics;
+use super::dynamics::Dynamics;
 use super::{Hop, HopOrder, InstructionSet, Time};
 use crate::codec::Section;
 use crate::model::{
-    BondStore, Bonds, Direction, InitialState, Lattice, Model, Quantiles, RateLaw, below, uniform,
+    BondStore, Bonds, Configuration, Direction, Lattice, Model, Quantiles, RateLaw, below, uniform,
 };
 
 pub(super) struct Elementary {
@@ -21,7 +21,7 @@ pub(super) struct Elementary {
 
 impl Elementary {
     /// `clock` is given the rate of events.
-    pub fn new(model: &Model, initial: InitialState, clock: impl FnOnce(f64) -> Clock) -> Self {
+    pub fn new(model: &Model, initial: Configuration, clock: impl FnOnce(f64) -> Clock) -> Self {
         let state = State::new(model, initial);
         Self {
             clock: clock(state.event_rate()),
@@ -45,13 +45,13 @@ struct State {
 }
 
 impl State {
-    fn new(model: &Model, mut initial: InitialState) -> Self {
-        let quantiles = Quantiles::of(model, initial.lattice.geometry());
+    fn new(model: &Model, mut initial: Configuration) -> Self {
+        let quantiles = Quantiles::of(model);
         let energy = initial.energy(&quantiles);
-        let InitialState { lattice, bonds } = initial;
+        let Configuration { lattice, bonds } = initial;
         Self {
             energy,
-            steepest_drop: -model.largest_energy_change() - lattice.boundaries.wall_energy.abs(),
+            steepest_drop: -model.largest_hop_change(),
             steepest_swap: -model.largest_swap_change(),
             swapping_sites: lattice.sites_by_label()[..lattice.swapping as usize].to_vec(),
             void_sites: lattice

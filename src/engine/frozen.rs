@@ -1,29 +1,29 @@
 //! The dynamics of a jammed lattice, whichever algorithm was asked for: only the time moves.
 
 use super::clock::Clock;
-use super::handle::Dynamics;
+use super::dynamics::Dynamics;
 use super::{Hop, HopOrder, InstructionSet, Time};
 use crate::codec::{Section, SectionError, SectionId, Source};
-use crate::model::{Bonds, InitialState, Lattice, Model, Quantiles};
+use crate::model::{Bonds, Configuration, Lattice, Model, Quantiles};
 
 /// Holds the present [`Time`].
 const SECTION: SectionId = SectionId::new("frozen", 1);
 
 pub(super) struct Frozen {
-    state: InitialState,
+    state: Configuration,
     energy: i64,
     now: Time,
 }
 
 impl Frozen {
-    pub fn new(model: &Model, mut state: InitialState, now: Time) -> Self {
-        let energy = state.energy(&Quantiles::of(model, state.lattice.geometry()));
+    pub fn new(model: &Model, mut state: Configuration, now: Time) -> Self {
+        let energy = state.energy(&Quantiles::of(model));
         Self { state, energy, now }
     }
 
     pub fn restore(
         model: &Model,
-        state: InitialState,
+        state: Configuration,
         source: &dyn Source,
     ) -> Result<Self, SectionError> {
         match source.read::<Time>(&SECTION) {

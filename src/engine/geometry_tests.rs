@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use super::tests::{any_model, init_for, run, seeded};
 use super::*;
 use crate::codec::Encoded;
-use crate::model::{BondStorage, Boundaries, Geometry, InitialState, Quantiles, StreamId};
+use crate::model::{BondStorage, Boundaries, Configuration, Geometry, Model, Quantiles, StreamId};
 
 #[derive(Clone, Debug)]
 struct Case {
@@ -35,7 +35,7 @@ fn cases() -> impl Strategy<Value = Case> {
     let walls = (any::<[bool; 3]>(), energy, any::<bool>());
     let method = (storage, prop::sample::select(algorithms), any::<u128>());
     (any_model(), walls, pinned, method).prop_map(
-        |(model, (mut closed, energy, is_film), percent, method)| {
+        |(mut model, (mut closed, energy, is_film), percent, method)| {
             let (dimension, particles) = (model.shape.dimension(), model.particles());
             closed[dimension..].fill(false);
             let boundaries = Boundaries {
@@ -43,9 +43,10 @@ fn cases() -> impl Strategy<Value = Case> {
                 wall_energy: if closed[dimension - 1] { energy } else { 0.0 },
                 is_film,
             };
-            let geometry = Geometry::of(&model).with_boundaries(boundaries);
+            model.boundaries = boundaries;
+            model.pinned = f64::from(particles * percent / 100) / f64::from(particles);
             Case {
-                geometry: geometry.with_kinds(particles - particles * percent / 100, 0),
+                geometry: model.geometry(),
                 model,
                 storage: method.0,
                 algorithm: method.1,
@@ -56,21 +57,13 @@ fn cases() -> impl Strategy<Value = Case> {
 }
 
 impl Case {
-    fn start(&self) -> InitialState {
+    fn start(&self) -> Configuration {
         let (model, never) = (&self.model, AtomicBool::new(false));
-        InitialState::new(
-            model,
-            self.geometry,
-            init_for(model),
-            self.storage,
-            self.id,
-            &never,
-        )
-        .unwrap()
+        Configuration::initial(model, init_for(model), self.storage, self.id, &never).unwrap()
     }
 
     /// `None` if pinned particles enclose every void.
-    fn engine(&self, start: InitialState) -> Option<Engine> {
+    fn engine(&self, start: Configuration) -> Option<Engine> {
         Engine::new(
             &self.model,
             self.algorithm,
@@ -83,7 +76,7 @@ impl Case {
 
     fn restored(&self, engine: &Engine) -> Engine {
         let sections = Encoded::of(engine.sections()).unwrap();
-        Engine::restore(&self.model, self.geometry, self.algorithm, &sections, None).unwrap()
+        Engine::restore(&self.model, &sections, None).unwrap()
     }
 }
 
@@ -118,7 +111,7 @@ proptest! {
             sites[hop.particle()] = to;
         }
         state.bonds = engine.bonds().clone();
-        let quantiles = Quantiles::of(&case.model, case.geometry);
+        let quantiles = Quantiles::of(&case.model);
         prop_assert_eq!(engine.energy(), state.energy(&quantiles) as f64 * quantiles.unit());
         prop_assert_eq!(engine.realised_bonds(), state.lattice.realised_bonds().count() as u64);
         let on_wall: f64 = sites[..particles as usize].iter().map(|&site| case.geometry.site_energy(site)).sum();

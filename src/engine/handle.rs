@@ -3,63 +3,29 @@
 use super::basin::{self, Tuning};
 use super::clock::Clock;
 use super::draws::LANES;
+use super::dynamics::Dynamics;
 use super::elementary::Elementary;
 use super::frozen::Frozen;
 use super::rejection_free::{self, Selection};
 use super::{Algorithm, ClockKind, Hop, HopOrder, InstructionSet, Time};
-use crate::codec::{Section, SectionError, SectionId, Source};
+use crate::codec::{ByName, Section, SectionError, SectionId, Source};
 use crate::model::{
-    BondStore, Bonds, Geometry, InitialState, Lattice, Model, Purpose, Quantiles, StreamId, Tables,
+    BondStore, Bonds, Configuration, Geometry, Kind, Lattice, Model, Numbering, Purpose, Quantiles,
+    Store, StreamId, Tables,
 };
 
 // Every engine has these sections. Its algorithm adds its own.
+/// The name of the [`Algorithm`] that runs.
+const ALGORITHM: SectionId = SectionId::new("engine", 1);
 const LATTICE: SectionId = SectionId::new("lattice", 1);
 const BONDS: SectionId = SectionId::new("bonds", 1);
+/// Each particle's [`Kind`], unless its number tells.
+const KINDS: SectionId = SectionId::new("kinds", 1);
 const TEMPERATURE: SectionId = SectionId::new("temperature", 1);
 
 /// No particle can hop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Jammed;
-
-/// What each [`Algorithm`] must offer. An event is a try, which may or may not be a hop.
-pub(super) trait Dynamics: Send {
-    /// See [`Engine::advance`].
-    fn advance(&mut self, until: Time, most: usize, order: HopOrder, log: &mut Vec<Hop>) -> bool;
-
-    /// See [`Engine::catch_up`].
-    fn catch_up(&mut self, _log: &mut Vec<Hop>) {}
-
-    /// See [`Engine::now`].
-    fn now(&self) -> Time;
-
-    fn set_temperature(&mut self, temperature: f64);
-
-    /// E, in the units of [`Quantiles`].
-    fn energy(&self) -> i64;
-
-    /// The number of bonds between two voids. It is asked only of a box without walls.
-    fn void_pairs(&self) -> u64;
-
-    fn lattice(&self) -> Lattice;
-
-    fn bonds(&self) -> &Bonds;
-
-    fn bonds_mut(&mut self) -> &mut Bonds;
-
-    /// All that its future depends on, besides the lattice, the bonds and the temperature.
-    fn sections(&self) -> Vec<Section<'_>>;
-
-    /// Its clock, if all its events share one.
-    fn clock(&self) -> Option<&Clock>;
-
-    /// Asks for an instruction set, and returns the one that is now in use.
-    fn use_instructions(&mut self, wanted: InstructionSet) -> InstructionSet;
-
-    /// See [`Engine::basin_tuning`].
-    fn tuning(&mut self) -> Option<&mut Tuning> {
-        None
-    }
-}
 
 /// A configuration that moves forward in time.
 pub(crate) struct Engine {
@@ -71,12 +37,12 @@ pub(crate) struct Engine {
 }
 
 impl Engine {
-    /// It is the recipe that chooses for [`Algorithm::Auto`]. Here that means the default.
+    /// [`Algorithm::Auto`] must have been resolved.
     pub fn new(
         model: &Model,
         algorithm: Algorithm,
         clock: ClockKind,
-        state: InitialState,
+        state: Configuration,
         id: StreamId,
     ) -> Result<Self, Jammed> {
         if state.lattice.is_jammed() {
@@ -100,7 +66,7 @@ impl Engine {
         model: &Model,
         algorithm: Algorithm,
         clock: ClockKind,
-        state: InitialState,
+        state: Configuration,
         id: StreamId,
     ) -> Self {
         if !state.lattice.is_jammed() {
@@ -114,15 +80,16 @@ impl Engine {
     /// The engine that wrote these [`Self::sections`]. Bond tables are stored apart from them.
     pub fn restore(
         model: &Model,
-        geometry: Geometry,
-        algorithm: Algorithm,
         source: &dyn Source,
         tables: Option<Tables>,
     ) -> Result<Self, SectionError> {
-        let (lattice, mut bonds): (Lattice, Bonds) = (source.read(&LATTICE)?, source.read(&BONDS)?);
-        if let (Bonds::Tables(place), Some(tables)) = (&mut bonds, tables) {
-            *place = tables;
+        let (geometry, ByName(algorithm)) = (model.geometry(), source.read(&ALGORITHM)?);
+        let (lattice, mut store): (Lattice, Store) = (source.read(&LATTICE)?, source.read(&BONDS)?);
+        if let (Store::Tables(empty), Some(tables)) = (&mut store, tables) {
+            *empty = tables;
         }
+        let numbering = Self::stored_numbering(model, source)?;
+        let bonds = Bonds { store, numbering };
         let model = Model {
             temperature: source.read(&TEMPERATURE)?,
             ..model.clone()
@@ -137,16 +104,10 @@ impl Engine {
         if !bonds.fits(&lattice) {
             return Err(SectionError::Inconsistent("bonds"));
         }
-        let wall = model.check_wall_at(geometry.wall_energy(), model.temperature);
-        if model
-            .check_rates_at(model.temperature, "")
-            .and(wall)
-            .and(model.check_swaps_at(geometry, model.temperature))
-            .is_err()
-        {
+        if model.check_rates_at(model.temperature, "").is_err() {
             return Err(SectionError::Inconsistent("temperature"));
         }
-        let state = InitialState { lattice, bonds };
+        let state = Configuration { lattice, bonds };
         let dynamics: Box<dyn Dynamics> = match algorithm {
             _ if state.lattice.is_jammed() => Box::new(Frozen::restore(&model, state, source)?),
             Algorithm::RejectionFree | Algorithm::Auto => {
@@ -161,6 +122,16 @@ impl Engine {
         Ok(Self::assemble(model, geometry, algorithm, dynamics))
     }
 
+    /// [`Self::numbering`] of the engine that wrote these sections.
+    pub fn stored_numbering(model: &Model, source: &dyn Source) -> Result<Numbering, SectionError> {
+        let geometry = model.geometry();
+        match source.read_if_present::<Vec<Kind>>(&KINDS)? {
+            None => Ok(Numbering::default()),
+            Some(kinds) if geometry.with_counts_of(&kinds) == geometry => Ok(Numbering::of(&kinds)),
+            Some(_) => Err(SectionError::Inconsistent("kinds")),
+        }
+    }
+
     fn assemble(
         model: Model,
         geometry: Geometry,
@@ -170,7 +141,7 @@ impl Engine {
         Self {
             dynamics,
             algorithm,
-            quantiles: Quantiles::of(&model, geometry),
+            quantiles: Quantiles::of(&model),
             geometry,
             model,
         }
@@ -179,10 +150,14 @@ impl Engine {
     /// Everything that the engine's future depends on. Rates and site energies follow from it.
     pub fn sections(&self) -> Vec<Section<'_>> {
         let mut sections = vec![
+            Section::new(ALGORITHM, ByName(self.algorithm)),
             Section::new(LATTICE, self.lattice()),
-            Section::new(BONDS, self.bonds()),
+            Section::new(BONDS, &self.bonds().store),
             Section::new(TEMPERATURE, self.model.temperature),
         ];
+        if !self.numbering().is_identity() {
+            sections.push(Section::new(KINDS, self.kinds()));
+        }
         sections.extend(self.dynamics.sections());
         sections
     }
@@ -270,9 +245,18 @@ impl Engine {
             .for_each(|(bond, k, l)| visit(self.quantiles.real_energy(bonds.word(bond, k, l))));
     }
 
-    /// A copy of the present configuration.
+    /// A copy of the present lattice.
     pub fn lattice(&self) -> Lattice {
         self.dynamics.lattice()
+    }
+
+    pub fn numbering(&self) -> &Numbering {
+        &self.bonds().numbering
+    }
+
+    /// The kind of each particle, by its number.
+    pub fn kinds(&self) -> Vec<Kind> {
+        self.numbering().by_number(self.geometry.kinds())
     }
 
     pub fn bonds(&self) -> &Bonds {

@@ -1,9 +1,12 @@
 //! The engines: exact kinetic Monte Carlo, with or without rejections.
 //! They report each hop and know nothing of what is measured.
 
+mod algorithm;
 mod basin;
+mod choice;
 mod clock;
 mod draws;
+mod dynamics;
 mod elementary;
 mod frozen;
 #[cfg(test)]
@@ -21,42 +24,14 @@ mod time;
 mod timed;
 mod tree;
 
+pub use algorithm::Algorithm;
 pub(crate) use basin::{Counts, Tuning};
 pub use clock::ClockKind;
 pub(crate) use handle::{Engine, Jammed};
 pub use kernel::InstructionSet;
 pub(crate) use time::Time;
 
-use serde::{Deserialize, Serialize};
-
-use crate::model::{Direction, Disorder, Geometry, Model};
-
-/// How hops are chosen. All algorithms sample the same Markov chain.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Algorithm {
-    /// Picks each hop in proportion to its rate.
-    #[default]
-    RejectionFree,
-    /// Tries random hops and rejects most. Far slower, and simple enough to check by eye.
-    Elementary,
-    /// Lets each void, or each few that interact, walk on a graph of the states that it has
-    /// visited. Several times faster in a cold glass with few voids, and slower elsewhere.
-    Basin,
-    /// The basin engine where a fixed rule of the settings expects it to be faster, and else the
-    /// rejection-free one.
-    Auto,
-}
-
-impl From<EngineKind> for Algorithm {
-    fn from(kind: EngineKind) -> Self {
-        match kind {
-            EngineKind::RejectionFree => Self::RejectionFree,
-            EngineKind::Elementary => Self::Elementary,
-        }
-    }
-}
+use crate::model::{Direction, Numbering};
 
 /// The order in which an engine must hand over its hops. It never affects the trajectory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -65,17 +40,6 @@ pub(crate) enum HopOrder {
     ByParticle,
     /// All hops in the order of time.
     ByTime,
-}
-
-/// The two values of [`Algorithm`] that a [`Spec`](crate::replica::Spec) can hold.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum EngineKind {
-    /// Picks each hop in proportion to its rate.
-    #[default]
-    RejectionFree,
-    /// Tries random hops and rejects most. Far slower, and simple enough to check by eye.
-    Elementary,
 }
 
 /// One particle's step: into a void, or as one half of a swap.
@@ -93,34 +57,13 @@ impl Hop {
         (self.0 >> 3) as usize
     }
 
+    /// This hop of a label, as that of a number.
+    pub(crate) fn renumbered(self, numbering: &Numbering) -> Self {
+        Self::new(numbering.number(self.0 >> 3), self.direction())
+    }
+
     /// Which way it went.
     pub fn direction(self) -> Direction {
         Direction((self.0 & 7) as u8)
     }
-}
-
-/// The bytes that an engine takes at its peak, without tables or a lazy map.
-pub(crate) fn memory_estimate(model: &Model, geometry: Geometry, algorithm: Algorithm) -> u64 {
-    let directions = model.shape.directions() as u64;
-    // V_kl keeps its planted pairs twice: once in the store, and once by direction for the kernel.
-    let (bond_store, kernel_keys) = match model.disorder {
-        Disorder::Particle => ((6 + 8) * directions, 0),
-        _ => (2 * directions, 4 * directions),
-    };
-    // The labels are copied while the engine is saved.
-    let per_site = 4 + bond_store;
-    let per_cell = 6 + kernel_keys;
-    // A `Void`, its share of the rate tree, its entry in the prefetcher, and the copy of its draw
-    // that is made while the engine is saved.
-    let per_void = 32 + 5 + 4 + 8;
-    let rate_cache = 2 << 20;
-    let graphs = match algorithm {
-        Algorithm::Basin => basin::extra_memory(geometry),
-        _ => 0,
-    };
-    rate_cache
-        + graphs
-        + u64::from(model.shape.sites()) * per_site
-        + layout::cells(model.shape) as u64 * per_cell
-        + u64::from(geometry.centres()) * per_void
 }

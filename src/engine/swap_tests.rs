@@ -7,7 +7,9 @@ use proptest::prelude::*;
 use super::tests::{any_model, init_for, seeded};
 use super::*;
 use crate::codec::Encoded;
-use crate::model::{BondStorage, Boundaries, Geometry, InitialState, Quantiles, StreamId};
+use crate::model::{
+    BondStorage, Boundaries, Configuration, Disorder, Geometry, Model, Quantiles, StreamId,
+};
 
 /// A model with its geometry and its store. One in three has no void.
 fn any_swapping() -> impl Strategy<Value = (Model, Geometry, BondStorage)> {
@@ -48,9 +50,11 @@ fn any_swapping() -> impl Strategy<Value = (Model, Geometry, BondStorage)> {
                     wall_energy: if closed[last] { wall_energy } else { 0.0 },
                     is_film: false,
                 };
-                let geometry = Geometry::of(&model)
-                    .with_kinds(mobile, ((particles * swapping) as u32).clamp(1, mobile))
-                    .with_boundaries(boundaries);
+                model.boundaries = boundaries;
+                model.pinned = 1.0 - f64::from(mobile) / particles;
+                model.swap_fraction =
+                    f64::from(((particles * swapping) as u32).clamp(1, mobile)) / particles;
+                let geometry = model.geometry();
                 let is_stored = model.disorder == Disorder::SiteParticle && particles < 400.0;
                 (
                     model,
@@ -65,17 +69,9 @@ fn any_swapping() -> impl Strategy<Value = (Model, Geometry, BondStorage)> {
         )
 }
 
-fn start((model, geometry, store): &(Model, Geometry, BondStorage), seed: u128) -> InitialState {
+fn start((model, _, store): &(Model, Geometry, BondStorage), seed: u128) -> Configuration {
     let never = AtomicBool::new(false);
-    InitialState::new(
-        model,
-        *geometry,
-        init_for(model),
-        *store,
-        StreamId(seed),
-        &never,
-    )
-    .unwrap()
+    Configuration::initial(model, init_for(model), *store, StreamId(seed), &never).unwrap()
 }
 
 fn any_algorithm() -> impl Strategy<Value = Algorithm> {
@@ -87,7 +83,7 @@ fn any_algorithm() -> impl Strategy<Value = Algorithm> {
 }
 
 /// `None` if the pinned particles leave no move.
-fn engine(model: &Model, algorithm: Algorithm, state: InitialState, seed: u128) -> Option<Engine> {
+fn engine(model: &Model, algorithm: Algorithm, state: Configuration, seed: u128) -> Option<Engine> {
     let mut engine = Engine::new(
         model,
         algorithm,
@@ -104,18 +100,8 @@ fn engine(model: &Model, algorithm: Algorithm, state: InitialState, seed: u128) 
 
 fn restored(model: &Model, engine: &Engine) -> Engine {
     let sections = Encoded::of(engine.sections()).unwrap();
-    let tables = match engine.bonds() {
-        crate::model::Bonds::Tables(tables) => Some(tables.clone()),
-        _ => None,
-    };
-    Engine::restore(
-        model,
-        engine.lattice().geometry(),
-        engine.algorithm(),
-        &sections,
-        tables,
-    )
-    .unwrap()
+    let tables = engine.bonds().tables().cloned();
+    Engine::restore(model, &sections, tables).unwrap()
 }
 
 proptest! {
@@ -144,7 +130,7 @@ proptest! {
         let Some(mut engine) = engine(model, algorithm, state, seed) else {
             return Ok(());
         };
-        let (mut sites, quantiles) = (lattice.sites_by_label(), Quantiles::of(model, *geometry));
+        let (mut sites, quantiles) = (lattice.sites_by_label(), Quantiles::of(model));
         for order in [HopOrder::ByTime, HopOrder::ByParticle, HopOrder::ByTime] {
             let mut log = Vec::new();
             engine.advance(Time::NEVER, 500, order, &mut log);
@@ -162,7 +148,7 @@ proptest! {
                 lattice.labels.swap(from as usize, to as usize);
                 sites.swap(hop.particle(), partner as usize);
             }
-            let mut state = InitialState { lattice: engine.lattice(), bonds: engine.bonds().clone() };
+            let mut state = Configuration { lattice: engine.lattice(), bonds: engine.bonds().clone() };
             let particles = lattice.particles as usize;
             prop_assert!(state.lattice.is_consistent());
             prop_assert!(state.lattice.sites_by_label()[..particles] == sites[..particles]);

@@ -8,7 +8,8 @@ use proptest::test_runner::{Config, RngSeed};
 use super::*;
 use crate::codec::Encoded;
 use crate::model::{
-    Band, BondStorage, Distribution, Geometry, Init, InitialState, Rate, RateLaw, Shape, StreamId,
+    Band, BondStorage, Configuration, Disorder, Distribution, Init, Model, Rate, RateLaw, Shape,
+    StreamId,
 };
 
 pub(crate) fn seeded(cases: u32) -> Config {
@@ -81,6 +82,7 @@ pub(crate) fn any_model() -> impl Strategy<Value = Model> {
                         kind,
                         ..RateLaw::default()
                     },
+                    ..Model::default()
                 }
             },
         )
@@ -94,10 +96,9 @@ pub(super) fn init_for(model: &Model) -> Init {
     }
 }
 
-pub(super) fn start(model: &Model, init: Init, seed: u128) -> InitialState {
-    InitialState::new(
+pub(super) fn start(model: &Model, init: Init, seed: u128) -> Configuration {
+    Configuration::initial(
         model,
-        Geometry::of(model),
         init,
         BondStorage::Hashed,
         StreamId(seed),
@@ -132,7 +133,7 @@ proptest! {
         let [mut whole, mut pieces] = [0, 1].map(|_| engine(&model, Init::Random, ClockKind::Exponential, seed));
         let (hops, end, energy) = run(&mut whole, 1000);
         let mut log = run(&mut pieces, cut).0;
-        let mut pieces = Engine::restore(&model, Geometry::of(&model), Algorithm::RejectionFree, &Encoded::of(pieces.sections()).unwrap(), None).unwrap();
+        let mut pieces = Engine::restore(&model, &Encoded::of(pieces.sections()).unwrap(), None).unwrap();
         let (rest, same_end, same_energy) = run(&mut pieces, 1000 - cut);
         log.extend(rest);
         prop_assert_eq!((log, same_end, same_energy), (hops, end, energy));

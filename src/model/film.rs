@@ -22,7 +22,8 @@ pub(crate) struct Film {
 
 impl Film {
     /// `None` if the geometry has no film, or if there is only one phase at this temperature.
-    pub fn at(model: &Model, geometry: Geometry, temperature: f64) -> Option<Self> {
+    pub fn at(model: &Model, temperature: f64) -> Option<Self> {
+        let geometry = model.geometry();
         if !geometry.is_film() {
             return None;
         }
@@ -206,19 +207,14 @@ mod tests {
             shape: size.parse().unwrap(),
             void_fraction: 0.5,
             distribution: Distribution::uniform(-1.0, 0.0),
+            boundaries: Boundaries {
+                closed: [false, is_supported, false],
+                wall_energy: if is_supported { -0.7 } else { 0.0 },
+                is_film: true,
+            },
             ..Model::default()
         };
-        let boundaries = Boundaries {
-            closed: [false, is_supported, false],
-            wall_energy: if is_supported { -0.7 } else { 0.0 },
-            is_film: true,
-        };
-        Film::at(
-            &model,
-            Geometry::of(&model).with_boundaries(boundaries),
-            temperature,
-        )
-        .unwrap()
+        Film::at(&model, temperature).unwrap()
     }
 
     fn start(film: &Film, seed: u128) -> Vec<bool> {

@@ -2,11 +2,16 @@
 
 use std::array::from_fn;
 
-use super::{Bond, Direction, Model, Shape};
+use serde::{Deserialize, Serialize};
+
+use super::{Bond, Direction, Shape};
+
+/// The names of the axes.
+pub(crate) const AXES: [&str; 3] = ["x", "y", "z"];
 
 /// What ends the material: walls, and the free surfaces of a film. The default is a periodic bulk.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Boundaries {
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Boundaries {
     /// Whether x, y and z each have a wall at both ends.
     pub closed: [bool; 3],
     /// The energy of a particle in layer 0. It is 0 unless the last axis is closed.
@@ -18,8 +23,8 @@ pub(crate) struct Boundaries {
 /// The box with its boundaries and its contents. The rest of the program asks this for neighbours,
 /// bonds and counts, and assumes neither a periodic box nor that every particle can move.
 ///
-/// A *layer* is the sites with one coordinate along [`Self::layer_axis`]. Particles are numbered with the
-/// swapping ones first and the pinned ones last.
+/// A *layer* is the sites with one coordinate along [`Self::layer_axis`]. Particles are labelled with the
+/// swapping ones first and the pinned ones last; see [`Numbering`](super::Numbering).
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Geometry {
     shape: Shape,
@@ -39,11 +44,6 @@ impl Geometry {
             mobile: particles,
             swapping: 0,
         }
-    }
-
-    /// The same for a model. A replica's geometry is that of its recipe.
-    pub fn of(model: &Model) -> Self {
-        Self::new(model.shape, model.particles())
     }
 
     pub fn with_boundaries(self, boundaries: Boundaries) -> Self {
@@ -180,7 +180,7 @@ impl Geometry {
         self.shape.sites() - self.particles
     }
 
-    /// The particles over which averages are taken. They have the lowest numbers.
+    /// The particles over which averages are taken. They have the lowest labels.
     pub fn mobile_particles(&self) -> u32 {
         self.mobile
     }
@@ -193,7 +193,7 @@ impl Geometry {
         self.swapping
     }
 
-    /// The voids and the swapping particles. Every move exchanges one of them with a neighbour.
+    /// The mobile defects: voids and swapping particles. Every move exchanges one of them with a neighbour.
     pub fn centres(&self) -> u32 {
         self.voids() + self.swapping
     }
@@ -255,7 +255,7 @@ mod tests {
 
     #[test]
     fn no_step_leads_out_of_the_square_lattices_plane() {
-        let geometry = Geometry::of(&Model::default());
+        let geometry = crate::model::Model::default().geometry();
         assert_eq!(geometry.neighbour(7, Direction(4)), None);
     }
 }

@@ -3,7 +3,7 @@
 //! Bond stores hold or hash words, so they all serve any g. Energies are fixed-point
 //! integers: ΔE of a hop and of its reverse are exact opposites, and nothing drifts.
 
-use super::{Band, Distribution, Equilibrium, Geometry, Model, Stream};
+use super::{Band, Distribution, Equilibrium, Model, Stream};
 
 const WORDS: f64 = 4_294_967_296.0;
 
@@ -42,8 +42,8 @@ impl Quantiles {
     }
 
     /// Those that an engine uses. An `i32` holds a wall energy of four such bonds besides the ten.
-    pub fn of(model: &Model, geometry: Geometry) -> Self {
-        let distribution = model.bond_distribution();
+    pub fn of(model: &Model) -> Self {
+        let (distribution, geometry) = (model.bond_distribution(), model.geometry());
         let mut energy = (geometry.wall_energy().abs() / 4.0).max(1e-100);
         // A cubic swap breaks and forms 22 bonds.
         if geometry.swapping_particles() > 0 && model.shape.dimension() == 3 {

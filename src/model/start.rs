@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::gas::LatticeGas;
 use super::{
-    BondStorage, BondStore, Bonds, Film, Geometry, Lattice, Model, Purpose, Quantiles, StreamId,
+    BondStorage, BondStore, Bonds, Configuration, Film, Lattice, Model, Purpose, Quantiles,
+    StreamId,
 };
 
 /// How a replica starts.
@@ -34,23 +35,17 @@ impl Cancelled {
     }
 }
 
-/// A configuration with its bond energies, ready for an engine.
-#[derive(Clone, Debug)]
-pub(crate) struct InitialState {
-    pub lattice: Lattice,
-    pub bonds: Bonds,
-}
-
-impl InitialState {
-    pub fn new(
+impl Configuration {
+    /// The state from which a replica with the streams `id` starts.
+    pub(crate) fn initial(
         model: &Model,
-        geometry: Geometry,
         init: Init,
         storage: BondStorage,
         id: StreamId,
         cancel: &AtomicBool,
     ) -> Result<Self, Cancelled> {
-        let occupied = occupation(model, geometry, init, id, cancel)?;
+        let geometry = model.geometry();
+        let occupied = occupation(model, init, id, cancel)?;
         let labels = Lattice::from_occupation(model.shape, &occupied).labels;
         drop(occupied);
         let mut lattice = Lattice::new(geometry, labels);
@@ -70,30 +65,21 @@ impl InitialState {
         }
         Ok(Self { lattice, bonds })
     }
-
-    /// E, in the units of `quantiles`.
-    pub fn energy(&mut self, quantiles: &Quantiles) -> i64 {
-        let bonds: i64 = (self.lattice.realised_bonds())
-            .map(|(bond, k, l)| i64::from(quantiles.energy(self.bonds.word(bond, k, l))))
-            .sum();
-        let wall_energy = quantiles.in_units(self.lattice.boundaries.wall_energy);
-        bonds + i64::from(wall_energy) * i64::from(self.lattice.particles_on_wall())
-    }
 }
 
 /// Which sites hold a particle.
 fn occupation(
     model: &Model,
-    geometry: Geometry,
     init: Init,
     id: StreamId,
     cancel: &AtomicBool,
 ) -> Result<Vec<bool>, Cancelled> {
     let (stream, temperature) = (id.stream(Purpose::Voids), model.temperature);
+    let geometry = model.geometry();
     if init == Init::Random {
         return Ok(LatticeGas::random(geometry, stream).occupied);
     }
-    if let Some(film) = Film::at(model, geometry, temperature) {
+    if let Some(film) = Film::at(model, temperature) {
         return film.occupation(stream, cancel);
     }
     let mut gas = LatticeGas::random(geometry, stream);

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::bonds::{LazyBonds, PairBonds};
-use super::{Bonds, Geometry, HashedBonds, Lattice, Stream, Tables};
+use super::{Geometry, HashedBonds, Lattice, Store, Stream, Tables};
 
 #[derive(Serialize, Deserialize)]
 struct LatticeV1<'a> {
@@ -62,7 +62,7 @@ enum BondsV1<'a> {
     Tables,
 }
 
-impl Serialize for Bonds {
+impl Serialize for Store {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let stored = match self {
             Self::Hashed(store) => BondsV1::Hashed {
@@ -86,7 +86,7 @@ impl Serialize for Bonds {
 }
 
 /// Tables come back empty, and fit no lattice until the caller has put them in.
-impl<'de> Deserialize<'de> for Bonds {
+impl<'de> Deserialize<'de> for Store {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         Ok(match BondsV1::deserialize(deserializer)? {
             BondsV1::Hashed {
@@ -162,17 +162,17 @@ mod tests {
 
     #[test]
     fn the_bytes_of_each_bond_store_are_pinned() {
-        let hashed = Bonds::Hashed(HashedBonds {
+        let hashed = Store::Hashed(HashedBonds {
             dimension: 2,
             keys: vec![5, 6, 7],
             label_factors: [8, 9],
         });
-        let pairs = Bonds::Pairs(PairBonds {
+        let pairs = Store::Pairs(PairBonds {
             key: 7,
             dimension: 3,
             planted: vec![None, Some((4, 5))],
         });
-        let lazy = Bonds::Lazy(LazyBonds {
+        let lazy = Store::Lazy(LazyBonds {
             words: [([3, 4, 5], 6)].into_iter().collect(),
             stream: Stream::from_state([7, 8, 9, 300]),
         });
@@ -180,10 +180,10 @@ mod tests {
             (hashed, &[0, 2, 3, 5, 6, 7, 8, 9][..]),
             (pairs, &[1, 7, 3, 2, 0, 1, 4, 5]),
             (lazy, &[2, 1, 3, 4, 5, 6, 7, 8, 9, 251, 44, 1]),
-            (Bonds::Tables(Tables::default()), &[3]),
+            (Store::Tables(Tables::default()), &[3]),
         ] {
             assert_eq!(to_bytes(&bonds).unwrap(), bytes);
-            let read = from_bytes::<Bonds>(bytes).unwrap();
+            let read = from_bytes::<Store>(bytes).unwrap();
             assert_eq!(format!("{read:?}"), format!("{bonds:?}"));
         }
     }

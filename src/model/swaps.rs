@@ -1,8 +1,6 @@
 //! How often swaps happen in equilibrium, and how much one can change the energy.
 
-use super::{
-    Disorder, Equilibrium, Film, Geometry, InvalidSetting, LARGEST_EXPONENT, Model, require,
-};
+use super::{Disorder, Equilibrium, Film, Model};
 
 impl Model {
     /// The bonds that a swap gives a new energy: 2d − 1 around each site, and under V_ijkl also the
@@ -17,7 +15,7 @@ impl Model {
     }
 
     /// The factor, at most 1, by which the disorder lowers the rate of swaps.
-    pub(crate) fn swap_mobility(&self, temperature: f64) -> f64 {
+    pub(crate) fn swap_suppression(&self, temperature: f64) -> f64 {
         let distribution = self.bond_distribution();
         let free_energy = |t: f64| Equilibrium::new(&distribution, t).free_energy();
         let barrier = free_energy(2.0 * temperature) - free_energy(temperature);
@@ -26,7 +24,8 @@ impl Model {
 
     /// Swaps per unit time in equilibrium. Exact for activated rates in a periodic box without voids;
     /// otherwise an estimate, good to a small factor.
-    pub(crate) fn swap_rate_in(&self, geometry: Geometry, temperature: f64) -> f64 {
+    pub(crate) fn swap_rate(&self, temperature: f64) -> f64 {
+        let geometry = self.geometry();
         if geometry.swapping_particles() == 0 {
             return 0.0;
         }
@@ -34,29 +33,12 @@ impl Model {
         let mobile = geometry.mobile_particles();
         let swappable = pairs(mobile) - pairs(mobile - geometry.swapping_particles());
         // The particles of a film lie side by side.
-        let sites = match Film::at(self, geometry, temperature) {
+        let sites = match Film::at(self, temperature) {
             Some(_) => geometry.particles().max(2),
             None => self.shape.sites(),
         };
         let bonds = geometry.coordination() / 2.0 * swappable / f64::from(sites - 1);
-        bonds * self.rate.rate(0.0, temperature) * self.swap_mobility(temperature)
-    }
-
-    /// Refuses a temperature at which the rates of swaps, if there are any, cannot be represented.
-    pub(crate) fn check_swaps_at(
-        &self,
-        geometry: Geometry,
-        temperature: f64,
-    ) -> Result<(), InvalidSetting> {
-        let energy_span = self.rate.e0 + self.largest_swap_change() * self.rate.steepness();
-        require!(
-            geometry.swapping_particles() == 0 || energy_span / temperature <= LARGEST_EXPONENT,
-            "temperature",
-            "{temperature} is too low with a swap_fraction above 0: the rates of swaps would fall below \
-             exp(-{LARGEST_EXPONENT}); use at least {:.4}",
-            energy_span / LARGEST_EXPONENT + 5e-5
-        );
-        Ok(())
+        bonds * self.rate.rate(0.0, temperature) * self.swap_suppression(temperature)
     }
 
     /// The largest |ΔE| of any swap. Every bond is there both before and after it.

@@ -28,9 +28,10 @@ pub(super) const BOND_CORRELATION_TWO_TIME: &Variable = &Variable::measured(
 
 /// Sums over windows of the pairs of mobile particles that are neighbours at the window's end.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Pairs {
+pub struct Pairs {
     /// Those that were neighbours at its origin too.
     pub kept: f64,
+    /// All of them.
     pub all: f64,
 }
 
@@ -38,7 +39,7 @@ const NOBODY: u32 = u32::MAX;
 
 /// Holds the lattice as it was at the end of the last window. It is built anew after a resume,
 /// from the first window's positions.
-pub(crate) struct BondBreaking {
+pub struct BondBreaking {
     geometry: Geometry,
     /// The mobile particle on each site.
     occupants: Vec<u32>,

@@ -38,12 +38,15 @@ const BOND_COUNTS: &Variable = &Variable::count(
 
 /// Realised bonds in each bin.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Histograms {
+pub struct Histograms {
+    /// At the very start.
     pub initial: Vec<u64>,
+    /// At each coarse age.
     pub by_age: OnGrid<Vec<u64>>,
 }
 
-pub(crate) struct BondDistribution {
+/// Counts the realised bonds by their energy.
+pub struct BondDistribution {
     range: (f64, f64),
     /// Before this index too few bonds have changed for p(V) to differ from its start.
     first_age: i32,

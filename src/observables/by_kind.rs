@@ -22,7 +22,7 @@ pub(super) const DIFFUSION_BY_KIND: &Variable = &Variable::measured(
 );
 
 /// Sums ⟨|Δr|²⟩ of each kind over windows, along the axes that D is taken over.
-pub(crate) struct ByKind {
+pub struct ByKind {
     counts: [u32; 2],
     axes: Axes,
 }
@@ -51,7 +51,7 @@ impl Measurement for ByKind {
     }
 
     fn is_on(recipe: &Recipe) -> bool {
-        recipe.swap_fraction() > 0.0
+        recipe.model.swap_fraction > 0.0
     }
 
     fn window(&mut self, window: &Window<'_>, _: &mut (), sums: &mut Self::Sums) {

@@ -113,7 +113,7 @@ impl Measurement for CorrelationLength {
 
 /// Whether a run was asked for `variable`. Every run tries for ξ4, and few have the box for it.
 pub(crate) fn is_asked_for(variable: &str, recipe: &Recipe) -> bool {
-    variable != XI4.name || recipe.options.four_point_sampling() > 1
+    variable != XI4.name || recipe.observables.four_point_sampling > 1
 }
 
 /// The voids or the swapping particles, one of which takes part in every move. Of two kinds the

@@ -58,15 +58,19 @@ pub(super) const FICTIVE: &str = "*T*_{f}";
 pub(super) const NO_BOND: &str = "no two particles are neighbours, so there is no bond";
 
 pub(super) fn is_out_of_equilibrium(recipe: &Recipe) -> bool {
-    recipe.init == Init::Random || recipe.options.source.is_some() || !recipe.protocol.is_empty()
+    recipe.init == Init::Random || recipe.source.is_some() || !recipe.protocol.is_empty()
 }
 
+/// The energy of one replica.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct EnergySums {
-    /// Of E/N over evenly spaced times, and their number. Both stay zero under a protocol.
+pub struct EnergySums {
+    /// Of E/N over evenly spaced times, which stays zero under a protocol.
     pub sum: f64,
+    /// The number of those times.
     pub samples: u64,
+    /// At the very start.
     pub initial: Option<EnergySample>,
+    /// At each age.
     pub by_age: OnGrid<EnergySample>,
 }
 
@@ -79,7 +83,8 @@ impl EnergySums {
     }
 }
 
-pub(crate) struct Energy;
+/// Samples the energy.
+pub struct Energy;
 
 impl Measurement for Energy {
     const NAME: &'static str = "energy";

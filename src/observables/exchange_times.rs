@@ -51,9 +51,10 @@ struct Bin {
 
 /// From the bin of one hop's time on, which also takes all shorter waits.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Waits(Vec<Bin>);
+pub struct Waits(Vec<Bin>);
 
-pub(crate) struct ExchangeTimes {
+/// Counts the waits between a particle's hops.
+pub struct ExchangeTimes {
     particles: usize,
     first_index: i32,
     is_stationary: bool,

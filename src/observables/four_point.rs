@@ -53,14 +53,15 @@ pub(super) const NOT_UNIFORM: &str = "it is defined only in a periodic bulk: nea
 /// Sums over windows, by shell, for δc_l = c_l − Q. Here c_l is particle l's real overlap and Q is
 /// its mean in that window, which drops the k = 0 mode.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct ShellSums {
+pub struct ShellSums {
     /// (1/N) Σ_lm δc_l δc_m δ(r − r_l + r_m), with positions at the origin.
     pub g4: Vec<f64>,
     /// (1/N) |Σ_l δc_l exp(i k·r_l)|².
     pub s4: Vec<f64>,
 }
 
-pub(crate) struct FourPoint {
+/// Sums G4 and S4 over sparse windows, for each wavelength.
+pub struct FourPoint {
     shape: Shape,
     waves: Vec<Wave>,
     distances: ShellMap,

@@ -34,16 +34,30 @@ mod two_time;
 mod van_hove;
 pub(crate) mod void_motion;
 
+pub use bond_breaking::{BondBreaking, Pairs};
+pub use bond_distribution::{BOND_BINS, bond_bin_edges};
+pub use bond_distribution::{BondDistribution, Histograms};
+pub use by_kind::ByKind;
 pub(crate) use correlation_length::is_asked_for;
+pub use energy::{Energy, EnergySums};
+pub use exchange_times::{ExchangeTimes, Waits};
+pub use four_point::{FourPoint, ShellSums};
 pub(crate) use interface::{AllSums, Measurements, Record, Registered};
 pub use interface::{Doubt, Measurement, OldSection, Replicas, Storable};
+pub use msd::Msd;
+pub use non_gaussian::NonGaussian;
+pub use overlap::{Overlap, OverlapSums};
+pub use parallel_msd::ParallelMsd;
+pub use profiles::{ProfileSums, Profiles};
+pub use propensity::{Propensity, PropensitySums};
+pub use ramps::Ramps;
 pub use registry::register;
 pub(crate) use registry::*;
-pub(crate) use {
-    by_kind::ByKind, energy::Energy, four_point::FourPoint, msd::Msd, non_gaussian::NonGaussian,
-    overlap::Overlap, ramps::Ramps, returns::Returns, scattering::Scattering, stages::Stages,
-    van_hove::VanHove,
-};
+pub use returns::{HopCounts, HopSums, Returns};
+pub use scattering::{Scattering, WaveSums};
+pub use stages::{StageEnergies, Stages};
+pub use van_hove::VanHove;
+pub use void_motion::{VoidMotion, VoidSums};
 
 /// All that the file of a measurement is likely to use.
 pub mod prelude {

@@ -40,7 +40,7 @@ const OWN_DIFFUSION: &Variable =
     &Variable::plain("diffusion", "the replica's own diffusion coefficient", &[]);
 
 /// Sums ⟨|Δr|²⟩ over windows.
-pub(crate) struct Msd {
+pub struct Msd {
     /// Of the present window.
     squared: f64,
 }

@@ -17,7 +17,7 @@ const QUARTIC_SUM: &Variable = &Variable::plain(
 );
 
 /// Sums ⟨|Δr|⁴⟩ over windows.
-pub(crate) struct NonGaussian {
+pub struct NonGaussian {
     axes: Axes,
     /// Of the present window.
     quartic: f64,

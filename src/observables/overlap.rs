@@ -30,23 +30,25 @@ const PERSISTENCE_SUM: &Variable = &Variable::plain(
     &[Dimension::LAG],
 );
 
-/// Sums over windows of two shares of the particles.
+/// Sums over windows of two fractions of the particles.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Shares {
+pub struct OverlapSums {
     /// Those that end on the site where they began.
     pub overlap: f64,
     /// Those that have not hopped.
     pub persistence: f64,
 }
 
+/// When each particle last hopped.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(crate) struct LastHops {
+pub struct LastHops {
     hops: u64,
     /// For each particle, the count of all hops just after its last one.
     by_particle: Vec<u64>,
 }
 
-pub(crate) struct Overlap {
+/// Sums the overlap and the persistence over windows.
+pub struct Overlap {
     particles: usize,
     /// In the present window.
     displaced: usize,
@@ -59,7 +61,7 @@ impl Measurement for Overlap {
     const VARIABLES: &'static [&'static Variable] = &[OVERLAP, PERSISTENCE];
     const REPLICA_VARIABLES: &'static [&'static Variable] = &[OVERLAP_SUM, PERSISTENCE_SUM];
 
-    type Sums = ByLag<Shares>;
+    type Sums = ByLag<OverlapSums>;
     type Memory = LastHops;
 
     fn new(recipe: &Recipe) -> Self {

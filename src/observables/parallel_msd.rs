@@ -18,7 +18,8 @@ pub(crate) const MSD_ACROSS: &Variable = &Variable::measured(
     &[Dimension::LAG],
 );
 
-pub(crate) struct ParallelMsd {
+/// Sums ⟨|Δr|²⟩ along the free axes over windows.
+pub struct ParallelMsd {
     axes: Axes,
     /// Of the present window.
     squared: f64,

@@ -65,7 +65,7 @@ const FEWEST_PARTICLES: f64 = 100.0;
 
 /// All lists run over the centred layers.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct ProfileSums {
+pub struct ProfileSums {
     /// The evenly spaced times behind `particles` and `mobile`.
     samples: u64,
     particles: Vec<f64>,
@@ -80,7 +80,7 @@ pub(crate) struct ProfileSums {
 
 /// In the layers of the box, not centred.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Layering {
+pub struct Layering {
     /// The layer of each mobile particle.
     of_particle: Vec<u32>,
     mobile: Vec<u32>,
@@ -89,7 +89,8 @@ pub(crate) struct Layering {
     shift: usize,
 }
 
-pub(crate) struct Profiles {
+/// Sums the density, the hops and the overlap by layer.
+pub struct Profiles {
     geometry: Geometry,
     centring: Centring,
 }
@@ -315,7 +316,7 @@ impl Measurement for Profiles {
 
 fn describe_film(recipe: &Recipe, analysis: &mut Analysis) {
     let variables = [TAU_FILM_MIDDLE, TAU_FILM_SURFACE];
-    let film = Film::at(&recipe.model, recipe.geometry(), recipe.model.temperature);
+    let film = Film::at(&recipe.model, recipe.model.temperature);
     let Some(layers) = film.and_then(|film| film.middle_and_top_layer()) else {
         return analysis.remark(&variables, None, "the film has evaporated");
     };

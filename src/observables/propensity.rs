@@ -34,15 +34,16 @@ const MAPPED_MEANS: [f64; 3] = [0.1, 1.0, 10.0];
 const MAP_PIXELS: usize = 400;
 const MOST_MAP_CELLS: usize = 100;
 
+/// The displacements of one replica, by the number of the particle.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct PropensitySums {
+pub struct PropensitySums {
     /// Of each particle.
     start_sites: Vec<u32>,
     squared_displacements: OnGrid<Vec<u64>>,
 }
 
 /// Remembers each particle's displacement. There is no equilibration, so ages are lags.
-pub(crate) struct Propensity {
+pub struct Propensity {
     particles: usize,
 }
 
@@ -92,6 +93,7 @@ impl Measurement for Propensity {
                 for (site, occupant) in (0..).zip(state.occupants()) {
                     occupant.inspect(|&particle| sums.start_sites[particle as usize] = site);
                 }
+                sums.start_sites = state.by_number(std::mem::take(&mut sums.start_sites));
             }
             Occasion::Age(age) if grid::is_coarse(age) => {
                 let squared = |vector: &[i32; 3]| -> u64 {
@@ -101,7 +103,7 @@ impl Measurement for Propensity {
                         .sum()
                 };
                 let all = displacements.iter().map(squared).collect();
-                sums.squared_displacements.insert(age, all);
+                sums.squared_displacements.insert(age, state.by_number(all));
             }
             _ => {}
         }

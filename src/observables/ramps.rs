@@ -53,7 +53,7 @@ const OWN_ENERGY: &Variable = &Variable::plain(
 );
 
 /// Keeps the mean energy in each finished bin of each stage, and remembers the sum in the open bin.
-pub(crate) struct Ramps;
+pub struct Ramps;
 
 impl Measurement for Ramps {
     const NAME: &'static str = "ramps";

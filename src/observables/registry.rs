@@ -105,7 +105,7 @@ pub(crate) fn active(recipe: &Recipe) -> impl Iterator<Item = &'static dyn Regis
 
 /// Refuses a recipe that asks for a measurement which is not registered.
 pub(crate) fn check(recipe: &Recipe) -> Result<(), InvalidSetting> {
-    for name in &recipe.options.measurements {
+    for name in &recipe.observables.others {
         require!(
             all()
                 .iter()

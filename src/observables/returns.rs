@@ -2,7 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::OldSection;
 use super::prelude::*;
 use crate::plot::{Abscissa, Layout, Style, Topic};
 use crate::stats::{Omit, Value};
@@ -33,8 +32,10 @@ const RETURNS: &Variable =
 const ONWARD: &Variable =
     &Variable::count("onward", "hops that followed one and did not undo it", &[]);
 
+/// Hops since measuring began.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct HopCounts {
+pub struct HopCounts {
+    /// All of them.
     pub hops: u64,
     /// Those that undid the same particle's hop before.
     pub returns: u64,
@@ -51,11 +52,13 @@ impl HopCounts {
     }
 }
 
+/// The hops of one replica.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct HopSums {
+pub struct HopSums {
+    /// Up to now.
     pub total: HopCounts,
     /// What the total was at each age.
-    by_age: OnGrid<HopCounts>,
+    pub by_age: OnGrid<HopCounts>,
 }
 
 impl HopSums {
@@ -149,7 +152,7 @@ static COUNTS: [u64; 256] = {
 };
 
 /// Remembers, for each particle, the direction that would undo its last hop.
-pub(crate) struct Returns {
+pub struct Returns {
     particles: usize,
 }
 
@@ -227,18 +230,6 @@ impl Measurement for Returns {
                 "no particle has hopped twice; run longer",
             );
         }
-    }
-
-    /// Version 1 kept the total alone, so all its first hops count.
-    fn upgrade_sums(old: OldSection<'_>) -> Option<HopSums> {
-        Some(HopSums {
-            total: old.decode()?,
-            by_age: OnGrid::new(),
-        })
-    }
-
-    fn upgrade_memory(old: OldSection<'_>) -> Option<Vec<u8>> {
-        old.decode()
     }
 
     fn reduce_replica(replica: &Replicas<'_>, analysis: &mut Analysis) {

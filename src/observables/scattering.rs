@@ -81,7 +81,7 @@ const OWN_TAU_ALPHA: &Variable = &Variable::plain(
 /// Sums of the loss of overlap 1 − Q, where Q_a = ⟨exp(i q Δr_a)⟩ along axis a and Q is the mean
 /// of Re Q_a over the axes. Sums of Q itself would cancel at short lags, where Q is near 1.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct WaveSums {
+pub struct WaveSums {
     /// Σ (1 − Q). F_s is 1 less its mean.
     pub loss: f64,
     /// Σ (1 − Q)², for χ4.
@@ -90,7 +90,8 @@ pub(crate) struct WaveSums {
     pub complex_loss_squared: f64,
 }
 
-pub(crate) struct Scattering {
+/// Sums the loss of overlap over windows, for each wavelength.
+pub struct Scattering {
     /// Each wave, with its terms in the present window by axis.
     waves: Vec<(Wave, [Term; 3])>,
     /// The axes that count, unless all do.

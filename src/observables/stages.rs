@@ -69,9 +69,10 @@ pub(super) const STAGES: &[&str] = &["temperature", "void_fraction", "stage"];
 
 /// One stage that a replica has begun.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct StageEnergies {
+pub struct StageEnergies {
     /// Counted from the protocol's start.
     pub start_time: f64,
+    /// The energy when it began.
     pub initial: EnergySample,
     /// Counted from the stage's start.
     pub by_time: OnGrid<EnergySample>,
@@ -79,7 +80,8 @@ pub(crate) struct StageEnergies {
     pub end: Option<(f64, EnergySample)>,
 }
 
-pub(crate) struct Stages;
+/// Samples the energy in each stage of a protocol.
+pub struct Stages;
 
 impl Measurement for Stages {
     const NAME: &'static str = "stages";

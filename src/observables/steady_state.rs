@@ -164,7 +164,7 @@ fn energy_drift(replicas: &Replicas, age: f64) -> Option<String> {
 
 /// The standard deviation in time of one replica's mean bond energy.
 fn snapshot_noise(recipe: &Recipe) -> f64 {
-    let (model, occupied) = (&recipe.model, 1.0 - recipe.local_void_fraction());
+    let (model, occupied) = (&recipe.model, 1.0 - recipe.model.local_void_fraction());
     let bonds = recipe.geometry().coordination() / 2.0 * f64::from(model.particles()) * occupied;
     (model.equilibrium().variance() / bonds).sqrt()
 }

@@ -211,7 +211,7 @@ fn small_box(at: &Place) -> Option<Text> {
         .fold(model.temperature, |coldest, &(from, to)| {
             coldest.min(from).min(to)
         });
-    let is_glassy = model.mobility(coldest) < GLASSY_MOBILITY;
+    let is_glassy = model.hop_suppression(coldest) < GLASSY_MOBILITY;
     let side = model.shape.sides().iter().copied().min()?;
     let mut findings = Vec::new();
     let geometry = recipe.geometry();

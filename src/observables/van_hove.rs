@@ -29,7 +29,7 @@ const VAN_HOVE_SUM: &Variable = &Variable::count(
 );
 
 /// Sums the particles in each shell of displacement, over the windows of coarse lags.
-pub(crate) struct VanHove {
+pub struct VanHove {
     /// The shell of each squared distance within reach.
     shell_of: Vec<u8>,
     /// Of the present window. Shell 0 stays empty here. The last place counts particles out of reach.

@@ -41,8 +41,9 @@ pub(super) const VOID_CLUSTERS: &Variable = &Variable::measured(
     &[CLUSTER_SIZE],
 );
 
+/// The motion and the arrangement of the voids in one replica.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct VoidSums {
+pub struct VoidSums {
     lags: OnGrid<LagSum<VoidLag>>,
     /// The instants behind the sums that follow.
     samples: f64,
@@ -53,15 +54,17 @@ pub(crate) struct VoidSums {
     clustered: Vec<f64>,
 }
 
+/// Where the voids are, and where they were at the origins.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(crate) struct VoidMemory {
+pub struct VoidMemory {
     voids: Voids,
     windows: VoidWindows,
     /// The void from which the next sample counts pairs.
     next_centre: usize,
 }
 
-pub(crate) struct VoidMotion {
+/// Follows the voids.
+pub struct VoidMotion {
     geometry: Geometry,
     distances: VoidDistances,
     hop_time: f64,

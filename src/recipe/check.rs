@@ -1,35 +1,21 @@
 //! Recipes that cannot be simulated.
 
 use super::{FrameGrid, Length, Recipe};
-use crate::model::{BondStorage, Disorder, Init, InvalidSetting, Tables, require};
+use crate::model::{BondStorage, InvalidSetting, Tables, require};
 
 impl Recipe {
     /// Refuses a replica that cannot be simulated, or whose results would be wrong.
     pub fn check(&self) -> Result<(), InvalidSetting> {
-        self.model.check_with(self.swap_fraction() != 0.0)?;
-        self.protocol.check(&self.model, self.options.wall_energy)?;
-        self.check_geometry()?;
-        self.check_swaps()?;
-        self.check_source()?;
+        self.model.check()?;
+        self.protocol.check(&self.model)?;
         self.observables.check()?;
-        self.check_four_point_sampling()?;
-        self.check_engine()?;
+        self.check_compatibility(None)?;
+        self.check_source()?;
         require!(
             (0.0..=1e290).contains(&self.equilibrate),
             "equilibrate",
             "must lie between 0 and 1e290, not {:?}",
             self.equilibrate
-        );
-        require!(
-            !(self.init == Init::Direct && self.model.disorder == Disorder::Site),
-            "init",
-            "the direct start is not valid with site disorder: a bond keeps its V_ij whichever particles come, so drawing \
-             realised bonds from p_eq would change g(V) itself; use init = random with an equilibrate time"
-        );
-        require!(
-            self.bonds == BondStorage::Hashed || self.model.disorder == Disorder::SiteParticle,
-            "bonds",
-            "tables and lazy are ways to store V_ijkl, which only site-particle disorder has; use hashed bonds"
         );
         require!(
             self.bonds != BondStorage::Tables || self.model.particles() <= Tables::MOST_PARTICLES,
@@ -66,11 +52,6 @@ impl Recipe {
                     "relaxations",
                     "must be above 0 and finite, not {count}"
                 );
-                require!(
-                    self.protocol.is_empty(),
-                    "relaxations",
-                    "has no meaning under a protocol, whose stages set the run's length; leave it out"
-                );
             }
             Length::Protocol => {
                 require!(
@@ -80,6 +61,7 @@ impl Recipe {
                 );
             }
         }
+        self.check_compatibility(Some(length))?;
         self.check_relaxes(length)
     }
 }

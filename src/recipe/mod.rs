@@ -1,91 +1,167 @@
 //! Everything that shapes one replica's trajectory and measurements.
 
 mod check;
-mod engine;
-mod four_point;
-mod geometry;
+mod compatibility;
+mod confinement;
 mod length;
 mod observables;
-mod options;
 mod protocol;
 mod source;
-mod spec;
 mod start;
 mod state_point;
-mod swaps;
 mod warnings;
-
-use std::ops::{Deref, DerefMut};
 
 use serde::{Deserialize, Serialize};
 
-use crate::engine::Algorithm;
-use crate::model::StreamId;
-pub(crate) use engine::{AUTO_RULE, check_auto_rule};
-pub(crate) use geometry::AXES;
+use crate::engine::{Algorithm, ClockKind};
+use crate::model::{BondStorage, Geometry, Init, Model, StreamId};
 pub use length::Length;
 pub use observables::{FrameGrid, Observables};
-pub(crate) use options::Options;
 pub use protocol::{Protocol, RAMP_BINS, Stage};
 pub(crate) use source::{Lineage, Source, StartingStates};
-pub use spec::Spec;
 pub(crate) use state_point::{Scanned, StatePoint};
 
-/// All the settings of one replica: a [`Spec`], whose fields it shows as its own, and the options
-/// that its methods set. Equal recipes give equal bits. The default is the paper's model.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+/// All the settings of one replica. Equal recipes give equal bits. The default is the paper's model.
+// It is stored by name, so the default of a new field must be what all stored runs did.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 pub struct Recipe {
-    pub(crate) spec: Spec,
-    #[serde(with = "options::by_name")]
-    pub(crate) options: Options,
+    /// The physical system.
+    pub model: Model,
+    /// The algorithm that makes the hops.
+    pub engine: Algorithm,
+    /// How bond energies are stored.
+    pub bonds: BondStorage,
+    /// How waiting times are drawn.
+    pub clock: ClockKind,
+    /// The initial state.
+    pub init: Init,
+    /// Simulated time before measuring, or the protocol, begins.
+    pub equilibrate: f64,
+    /// What then happens to the temperature.
+    pub protocol: Protocol,
+    /// What is measured.
+    pub observables: Observables,
+    /// With the state point and `index`, this fixes every random number.
+    pub seed: u64,
+    /// The replica's number within its state point.
+    pub index: u32,
+    /// The stored states from which the replicas start, in place of those that the seed gives.
+    pub(crate) source: Option<Source>,
+    /// The replica's point in a scan. The values are already in force in the other fields.
+    pub(crate) scanned: Scanned,
 }
 
-impl From<Spec> for Recipe {
-    fn from(spec: Spec) -> Self {
+impl Default for Recipe {
+    fn default() -> Self {
         Self {
-            spec,
-            options: Options::default(),
+            model: Model::default(),
+            engine: Algorithm::default(),
+            bonds: BondStorage::default(),
+            clock: ClockKind::default(),
+            init: Init::default(),
+            equilibrate: 0.0,
+            protocol: Protocol::default(),
+            observables: Observables::default(),
+            seed: 1,
+            index: 0,
+            source: None,
+            scanned: Scanned::new(),
         }
     }
 }
 
-impl Deref for Recipe {
-    type Target = Spec;
-
-    fn deref(&self) -> &Spec {
-        &self.spec
-    }
-}
-
-impl DerefMut for Recipe {
-    fn deref_mut(&mut self) -> &mut Spec {
-        &mut self.spec
-    }
-}
-
 impl Recipe {
-    /// This recipe with another algorithm, in place of [`Spec::engine`].
+    /// This recipe with another engine.
     #[must_use]
-    pub fn with_algorithm(mut self, algorithm: Algorithm) -> Self {
-        self.options.set_algorithm(&mut self.spec, algorithm);
-        self
-    }
-
-    /// The algorithm that is asked for.
-    pub fn algorithm(&self) -> Algorithm {
-        self.options.algorithm(&self.spec)
+    pub fn with_algorithm(self, engine: Algorithm) -> Self {
+        Self { engine, ..self }
     }
 
     /// This recipe with the switch of a [`Measurement`](crate::observables::Measurement) on or off.
     #[must_use]
     pub fn with_measurement(mut self, name: &str, is_on: bool) -> Self {
-        self.options.set_measurement(&mut self.spec, name, is_on);
+        self.observables.switch(name, is_on);
+        self
+    }
+
+    /// This recipe with a wall at both ends of each of x, y and z that is `closed`.
+    #[must_use]
+    pub fn with_walls(mut self, closed: [bool; 3]) -> Self {
+        self.model.boundaries.closed = closed;
+        self
+    }
+
+    /// This recipe with an energy for each particle beside the lower wall of the last axis.
+    #[must_use]
+    pub fn with_wall_energy(mut self, energy: f64) -> Self {
+        self.model.boundaries.wall_energy = energy;
+        self
+    }
+
+    /// This recipe with a direct start as one slab across the last axis.
+    #[must_use]
+    pub fn with_film(mut self) -> Self {
+        (self.init, self.model.boundaries.is_film) = (Init::Direct, true);
+        self
+    }
+
+    /// This recipe with a fraction of the particles that never moves.
+    #[must_use]
+    pub fn with_pinned(mut self, fraction: f64) -> Self {
+        self.model.pinned = fraction;
+        self
+    }
+
+    /// This recipe with a fraction of the particles that can trade places with any neighbour.
+    #[must_use]
+    pub fn with_swap_fraction(mut self, fraction: f64) -> Self {
+        self.model.swap_fraction = fraction;
+        self
+    }
+
+    /// This recipe with `factor` times as many windows for G4, S4 and ξ4, from 1 to 32.
+    #[must_use]
+    pub fn with_four_point_sampling(mut self, factor: u32) -> Self {
+        self.observables.four_point_sampling = factor;
         self
     }
 
     /// Whether the switch of the measurement with this name is on.
     pub fn measures(&self, name: &str) -> bool {
-        self.options.measures(&self.spec, name)
+        self.observables.is_on(name)
+    }
+
+    /// The number of particles that are not pinned.
+    pub fn mobile_particles(&self) -> u32 {
+        self.geometry().mobile_particles()
+    }
+
+    pub(crate) fn geometry(&self) -> Geometry {
+        self.model.geometry()
+    }
+
+    /// The engine that a new replica gets: [`Self::engine`], or the choice of [`Algorithm::Auto`].
+    pub fn chosen_algorithm(&self) -> Algorithm {
+        self.engine
+            .resolve(&self.model, self.held_temperatures().as_deref())
+    }
+
+    /// The temperatures of a run that starts in equilibrium and holds each for long, with random
+    /// waits. `None` for any other.
+    pub(crate) fn held_temperatures(&self) -> Option<Vec<f64>> {
+        let defects = f64::from(self.geometry().centres());
+        let spans = self.protocol.temperatures(self.model.temperature);
+        let held = |(stage, (temperature, _)): (&Stage, (f64, f64))| {
+            let hops = stage.time? * self.model.estimated_hop_rate(temperature);
+            let is_hold = stage.ramp_to.is_none() && stage.until_energy.is_none();
+            (is_hold && hops >= 1e5 * defects).then_some(temperature)
+        };
+        let is_plain = self.clock == ClockKind::Exponential && self.init == Init::Direct;
+        let stages = self.protocol.stages.iter().zip(spans).map(held);
+        stages
+            .chain([is_plain.then_some(self.model.temperature)])
+            .collect()
     }
 
     /// Names the replica's random numbers. Replicas with the same name are not independent.
@@ -94,22 +170,31 @@ impl Recipe {
     }
 
     pub(crate) fn streams(&self) -> StreamId {
+        self.streams_of(self.index)
+    }
+
+    fn streams_of(&self, index: u32) -> StreamId {
+        let model = &self.model;
+        let seed = self.seed_of_point();
         self.with_new_noise(StreamId::new(
-            self.seed_of_point(),
-            self.model.temperature,
-            self.model.void_fraction,
-            self.index,
+            seed,
+            model.temperature,
+            model.void_fraction,
+            index,
         ))
+    }
+
+    /// The lowest and the highest temperature of the run.
+    fn temperature_range(&self) -> (f64, f64) {
+        let initial = self.model.temperature;
+        let spans = self.protocol.temperatures(initial).into_iter();
+        spans.fold((initial, initial), |(coldest, hottest), (from, to)| {
+            (coldest.min(from).min(to), hottest.max(from).max(to))
+        })
     }
 
     /// The expected time between hops at the highest temperature of the run. Time grids start there.
     pub(crate) fn hop_time(&self) -> f64 {
-        let initial = self.model.temperature;
-        let hottest = self
-            .protocol
-            .temperatures(initial)
-            .iter()
-            .fold(initial, |hottest, &(from, to)| hottest.max(from).max(to));
-        1.0 / self.estimated_hop_rate(hottest)
+        1.0 / self.model.estimated_hop_rate(self.temperature_range().1)
     }
 }

@@ -1,22 +1,33 @@
-//! The settings of measurements that the first release had. This type never changes.
+//! The settings of the measurements.
+
+use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
 use crate::model::{InvalidSetting, require};
 
+/// A four-point function costs about this many plain samples, so by default it gets one long
+/// window in so many.
+const SPARSE_THINNING: u32 = 32;
+
 /// The measurements of a replica, beyond those that are always on. None affects its trajectory.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 pub struct Observables {
     /// 2π/q for F_s, χ4, G4 and S4, in lattice spacings.
     pub wavelengths: Vec<f64>,
     /// G4(r) and S4(k).
     pub four_point: bool,
+    /// How many times as many windows those get, from 1 to 32.
+    pub four_point_sampling: u32,
     /// The overlap and the persistence.
     pub overlap: bool,
     /// The non-Gaussian parameter.
     pub non_gaussian: bool,
     /// The self van Hove function.
     pub van_hove: bool,
+    /// The names of the other measurements whose switch is on.
+    pub others: BTreeSet<String>,
     /// Single time origins for two-time functions, counted from the start of measuring.
     pub waiting_times: Vec<f64>,
     /// When to record the positions of all particles.
@@ -43,6 +54,8 @@ impl Default for Observables {
         Self {
             wavelengths: vec![10.0],
             four_point: true,
+            four_point_sampling: 1,
+            others: BTreeSet::new(),
             overlap: false,
             non_gaussian: false,
             van_hove: false,
@@ -56,14 +69,31 @@ impl Observables {
     const MOST_WAVELENGTHS: usize = 32;
     const MOST_WAITING_TIMES: usize = 64;
 
-    /// The switches of the first release, by the names of their measurements.
-    pub(crate) fn switches(&self) -> [(&'static str, bool); 4] {
-        [
-            ("four_point", self.four_point),
-            ("overlap", self.overlap),
-            ("non_gaussian", self.non_gaussian),
-            ("van_hove", self.van_hove),
-        ]
+    /// Whether the switch of the measurement `name` is on.
+    pub(crate) fn is_on(&self, name: &str) -> bool {
+        match name {
+            "four_point" => self.four_point,
+            "overlap" => self.overlap,
+            "non_gaussian" => self.non_gaussian,
+            "van_hove" => self.van_hove,
+            _ => self.others.contains(name),
+        }
+    }
+
+    pub(crate) fn switch(&mut self, name: &str, is_on: bool) {
+        match name {
+            "four_point" => self.four_point = is_on,
+            "overlap" => self.overlap = is_on,
+            "non_gaussian" => self.non_gaussian = is_on,
+            "van_hove" => self.van_hove = is_on,
+            _ if is_on => drop(self.others.insert(name.into())),
+            _ => drop(self.others.remove(name)),
+        }
+    }
+
+    /// One long window in about this many is a sparse one.
+    pub(crate) fn sparse_thinning(&self) -> f64 {
+        f64::from(SPARSE_THINNING) / f64::from(self.four_point_sampling)
     }
 
     /// Which of the wavelengths relaxes last.
@@ -101,6 +131,12 @@ impl Observables {
                 "must be finite and not negative, not {time}"
             );
         }
+        let factor = self.four_point_sampling;
+        require!(
+            (1..=SPARSE_THINNING).contains(&factor),
+            "four_point_sampling",
+            "must lie between 1 and {SPARSE_THINNING}, which takes every long window, not {factor}"
+        );
         match self.trajectory {
             Some(FrameGrid::Linear { every }) => {
                 require!(

@@ -10,6 +10,7 @@ pub const RAMP_BINS: usize = 50;
 /// One stage. It first jumps to `temperature`, then holds or ramps until it has lasted `time`
 /// or the energy has reached `until_energy`, whichever comes first. With neither, it is only a jump.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 pub struct Stage {
     /// The temperature to jump to. Without it, the stage starts where the last one ended.
     pub temperature: Option<f64>,
@@ -23,6 +24,7 @@ pub struct Stage {
 
 /// What happens to the temperature after the start. With no stages, nothing does.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 pub struct Protocol {
     /// The stages, in order.
     pub stages: Vec<Stage>,
@@ -69,7 +71,7 @@ impl Protocol {
             * RAMP_BINS as u64
     }
 
-    pub(super) fn check(&self, model: &Model, wall_energy: f64) -> Result<(), InvalidSetting> {
+    pub(super) fn check(&self, model: &Model) -> Result<(), InvalidSetting> {
         require!(
             self.ramp_step > 0.0 && self.ramp_step.is_finite(),
             "ramp_step",
@@ -85,7 +87,7 @@ impl Protocol {
         let spans = self.temperatures(model.temperature);
         for (index, (stage, (from, to))) in self.stages.iter().zip(spans).enumerate() {
             let entry = format!("stage {}", index + 1);
-            stage.check(model, wall_energy, &entry)?;
+            stage.check(model, &entry)?;
             require!(
                 (to - from).abs() / self.ramp_step <= Self::MOST_RAMP_STEPS,
                 entry,
@@ -133,7 +135,7 @@ impl Stage {
             .filter_map(|(key, temperature)| Some((key, temperature?)))
     }
 
-    fn check(&self, model: &Model, wall_energy: f64, entry: &str) -> Result<(), InvalidSetting> {
+    fn check(&self, model: &Model, entry: &str) -> Result<(), InvalidSetting> {
         for (key, temperature) in self.temperatures() {
             model.check_rates_at(temperature, &format!("{entry}, {key}"))?;
         }
@@ -152,6 +154,7 @@ impl Stage {
         if let Some(energy) = self.until_energy {
             let (low, high) = model.bond_distribution().support();
             let bonds = model.shape.dimension() as f64;
+            let wall_energy = model.boundaries.wall_energy;
             let lowest = bonds * low.min(0.0) + wall_energy.min(0.0);
             let highest = bonds * high.max(0.0) + wall_energy.max(0.0);
             require!(

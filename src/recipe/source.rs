@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Recipe;
-use crate::model::{BondStorage, InvalidSetting, StreamId, require};
+use crate::model::{BondStorage, InvalidSetting, Purpose, Stream, StreamId};
 
 /// Where a run's starting states came from. The run keeps copies of the states themselves.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -42,21 +42,21 @@ pub(crate) struct StartingStates {
     pub checksum: u64,
     /// For a state file of a run that itself started from states, a hash of the noise that led to
     /// it. A chain of such runs can come back to a state, and the checksum alone would then repeat.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default)]
     pub history: Option<u64>,
     /// The states at each state point. `None` if all replicas share one.
     pub replicas: Option<u32>,
     /// Empty if there is only one, whose states then serve every temperature.
     pub temperatures: Vec<f64>,
     pub void_fractions: Vec<f64>,
-    /// The shares of the particles that were chosen at random to be pinned and to swap.
+    /// The fractions of their particles that are pinned, and that swap.
     pub pinned: f64,
     pub swap_fraction: f64,
 }
 
 impl Recipe {
     pub(crate) fn starting_states(&self) -> Option<&StartingStates> {
-        self.options.source.as_ref()?.states.as_ref()
+        self.source.as_ref()?.states.as_ref()
     }
 
     /// Whether all replicas start from one state, and differ only in their noise.
@@ -66,7 +66,7 @@ impl Recipe {
 
     /// Whether all replicas descend from one state, or are not known to do otherwise.
     pub(crate) fn has_one_ancestor(&self) -> bool {
-        self.options.source.as_ref().is_some_and(|source| {
+        self.source.as_ref().is_some_and(|source| {
             !(source.lineage.as_ref()).is_some_and(|lineage| lineage.is_independent)
         })
     }
@@ -78,46 +78,20 @@ impl Recipe {
         keys.flatten().fold(streams, StreamId::branch)
     }
 
-    pub(super) fn check_source(&self) -> Result<(), InvalidSetting> {
-        if self.measures("propensity") {
-            require!(
-                self.is_isoconfigurational(),
-                "propensity",
-                "needs all replicas to start from one state, so `from` must name a file that `dplm export` wrote"
-            );
-            require!(
-                self.equilibrate == 0.0,
-                "propensity",
-                "counts displacements from the shared state, which each replica would leave during equilibrate; \
-                 leave that out"
-            );
-        }
-        if self.options.source.is_none() {
-            return Ok(());
-        }
-        let Some(states) = self.starting_states() else {
-            return Err(Self::needs_a_run());
+    /// Chooses the particles of a stored state that change their kind. Replicas that share a state
+    /// share that choice.
+    pub(crate) fn kinds_stream(&self) -> Stream {
+        let index = if self.is_isoconfigurational() {
+            0
+        } else {
+            self.index
         };
-        for (key, asked, had, (allowed, names)) in [
-            (
-                "pinned",
-                self.options.pinned,
-                states.pinned,
-                (&[0.0][..], "0"),
-            ),
-            (
-                "swap_fraction",
-                self.options.swap_fraction,
-                states.swap_fraction,
-                (&[0.0, 1.0], "0 or 1"),
-            ),
-        ] {
-            require!(
-                asked == had || allowed.contains(&asked),
-                key,
-                "is {had} in the states in `from`, and can stay so or become {names}, but not \
-                 {asked}: these particles are chosen before the bonds are drawn. Give {key} to the earlier run"
-            );
+        self.streams_of(index).stream(Purpose::Kinds)
+    }
+
+    pub(super) fn check_source(&self) -> Result<(), InvalidSetting> {
+        if self.source.is_some() && self.starting_states().is_none() {
+            return Err(Self::needs_a_run());
         }
         Ok(())
     }

@@ -1,13 +1,20 @@
-//! Whether a replica is in equilibrium from its first hop on.
+//! A replica's initial state, and whether it is in equilibrium from its first hop on.
+
+use std::sync::atomic::AtomicBool;
 
 use super::Recipe;
-use crate::model::{Disorder, Init, separates};
+use crate::model::{Cancelled, Configuration, Disorder, Init, separates};
 
 impl Recipe {
+    /// The state that the seed gives.
+    pub(crate) fn initial_state(&self, cancel: &AtomicBool) -> Result<Configuration, Cancelled> {
+        Configuration::initial(&self.model, self.init, self.bonds, self.streams(), cancel)
+    }
+
     /// What keeps the start from being in equilibrium by construction, if anything does.
     pub(crate) fn why_out_of_equilibrium(&self) -> Option<&'static str> {
         let (model, geometry) = (&self.model, self.geometry());
-        if let Some(source) = &self.options.source {
+        if let Some(source) = &self.source {
             let is_in_equilibrium = source.lineage.as_ref().is_some_and(|lineage| {
                 lineage.equilibrium_at.contains(&model.temperature)
                     && lineage.wall_energy == geometry.wall_energy()
@@ -28,7 +35,7 @@ impl Recipe {
         // The second moment of Z exceeds the first one squared once bonds cost more entropy than
         // the N! arrangements have.
         let state = model.equilibrium();
-        let bonds = model.shape.dimension() as f64 * (1.0 - self.local_void_fraction());
+        let bonds = model.shape.dimension() as f64 * (1.0 - self.model.local_void_fraction());
         let entropy_cost = bonds * (state.free_energy() - state.mean()) / model.temperature;
         let particles = f64::from(model.particles());
         (particles > 1.0 && entropy_cost > libm::lgamma(particles + 1.0) / particles)
@@ -44,7 +51,7 @@ impl Recipe {
     pub(crate) fn start_warning(&self) -> Option<String> {
         let cause = self.why_out_of_equilibrium()?;
         if !self.protocol.is_empty() {
-            let is_meant = self.init == Init::Random || self.options.source.is_some();
+            let is_meant = self.init == Init::Random || self.source.is_some();
             return (!is_meant).then(|| format!("the protocol starts out of equilibrium: {cause}"));
         }
         (self.equilibrate == 0.0).then(|| {

@@ -67,7 +67,7 @@ impl fmt::Display for StatePoint {
 impl Recipe {
     pub(crate) fn state_point(&self) -> StatePoint {
         StatePoint {
-            scanned: self.options.scanned.clone(),
+            scanned: self.scanned.clone(),
             temperature: self.model.temperature,
             void_fraction: self.model.void_fraction,
         }
@@ -76,7 +76,7 @@ impl Recipe {
     /// The seed, with the scanned values mixed in, so that each state point has its own streams.
     pub(super) fn seed_of_point(&self) -> u64 {
         let pair = |(key, value): &(String, String)| format!(" {key}={value}");
-        let scanned: String = self.options.scanned.iter().map(pair).collect();
+        let scanned: String = self.scanned.iter().map(pair).collect();
         match scanned.is_empty() {
             true => self.seed,
             false => xxh3_64(format!("{}{scanned}", self.seed).as_bytes()),

@@ -1,8 +1,7 @@
 //! Recipes that can be simulated, but perhaps should not be.
 
 use super::{Recipe, Stage};
-use crate::engine::Algorithm;
-use crate::model::{Equilibrium, Init, Model};
+use crate::model::{Equilibrium, Init};
 
 impl Recipe {
     /// Reasons to doubt the results of a replica that can be simulated.
@@ -18,39 +17,10 @@ impl Recipe {
     pub(crate) fn setting_warnings(&self) -> Vec<String> {
         let mut warnings = Vec::from_iter(self.source_warning());
         warnings.extend(self.geometry_warnings());
-        warnings.extend(self.slow_engine_warning());
+        warnings.extend(self.engine.warning(&self.model));
         warnings.extend(self.endless_stage_warnings());
         warnings.extend(self.unmeasurable_warnings());
         warnings
-    }
-
-    /// The elementary engine's tries are paced by the fastest hop that could ever occur.
-    fn slow_engine_warning(&self) -> Option<String> {
-        let Model {
-            temperature,
-            rate,
-            shape,
-            ..
-        } = self.model;
-        let geometry = self.geometry();
-        let tries = |count: u32, largest_change: f64| match count {
-            0 => 0.0,
-            _ => {
-                f64::from(count)
-                    * shape.directions() as f64
-                    * rate.rate(-largest_change, temperature)
-            }
-        };
-        let largest_hop = self.model.largest_energy_change() + geometry.wall_energy().abs();
-        let tries = tries(geometry.voids(), largest_hop)
-            + tries(
-                geometry.swapping_particles(),
-                self.model.largest_swap_change(),
-            );
-        let tries_per_hop = tries / self.estimated_hop_rate(temperature);
-        (self.algorithm() == Algorithm::Elementary && tries_per_hop > 1e4).then(|| {
-            format!("at T = {temperature} the elementary engine needs about {tries_per_hop:.0e} tries for each hop; the rejection-free one samples the same dynamics")
-        })
     }
 
     /// What is asked for, but cannot be measured. A scan may have other points where it can.
@@ -67,7 +37,7 @@ impl Recipe {
                 "void_motion has no voids to follow with {cause}, so its results will be NaN"
             ));
         }
-        if self.options.four_point_sampling() > 1
+        if self.observables.four_point_sampling > 1
             && (geometry.has_layers() || !self.protocol.is_empty())
         {
             warnings.push("four_point_sampling has no effect with walls, init = film or a stage, since S4 needs a steady, periodic bulk".into());
@@ -114,7 +84,7 @@ impl Recipe {
             looks_left = 0;
         }
         // A stored state may have any energy.
-        if self.options.source.is_some() {
+        if self.source.is_some() {
             looks_left = 0;
         }
         let energy_at =

@@ -3,8 +3,8 @@
 use std::time::{Duration, Instant};
 
 use super::{Error, Length, MeasurementState, ProtocolDriver, Replica, Step};
-use crate::engine::{Algorithm, Engine, Hop, HopOrder, Time};
-use crate::model::Bonds;
+use crate::engine::{Engine, Hop, HopOrder, Time};
+use crate::model::Store;
 use crate::observables::Scattering;
 use crate::sampling::{MotionRecorder, Needs, Observer, Occasion, State};
 
@@ -18,8 +18,6 @@ const MOST_VOIDS_IN_BATCH: usize = 1 << 22;
 /// One call to [`Replica::advance`] ends after this much work, counted in hops, or this much time.
 const SLICE: usize = 1 << 16;
 const LONGEST_SLICE: Duration = Duration::from_millis(100);
-/// The basin engine visits every void at the end of a slice, so its slices grow with their number.
-const SLICE_FOR_EACH_VOID: usize = 1 << 12;
 
 #[derive(Clone, Copy, Debug)]
 enum Task {
@@ -29,65 +27,86 @@ enum Task {
     Relaxation,
 }
 
+/// Where an advance ends.
+#[derive(Clone, Copy)]
+pub(super) struct Goal {
+    pub length: Length,
+    /// On the engine's clock, which has more digits than a [`Length::Time`].
+    pub end: Time,
+}
+
+impl Goal {
+    /// Rounding must not take a time past the goal.
+    fn at_most(self, time: f64) -> f64 {
+        match self.length {
+            Length::Time(end) => time.min(end),
+            _ => time,
+        }
+    }
+}
+
 /// Is shown every hop after equilibration, in the order of time.
-type Watcher<'a> = &'a mut dyn FnMut(&[Hop]);
+pub(super) struct Watcher<'a> {
+    /// Gets some hops, with their times if it needs those.
+    pub visit: &'a mut dyn FnMut(&[Hop], &[f64]),
+    pub needs_times: bool,
+    /// The advance pauses after this many more hops, or one more to complete a swap.
+    pub most: usize,
+}
 
 pub(super) fn check_lazy_limit(engine: &Engine, limit: u64) -> Result<(), Error> {
-    match engine.bonds() {
-        Bonds::Lazy(store) if store.bytes() >= limit => Err(Error::LazyLimit { limit }),
+    match &engine.bonds().store {
+        Store::Lazy(store) if store.bytes() >= limit => Err(Error::LazyLimit { limit }),
         _ => Ok(()),
     }
 }
 
 impl Replica {
-    /// [`Self::advance`], perhaps with a watcher.
-    pub(super) fn advance_watched(
+    pub(super) fn goal(&self, length: Length) -> Goal {
+        let end = match length {
+            Length::Time(time) => self.start() + time,
+            _ => Time::NEVER,
+        };
+        Goal { length, end }
+    }
+
+    /// When measuring begins, on the engine's clock.
+    pub(super) fn start(&self) -> Time {
+        self.recipe.equilibrate.into()
+    }
+
+    /// Does one slice of work towards `goal`.
+    pub(super) fn advance_to(
         &mut self,
-        length: Length,
+        goal: Goal,
         mut watcher: Option<Watcher>,
     ) -> Result<Step, Error> {
-        let step = self.run_slice(length, &mut watcher);
+        let step = self.run_slice(goal, &mut watcher);
         self.log.clear();
         self.engine.catch_up(&mut self.log);
         if !self.log.is_empty() {
-            self.follow_log(&mut watcher);
+            self.follow_log(goal, &[], &mut watcher);
         }
         step
     }
 
-    /// Hands the log to all that follow the hops.
-    #[inline]
-    fn follow_log(&mut self, watcher: &mut Option<Watcher>) {
-        self.state.hops += self.log.len() as u64;
-        if let Some(motion) = self.state.motion.as_mut().filter(|_| !self.log.is_empty()) {
-            motion.follow(&self.log);
-            self.measurements.hops(&self.log);
-            watcher.iter_mut().for_each(|watch| watch(&self.log));
-        }
-        // Samples at this very instant may still be due, so it does not count as measured yet.
-        let since_start = self.engine.now() - Time::from(self.recipe.equilibrate);
-        self.state.measured = self.state.measured.max(since_start.next_down());
-    }
-
-    fn run_slice(&mut self, length: Length, watcher: &mut Option<Watcher>) -> Result<Step, Error> {
-        let start = Time::from(self.recipe.equilibrate);
-        let end = if let Length::Time(time) = length {
-            start + time
-        } else {
-            Time::NEVER
-        };
+    fn run_slice(&mut self, goal: Goal, watcher: &mut Option<Watcher>) -> Result<Step, Error> {
+        let (start, end) = (self.start(), goal.end.max(self.engine.now()));
         let order = self.hop_order(watcher.is_some());
-        let is_timed = self.measurements.needs().includes(Needs::TIMED_HOPS);
-        let centres = self.recipe.geometry().centres() as usize;
-        let batch = (MOST_VOIDS_IN_BATCH / centres.max(1)).clamp(1, BATCH);
-        let slice = match self.engine.algorithm() {
-            Algorithm::Basin => SLICE.max(SLICE_FOR_EACH_VOID * centres),
-            _ => SLICE,
-        };
+        let is_timed = self.measurements.needs().includes(Needs::TIMED_HOPS)
+            || watcher.as_ref().is_some_and(|watcher| watcher.needs_times);
+        let defects = self.recipe.geometry().centres() as usize;
+        let batch = (MOST_VOIDS_IN_BATCH / defects.max(1)).clamp(1, BATCH);
+        let slice = SLICE.max(self.engine.algorithm().costs(&self.recipe.model).slice);
         let (frames_before, began) = (self.frames_taken(), Instant::now());
-        let (mut work, mut work_at_clock) = (0, 0);
-        while self.state.motion.is_none() || !self.progress().is_finished(length) {
-            if work >= slice || self.frames_taken() > frames_before {
+        let (mut work, mut work_at_clock, mut times) = (0, 0, Vec::new());
+        loop {
+            let (due, task) = self.next_task(start);
+            if self.has_reached(goal, due) {
+                return Ok(Step::Finished);
+            }
+            let wanted = watcher.as_ref().map_or(usize::MAX, |watcher| watcher.most);
+            if work >= slice || wanted == 0 || self.frames_taken() > frames_before {
                 return Ok(Step::Running);
             }
             if work >= work_at_clock + batch {
@@ -97,17 +116,16 @@ impl Replica {
                 }
             }
             check_lazy_limit(&self.engine, self.lazy_limit)?;
-            let (due, task) = self.next_task(start);
-            let most = (self.state.driver.as_ref())
-                .map_or(batch, |driver| driver.safe_events(&self.engine).min(batch));
+            let driver = self.state.driver.as_ref();
+            let most = driver.map_or(batch, |driver| driver.safe_events(&self.engine).min(batch));
             self.log.clear();
-            let reached = match is_timed && self.state.motion.is_some() {
-                true => self.advance_timed(due.min(end), most, start),
-                false => self
-                    .engine
-                    .advance(due.min(end), most, order, &mut self.log),
+            times.clear();
+            let reached = if is_timed && self.state.motion.is_some() {
+                self.advance_timed(due.min(end), most.min(wanted), goal, &mut times)
+            } else {
+                (self.engine).advance(due.min(end), most, order, &mut self.log)
             };
-            self.follow_log(watcher);
+            self.follow_log(goal, &times, watcher);
             work += 8 + if reached { self.log.len() } else { most };
             if !reached {
                 if let Some(driver) = &mut self.state.driver {
@@ -115,30 +133,60 @@ impl Replica {
                 }
             } else if due <= end {
                 work += self.perform(task, start);
-            } else if let Length::Time(time) = length {
+            } else if let Length::Time(time) = goal.length {
                 self.end_at(time);
             }
-            if let Some(time) = self
-                .state
-                .driver
-                .as_ref()
-                .and_then(|driver| driver.duration)
-            {
+            if let Some(time) = (self.state.driver.as_ref()).and_then(|driver| driver.duration) {
                 self.end_at(time);
             }
         }
-        Ok(Step::Finished)
     }
 
-    /// Advances the engine, and shows the measurements its hops with their times since `start`.
+    /// `due` is the time of the next task.
+    fn has_reached(&self, goal: Goal, due: Time) -> bool {
+        let progress = self.progress();
+        // A rounded time can be reached while the engine has some way to go, or a task to do there.
+        let is_only_rounded = goal.length == Length::Time(progress.time)
+            && progress.protocol_fraction < 1.0
+            && (self.engine.now() < goal.end || due <= goal.end);
+        self.state.motion.is_some() && progress.is_finished(goal.length) && !is_only_rounded
+    }
+
+    /// Hands the log to all that follow the hops.
+    #[inline]
+    fn follow_log(&mut self, goal: Goal, times: &[f64], watcher: &mut Option<Watcher>) {
+        self.state.hops += self.log.len() as u64;
+        if let Some(motion) = self.state.motion.as_mut().filter(|_| !self.log.is_empty()) {
+            motion.follow(&self.log);
+            self.measurements.hops(&self.log);
+            if let Some(watcher) = watcher {
+                let numbering = self.engine.numbering();
+                let hops = Vec::from_iter(self.log.iter().map(|hop| hop.renumbered(numbering)));
+                (watcher.visit)(&hops, times);
+                watcher.most = watcher.most.saturating_sub(hops.len());
+            }
+        }
+        let mut time = goal.at_most(self.engine.now() - self.start());
+        if self.is_measured {
+            // Samples at this very instant may still be due, so it does not count as measured yet.
+            time = time.next_down();
+        }
+        self.state.measured = self.state.measured.max(time);
+    }
+
+    /// Advances the engine, and notes the time of each hop.
     #[inline(never)]
-    fn advance_timed(&mut self, until: Time, most: usize, start: Time) -> bool {
-        let mut times = Vec::with_capacity(most);
-        let note_time = |now: Time, _| times.push(now - start);
-        let reached = self
-            .engine
-            .advance_timed(until, most, &mut self.log, note_time);
-        self.measurements.timed_hops(&self.log, &times);
+    fn advance_timed(
+        &mut self,
+        until: Time,
+        most: usize,
+        goal: Goal,
+        times: &mut Vec<f64>,
+    ) -> bool {
+        let start = self.start();
+        let note_time = |now: Time, _| times.push(goal.at_most(now - start));
+        let reached = (self.engine).advance_timed(until, most, &mut self.log, note_time);
+        self.measurements.timed_hops(&self.log, times);
         reached
     }
 
@@ -146,7 +194,7 @@ impl Replica {
         let stages = &self.recipe.protocol.stages;
         let needs_time = is_watched
             || self.measurements.needs().includes(Needs::HOPS_BY_TIME)
-            || self.recipe.observables.trajectory.is_some()
+            || (self.is_measured && self.recipe.observables.trajectory.is_some())
             || stages.iter().any(|stage| stage.until_energy.is_some());
         if needs_time {
             HopOrder::ByTime
@@ -172,6 +220,15 @@ impl Replica {
             relaxation,
             ..
         } = &self.state;
+        if !self.is_measured {
+            return match (motion, driver) {
+                (None, _) => (start, Task::Motion),
+                (_, driver) => (
+                    driver.as_ref().map_or(Time::NEVER, ProtocolDriver::due),
+                    Task::Protocol,
+                ),
+            };
+        }
         let tasks = [
             (
                 motion.as_ref().map_or(start, |motion| start + motion.due()),
@@ -197,6 +254,7 @@ impl Replica {
             state,
             measurements,
             nominal_tau,
+            is_measured,
             ..
         } = self;
         let whole_lattice = recipe.model.shape.sites() as usize / 16;
@@ -209,11 +267,11 @@ impl Replica {
                 whole_lattice
             }
             (_, None, _) => {
-                state.motion = Some(MotionRecorder::new(
-                    recipe,
-                    &engine.lattice(),
-                    measurements.needs(),
-                ));
+                state.motion = Some(if *is_measured {
+                    MotionRecorder::new(recipe, &engine.lattice(), measurements.needs())
+                } else {
+                    MotionRecorder::of_positions(&engine.lattice())
+                });
                 state.driver = (!recipe.protocol.is_empty())
                     .then(|| ProtocolDriver::begin(engine, recipe, start, measurements));
                 whole_lattice

@@ -131,7 +131,7 @@ impl ProtocolDriver {
         let target = until_energy.map(|per_particle| Target {
             energy: per_particle * f64::from(recipe.model.particles()),
             side: (per_particle - energy).signum(),
-            largest_change: recipe.model.largest_energy_change_in(recipe.geometry()) * (1.0 + 1e-6),
+            largest_change: recipe.model.largest_energy_change() * (1.0 + 1e-6),
         });
         let end = match (time, target) {
             (Some(time), _) => now + time,

@@ -8,7 +8,7 @@ use crate::model::InvalidSetting;
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The spec cannot be simulated.
+    /// The recipe cannot be simulated.
     #[error(transparent)]
     Invalid(#[from] InvalidSetting),
     /// The caller stopped the set-up.

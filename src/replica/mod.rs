@@ -4,34 +4,32 @@ mod advance;
 mod analyse;
 mod driver;
 mod error;
-mod given;
 mod interactive;
+mod observe;
 mod progress;
 mod relaxation;
-pub(crate) mod released;
 mod saved;
 mod speed;
+mod start;
 #[cfg(test)]
 mod tests;
-pub(crate) mod version1;
+mod time_step;
 
-use std::sync::atomic::AtomicBool;
-
-use crate::engine::{Engine, Hop, InstructionSet, Time};
+use crate::engine::{Engine, Hop, InstructionSet};
+use crate::model::{BondStorage, Configuration, InvalidSetting, StreamId, Tables};
 use crate::observables::{self, Measurement, Measurements, Record};
-use crate::sampling::{Frame, GridTimer, MotionRecorder, Observer, Occasion, State};
-
-use crate::model::{BondStorage, Bonds, Cancelled, InvalidSetting, Tables};
-pub use crate::recipe::{Length, Protocol, Recipe, Spec, Stage};
+pub use crate::recipe::{Length, Protocol, Recipe, Stage};
+use crate::sampling::{Frame, GridTimer, MotionRecorder};
+use advance::{Goal, Watcher};
 use driver::ProtocolDriver;
 pub use error::Error;
-pub(crate) use given::lattice_with;
-pub use interactive::{InteractiveReplica, TimeStep};
+pub use interactive::InteractiveReplica;
+pub use observe::{Observable, View};
 pub use progress::Progress;
 use relaxation::Relaxation;
-pub use released::observe::{Observable, View};
 pub use saved::Saved;
-pub use speed::{Speed, measure_speed};
+pub use speed::Speed;
+pub use time_step::TimeStep;
 
 /// What [`Replica::advance`] left.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,7 +44,11 @@ pub enum Step {
 pub struct Replica {
     recipe: Recipe,
     engine: Engine,
+    /// What seeded the engine. After an edit, the recipe no longer tells.
+    noise: StreamId,
     state: MeasurementState,
+    /// Without measurements it has no samples to take, and follows only the positions.
+    is_measured: bool,
     measurements: Measurements,
     /// Set if it can never relax. See [`relaxation::nominal_tau`].
     nominal_tau: Option<f64>,
@@ -71,53 +73,11 @@ impl Replica {
     /// The default limit of a map of lazy bonds, in bytes.
     pub const DEFAULT_LAZY_LIMIT: u64 = 2_000_000_000;
 
-    /// Builds the initial state.
-    pub fn from_recipe(recipe: Recipe) -> Result<Self, Error> {
-        Self::from_recipe_or_cancel(recipe, &AtomicBool::new(false))
-    }
-
-    /// The same, but gives up with [`Error::Cancelled`] soon after `cancel` is set.
-    pub fn from_recipe_or_cancel(recipe: Recipe, cancel: &AtomicBool) -> Result<Self, Error> {
-        let engine = recipe.build_engine(cancel)?;
-        Ok(Self::at_start(recipe, engine))
-    }
-
-    fn at_start(recipe: Recipe, mut engine: Engine) -> Self {
-        let mut measurements = Measurements::new(&recipe);
-        measurements.state(Occasion::Start, &mut State::new(&mut engine, &recipe));
-        let state = MeasurementState {
-            hops: 0,
-            ages: GridTimer::new(Time::ZERO, recipe.hop_time()),
-            motion: None,
-            driver: None,
-            relaxation: Relaxation::new(recipe.hop_time()),
-            measured: 0.0,
-        };
-        Self::assemble(recipe, engine, state, measurements)
-    }
-
-    fn assemble(
-        recipe: Recipe,
-        engine: Engine,
-        state: MeasurementState,
-        measurements: Measurements,
-    ) -> Self {
-        Self {
-            nominal_tau: relaxation::nominal_tau(&recipe, &engine),
-            recipe,
-            engine,
-            state,
-            measurements,
-            lazy_limit: Self::DEFAULT_LAZY_LIMIT,
-            log: Vec::new(),
-        }
-    }
-
     /// Does a few milliseconds of work towards `length`. The replica may be saved between any
     /// two calls, with no effect on a single bit of what follows.
     pub fn advance(&mut self, length: Length) -> Result<Step, Error> {
         self.recipe.check_length(length)?;
-        self.advance_watched(length, None)
+        self.advance_to(self.goal(length), None)
     }
 
     /// Advances until `length` is reached.
@@ -153,7 +113,7 @@ impl Replica {
         }
     }
 
-    /// The raw sums of one measurement, if it is on.
+    /// The raw sums of one measurement, if it is on. Ours are in [`crate::observables`].
     pub fn sums<M: Measurement>(&self) -> Option<&M::Sums> {
         self.measurements.sums::<M>()
     }
@@ -166,7 +126,16 @@ impl Replica {
 
     /// Each particle's position within the box, d coordinates at a time.
     pub(crate) fn positions_in_box(&self) -> Vec<i32> {
-        crate::sampling::positions_in_box(&self.engine.lattice())
+        let by_label = crate::sampling::positions_in_box(&self.engine.lattice());
+        self.engine.numbering().by_number(by_label)
+    }
+
+    /// A copy of the present state.
+    pub(crate) fn configuration(&self) -> Configuration {
+        Configuration {
+            lattice: self.engine.lattice(),
+            bonds: self.engine.bonds().clone(),
+        }
     }
 
     pub(crate) fn engine(&self) -> &Engine {
@@ -176,10 +145,13 @@ impl Replica {
     /// The trajectory frames since the last call. [`Self::advance`] returns after each new frame;
     /// frames that are not collected pile up in the replica, and are saved with it.
     pub fn take_frames(&mut self) -> Vec<Frame> {
-        self.state
-            .motion
-            .as_mut()
-            .map_or_else(Vec::new, |recorder| std::mem::take(&mut recorder.frames))
+        let motion = self.state.motion.iter_mut();
+        let frames = motion.flat_map(|motion| std::mem::take(&mut motion.frames));
+        let by_number = |frame: Frame| Frame {
+            positions: self.engine.numbering().by_number(frame.positions),
+            ..frame
+        };
+        frames.map(by_number).collect()
     }
 
     /// The number of frames so far, collected or not.
@@ -192,11 +164,7 @@ impl Replica {
 
     /// The bond tables, if the replica has any. They are not part of its saved state.
     pub fn tables(&self) -> Option<&Tables> {
-        if let Bonds::Tables(tables) = self.engine.bonds() {
-            Some(tables)
-        } else {
-            None
-        }
+        self.engine.bonds().tables()
     }
 
     /// Sets the bytes of lazy bonds at which [`Self::advance`] fails with [`Error::LazyLimit`].
@@ -215,8 +183,7 @@ impl Recipe {
     /// tables but without a lazy map.
     pub fn memory_estimate(&self) -> u64 {
         let (shape, particles) = (self.model.shape, self.model.particles());
-        let engine =
-            crate::engine::memory_estimate(&self.model, self.geometry(), self.chosen_algorithm());
+        let engine = self.chosen_algorithm().memory_estimate(&self.model);
         let measurements =
             crate::sampling::memory_estimate(self) + observables::memory_estimate(self);
         let tables = if self.bonds == BondStorage::Tables {
@@ -228,25 +195,7 @@ impl Recipe {
     }
 
     /// [`Self::check`], and that every measurement asked for is registered.
-    fn check_all(&self) -> Result<(), InvalidSetting> {
+    pub(crate) fn check_all(&self) -> Result<(), InvalidSetting> {
         self.check().and_then(|()| observables::check(self))
-    }
-
-    /// The engine at its initial state.
-    pub(crate) fn build_engine(&self, cancel: &AtomicBool) -> Result<Engine, Error> {
-        self.check_all()?;
-        if self.options.source.is_some() {
-            return Err(Self::needs_a_run().into());
-        }
-        let state = self
-            .initial_state(cancel)
-            .map_err(|Cancelled| Error::Cancelled)?;
-        Ok(Engine::new_or_frozen(
-            &self.model,
-            self.chosen_algorithm(),
-            self.clock,
-            state,
-            self.streams(),
-        ))
     }
 }

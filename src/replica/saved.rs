@@ -1,19 +1,23 @@
 //! A replica as sections, and as plain data for any `serde` format.
 
-use std::fmt;
+use std::io;
 
-use serde::de::{self, MapAccess, SeqAccess, Visitor};
 use serde::ser::{self, SerializeStruct};
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Serialize, Serializer};
 
-use super::{Error, MeasurementState, ProtocolDriver, Recipe, Relaxation, Replica, Spec, version1};
-use crate::codec::{Encoded, Section, SectionError, SectionId, Source};
+use super::{Error, MeasurementState, ProtocolDriver, Recipe, Relaxation, Replica, relaxation};
+use crate::codec::{ByName, Encoded, Section, SectionError, SectionId, Source};
 use crate::engine::Engine;
 use crate::model::Tables;
 use crate::observables::Measurements;
 use crate::sampling::MotionRecorder;
 use crate::sampling::stored::StoredTimer;
 
+const RECIPE: SectionId = SectionId::new("recipe", 2);
+/// The root of its noise, unless that is the recipe's.
+const NOISE: SectionId = SectionId::new("noise", 1);
+/// Only a replica without measurements has it. It holds the limit of lazy bonds, which no job sets.
+const UNMEASURED: SectionId = SectionId::new("unmeasured", 1);
 /// Holds a [`StoredProgress`].
 const PROGRESS: SectionId = SectionId::new("progress", 1);
 
@@ -40,6 +44,9 @@ impl Replica {
         let progress: StoredProgress =
             (*hops, *measured, motion.is_some(), ages.into(), relaxation);
         let mut sections = vec![Section::new(PROGRESS, progress)];
+        sections
+            .extend((self.noise != self.recipe.streams()).then(|| Section::new(NOISE, self.noise)));
+        sections.extend((!self.is_measured).then(|| Section::new(UNMEASURED, self.lazy_limit)));
         sections.extend(self.measurements.sections());
         sections.extend(self.engine.sections());
         sections.extend(motion.iter().flat_map(MotionRecorder::sections));
@@ -63,27 +70,54 @@ impl Replica {
         if !relaxation.is_consistent() || hops >= 1 << 63 {
             return Err(SectionError::Inconsistent("progress"));
         }
-        let engine = Engine::restore(
-            &recipe.model,
-            recipe.geometry(),
-            recipe.chosen_algorithm(),
-            source,
-            tables,
-        )?;
-        let motion =
-            is_measuring.then(|| MotionRecorder::restore(&recipe, &engine.lattice(), source));
+        let lazy_limit: Option<u64> = source.read_if_present(&UNMEASURED)?;
+        let is_measured = lazy_limit.is_none();
+        let engine = Engine::restore(&recipe.model, source, tables)?;
+        let motion = is_measuring
+            .then(|| MotionRecorder::restore(&recipe, &engine.lattice(), is_measured, source));
         let driver = (is_measuring && !recipe.protocol.is_empty())
             .then(|| ProtocolDriver::restore(&recipe, source));
+        let driver = match driver {
+            // Its caller has taken over after the last stage.
+            Some(Err(SectionError::Absent(_))) if !is_measured => None,
+            driver => driver.transpose()?,
+        };
         let state = MeasurementState {
             hops,
             ages: ages.into(),
             motion: motion.transpose()?,
-            driver: driver.transpose()?,
+            driver,
             relaxation,
             measured,
         };
-        let measurements = Measurements::restore(&recipe, source)?;
-        Ok(Self::assemble(recipe, engine, state, measurements))
+        Ok(Self {
+            noise: source.read_if_present(&NOISE)?.unwrap_or(recipe.streams()),
+            measurements: if is_measured {
+                Measurements::restore(&recipe, source)?
+            } else {
+                Measurements::none()
+            },
+            nominal_tau: relaxation::nominal_tau(&recipe, &engine),
+            lazy_limit: lazy_limit.unwrap_or(Self::DEFAULT_LAZY_LIMIT),
+            log: Vec::new(),
+            recipe,
+            engine,
+            state,
+            is_measured,
+        })
+    }
+
+    /// [`Self::sections`] with the recipe.
+    pub(crate) fn sections_with_recipe(&self) -> Vec<Section<'_>> {
+        let mut sections = vec![Section::new(RECIPE, ByName(&self.recipe))];
+        sections.extend(self.sections());
+        sections
+    }
+
+    /// The sums of all measurements, to compare with those of another replica.
+    pub(crate) fn encoded_sums(&self) -> io::Result<Encoded> {
+        let sections = self.measurements.sections();
+        Encoded::of(sections.filter(|section| section.id.name.ends_with(".sums")))
     }
 
     /// The replica as it was saved, with its [`Self::tables`] if it had any.
@@ -102,108 +136,33 @@ pub struct Saved {
 }
 
 impl Saved {
+    /// The first field of a serialised replica. Earlier releases began with the sides of the box,
+    /// nested like this, and no box has these.
+    pub(crate) const HEADER: [[[u32; 3]; 1]; 1] = [[[0, 0, 3]]];
+
+    /// From [`Replica::sections_with_recipe`].
+    pub(crate) fn new(sections: Encoded) -> Result<Self, SectionError> {
+        let recipe = Self::recipe_in(&sections)?;
+        Ok(Self { recipe, sections })
+    }
+
+    pub(crate) fn recipe_in(source: &dyn Source) -> Result<Recipe, SectionError> {
+        source.read(&RECIPE).map(|ByName(recipe)| recipe)
+    }
+
     /// The recipe of the replica that was saved.
     pub fn recipe(&self) -> &Recipe {
         &self.recipe
     }
-
-    /// The basic settings in it.
-    pub fn spec(&self) -> &Spec {
-        &self.recipe
-    }
 }
-
-// Version 1 wrote the fields `spec`, `engine` and `books`, and no version number. To be told from it
-// in formats that go by position, later versions begin with a spec that no replica can have.
-const FIELDS: &[&str] = &["spec", "recipe", "sections"];
-const IMPOSSIBLE_EQUILIBRATION: f64 = -2.0;
 
 /// Writes everything but the bond tables.
 impl Serialize for Replica {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let marker = Spec {
-            equilibrate: IMPOSSIBLE_EQUILIBRATION,
-            ..Spec::default()
-        };
-        let sections = Encoded::of(self.sections()).map_err(ser::Error::custom)?;
-        let mut fields = serializer.serialize_struct("Parts", FIELDS.len())?;
-        fields.serialize_field(FIELDS[0], &marker)?;
-        fields.serialize_field(FIELDS[1], &self.recipe)?;
-        fields.serialize_field(FIELDS[2], &sections)?;
+        let sections = Encoded::of(self.sections_with_recipe()).map_err(ser::Error::custom)?;
+        let mut fields = serializer.serialize_struct("Parts", 2)?;
+        fields.serialize_field("header", &Saved::HEADER)?;
+        fields.serialize_field("sections", &sections)?;
         fields.end()
-    }
-}
-
-impl<'de> Deserialize<'de> for Saved {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_struct("Parts", FIELDS, SavedVisitor)
-    }
-}
-
-struct SavedVisitor;
-
-impl Saved {
-    fn from_version1<E: de::Error>(
-        spec: Spec,
-        engine: version1::Engine,
-        books: version1::Books,
-    ) -> Result<Self, E> {
-        let recipe = spec.clone().into();
-        let sections = version1::Parts {
-            spec,
-            engine,
-            books,
-        }
-        .into_sections();
-        Ok(Self {
-            recipe,
-            sections: sections.map_err(E::custom)?,
-        })
-    }
-}
-
-impl<'de> Visitor<'de> for SavedVisitor {
-    type Value = Saved;
-
-    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.write_str("a saved replica")
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, mut fields: A) -> Result<Saved, A::Error> {
-        fn next<'de, T: Deserialize<'de>, A: SeqAccess<'de>>(
-            fields: &mut A,
-        ) -> Result<T, A::Error> {
-            fields
-                .next_element()?
-                .ok_or_else(|| de::Error::custom("a part of the replica is missing"))
-        }
-        let spec: Spec = next(&mut fields)?;
-        match spec.equilibrate == IMPOSSIBLE_EQUILIBRATION {
-            true => Ok(Saved {
-                recipe: next(&mut fields)?,
-                sections: next(&mut fields)?,
-            }),
-            false => Saved::from_version1(spec, next(&mut fields)?, next(&mut fields)?),
-        }
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut fields: A) -> Result<Saved, A::Error> {
-        let (mut recipe, mut sections, mut spec, mut engine, mut books) =
-            (None, None, None, None, None);
-        while let Some(name) = fields.next_key::<String>()? {
-            match name.as_str() {
-                "recipe" => recipe = Some(fields.next_value()?),
-                "sections" => sections = Some(fields.next_value()?),
-                "spec" => spec = Some(fields.next_value()?),
-                "engine" => engine = Some(fields.next_value()?),
-                "books" => books = Some(fields.next_value()?),
-                _ => drop(fields.next_value::<de::IgnoredAny>()?),
-            }
-        }
-        match (recipe.zip(sections), spec.zip(engine).zip(books)) {
-            (Some((recipe, sections)), _) => Ok(Saved { recipe, sections }),
-            (_, Some(((spec, engine), books))) => Saved::from_version1(spec, engine, books),
-            _ => Err(de::Error::custom("a part of the replica is missing")),
-        }
     }
 }

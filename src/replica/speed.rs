@@ -5,13 +5,13 @@ use std::sync::atomic::AtomicBool;
 use cpu_time::ThreadTime;
 
 use super::advance::{BATCH, check_lazy_limit};
-use super::{Error, Recipe, Replica, Spec};
+use super::{Error, Recipe, Replica};
 use crate::engine::{HopOrder, InstructionSet, Time};
 
-/// The outcome of [`measure_speed`].
+/// The outcome of [`Recipe::measure_speed`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Speed {
-    /// The hops that were made. The basin engine makes a few more than it was asked for.
+    /// The hops that were made. An engine may make a few more than it was asked for.
     pub hops: u64,
     /// The processor time that they took, so that other work on the machine does not count.
     pub seconds: f64,
@@ -28,13 +28,8 @@ impl Speed {
     }
 }
 
-/// Times `hops` hops on this thread, without set-up and without measurements.
-pub fn measure_speed(spec: &Spec, hops: u64, instructions: InstructionSet) -> Result<Speed, Error> {
-    Recipe::from(spec.clone()).measure_speed(hops, instructions)
-}
-
 impl Recipe {
-    /// [`measure_speed`] for a recipe.
+    /// Times `hops` hops on this thread, without set-up and without measurements.
     pub fn measure_speed(&self, hops: u64, instructions: InstructionSet) -> Result<Speed, Error> {
         let mut engine = self.build_engine(&AtomicBool::new(false))?;
         if engine.lattice().is_jammed() {

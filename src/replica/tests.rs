@@ -1,10 +1,13 @@
 //! A replica's results depend on its recipe and its length, and on nothing else.
 
 use super::*;
-use crate::engine::{Algorithm, EngineKind, HopOrder, Time};
+use crate::engine::{Algorithm, HopOrder, Time};
 use crate::model::{Band, BondStorage, Distribution, Init};
 use crate::observables::bond_distribution::exact_bond_shares;
-use crate::sampling::{FrameGrid, Moments, Observables, bond_bin_edges, grid};
+use crate::observables::{
+    BondDistribution, Energy, Msd, Returns, Scattering, Stages, bond_bin_edges,
+};
+use crate::sampling::{FrameGrid, Observables, grid};
 
 fn small() -> Recipe {
     let mut recipe = Recipe::default();
@@ -14,6 +17,14 @@ fn small() -> Recipe {
         recipe.model.temperature,
     ) = ("12".parse().unwrap(), 0.05, 0.4);
     recipe
+}
+
+fn sums(replica: &Replica) -> (f64, crate::codec::Encoded) {
+    (replica.progress().time, replica.encoded_sums().unwrap())
+}
+
+fn hops(replica: &Replica) -> u64 {
+    replica.sums::<Returns>().unwrap().total.hops
 }
 
 fn after(recipe: &Recipe, lengths: &[Length]) -> Replica {
@@ -38,7 +49,7 @@ fn ending_before_on_or_after_a_sample_and_going_on_changes_nothing() {
         .map(Length::Time)
         .collect();
     let mut pieces = after(&recipe, &ends);
-    assert_eq!(pieces.moments(), whole.moments());
+    assert_eq!(sums(&pieces), sums(&whole));
     assert_eq!(pieces.frames_taken(), 6);
     assert_eq!(pieces.take_frames(), whole.take_frames());
 }
@@ -48,12 +59,15 @@ fn more_relaxations_extend_the_same_run_to_just_past_that_many_times_tau() {
     let whole = after(&small(), &[Length::Relaxations(30.0)]);
     let pieces = after(&small(), &[2.0, 11.0, 30.0].map(Length::Relaxations));
     assert_eq!(
-        (pieces.moments(), pieces.progress()),
-        (whole.moments(), whole.progress())
+        (sums(&pieces), pieces.progress()),
+        (sums(&whole), whole.progress())
     );
-    let Moments { time, lags, .. } = whole.moments();
+    let (time, lags) = (
+        whole.progress().time,
+        &whole.sums::<Scattering>().unwrap().averaged,
+    );
     let has_relaxed = |index: i32| {
-        1.0 - lags[&index].waves[0].loss / (lags[&index].samples as f64) < (-1.0_f64).exp()
+        1.0 - lags[&index].sum[0].loss / (lags[&index].samples as f64) < (-1.0_f64).exp()
     };
     assert!(has_relaxed(grid::index_below(time / 30.0) + 1));
     assert!(!has_relaxed(grid::index_below(time / 36.0)));
@@ -93,24 +107,29 @@ fn the_basin_engine_gives_the_same_results_however_it_is_stopped_or_watched() {
     }
     recipe.observables.trajectory = Some(FrameGrid::Linear { every: end / 7.5 });
     for other in [pieces, after(&recipe, &[Length::Time(end)])] {
-        assert!(other.moments() == whole.moments());
+        assert!(sums(&other) == sums(&whole));
         assert!(other.view().positions().eq(whole.view().positions()));
     }
 }
 
 #[test]
 fn equilibration_is_kept_out_of_all_but_the_history() {
-    let recipe = Recipe::from(crate::recipe::Spec {
+    let recipe = Recipe {
         init: Init::Random,
         equilibrate: 0.1,
-        ..small().spec
-    });
+        ..small()
+    };
     let replica = after(&recipe, &[Length::Time(0.01)]);
-    let moments = replica.moments();
-    assert_eq!(moments.time, 0.01);
-    assert!(moments.hops * 8 < replica.progress().hops);
-    assert_eq!(moments.lags.keys().next_back(), Some(&-16));
-    assert_eq!(moments.history.energy.keys().next_back(), Some(&-8));
+    assert_eq!(replica.progress().time, 0.01);
+    assert!(hops(&replica) * 8 < replica.progress().hops);
+    assert_eq!(
+        replica.sums::<Msd>().unwrap().averaged.keys().next_back(),
+        Some(&-16)
+    );
+    assert_eq!(
+        replica.sums::<Energy>().unwrap().by_age.keys().next_back(),
+        Some(&-8)
+    );
 }
 
 #[test]
@@ -126,7 +145,9 @@ fn a_stage_ends_with_the_first_hop_that_reaches_its_energy() {
             until_energy: Some(-0.1),
             ..Stage::default()
         }];
-        let (duration, energy) = after(&recipe, &[Length::Protocol]).moments().stages[0]
+        let (duration, energy) = after(&recipe, &[Length::Protocol])
+            .sums::<Stages>()
+            .unwrap()[0]
             .end
             .unwrap();
 
@@ -154,15 +175,20 @@ fn a_void_in_a_deep_trap_skips_origins_but_keeps_its_weight() {
     let slices = std::iter::repeat_with(|| replica.advance(length).unwrap())
         .take_while(|&step| step == Step::Running)
         .count() as u64;
-    let moments = replica.moments();
-    assert!(moments.hops < 100_000_000, "this void is not trapped");
+    assert!(hops(&replica) < 100_000_000, "this void is not trapped");
     assert!(
-        slices < 100 + moments.hops / 10_000,
+        slices < 100 + hops(&replica) / 10_000,
         "{slices} slices for {} hops",
-        moments.hops
+        hops(&replica)
     );
-    let first = moments.lags.values().next().unwrap();
-    for samples in [moments.energy_samples, first.samples] {
+    let first = replica
+        .sums::<Msd>()
+        .unwrap()
+        .averaged
+        .values()
+        .next()
+        .unwrap();
+    for samples in [replica.sums::<Energy>().unwrap().samples, first.samples] {
         assert!(
             (samples as f64 / (1e10 / 512.0) - 1.0).abs() < 0.1,
             "{samples} origins"
@@ -199,7 +225,11 @@ fn a_point_mass_on_an_edge_is_measured_in_the_bin_where_it_is_expected() {
             .to_vec(),
     );
     let exact = exact_bond_shares(&recipe.model.equilibrium(), &bond_bin_edges(&recipe.model));
-    let measured = after(&recipe, &[]).moments().history.initial_bonds;
+    let measured = after(&recipe, &[])
+        .sums::<BondDistribution>()
+        .unwrap()
+        .initial
+        .clone();
     assert!(
         exact
             .iter()
@@ -211,7 +241,7 @@ fn a_point_mass_on_an_edge_is_measured_in_the_bin_where_it_is_expected() {
 #[test]
 fn runs_that_would_never_end_are_warned_of() {
     let warnings = |temperature, engine, until_energy: Option<f64>| {
-        let mut recipe = Recipe::default().with_algorithm(EngineKind::into(engine));
+        let mut recipe = Recipe::default().with_algorithm(engine);
         recipe.model.temperature = temperature;
         recipe.protocol.stages.extend(until_energy.map(|_| Stage {
             temperature: Some(0.5),
@@ -220,18 +250,18 @@ fn runs_that_would_never_end_are_warned_of() {
         }));
         recipe.warnings().concat()
     };
-    assert_eq!(warnings(0.3, EngineKind::Elementary, Some(-0.4)), "");
-    assert!(warnings(0.3, EngineKind::RejectionFree, Some(-0.8)).contains("stage 1 may never end"));
-    assert!(warnings(0.14, EngineKind::Elementary, None).contains("tries for each hop"));
+    assert_eq!(warnings(0.3, Algorithm::Elementary, Some(-0.4)), "");
+    assert!(warnings(0.3, Algorithm::RejectionFree, Some(-0.8)).contains("stage 1 may never end"));
+    assert!(warnings(0.14, Algorithm::Elementary, None).contains("tries for each hop"));
 }
 
 #[test]
 fn a_replica_at_its_lazy_limit_goes_on_unharmed_once_it_is_raised() {
     let (recipe, length) = (
-        Recipe::from(crate::recipe::Spec {
+        Recipe {
             bonds: BondStorage::Lazy,
-            ..small().spec
-        }),
+            ..small()
+        },
         Length::Time(0.02),
     );
     let mut limited = Replica::from_recipe(recipe.clone()).unwrap();
@@ -242,7 +272,7 @@ fn a_replica_at_its_lazy_limit_goes_on_unharmed_once_it_is_raised() {
     );
     limited.set_lazy_limit(u64::MAX);
     limited.run(length).unwrap();
-    assert_eq!(limited.moments(), after(&recipe, &[length]).moments());
+    assert_eq!(sums(&limited), sums(&after(&recipe, &[length])));
 }
 
 #[test]
@@ -264,11 +294,11 @@ fn an_observable_sees_every_hop_and_each_time_it_asked_for() {
         .unwrap();
     assert_eq!(
         (counter.0, counter.1),
-        (replica.moments().hops, vec![0.0, 0.01, 0.02])
+        (hops(&replica), vec![0.0, 0.01, 0.02])
     );
     assert_eq!(
-        replica.moments(),
-        after(&small(), &[Length::Time(0.02)]).moments()
+        sums(&replica),
+        sums(&after(&small(), &[Length::Time(0.02)]))
     );
 }
 
@@ -285,7 +315,72 @@ fn pinned_particles_stay_and_averages_are_over_the_others() {
     let squares: i32 = start.iter().zip(&end).map(|(a, b)| (a - b).pow(2)).sum();
     assert!(squares > 0);
     assert_eq!(
-        replica.moments().two_time[0][&lag].squared,
+        replica.sums::<Msd>().unwrap().from_waiting_times[0][&lag].sum,
         f64::from(squares) / mobile as f64
     );
+}
+
+#[test]
+fn a_stored_state_is_pinned_without_a_change_to_its_numbers_or_its_bonds() {
+    for bonds in [BondStorage::Hashed, BondStorage::Tables] {
+        let source = Recipe { bonds, ..small() };
+        let parent = after(&source, &[Length::Time(0.01)]);
+        let recipe = source.with_pinned(0.25).with_swap_fraction(0.1);
+        let mut replica = Replica::from_state(recipe.clone(), parent.configuration()).unwrap();
+        let (start, kinds) = (parent.positions_in_box(), replica.view().kinds());
+        assert_eq!(replica.view().occupants(), parent.view().occupants());
+        assert_eq!(replica.view().energy(), parent.view().energy());
+        assert!(!replica.engine.numbering().is_identity());
+
+        replica.run(Length::Time(0.02)).unwrap();
+        let saved = serde_json::from_slice(&serde_json::to_vec(&replica).unwrap()).unwrap();
+        let mut replica = Replica::restore(saved, replica.tables().cloned()).unwrap();
+        replica.run(Length::Time(0.05)).unwrap();
+        let view = replica.view();
+        let has_moved = view
+            .positions()
+            .zip(start.chunks(2))
+            .map(|(now, then)| now != then);
+        let moved = Vec::from_iter(has_moved.zip(&kinds).filter(|(moved, _)| *moved));
+        assert!(
+            moved.len() > 50
+                && moved
+                    .iter()
+                    .all(|(_, kind)| **kind != crate::model::Kind::Pinned)
+        );
+        assert_eq!(view.kinds(), kinds);
+
+        // With its kinds undone, the parent's bonds give this lattice the same energy.
+        let undone = Replica::from_state(parent.recipe.clone(), replica.configuration()).unwrap();
+        assert!(undone.engine.numbering().is_identity());
+        assert_eq!(
+            (undone.view().energy(), undone.view().occupants()),
+            (view.energy(), view.occupants())
+        );
+    }
+}
+
+#[test]
+fn a_replica_without_measurements_follows_the_measured_one_through_saves() {
+    let mut recipe = Recipe {
+        equilibrate: 0.002,
+        ..small()
+    };
+    recipe.protocol.stages = vec![Stage {
+        ramp_to: Some(0.5),
+        time: Some(0.02),
+        ..Stage::default()
+    }];
+    let measured = after(&recipe, &[Length::Protocol]);
+    let mut bare = InteractiveReplica::new(recipe, &false.into()).unwrap();
+    let mut seen = 0;
+    while bare.advance_timed(1.0, 700, |_, _| seen += 1).unwrap() == Step::Running {
+        let binary = crate::codec::to_bytes(&bare.0).unwrap();
+        bare = Replica::restore(crate::codec::from_bytes(&binary).unwrap(), None)
+            .unwrap()
+            .into();
+    }
+    assert!(bare.has_ended() && seen > 1400);
+    assert_eq!((seen, bare.time()), (hops(&measured), 0.02));
+    assert!(bare.view().positions().eq(measured.view().positions()));
 }

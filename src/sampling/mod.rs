@@ -34,16 +34,9 @@ pub(crate) use positions::{positions_in_box, site_of};
 pub(crate) use recorder::{MotionRecorder, memory_estimate};
 pub use shells::Shells;
 pub(crate) use shells::{ShellMap, squared_edges};
-pub(crate) use state::occupants;
 pub use state::{EnergySample, Occasion, State};
 pub(crate) use void_windows::{VoidLag, VoidWindows};
 pub(crate) use voids::{VoidDistances, Voids};
 pub(crate) use window::Hopped;
 pub use window::{ByLag, LagSum, Window};
 pub(crate) use window_ends::{Vector, WindowEnds};
-
-// The first release had these here. Nothing in this folder uses them.
-pub use crate::observables::bond_distribution::{BOND_BINS, bond_bin_edges};
-pub use crate::replica::released::moments::{
-    FourPointMoments, History, LagMoments, Moments, StageRecord, WaveMoments,
-};

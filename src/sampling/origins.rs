@@ -8,7 +8,7 @@ use super::displacements::Pass;
 use super::long_window::LongLagWindow;
 use super::short_window::ShortLagWindow;
 use super::{Needs, Observer, Occasion, Positions, State, grid};
-use crate::engine::{Algorithm, Hop, Time};
+use crate::engine::{Hop, Time};
 use crate::recipe::Recipe;
 
 /// Lags for each long window. Fewer would use more of each window, and more memory.
@@ -66,16 +66,11 @@ impl Origins {
     pub fn new(recipe: &Recipe, positions: &Positions, needs: Needs) -> Self {
         let (model, hop_time) = (&recipe.model, recipe.hop_time());
         let particles = positions.particles() as f64;
-        // Where the disorder holds voids back, most hops are undone, and close origins tell the same
-        // story. A hop among many voids or swapping particles costs more, and so pays for more samples.
-        let crowding = recipe.local_void_fraction() + recipe.swap_fraction();
-        let samples = model.mobility(model.temperature).max(0.25) + 10.0 * crowding;
-        // The basin engine's hops are several times cheaper, and each sample costs it a visit to
-        // every void, which is most of the cost of a short window.
-        let (short_factor, long_factor) = match recipe.chosen_algorithm() {
-            Algorithm::Basin => (f64::from(recipe.geometry().centres() / 3).max(4.0), 4.0),
-            _ => (1.0, 1.0),
-        };
+        // Where the disorder holds voids back, most hops are undone, and close origins give nearly the
+        // same displacements. A hop among many voids or swapping particles costs more, and so pays for more samples.
+        let crowding = recipe.model.local_void_fraction() + recipe.model.swap_fraction;
+        let samples = model.hop_suppression(model.temperature).max(0.25) + 10.0 * crowding;
+        let [short_factor, long_factor] = recipe.chosen_algorithm().costs(model).origin_spacing;
         let spacing = Spacing {
             hop_time,
             short_hops: short_factor * (particles / 2.0).clamp(512.0, 4096.0),
@@ -101,7 +96,7 @@ impl Origins {
             short_due: Time::ZERO,
             long: vec![(first_window, Time::ZERO)],
             long_due: Time::ZERO,
-            sparse_thinning: recipe.sparse_thinning(),
+            sparse_thinning: recipe.observables.sparse_thinning(),
         }
     }
 
@@ -234,7 +229,7 @@ impl Origins {
             thinning,
             ..
         } = self.spacing;
-        self.sparse_thinning = recipe.sparse_thinning();
+        self.sparse_thinning = recipe.observables.sparse_thinning();
         self.short.restore(recipe, positions)
             && [hop_time, short_hops, long_hops]
                 .iter()

@@ -44,6 +44,27 @@ impl MotionRecorder {
         }
     }
 
+    /// A recorder that takes no samples.
+    pub fn of_positions(lattice: &Lattice) -> Self {
+        Self::following(Positions::new(lattice))
+    }
+
+    /// This recorder as one that takes no samples.
+    pub fn without_samples(self) -> Self {
+        Self::following(self.positions)
+    }
+
+    pub(super) fn following(positions: Positions) -> Self {
+        Self {
+            origins: None,
+            waiting: Vec::new(),
+            trajectory: None,
+            frames: Vec::new(),
+            pass: Pass::new(positions.shape.dimension()),
+            positions,
+        }
+    }
+
     pub fn follow(&mut self, hops: &[Hop]) {
         self.positions.follow(hops);
         if let Some(origins) = &mut self.origins {

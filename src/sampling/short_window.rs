@@ -4,7 +4,7 @@ use super::displacements::Pass;
 use super::positions::add_step;
 use super::window_ends::{Origin, WindowEnds};
 use super::{Hopped, Observer, Positions, Window};
-use crate::engine::{Algorithm, Hop};
+use crate::engine::Hop;
 use crate::recipe::Recipe;
 
 /// The displacements since the last [`Self::clear`].
@@ -21,9 +21,9 @@ pub(super) struct ShortLagWindow {
     pub is_sorted: bool,
 }
 
-/// The order of the basin engine's hops depends on where it was stopped, and no sum may.
+/// The order of an engine's hops can depend on where it was stopped, and no sum may.
 fn needs_sorting(recipe: &Recipe) -> bool {
-    recipe.chosen_algorithm() == Algorithm::Basin
+    !recipe.chosen_algorithm().has_fixed_hop_order()
 }
 
 impl ShortLagWindow {

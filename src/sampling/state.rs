@@ -3,7 +3,6 @@
 use serde::{Deserialize, Serialize};
 
 use crate::engine::Engine;
-use crate::model::Lattice;
 use crate::recipe::Recipe;
 
 /// Why a state is shown. Times on the [`grid`](super::grid) are given by their index.
@@ -80,11 +79,15 @@ impl<'a> State<'a> {
 
     /// The particle on each site, or `None` for a void.
     pub fn occupants(&self) -> Vec<Option<u32>> {
-        occupants(&self.engine.lattice())
+        let lattice = self.engine.lattice();
+        let occupant = |&label: &u32| (label < lattice.particles).then_some(label);
+        lattice.labels.iter().map(occupant).collect()
     }
-}
 
-pub(crate) fn occupants(lattice: &Lattice) -> Vec<Option<u32>> {
-    let occupant = |&label: &u32| (label < lattice.particles).then_some(label);
-    lattice.labels.iter().map(occupant).collect()
+    /// Measurements see the particles sorted by kind: swapping, ordinary, pinned. This reorders
+    /// `values`, which has equally many for each, to the numbers that files give the particles. The
+    /// two orders differ only if a stored state got new kinds.
+    pub fn by_number<T: Clone>(&self, values: Vec<T>) -> Vec<T> {
+        self.engine.numbering().by_number(values)
+    }
 }

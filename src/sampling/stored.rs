@@ -108,6 +108,7 @@ impl MotionRecorder {
     pub fn restore(
         recipe: &Recipe,
         lattice: &Lattice,
+        takes_samples: bool,
         source: &dyn Source,
     ) -> Result<Self, SectionError> {
         let (hops, coordinates) = source.read(&POSITIONS)?;
@@ -119,6 +120,9 @@ impl MotionRecorder {
         };
         if !positions.fits(lattice) {
             return Err(SectionError::Inconsistent("positions"));
+        }
+        if !takes_samples {
+            return Ok(Self::following(positions));
         }
         let (origins, waiting): (Option<StoredOrigins>, Vec<StoredLongWindow>) =
             source.read(&WINDOWS)?;

@@ -7,6 +7,9 @@ use rustfft::num_complex::Complex64;
 use super::*;
 use crate::engine::{Hop, HopOrder, Time};
 use crate::model::Shape;
+use crate::observables::{
+    FourPoint, Measurement, Msd, NonGaussian, Overlap, Returns, Scattering, VanHove, WaveSums,
+};
 use crate::replica::{Length, Recipe, Replica};
 
 fn recipe(size: &str) -> Recipe {
@@ -88,7 +91,30 @@ fn assert_close(measured: f64, exact: f64, tolerance: f64) {
     );
 }
 
-fn assert_sums_over(windows: &[Window], lag: &LagMoments, recipe: &Recipe) {
+/// The sums by lag, over all origins or from the waiting time with this index.
+fn series<M: Measurement<Sums = ByLag<T>>, T: 'static>(
+    replica: &Replica,
+    wait: Option<usize>,
+) -> &OnGrid<LagSum<T>> {
+    let sums = replica.sums::<M>().unwrap();
+    wait.map_or(&sums.averaged, |wait| &sums.from_waiting_times[wait])
+}
+
+fn assert_sums_over(windows: &[Window], replica: &Replica, wait: Option<usize>, lag: i32) {
+    let recipe = replica.recipe();
+    let (msd, overlap) = (
+        &series::<Msd, _>(replica, wait)[&lag],
+        &series::<Overlap, _>(replica, wait)[&lag].sum,
+    );
+    let van_hove = series::<VanHove, _>(replica, wait)
+        .get(&lag)
+        .map_or(&[][..], |counts| &counts.sum);
+    if wait.is_none() {
+        assert_eq!(
+            van_hove.len(),
+            usize::from(grid::is_coarse(lag)) * Shells::van_hove(2).counts.len()
+        );
+    }
     let dimension = recipe.model.shape.dimension();
     let count = f64::from(recipe.model.particles());
     let squared = |r: &[i32; 3]| f64::from(r.iter().map(|x| x * x).sum::<i32>());
@@ -100,25 +126,34 @@ fn assert_sums_over(windows: &[Window], lag: &LagMoments, recipe: &Recipe) {
             .sum::<f64>()
             / count
     };
-    assert_eq!(lag.samples, windows.len() as u64);
-    assert_close(lag.squared, total(&squared), 1e-12);
-    assert_close(lag.quartic, total(&|r| squared(r).powi(2)), 1e-12);
-    assert_close(lag.overlap, total(&|r| f64::from(*r == [0; 3])), 1e-12);
+    assert_eq!(msd.samples, windows.len() as u64);
+    assert_close(msd.sum, total(&squared), 1e-12);
+    assert_close(
+        series::<NonGaussian, _>(replica, wait)[&lag].sum,
+        total(&|r| squared(r).powi(2)),
+        1e-12,
+    );
+    assert_close(overlap.overlap, total(&|r| f64::from(*r == [0; 3])), 1e-12);
     let stayed = windows
         .iter()
         .flat_map(|window| &window.has_hopped)
         .filter(|hopped| !**hopped)
         .count();
-    assert_close(lag.persistence, stayed as f64 / count, 1e-12);
-    for (shell, &found) in lag.van_hove.iter().enumerate().take(8) {
+    assert_close(overlap.persistence, stayed as f64 / count, 1e-12);
+    for (shell, &found) in van_hove.iter().enumerate().take(8) {
         assert_close(
             found as f64,
             count * total(&|r| f64::from(squared(r).sqrt().round() == shell as f64)),
             1e-12,
         );
     }
-    for (wavelength, wave) in recipe.observables.wavelengths.iter().zip(&lag.waves) {
-        let mut exact = WaveMoments::default();
+    for (wavelength, wave) in recipe
+        .observables
+        .wavelengths
+        .iter()
+        .zip(&series::<Scattering, _>(replica, wait)[&lag].sum)
+    {
+        let mut exact = WaveSums::default();
         for window in windows {
             let overlap = |axis: usize| {
                 window
@@ -142,25 +177,26 @@ fn assert_sums_over(windows: &[Window], lag: &LagMoments, recipe: &Recipe) {
     }
 }
 
-fn measured_and_stored(recipe: &Recipe, hops: f64) -> (Moments, Stored) {
+fn measured_and_stored(recipe: &Recipe, hops: f64) -> (Replica, Stored) {
     let end = hops * recipe.hop_time();
     let mut replica = Replica::from_recipe(recipe.clone()).unwrap();
     replica.run(Length::Time(end)).unwrap();
-    (replica.moments(), Stored::new(recipe, end))
+    (replica, Stored::new(recipe, end))
 }
 
 #[test]
 fn every_lag_is_the_brute_force_sum_over_a_regular_grid_of_origins() {
     for recipe in ["14x11", "5x6x4"].map(recipe) {
-        let (moments, stored) = measured_and_stored(&recipe, 30_000.0);
-        let (hop_time, particles) = (recipe.hop_time(), f64::from(moments.particles));
+        let (replica, stored) = measured_and_stored(&recipe, 30_000.0);
+        let (hop_time, particles) = (recipe.hop_time(), f64::from(recipe.model.particles()));
         let last_short = grid::index_below(hop_time * particles / 2.0);
-        let indices: Vec<i32> = moments.lags.keys().copied().collect();
+        let indices: Vec<i32> = series::<Msd, _>(&replica, None).keys().copied().collect();
         assert_eq!(
             indices,
-            (grid::index_below(hop_time)..=grid::index_below(moments.time)).collect::<Vec<_>>()
+            (grid::index_below(hop_time)..=grid::index_below(replica.progress().time))
+                .collect::<Vec<_>>()
         );
-        for (&index, sums) in &moments.lags {
+        for &index in &indices {
             let lag = grid::time(index);
             let spacing = if index <= last_short {
                 512.0 * hop_time * (lag / (16.0 * hop_time)).log2().ceil().max(0.0).exp2()
@@ -169,44 +205,43 @@ fn every_lag_is_the_brute_force_sum_over_a_regular_grid_of_origins() {
                     .step_by(3)
                     .find(|&last| last >= index)
                     .unwrap();
-                let samples = recipe.model.mobility(0.4) + 0.5;
+                let samples = recipe.model.hop_suppression(0.4) + 0.5;
                 grid::time(longest_of_level).max(16.0 * particles / samples * hop_time)
             };
             let origins = (0..)
                 .map(|n| f64::from(n) * spacing)
-                .take_while(|origin| origin + lag <= moments.time);
+                .take_while(|origin| origin + lag <= replica.progress().time);
             assert_sums_over(
                 &origins
                     .map(|origin| stored.window(origin, lag))
                     .collect::<Vec<_>>(),
-                sums,
-                &recipe,
-            );
-            assert_eq!(
-                sums.van_hove.len(),
-                usize::from(grid::is_coarse(index)) * Shells::van_hove(2).counts.len()
+                &replica,
+                None,
+                index,
             );
         }
-        for (&wait, lags) in recipe
-            .observables
-            .waiting_times
-            .iter()
-            .zip(&moments.two_time)
-        {
+        for (number, &wait) in recipe.observables.waiting_times.iter().enumerate() {
+            let lags = series::<Msd, _>(&replica, Some(number));
             assert_eq!(
                 lags.keys().next_back(),
-                Some(&grid::index_below(moments.time - wait))
+                Some(&grid::index_below(replica.progress().time - wait))
             );
-            lags.iter().for_each(|(&index, sums)| {
-                assert_sums_over(&[stored.window(wait, grid::time(index))], sums, &recipe)
-            });
+            for &index in lags.keys() {
+                assert_sums_over(
+                    &[stored.window(wait, grid::time(index))],
+                    &replica,
+                    Some(number),
+                    index,
+                );
+            }
         }
     }
 }
 
 #[test]
 fn returns_are_counted_as_in_the_stored_trajectory() {
-    let (moments, stored) = measured_and_stored(&recipe("14x11"), 5000.0);
+    let (replica, stored) = measured_and_stored(&recipe("14x11"), 5000.0);
+    let total = replica.sums::<Returns>().unwrap().total;
     let (mut last, mut counts) = (std::collections::HashMap::new(), [0, 0]);
     for (_, hop) in &stored.hops {
         if let Some(before) = last.insert(hop.particle(), hop.direction()) {
@@ -214,7 +249,7 @@ fn returns_are_counted_as_in_the_stored_trajectory() {
         }
     }
     assert_eq!(
-        [moments.hops, moments.onward, moments.returns],
+        [total.hops, total.onward(), total.returns],
         [stored.hops.len() as u64, counts[0], counts[1]]
     );
 }
@@ -222,11 +257,10 @@ fn returns_are_counted_as_in_the_stored_trajectory() {
 #[test]
 fn four_point_functions_equal_their_defining_double_sums() {
     for recipe in ["18x11", "5x6x4"].map(recipe) {
-        let (moments, stored) = measured_and_stored(&recipe, 3000.0);
-        let (&index, sums) = moments
-            .lags
+        let (replica, stored) = measured_and_stored(&recipe, 3000.0);
+        let (&index, sums) = series::<FourPoint, _>(&replica, None)
             .iter()
-            .rfind(|(_, sums)| sums.four_point_samples == 1)
+            .rfind(|(_, sums)| sums.samples == 1)
             .unwrap();
         let (window, shape) = (stored.window(0.0, grid::time(index)), stored.shape);
         let count = window.origins.len() as f64;
@@ -269,7 +303,7 @@ fn four_point_functions_equal_their_defining_double_sums() {
                 .norm_sqr()
                 / count
         });
-        let measured = &sums.four_point[1];
+        let measured = &sums.sum[1];
         for (exact, map, measured) in [
             (g4, shells::ShellMap::distances(shape), &measured.g4),
             (

@@ -72,9 +72,9 @@ pub struct LagSum<T> {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct ByLag<T> {
     /// Over evenly spaced origins. Empty under a protocol.
-    pub(crate) averaged: OnGrid<LagSum<T>>,
+    pub averaged: OnGrid<LagSum<T>>,
     /// For the single origin at each waiting time, as far as any has been passed.
-    pub(crate) from_waiting_times: Vec<OnGrid<LagSum<T>>>,
+    pub from_waiting_times: Vec<OnGrid<LagSum<T>>>,
 }
 
 impl<T: Default> ByLag<T> {

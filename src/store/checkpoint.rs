@@ -10,7 +10,7 @@ use super::container::{self, Format, Reader};
 use super::error::{Error, Fault};
 use super::frames::Frames;
 use crate::codec::{Content, Section, SectionId, retrying};
-use crate::model::Tables;
+use crate::model::{Kind, Numbering, Tables};
 use crate::observables::AllSums;
 use crate::replica::{Recipe, Replica};
 
@@ -129,6 +129,17 @@ impl ReplicaFiles {
         self.newest_good(CheckpointFile::sums)
     }
 
+    /// Reads the order of the replica's labels, without touching the lattice.
+    pub fn numbering(&self) -> Result<Numbering, Error> {
+        let found = self.newest_good(CheckpointFile::numbering)?;
+        Ok(found.map(|found| found.value).unwrap_or_default())
+    }
+
+    /// The kind of each particle, by its number.
+    pub fn kinds(&self) -> Result<Vec<Kind>, Error> {
+        Ok(self.numbering()?.by_number(self.recipe.geometry().kinds()))
+    }
+
     /// The trajectory frames that belong to the checkpoint with this head.
     pub fn frames(&self, head: &Head) -> Frames {
         let path = self.frames_path();
@@ -192,7 +203,7 @@ impl ReplicaFiles {
         match fresh.tables().filter(is_same) {
             Some(tables) => Ok((
                 tables.clone(),
-                Some(match self.recipe.options.source {
+                Some(match self.recipe.source {
                     Some(_) => format!("{fault}; took the same tables from the starting state"),
                     None => format!("{fault}; drew the same tables again from the seed"),
                 }),

@@ -42,7 +42,7 @@ pub(super) fn equilibrium_by_construction(source: &Settings, points: &[StatePoin
 /// A run of release 52a6146 stored no lineage, but kept the settings of its source. They tell all
 /// but whether a state file was edited, and where a source that had a source itself came from.
 pub(super) fn with_lineage(mut settings: Settings, run: &Path) -> Result<Settings, Error> {
-    if let Some(source) = &mut settings.options.source
+    if let Some(source) = &mut settings.template.source
         && let (Some(states), None) = (&source.states, &source.lineage)
         && let Some(text) = if_present(&source_settings_path(run), |file| fs::read(file))?
         && let Ok(earlier) = Settings::from_toml(&String::from_utf8_lossy(&text))

@@ -14,6 +14,7 @@ mod kept;
 mod lineage;
 mod lock;
 mod outputs;
+mod pickle;
 mod process;
 #[cfg(test)]
 mod property_tests;

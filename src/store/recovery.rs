@@ -113,7 +113,8 @@ fn implied_by(heads: &[Head]) -> Option<Settings> {
         values
     };
     let mut settings = Settings::default();
-    settings.template = heads.first()?.recipe.spec.clone();
+    settings.template = heads.first()?.recipe.clone();
+    settings.template.index = 0;
     settings.temperatures = values(|head| head.recipe.model.temperature);
     settings.void_fractions = values(|head| head.recipe.model.void_fraction);
     let last = heads.iter().map(|head| head.recipe.index).max()?;

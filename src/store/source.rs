@@ -9,7 +9,7 @@ use xxhash_rust::xxh3::Xxh3Default;
 use super::lineage::equilibrium_by_construction;
 use super::{ReplicaFiles, RunDir, hdf5};
 use crate::codec::Transient;
-use crate::model::{BondStore, InitialState, Lattice};
+use crate::model::{BondStore, Configuration};
 use crate::observables::ends_in_equilibrium;
 use crate::recipe::{Lineage, Source, StartingStates};
 use crate::replica::Progress;
@@ -30,7 +30,7 @@ pub(super) struct OpenSource {
 type Opened = (OpenSource, StartingStates, Vec<f64>);
 
 pub(super) enum Content {
-    State(Box<InitialState>),
+    State(Box<Configuration>),
     /// Each with where it stood when it was looked at.
     Replicas(Vec<(ReplicaFiles, Progress)>),
 }
@@ -67,7 +67,9 @@ pub(crate) fn with_source(
     let settings = given.resolve_against(&opened.inherited)?;
     if let Content::State(state) = &opened.content {
         for recipe in settings.variants().map(|variant| variant.first_recipe()) {
-            if Lattice::new(recipe.geometry(), state.lattice.labels.clone()).is_jammed() {
+            // Kinds that are yet to be drawn may jam it too, and it then counts as frozen.
+            let (geometry, own) = (recipe.geometry(), state.lattice.geometry());
+            if geometry.with_boundaries(own.boundaries()) == own && state.lattice.is_jammed() {
                 let reason = "lattice: no particle that may move has a void beside it";
                 return Err(given.source_error(format!("{}: {reason}", asked.path)));
             }
@@ -94,7 +96,7 @@ fn continue_from(
     stored: &Settings,
 ) -> Result<Overrides, SettingsError> {
     let rule = "To go on with that run use `dplm resume`, and for a new start another --out";
-    let Some(old) = &stored.options.source else {
+    let Some(old) = &stored.template.source else {
         let reason = format!("the existing run did not start from stored states. {rule}");
         return Err(given.source_error(reason));
     };
@@ -146,7 +148,7 @@ impl OpenSource {
             ),
         };
         let lineage = Lineage::of(&opened.inherited, states.replicas.is_none(), equilibrium_at);
-        opened.inherited.options.source = Some(Source {
+        opened.inherited.template.source = Some(Source {
             lineage: Some(lineage),
             states: Some(states),
             ..source.clone()
@@ -155,7 +157,7 @@ impl OpenSource {
     }
 
     pub fn has_states_of(&self, source: &Source) -> bool {
-        let own = self.inherited.options.source.as_ref();
+        let own = self.inherited.template.source.as_ref();
         let both = (own.and_then(|own| own.states.clone())).zip(source.states.as_ref());
         // The history bears on the noise alone, and a run keeps the one that it began with.
         both.is_some_and(|(own, states)| {
@@ -166,13 +168,18 @@ impl OpenSource {
 
     fn of_file(path: &Path) -> anyhow::Result<Opened> {
         let mut exported = hdf5::read_state(path)?;
-        let InitialState { lattice, bonds } = &mut exported.state;
+        let Configuration { lattice, bonds } = &mut exported.state;
         let mut hasher = Xxh3Default::new();
         let bond_hashes = lattice
             .realised_bonds()
             .map(|(bond, k, l)| bonds.word(bond, k, l));
         for number in lattice.labels.iter().copied().chain(bond_hashes) {
             hasher.update(&number.to_le_bytes());
+        }
+        if !exported.state.bonds.numbering.is_identity() {
+            hasher.update(&Vec::from_iter(
+                exported.state.kinds().into_iter().map(|kind| kind as u8),
+            ));
         }
         let mut inherited = exported.settings;
         let mut equilibrium_at =
@@ -276,8 +283,8 @@ fn states(hasher: &Xxh3Default, replicas: Option<u32>, inherited: &Settings) -> 
         replicas,
         temperatures: several.cloned().unwrap_or_default(),
         void_fractions: inherited.void_fractions.clone(),
-        pinned: inherited.options.pinned,
-        swap_fraction: inherited.options.swap_fraction,
+        pinned: inherited.template.model.pinned,
+        swap_fraction: inherited.template.model.swap_fraction,
     }
 }
 

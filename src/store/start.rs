@@ -11,7 +11,7 @@ use super::error::Fault;
 use super::source::{Content, OpenSource};
 use super::{AtomicFile, Error, Outputs, ReplicaFiles, RunDir, atomic_file};
 use crate::codec::{Section, SectionError, SectionId, retrying};
-use crate::model::{Bonds, InitialState, Lattice, Tables};
+use crate::model::{Configuration, Geometry, Lattice, Model, Numbering, Store, Tables};
 use crate::recipe::{Recipe, Source, StartingStates};
 use crate::replica::Replica;
 
@@ -25,7 +25,8 @@ const FORMAT: Format = Format {
     version: 1,
 };
 /// The identity is the source's checksum and the file's name. Tables are empty for other bonds.
-const SECTIONS: [&str; 4] = ["identity", "lattice", "bonds", "tables"];
+/// The kinds are left out if the particles' numbers tell them.
+const SECTIONS: [&str; 5] = ["identity", "lattice", "bonds", "tables", "kinds"];
 
 /// Where the run in `run` keeps the settings of its source.
 pub(super) fn source_settings_path(run: &Path) -> PathBuf {
@@ -37,6 +38,8 @@ struct StartFile {
     path: PathBuf,
     name: String,
     checksum: u64,
+    /// The box, and the counts of the kinds, that the source had.
+    geometry: Geometry,
 }
 
 impl StartFile {
@@ -53,6 +56,12 @@ impl StartFile {
             path: run.join(FOLDER).join(format!("{name}.state")),
             name,
             checksum: states.checksum,
+            geometry: Model {
+                pinned: states.pinned,
+                swap_fraction: states.swap_fraction,
+                ..model.clone()
+            }
+            .geometry(),
         }
     }
 
@@ -64,42 +73,50 @@ impl StartFile {
     fn open(&self) -> Result<Reader, Fault> {
         let file = Reader::open(&self.path, &FORMAT)?;
         let identity = container::checksum_of(&self.identity()).ok();
-        match file.count() == SECTIONS.len() && identity == Some(file.checksum(0)) {
+        match (4..=SECTIONS.len()).contains(&file.count()) && identity == Some(file.checksum(0)) {
             true => Ok(file),
             false => Err(Fault::damaged("belongs to another replica")),
         }
     }
 
-    fn read(&self) -> Result<InitialState, Fault> {
+    fn read(&self) -> Result<Configuration, Fault> {
         let file = self.open()?;
         let read = || {
             let content = |index| file.content(index, SECTIONS[index], 1);
-            let (lattice, mut bonds): (Lattice, Bonds) =
+            let (lattice, mut store): (Lattice, Store) =
                 (content(1)?.decode()?, content(2)?.decode()?);
-            if let Bonds::Tables(tables) = &mut bonds {
+            if let Store::Tables(tables) = &mut store {
                 *tables = content(3)?.decode()?;
             }
-            Ok::<_, SectionError>(InitialState { lattice, bonds })
+            let kinds = if file.count() == SECTIONS.len() {
+                content(4)?.decode()?
+            } else {
+                self.geometry.kinds()
+            };
+            let occupants = lattice.occupants(&Numbering::of(&kinds));
+            Configuration::assemble(self.geometry, &occupants, &kinds, store)
+                .map_err(|_| SectionError::Inconsistent("lattice"))
         };
         read().map_err(Fault::in_section(&self.path))
     }
 
-    fn write(&self, lattice: &Lattice, bonds: &Bonds) -> Result<(), Error> {
-        let (id, none) = (
-            |index| SectionId::new(SECTIONS[index], 1),
-            Tables::default(),
-        );
-        let tables = match bonds {
-            Bonds::Tables(tables) => tables,
-            _ => &none,
-        };
+    fn write(&self, state: &Configuration) -> Result<(), Error> {
+        let id = |index| SectionId::new(SECTIONS[index], 1);
+        let (Configuration { lattice, bonds }, none) = (state, Tables::default());
+        let mut sections = vec![
+            self.identity(),
+            Section::new(id(1), lattice),
+            Section::new(id(2), &bonds.store),
+            Section::new(id(3), bonds.tables().unwrap_or(&none)),
+        ];
+        sections
+            .extend((!bonds.numbering.is_identity()).then(|| Section::new(id(4), state.kinds())));
         let new = AtomicFile::create(&self.path)?;
         let write = || {
-            let mut writer = Writer::create(new.path(), &FORMAT, SECTIONS.len())?;
-            writer.append(&self.identity())?;
-            writer.append(&Section::new(id(1), lattice))?;
-            writer.append(&Section::new(id(2), bonds))?;
-            writer.append(&Section::new(id(3), tables))?;
+            let mut writer = Writer::create(new.path(), &FORMAT, sections.len())?;
+            sections
+                .iter()
+                .try_for_each(|section| writer.append(section).map(drop))?;
             writer.finish()
         };
         write().map_err(Error::writing(&self.path))?;
@@ -138,7 +155,7 @@ impl RunDir {
                 states: Some(states),
                 ..
             },
-        ) = &self.settings().options.source
+        ) = &self.settings().template.source
         else {
             return Ok(true);
         };
@@ -189,7 +206,7 @@ impl RunDir {
             Content::Replicas(replicas) => replicas,
             Content::State(state) => {
                 let file = StartFile::of(self.path(), states, &self.settings().first_recipe());
-                file.write(&state.lattice, &state.bonds)?;
+                file.write(&state)?;
                 return Ok(true);
             }
         };
@@ -202,7 +219,7 @@ impl RunDir {
                 let found = files.load(&AtomicBool::new(false))?;
                 let found = found.filter(|found| found.head.progress == progress);
                 let replica = found.with_context(changed)?.value.replica;
-                file.write(&replica.engine().lattice(), replica.engine().bonds())?;
+                file.write(&replica.configuration())?;
             }
         }
         Ok(true)

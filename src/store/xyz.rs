@@ -6,6 +6,7 @@ use std::path::Path;
 use std::sync::atomic::AtomicBool;
 
 use super::{AtomicFile, Error, Outputs, ReplicaFiles, provenance};
+use crate::model::Kind;
 use crate::replica::{Recipe, Replica};
 
 /// Writes the frames of a replica's checkpoint, holding two at a time. Returns false if it has none.
@@ -22,7 +23,7 @@ pub(crate) fn write_trajectory(
         log::warn!("{fallback}");
     }
     let (frames, hops) = (found.head.frames.count, found.head.progress.hops);
-    let mut writer = Writer::create(path, files.recipe(), frames, hops)?;
+    let mut writer = Writer::create(path, files.recipe(), files.kinds()?, frames, hops)?;
     let mut origins = None;
     for frame in files.frames(&found.head) {
         let frame = frame?;
@@ -45,12 +46,13 @@ pub(crate) fn write_state(
     replica: Replica,
 ) -> anyhow::Result<()> {
     let (recipe, progress) = (replica.recipe().clone(), replica.progress());
+    let kinds = replica.view().kinds();
     let positions = positions_of(replica);
     // No checkpoint stores where the particles began. The start can be made again, unless an
     // equilibration came first.
     let start = (recipe.equilibrate == 0.0).then(|| files.initial_replica(&AtomicBool::new(false)));
     let origins = start.transpose()?.map(positions_of);
-    let mut writer = Writer::create(path, &recipe, 1, progress.hops)?;
+    let mut writer = Writer::create(path, &recipe, kinds, 1, progress.hops)?;
     let written = writer.frame(progress.time, &positions, origins.as_deref());
     written.map_err(Error::writing(path))?;
     Ok(writer.publish(outputs, path)?)
@@ -77,7 +79,13 @@ struct Writer {
 }
 
 impl Writer {
-    fn create(path: &Path, recipe: &Recipe, frames: u64, hops: u64) -> Result<Self, Error> {
+    fn create(
+        path: &Path,
+        recipe: &Recipe,
+        kinds: Vec<Kind>,
+        frames: u64,
+        hops: u64,
+    ) -> Result<Self, Error> {
         let (model, geometry) = (&recipe.model, recipe.geometry());
         let (dimension, [x, y, z]) = (model.shape.dimension(), <[u32; 3]>::from(model.shape));
         let periodic = [0, 1, 2].map(
@@ -98,7 +106,7 @@ impl Writer {
         Ok(Self {
             new: AtomicFile::create(path)?,
             dimension,
-            kinds: recipe.kinds(),
+            kinds: kinds.into_iter().map(|kind| kind as u8).collect(),
             identity,
             frames,
             hops,

@@ -26,8 +26,7 @@ impl fmt::Display for Difference {
 impl Settings {
     /// Whether both ask for the same results, however their jobs are set up.
     pub(crate) fn is_same_run(&self, other: &Self) -> bool {
-        (&self.template, &self.options, self.extent())
-            == (&other.template, &other.options, other.extent())
+        (&self.template, self.extent()) == (&other.template, other.extent())
             && (&self.temperatures, &self.void_fractions)
                 == (&other.temperatures, &other.void_fractions)
             && (&self.scans, &self.extended) == (&other.scans, &other.extended)
@@ -39,7 +38,7 @@ impl Settings {
         let mut other = other.clone();
         other.template.seed = self.template.seed;
         // The checksum tells whether the starting states are the same, however they were named.
-        if let (Some(ours), Some(theirs)) = (&self.options.source, &mut other.options.source) {
+        if let (Some(ours), Some(theirs)) = (&self.template.source, &mut other.template.source) {
             (theirs.path, theirs.points) = (ours.path.clone(), ours.points.clone());
         }
         self.fixed_differences(&other).into_iter().next()

@@ -1,7 +1,6 @@
 //! How much disk space a run will take, from its settings alone.
 
 use super::Settings;
-use crate::engine::Algorithm;
 use crate::model::{BondStorage, Tables};
 use crate::recipe::{Recipe, StatePoint};
 use crate::sampling::FrameGrid;
@@ -21,8 +20,6 @@ pub(crate) struct DiskForecast {
 /// One replica's two checkpoints, and its part of `results.h5`.
 const BYTES_PER_SITE: f64 = 65.0;
 const BYTES_PER_REPLICA: f64 = 60_000.0;
-/// What the basin engine adds to them for each void and each swapping particle.
-const BASIN_BYTES_PER_CENTRE: f64 = 7000.0;
 /// The groups and attributes of an H5MD file.
 const BYTES_PER_TRAJECTORY: f64 = 40_000.0;
 /// A larger run is judged by this many of its state points.
@@ -87,10 +84,10 @@ fn checkpoint_bytes(recipe: &Recipe) -> f64 {
         BondStorage::Tables => Tables::bytes(sites, particles),
         _ => 0,
     };
-    let graphs = match recipe.chosen_algorithm() {
-        Algorithm::Basin => BASIN_BYTES_PER_CENTRE * f64::from(recipe.geometry().centres()),
-        _ => 0.0,
-    };
+    let graphs = recipe
+        .chosen_algorithm()
+        .costs(&recipe.model)
+        .checkpoint_bytes;
     BYTES_PER_REPLICA + BYTES_PER_SITE * f64::from(sites) + graphs + tables as f64
 }
 

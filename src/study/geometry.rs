@@ -4,8 +4,8 @@ use super::error::Result;
 use super::scalar::Choice;
 use super::value::Value;
 use super::{Overrides, Settings};
+use crate::model::AXES;
 use crate::model::Init;
-use crate::recipe::AXES;
 
 const AXIS: Choice<usize> = Choice {
     names: &AXES,
@@ -23,13 +23,19 @@ pub(super) const INIT: Choice<(Init, bool)> = Choice {
 };
 
 pub(super) fn read_init(settings: &mut Settings, value: &Value) -> Result<()> {
-    (settings.template.init, settings.options.film) = value.one(|text| INIT.parse(text))?;
+    (
+        settings.template.init,
+        settings.template.model.boundaries.is_film,
+    ) = value.one(|text| INIT.parse(text))?;
     Ok(())
 }
 
 pub(super) fn init_name(settings: &Settings) -> &'static str {
     let init = settings.template.init;
-    INIT.name((init, settings.options.film && init == Init::Direct))
+    INIT.name((
+        init,
+        settings.template.model.boundaries.is_film && init == Init::Direct,
+    ))
 }
 
 /// Whether x, y and z are named.
@@ -75,7 +81,7 @@ mod tests {
             |walls| Settings::from_toml(&format!("{FILM}pinned = 0.1\nwalls = {walls}")).unwrap();
         for walls in ["'y,x'", "'X, Y'", "['y', 'x']", "'[x,y]'"] {
             let read = settings(walls);
-            assert_eq!(read.options.walls, [true, true, false]);
+            assert_eq!(read.template.model.boundaries.closed, [true, true, false]);
             assert_eq!(Settings::from_toml(&read.to_toml()).unwrap(), read);
         }
         assert_eq!(settings("'none'"), settings("[]"));

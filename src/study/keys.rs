@@ -10,7 +10,7 @@ use super::{Settings, compound, extent, precision_key, scan, source};
 use crate::engine::{Algorithm, ClockKind};
 use crate::model::{BondStorage, Disorder, Rate};
 use crate::observables;
-use crate::recipe::{Length, Observables, check_auto_rule};
+use crate::recipe::Length;
 
 /// What a setting is about. That also decides whether it may change during a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -121,7 +121,7 @@ impl Key {
 
 /// Every key, group by group: those of the table below, and the switch of each measurement.
 pub(crate) fn all() -> impl Iterator<Item = Key> {
-    let released = Observables::default().switches();
+    let released = ["four_point", "overlap", "non_gaussian", "van_hove"];
     let switches = observables::all()
         .into_iter()
         .filter_map(move |measurement| {
@@ -130,12 +130,12 @@ pub(crate) fn all() -> impl Iterator<Item = Key> {
                 group: Group::Measurements,
                 form: Form::Switch,
                 help: measurement.switch()?,
-                is_original: released.iter().any(|(name, _)| *name == measurement.name()),
+                is_original: released.contains(&measurement.name()),
                 read: |s, v, name| {
                     v.one(switch)
-                        .map(|is_on| s.options.set_measurement(&mut s.template, name, is_on))
+                        .map(|is_on| s.template.observables.switch(name, is_on))
                 },
-                write: |s, name| Some(s.options.measures(&s.template, name).to_string()),
+                write: |s, name| Some(s.template.measures(name).to_string()),
             })
         });
     let before = KEYS
@@ -179,13 +179,8 @@ macro_rules! key {
 const DISORDER: Choice<Disorder> = Choice::ALL;
 const RATE: Choice<Rate> = Choice::ALL;
 const ENGINE: Choice<Algorithm> = Choice {
-    names: &["rejection-free", "basin", "auto", "elementary"],
-    values: &[
-        Algorithm::RejectionFree,
-        Algorithm::Basin,
-        Algorithm::Auto,
-        Algorithm::Elementary,
-    ],
+    names: <Algorithm as strum::VariantNames>::VARIANTS,
+    values: <Algorithm as strum::VariantArray>::VARIANTS,
 };
 const BONDS: Choice<BondStorage> = Choice::ALL;
 const CLOCK: Choice<ClockKind> = Choice::ALL;
@@ -204,13 +199,13 @@ const KEYS: &[Key] = &[
 
     key!("size", Model, Form::Value("L"), template.model.shape, |v| v.one(compound::shape), text,
         "The side of a square box, or 200x100, or 20x20x20"),
-    Key { is_original: false, ..key!("walls", Model, Form::Value("AXIS,..."), options.walls, geometry::walls, geometry::show_walls,
+    Key { is_original: false, ..key!("walls", Model, Form::Value("AXIS,..."), template.model.boundaries.closed, geometry::walls, geometry::show_walls,
         "The axes that are closed, such as y or x,y; the others are periodic") },
-    Key { is_original: false, ..key!("wall_energy", Model, Form::Value("ENERGY"), options.wall_energy, |v| v.one(number), show_number,
+    Key { is_original: false, ..key!("wall_energy", Model, Form::Value("ENERGY"), template.model.boundaries.wall_energy, |v| v.one(number), show_number,
         "The energy of a particle beside the lower wall of the last axis") },
-    Key { is_original: false, ..key!("pinned", Model, Form::Value("FRACTION"), options.pinned, |v| v.one(number), show_number,
+    Key { is_original: false, ..key!("pinned", Model, Form::Value("FRACTION"), template.model.pinned, |v| v.one(number), show_number,
         "The share of the particles that never move; averages are over the others") },
-    Key { is_original: false, ..key!("swap_fraction", Model, Form::Value("FRACTION"), options.swap_fraction, |v| v.one(number), show_number,
+    Key { is_original: false, ..key!("swap_fraction", Model, Form::Value("FRACTION"), template.model.swap_fraction, |v| v.one(number), show_number,
         "The share of the particles that can trade places with any neighbour; the void fraction may then be 0") },
     key!("disorder", Model, DISORDER, template.model.disorder, "What a bond's energy depends on"),
     Key { name: "mixture", group: Group::Model, form: Form::Table, help: "g(V) as bands and point masses",
@@ -227,16 +222,12 @@ const KEYS: &[Key] = &[
     key!("w0", Model, Form::Value("RATE"), template.model.rate.w0, |v| v.one(number), show_number,
         "The attempt frequency w0"),
 
-    Key { name: "engine", group: Group::Method, form: Form::Choice(ENGINE.names), 
-        help: "The algorithm; auto takes basin where that is faster, as in a cold glass",
-        is_original: true,
-        read: |s, v, _| v.one(|text| ENGINE.parse(text)).map(|algorithm| s.options.set_algorithm(&mut s.template, algorithm)),
-        write: |s, _| Some(text(ENGINE.name(s.options.algorithm(&s.template)))) },
+    key!("engine", Method, ENGINE, template.engine, "The algorithm; auto takes the fastest, which matters in a cold glass"),
     Key { name: "auto_rule", group: Group::Method, form: Form::Table,
         help: "The rule by which auto chooses, which a run stores so that later versions keep to it",
         is_original: false,
-        read: |_, v, _| v.one(|text| check_auto_rule(scalar::whole(text)?).map_err(|invalid| invalid.reason)),
-        write: |s, _| s.options.auto_rule.map(|rule| rule.to_string()) },
+        read: |_, v, _| v.one(scalar::whole).map(drop),
+        write: |_, _| None },
     key!("bonds", Method, BONDS, template.bonds, "How bond energies are stored"),
     key!("clock", Method, CLOCK, template.clock, "The waiting time between hops"),
     Key { name: "init", group: Group::Method, form: Form::Choice(INIT.names),
@@ -302,8 +293,8 @@ const KEYS: &[Key] = &[
     Key { name: "four_point_sampling", group: Group::Measurements, form: Form::Value("FACTOR"),
         help: "Give G4, S4 and ξ4 this many times as many windows, up to 32",
         is_original: false,
-        read: |s, v, _| v.one(|text| scalar::count(text, 32)).map(|factor| s.options.set_four_point_sampling(factor as u32)),
-        write: |s, _| Some(s.options.four_point_sampling().to_string()) },
+        read: |s, v, _| v.one(|text| scalar::count(text, 32)).map(|factor| s.template.observables.four_point_sampling = factor as u32),
+        write: |s, _| Some(s.template.observables.four_point_sampling.to_string()) },
     key!("waiting_times", Measurements, Form::Value("TIME,..."), template.observables.waiting_times,
         compound::waiting_times, list, "The origins of two-time MSD and F_s"),
     key!("trajectory", Measurements, Form::Value("GRID"), template.observables.trajectory,

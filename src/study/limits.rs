@@ -59,7 +59,7 @@ pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetti
     // Every limit on T or φ_v is a lower or an upper one, so it is enough to check the extremes.
     for recipe in settings.corners() {
         (recipe.check().and_then(|()| settings.check_extent(&recipe))).map_err(|invalid| {
-            match recipe.options.scanned.is_empty() {
+            match recipe.scanned.is_empty() {
                 true => invalid,
                 false => InvalidSetting {
                     reason: format!("{} (at {})", invalid.reason, recipe.state_point()),

@@ -2,8 +2,8 @@
 //!
 //! ```
 //! let settings = dplm::settings::Settings::from_toml("size = 40\ntemperature = [0.3, 0.5]")?;
-//! let spec = settings.spec(0.3, 0.01, 0);
-//! assert_eq!(spec.model.voids(), 16);
+//! let recipe = settings.recipe(0.3, 0.01, 0);
+//! assert_eq!(recipe.model.voids(), 16);
 //! # Ok::<(), dplm::settings::SettingsError>(())
 //! ```
 
@@ -40,7 +40,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::recipe::{Length, Options, Recipe, Spec, StatePoint};
+use crate::recipe::{Length, Recipe, StatePoint};
 use crate::replica::Replica;
 use crate::study::precision::Precision;
 pub(crate) use decimals::stray_value_advice;
@@ -61,10 +61,8 @@ const DEFAULT_REPLICAS: u32 = 8;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Settings {
-    /// What all replicas share. [`Self::spec`] replaces its state point and its index.
-    pub template: Spec,
-    /// The rest of what they share.
-    pub(crate) options: Options,
+    /// What all replicas share. [`Self::recipe`] replaces its state point and its index.
+    pub template: Recipe,
     /// In increasing order.
     pub temperatures: Vec<f64>,
     /// In increasing order.
@@ -94,12 +92,11 @@ pub struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        let template = Spec::default();
+        let template = Recipe::default();
         Self {
             temperatures: vec![template.model.temperature],
             void_fractions: vec![template.model.void_fraction],
             template,
-            options: Options::default(),
             scans: Arc::default(),
             extended: Arc::default(),
             replicas: DEFAULT_REPLICAS,
@@ -198,11 +195,6 @@ impl Settings {
     /// The recipe of the first replica, for what all state points have in common.
     pub(crate) fn first_recipe(&self) -> Recipe {
         self.recipe(self.temperatures[0], self.void_fractions[0], 0)
-    }
-
-    /// The basic settings in [`Self::recipe`].
-    pub fn spec(&self, temperature: f64, void_fraction: f64, index: u32) -> Spec {
-        self.recipe(temperature, void_fraction, index).spec
     }
 }
 

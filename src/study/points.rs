@@ -45,13 +45,7 @@ impl Settings {
     }
 
     pub(crate) fn recipe_at(&self, point: &StatePoint, index: u32) -> Recipe {
-        let Self {
-            template, options, ..
-        } = self.at(point);
-        let mut recipe = Recipe {
-            spec: template,
-            options,
-        };
+        let mut recipe = self.at(point).template;
         recipe.index = index;
         recipe
     }

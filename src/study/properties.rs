@@ -207,7 +207,7 @@ fn any_name_of_a_source_is_stored_as_it_is() {
                 return Ok(false);
             };
             let mut settings = Settings::default();
-            settings.options.source = source;
+            settings.template.source = source;
             let stored = Overrides::default().on_top_of(&settings).source();
             prop_assert_eq!(stored.unwrap().unwrap().path, path);
             Ok(true)

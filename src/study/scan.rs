@@ -169,7 +169,7 @@ impl Settings {
 
     /// The combination with this number. The last scan runs fastest.
     pub(crate) fn scanned(&self, mut number: usize) -> Scanned {
-        let mut scanned = self.options.scanned.clone();
+        let mut scanned = self.template.scanned.clone();
         for scan in self.scans.iter().rev() {
             scanned.push((scan.key(), scan.values[number % scan.values.len()].clone()));
             number /= scan.values.len();
@@ -183,7 +183,8 @@ impl Settings {
             let key = scan.key();
             (scanned.iter()).any(|(own, value)| *own == key && scan.values.contains(value))
         };
-        scanned.len() == self.scans.len() + self.options.scanned.len() && self.scans.iter().all(has)
+        scanned.len() == self.scans.len() + self.template.scanned.len()
+            && self.scans.iter().all(has)
     }
 
     /// The settings of a run of one combination of this run's scanned values.
@@ -210,7 +211,7 @@ impl Settings {
                 band.weight != 0.0 || self.scans.iter().all(|scan| scan.target != weight)
             });
         }
-        variant.options.scanned = scanned.clone();
+        variant.template.scanned = scanned.clone();
         variant
     }
 

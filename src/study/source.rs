@@ -24,7 +24,7 @@ pub(super) fn read_path(settings: &mut Settings, value: &Value) -> Result<()> {
             false => Ok(text.into()),
         },
     )?;
-    settings.options.source = Some(Source {
+    settings.template.source = Some(Source {
         path,
         ..Source::default()
     });
@@ -32,7 +32,7 @@ pub(super) fn read_path(settings: &mut Settings, value: &Value) -> Result<()> {
 }
 
 fn source_of<'a>(settings: &'a mut Settings, value: &Value) -> Result<&'a mut Source> {
-    let source = settings.options.source.as_mut();
+    let source = settings.template.source.as_mut();
     source.ok_or_else(|| value.error("has no meaning without `from`; give that too"))
 }
 
@@ -80,12 +80,12 @@ pub(super) fn read_states(settings: &mut Settings, value: &Value) -> Result<()> 
 
 /// One of the texts of the source as a TOML string, unless it is empty.
 pub(super) fn show_text(settings: &Settings, text: fn(&Source) -> &String) -> Option<String> {
-    let text = Some(text(settings.options.source.as_ref()?)).filter(|text| !text.is_empty())?;
+    let text = Some(text(settings.template.source.as_ref()?)).filter(|text| !text.is_empty())?;
     Some(toml::Value::String(text.clone()).to_string())
 }
 
 pub(super) fn show_states(settings: &Settings) -> Option<String> {
-    let source = settings.options.source.as_ref()?;
+    let source = settings.template.source.as_ref()?;
     let (states, lineage) = (
         source.states.as_ref()?,
         source.lineage.clone().unwrap_or_default(),
@@ -116,7 +116,7 @@ pub(super) fn show_states(settings: &Settings) -> Option<String> {
 
 /// Refuses a replica for which the source had no state.
 pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetting> {
-    let Some(states) = (settings.options.source.as_ref()).and_then(|from| from.states.as_ref())
+    let Some(states) = (settings.template.source.as_ref()).and_then(|from| from.states.as_ref())
     else {
         return Ok(());
     };
@@ -168,7 +168,7 @@ impl Overrides {
         let mut settings = Settings::default();
         let (own, _) = self.clone().split_off(&own_keys());
         own.apply(&mut settings)?;
-        Ok(settings.options.source)
+        Ok(settings.template.source)
     }
 
     pub(crate) fn gives_temperature(&self) -> bool {

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::engine::{ClockKind, EngineKind};
+use crate::engine::{Algorithm, ClockKind};
 use crate::model::{Band, BondStorage, Distribution, Init, Rate, RateLaw};
 use crate::replica::Stage;
 use crate::sampling::{FrameGrid, Observables};
@@ -23,7 +23,7 @@ fn run_again(first: &str, second: &str) -> Result<Settings> {
 
 /// Settings with nearly every key away from its default, built without the parser.
 fn unusual() -> Settings {
-    let mut template = Spec::default();
+    let mut template = Recipe::default();
     template.model.shape = "12x10x8".parse().unwrap();
     template.model.temperature = 0.1 + 0.2;
     template.model.void_fraction = 0.02;
@@ -35,7 +35,7 @@ fn unusual() -> Settings {
         w0: 1e3,
         e0: 0.0,
     };
-    template.engine = EngineKind::Elementary;
+    template.engine = Algorithm::Elementary;
     template.bonds = BondStorage::Lazy;
     template.clock = ClockKind::Mean;
     template.init = Init::Random;
@@ -62,10 +62,10 @@ fn unusual() -> Settings {
         van_hove: true,
         waiting_times: vec![0.0, 10.0],
         trajectory: Some(FrameGrid::Logarithmic { per_decade: 3 }),
+        ..Default::default()
     };
     Settings {
         template,
-        options: Default::default(),
         scans: Default::default(),
         extended: Default::default(),
         temperatures: vec![0.1 + 0.2, 1e6],
@@ -301,23 +301,6 @@ fn runs_that_differ_only_in_seed_and_extent_have_the_same_physics() {
     assert_eq!(
         difference("e0 = 1").unwrap().to_string(),
         "e0 is 1.5 in one run and 1.0 in the other"
-    );
-}
-
-#[test]
-fn a_run_on_the_auto_engine_stores_its_rule() {
-    let auto = settings("engine = 'auto'");
-    assert!(
-        auto.to_toml()
-            .contains("engine = \"auto\"\nauto_rule = 1\n")
-    );
-    assert_eq!(settings(&auto.to_toml()), auto);
-    assert!(!settings("engine = 'basin'").to_toml().contains("auto_rule"));
-    let later = Settings::from_toml("engine = 'auto'\nauto_rule = 2").unwrap_err();
-    assert!(
-        later
-            .to_string()
-            .contains("use the version that began the run")
     );
 }
 

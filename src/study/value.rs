@@ -130,7 +130,7 @@ impl Value {
 fn is_run_setting(key: &str, value: &Value) -> bool {
     let mut settings = Settings::default();
     // `from_point` is read only beside a source.
-    settings.options.source = Some(Default::default());
+    settings.template.source = Some(Default::default());
     keys::find(key).is_some_and(|key| key.read(&mut settings, value).is_ok())
 }
 

@@ -2,12 +2,11 @@
 
 use anyhow::{Result, ensure};
 
+use super::ensemble::ReplicaValues;
 use super::estimate::SampleEstimate;
-use super::systems::{
-    LagMeans, gaussian, metropolis, mixture, system, time_for, time_of_hops, with,
-};
+use super::systems::{gaussian, metropolis, mixture, system, time_for, time_of_hops, with};
 use super::{Row, Validator, Verdict, geometry};
-use crate::engine::{Algorithm, ClockKind, EngineKind, InstructionSet};
+use crate::engine::{Algorithm, ClockKind, InstructionSet};
 use crate::model::BondStorage;
 use crate::replica::{Length, Recipe};
 use crate::sampling::grid;
@@ -59,7 +58,7 @@ fn against_portable(validator: &Validator<'_>, vector: InstructionSet) -> Result
                 let in_use = replica.use_instructions(instructions);
                 ensure!(in_use == instructions, "{in_use} ran for {instructions}");
                 replica.run(length)?;
-                anyhow::Ok((replica.moments(), replica.view().occupants()))
+                anyhow::Ok((replica.encoded_sums()?, replica.view().occupants()))
             };
             Ok(outcome(InstructionSet::Portable)? != outcome(vector)?)
         })?;
@@ -77,7 +76,7 @@ pub(super) fn engines(validator: &Validator<'_>) -> Result<Vec<Row>> {
     };
     let reference = dynamics("rejection-free", &recipe, 256)?;
     let elementary = with(recipe.clone(), |recipe| {
-        recipe.engine = EngineKind::Elementary
+        recipe.engine = Algorithm::Elementary
     });
     let mean_clock = with(recipe, |recipe| recipe.clock = ClockKind::Mean);
     let mut rows = dynamics("elementary", &elementary, 96)?.against(&reference);
@@ -86,7 +85,7 @@ pub(super) fn engines(validator: &Validator<'_>) -> Result<Vec<Row>> {
     // So many voids that the rate tree has several levels.
     let dense = system("56", 0.45, 1100)?;
     let reference = dynamics("rejection-free", &dense, 96)?;
-    let elementary = with(dense, |recipe| recipe.engine = EngineKind::Elementary);
+    let elementary = with(dense, |recipe| recipe.engine = Algorithm::Elementary);
     rows.extend(dynamics("elementary, 1100 voids", &elementary, 32)?.against(&reference));
     Ok(rows)
 }
@@ -136,18 +135,17 @@ impl Dynamics {
         count: u32,
     ) -> Result<Self> {
         let end = grid::index_below(time_of_hops(recipe, 20.0));
-        let runs = validator.sample(case, recipe, count, |recipe| {
-            let replica = validator.finished(recipe, Length::Time(grid::time(end)))?;
-            let moments = replica.moments();
-            let (hops, lag) = (moments.hops as f64, LagMeans::of(&moments, end)?);
-            Ok([
-                hops / f64::from(moments.particles),
-                moments.returns as f64 / hops,
-                lag.msd(),
-                lag.fs(),
-            ])
-        })?;
-        let values = std::array::from_fn(|i| SampleEstimate::mean(&runs, |run| run[i]));
+        let runs = validator.ensemble(case, recipe, count, Length::Time(grid::time(end)))?;
+        let per_particle = 1.0 / f64::from(recipe.mobile_particles());
+        // The error of `p_ret` allows for the first hops, which both sides count alike.
+        let returns = |own: &ReplicaValues| own.get("returns", &[]) / own.get("hops", &[]);
+        let replicas = runs.replicas();
+        let values = [
+            SampleEstimate::mean(&replicas, |own| own.get("hops", &[]) * per_particle),
+            SampleEstimate::mean(&replicas, returns),
+            SampleEstimate::mean(&replicas, |own| own.get("msd", &[end])),
+            SampleEstimate::mean(&replicas, |own| own.get("fs", &[0, end])),
+        ];
         Ok(Self { case, values })
     }
 

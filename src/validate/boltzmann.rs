@@ -7,9 +7,9 @@ use super::chain::Chain;
 use super::estimate::SampleEstimate;
 use super::systems::{metropolis, mixture, system, with};
 use super::{Row, Validator, Verdict};
-use crate::engine::{Algorithm, Counts, EngineKind, HopOrder, Time};
+use crate::engine::{Algorithm, Counts, HopOrder, Time};
 use crate::model::{
-    BondStorage, Bonds, Disorder, Geometry, Init, InitialState, Lattice, Purpose, Shape,
+    BondStorage, Bonds, Configuration, Disorder, Geometry, Init, Lattice, Purpose, Shape,
 };
 use crate::replica::Recipe;
 
@@ -32,7 +32,7 @@ const CHANNEL: [[i32; 3]; 11] = [
 pub(super) fn frozen_systems(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let square = |change: fn(&mut Recipe)| anyhow::Ok(with(system("7x4", 0.6, 6)?, change));
     let cubic = || system("7x4x4", 0.8, 8);
-    let elementary = |recipe| with(recipe, |recipe| recipe.engine = EngineKind::Elementary);
+    let elementary = |recipe| with(recipe, |recipe| recipe.engine = Algorithm::Elementary);
     let tables = |recipe: &mut Recipe| recipe.bonds = BondStorage::Tables;
     let by_site = |recipe: &mut Recipe| recipe.model.disorder = Disorder::Site;
     let cases = [
@@ -94,7 +94,7 @@ pub(super) fn compare(
 ) -> Result<Vec<Row>> {
     const WALKS: u32 = 96;
     let recipe = &with(recipe.clone(), |recipe| recipe.init = Init::Random);
-    let mut start = InitialState {
+    let mut start = Configuration {
         lattice,
         ..validator.initial_state(&validator.seeded(case, recipe))?
     };
@@ -133,7 +133,7 @@ pub(super) fn compare(
             1.0,
         ),
     ];
-    if recipe.algorithm() == Algorithm::Basin {
+    if recipe.engine == Algorithm::Basin {
         rows.push(crowding(case, &walks));
     }
     Ok(rows)
@@ -207,7 +207,7 @@ impl Walk {
         duration: f64,
     ) -> Result<Self> {
         let mut state = chain.state_at(recipe.streams().stream(Purpose::Voids).uniform());
-        let start = InitialState {
+        let start = Configuration {
             lattice: chain.states[state].lattice.clone(),
             bonds: bonds.clone(),
         };
@@ -220,7 +220,7 @@ impl Walk {
         // Left to itself, the basin engine would soon merge so few voids for good.
         if let Some(tuning) = engine
             .basin_tuning()
-            .filter(|_| recipe.algorithm() == Algorithm::Basin)
+            .filter(|_| recipe.engine == Algorithm::Basin)
         {
             tuning.make_restless();
         }
@@ -290,7 +290,7 @@ mod tests {
     #[test]
     fn a_drift_around_the_box_shows_as_net_currents() {
         let recipe = system("7x4", 0.6, 6).unwrap();
-        let mut start = InitialState {
+        let mut start = Configuration {
             lattice: channel(recipe.model.shape, 6),
             ..Validator::new(1, false, 1).initial_state(&recipe).unwrap()
         };

@@ -4,14 +4,14 @@ use std::collections::HashMap;
 
 use super::systems::hop_rate;
 use crate::engine::Hop;
-use crate::model::{BondStore, Direction, InitialState, Lattice, Model, Quantiles};
+use crate::model::{BondStore, Configuration, Direction, Lattice, Model, Quantiles};
 
 pub(super) struct Chain {
-    pub states: Vec<Configuration>,
+    pub states: Vec<ChainState>,
     pub moves: Vec<Transition>,
 }
 
-pub(super) struct Configuration {
+pub(super) struct ChainState {
     pub lattice: Lattice,
     pub energy: f64,
     /// Its share of the Boltzmann distribution.
@@ -30,11 +30,11 @@ pub(super) struct Transition {
 
 impl Chain {
     /// Every state that `start` can reach. A lazy store has all their bonds afterwards.
-    pub fn explore(model: &Model, start: &mut InitialState) -> Self {
-        let quantiles = Quantiles::of(model, start.lattice.geometry());
+    pub fn explore(model: &Model, start: &mut Configuration) -> Self {
+        let quantiles = Quantiles::of(model);
         let wall_energy =
             f64::from(quantiles.in_units(start.lattice.boundaries.wall_energy)) * quantiles.unit();
-        let mut state_of = |lattice: Lattice| Configuration {
+        let mut state_of = |lattice: Lattice| ChainState {
             energy: lattice
                 .realised_bonds()
                 .map(|(bond, k, l)| quantiles.real_energy(start.bonds.word(bond, k, l)))
@@ -71,7 +71,7 @@ impl Chain {
 
         let first_energy = states[0].energy;
         let weight =
-            |state: &Configuration| libm::exp((first_energy - state.energy) / model.temperature);
+            |state: &ChainState| libm::exp((first_energy - state.energy) / model.temperature);
         let total: f64 = states.iter().map(weight).sum();
         for state in &mut states {
             state.probability = weight(state) / total;
@@ -81,7 +81,7 @@ impl Chain {
 
     /// The state at `quantile` of the Boltzmann distribution.
     pub fn state_at(&self, mut quantile: f64) -> usize {
-        let is_reached = |state: &Configuration| {
+        let is_reached = |state: &ChainState| {
             quantile -= state.probability;
             quantile < 0.0
         };

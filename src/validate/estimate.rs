@@ -18,6 +18,24 @@ pub(super) struct SampleEstimate {
 }
 
 impl SampleEstimate {
+    /// What the program reports of so many replicas.
+    pub fn reported(estimate: stats::Estimate, samples: usize) -> Self {
+        Self {
+            value: estimate.value,
+            error: estimate.error,
+            samples,
+        }
+    }
+
+    /// This estimate, times `factor` and then plus `offset`.
+    pub fn transformed(self, factor: f64, offset: f64) -> Self {
+        Self {
+            value: self.value * factor + offset,
+            error: self.error * factor.abs(),
+            ..self
+        }
+    }
+
     /// The mean of `value` over independent samples.
     pub fn mean<T>(samples: &[T], value: impl Fn(&T) -> f64) -> Self {
         let values: Vec<_> = samples.iter().map(|sample| [value(sample)]).collect();

@@ -8,12 +8,13 @@ use super::agreement::Dynamics;
 use super::boltzmann::{compare, frozen_except};
 use super::estimate::SampleEstimate;
 use super::systems::{
-    LagMeans, grid_point, hop_rate, metropolis, system, time_of_hops, with, without_disorder,
+    grid_point, hop_rate, metropolis, system, time_of_hops, with, without_disorder,
 };
 use super::{Row, Validator};
 use crate::engine::Algorithm;
 use crate::model::{Distribution, Lattice};
 use crate::replica::{Length, Recipe};
+use crate::sampling::grid;
 
 const WALLS_Y: [bool; 3] = [false, true, false];
 
@@ -53,27 +54,21 @@ pub(super) fn walls(validator: &Validator<'_>) -> Result<Vec<Row>> {
         );
         let sample = |case, recipe: &Recipe| {
             let length = Length::Time(time_of_hops(recipe, f64::from(validator.scaled(12_000))));
-            validator.sample(case, recipe, 48, |recipe| {
-                Ok(validator.finished(recipe, length)?.moments())
-            })
+            validator.ensemble(case, recipe, 48, length)
         };
         // The slowest mode has decayed to 10⁻⁴ by then.
         let late = grid_point(&recipe.model, 300.0);
         let runs = sample(size, &recipe)?;
-        let lags: Vec<_> = runs
-            .iter()
-            .map(|run| LagMeans::of(run, late))
-            .collect::<Result<_>>()?;
         rows.push(Row::exact(
             format!("alone in {size}: MSD at long times"),
-            SampleEstimate::mean(&lags, LagMeans::msd),
+            runs.pooled("msd", &[late])?,
             sides.iter().map(|side| (side * side - 1.0) / 6.0).sum(),
         ));
         let (weight, other_layers) = (libm::exp(-ENERGY / 0.25), sides[sides.len() - 1] - 1.0);
         let runs = sample("wall energy", &recipe.with_wall_energy(ENERGY))?;
         rows.push(Row::exact(
             format!("alone in {size}: ⟨E⟩ from the wall"),
-            SampleEstimate::mean(&runs, |run| run.energy_sum / run.energy_samples as f64),
+            runs.pooled("energy", &[])?,
             ENERGY * weight / (weight + other_layers),
         ));
     }
@@ -239,17 +234,9 @@ pub(super) fn pinning(validator: &Validator<'_>) -> Result<Vec<Row>> {
         "T = 0.3, 0.2 pinned",
         system("24", 0.3, 30)?.with_pinned(0.2),
     );
-    let length = Length::Time(time_of_hops(&recipe, 30.0));
-    let means = validator.sample(case, &recipe, validator.scaled(96), |recipe| {
-        let mut history = validator.finished(recipe, length)?.moments().history;
-        Ok(history
-            .energy
-            .pop_last()
-            .context("no energy was recorded")?
-            .1
-            .per_bond)
-    })?;
-    let measured = SampleEstimate::mean(&means, |&mean| mean);
+    let time = time_of_hops(&recipe, 30.0);
+    let runs = validator.ensemble(case, &recipe, validator.scaled(96), Length::Time(time))?;
+    let measured = runs.pooled("bond_mean_t", &[grid::index_below(time)])?;
     rows.push(Row::exact(
         format!("{case}: ⟨V⟩ at the end"),
         measured,

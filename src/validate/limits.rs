@@ -4,11 +4,11 @@ use std::f64::consts::TAU;
 
 use anyhow::Result;
 
-use super::estimate::SampleEstimate;
-use super::systems::{LagMeans, grid_point, hop_rate, system, time_for, with, without_disorder};
+use super::ensemble::Ensemble;
+use super::systems::{grid_point, hop_rate, system, time_for, with, without_disorder};
 use super::{Row, Validator};
 use crate::replica::{Length, Recipe};
-use crate::sampling::{Moments, grid};
+use crate::sampling::grid;
 
 pub(super) fn free_particle(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let mut rows = Vec::new();
@@ -26,14 +26,14 @@ pub(super) fn free_particle(validator: &Validator<'_>) -> Result<Vec<Row>> {
         for (name, lag) in [("MSD near 1", short), ("MSD far past L²", long)] {
             rows.push(Row::exact(
                 format!("{case}: {name}"),
-                SampleEstimate::mean(&lags(&runs, lag)?, LagMeans::msd),
+                runs.pooled("msd", &[lag])?,
                 directions * rate * grid::time(lag),
             ));
         }
         let versine = 1.0 - libm::cos(TAU / recipe.observables.wavelengths[0]);
         rows.push(Row::exact(
             format!("{case}: F_s"),
-            SampleEstimate::mean(&lags(&runs, middle)?, LagMeans::fs),
+            runs.pooled("fs", &[0, middle])?,
             libm::exp(-2.0 * rate * grid::time(middle) * versine),
         ));
     }
@@ -41,8 +41,7 @@ pub(super) fn free_particle(validator: &Validator<'_>) -> Result<Vec<Row>> {
     // The two particles touch for 3 hops in 10⁴, which moves P_ret by less than 10⁻⁴.
     let (case, recipe) = ("two on 128x128", system("128", 0.5, 128 * 128 - 2)?);
     let runs = sample(validator, case, &recipe, 5000.0)?;
-    let returns = |run: &Moments| run.returns as f64 / (run.returns + run.onward) as f64;
-    let measured = SampleEstimate::mean(&runs, returns);
+    let measured = runs.pooled("p_ret", &[])?;
     rows.push(Row::exact(format!("{case}: P_ret"), measured, 0.25));
     Ok(rows)
 }
@@ -58,22 +57,13 @@ pub(super) fn chi4(validator: &Validator<'_>) -> Result<Vec<Row>> {
         });
         let runs = sample(validator, case, &recipe, 2500.0)?;
         // F_s is below 10⁻⁴ by then.
-        let late = lags(&runs, grid_point(&recipe.model, 40.0))?;
-        let losses: Vec<_> = late.iter().map(LagMeans::losses).collect();
-        let particles = f64::from(PARTICLES);
+        let late = [0, grid_point(&recipe.model, 40.0)];
+        let real = 1.0 / recipe.model.shape.directions() as f64;
         rows.extend([
-            Row::exact(
-                format!("{case}: χ4"),
-                SampleEstimate::jackknife(&losses, |[loss, real, _]| {
-                    particles * (real - loss * loss)
-                }),
-                1.0 / recipe.model.shape.directions() as f64,
-            ),
+            Row::exact(format!("{case}: χ4"), runs.pooled("chi4", &late)?, real),
             Row::exact(
                 format!("{case}: complex χ4"),
-                SampleEstimate::jackknife(&losses, |[loss, _, full]| {
-                    particles * (full - loss * loss)
-                }),
+                runs.pooled("chi4_complex", &late)?,
                 1.0,
             ),
         ]);
@@ -82,19 +72,8 @@ pub(super) fn chi4(validator: &Validator<'_>) -> Result<Vec<Row>> {
 }
 
 /// Runs of about `hops` hops for each particle.
-fn sample(
-    validator: &Validator<'_>,
-    case: &str,
-    recipe: &Recipe,
-    hops: f64,
-) -> Result<Vec<Moments>> {
+fn sample(validator: &Validator<'_>, case: &str, recipe: &Recipe, hops: f64) -> Result<Ensemble> {
     let hops = hops * validator.pick(1.0, 10.0);
     let length = Length::Time(time_for(&recipe.model, hops, recipe.model.temperature));
-    validator.sample(case, recipe, 64, |recipe| {
-        Ok(validator.finished(recipe, length)?.moments())
-    })
-}
-
-fn lags(runs: &[Moments], point: i32) -> Result<Vec<LagMeans<'_>>> {
-    runs.iter().map(|run| LagMeans::of(run, point)).collect()
+    validator.ensemble(case, recipe, 64, length)
 }

@@ -5,6 +5,7 @@ mod agreement;
 mod boltzmann;
 mod chain;
 pub(crate) mod coverage;
+mod ensemble;
 mod estimate;
 mod geometry;
 mod hash;

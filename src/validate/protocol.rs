@@ -1,19 +1,20 @@
 //! Ramps and jumps of the temperature.
 
-use anyhow::{Context, Result};
+use anyhow::{Result, ensure};
 
 use super::estimate::SampleEstimate;
 use super::systems::{average, hop_rate, system, time_for, with, without_disorder};
 use super::{Row, Validator};
-use crate::engine::{ClockKind, EngineKind};
+use crate::engine::{Algorithm, ClockKind};
 use crate::model::{Equilibrium, Model};
 use crate::observables::entropy::entropy_changes;
+use crate::observables::{Ramps, Stages};
 use crate::replica::{Length, Recipe, Stage};
-use crate::sampling::{Moments, RAMP_BINS};
+use crate::sampling::RAMP_BINS;
 
-const ENGINES: [(&str, EngineKind); 2] = [
-    ("rejection-free", EngineKind::RejectionFree),
-    ("elementary", EngineKind::Elementary),
+const ENGINES: [(&str, Algorithm); 2] = [
+    ("rejection-free", Algorithm::RejectionFree),
+    ("elementary", Algorithm::Elementary),
 ];
 
 /// The energy trails the ramp by its relaxation time, some hops for each particle out of
@@ -25,16 +26,18 @@ pub(super) fn slow_ramp(validator: &Validator<'_>) -> Result<Vec<Row>> {
     // Without a barrier, the cold end takes as many hops as the hot one.
     let mut recipe = with(system("12", hot, 7)?, |recipe| recipe.model.rate.e0 = 0.0);
     recipe.protocol.stages = vec![ramp(cold, time_for(&recipe.model, hops, hot))];
-    let runs = validator.sample("slow ramp", &recipe, 32, |recipe| {
-        let stage = run(validator, recipe)?.stages.pop();
-        let whole = stage.filter(|stage| stage.ramp.len() == RAMP_BINS);
-        whole.context("the ramp was not recorded")
-    })?;
+    let ensemble = validator.ensemble("slow ramp", &recipe, 32, Length::Protocol)?;
+    // `ramp_energy` is for each particle, and only the energy of a bond is known exactly.
+    let runs = Vec::from_iter(ensemble.sums::<Ramps>().into_iter().flatten());
+    ensure!(
+        runs.iter().all(|bins| bins.len() == RAMP_BINS),
+        "the ramp was not recorded"
+    );
     let row = |part: usize| {
         let [from, to] = [part, part + 1].map(|i| hot + (cold - hot) * i as f64 / PARTS as f64);
         let width = RAMP_BINS / PARTS;
         let measured = SampleEstimate::mean(&runs, |stage| {
-            let bins = &stage.ramp[part * width..][..width];
+            let bins = &stage[part * width..][..width];
             bins.iter().map(|bin| bin.per_bond).sum::<f64>() / width as f64
         });
         let exact = |temperature| Equilibrium::new(&recipe.model.distribution, temperature).mean();
@@ -44,10 +47,11 @@ pub(super) fn slow_ramp(validator: &Validator<'_>) -> Result<Vec<Row>> {
     // The start's own entropy is exact to first order in its energy. The last fifth of the bins
     // is averaged, since one bin is noisy.
     let exact = |temperature| Equilibrium::new(&recipe.model.distribution, temperature);
-    let entropy = SampleEstimate::mean(&runs, |stage| {
-        let initial = stage.initial_energy.per_bond;
+    let starts = Vec::from_iter(ensemble.sums::<Stages>().into_iter().zip(&runs));
+    let entropy = SampleEstimate::mean(&starts, |(stages, stage)| {
+        let initial = stages[0].initial.per_bond;
         let start = exact(hot).entropy() + (initial - exact(hot).mean()) / hot;
-        let energies = stage.ramp.iter().map(|bin| bin.per_bond);
+        let energies = stage.iter().map(|bin| bin.per_bond);
         let changes = entropy_changes((hot, cold), initial, energies);
         let width = RAMP_BINS / PARTS;
         start + changes.skip(RAMP_BINS - width).sum::<f64>() / width as f64
@@ -85,7 +89,7 @@ pub(super) fn staircase(validator: &Validator<'_>) -> Result<Vec<Row>> {
         let curvature =
             total_rate_without_disorder(&recipe.model, hot) * exponent * (exponent - 2.0);
         let bound = duration * curvature * (step / hot).powi(2) / 24.0;
-        let measured = run(validator, &validator.seeded("staircase", &recipe))?.hops as f64;
+        let measured = count(validator, &validator.seeded("staircase", &recipe))?;
         let quantity = format!("one void, mean clock, steps of {step}: hops");
         rows.push(Row::bounded(quantity, measured, hops, bound + 1.0));
     }
@@ -108,22 +112,18 @@ pub(super) fn jumps(validator: &Validator<'_>) -> Result<Vec<Row>> {
         .to_vec();
     let [reference, elementary] = ENGINES.map(|(case, engine)| {
         let recipe = with(recipe.clone(), |recipe| recipe.engine = engine);
-        validator.sample(case, &recipe, validator.scaled(128), |recipe| {
-            let moments = run(validator, recipe)?;
-            let energy_after = |stage: usize| {
-                let end = moments.stages.get(stage).and_then(|stage| stage.end);
-                anyhow::Ok(end.context("a stage was not recorded")?.1.per_bond)
-            };
-            Ok([energy_after(0)?, energy_after(1)?, moments.hops as f64])
-        })
+        validator.ensemble(case, &recipe, validator.scaled(128), Length::Protocol)
     });
     let (reference, elementary) = (reference?, elementary?);
-    let names = ["⟨V⟩ after a jump down", "⟨V⟩ after a jump up", "hops"];
-    for (i, name) in names.into_iter().enumerate() {
+    for (quantity, name, index) in [
+        ("E/N after a jump down", "stage_end_energy", &[0][..]),
+        ("E/N after a jump up", "stage_end_energy", &[1]),
+        ("hops", "hops", &[]),
+    ] {
         rows.push(Row::against_estimate(
-            format!("elementary: {name}"),
-            SampleEstimate::mean(&elementary, |run| run[i]),
-            SampleEstimate::mean(&reference, |run| run[i]),
+            format!("elementary: {quantity}"),
+            elementary.pooled(name, index)?,
+            reference.pooled(name, index)?,
         ));
     }
     Ok(rows)
@@ -177,10 +177,6 @@ fn ramp(to: f64, time: f64) -> Stage {
         time: Some(time),
         ..Stage::default()
     }
-}
-
-fn run(validator: &Validator<'_>, recipe: &Recipe) -> Result<Moments> {
-    Ok(validator.finished(recipe, Length::Protocol)?.moments())
 }
 
 fn count(validator: &Validator<'_>, recipe: &Recipe) -> Result<f64> {

@@ -2,16 +2,19 @@
 //! distribution that the dynamics leaves unchanged at any size, so its checks have no finite-size
 //! correction: at every time, realised bonds are independent draws from p_eq.
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
+use super::ensemble::ReplicaValues;
 use super::estimate::{ChiSquared, SampleEstimate};
 use super::systems::{gaussian, grid_point, metropolis, mixture, system, with};
 use super::{Row, Validator};
+use crate::observables::{BOND_BINS, bond_bin_edges};
+use crate::stats::START;
 
 use crate::model::{Disorder, Init, Model};
 use crate::observables::bond_distribution::exact_bond_shares;
 use crate::replica::{Length, Recipe};
-use crate::sampling::{BOND_BINS, bond_bin_edges, grid};
+use crate::sampling::grid;
 
 pub(super) fn direct(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let square = |change: fn(&mut Recipe)| anyhow::Ok(with(system("32", 0.3, 32)?, change));
@@ -111,22 +114,18 @@ impl Endpoints {
         while !grid::is_coarse(end) {
             end -= 1;
         }
-        validator.sample(case, recipe, count, |recipe| {
-            let replica = validator.finished(recipe, Length::Time(grid::time(end)))?;
-            let mut history = replica.moments().history;
-            let last = history.energy.remove(&end).zip(history.bonds.remove(&end));
-            let (energy, histogram) = last.context("the run's end was not recorded")?;
-            Ok(Self {
-                start: RealisedBonds {
-                    mean_energy: history.initial_energy.per_bond,
-                    histogram: history.initial_bonds,
-                },
-                end: RealisedBonds {
-                    mean_energy: energy.per_bond,
-                    histogram,
-                },
-            })
-        })
+        let runs = validator.ensemble(case, recipe, count, Length::Time(grid::time(end)))?;
+        let at = |own: &ReplicaValues, age| RealisedBonds {
+            mean_energy: own.get("bond_mean_t", &[age]),
+            histogram: (0..BOND_BINS as i32)
+                .map(|bin| own.get("bond_counts", &[age, bin]) as u64)
+                .collect(),
+        };
+        let ends = |own| Self {
+            start: at(own, START),
+            end: at(own, end),
+        };
+        Ok(runs.replicas().iter().map(ends).collect())
     }
 }
 

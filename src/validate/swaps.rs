@@ -22,7 +22,8 @@ fn swapping(recipe: Recipe, count: u32) -> Recipe {
 
 /// The time in which the particles make `hops` hops each, by swaps and through voids.
 fn time_for(recipe: &Recipe, hops: f64) -> f64 {
-    hops * f64::from(recipe.model.particles()) / recipe.estimated_hop_rate(recipe.model.temperature)
+    hops * f64::from(recipe.model.particles())
+        / recipe.model.estimated_hop_rate(recipe.model.temperature)
 }
 
 /// The last point of the time grid before that.

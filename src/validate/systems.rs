@@ -1,10 +1,10 @@
-//! The small systems that the checks simulate, and readers of what they measure.
+//! The small systems that the checks simulate.
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
 use crate::model::{Band, Disorder, Distribution, Model, Rate};
 use crate::replica::Recipe;
-use crate::sampling::{LagMoments, Moments, grid};
+use crate::sampling::grid;
 
 /// The paper's model in a box such as `8x8`, measuring only what checks read.
 pub(super) fn system(size: &str, temperature: f64, voids: u32) -> Result<Recipe> {
@@ -66,37 +66,12 @@ pub(super) fn time_for(model: &Model, hops: f64, temperature: f64) -> f64 {
 /// About the time in which each mobile particle makes so many hops.
 pub(super) fn time_of_hops(recipe: &Recipe, hops: f64) -> f64 {
     hops * f64::from(recipe.mobile_particles())
-        / recipe.estimated_hop_rate(recipe.model.temperature)
+        / recipe.model.estimated_hop_rate(recipe.model.temperature)
 }
 
 /// The last point of the time grid before each particle has made about `hops` hops.
 pub(super) fn grid_point(model: &Model, hops: f64) -> i32 {
     grid::index_below(time_for(model, hops, model.temperature))
-}
-
-/// One replica's means over the time origins of one lag.
-pub(super) struct LagMeans<'a>(&'a LagMoments);
-
-impl<'a> LagMeans<'a> {
-    pub fn of(moments: &'a Moments, point: i32) -> Result<Self> {
-        let sums = moments.lags.get(&point);
-        Ok(Self(sums.context("a lag within the run has no sample")?))
-    }
-
-    pub fn msd(&self) -> f64 {
-        self.0.squared / self.0.samples as f64
-    }
-
-    pub fn fs(&self) -> f64 {
-        1.0 - self.losses()[0]
-    }
-
-    /// The loss of overlap, its square, and the square of the complex one.
-    pub fn losses(&self) -> [f64; 3] {
-        let wave = self.0.waves[0];
-        [wave.loss, wave.loss_squared, wave.complex_loss_squared]
-            .map(|sum| sum / self.0.samples as f64)
-    }
 }
 
 /// The mean of `function` from `from` to `to`, by Simpson's rule.

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::validator::Simulator;
 use super::{CHECKS, Row, Validator, Verdict};
-use crate::engine::{Algorithm, ClockKind, EngineKind, InstructionSet, Tuning};
+use crate::engine::{Algorithm, ClockKind, InstructionSet, Tuning};
 use crate::model::{Bond, BondStorage, BondStore, Bonds, Disorder, Distribution, Init, Rate};
 use crate::replica::Recipe;
 
@@ -159,7 +159,7 @@ fn the_other_rate_law_keeps_the_distribution_but_not_the_hop_counts() {
             Rate::Metropolis => Rate::Activated,
         };
         // The elementary engine would take some hundred tries for each cubic hop.
-        recipe.engine = EngineKind::RejectionFree;
+        recipe.engine = Algorithm::RejectionFree;
     });
     let rows = run("boltzmann", &other_law);
     assert_verdict(&rows, Verdict::Fail, &["hops"]);
@@ -168,8 +168,8 @@ fn the_other_rate_law_keeps_the_distribution_but_not_the_hop_counts() {
 
 #[test]
 fn bonds_that_ignore_their_sites_or_lie_too_low_change_the_partition_function() {
-    let siteless = WrongHash(|bonds, bond, k, l| match bonds {
-        Bonds::Pairs(_) => bonds.word(bond, k, l) / 10 * 9,
+    let siteless = WrongHash(|bonds, bond, k, l| match bonds.store {
+        crate::model::Store::Pairs(_) => bonds.word(bond, k, l) / 10 * 9,
         _ => bonds.word(Bond { lower: 0, ..bond }, k, l),
     });
     let rows = run("partition", &siteless);
@@ -248,7 +248,7 @@ fn chi4_at_the_wrong_wavelength_misses_its_limits() {
 #[test]
 fn an_engine_or_a_clock_with_wrong_rates_disagrees() {
     let fault = |recipe: &mut Recipe| {
-        if recipe.engine == EngineKind::Elementary || recipe.clock == ClockKind::Mean {
+        if recipe.engine == Algorithm::Elementary || recipe.clock == ClockKind::Mean {
             warm(recipe, 1.1);
         }
     };
@@ -293,7 +293,7 @@ fn a_staircase_that_is_off_by_half_a_step_breaks_its_bound() {
 #[test]
 fn a_clock_that_runs_fast_between_jumps_is_caught() {
     let fault = |recipe: &mut Recipe| {
-        if recipe.engine == EngineKind::Elementary || recipe.model.disorder == Disorder::None {
+        if recipe.engine == Algorithm::Elementary || recipe.model.disorder == Disorder::None {
             recipe.model.rate.w0 *= 0.5;
         }
     };
@@ -315,7 +315,7 @@ fn a_wake_up_that_forgets_the_time_waited_is_caught() {
 #[test]
 fn a_basin_engine_that_is_too_warm_is_caught() {
     let fault = |recipe: &mut Recipe| {
-        if recipe.algorithm() == Algorithm::Basin {
+        if recipe.engine == Algorithm::Basin {
             warm(recipe, 1.2);
         }
     };
@@ -325,8 +325,8 @@ fn a_basin_engine_that_is_too_warm_is_caught() {
 #[test]
 fn a_missing_wall_and_a_weak_wall_energy_are_caught() {
     let fault = |recipe: &mut Recipe| {
-        recipe.options.walls[0] = false;
-        recipe.options.wall_energy *= 0.5;
+        recipe.model.boundaries.closed[0] = false;
+        recipe.model.boundaries.wall_energy *= 0.5;
     };
     assert_caught("walls", fault, &["MSD", "⟨E⟩", "on the wall"]);
 }
@@ -336,7 +336,7 @@ fn a_film_that_is_too_warm_or_starts_as_a_gas_is_caught() {
     let fault = |recipe: &mut Recipe| match recipe.model.shape.sides()[0] {
         24 => warm(recipe, 1.15),
         5 => warm(recipe, 1.5),
-        _ => (recipe.init, recipe.options.film) = (Init::Random, false),
+        _ => (recipe.init, recipe.model.boundaries.is_film) = (Init::Random, false),
     };
     assert_caught("film", fault, &["voids inside", "vapour", "bonds"]);
 }
@@ -344,7 +344,7 @@ fn a_film_that_is_too_warm_or_starts_as_a_gas_is_caught() {
 #[test]
 fn too_many_pinned_particles_and_pinning_before_equilibrium_are_caught() {
     let fault = |recipe: &mut Recipe| {
-        recipe.options.pinned *= 1.1;
+        recipe.model.pinned *= 1.1;
         recipe.init = Init::Random;
     };
     assert_caught("pinning", fault, EVERY_ROW);
@@ -354,17 +354,17 @@ fn too_many_pinned_particles_and_pinning_before_equilibrium_are_caught() {
 fn a_wrong_temperature_or_wall_energy_breaks_the_boltzmann_test_between_walls() {
     let hot = |recipe: &mut Recipe| warm(recipe, 10.0);
     assert_caught("geometry-boltzmann", hot, &["walls: Boltzmann", "⟨E⟩"]);
-    let weak = WrongRecipe(|recipe: &mut Recipe| recipe.options.wall_energy *= 0.9);
+    let weak = WrongRecipe(|recipe: &mut Recipe| recipe.model.boundaries.wall_energy *= 0.9);
     let rows = run("geometry-boltzmann", &weak);
     assert!(rows[0].verdict == Verdict::Fail && rows[0].quantity.contains("engine's energy"));
 }
 
 #[test]
 fn an_engine_that_ignores_pinning_or_warms_a_film_disagrees() {
-    let fault = |recipe: &mut Recipe| match (recipe.algorithm(), recipe.options.film) {
+    let fault = |recipe: &mut Recipe| match (recipe.engine, recipe.model.boundaries.is_film) {
         (Algorithm::RejectionFree, _) => {}
         (_, true) => warm(recipe, 1.5),
-        (_, false) => (recipe.options.pinned, recipe.options.wall_energy) = (0.0, 0.0),
+        (_, false) => (recipe.model.pinned, recipe.model.boundaries.wall_energy) = (0.0, 0.0),
     };
     assert_caught(
         "geometry-engines",
@@ -404,8 +404,8 @@ fn swaps_at_another_temperature_and_pace_break_the_enumerated_chain() {
 #[test]
 fn an_engine_or_a_clock_with_half_the_swapping_particles_disagrees() {
     let fault = |recipe: &mut Recipe| {
-        if recipe.algorithm() != Algorithm::RejectionFree || recipe.clock == ClockKind::Mean {
-            recipe.options.swap_fraction *= 0.5;
+        if recipe.engine != Algorithm::RejectionFree || recipe.clock == ClockKind::Mean {
+            recipe.model.swap_fraction *= 0.5;
         }
     };
     assert_caught("swap-engines", fault, &["hops a particle", "MSD", "F_s"]);

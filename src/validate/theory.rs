@@ -12,7 +12,6 @@ pub(super) fn closed_forms(validator: &Validator<'_>) -> Result<Vec<Row>> {
             validator
                 .simulator
                 .recipe(&system("8", temperature, 1)?)
-                .spec
                 .model,
         )
     };

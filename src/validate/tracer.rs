@@ -5,10 +5,11 @@ use std::f64::consts::{PI, TAU};
 
 use anyhow::Result;
 
+use super::ensemble::{Ensemble, ReplicaValues};
 use super::estimate::SampleEstimate;
-use super::systems::{LagMeans, grid_point, hop_rate, time_for, without_disorder};
+use super::systems::{grid_point, hop_rate, time_for, without_disorder};
 use super::{Row, Validator};
-use crate::model::Shape;
+use crate::model::{Model, Shape};
 use crate::replica::{Length, Recipe};
 use crate::sampling::grid;
 
@@ -22,17 +23,13 @@ pub(super) const LARGE_CUBE: &str = "100x100x100";
 
 pub(super) fn dilute_voids(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let (case, recipe) = ("6x6", without_disorder("6", 0.25, 1)?);
-    let runs = TracerSample::sample(validator, case, &recipe, 100_000.0)?;
+    let runs = tracer_run(validator, case, &recipe, 100_000.0)?;
     let exact = 0.5 - 0.5 / 36.0;
     let mut rows = vec![
-        Row::exact(
-            format!("{case}: P_ret"),
-            SampleEstimate::mean(&runs, |run| run.returns),
-            exact,
-        ),
+        Row::exact(format!("{case}: P_ret"), runs.pooled("p_ret", &[])?, exact),
         Row::exact(
             format!("{case}: P_2"),
-            SampleEstimate::mean(&runs, |run| run.onward),
+            runs.pooled("p_2", &[])?,
             1.0 - exact,
         ),
     ];
@@ -41,7 +38,7 @@ pub(super) fn dilute_voids(validator: &Validator<'_>) -> Result<Vec<Row>> {
         ("cubic", "10x10x10", LARGE_CUBE, CUBIC_FACTOR),
     ] {
         let recipe = without_disorder(size, 0.25, 1)?;
-        let runs = TracerSample::sample(validator, case, &recipe, 250_000.0)?;
+        let runs = tracer_run(validator, case, &recipe, 250_000.0)?;
         let shape = recipe.model.shape;
         // On a torus P_ret is (1 − 1/sites)/d, the resistance between two neighbours in a grid of
         // unit resistors.
@@ -52,17 +49,24 @@ pub(super) fn dilute_voids(validator: &Validator<'_>) -> Result<Vec<Row>> {
         rows.extend([
             Row::exact(
                 format!("{case}, L → ∞: P_ret"),
-                SampleEstimate::mean(&runs, |run| run.returns + deficit),
+                runs.pooled("p_ret", &[])?.transformed(1.0, deficit),
                 infinite_returns,
             ),
             Row::exact(
                 format!("{case}, L → ∞: P_2"),
-                SampleEstimate::mean(&runs, |run| run.onward - deficit),
+                runs.pooled("p_2", &[])?.transformed(1.0, -deficit),
                 1.0 - infinite_returns,
             ),
             Row::exact(
                 format!("{case}, L → ∞: f = D N/(w N_v)"),
-                SampleEstimate::mean(&runs, |run| run.diffusion / uncorrelated * to_infinite),
+                runs.pooled("diffusion", &[])?
+                    .transformed(to_infinite / uncorrelated, 0.0),
+                factor,
+            ),
+            Row::exact(
+                format!("{case}, L → ∞: f, from the MSD's slope"),
+                diffusion_from_slope(&runs, &recipe.model)
+                    .transformed(to_infinite / uncorrelated, 0.0),
                 factor,
             ),
         ]);
@@ -70,44 +74,30 @@ pub(super) fn dilute_voids(validator: &Validator<'_>) -> Result<Vec<Row>> {
     Ok(rows)
 }
 
-struct TracerSample {
-    returns: f64,
-    onward: f64,
-    diffusion: f64,
+/// A run of so many hops.
+fn tracer_run(
+    validator: &Validator<'_>,
+    case: &str,
+    recipe: &Recipe,
+    hops: f64,
+) -> Result<Ensemble> {
+    let model = &recipe.model;
+    let time = time_for(
+        model,
+        hops / f64::from(model.particles()),
+        model.temperature,
+    );
+    validator.ensemble(case, recipe, validator.scaled(48), Length::Time(time))
 }
 
-impl TracerSample {
-    /// A particle's first hop neither returns nor goes on, so hops are counted only after each has
-    /// had about this many. Fewer than one particle in 10⁴ has not hopped by then.
-    const SETTLING_HOPS: f64 = 25.0;
-    /// The lags, in hops for each particle, between which the MSD's slope is taken. The void
-    /// forgets a particle in a tenth of such a hop, so by the first the MSD is straight to 10⁻⁶.
-    const LAG_HOPS: [f64; 2] = [2.0, 16.0];
-
-    fn sample(
-        validator: &Validator<'_>,
-        case: &str,
-        recipe: &Recipe,
-        hops: f64,
-    ) -> Result<Vec<Self>> {
-        let model = &recipe.model;
-        let time = |hops| Length::Time(time_for(model, hops, model.temperature));
-        let [early, late] = Self::LAG_HOPS.map(|hops| grid_point(model, hops));
-        let interval = grid::time(late) - grid::time(early);
-        validator.sample(case, recipe, validator.scaled(48), |recipe| {
-            let mut replica = validator.finished(recipe, time(Self::SETTLING_HOPS))?;
-            let settled = replica.moments();
-            replica.run(time(hops / f64::from(model.particles())))?;
-            let end = replica.moments();
-            let counted = (end.hops - settled.hops) as f64;
-            let growth = LagMeans::of(&end, late)?.msd() - LagMeans::of(&end, early)?.msd();
-            Ok(Self {
-                returns: (end.returns - settled.returns) as f64 / counted,
-                onward: (end.onward - settled.onward) as f64 / counted,
-                diffusion: growth / interval / model.shape.directions() as f64,
-            })
-        })
-    }
+/// D from the slope of each replica's MSD between 2 and 16 hops a particle. The void forgets a
+/// particle in a tenth of such a hop, so the MSD is straight there to 10⁻⁶.
+fn diffusion_from_slope(runs: &Ensemble, model: &Model) -> SampleEstimate {
+    let [early, late] = [2.0, 16.0].map(|hops| grid_point(model, hops));
+    let interval = grid::time(late) - grid::time(early);
+    let growth = |own: &ReplicaValues| own.get("msd", &[late]) - own.get("msd", &[early]);
+    SampleEstimate::mean(&runs.replicas(), growth)
+        .transformed(1.0 / interval / model.shape.directions() as f64, 0.0)
 }
 
 /// f = (1 + c)/(1 − c) for one void on a torus of equal sides. The mean cosine c between two

@@ -7,7 +7,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::systems::with;
 use crate::engine::{Algorithm, ClockKind, Engine, Tuning};
-use crate::model::{Bond, BondStore, Bonds, Cancelled, InitialState};
+use crate::model::{Bond, BondStore, Bonds, Cancelled, Configuration};
 use crate::replica::{self, Length, Recipe, Replica};
 use crate::stats::Analysis;
 use crate::sys::parallel_map;
@@ -41,8 +41,8 @@ struct OnBasins;
 
 impl Simulator for OnBasins {
     fn recipe(&self, asked: &Recipe) -> Recipe {
-        match (asked.algorithm(), asked.clock) {
-            (Algorithm::RejectionFree, ClockKind::Exponential) if !asked.geometry().is_film() => {
+        match (asked.engine, asked.clock) {
+            (Algorithm::RejectionFree, ClockKind::Exponential) => {
                 asked.clone().with_algorithm(Algorithm::Basin)
             }
             _ => asked.clone(),
@@ -128,19 +128,19 @@ impl Validator<'_> {
         Ok(replica)
     }
 
-    pub(super) fn initial_state(&self, recipe: &Recipe) -> Result<InitialState> {
+    pub(super) fn initial_state(&self, recipe: &Recipe) -> Result<Configuration> {
         let recipe = self.simulator.recipe(recipe);
         let state = recipe.initial_state(&AtomicBool::new(false));
         Ok(state.map_err(|Cancelled| replica::Error::Cancelled)?)
     }
 
     /// An engine that starts from a state of the check's own making.
-    pub(super) fn engine(&self, recipe: &Recipe, mut state: InitialState) -> Result<Engine> {
+    pub(super) fn engine(&self, recipe: &Recipe, mut state: Configuration) -> Result<Engine> {
         let recipe = self.simulator.recipe(recipe);
         state.lattice.boundaries = recipe.geometry().boundaries();
         let engine = Engine::new(
             &recipe.model,
-            recipe.algorithm(),
+            recipe.engine,
             recipe.clock,
             state,
             recipe.streams(),

@@ -430,7 +430,7 @@ sys.exit(subprocess.call(command))";
             2,
             "positions has been edited",
         ),
-        (&square, "file['kind'][5] = 2", 2, "kind[5]: must stay 0"),
+        (&square, "file['kind'][5] = 3", 2, "kind[5]"),
         (
             &square,
             "file['periodic'][1] = 0",

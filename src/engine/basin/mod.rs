@@ -30,12 +30,12 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::clock::Clock;
-use super::handle::Dynamics;
+use super::dynamics::Dynamics;
 use super::kernel::KernelParams;
 use super::layout::{self, Layout};
 use super::{Hop, HopOrder, InstructionSet, Time};
 use crate::codec::Section;
-use crate::model::{Bonds, Direction, Geometry, InitialState, Lattice, Model, Quantiles, Stream};
+use crate::model::{Bonds, Configuration, Direction, Geometry, Lattice, Model, Quantiles, Stream};
 use crate::sys::{Aligned, aligned};
 use claims::{Claim, Claims};
 use group::Group;
@@ -52,7 +52,7 @@ const MOST_VOIDS: usize = 8;
 const NO_GROUP: u32 = u32::MAX;
 
 /// The engine for this lattice, with every void in a group of its own.
-pub(super) fn build(model: &Model, state: InitialState, stream: Stream) -> Box<dyn Dynamics> {
+pub(super) fn build(model: &Model, state: Configuration, stream: Stream) -> Box<dyn Dynamics> {
     match (model.shape.dimension(), state.lattice.swapping) {
         (2, 0) => Box::new(Basin::<4>::new(model, state, stream)),
         (_, 0) => Box::new(Basin::<6>::new(model, state, stream)),
@@ -141,7 +141,7 @@ struct Basin<const Z: usize, const SWAPS: bool = false> {
 }
 
 impl<const Z: usize, const SWAPS: bool> Basin<Z, SWAPS> {
-    fn new(model: &Model, initial: InitialState, stream: Stream) -> Self {
+    fn new(model: &Model, initial: Configuration, stream: Stream) -> Self {
         let mut basin = Self::without_groups(model, initial, stream);
         let (particles, last) = (basin.source.params.particles, basin.groups.len() as u32 - 1);
         for cell in basin.layout.by_site(|cell| cell) {
@@ -160,10 +160,10 @@ impl<const Z: usize, const SWAPS: bool> Basin<Z, SWAPS> {
     }
 
     /// The lattice is in place, and all groups are unused.
-    fn without_groups(model: &Model, mut initial: InitialState, stream: Stream) -> Self {
-        let quantiles = Quantiles::of(model, initial.lattice.geometry());
+    fn without_groups(model: &Model, mut initial: Configuration, stream: Stream) -> Self {
+        let quantiles = Quantiles::of(model);
         let energy = initial.energy(&quantiles);
-        let InitialState { lattice, bonds } = initial;
+        let Configuration { lattice, bonds } = initial;
         let layout = Layout::new(lattice.geometry());
         let mut labels = aligned(0, layout.cells());
         for (cell, &label) in layout.by_site(|cell| cell).into_iter().zip(&lattice.labels) {

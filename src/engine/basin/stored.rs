@@ -16,7 +16,7 @@ use super::walk::Walk;
 use super::{Basin, Dynamics, MOST_VOIDS};
 use crate::codec::{Section, SectionError, SectionId, Source};
 use crate::engine::Time;
-use crate::model::{InitialState, Model, Stream};
+use crate::model::{Configuration, Model, Stream};
 
 const SECTION: SectionId = SectionId::new("basin", 1);
 
@@ -61,7 +61,7 @@ pub(super) struct StoredWalk {
 
 pub(in crate::engine) fn restore(
     model: &Model,
-    state: InitialState,
+    state: Configuration,
     source: &dyn Source,
 ) -> Result<Box<dyn Dynamics>, SectionError> {
     let stored = source.read(&SECTION)?;
@@ -158,7 +158,11 @@ impl<const Z: usize, const SWAPS: bool> Basin<Z, SWAPS> {
     }
 
     /// `None` if no engine with this lattice could have stored that.
-    pub(super) fn restore(model: &Model, state: InitialState, stored: StoredBasin) -> Option<Self> {
+    pub(super) fn restore(
+        model: &Model,
+        state: Configuration,
+        stored: StoredBasin,
+    ) -> Option<Self> {
         let mut basin = Self::without_groups(model, state, Stream::from_state(stored.stream));
         if stored.is_restless {
             basin.tuning.make_restless();

@@ -9,7 +9,7 @@ use super::*;
 use crate::codec::Encoded;
 use crate::engine::tests::{any_model, init_for, seeded, start};
 use crate::engine::{Algorithm, ClockKind, Engine};
-use crate::model::{BondStorage, Geometry, Init, Purpose, StreamId};
+use crate::model::{BondStorage, Init, Purpose, StreamId};
 
 /// Mostly the cold glass with a few voids in a hundred, where groups both park and meet.
 fn models() -> impl Strategy<Value = Model> {
@@ -24,7 +24,7 @@ fn models() -> impl Strategy<Value = Model> {
     prop_oneof![1 => any_model(), 3 => glass]
 }
 
-fn engine(model: &Model, state: InitialState, seed: u128) -> Engine {
+fn engine(model: &Model, state: Configuration, seed: u128) -> Engine {
     let clock = ClockKind::Exponential;
     let mut engine = Engine::new(model, Algorithm::Basin, clock, state, StreamId(seed)).unwrap();
     if seed.is_multiple_of(2) {
@@ -35,14 +35,7 @@ fn engine(model: &Model, state: InitialState, seed: u128) -> Engine {
 
 fn restored(model: &Model, engine: &Engine) -> Engine {
     let sections = Encoded::of(engine.sections()).unwrap();
-    Engine::restore(
-        model,
-        engine.lattice().geometry(),
-        Algorithm::Basin,
-        &sections,
-        None,
-    )
-    .unwrap()
+    Engine::restore(model, &sections, None).unwrap()
 }
 
 /// The section's bytes, which hold all that the future depends on.
@@ -237,14 +230,8 @@ fn short_waits_still_count_after_a_long_time() {
 fn lazy_bonds_are_drawn_alike_across_a_restore() {
     let (model, _) = glass(1);
     let never = AtomicBool::new(false);
-    let state = InitialState::new(
-        &model,
-        Geometry::of(&model),
-        Init::Direct,
-        BondStorage::Lazy,
-        StreamId(1),
-        &never,
-    );
+    let state =
+        Configuration::initial(&model, Init::Direct, BondStorage::Lazy, StreamId(1), &never);
     let mut whole = engine(&model, state.unwrap(), 1);
     whole.advance(Time::NEVER, 20_000, HopOrder::ByTime, &mut Vec::new());
     let [hops, same] = [restored(&model, &whole), whole].map(|mut engine| {
@@ -260,7 +247,7 @@ fn lazy_bonds_are_drawn_alike_across_a_restore() {
 fn a_damaged_section_is_refused_or_sound() {
     let (model, mut basin) = glass(3);
     basin.run(Time::NEVER, 5000, HopOrder::ByTime, &mut Vec::new());
-    let state = InitialState {
+    let state = Configuration {
         lattice: basin.lattice(),
         bonds: basin.bonds().clone(),
     };

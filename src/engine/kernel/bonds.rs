@@ -1,7 +1,7 @@
 //! The bonds of a store, arranged so that all that a void needs lies in a few cache lines.
 
 use crate::engine::layout::Layout;
-use crate::model::{Bonds, PairBonds};
+use crate::model::{Bonds, PairBonds, Store};
 use crate::sys::{Aligned, aligned};
 
 /// The planted pairs that one particle is part of, by the direction in which each partner started.
@@ -35,14 +35,18 @@ pub(super) enum LocalBonds<const Z: usize> {
         /// By label. Voids have entries too, so that no look-up needs a test.
         planted: Aligned<Planted<Z>>,
     },
-    /// Tables and lazy maps are too large to copy, so each word is asked of the store.
+    /// Each word is asked of the store: tables and lazy maps are too large to copy, and only the
+    /// store knows numbers that differ from the labels.
     InStore,
 }
 
 impl<const Z: usize> LocalBonds<Z> {
     pub fn new(bonds: &Bonds, layout: &Layout<Z>) -> Self {
-        match bonds {
-            Bonds::Hashed(store) => {
+        if !bonds.numbering.is_identity() {
+            return Self::InStore;
+        }
+        match &bonds.store {
+            Store::Hashed(store) => {
                 let cells = layout.by_site(|cell| cell);
                 let mut keys = aligned([0; Z], layout.cells());
                 for bond in layout.geometry.bonds() {
@@ -55,7 +59,7 @@ impl<const Z: usize> LocalBonds<Z> {
                     label_factors: store.label_factors,
                 }
             }
-            Bonds::Pairs(store) => Self::Pairs {
+            Store::Pairs(store) => Self::Pairs {
                 key: store.key,
                 // The basin engine labels a void by its group, and has one for each centre.
                 planted: by_label(
@@ -63,7 +67,7 @@ impl<const Z: usize> LocalBonds<Z> {
                     (layout.geometry.particles() + layout.geometry.centres()) as usize,
                 ),
             },
-            Bonds::Lazy(_) | Bonds::Tables(_) => Self::InStore,
+            Store::Lazy(_) | Store::Tables(_) => Self::InStore,
         }
     }
 }

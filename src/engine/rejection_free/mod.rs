@@ -11,10 +11,10 @@ mod tests;
 mod update;
 
 use super::clock::Clock;
-use super::handle::Dynamics;
+use super::dynamics::Dynamics;
 use super::kernel::{Backend, Kernel, KernelParams, KernelTask};
 use super::{Hop, HopOrder, InstructionSet, Time};
-use crate::model::{Bonds, Direction, InitialState, Lattice, Model, Quantiles};
+use crate::model::{Bonds, Configuration, Direction, Lattice, Model, Quantiles};
 pub(super) use selection::Selection;
 
 use crate::codec::{Section, SectionError, Source};
@@ -23,7 +23,7 @@ use state::State;
 /// The engine for this lattice and number of voids. `clock` is given the rate of events.
 pub(super) fn build(
     model: &Model,
-    state: InitialState,
+    state: Configuration,
     selection: &Selection,
     clock: impl FnOnce(f64) -> Clock,
 ) -> Box<dyn Dynamics> {
@@ -37,7 +37,7 @@ pub(super) fn build(
 
 fn build_for<const Z: usize, const SWAPS: bool>(
     model: &Model,
-    state: InitialState,
+    state: Configuration,
     selection: &Selection,
     clock: impl FnOnce(f64) -> Clock,
 ) -> Box<dyn Dynamics> {
@@ -53,7 +53,7 @@ fn build_for<const Z: usize, const SWAPS: bool>(
 
 pub(super) fn restore(
     model: &Model,
-    state: InitialState,
+    state: Configuration,
     source: &dyn Source,
 ) -> Result<Box<dyn Dynamics>, SectionError> {
     let selection = Selection::restore(source, state.lattice.geometry().centres())?;
@@ -75,13 +75,13 @@ impl<const Z: usize, const ROOTS: usize, const SWAPS: bool> RejectionFree<Z, ROO
     /// With a saved selection, the engine goes on exactly as the one that it came from.
     pub fn new(
         model: &Model,
-        mut initial: InitialState,
+        mut initial: Configuration,
         selection: &Selection,
         clock: impl FnOnce(f64) -> Clock,
     ) -> Self {
-        let quantiles = Quantiles::of(model, initial.lattice.geometry());
+        let quantiles = Quantiles::of(model);
         let energy = initial.energy(&quantiles);
-        let InitialState { lattice, mut bonds } = initial;
+        let Configuration { lattice, mut bonds } = initial;
         let mut state = State::unweighed(model, &lattice, selection, energy, quantiles.unit());
         let params = KernelParams {
             particles: lattice.particles,

@@ -9,7 +9,7 @@ use crate::engine::ClockKind;
 use crate::engine::kernel::{Void, VoidRates};
 use crate::engine::tests::{any_model, init_for, seeded};
 use crate::engine::tree::COARSE_UNIT;
-use crate::model::{BondStorage, BondStore, Geometry, Purpose, StreamId};
+use crate::model::{BondStorage, BondStore, Purpose, StreamId};
 
 fn total_energy(lattice: &Lattice, bonds: &mut Bonds, quantiles: &Quantiles) -> i64 {
     lattice
@@ -42,9 +42,8 @@ fn check_after_hops<const Z: usize, const ROOTS: usize>(
     id: StreamId,
     instructions: InstructionSet,
 ) {
-    let initial = InitialState::new(
+    let initial = Configuration::initial(
         model,
-        Geometry::of(model),
         init_for(model),
         BondStorage::Hashed,
         id,
@@ -59,7 +58,7 @@ fn check_after_hops<const Z: usize, const ROOTS: usize>(
 
     let (mut lattice, mut bonds) = (engine.lattice(), engine.bonds.clone());
     assert!(lattice.is_consistent());
-    let initial = InitialState {
+    let initial = Configuration {
         lattice: lattice.clone(),
         bonds: bonds.clone(),
     };

@@ -11,7 +11,7 @@ use std::sync::atomic::AtomicBool;
 use serde::{Deserialize, Serialize};
 use strum::{VariantArray, VariantNames};
 
-use super::{Bond, Cancelled, Direction, Lattice, Purpose, Stream, StreamId};
+use super::{Bond, Cancelled, Direction, Lattice, Numbering, Purpose, Stream, StreamId};
 pub(crate) use hashed::HashedBonds;
 pub(crate) use lazy::LazyBonds;
 pub(crate) use pairs::PairBonds;
@@ -93,9 +93,23 @@ pub(crate) trait BondStore {
     }
 }
 
-/// One of the stores.
+/// The bonds of one replica, by the labels of its particles.
 #[derive(Clone, Debug)]
-pub(crate) enum Bonds {
+pub(crate) struct Bonds {
+    pub store: Store,
+    pub numbering: Numbering,
+}
+
+impl From<Store> for Bonds {
+    fn from(store: Store) -> Self {
+        let numbering = Numbering::default();
+        Self { store, numbering }
+    }
+}
+
+/// One of the stores. They all go by the numbers of the particles.
+#[derive(Clone, Debug)]
+pub(crate) enum Store {
     Hashed(HashedBonds),
     Pairs(PairBonds),
     Lazy(LazyBonds),
@@ -112,36 +126,44 @@ impl Bonds {
         stream: &mut Stream,
         cancel: &AtomicBool,
     ) -> Result<Self, Cancelled> {
-        Ok(match (disorder, storage) {
+        Ok(Self::from(match (disorder, storage) {
             (Disorder::SiteParticle, BondStorage::Hashed) => {
-                Self::Hashed(HashedBonds::random(lattice.shape, true, stream))
+                Store::Hashed(HashedBonds::random(lattice.shape, true, stream))
             }
             (Disorder::SiteParticle, BondStorage::Tables) => {
-                Self::Tables(Tables::random(lattice, stream, cancel)?)
+                Store::Tables(Tables::random(lattice, stream, cancel)?)
             }
-            (Disorder::SiteParticle, BondStorage::Lazy) => Self::Lazy(LazyBonds::new(stream)),
-            (Disorder::Particle, _) => Self::Pairs(PairBonds::random(lattice, stream)),
+            (Disorder::SiteParticle, BondStorage::Lazy) => Store::Lazy(LazyBonds::new(stream)),
+            (Disorder::Particle, _) => Store::Pairs(PairBonds::random(lattice, stream)),
             (Disorder::Site | Disorder::None, _) => {
-                Self::Hashed(HashedBonds::random(lattice.shape, false, stream))
+                Store::Hashed(HashedBonds::random(lattice.shape, false, stream))
             }
-        })
+        }))
     }
 
     /// Has a lazy store take the words that it has yet to draw from `id`, so that two copies of it
     /// do not draw the same ones.
     pub fn draw_from(&mut self, id: StreamId) {
-        if let Self::Lazy(store) = self {
+        if let Store::Lazy(store) = &mut self.store {
             store.stream = id.stream(Purpose::Bonds);
+        }
+    }
+
+    /// The tables, which are saved apart from the rest.
+    pub fn tables(&self) -> Option<&Tables> {
+        match &self.store {
+            Store::Tables(tables) => Some(tables),
+            _ => None,
         }
     }
 
     /// Whether the store has a word for everything that can happen on `lattice`.
     pub fn fits(&self, lattice: &Lattice) -> bool {
-        match self {
-            Self::Hashed(store) => store.fits(lattice.shape),
-            Self::Pairs(store) => store.fits(lattice),
-            Self::Lazy(_) => true,
-            Self::Tables(store) => store.fits(lattice),
+        match &self.store {
+            Store::Hashed(store) => store.fits(lattice.shape),
+            Store::Pairs(store) => store.fits(lattice),
+            Store::Lazy(_) => true,
+            Store::Tables(store) => store.fits(lattice),
         }
     }
 }
@@ -149,20 +171,22 @@ impl Bonds {
 impl BondStore for Bonds {
     #[inline]
     fn word(&mut self, bond: Bond, k: u32, l: u32) -> u32 {
-        match self {
-            Self::Hashed(store) => store.word(bond, k, l),
-            Self::Pairs(store) => store.word(bond, k, l),
-            Self::Lazy(store) => store.word(bond, k, l),
-            Self::Tables(store) => store.word(bond, k, l),
+        let (k, l) = (self.numbering.number(k), self.numbering.number(l));
+        match &mut self.store {
+            Store::Hashed(store) => store.word(bond, k, l),
+            Store::Pairs(store) => store.word(bond, k, l),
+            Store::Lazy(store) => store.word(bond, k, l),
+            Store::Tables(store) => store.word(bond, k, l),
         }
     }
 
     fn plant(&mut self, bond: Bond, k: u32, l: u32, word: u32) {
-        match self {
-            Self::Hashed(store) => store.plant(bond, k, l, word),
-            Self::Pairs(store) => store.plant(bond, k, l, word),
-            Self::Lazy(store) => store.plant(bond, k, l, word),
-            Self::Tables(store) => store.plant(bond, k, l, word),
+        let (k, l) = (self.numbering.number(k), self.numbering.number(l));
+        match &mut self.store {
+            Store::Hashed(store) => store.plant(bond, k, l, word),
+            Store::Pairs(store) => store.plant(bond, k, l, word),
+            Store::Lazy(store) => store.plant(bond, k, l, word),
+            Store::Tables(store) => store.plant(bond, k, l, word),
         }
     }
 }

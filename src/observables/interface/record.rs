@@ -32,7 +32,15 @@ impl AllSums {
         sums.collect::<Result<_, _>>().map(Self)
     }
 
-    fn of<M: Measurement>(&self) -> Option<&M::Sums> {
+    /// These, with `sums` for one measurement.
+    #[cfg(test)]
+    pub fn with<M: Measurement>(mut self, sums: M::Sums) -> Self {
+        self.0.retain(|(name, _)| *name != M::NAME);
+        self.0.push((M::NAME, Arc::new(sums)));
+        self
+    }
+
+    pub fn of<M: Measurement>(&self) -> Option<&M::Sums> {
         let (_, sums) = self.0.iter().find(|(name, _)| *name == M::NAME)?;
         sums.downcast_ref()
     }

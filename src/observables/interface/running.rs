@@ -128,6 +128,10 @@ impl Measurements {
         )
     }
 
+    pub fn none() -> Self {
+        Self::of(Vec::new())
+    }
+
     pub fn restore(recipe: &Recipe, source: &dyn Source) -> Result<Self, SectionError> {
         let all = active(recipe).map(|measurement| measurement.restore(recipe, source));
         all.collect::<Result<_, _>>().map(Self::of)

@@ -28,7 +28,7 @@ impl Theory {
     pub fn of(recipe: &Recipe) -> Option<Self> {
         Self::absence(recipe).is_none().then(|| Self {
             distribution: recipe.model.bond_distribution(),
-            bonds_per_particle: match recipe.bonds_give_energy() {
+            bonds_per_particle: match recipe.model.bonds_give_energy() {
                 true => recipe.geometry().bonds_per_particle(),
                 false => f64::NAN,
             },
@@ -45,7 +45,7 @@ impl Theory {
     ) {
         if let Some(reason) = Self::absence(recipe) {
             analysis.remark(&[per_bond, per_particle].concat(), None, reason);
-        } else if !recipe.bonds_give_energy() && !per_particle.is_empty() {
+        } else if !recipe.model.bonds_give_energy() && !per_particle.is_empty() {
             let reason =
                 "a film or a wall energy leaves only the values for one bond exactly known";
             analysis.remark(per_particle, None, reason);

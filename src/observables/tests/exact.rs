@@ -120,15 +120,15 @@ fn stopping_each_replica_on_its_own_tau_biases_nothing() {
     let stopped = analyse(&recipe, &run(&recipe, 600, Length::Relaxations(10.0)));
     let time = 10.0 * stopped.get(TAU_ALPHA, &[0]).value;
     let timed = analyse(
-        &Recipe::from(crate::recipe::Spec {
+        &Recipe {
             seed: 2,
-            ..recipe.clone().spec
-        }),
+            ..recipe.clone()
+        },
         &run(
-            &Recipe::from(crate::recipe::Spec {
+            &Recipe {
                 seed: 2,
-                ..recipe.spec
-            }),
+                ..recipe.clone()
+            },
             600,
             Length::Time(time),
         ),

@@ -10,10 +10,7 @@ mod steady_state;
 mod synthetic;
 
 use super::{AllSums, Record};
-use crate::codec::Encoded;
 use crate::recipe::Recipe;
-use crate::replica::version1;
-use crate::sampling::Moments;
 use crate::stats::{Analysis, Estimate, Variable};
 
 /// The variables of all built-in measurements.
@@ -27,24 +24,13 @@ mod variables {
     pub(super) use crate::stats::{START, Variable};
 }
 
-/// A made-up replica.
-#[derive(Clone, Default)]
-struct MadeUp {
-    moments: Moments,
-    stopped_itself: bool,
-}
-
-fn analyse_made_up(recipe: &Recipe, replicas: &[MadeUp]) -> Analysis {
-    let record = |replica: &MadeUp| {
-        let sections = Encoded::of(version1::sum_sections(&replica.moments)).unwrap();
-        Record {
-            time: replica.moments.time,
-            stopped_itself: replica.stopped_itself,
-            sums: AllSums::read(recipe, &sections).unwrap(),
-            ..Record::default()
-        }
-    };
-    super::analyse(recipe, &replicas.iter().map(record).collect::<Vec<_>>())
+/// The record of a made-up replica, which has no sums yet.
+fn made_up(recipe: &Recipe, time: f64) -> Record {
+    Record {
+        time,
+        sums: AllSums::empty(recipe),
+        ..Record::default()
+    }
 }
 
 impl Analysis {

@@ -4,10 +4,11 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::variables::*;
-use super::{MadeUp, analyse_made_up, deviation};
+use super::{deviation, made_up};
 use crate::model::{Distribution, Equilibrium};
+use crate::observables::{Record, analyse};
 use crate::replica::{Recipe, Stage};
-use crate::sampling::{EnergySample, Moments, RAMP_BINS, StageRecord, grid};
+use crate::sampling::{EnergySample, RAMP_BINS, grid};
 use crate::stats::Pool;
 
 fn with_stage(stage: Stage) -> Recipe {
@@ -16,15 +17,14 @@ fn with_stage(stage: Stage) -> Recipe {
     recipe
 }
 
-fn record(stage: StageRecord) -> MadeUp {
-    let moments = Moments {
-        stages: vec![stage],
-        ..Moments::default()
-    };
-    MadeUp {
-        moments,
-        ..MadeUp::default()
-    }
+/// A replica with one stage, whose ramp has these bins.
+fn record(stage: StageEnergies, ramp: Vec<EnergySample>) -> Record {
+    let mut record = made_up(&with_stage(Stage::default()), 0.0);
+    record.sums = record
+        .sums
+        .with::<Stages>(vec![stage])
+        .with::<Ramps>(vec![ramp]);
+    record
 }
 
 #[test]
@@ -45,12 +45,12 @@ fn a_ramp_in_equilibrium_has_the_exact_heat_capacity_and_fictive_temperature() {
                 per_particle: 2.0 * 0.99 * per_bond,
             }
         };
-        record(StageRecord {
-            ramp: (0..RAMP_BINS).map(sample).collect(),
-            ..StageRecord::default()
-        })
+        record(
+            StageEnergies::default(),
+            (0..RAMP_BINS).map(sample).collect(),
+        )
     };
-    let analysis = analyse_made_up(&recipe, &[replica(-1e-3), replica(1e-3)]);
+    let analysis = analyse(&recipe, &[replica(-1e-3), replica(1e-3)]);
     for bin in 0..RAMP_BINS {
         let get = |variable| analysis.get(variable, &[0, bin as i32]);
         // The differences at both ends are one-sided.
@@ -75,18 +75,21 @@ fn a_stage_that_ends_at_an_energy_is_not_averaged_over_its_slow_replicas_alone()
         ..Stage::default()
     });
     let replica = |last: i32, has_ended: bool| {
-        record(StageRecord {
-            energy: (0..=last)
-                .map(|index| (index, EnergySample::default()))
-                .collect(),
-            end: has_ended.then_some((f64::from(last), EnergySample::default())),
-            ..StageRecord::default()
-        })
+        record(
+            StageEnergies {
+                by_time: (0..=last)
+                    .map(|index| (index, EnergySample::default()))
+                    .collect(),
+                end: has_ended.then_some((f64::from(last), EnergySample::default())),
+                ..Default::default()
+            },
+            Vec::new(),
+        )
     };
-    let live = analyse_made_up(&recipe, &[replica(4, true), replica(8, false)]);
+    let live = analyse(&recipe, &[replica(4, true), replica(8, false)]);
     assert_eq!(live.known(STAGE_ENERGY).last().unwrap().0, [0, 4]);
     assert!(!live.get(STAGE_DURATION, &[0]).is_known());
-    let ended = analyse_made_up(&recipe, &[replica(4, true), replica(8, true)]);
+    let ended = analyse(&recipe, &[replica(4, true), replica(8, true)]);
     assert_eq!(ended.get(STAGE_DURATION, &[0]).value, 6.0);
 }
 
@@ -111,13 +114,15 @@ fn a_ramp_in_equilibrium_has_the_exact_entropy_and_a_frozen_one_keeps_its_own() 
         };
         let replica = |offset| {
             let ramp = (0..RAMP_BINS).map(|bin| sample(temperature(bin), offset));
-            record(StageRecord {
-                initial_energy: sample(0.6, offset),
-                ramp: ramp.collect(),
-                ..StageRecord::default()
-            })
+            record(
+                StageEnergies {
+                    initial: sample(0.6, offset),
+                    ..Default::default()
+                },
+                ramp.collect(),
+            )
         };
-        let analysis = analyse_made_up(&recipe, &[replica(-1e-3), replica(1e-3)]);
+        let analysis = analyse(&recipe, &[replica(-1e-3), replica(1e-3)]);
         for bin in 0..RAMP_BINS {
             let [measured, theory] = ["ramp_entropy", "ramp_entropy_theory"]
                 .map(|name| analysis.estimate(name, &[0, bin as i32]));
@@ -151,12 +156,15 @@ fn the_effective_time_is_that_of_the_decay_until_noise_hides_it() {
                 };
                 (index, sample)
             };
-            record(StageRecord {
-                energy: (-8..=24).map(sample).collect(),
-                ..StageRecord::default()
-            })
+            record(
+                StageEnergies {
+                    by_time: (-8..=24).map(sample).collect(),
+                    ..Default::default()
+                },
+                Vec::new(),
+            )
         };
-        let analysis = analyse_made_up(&recipe, &[replica(-1e-5), replica(1e-5)]);
+        let analysis = analyse(&recipe, &[replica(-1e-5), replica(1e-5)]);
         for index in -6..=8 {
             let time = grid::time(index);
             let expected = 7.0 / beta * (time / 7.0).powf(1.0 - beta);
@@ -200,12 +208,15 @@ fn the_first_effective_time_is_not_chosen_by_its_own_noise() {
                 per_bond: exact + departure,
                 per_particle: 2.0 * (exact + departure),
             };
-            record(StageRecord {
-                energy: (-32..).zip(departures.iter().map(sample)).collect(),
-                ..StageRecord::default()
-            })
+            record(
+                StageEnergies {
+                    by_time: (-32..).zip(departures.iter().map(sample)).collect(),
+                    ..Default::default()
+                },
+                Vec::new(),
+            )
         });
-        let first = analyse_made_up(&recipe, &replicas).values("tau_eff")[0].1;
+        let first = analyse(&recipe, &replicas).values("tau_eff")[0].1;
         covered += usize::from(deviation(first.estimate, 7.0) < 2.0);
 
         let mut rates = (0..39).map(|at| {

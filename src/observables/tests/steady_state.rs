@@ -2,11 +2,10 @@
 
 use super::exact::{free, run};
 use super::variables::*;
-use super::{AllSums, Record, deviation};
-use crate::codec::Encoded;
+use super::{Record, deviation};
 use crate::model::{Distribution, Init, Shape};
 use crate::observables::{Returns, analyse, ends_in_equilibrium};
-use crate::replica::{Length, Recipe, Replica, version1};
+use crate::replica::{Length, Recipe, Replica};
 use crate::stats::{Analysis, Estimate, Remark};
 
 fn glass() -> Recipe {
@@ -127,8 +126,10 @@ fn p_ret_of_a_short_run_has_its_exact_value() {
             counts[0] + total.returns as f64,
             counts[1] + total.hops as f64,
         ];
-        let old = Encoded::of(version1::sum_sections(&replica.moments())).unwrap();
-        let sums = AllSums::read(&recipe, &old).unwrap();
+        let sums = replica.record(None).sums.with::<Returns>(HopSums {
+            total,
+            ..Default::default()
+        });
         totals_alone.push(Record {
             sums,
             ..replica.record(None)

@@ -3,12 +3,13 @@
 use std::f64::consts::{E, TAU};
 
 use super::deviation;
+use super::made_up;
 use super::variables::*;
-use super::{MadeUp, analyse_made_up};
 use crate::model::{Purpose, Stream, StreamId};
+use crate::observables::Record;
 use crate::observables::shared::diffusion::void_exponent;
 use crate::replica::Recipe;
-use crate::sampling::{LagMoments, Moments, WaveMoments, grid};
+use crate::sampling::{ByLag, LagSum, grid};
 use crate::stats::{Analysis, Estimate};
 
 const PARTICLES_EACH: f64 = 9900.0;
@@ -41,39 +42,40 @@ fn normal(stream: &mut Stream) -> f64 {
 }
 
 /// A replica of this length, with `sums(t, samples)` giving the sums of MSD, 1 − Q and (1 − Q)².
-fn record(time: f64, mut sums: impl FnMut(f64, u64) -> [f64; 3]) -> MadeUp {
-    let lag = |index| {
+fn record(time: f64, mut sums: impl FnMut(f64, u64) -> [f64; 3]) -> Record {
+    let (mut msd, mut scattering) = (ByLag::default(), ByLag::default());
+    for index in -20..=grid::index_below(time) {
         let t = grid::time(index);
         let samples = (time / t.max(0.2)) as u64;
         let [squared, loss, loss_squared] = sums(t, samples);
-        let complex_loss_squared = loss_squared;
-        let waves = vec![WaveMoments {
+        let wave = WaveSums {
             loss,
             loss_squared,
-            complex_loss_squared,
-        }];
-        (
-            index,
-            LagMoments {
-                samples,
-                squared,
-                waves,
-                ..LagMoments::default()
-            },
-        )
-    };
-    let lags = (-20..=grid::index_below(time)).map(lag).collect();
-    MadeUp {
-        moments: Moments {
-            time,
-            lags,
-            ..Moments::default()
-        },
-        ..MadeUp::default()
+            complex_loss_squared: loss_squared,
+        };
+        if samples > 0 {
+            msd.averaged.insert(
+                index,
+                LagSum {
+                    samples,
+                    sum: squared,
+                },
+            );
+            scattering.averaged.insert(
+                index,
+                LagSum {
+                    samples,
+                    sum: vec![wave],
+                },
+            );
+        }
     }
+    let mut record = made_up(&Recipe::default(), time);
+    record.sums = record.sums.with::<Msd>(msd).with::<Scattering>(scattering);
+    record
 }
 
-fn noiseless(time: f64, fs: impl Fn(f64) -> f64) -> MadeUp {
+fn noiseless(time: f64, fs: impl Fn(f64) -> f64) -> Record {
     record(time, |t, samples| {
         let loss = 1.0 - fs(t);
         [msd(t), loss, loss * loss + chi4(t) / PARTICLES_EACH].map(|mean| mean * samples as f64)
@@ -81,11 +83,11 @@ fn noiseless(time: f64, fs: impl Fn(f64) -> f64) -> MadeUp {
 }
 
 /// Each window has its own noise, and the whole replica is a little fast or slow.
-fn noisy(time: f64, stream: &mut Stream) -> MadeUp {
+fn noisy(time: f64, stream: &mut Stream) -> Record {
     at_pace(1.0 + 0.03 * normal(stream) / time.sqrt(), time, stream)
 }
 
-fn at_pace(pace: f64, time: f64, stream: &mut Stream) -> MadeUp {
+fn at_pace(pace: f64, time: f64, stream: &mut Stream) -> Record {
     record(time, |t, samples| {
         let (spread, mut sums) = ((chi4(t) / PARTICLES_EACH).sqrt(), [0.0; 3]);
         for _ in 0..samples {
@@ -97,8 +99,8 @@ fn at_pace(pace: f64, time: f64, stream: &mut Stream) -> MadeUp {
     })
 }
 
-fn analyse(records: &[MadeUp]) -> Analysis {
-    analyse_made_up(&Recipe::default(), records)
+fn analyse(records: &[Record]) -> Analysis {
+    crate::observables::analyse(&Recipe::default(), records)
 }
 
 fn ensembles(count: u128, replicas: usize, lengths: [f64; 2]) -> Vec<Analysis> {
@@ -170,8 +172,8 @@ fn chi4_is_the_variance_over_origins_and_replicas_together() {
     // Each replica has two windows, so its own variance is half the true one.
     let mut stream = StreamId(1).stream(Purpose::Dynamics);
     let records: Vec<_> = (0..1000).map(|_| at_pace(1.0, 2.0, &mut stream)).collect();
-    let own_variance = |record: &MadeUp| {
-        let wave = record.moments.lags[&0].waves[0];
+    let own_variance = |record: &Record| {
+        let wave = record.sums.of::<Scattering>().unwrap().averaged[&0].sum[0];
         PARTICLES_EACH * (wave.loss_squared / 2.0 - (wave.loss / 2.0).powi(2))
     };
     let pooled = analyse(&records).get(CHI4, &[0, 0]);
@@ -268,7 +270,7 @@ fn a_subdiffusive_msd_gives_no_d() {
 
 #[test]
 fn lags_end_with_the_shortest_replica_that_stopped_itself() {
-    let last_lag = |records: &[MadeUp]| analyse(records).known(MSD).last().unwrap().0[0];
+    let last_lag = |records: &[Record]| analyse(records).known(MSD).last().unwrap().0[0];
     let mut records = [1.0, 10.0, 100.0].map(|time| noiseless(time, fs));
     assert_eq!(
         last_lag(&records),
@@ -286,7 +288,7 @@ fn fits_keep_their_errors_when_one_replica_is_far_ahead() {
     let mut records = [5.0, 5.0, 5.0, 100.0]
         .map(|time| noisy(time, &mut stream))
         .to_vec();
-    records.push(MadeUp::default());
+    records.push(Record::default());
     let analysis = analyse(&records);
     assert!(analysis.get(MSD, &[16]).error.is_nan());
     assert!(analysis.get(DIFFUSION, &[]).error > 0.0);

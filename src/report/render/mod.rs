@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use anyhow::{Context, bail};
 
-use crate::model::{Disorder, Shape};
+use crate::model::{Disorder, Numbering};
 use crate::replica::{InteractiveReplica, Replica};
 use crate::sampling::Frame;
 use crate::store::hdf5::Trajectory;
@@ -92,7 +92,12 @@ pub(crate) fn replica(
     if needs_bonds {
         scene.take_bonds(&load(files)?);
     }
-    let frames = || files.frames(&head).map(|frame| anyhow::Ok(frame?));
+    let numbering = files.numbering()?;
+    let frames = || {
+        files
+            .frames(&head)
+            .map(|frame| Ok(by_label(frame?, &numbering)))
+    };
     let times: anyhow::Result<Vec<f64>> = frames().map(|frame| Ok(frame?.time)).collect();
     animate(&times?, frames, scene, options)?.save(options, outputs, folder, files.name())
 }
@@ -106,7 +111,10 @@ pub(crate) fn trajectory(file: &Path, options: &Options, folder: &Path) -> anyho
     }
     let trajectory = Trajectory::open(file)?;
     let scene = Scene::new(trajectory.geometry, options)?;
-    let frames = || (0..trajectory.times.len()).map(|number| trajectory.frame(number));
+    let frames = || {
+        (0..trajectory.times.len())
+            .map(|number| Ok(by_label(trajectory.frame(number)?, &trajectory.numbering)))
+    };
     let name = file.file_stem().unwrap_or_default().to_string_lossy();
     let drawn = animate(&trajectory.times, frames, scene, options)?;
     drawn.save(options, &Outputs::under(folder), folder, &name)
@@ -130,8 +138,8 @@ pub fn lattice_png(
         origins.len() == positions.len() && !origins.is_empty(),
         "the origins must hold one position for each particle"
     );
-    let [origin, frame] = [origins, positions]
-        .map(|positions| lone_frame(geometry.shape(), 0.0, positions, &replica.occupants()));
+    let [origin, frame] =
+        [origins, &positions].map(|positions| lone_frame(&replica.0, positions.to_vec()));
     let map = Scene::new(geometry, &options)?.draw(&origin, &frame);
     let description = format!("a {} lattice", geometry.shape());
     Ok(encode::png(&map.to_picture(), &description)?)
@@ -152,15 +160,14 @@ fn snapshot(files: &ReplicaFiles, mut scene: Scene, options: &Options) -> anyhow
     if options.quantity == Quantity::FictiveTemperature {
         scene.take_bonds(&replica);
     }
-    let in_box = |replica: &Replica| {
-        let view = replica.view();
-        let positions = replica.positions_in_box();
-        lone_frame(view.shape(), view.time(), &positions, &view.occupants())
-    };
+    let in_box = |replica: &Replica| lone_frame(replica, replica.positions_in_box());
     let mut frame = in_box(&replica);
     // The start can be made again, but the end of an equilibration only by running it again.
     let (origin, description) = if files.recipe().equilibrate == 0.0 && frame.time > 0.0 {
-        frame.positions = replica.view().positions().flatten().copied().collect();
+        frame = lone_frame(
+            &replica,
+            replica.view().positions().flatten().copied().collect(),
+        );
         drop(replica);
         let origin = in_box(&files.initial_replica(&AtomicBool::new(false))?);
         let msd = scene.mean_squared_displacement(&origin, &frame);
@@ -188,8 +195,10 @@ fn snapshot(files: &ReplicaFiles, mut scene: Scene, options: &Options) -> anyhow
     })
 }
 
-/// A frame that belongs to no trajectory. `occupants` tells where the voids are.
-fn lone_frame(shape: Shape, time: f64, positions: &[i32], occupants: &[Option<u32>]) -> Frame {
+/// A frame that belongs to no trajectory. It has the voids of `replica`, and particles at `positions`.
+fn lone_frame(replica: &Replica, positions: Vec<i32>) -> Frame {
+    let view = replica.view();
+    let (shape, time, occupants) = (view.shape(), view.time(), view.occupants());
     let voids = (0..)
         .zip(occupants)
         .filter(|(_, occupant)| occupant.is_none());
@@ -200,8 +209,16 @@ fn lone_frame(shape: Shape, time: f64, positions: &[i32], occupants: &[Option<u3
     Frame {
         time,
         hops: 0,
-        positions: positions.to_vec(),
+        positions: replica.engine().numbering().by_label(positions),
         void_positions: coordinates.collect(),
         trail: Vec::new(),
+    }
+}
+
+/// A scene tells a particle's kind by its label.
+fn by_label(frame: Frame, numbering: &Numbering) -> Frame {
+    Frame {
+        positions: numbering.by_label(frame.positions),
+        ..frame
     }
 }

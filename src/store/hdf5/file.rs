@@ -150,9 +150,8 @@ pub(super) fn identify(place: &Location, recipe: &Recipe, settings: &str) -> Res
     set_scalar(place, "temperature", recipe.model.temperature)?;
     set_scalar(place, "void_fraction", recipe.model.void_fraction)?;
     set_scalar(place, "seed", recipe.seed)?;
-    if !recipe.options.scanned.is_empty() {
+    if !recipe.scanned.is_empty() {
         let pairs = recipe
-            .options
             .scanned
             .iter()
             .map(|(key, value)| format!("{key}={value}"));

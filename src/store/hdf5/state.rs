@@ -6,7 +6,9 @@ use hdf5::{Group, Result};
 
 use super::file::{self, Format};
 use super::{on_disk, state_edits};
-use crate::model::{BondStore, Bonds, Lattice, Quantiles, Shape, Stream, hashed};
+use crate::model::{
+    BondStore, Bonds, Configuration, Lattice, Quantiles, Shape, Store, Stream, hashed,
+};
 use crate::replica::{Recipe, Replica};
 use crate::store::Outputs;
 
@@ -63,11 +65,15 @@ pub(crate) fn write_state(
                 &[used as u64],
             )?;
         }
-        let (lattice, mut bonds) = (engine.lattice(), engine.bonds().clone());
+        let mut state = replica.configuration();
         // Tables are large, and there are now two copies.
         drop(replica);
-        write_lattice(file, &recipe, &lattice, &mut bonds)?;
-        write_bonds(&file.create_group("bonds")?, &lattice, &bonds)?;
+        write_lattice(file, &recipe, &mut state)?;
+        write_bonds(
+            &file.create_group("bonds")?,
+            &state.lattice,
+            &state.bonds.store,
+        )?;
         state_edits::write_checksums(file)
     })?;
     let reason_to_keep = match stored_hops(path, &recipe) {
@@ -100,20 +106,10 @@ pub(super) fn by_site(shape: Shape, inner: &[usize]) -> Vec<usize> {
     sides.chain(inner.iter().copied()).collect()
 }
 
-fn write_lattice(
-    group: &Group,
-    recipe: &Recipe,
-    lattice: &Lattice,
-    bonds: &mut Bonds,
-) -> Result<()> {
-    let occupant = |&label: &u32| {
-        if label < lattice.particles {
-            label as i32
-        } else {
-            -1
-        }
-    };
-    let occupants: Vec<i32> = lattice.labels.iter().map(occupant).collect();
+fn write_lattice(group: &Group, recipe: &Recipe, state: &mut Configuration) -> Result<()> {
+    let occupants = Vec::from_iter(state.occupants().into_iter().map(|number| number as i32));
+    let kinds = Vec::from_iter(state.kinds().into_iter().map(|kind| kind as u8));
+    let Configuration { lattice, bonds } = state;
     let long_name = "particle on each site, or -1 for a void";
     file::put(
         group,
@@ -124,7 +120,6 @@ fn write_lattice(
     )?;
 
     let geometry = lattice.geometry();
-    let kinds = recipe.kinds();
     let long_name = "0 for an ordinary particle, 1 for a swapping one and 2 for a pinned one";
     file::put(group, "kind", long_name, &[kinds.len()], &kinds)?;
     let periodic = Vec::from_iter(
@@ -151,10 +146,7 @@ fn write_lattice(
 
 /// For each site, the energy of its bond up each axis, or NaN if it has none.
 pub(super) fn bond_energies(recipe: &Recipe, lattice: &Lattice, bonds: &mut Bonds) -> Vec<f64> {
-    let (quantiles, axes) = (
-        Quantiles::of(&recipe.model, lattice.geometry()),
-        lattice.shape.dimension(),
-    );
+    let (quantiles, axes) = (Quantiles::of(&recipe.model), lattice.shape.dimension());
     let mut energies = vec![f64::NAN; lattice.labels.len() * axes];
     for (bond, k, l) in lattice.realised_bonds() {
         energies[bond.lower as usize * axes + bond.axis] =
@@ -165,9 +157,9 @@ pub(super) fn bond_energies(recipe: &Recipe, lattice: &Lattice, bonds: &mut Bond
 
 /// A bond's energy is the quantile of g(V) at a 32-bit number w. Each `rule` tells the reader how to
 /// find w for the bond from site i up an axis to site j, with particle k on i and l on j.
-fn write_bonds(group: &Group, lattice: &Lattice, bonds: &Bonds) -> Result<()> {
+fn write_bonds(group: &Group, lattice: &Lattice, bonds: &Store) -> Result<()> {
     let (kind, rule) = match bonds {
-        Bonds::Hashed(store) => {
+        Store::Hashed(store) => {
             let shape = by_site(lattice.shape, &[lattice.shape.dimension()]);
             let rounds = hashed::ROUNDS.map(|(shift, factor)| [shift, factor]);
             file::put(
@@ -196,7 +188,7 @@ fn write_bonds(group: &Group, lattice: &Lattice, bonds: &Bonds) -> Result<()> {
                 "w = keys[i, axis] + A k + B l; for each round, w = (w xor (w >> shift)) * factor; all modulo 2^32",
             )
         }
-        Bonds::Tables(tables) => {
+        Store::Tables(tables) => {
             let shape = [lattice.labels.len(), tables.particles];
             file::put(
                 group,
@@ -217,7 +209,7 @@ fn write_bonds(group: &Group, lattice: &Lattice, bonds: &Bonds) -> Result<()> {
                 "w = words[a (a + 1) / 2 + b], where a >= b are permutations[i, k] and permutations[j, l]",
             )
         }
-        Bonds::Lazy(store) => {
+        Store::Lazy(store) => {
             let entry =
                 |(&[bond, k, l], &word): (&[u32; 3], &u32)| [bond / 3, bond % 3, k, l, word];
             let mut entries: Vec<_> = store.words.iter().map(entry).collect();
@@ -235,7 +227,7 @@ fn write_bonds(group: &Group, lattice: &Lattice, bonds: &Bonds) -> Result<()> {
                 "w is in the row of entries for (i, axis, k, l); without such a row it is not drawn yet",
             )
         }
-        Bonds::Pairs(store) => {
+        Store::Pairs(store) => {
             let planted: Vec<[u32; 3]> = store.planted_pairs().collect();
             file::put(group, "key", "seed of the hash", &[1], &[store.key])?;
             file::put(

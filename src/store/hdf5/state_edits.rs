@@ -11,7 +11,7 @@ use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
 use super::file;
 use super::state::{bond_energies, by_site};
 use super::state_arrays::{dataset, values};
-use crate::model::{InitialState, Lattice};
+use crate::model::{Configuration, Lattice};
 use crate::replica::Recipe;
 
 /// The attribute that holds `PART=CHECKSUM` for each part, as it was exported.
@@ -124,10 +124,9 @@ pub(super) fn check_records(file: &File) -> Result<()> {
     (RECORDS.into_iter().filter(is_edited)).try_for_each(|record| refuse(file, record))
 }
 
-/// Refuses a box or kinds of particles other than those of the state's settings. `exported` and
-/// `edited` differ in their number of particles at most.
-pub(super) fn check_geometry(file: &File, exported: &Recipe, edited: &Recipe) -> Result<()> {
-    let (geometry, shape) = (edited.geometry(), edited.model.shape);
+/// Refuses a box other than that of the state's settings.
+pub(super) fn check_geometry(file: &File, recipe: &Recipe) -> Result<()> {
+    let (geometry, shape) = (recipe.geometry(), recipe.model.shape);
     let attribute = |name, expected: &[f64], advice: &str| {
         let found = file.attr(name).map(|found| found.read_raw::<f64>());
         ensure!(
@@ -141,25 +140,18 @@ pub(super) fn check_geometry(file: &File, exported: &Recipe, edited: &Recipe) ->
     let advice = "for another, give --wall-energy";
     attribute("wall_energy", &[geometry.wall_energy()], advice)?;
 
-    // The first release wrote neither of these.
-    let array = |name, expected: Vec<u8>, advice: &str| {
-        if !file.link_exists(name) {
-            return Ok(());
-        }
-        let found: Vec<f64> = values(file, name, &[expected.len()])?;
-        let mut entries = found.into_iter().zip(expected).enumerate();
-        match entries.find(|&(_, (found, expected))| found != f64::from(expected)) {
-            Some((place, (found, expected))) => {
-                bail!("{name}[{place}]: must stay {expected}, not {found}; {advice}")
-            }
-            None => Ok(()),
-        }
-    };
-    let periodic = (0..shape.dimension()).map(|axis| u8::from(geometry.is_periodic(axis)));
-    let advice = "the bonds are drawn for the walls, so give --walls to the earlier run";
-    array("periodic", periodic.collect(), advice)?;
-    let advice = "a particle's number decides its kind, so give --pinned or --swap-fraction to the earlier run";
-    array("kind", edited.kinds(), advice).or_else(|_| array("kind", exported.kinds(), advice))
+    if !file.link_exists("periodic") {
+        return Ok(());
+    }
+    let found: Vec<f64> = values(file, "periodic", &[shape.dimension()])?;
+    for (axis, found) in found.into_iter().enumerate() {
+        let expected = u8::from(geometry.is_periodic(axis));
+        ensure!(
+            found == f64::from(expected),
+            "periodic[{axis}]: must stay {expected}, not {found}; the bonds are drawn for the walls, so give --walls to the earlier run"
+        );
+    }
+    Ok(())
 }
 
 /// Refuses a transposed lattice, and an edit of `positions` or `bond_energy` that the state does
@@ -168,19 +160,24 @@ pub(super) fn check_derived(
     file: &File,
     path: &Path,
     recipe: &Recipe,
-    InitialState { lattice, bonds }: &mut InitialState,
+    Configuration { lattice, bonds }: &mut Configuration,
 ) -> Result<bool> {
     let (shape, dimension) = (lattice.shape, lattice.shape.dimension());
     let rows = dataset(file, POSITIONS.0).map_or(0, |found| found.size() / dimension);
     let rows = rows.min(lattice.labels.len());
     let positions: Vec<f64> = values(file, POSITIONS.0, &[rows, dimension]).unwrap_or_default();
+    let has_all = rows == lattice.particles as usize;
+    let positions = if has_all {
+        bonds.numbering.by_label(positions)
+    } else {
+        positions
+    };
     check_orientation(lattice, &positions)?;
     // With the exported lattice, a new position can only be an image of the old one.
     let is_only_wrapped =
         (is_edited(file, LATTICE), is_edited(file, POSITIONS.0)) == (Some(false), Some(true));
-    let positions_agree = !is_only_wrapped
-        && rows == lattice.particles as usize
-        && particles_in_place(lattice, &positions, [0, 1, 2]) == rows;
+    let positions_agree =
+        !is_only_wrapped && has_all && particles_in_place(lattice, &positions, [0, 1, 2]) == rows;
 
     let stored: Option<Vec<f64>> = values(file, BOND_ENERGY.0, &by_site(shape, &[dimension])).ok();
     let energies = bond_energies(recipe, lattice, bonds);

@@ -11,10 +11,10 @@ use super::state::{FORMAT, by_site};
 use super::state_arrays::{dataset, entry, unsigned, whole_numbers};
 use super::{file, state_edits};
 use crate::model::{
-    BondStorage, Bonds, Disorder, HashedBonds, InitialState, Lattice, LazyBonds, PairBonds, Stream,
-    Tables, hashed,
+    BondStorage, Configuration, Disorder, HashedBonds, Kind, Lattice, LazyBonds, PairBonds, Store,
+    Stream, Tables, hashed,
 };
-use crate::replica::{Recipe, lattice_with};
+use crate::replica::Recipe;
 use crate::study::Settings;
 
 /// The values of a bond's hash, and of its key.
@@ -26,7 +26,7 @@ pub(in crate::store) struct ExportedState {
     pub run_file: String,
     /// The temperature when it was exported.
     pub temperature: f64,
-    pub state: InitialState,
+    pub state: Configuration,
     /// Whether it may differ from the state that its run had.
     pub is_edited: bool,
     /// See [`StartingStates::history`](crate::recipe::StartingStates::history).
@@ -55,12 +55,23 @@ pub(in crate::store) fn read_state(path: &Path) -> Result<ExportedState> {
     if voids != exported.model.voids() {
         settings.void_fractions = vec![f64::from(voids) / f64::from(sites)];
     }
+    let kinds = read_kinds(&file, &exported, sites - voids)?;
+    let counts = exported.geometry().with_counts_of(&kinds);
+    // The fractions stay as they were typed unless the counts have changed.
+    if counts != settings.first_recipe().geometry() {
+        let (model, particles) = (
+            &mut settings.template.model,
+            f64::from(counts.particles().max(1)),
+        );
+        model.pinned = f64::from(counts.pinned_particles()) / particles;
+        model.swap_fraction = f64::from(counts.swapping_particles()) / particles;
+    }
     let recipe = settings.first_recipe();
-    let lattice = lattice_with(recipe.geometry(), &occupants)?;
+    let lattice = Lattice::with_occupants(counts, &occupants)?;
     check_counts(&exported, &recipe)?;
-    state_edits::check_geometry(&file, &exported, &recipe)?;
-    let bonds = read_bonds(&file, &recipe, &lattice, settings.lazy_limit)?;
-    let mut state = InitialState { lattice, bonds };
+    state_edits::check_geometry(&file, &recipe)?;
+    let store = read_bonds(&file, &recipe, &lattice, settings.lazy_limit)?;
+    let mut state = Configuration::assemble(counts, &occupants, &kinds, store)?;
     let is_edited = state_edits::check_derived(&file, path, &recipe, &mut state)?;
     let temperature: f64 = file::scalar(&file, "current_temperature")
         .context("the attribute current_temperature cannot be read")?;
@@ -107,18 +118,41 @@ fn read_occupants(file: &File, recipe: &Recipe) -> Result<Vec<i64>> {
     Ok(occupants)
 }
 
+/// The kind of each of so many `particles`.
+fn read_kinds(file: &File, exported: &Recipe, particles: u32) -> Result<Vec<Kind>> {
+    let (mut kinds, count) = (exported.geometry().kinds(), particles as usize);
+    if file.link_exists("kind") {
+        let stored = dataset(file, "kind")?.size();
+        let length = if stored == kinds.len() { stored } else { count };
+        let numbers = whole_numbers(file, "kind", &[length], |_| 0..=2)?;
+        kinds = numbers
+            .into_iter()
+            .filter_map(|number| Kind::from_repr(number as u8))
+            .collect();
+    }
+    ensure!(
+        kinds.len() == count || kinds.iter().all(|&kind| kind == Kind::Ordinary),
+        "kind: has {} entries, but lattice holds {particles} particles; give it one for each",
+        kinds.len()
+    );
+    kinds.resize(count, Kind::Ordinary);
+    ensure!(
+        count == 0 || kinds.iter().any(|&kind| kind != Kind::Pinned),
+        "kind: pins every particle, so nothing can move"
+    );
+    Ok(kinds)
+}
+
 /// Refuses a number of particles that the state's run cannot have.
 fn check_counts(exported: &Recipe, edited: &Recipe) -> Result<()> {
     let (old, new) = (exported.geometry(), edited.geometry());
     let (had, has) = (old.particles(), new.particles());
     let obstacle = if had == has {
         return Ok(());
-    } else if has == 0 || new.voids() + old.swapping_particles() == 0 {
+    } else if has == 0 || new.voids() + new.swapping_particles() == 0 {
         "so nothing can move"
     } else if exported.bonds == BondStorage::Tables {
         "and the tables of bonds are made for that number"
-    } else if old.pinned_particles() + old.swapping_particles() > 0 {
-        "and their number decides which are pinned or swap"
     } else {
         return Ok(());
     };
@@ -128,7 +162,7 @@ fn check_counts(exported: &Recipe, edited: &Recipe) -> Result<()> {
     )
 }
 
-fn read_bonds(file: &File, recipe: &Recipe, lattice: &Lattice, lazy_limit: u64) -> Result<Bonds> {
+fn read_bonds(file: &File, recipe: &Recipe, lattice: &Lattice, lazy_limit: u64) -> Result<Store> {
     let (shape, particles) = (lattice.shape, lattice.particles as usize);
     let (dimension, sites) = (shape.dimension(), i64::from(shape.sites()));
     let table = |name, columns, most_rows: u64, range: &dyn Fn(usize) -> RangeInclusive<i64>| {
@@ -149,14 +183,14 @@ fn read_bonds(file: &File, recipe: &Recipe, lattice: &Lattice, lazy_limit: u64) 
             let rows = table(name, 3, sites as u64 * dimension as u64, &range)?;
             let key = unsigned(file, "bonds/key", &[1], u64::MAX)?[0];
             let store = PairBonds::with_planted(key, lattice, rows.as_chunks().0);
-            Bonds::Pairs(store.map_err(|row| {
+            Store::Pairs(store.map_err(|row| {
                 anyhow::anyhow!("{name}[{row}]: repeats a pair, or gives a particle more partners than a site has")
             })?)
         }
         (_, BondStorage::Tables) => {
             let (shape, last) = ([sites as usize, particles], (particles - 1) as u16);
             let pairs = particles * (particles + 1) / 2;
-            Bonds::Tables(Tables {
+            Store::Tables(Tables {
                 particles,
                 permutations: unsigned(file, "bonds/permutations", &shape, last)?,
                 words: unsigned(file, "bonds/words", &[pairs], u32::MAX)?,
@@ -183,7 +217,7 @@ fn read_bonds(file: &File, recipe: &Recipe, lattice: &Lattice, lazy_limit: u64) 
                     "bonds/entries[{row}]: repeats the site, axis and particles of an earlier row"
                 );
             }
-            Bonds::Lazy(store)
+            Store::Lazy(store)
         }
         (disorder, BondStorage::Hashed) => {
             let label_factors = hashed::label_factors(disorder == Disorder::SiteParticle);
@@ -200,7 +234,7 @@ fn read_bonds(file: &File, recipe: &Recipe, lattice: &Lattice, lazy_limit: u64) 
             let keys = whole_numbers(file, "bonds/keys", &by_site(shape, &[dimension]), |_| {
                 HASHES
             })?;
-            Bonds::Hashed(HashedBonds {
+            Store::Hashed(HashedBonds {
                 dimension,
                 keys: keys.into_iter().map(|key| key as u32).collect(),
                 label_factors,

@@ -9,7 +9,7 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 
 use super::{read_state, write_state};
-use crate::model::{Bonds, InitialState};
+use crate::model::{Configuration, Store};
 use crate::replica::{Replica, Step};
 use crate::store::Outputs;
 use crate::study::Settings;
@@ -26,7 +26,7 @@ const MODELS: &[&str] = &[
 ];
 
 /// Returns the state that it wrote.
-fn export(model: &str, seed: u64, path: &Path) -> InitialState {
+fn export(model: &str, seed: u64, path: &Path) -> Configuration {
     let text =
         format!("{model}\nvoid_fraction = 0.2\ntemperature = 1\ntime = 1e-4\nseed = '{seed}'");
     let settings = Settings::from_toml(&text).unwrap();
@@ -35,29 +35,29 @@ fn export(model: &str, seed: u64, path: &Path) -> InitialState {
     let (lattice, bonds) = (replica.engine().lattice(), replica.engine().bonds().clone());
     let outputs = Outputs::under(path.parent().unwrap());
     write_state(&outputs, path, &settings.to_toml(), replica).unwrap();
-    InitialState { lattice, bonds }
+    Configuration { lattice, bonds }
 }
 
 /// All that a new run takes from a state. Voids have no numbers in the file.
-fn content(state: &InitialState) -> (Vec<u32>, Vec<u8>) {
-    let InitialState { lattice, bonds } = state;
+fn content(state: &Configuration) -> (Vec<u32>, Vec<u8>) {
+    let Configuration { lattice, bonds } = state;
     let occupants = lattice
         .labels
         .iter()
         .map(|&label| label.min(lattice.particles));
     let config = bincode::config::standard();
-    let bytes = match bonds {
-        Bonds::Tables(tables) => bincode::serde::encode_to_vec(tables, config),
-        Bonds::Lazy(store) => {
+    let bytes = match &bonds.store {
+        Store::Tables(tables) => bincode::serde::encode_to_vec(tables, config),
+        Store::Lazy(store) => {
             let in_order = BTreeMap::from_iter(&store.words);
             bincode::serde::encode_to_vec((in_order, store.stream.state()), config)
         }
         // Nor has it the axis along which a pair was planted.
-        Bonds::Pairs(store) => {
+        Store::Pairs(store) => {
             let in_order = BTreeSet::from_iter(store.planted_pairs());
             bincode::serde::encode_to_vec((in_order, store.key), config)
         }
-        Bonds::Hashed(_) => bincode::serde::encode_to_vec(bonds, config),
+        Store::Hashed(_) => bincode::serde::encode_to_vec(&bonds.store, config),
     };
     (occupants.collect(), bytes.unwrap())
 }

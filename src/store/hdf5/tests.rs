@@ -8,11 +8,9 @@ use std::path::{Path, PathBuf};
 
 use super::trajectory::write_trajectory;
 use super::{Trajectory, write_state};
-use crate::codec::Encoded;
-use crate::observables::{AllSums, Record};
-use crate::replica::version1;
+use crate::observables::{AllSums, HopSums, Record, Returns};
 use crate::replica::{Replica, Step};
-use crate::sampling::{Frame, Moments};
+use crate::sampling::Frame;
 use crate::stats::{Header, Results};
 use crate::study::Settings;
 
@@ -76,19 +74,12 @@ fn counts_stay_exact_past_what_a_float_holds() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("results.h5");
     let hops = (1 << 53) + 1;
-    let moments = Moments {
-        hops,
-        time: 1.0,
-        ..Moments::default()
-    };
+    let mut sums = HopSums::default();
+    sums.total.hops = hops;
     let records = vec![
         Record {
             time: 1.0,
-            sums: AllSums::read(
-                &Default::default(),
-                &Encoded::of(version1::sum_sections(&moments)).unwrap()
-            )
-            .unwrap(),
+            sums: AllSums::empty(&Default::default()).with::<Returns>(sums),
             ..Record::default()
         };
         3

@@ -157,7 +157,7 @@ impl<'a> Analysed<'a> {
         self.notes.extend(analysis.remarks.iter().map(|remark| {
             Note {
                 variable: remark.variable.into(),
-                scanned: recipe.options.scanned.clone(),
+                scanned: recipe.scanned.clone(),
                 temperature: recipe.model.temperature,
                 void_fraction,
                 q: remark

@@ -23,7 +23,7 @@ pub(super) fn time_from_settings(
     replicas: u32,
     tau: Span,
 ) -> Span {
-    let (glassiness, voids) = (glassiness(recipe), recipe.local_void_fraction());
+    let (glassiness, voids) = (glassiness(recipe), recipe.model.local_void_fraction());
     let particles = f64::from(recipe.mobile_particles());
     let chi4 = 0.33 * libm::pow(slowdown(glassiness, voids), 0.37);
     let relaxations = |(quantity, error): (Quantity, f64)| {

@@ -26,7 +26,9 @@ impl Stretch {
         let step = (to - from) / f64::from(points);
         let rate = |point| {
             let share = from + step * (f64::from(point) + 0.5);
-            recipe.estimated_hop_rate(first + (last - first) * share)
+            recipe
+                .model
+                .estimated_hop_rate(first + (last - first) * share)
         };
         step * (0..points).map(rate).sum::<f64>()
     }
@@ -73,7 +75,7 @@ fn share_done(recipe: &Recipe, reached: &Progress, number: usize) -> f64 {
 
 /// The hops that a replica would have made so far at the equilibrium rate, with or without a protocol.
 pub(super) fn hops_behind(recipe: &Recipe, reached: &Progress) -> f64 {
-    let rate = recipe.estimated_hop_rate(recipe.model.temperature);
+    let rate = recipe.model.estimated_hop_rate(recipe.model.temperature);
     if recipe.protocol.is_empty() {
         return rate * (reached.equilibrated + reached.time);
     }
@@ -95,7 +97,7 @@ pub(super) fn hops_behind(recipe: &Recipe, reached: &Progress) -> f64 {
 /// The hops that a replica has left.
 pub(super) fn hops_ahead(recipe: &Recipe, reached: &Progress, length: Length) -> Span {
     let (model, stretches) = (&recipe.model, stretches(recipe));
-    let rate = recipe.estimated_hop_rate(model.temperature);
+    let rate = recipe.model.estimated_hop_rate(model.temperature);
     let mut hops = Span::exact(rate * (recipe.equilibrate - reached.equilibrated));
     let mut time_left = match length {
         Length::Time(time) => time - reached.time,
@@ -112,8 +114,10 @@ pub(super) fn hops_ahead(recipe: &Recipe, reached: &Progress, length: Length) ->
             continue;
         }
         // A glass remembers other temperatures, at which its voids were more or less free.
-        let now = model.mobility(first.max(last)).max(f64::MIN_POSITIVE);
-        let lag = visited.map(|earlier| (model.mobility(earlier) / now).sqrt());
+        let now = model
+            .hop_suppression(first.max(last))
+            .max(f64::MIN_POSITIVE);
+        let lag = visited.map(|earlier| (model.hop_suppression(earlier) / now).sqrt());
         hops = hops + stretch.duration * lag * stretch.hop_rate(recipe, [done, end]);
         time_left -= stretch.duration.low * (end - done);
     }

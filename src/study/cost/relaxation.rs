@@ -35,8 +35,8 @@ pub(crate) struct RelaxationTime {
 pub(super) fn glassiness(recipe: &Recipe) -> f64 {
     let model = &recipe.model;
     let mobility = match recipe.geometry().swapping_particles() > model.voids() {
-        true => model.swap_mobility(model.temperature),
-        false => model.mobility(model.temperature),
+        true => model.swap_suppression(model.temperature),
+        false => model.hop_suppression(model.temperature),
     };
     (-libm::log(mobility)).clamp(0.0, 10.0)
 }
@@ -66,7 +66,7 @@ impl RelaxationTime {
             && model.distribution.bands().len() == 1
             && model.rate.kind == Rate::Activated
             && model.shape.dimension() == 2
-            && recipe.geometry() == Geometry::of(model)
+            && recipe.geometry() == Geometry::new(model.shape, model.particles())
             && recipe.init == Init::Direct
             && recipe.protocol.is_empty()
             && (8.0..=12.0).contains(&wavelength)

@@ -5,7 +5,6 @@ use std::time::{Duration, Instant};
 use cpu_time::ThreadTime;
 
 use super::{Extent, Forecast, SPEED_SPREAD, Span, seconds_of};
-use crate::engine::Algorithm;
 use crate::model::{Init, Shape};
 use crate::recipe::{Length, Recipe};
 use crate::replica::{Error, Progress, Replica, Step};
@@ -18,9 +17,6 @@ const MOST_SITES: f64 = 160_000.0;
 const RELAXATIONS: f64 = 3.0;
 /// It ends early once the range of hops is this narrow.
 const NARROW: f64 = 2.7;
-/// The processor time in which a speed settles. The basin engine must first fill its tables.
-const SETTLING_SECONDS: f64 = 0.4;
-const BASIN_SETTLING_SECONDS: f64 = 3.0;
 /// Saving a checkpoint and loading it again, with the replica's share of the results.
 const SAVING_SECONDS: f64 = 3e-3;
 const SAVING_SECONDS_PER_SITE: f64 = 5e-7;
@@ -52,7 +48,7 @@ fn sites(recipe: &Recipe) -> f64 {
 fn shrunk(recipe: &Recipe) -> Recipe {
     // Stored states cannot shrink, so a new one with the same settings stands in for them.
     let mut recipe = recipe.clone().with_measurement("propensity", false);
-    recipe.options.source = None;
+    recipe.source = None;
     let mut small = recipe.clone();
     if recipe.init == Init::Direct && recipe.protocol.is_empty() {
         small.equilibrate = 0.0;
@@ -77,10 +73,7 @@ fn shrunk(recipe: &Recipe) -> Recipe {
 
 /// The factor by which waiting for memory slows the hops on a lattice of so many sites.
 fn memory_wait(recipe: &Recipe, sites: f64) -> f64 {
-    let per_decade = match recipe.chosen_algorithm() {
-        Algorithm::Basin => 2.2,
-        _ => 0.9,
-    };
+    let per_decade = recipe.chosen_algorithm().costs(&recipe.model).memory_wait;
     1.0 + per_decade * libm::log10(sites / 3e4).max(0.0)
 }
 
@@ -95,10 +88,10 @@ impl Trial {
             (None, Length::Relaxations(count)) => Length::Relaxations(count.min(RELAXATIONS)),
             (None, length) => length,
         };
-        let settling = match small.chosen_algorithm() {
-            Algorithm::Basin => BASIN_SETTLING_SECONDS,
-            _ => SETTLING_SECONDS,
-        };
+        let settling = small
+            .chosen_algorithm()
+            .costs(&small.model)
+            .settling_seconds;
         let forecast = Forecast::of(recipe, extent);
         let scale = sites(recipe) / sites(&small);
         let (mut seen, mut hops, mut seconds, mut set_up) = (Vec::new(), 0, 0.0, 0.0);

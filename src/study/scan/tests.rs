@@ -66,7 +66,7 @@ fn each_point_is_the_plain_run_of_its_values_but_for_its_streams() {
             .unwrap();
         let plain = settings(plain).first_recipe();
         assert!(![first.stream_id(), plain.stream_id()].contains(&second.stream_id()));
-        second.options.scanned.clear();
+        second.scanned.clear();
         assert_eq!(second, plain, "{scan}");
     }
 }

@@ -56,7 +56,15 @@ pub(crate) fn refresh_trajectory_or_cancel(
         fs::create_dir_all(folder).map_err(Error::writing(folder))?;
     }
     let (settings, frames) = (run.settings().to_toml(), replica.frames(&found.head));
-    let new = match write_frames(&path, recipe, &settings, count, frames, cancel) {
+    let new = match write_frames(
+        &path,
+        recipe,
+        &settings,
+        &replica.kinds()?,
+        count,
+        frames,
+        cancel,
+    ) {
         Err(error) if error.is::<Cancelled>() => return Ok(false),
         outcome => outcome?,
     };
@@ -110,5 +118,14 @@ pub(super) fn write_trajectory<E: Into<anyhow::Error>>(
     count: u64,
     frames: impl IntoIterator<Item = Result<crate::sampling::Frame, E>>,
 ) -> anyhow::Result<()> {
-    Ok(write_frames(path, recipe, "", count, frames, &AtomicBool::new(false))?.publish()?)
+    Ok(write_frames(
+        path,
+        recipe,
+        "",
+        &recipe.geometry().kinds(),
+        count,
+        frames,
+        &AtomicBool::new(false),
+    )?
+    .publish()?)
 }

@@ -7,7 +7,7 @@ use hdf5::{Dataset, File, Group, H5Type};
 use ndarray::s;
 
 use super::{FORMAT, PARAMETERS, PARTICLES, TRAILS, VOIDS, file};
-use crate::model::{Geometry, Shape};
+use crate::model::{Geometry, Kind, Numbering, Shape};
 use crate::sampling::{Frame, TrailBond};
 
 /// Positions by frame, padded to three coordinates.
@@ -34,6 +34,7 @@ impl Positions {
 pub(crate) struct Trajectory {
     pub shape: Shape,
     pub geometry: Geometry,
+    pub numbering: Numbering,
     /// The simulated time of each frame.
     pub times: Vec<f64>,
     path: PathBuf,
@@ -70,9 +71,21 @@ impl Trajectory {
                     && counts.contains(&particles.count()),
                 "its particles and voids do not fit its settings"
             );
+            let kinds = list(&parameters, "kind").unwrap_or_default().into_iter();
+            let kinds = Vec::from_iter(kinds.filter_map(Kind::from_repr));
+            let has_kinds = kinds.len() == particles.count() as usize;
             let trajectory = Self {
                 shape,
-                geometry,
+                geometry: if has_kinds {
+                    geometry.with_counts_of(&kinds)
+                } else {
+                    geometry
+                },
+                numbering: if has_kinds {
+                    Numbering::of(&kinds)
+                } else {
+                    Numbering::default()
+                },
                 times: list(&file, &format!("{PARTICLES}/position/time"))?,
                 path: path.to_owned(),
                 hops: list(&trails, "hops")?,

@@ -8,7 +8,7 @@ use hdf5::types::FixedAscii;
 use hdf5::{File, H5Type, Location};
 
 use super::{FORMAT, PARAMETERS, PARTICLES, TRAILS, VOIDS};
-use crate::model::{Geometry, Shape};
+use crate::model::{Geometry, Kind, Shape};
 use crate::replica::Recipe;
 use crate::sampling::Frame;
 use crate::store::hdf5::rows::{Pace, Rows};
@@ -20,12 +20,22 @@ pub(super) fn write_frames<E: Into<anyhow::Error>>(
     path: &Path,
     recipe: &Recipe,
     settings: &str,
+    kinds: &[Kind],
     count: u64,
     frames: impl IntoIterator<Item = Result<Frame, E>>,
     cancel: &AtomicBool,
 ) -> anyhow::Result<AtomicFile> {
     on_disk::write_beside(path, |file| {
         write_header(file, recipe, settings)?;
+        let kinds = Vec::from_iter(kinds.iter().map(|&kind| kind as u8));
+        let long_name = "0 for an ordinary particle, 1 for a swapping one and 2 for a pinned one";
+        file::put(
+            &file.group(PARAMETERS)?,
+            "kind",
+            long_name,
+            &[kinds.len()],
+            &kinds,
+        )?;
         let mut series = Series::create(file, recipe, count as usize)?;
         let mut pace = Pace::new(file, cancel);
         for frame in frames {
@@ -242,7 +252,7 @@ mod tests {
         for (size, count) in [("30x30x30", 3), ("4", 70_000)] {
             let recipe = recipe(size);
             let stream = frames(&recipe, count).map(Ok::<_, Infallible>);
-            let new = write_frames(&path, &recipe, "", count, stream, &cancel);
+            let new = write_frames(&path, &recipe, "", &[], count, stream, &cancel);
             new.unwrap().publish().unwrap();
             let file = Trajectory::open(&path).unwrap();
             assert_eq!(file.times.len() as u64, count);
@@ -264,7 +274,15 @@ mod tests {
             cancel.store(taken >= 3, Ordering::Relaxed);
             Ok::<_, Infallible>(frame)
         });
-        let outcome = write_frames(&folder.path().join("a"), &recipe, "", 100, stream, &cancel);
+        let outcome = write_frames(
+            &folder.path().join("a"),
+            &recipe,
+            "",
+            &[],
+            100,
+            stream,
+            &cancel,
+        );
         assert!(outcome.is_err_and(|error| error.is::<Cancelled>()));
         assert_eq!((taken, folder.path().read_dir().unwrap().count()), (3, 0));
     }

@@ -3,9 +3,9 @@
 use std::io;
 
 use super::layout::{Books, Parts};
+use super::moments::Moments;
 use super::{section, sum_sections};
 use crate::codec::Encoded;
-use crate::sampling::Moments;
 
 impl Parts {
     pub fn into_sections(self) -> io::Result<Encoded> {

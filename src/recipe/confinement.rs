@@ -1,183 +1,19 @@
-//! Walls, films and pinned particles: their settings, and what makes no sense with them.
+//! Walls, films and pinned particles that keep a run from relaxing, or a film from holding together.
 
 use std::f64::consts::PI;
-use std::sync::atomic::AtomicBool;
 
 use super::{Length, Recipe};
-use crate::engine::Algorithm;
-use crate::model::{
-    Boundaries, Cancelled, Equilibrium, Film, Geometry, Init, InitialState, InvalidSetting, require,
-};
+use crate::model::{AXES, Equilibrium, Film, InvalidSetting, require};
 
-/// The names of the axes.
-pub(crate) const AXES: [&str; 3] = ["x", "y", "z"];
-
-/// The share of the sites that must be open for a path to span the square and the cubic lattice.
+/// The fraction of the sites that must be open for a path to span the square and the cubic lattice.
 const PERCOLATION_THRESHOLDS: [f64; 2] = [0.5927, 0.3116];
 
 impl Recipe {
-    /// This recipe with a wall at both ends of each of x, y and z that is `closed`.
-    #[must_use]
-    pub fn with_walls(mut self, closed: [bool; 3]) -> Self {
-        self.options.walls = closed;
-        self
-    }
-
-    /// This recipe with an energy for each particle beside the lower wall of the last axis.
-    #[must_use]
-    pub fn with_wall_energy(mut self, energy: f64) -> Self {
-        self.options.wall_energy = energy;
-        self
-    }
-
-    /// This recipe with a direct start as one slab across the last axis.
-    #[must_use]
-    pub fn with_film(mut self) -> Self {
-        (self.init, self.options.film) = (Init::Direct, true);
-        self
-    }
-
-    /// This recipe with a share of the particles that never moves. They have the highest numbers.
-    #[must_use]
-    pub fn with_pinned(mut self, share: f64) -> Self {
-        self.options.pinned = share;
-        self
-    }
-
-    /// The number of particles that are not pinned.
-    pub fn mobile_particles(&self) -> u32 {
-        self.geometry().mobile_particles()
-    }
-
-    /// [`Model::estimated_hop_rate`](crate::model::Model::estimated_hop_rate), with walls, a film and
-    /// pinned particles taken into account.
-    pub fn estimated_hop_rate(&self, temperature: f64) -> f64 {
-        self.model.hop_rate_in(self.geometry(), temperature)
-    }
-
-    pub(crate) fn geometry(&self) -> Geometry {
-        let (options, particles) = (&self.options, self.model.particles());
-        let count = |share: f64| (share * f64::from(particles)).round() as u32;
-        let mobile = particles.saturating_sub(count(options.pinned));
-        let boundaries = Boundaries {
-            closed: options.walls,
-            wall_energy: options.wall_energy,
-            is_film: options.film,
-        };
-        Geometry::of(&self.model)
-            .with_boundaries(boundaries)
-            .with_kinds(mobile, count(options.swap_fraction).min(mobile))
-    }
-
-    pub(crate) fn initial_state(&self, cancel: &AtomicBool) -> Result<InitialState, Cancelled> {
-        let (model, geometry) = (&self.model, self.geometry());
-        InitialState::new(
-            model,
-            geometry,
-            self.init,
-            self.bonds,
-            self.streams(),
-            cancel,
-        )
-    }
-
-    /// The share of voids among the sites where particles are dense: in the box, or inside a film.
-    pub(crate) fn local_void_fraction(&self) -> f64 {
-        let film = Film::at(&self.model, self.geometry(), self.model.temperature);
-        film.map_or(self.model.void_fraction, |film| {
-            film.vapour_density().min(self.model.void_fraction)
-        })
-    }
-
-    /// 0 for an ordinary particle, 1 for a swapping one and 2 for a pinned one, as files have it.
-    pub(crate) fn kinds(&self) -> Vec<u8> {
-        let geometry = self.geometry();
-        let (swapping, mobile) = (geometry.swapping_particles(), geometry.mobile_particles());
-        let kind = |particle| u8::from(particle < swapping) + 2 * u8::from(particle >= mobile);
-        (0..geometry.particles()).map(kind).collect()
-    }
-
-    /// Whether the bonds of uncorrelated voids give about the right energy.
-    pub(crate) fn bonds_give_energy(&self) -> bool {
-        !self.options.film && self.options.wall_energy == 0.0
-    }
-
-    /// The lowest and the highest temperature of the run.
-    fn temperature_range(&self) -> (f64, f64) {
-        let initial = self.model.temperature;
-        let spans = self.protocol.temperatures(initial).into_iter();
-        spans.fold((initial, initial), |(coldest, hottest), (from, to)| {
-            (coldest.min(from).min(to), hottest.max(from).max(to))
-        })
-    }
-
-    pub(super) fn check_geometry(&self) -> Result<(), InvalidSetting> {
-        let (options, shape) = (&self.options, self.model.shape);
-        let last = shape.dimension() - 1;
-        require!(
-            last == 2 || !options.walls[2],
-            "walls",
-            "names z, but size {shape} is a square lattice, whose axes are x and y; close y, or give the size three sides"
-        );
-        require!(
-            options.wall_energy == 0.0 || options.walls[last],
-            "wall_energy",
-            "belongs to the lower wall of the last axis, but walls leaves {0} periodic; add {0} to walls, or leave \
-             wall_energy out",
-            AXES[last]
-        );
-        if options.wall_energy != 0.0 {
-            (self.model).check_wall_at(options.wall_energy, self.temperature_range().0)?;
-        }
-        self.check_pinning()?;
-        if !options.film {
-            return Ok(());
-        }
-        require!(
-            self.init == Init::Direct,
-            "init",
-            "cannot be both film and random"
-        );
-        require!(
-            self.model.voids() > 0,
-            "init",
-            "a film needs room for its vapour, but void_fraction is 0; raise that to about 0.5"
-        );
-        require!(
-            self.algorithm() != Algorithm::Basin,
-            "engine",
-            "basin gains only from voids that are far from most others, but with init = film the voids above the \
-             surface all touch; use the rejection-free engine, or auto"
-        );
-        Ok(())
-    }
-
-    fn check_pinning(&self) -> Result<(), InvalidSetting> {
-        let (share, geometry) = (self.options.pinned, self.geometry());
-        let particles = geometry.particles();
-        require!(
-            (0.0..1.0).contains(&share),
-            "pinned",
-            "is a share of the particles, and must be at least 0 and below 1, not {share}"
-        );
-        require!(
-            share == 0.0 || geometry.pinned_particles() > 0,
-            "pinned",
-            "{share} pins none of the {particles} particles; raise it or enlarge the size"
-        );
-        require!(
-            geometry.mobile_particles() > 0,
-            "pinned",
-            "{share} leaves none of the {particles} particles free to move; lower it or enlarge the size"
-        );
-        Ok(())
-    }
-
-    /// The share of the sites without a pinned particle, over the least that lets a path span the box.
+    /// The fraction of the sites without a pinned particle, over the least that lets a path span the box.
     fn openness(&self) -> f64 {
         let (geometry, shape) = (self.geometry(), self.model.shape);
         let pinned = f64::from(geometry.pinned_particles()) / f64::from(geometry.particles());
-        let blocked = pinned * (1.0 - self.local_void_fraction());
+        let blocked = pinned * (1.0 - self.model.local_void_fraction());
         (1.0 - blocked) / PERCOLATION_THRESHOLDS[shape.dimension() - 2]
     }
 
@@ -187,7 +23,7 @@ impl Recipe {
         let &[x, y] = self.model.shape.sides() else {
             return 0.0;
         };
-        let blocked = self.options.pinned * (1.0 - self.model.void_fraction);
+        let blocked = self.model.pinned * (1.0 - self.model.void_fraction);
         f64::from(x.max(y)) / 2.0 * libm::pow(2.4 * blocked, x.min(y).into())
     }
 
@@ -198,7 +34,7 @@ impl Recipe {
             return 0.0;
         }
         let mut widths = Vec::from_iter(sides.iter().map(|&side| f64::from(side)));
-        if let Some(film) = Film::at(&self.model, geometry, self.model.temperature) {
+        if let Some(film) = Film::at(&self.model, self.model.temperature) {
             widths[geometry.layer_axis()] = film.thickness().clamp(1.0, geometry.layers().into());
         }
         let half_q = PI
@@ -229,7 +65,7 @@ impl Recipe {
             "pinned",
             "{} cuts the lattice into pockets that no particle can leave, so F_s need never decay, and a run that \
              waits for relaxations (the default length) or a precision might never end; give a time, or pin fewer",
-            self.options.pinned
+            self.model.pinned
         );
         Ok(())
     }
@@ -240,18 +76,18 @@ impl Recipe {
             warnings.push(format!(
                 "pinned = {} may cut a box as narrow as size {} into pieces, so F_s may level off above 1/e; widen the \
                  size, pin fewer, or give the run a time",
-                self.options.pinned, self.model.shape
+                self.model.pinned, self.model.shape
             ));
         } else if (1.0..1.25).contains(&self.openness()) {
             warnings.push(format!(
                 "pinned = {} nearly cuts the lattice into pockets, so F_s may level off above 1/e; if the run has \
                  its length in relaxations and does not end, give it a time",
-                self.options.pinned
+                self.model.pinned
             ));
         }
-        if self.options.film {
+        if self.model.boundaries.is_film {
             let (coldest, hottest) = self.temperature_range();
-            let film = Film::at(&self.model, self.geometry(), hottest);
+            let film = Film::at(&self.model, hottest);
             let loss = film.map_or_else(
                 || Some(self.evaporation(hottest)),
                 |film| self.thinness(film, hottest),

@@ -1,8 +1,8 @@
 //! Watching one replica from the program that runs it.
 
+use super::{Error, Length, Replica, Step, Watcher};
 use crate::engine::Hop;
-use crate::model::Shape;
-use crate::replica::{Error, Length, Replica, Step};
+use crate::model::{Kind, Shape};
 
 /// A quick look at one replica from your own program. It cannot change the trajectory. For
 /// checkpoints, errors and `results.h5`, implement [`Measurement`](crate::observables::Measurement).
@@ -34,25 +34,38 @@ impl View<'_> {
         self.0.engine.energy()
     }
 
-    /// The periodic box.
+    /// The box.
     pub fn shape(&self) -> Shape {
         self.0.recipe.model.shape
     }
 
     /// Each particle's unwrapped position, as d coordinates. There are none during equilibration.
     pub fn positions(&self) -> impl ExactSizeIterator<Item = &[i32]> {
-        let positions = self
+        let all = self
             .0
             .state
             .motion
             .as_ref()
-            .map_or(&[][..], |recorder| recorder.positions());
-        positions.chunks_exact(self.shape().dimension())
+            .map_or(&[][..], |motion| motion.positions());
+        let dimension = self.shape().dimension();
+        let labels = Vec::from_iter(0..all.len() / dimension);
+        let labels = self.0.engine.numbering().by_number(labels);
+        (labels.into_iter()).map(move |label| &all[label * dimension..][..dimension])
     }
 
-    /// The particle on each site, or `None` for a void.
+    /// The particle on each site, or `None` for a void. x runs fastest.
     pub fn occupants(&self) -> Vec<Option<u32>> {
-        crate::sampling::occupants(&self.0.engine.lattice())
+        let engine = &self.0.engine;
+        let occupants = engine.lattice().occupants(engine.numbering());
+        occupants
+            .into_iter()
+            .map(|number| number.try_into().ok())
+            .collect()
+    }
+
+    /// The kind of each particle.
+    pub fn kinds(&self) -> Vec<Kind> {
+        self.0.engine.kinds()
     }
 }
 
@@ -74,9 +87,16 @@ impl Replica {
             if time != 0.0 {
                 self.recipe.check_length(Length::Time(time))?;
             }
-            while self
-                .advance_watched(Length::Time(time), Some(&mut |hops| observable.hops(hops)))?
-                == Step::Running
+            let visit = &mut |hops: &[Hop], _: &[f64]| observable.hops(hops);
+            let goal = self.goal(Length::Time(time));
+            while self.advance_to(
+                goal,
+                Some(Watcher {
+                    visit,
+                    needs_times: false,
+                    most: usize::MAX,
+                }),
+            )? == Step::Running
             {}
             if self.state.measured == time {
                 observable.sample(&self.view());

@@ -2,14 +2,15 @@
 //!
 //! This folder only cuts that value into version 1 of each section. A section that moves on
 //! upgrades its own older versions, so this never has to change. The types that it takes from
-//! elsewhere never change either: they are stored types, released public ones, or `Time`.
+//! elsewhere never change either: they are stored types, or `Time`.
 
 mod layout;
+mod moments;
 mod state;
 mod sums;
 
-pub(crate) use layout::{Books, Engine, Parts};
-pub(crate) use sums::sections as sum_sections;
+pub(super) use layout::{Books, Engine, Parts};
+pub(super) use sums::sections as sum_sections;
 
 use serde::Serialize;
 

@@ -1,8 +1,9 @@
 //! From the moments of version 1 to each measurement's sums.
 
+use super::moments::{LagMoments, Moments};
 use super::section;
 use crate::codec::Section;
-use crate::sampling::{LagMoments, Moments, OnGrid};
+use crate::sampling::OnGrid;
 
 /// Measurements that were off get a section too, which nothing reads.
 pub(crate) fn sections(moments: &Moments) -> Vec<Section<'_>> {

@@ -5,17 +5,18 @@ use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::engine::{ClockKind, Time};
+use super::moments::{History, LagMoments, StageRecord};
+use crate::engine::Time;
+use crate::migrate::recipe::{Clock, Spec};
 use crate::model::Shape;
-use crate::recipe::Spec;
 use crate::sampling::stored::{
     StoredLongWindow, StoredShortWindow, StoredSpacing, StoredTimer, StoredTrajectory,
 };
-use crate::sampling::{EnergySample, Frame, History, LagMoments, OnGrid, StageRecord};
+use crate::sampling::{EnergySample, Frame, OnGrid};
 
 #[derive(Deserialize)]
-pub(crate) struct Parts {
-    pub spec: Spec,
+pub(in crate::migrate) struct Parts {
+    pub _spec: Spec,
     pub engine: Engine,
     pub books: Books,
 }
@@ -72,7 +73,7 @@ pub(super) struct Selection {
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Reading {
-    kind: ClockKind,
+    kind: Clock,
     base: Time,
     now: Time,
     next: f64,

@@ -1,0 +1,137 @@
+//! The settings that do not go together. The manual's table of them is made from this one.
+
+use super::{Length, Recipe};
+use crate::engine::ClockKind;
+use crate::model::{BondStorage, Disorder, Init, InvalidSetting, require};
+
+/// Two settings that are each valid alone.
+struct Conflict {
+    /// The key that a refusal names.
+    key: &'static str,
+    /// The two settings, as the manual shows them.
+    #[cfg_attr(not(test), expect(dead_code))]
+    settings: [&'static str; 2],
+    applies: fn(&Recipe, Option<Length>) -> bool,
+    /// The cause and the fix, to follow the key.
+    reason: &'static str,
+}
+
+const CONFLICTS: &[Conflict] = &[
+    Conflict {
+        key: "init",
+        settings: ["`init = direct` or `film`", "`disorder = site`"],
+        applies: |recipe, _| recipe.init == Init::Direct && recipe.model.disorder == Disorder::Site,
+        reason: "the direct start is not valid with site disorder: a bond keeps its V_ij whichever particles come, so \
+                 drawing realised bonds from p_eq would change g(V) itself; use init = random with an equilibrate time",
+    },
+    Conflict {
+        key: "init",
+        settings: ["a film", "`init = random`"],
+        applies: |recipe, _| recipe.model.boundaries.is_film && recipe.init == Init::Random,
+        reason: "cannot be both film and random",
+    },
+    Conflict {
+        key: "init",
+        settings: ["`init = film`", "`void_fraction = 0`"],
+        applies: |recipe, _| recipe.model.boundaries.is_film && recipe.model.voids() == 0,
+        reason: "a film needs room for its vapour, but void_fraction is 0; raise that to about 0.5",
+    },
+    Conflict {
+        key: "bonds",
+        settings: [
+            "`bonds = tables` or `lazy`",
+            "any `disorder` but `site-particle`",
+        ],
+        applies: |recipe, _| {
+            recipe.bonds != BondStorage::Hashed && recipe.model.disorder != Disorder::SiteParticle
+        },
+        reason: "tables and lazy are ways to store V_ijkl, which only site-particle disorder has; use hashed bonds",
+    },
+    Conflict {
+        key: "clock",
+        settings: ["`clock = mean`", "`engine = basin`"],
+        applies: |recipe, _| recipe.clock == ClockKind::Mean && !recipe.engine.takes_mean_clock(),
+        reason: "the mean clock waits for one over the total rate of all voids, and this engine gives each group of \
+                 voids its own clock; use the exponential clock, or the default engine",
+    },
+    Conflict {
+        key: "void_fraction",
+        settings: [
+            "`until_energy` without a `time`",
+            "`void_fraction = 0` with `disorder = site` or `none`",
+        ],
+        applies: |recipe, _| {
+            let mut stages = recipe.protocol.stages.iter();
+            recipe.model.voids() == 0
+                && matches!(recipe.model.disorder, Disorder::Site | Disorder::None)
+                && stages.any(|stage| stage.until_energy.is_some() && stage.time.is_none())
+        },
+        reason: "is 0, and with this disorder swaps never change the energy, so a stage would wait for its until_energy \
+                 for ever; give that stage a time, or add voids",
+    },
+    Conflict {
+        key: "four_point_sampling",
+        settings: ["`four_point_sampling`", "`four_point = false`"],
+        applies: |recipe, _| {
+            recipe.observables.four_point_sampling != 1 && !recipe.observables.four_point
+        },
+        reason: "has nothing to sample with four_point = false; leave one of the two out",
+    },
+    Conflict {
+        key: "propensity",
+        settings: ["`propensity`", "any start but `from` a state file"],
+        applies: |recipe, _| recipe.measures("propensity") && !recipe.is_isoconfigurational(),
+        reason: "needs all replicas to start from one state, so `from` must name a file that `dplm export` wrote",
+    },
+    Conflict {
+        key: "propensity",
+        settings: ["`propensity`", "`equilibrate`"],
+        applies: |recipe, _| recipe.measures("propensity") && recipe.equilibrate != 0.0,
+        reason: "counts displacements from the shared state, which each replica would leave during equilibrate; \
+                 leave that out",
+    },
+    Conflict {
+        key: "relaxations",
+        settings: ["`relaxations` or `precision`", "`stage`"],
+        applies: |recipe, length| {
+            matches!(length, Some(Length::Relaxations(_))) && !recipe.protocol.is_empty()
+        },
+        reason: "has no meaning under a protocol, whose stages set the run's length; leave it out",
+    },
+];
+
+impl Recipe {
+    /// Refuses the first conflict among these settings, and with `length` if that is given.
+    pub(super) fn check_compatibility(&self, length: Option<Length>) -> Result<(), InvalidSetting> {
+        for Conflict {
+            key,
+            applies,
+            reason,
+            ..
+        } in CONFLICTS
+        {
+            require!(!applies(self, length), key, "{reason}");
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_manual_has_this_table() {
+        let mut table = String::from("| This | Does not go with | The message |\n|---|---|---|\n");
+        for conflict in CONFLICTS {
+            let ([one, other], key, reason) = (conflict.settings, conflict.key, conflict.reason);
+            table += &format!("| {one} | {other} | {key}: {reason} |\n");
+        }
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/settings.md");
+        let page = std::fs::read_to_string(path).unwrap();
+        assert!(
+            page.contains(&format!("{table}\n")),
+            "{path} should have:\n{table}"
+        );
+    }
+}
