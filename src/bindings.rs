@@ -5,10 +5,10 @@ use std::sync::atomic::AtomicBool;
 
 use anyhow::Context;
 
-use crate::replica::InteractiveReplica;
+use crate::replica::{InteractiveReplica, Replica};
 use crate::store::RunDir;
 use crate::study::keys::{self, Form};
-use crate::study::{self, Overrides, Scan, Settings, SettingsError};
+use crate::study::{Axis, Overrides, SettingsError};
 
 pub use crate::report::render::lattice_png;
 
@@ -18,9 +18,14 @@ pub fn flag_keys() -> Vec<&'static str> {
     flags.map(|key| key.name).collect()
 }
 
-/// The settings that the command line makes of the text of a run file and of `flags`, which are
-/// keys with their text. One replica of them must fit in memory.
-pub fn settings(run_file: &str, flags: &[(String, String)]) -> Result<Settings, SettingsError> {
+/// The replica with this `index` of the text of a run file and of `flags`, which are keys with
+/// their text.
+pub fn build(
+    run_file: &str,
+    flags: &[(String, String)],
+    index: u32,
+    cancel: &AtomicBool,
+) -> anyhow::Result<InteractiveReplica> {
     let mut given = Overrides::default();
     for (name, text) in flags {
         let key = keys::all().find(|key| key.name == name);
@@ -30,13 +35,7 @@ pub fn settings(run_file: &str, flags: &[(String, String)]) -> Result<Settings, 
         );
     }
     let file = Overrides::from_toml(run_file, "run file")?;
-    let settings = study::resolve(given.over(file).over(Overrides::any_length()?), None, 0)?;
-    if settings.variant_count() > 1 {
-        let reason = "a replica has one value of each setting; dplm.run takes scans";
-        return Err(SettingsError::new("scan", reason));
-    }
-    settings.check_memory(1, 1)?;
-    Ok(settings)
+    Ok(Replica::from_overrides(given.over(file), index, cancel)?.into())
 }
 
 /// One replica of the run in `directory`, from its checkpoint, with any warnings about that. It
@@ -52,12 +51,12 @@ pub fn load(
 ) -> anyhow::Result<(InteractiveReplica, Vec<String>)> {
     let run = RunDir::open(directory)?;
     let settings = run.settings();
-    let temperature = choose("temperature", temperature, &settings.temperatures)?;
-    let void_fraction = choose("void_fraction", void_fraction, &settings.void_fractions)?;
+    let temperature = choose("temperature", temperature, &settings.temperatures())?;
+    let void_fraction = choose("void_fraction", void_fraction, &settings.void_fractions())?;
     let mut points = settings.select("scanned", scanned)?;
     points.retain(|point| (point.temperature, point.void_fraction) == (temperature, void_fraction));
     let (point, other) = (&points[0], &points[points.len() - 1]);
-    let differs = |scan: &&Scan| point.value_of(&scan.key()) != other.value_of(&scan.key());
+    let differs = |scan: &&Axis| point.value_of(&scan.key()) != other.value_of(&scan.key());
     if let Some(scan) = settings.scans().iter().find(differs) {
         let reason = format!("the run has {}; choose one", scan.values.join(", "));
         return Err(SettingsError::new(scan.axis().dimension(), reason).into());
@@ -74,7 +73,7 @@ pub fn load(
         (files.load(cancel)?).with_context(|| format!("{} has no checkpoint yet", files.name()))?;
     let warnings = found.fallback.into_iter().chain(found.value.redrawn_tables);
     let mut replica = InteractiveReplica::from(found.value.replica);
-    replica.set_lazy_limit(settings.lazy_limit);
+    replica.set_lazy_limit(settings.job.lazy_limit);
     Ok((replica, warnings.map(|text| text.to_string()).collect()))
 }
 

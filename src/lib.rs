@@ -45,13 +45,13 @@ pub mod observables;
 
 pub mod replica;
 
-mod study;
-
 mod migrate;
+
+mod study;
 
 mod store;
 
-mod job;
+pub mod job;
 
 mod report;
 
@@ -85,5 +85,5 @@ pub mod measure {
 
 /// The settings of a run.
 pub mod settings {
-    pub use crate::study::{Settings, SettingsError, free_memory};
+    pub use crate::study::{JobOptions, Settings, SettingsError, free_memory};
 }

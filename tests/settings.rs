@@ -206,7 +206,7 @@ fn a_run_in_an_unusual_folder_grows_but_keeps_its_physics() {
     assert_eq!(stored(), first);
 
     succeeds(dplm("resume --temperature 0.5,0.4").arg(&out));
-    assert_eq!(stored().temperatures, [0.4, 0.5]);
+    assert_eq!(stored().temperatures(), [0.4, 0.5]);
 }
 
 #[test]
@@ -257,7 +257,7 @@ fn numbers_that_may_not_mean_what_they_say_are_refused_or_named() {
         ));
         let log = succeeds(command.arg(folder.path())).stderr;
         let stored = dplm::settings::Settings::read(&folder.path().join("run.toml"));
-        (stored.unwrap().temperatures, log)
+        (stored.unwrap().temperatures(), log)
     };
     let (temperatures, log) = run("--temperature 0.30000000000000004");
     assert_eq!(temperatures, [0.1 + 0.2]);

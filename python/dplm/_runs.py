@@ -2,18 +2,16 @@
 
 import json
 import os
-import re
 import warnings
 from pathlib import Path
 
 import xarray
 from tqdm.auto import tqdm
 
-from ._command import execute
+from ._command import Event, execute
 from ._keywords import path_argument
 
-# The lines of a job's log that hold notes. `results` warns of a missed precision itself.
-_NOTE = re.compile(r"note on (?!precision\b)|\d+ more notes")
+_MOST_NOTES = 40
 
 
 class NoteWarning(UserWarning):
@@ -36,19 +34,29 @@ def run(*, out: str | os.PathLike[str], progress: bool = True, **settings: objec
     >>> dplm.run(out="sizes", temperature=0.3, scan={"size": [20, 40]}).diffusion.sel(size=40)
     """
     out = path_argument(out)
+    notes: list[str] = []
+    outcome: Event = {}
     with tqdm(total=1.0, disable=not progress, leave=False, bar_format="{bar} {desc}", miniters=0) as bar:
 
-        def show(fraction: float, text: str) -> None:
-            bar.set_description_str(text, refresh=False)
-            bar.update(fraction - bar.n)
+        def listen(event: Event) -> None:
+            if event["event"] == "progress":
+                bar.set_description_str(event["text"], refresh=False)
+                bar.update(event["fraction"] - bar.n)
+            # A missed precision has a warning of its own.
+            elif event["event"] == "note" and event["variables"] != ["precision"]:
+                notes.append(event["text"])
+            elif event["event"] == "ended":
+                outcome.update(event)
 
-        log = execute(["run", "--out", out], settings, show).log
+        execute(["run", "--out", out], settings, listen)
     path = Path(out, "results.h5")
     dataset = _read(path) if path.exists() else None
     # Results that are complete although the job is not are those of an earlier, shorter run.
-    if dataset is None or (dataset.attrs["complete"] and not any(line.startswith("complete after") for line in log)):
+    if dataset is None or (dataset.attrs["complete"] and not outcome.get("is_complete")):
         raise RuntimeError(f"{out} was paused before this call had any results; the same call continues it")
-    if notes := list(filter(_NOTE.match, log)):
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"{len(notes) - _MOST_NOTES} more notes are in the group `notes` of {path}"]
+    if notes:
         warnings.warn("\n".join([f"{out} has notes:", *notes]), NoteWarning, stacklevel=2)
     _warn_of_shortfall(path, dataset)
     return dataset
@@ -93,13 +101,13 @@ def _warn_of_shortfall(path: Path, dataset: xarray.Dataset) -> None:
 def theory(*, bins: int = 10, **settings: object) -> xarray.Dataset:
     """The exact equilibrium values for the `settings` of a model, as `dplm theory` gives them.
 
-    `p_eq` is the share of realised bonds in each of `bins` equal bins of the bond energy.
+    `p_eq` is the fraction of realised bonds in each of `bins` equal bins of the bond energy.
 
     >>> dplm.theory(temperature=[0.2, 0.3]).mean_bond_energy
     """
     if settings.get("scan"):
         raise ValueError("scan: theory takes one value of each setting; call it once for each")
-    exact = json.loads(execute(["theory", "--json", f"--bins={bins}"], settings).output)
+    exact = json.loads(execute(["theory", "--json", f"--bins={bins}"], settings))
     rows, edges = exact.pop("temperatures"), exact.pop("bin_edges")
     points = [row["void_fractions"] for row in rows]
     variables: dict[str, tuple[object, object]] = {

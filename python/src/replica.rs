@@ -159,17 +159,8 @@ impl Replica {
         index: u32,
     ) -> PyResult<(Self, Vec<String>)> {
         cancellable(py, |cancel| {
-            let settings = bindings::settings(run_file, &flags).map_err(exception)?;
-            let points: Vec<_> = settings.state_points().collect();
-            let [(temperature, void_fraction)] = points[..] else {
-                return Err(PyValueError::new_err(
-                    "a replica has one temperature and one void_fraction; dplm.run takes lists",
-                ));
-            };
-            let recipe = settings.recipe(temperature, void_fraction, index);
-            let warnings = recipe.warnings();
-            let mut replica = InteractiveReplica::new(recipe, cancel).map_err(exception)?;
-            replica.set_lazy_limit(settings.lazy_limit);
+            let replica = bindings::build(run_file, &flags, index, cancel).map_err(exception)?;
+            let warnings = replica.recipe().warnings();
             Ok((replica.into(), warnings))
         })
     }

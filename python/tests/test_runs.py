@@ -171,14 +171,20 @@ def test_every_public_name_has_a_docstring():
     assert all(item.__doc__ for item in [*members, *(getattr(dplm, name) for name in dplm.__all__)])
 
 
-def test_a_run_starts_from_another_and_a_lone_replica_refuses_to():
+def test_a_run_and_a_lone_replica_start_from_another_run():
     dplm.run(out="glass", time=0.002, **SMALL)
     branch = dplm.run(out="branch", from_=Path("glass"), time=1e-30)
     assert branch.temperature.values.tolist() == SMALL["temperature"]
     first, second = (dplm.load(run, temperature=0.5, replica=1) for run in ("glass", "branch"))
     assert np.array_equal(first.lattice, second.lattice)
-    with pytest.raises(ValueError, match="only a run can start from stored states"):
-        dplm.Replica(from_="glass")
+    lone = dplm.Replica(from_="glass", temperature=0.5, index=1, pinned=0.3)
+    assert np.array_equal(lone.lattice, first.lattice)
+    assert lone.energy == first.energy
+    start = lone.positions
+    lone.advance(0.05)
+    assert 0.3 <= (lone.positions == start).all(axis=1).mean() + 0.005 < 1
+    with pytest.raises(ValueError, match="has no replica 99"):
+        dplm.Replica(from_="glass", temperature=0.5, index=99)
 
 
 def test_notes_and_a_missed_precision_are_warnings(monkeypatch):

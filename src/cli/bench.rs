@@ -35,8 +35,8 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let overrides = args.flags.overrides(args.run_file.as_deref())?;
     let settings = study::resolve(overrides.over(Overrides::any_length()?), None, 0)?;
     let axes = [
-        ("temperature", settings.temperatures.len()),
-        ("void_fraction", settings.void_fractions.len()),
+        ("temperature", settings.temperatures().len()),
+        ("void_fraction", settings.void_fractions().len()),
         ("scan", settings.variant_count()),
     ];
     if let Some((key, _)) = axes.iter().find(|(_, count)| *count > 1) {

@@ -8,7 +8,7 @@ use crate::recipe::{Length, StatePoint};
 use crate::stats::Header;
 use crate::store::{RunDir, hdf5, provenance};
 use crate::study::keys::{self, Group, Key};
-use crate::study::{Scan, Settings};
+use crate::study::{Axis, Settings};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -153,7 +153,7 @@ fn setting_rows(settings: &Settings) -> anyhow::Result<Vec<Vec<String>>> {
     let is_stated = |key: &Key| match (key.group, key.name) {
         // The other table has the first two.
         (Group::StatePoints | Group::Extent | Group::Job, _) => false,
-        (_, "from" | "from_point" | "from_states" | "auto_rule") => false,
+        (_, "from" | "from_point" | "from_states") => false,
         (_, "init") => settings.template.source.is_none(),
         (_, "stage") => !template.protocol.is_empty(),
         (_, "ramp_step") => settings.variants().any(has_ramp),
@@ -176,7 +176,7 @@ fn setting_rows(settings: &Settings) -> anyhow::Result<Vec<Vec<String>>> {
 }
 
 /// Puts the values of a scan in the place that its key names, such as `stage.2.time`.
-fn insert_scan(settings: &mut toml::Table, scan: &Scan) -> Option<()> {
+fn insert_scan(settings: &mut toml::Table, scan: &Axis) -> Option<()> {
     let key = scan.key();
     let (table, field) = match Vec::from_iter(key.split('.'))[..] {
         [list, place, field] => {

@@ -169,18 +169,9 @@ fn target_file(out: PathBuf) -> Result<PathBuf, SettingsError> {
 
 /// The first run's settings, with the grid and the replicas of all.
 fn merged_settings(runs: &[RunDir]) -> Result<Settings, SettingsError> {
-    let union = |axis: fn(&Settings) -> &Vec<f64>| {
-        let values = runs.iter().flat_map(|run| axis(run.settings()));
-        let mut values: Vec<f64> = values.copied().collect();
-        values.sort_by(f64::total_cmp);
-        values.dedup();
-        values
-    };
     let mut settings = runs[0].settings().clone();
-    settings.temperatures = union(|settings| &settings.temperatures);
-    settings.void_fractions = union(|settings| &settings.void_fractions);
     for run in &runs[1..] {
-        settings.merge_scans(run.settings())?;
+        settings.merge_axes(run.settings())?;
     }
     let replicas = |point| {
         holding(runs, &point)

@@ -156,11 +156,11 @@ impl Args {
     fn choose(&self, run: &RunDir) -> Result<Vec<ReplicaFiles>, SettingsError> {
         let settings = run.settings();
         for (flag, asked, there) in [
-            ("--temperature", &self.temperature, &settings.temperatures),
+            ("--temperature", &self.temperature, &settings.temperatures()),
             (
                 "--void-fraction",
                 &self.void_fraction,
-                &settings.void_fractions,
+                &settings.void_fractions(),
             ),
         ] {
             if let Some(absent) = asked.iter().find(|value| !there.contains(value)) {

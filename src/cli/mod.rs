@@ -13,10 +13,10 @@ mod progress;
 mod render;
 mod report;
 mod run;
-mod slips;
 mod status;
 mod summary;
 mod theory;
+mod typos;
 mod validate;
 
 use std::ffi::OsString;
@@ -51,6 +51,9 @@ struct Cli {
     /// Log details too
     #[arg(short, long, global = true, help_heading = "Logging")]
     verbose: bool,
+    /// Write events, warnings and errors as lines of JSON, for the Python package
+    #[arg(long, global = true, hide = true)]
+    json_events: bool,
     /// Act alone under srun or mpirun, as in a task farm whose every task is a run of its own
     #[arg(long, global = true, help_heading = "Job")]
     ignore_launcher: bool,
@@ -104,7 +107,7 @@ pub fn main() -> ExitCode {
 pub fn execute(arguments: &[OsString]) -> u8 {
     output::explain_panics();
     crate::sys::spare_address_space();
-    if let Some(flag) = slips::flag_defined_twice(&Cli::command()) {
+    if let Some(flag) = typos::flag_defined_twice(&Cli::command()) {
         let reason = "is already a flag of dplm; give your measurement another NAME";
         output::print_error(format_args!("--{flag} {reason}"));
         return 1;
@@ -113,10 +116,10 @@ pub fn execute(arguments: &[OsString]) -> u8 {
         Ok(cli) => cli,
         // One rank speaks for all. If the others failed, the launcher might kill it first.
         Err(_) if !speaks_for_job(arguments) => return 0,
-        Err(error_or_help) => slips::with_advice(error_or_help).exit(),
+        Err(error_or_help) => typos::with_advice(error_or_help).exit(),
     };
-    output::start_logging(cli.quiet, cli.verbose);
-    slips::warn_of_repeated_flags(Cli::command(), arguments);
+    output::start_logging(cli.quiet, cli.verbose, cli.json_events);
+    typos::warn_of_repeated_flags(Cli::command(), arguments);
     match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| cli.command.execute())) {
         Ok(Ok(())) => 0,
         Ok(Err(error)) => {

@@ -12,8 +12,8 @@ use serde::Serialize;
 
 use super::flags::RunFlags;
 use super::output::aligned;
-use super::progress::show_span;
 use super::status::scanned_values;
+use crate::job::durations::show_span;
 use crate::recipe::StatePoint;
 use crate::study::cost::{Forecast, Span, Trial};
 use crate::study::{self, DiskForecast, Settings};
@@ -55,7 +55,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let overrides = args.flags.overrides(args.run_file.as_deref())?;
     let overrides = crate::store::with_source(overrides, None)?;
     let cores = available_parallelism().map_or(1, usize::from);
-    let threads = study::resolve(overrides.clone(), None, 0)?.threads;
+    let threads = study::resolve(overrides.clone(), None, 0)?.job.threads;
     let threads = threads.unwrap_or(cores);
     let settings = study::resolve(overrides, None, threads)?;
     for warning in settings.warnings() {

@@ -1,145 +1,130 @@
-//! A job's progress: a bar on a terminal, and ever rarer log lines anywhere else.
+//! A job's events on the terminal. Its progress is a bar there, and ever rarer log lines anywhere else.
 
 use std::io::{self, IsTerminal, Write};
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle, TermLike};
 use log::Level;
 
-use crate::job::{Launch, ProgressSink, RunProgress};
-use crate::study::cost::Span;
+use super::{output, summary};
+use crate::job::{Event, Launch, Note, Outcome};
+use crate::store::RESULTS;
 use crate::sys::proc::ProcessInfo;
 
 const BAR_STEPS: u64 = 1000;
 const FIRST_LINE_AFTER: Duration = Duration::from_secs(5);
 const LONGEST_SILENCE: Duration = Duration::from_secs(1800);
 
-pub(super) struct ProgressDisplay {
+pub(super) struct JobDisplay<'a> {
+    directory: &'a Path,
+    launch: Launch,
+    /// Set at the first progress.
+    start: Option<Instant>,
     bar: Option<ProgressBar>,
-    /// The Python package draws its own bar from these lines.
-    writes_every_line: bool,
-    workers: usize,
-    start: Instant,
-    /// How far the run had come when this job began.
-    first: Option<RunProgress>,
     next_line: Duration,
+    notes: Vec<Note>,
+    /// Whether the table of results could be printed.
+    printed: anyhow::Result<()>,
 }
 
-impl ProgressDisplay {
-    pub fn new(launch: &Launch, workers: usize) -> Self {
-        let is_wanted = log::log_enabled!(Level::Info)
-            && std::env::var("TERM").is_ok_and(|term| term != "dumb");
-        let target = if io::stderr().is_terminal() {
-            Some(ProgressDrawTarget::stderr())
-        } else if launch.has_launcher() && launcher_has_terminal() {
-            Some(ProgressDrawTarget::term_like_with_hz(
-                Box::new(RelayedTerminal),
-                5,
-            ))
-        } else {
-            None
-        };
-        let bar = target.filter(|_| is_wanted).map(|target| {
-            let style =
-                ProgressStyle::with_template("[{wide_bar}] {msg}").expect("a valid template");
-            ProgressBar::with_draw_target(Some(BAR_STEPS), target)
-                .with_style(style.progress_chars("=> "))
-        });
+impl<'a> JobDisplay<'a> {
+    pub fn new(launch: &Launch, directory: &'a Path) -> Self {
         Self {
-            bar,
-            writes_every_line: std::env::var_os("DPLM_PROGRESS_LINES").is_some(),
-            workers,
-            start: Instant::now(),
-            first: None,
+            directory,
+            launch: *launch,
+            start: None,
+            bar: None,
             next_line: FIRST_LINE_AFTER,
+            notes: Vec::new(),
+            printed: Ok(()),
         }
     }
 
-    fn describe(&mut self, now: &RunProgress) -> String {
-        let (first, elapsed) = (
-            *self.first.get_or_insert(*now),
-            self.start.elapsed().as_secs_f64(),
-        );
-        let percent = (100.0 * now.fraction()).floor();
-        let mut text = format!(
-            "{percent:.0}%, {}/{} replicas done",
-            now.finished, now.replicas
-        );
-        if now.hops > first.hops {
-            text += &format!(", {:.1e} hops/s", (now.hops - first.hops) as f64 / elapsed);
+    pub fn show(&mut self, event: Event) {
+        if output::is_json() {
+            return output::print_json(&event, &event);
         }
-        // The workers that the job has in effect, after set-up and checkpoints.
-        // The first rounds of a precision are nearly all checkpoints, and say nothing of the rest.
-        let workers = match now.has_rounds {
-            true => self.workers.min(now.replicas - now.finished) as f64,
-            false => ((now.seconds - first.seconds) / elapsed).min(self.workers as f64),
-        };
-        if elapsed > 1.0 && workers > 0.0 && now.work_left > 0.0 {
-            text += &format!(
-                ", {} left",
-                show_time_left(now.time_left(workers), now.is_known)
-            );
-        }
-        text
-    }
-}
-
-impl ProgressSink for ProgressDisplay {
-    fn show(&mut self, progress: &RunProgress) {
-        let (text, elapsed) = (self.describe(progress), self.start.elapsed());
-        if self.writes_every_line {
-            let line = format!("progress: {:.4} {text}\n", progress.fraction());
-            let _ = io::stderr().write_all(line.as_bytes());
-        } else if let Some(bar) = &self.bar {
-            bar.set_position((progress.fraction() * BAR_STEPS as f64) as u64);
-            bar.set_message(text);
-        } else if elapsed >= self.next_line && !progress.is_finished() {
-            log::info!("{text}");
-            self.next_line = elapsed + elapsed.min(LONGEST_SILENCE);
+        match &event {
+            Event::Progress(progress) => {
+                if self.start.is_none() {
+                    self.bar = bar(&self.launch);
+                }
+                let elapsed = self.start.get_or_insert_with(Instant::now).elapsed();
+                if let Some(bar) = &self.bar {
+                    bar.set_position((progress.fraction * BAR_STEPS as f64) as u64);
+                    bar.set_message(event.to_string());
+                } else if elapsed >= self.next_line && progress.finished < progress.replicas {
+                    log::info!("{event}");
+                    self.next_line = elapsed + elapsed.min(LONGEST_SILENCE);
+                }
+            }
+            Event::Warning { .. } => self.log(Level::Warn, &event),
+            Event::Started { .. } | Event::Pausing { .. } => self.log(Level::Info, &event),
+            Event::Note(note) => self.notes.push(note.clone()),
+            Event::Ended(outcome) => self.conclude(&event, outcome),
         }
     }
 
-    fn log(&mut self, level: Level, message: &str) {
-        let write = || log::log!(level, "{message}");
+    fn log(&self, level: Level, event: &Event) {
+        let write = || log::log!(level, "{event}");
         match &self.bar {
             Some(bar) => bar.suspend(write),
             None => write(),
         }
     }
+
+    fn conclude(&mut self, event: &Event, outcome: &Outcome) {
+        self.clear_bar();
+        if let Some(path) = &outcome.results {
+            self.printed = summary::print_with(path, &self.notes);
+        }
+        if outcome.is_complete {
+            log::info!(
+                "{event}: the results are in {}",
+                self.directory.join(RESULTS).display()
+            );
+        } else {
+            log::info!(
+                "{event}; the same command continues {}",
+                self.directory.display()
+            );
+        }
+    }
+
+    fn clear_bar(&mut self) {
+        self.bar.take().inspect(ProgressBar::finish_and_clear);
+    }
+
+    pub fn finish(mut self) -> anyhow::Result<()> {
+        std::mem::replace(&mut self.printed, Ok(()))
+    }
 }
 
-impl Drop for ProgressDisplay {
+impl Drop for JobDisplay<'_> {
     fn drop(&mut self) {
-        self.bar.iter().for_each(ProgressBar::finish_and_clear);
+        self.clear_bar();
     }
 }
 
-/// A span of time in its largest two units.
-pub(super) fn show_seconds(seconds: f64) -> String {
-    let whole = seconds.round() as u64;
-    match whole {
-        _ if seconds < 9.95 => format!("{seconds:.1}s"),
-        ..60 => format!("{whole}s"),
-        60..3600 => format!("{}m{:02}s", whole / 60, whole % 60),
-        3600..86_400 => format!("{}h{:02}m", whole / 3600, whole / 60 % 60),
-        86_400..31_557_600 => format!("{}d{:02}h", whole / 86_400, whole / 3600 % 24),
-        31_557_600..31_557_600_000 => format!("{:.1} years", seconds / 31_557_600.0),
-        _ => format!("{:.0e} years", seconds / 31_557_600.0),
-    }
-}
-
-/// A range of seconds.
-pub(super) fn show_span(Span { low, high }: Span) -> String {
-    format!("{} to {}", show_seconds(low), show_seconds(high))
-}
-
-/// Unless every state point `is_known`, the estimate is only a lower bound.
-pub(super) fn show_time_left(seconds: f64, is_known: bool) -> String {
-    format!(
-        "{} {}",
-        if is_known { "about" } else { "over" },
-        show_seconds(seconds)
-    )
+fn bar(launch: &Launch) -> Option<ProgressBar> {
+    let is_wanted =
+        log::log_enabled!(Level::Info) && std::env::var("TERM").is_ok_and(|term| term != "dumb");
+    let target = if io::stderr().is_terminal() {
+        Some(ProgressDrawTarget::stderr())
+    } else if launch.has_launcher() && launcher_has_terminal() {
+        Some(ProgressDrawTarget::term_like_with_hz(
+            Box::new(RelayedTerminal),
+            5,
+        ))
+    } else {
+        None
+    };
+    target.filter(|_| is_wanted).map(|target| {
+        let style = ProgressStyle::with_template("[{wide_bar}] {msg}").expect("a valid template");
+        ProgressBar::with_draw_target(Some(BAR_STEPS), target)
+            .with_style(style.progress_chars("=> "))
+    })
 }
 
 /// A rank's stderr is a pipe even when `mpirun` passes it on to a terminal, so ask `mpirun`'s.
@@ -200,28 +185,5 @@ impl TermLike for RelayedTerminal {
 
     fn flush(&self) -> io::Result<()> {
         Ok(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::show_seconds;
-
-    #[test]
-    fn spans_have_two_units() {
-        let shown = [0.24, 9.96, 59.6, 3599.0, 5400.0, 2e5, 1e8, 1e30].map(show_seconds);
-        assert_eq!(
-            shown,
-            [
-                "0.2s",
-                "10s",
-                "1m00s",
-                "59m59s",
-                "1h30m",
-                "2d07h",
-                "3.2 years",
-                "3e22 years"
-            ]
-        );
     }
 }

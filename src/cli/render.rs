@@ -176,11 +176,11 @@ impl Args {
     fn render_run(&self, options: &Options) -> anyhow::Result<()> {
         let run = RunDir::open(&self.dir)?;
         let settings = run.settings();
-        let temperatures = chosen("--temperature", self.temperature, &settings.temperatures)?;
+        let temperatures = chosen("--temperature", self.temperature, &settings.temperatures())?;
         let void_fractions = chosen(
             "--void-fraction",
             self.void_fraction,
-            &settings.void_fractions,
+            &settings.void_fractions(),
         )?;
         let index = self.replica.unwrap_or(0);
         let mut points = settings.select("--scan", &self.scan.join(","))?;

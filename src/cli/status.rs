@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use super::output::aligned;
-use super::progress::{show_seconds, show_span, show_time_left};
+use crate::job::durations::{show_seconds, show_span, show_time_left};
 use crate::job::{PointStatus, RunStatus, VERIFY_BUDGET};
 use crate::recipe::StatePoint;
 use crate::store::{JobNote, Lock, RunDir};

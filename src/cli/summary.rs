@@ -4,10 +4,11 @@ use std::f64::consts::TAU;
 use std::path::Path;
 
 use super::output::aligned;
+use crate::job::notes::{self, Note, short};
 use crate::observables;
 use crate::plot::Text;
 use crate::recipe::{Protocol, Recipe, Stage, StatePoint};
-use crate::stats::{Dimension, Estimate, Note, Remark, Results};
+use crate::stats::{Dimension, Estimate, Results};
 use crate::study::Settings;
 
 /// Notes beyond these are logged only with `--verbose`.
@@ -15,13 +16,13 @@ const MOST_NOTES: usize = 40;
 
 /// Logs the notes of the `results.h5` at `path`, and prints its main numbers.
 pub(super) fn print(path: &Path) -> anyhow::Result<()> {
-    let mut results = Results::read(path)?;
+    print_with(path, &notes::read(path)?)
+}
+
+/// The same, for notes that have been read already.
+pub(super) fn print_with(path: &Path, lines: &[Note]) -> anyhow::Result<()> {
+    let results = Results::read(path)?;
     let settings = Settings::from_toml(&results.header.settings)?;
-    let recipe = settings.first_recipe();
-    results
-        .notes
-        .retain(|note| observables::is_asked_for(&note.variable, &recipe));
-    let lines = note_lines(&results);
     for (number, line) in lines.iter().enumerate() {
         let level = if number < MOST_NOTES {
             log::Level::Info
@@ -47,61 +48,6 @@ pub(super) fn print(path: &Path) -> anyhow::Result<()> {
         table(results, &settings),
         path.display()
     ))
-}
-
-/// One line for each reason at each place. A reason that holds everywhere takes one line in all.
-fn note_lines(results: &Results) -> Vec<String> {
-    let count = |name| results.slice(name, &[]).len();
-    let place = |note: &Note| {
-        let scanned = note
-            .scanned
-            .iter()
-            .map(|(key, value)| format!("{key} = {value}, "));
-        let mut place = format!(
-            "{}T = {}",
-            scanned.collect::<String>(),
-            short(note.temperature)
-        );
-        if !note.void_fraction.is_nan() {
-            place += &format!(", φ_v = {}", note.void_fraction);
-        }
-        if !note.q.is_nan() && count("q") > 1 {
-            place += &format!(", wavelength {}", (TAU / note.q) as f32);
-        }
-        place
-    };
-    let mut groups: Vec<(&str, Vec<String>, Vec<&str>)> = Vec::new();
-    let mut by_reason = std::collections::HashMap::new();
-    for note in results
-        .notes
-        .iter()
-        .filter(|note| note.reason != Remark::NOT_STATIONARY)
-    {
-        let number = *by_reason.entry(&note.reason).or_insert_with(|| {
-            groups.push((&note.reason, Vec::new(), Vec::new()));
-            groups.len() - 1
-        });
-        let (_, places, variables) = &mut groups[number];
-        if places.last() != Some(&place(note)) {
-            places.push(place(note));
-        }
-        if !variables.contains(&note.variable.as_str()) {
-            variables.push(&note.variable);
-        }
-    }
-    let line = |(reason, places, variables): (&str, Vec<String>, Vec<&str>)| {
-        let places = match places.len() {
-            ..=3 => places.join("; "),
-            many => format!("{} and {} more", places[0], many - 1),
-        };
-        let variables = if variables.contains(&Remark::STEADY_STATE) {
-            "averages over time".into()
-        } else {
-            variables.join(", ")
-        };
-        format!("note on {variables} ({places}): {reason}")
-    };
-    groups.into_iter().map(line).collect()
 }
 
 fn table(results: Results, settings: &Settings) -> String {
@@ -210,14 +156,6 @@ fn stage_temperatures(protocol: &Protocol, initial: f64) -> Vec<String> {
     };
     let stages = protocol.stages.iter().zip(protocol.temperatures(initial));
     stages.map(describe).collect()
-}
-
-/// Written out, a temperature of 1e-300 would take 300 digits.
-fn short(value: f64) -> String {
-    match value > 0.0 && value < 1e-9 {
-        true => format!("{value:e}"),
-        false => value.to_string(),
-    }
 }
 
 /// The value at as much of `index` as the variable has axes for.

@@ -142,7 +142,7 @@ impl Theory {
                     .filter(|_| dimension == 2)
                     .map(|film| film.vapour_density()),
                 p_eq: exact_bond_shares(&state, &bin_edges),
-                void_fractions: settings.void_fractions.iter().map(at_fraction).collect(),
+                void_fractions: settings.void_fractions().iter().map(at_fraction).collect(),
             }
         };
         Self {
@@ -174,7 +174,8 @@ fn swap_rate(settings: &Settings, temperature: f64, void_fraction: f64) -> Optio
 
 /// The run's own temperatures, and then the others of its protocol, each with its stages.
 fn temperatures(settings: &Settings) -> Vec<(f64, Vec<usize>)> {
-    let of_run = settings.temperatures.iter();
+    let temperatures = settings.temperatures();
+    let of_run = temperatures.iter();
     let mut all: Vec<_> = of_run
         .map(|&temperature| (temperature, Vec::new()))
         .collect();

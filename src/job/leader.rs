@@ -5,8 +5,8 @@ use std::collections::{BTreeSet, HashMap};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
-use log::Level;
 
+use super::event::{Event, Events, Progress};
 use super::message::{Assignment, JobSetup, LeaderMessage, ReplicaId, WorkerMessage};
 use super::pool::WorkerPool;
 use super::publish::Publisher;
@@ -15,12 +15,6 @@ use super::scheduler::Scheduler;
 use super::{Ranks, RunProgress, RunStatus};
 use crate::replica::Length;
 use crate::store::{Fence, RunDir};
-
-/// Where a job's progress and messages are shown.
-pub(crate) trait ProgressSink {
-    fn show(&mut self, progress: &RunProgress);
-    fn log(&mut self, level: Level, message: &str);
-}
 
 /// One command's work on a run. A run may take many jobs.
 pub(crate) struct Job<'a> {
@@ -48,7 +42,10 @@ const MOST_FAILURES_SHOWN: usize = 10;
 
 struct Leader<'a> {
     ranks: &'a mut Ranks,
-    display: &'a mut dyn ProgressSink,
+    events: Events<'a>,
+    workers: usize,
+    /// When this began, and how far the run had come by then.
+    start: (Instant, RunProgress),
     pool: WorkerPool,
     scheduler: Scheduler,
     /// How far the replicas of each state point are to run now.
@@ -76,11 +73,13 @@ impl Job<'_> {
         &self,
         ranks: &mut Ranks,
         status: RunStatus,
-        display: &mut dyn ProgressSink,
+        events: Events,
     ) -> anyhow::Result<JobOutcome> {
         refuse(status.failures().cloned().collect())?;
         let setup = self.setup()?;
-        ranks.deadline.set_walltime(self.run.settings().walltime);
+        ranks
+            .deadline
+            .set_walltime(self.run.settings().job.walltime);
         ranks.broadcast(&LeaderMessage::Start(setup.clone()));
 
         let warnings = status
@@ -104,7 +103,9 @@ impl Job<'_> {
         let mut leader = Leader {
             pool: WorkerPool::new(self.run.clone(), &setup, ranks.pause.clone()),
             ranks,
-            display,
+            events,
+            workers: self.workers,
+            start: (Instant::now(), scheduler.progress()),
             scheduler,
             lengths,
             reviewer: Reviewer::new(self.run.clone()),
@@ -151,7 +152,7 @@ impl Leader<'_> {
                 return;
             }
             if shown.is_none_or(|shown| shown.elapsed() >= SHOW_EVERY) {
-                self.display.show(&self.scheduler.progress());
+                self.report_progress();
                 shown = Some(Instant::now());
             }
             if !self.is_pausing
@@ -165,6 +166,28 @@ impl Leader<'_> {
                 self.handle(message);
             }
         }
+    }
+
+    fn report_progress(&mut self) {
+        let (now, (start, first)) = (self.scheduler.progress(), self.start);
+        let elapsed = start.elapsed().as_secs_f64();
+        // The workers that the job has in effect, after set-up and checkpoints.
+        // The first rounds of a precision are nearly all checkpoints, and say nothing of the rest.
+        let workers = if now.has_rounds {
+            self.workers.min(now.replicas - now.finished) as f64
+        } else {
+            ((now.seconds - first.seconds) / elapsed).min(self.workers as f64)
+        };
+        let has_estimate = elapsed > 1.0 && workers > 0.0 && now.work_left > 0.0;
+        (self.events)(Event::Progress(Progress {
+            fraction: now.fraction(),
+            finished: now.finished,
+            replicas: now.replicas,
+            hops_per_second: (now.hops > first.hops)
+                .then(|| (now.hops - first.hops) as f64 / elapsed),
+            seconds_left: has_estimate.then(|| now.time_left(workers)),
+            is_lower_bound: !now.is_known,
+        }));
     }
 
     /// With no replica running, this is where the leader waits.
@@ -226,10 +249,9 @@ impl Leader<'_> {
         if !std::mem::replace(&mut self.is_pausing, true) {
             self.ranks.pause.request(reason);
             self.ranks.broadcast(&LeaderMessage::Pause);
-            self.display.log(
-                Level::Info,
-                &format!("{reason}: checkpointing and stopping"),
-            );
+            (self.events)(Event::Pausing {
+                reason: reason.into(),
+            });
         }
     }
 
@@ -297,12 +319,12 @@ impl Leader<'_> {
                     self.idle.insert(worker);
                 }
                 if let Some(failure) = failure {
-                    let place = if self.ranks.count() > 1 {
+                    let prefix = if self.ranks.count() > 1 {
                         format!("rank {rank}: ")
                     } else {
                         String::new()
                     };
-                    self.fail([place + &failure]);
+                    self.fail([prefix + &failure]);
                 } else if self.scheduler.awaits_review(replica.point)
                     && let Err(error) = self.reviewer.request(replica.point)
                 {
@@ -313,21 +335,21 @@ impl Leader<'_> {
         }
     }
 
-    /// Logs a warning once, however many workers send it.
+    /// Gives a warning once, however many workers send it.
     fn warn(&mut self, warning: String) {
         if self
             .warnings
             .get(&warning)
             .is_none_or(|logged| logged.elapsed() > REPEAT_WARNINGS_AFTER)
         {
-            self.display.log(Level::Warn, &warning);
+            (self.events)(Event::warning(&warning));
             self.warnings.insert(warning, Instant::now());
         }
     }
 
-    fn conclude(self) -> anyhow::Result<JobOutcome> {
+    fn conclude(mut self) -> anyhow::Result<JobOutcome> {
         let progress = self.scheduler.progress();
-        self.display.show(&progress);
+        self.report_progress();
         // The checkpoints are safe, so the results must not make the job late.
         let allowed = match self.losses {
             0 => LATE_PUBLISHING,

@@ -9,9 +9,9 @@ use signal_hook::flag;
 
 use crate::sys::proc::is_ignored;
 
-/// Shared by all threads of a process.
+/// Asks a job to checkpoint its replicas and end. Its clones share the request.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Pause {
+pub struct Pause {
     requested: Arc<AtomicBool>,
     signal: Arc<AtomicUsize>,
     reason: Arc<OnceLock<String>>,
@@ -35,6 +35,19 @@ impl Pause {
         Ok(pause)
     }
 
+    /// Pauses the jobs that were given this, from any thread. It cannot be taken back.
+    pub fn request_now(&self) {
+        self.signal.store(SIGINT as usize, Ordering::SeqCst);
+    }
+
+    /// One that hears [`Self::request_now`], but keeps the job's own reasons to pause to itself.
+    pub(super) fn for_one_job(&self) -> Self {
+        Self {
+            signal: self.signal.clone(),
+            ..Self::default()
+        }
+    }
+
     /// Only the first reason is kept.
     pub(super) fn request(&self, reason: &str) {
         self.reason.get_or_init(|| reason.to_owned());
@@ -47,18 +60,18 @@ impl Pause {
         self.signal.store(signal as usize, Ordering::SeqCst);
     }
 
-    pub fn is_requested(&self) -> bool {
+    pub(crate) fn is_requested(&self) -> bool {
         self.requested.load(Ordering::SeqCst)
     }
 
     /// For work that can be cancelled.
-    pub fn flag(&self) -> &AtomicBool {
+    pub(crate) fn flag(&self) -> &AtomicBool {
         &self.requested
     }
 
     /// Why the pause was requested, if it was.
-    pub fn reason(&self) -> Option<&str> {
-        if let Some(signal) = self.signal() {
+    pub(crate) fn reason(&self) -> Option<&str> {
+        if let Some(signal) = self.signal().filter(|_| self.is_requested()) {
             self.reason.get_or_init(|| received(signal));
         }
         self.reason.get().map(String::as_str)
@@ -69,7 +82,7 @@ impl Pause {
     }
 
     /// Whether the terminal has gone, so that nothing can be printed on it.
-    pub fn is_hangup(&self) -> bool {
+    pub(crate) fn is_hangup(&self) -> bool {
         self.signal() == Some(SIGHUP)
     }
 }

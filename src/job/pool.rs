@@ -24,7 +24,7 @@ impl WorkerPool {
     pub fn new(run: RunDir, setup: &JobSetup, pause: Pause) -> Self {
         let context = WorkerContext {
             fence: Fence::new(run.path(), &setup.fence),
-            patience: Patience::new(run.settings().wait_for_disk),
+            patience: Patience::new(run.settings().job.wait_for_disk),
             run,
             pause,
             // The leader gets at most 1000 a second, however many workers there are.

@@ -69,7 +69,7 @@ impl Publisher {
         let age = self.since - self.created;
         let usual = age
             .max(Duration::from_secs(10))
-            .min(self.run.settings().checkpoint_every);
+            .min(self.run.settings().job.checkpoint_every);
         let rest = usual
             .max(REST_FACTOR * self.cost)
             .max(Duration::from_secs(1));

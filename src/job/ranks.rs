@@ -10,7 +10,7 @@ use super::heartbeat::Heartbeats;
 use super::message::{Assignment, FollowerMessage, LeaderMessage, WorkerMessage};
 use super::mpi_world::MpiWorld;
 use super::pool::WorkerPool;
-use super::watchdog::Watchdog;
+use super::watchdog::{Role, Watchdog};
 use super::{Launch, Pause, follower, slurm};
 
 /// Dropping it tells the other ranks to exit.
@@ -40,7 +40,12 @@ impl Ranks {
         }
         let deadline = Deadline::counted_from(Instant::now());
         let pause = Pause::on_signals()?;
-        let watchdog = Watchdog::start(pause.clone(), deadline.clone(), launch.is_first())?;
+        let role = if launch.is_first() {
+            Role::FirstRank
+        } else {
+            Role::OtherRank
+        };
+        let watchdog = Watchdog::start(pause.clone(), deadline.clone(), role)?;
         launch.die_with_launcher()?;
         if launch.is_first() {
             slurm::follow_end_time(deadline.clone())?;
@@ -53,7 +58,18 @@ impl Ranks {
             Err(_) if !launch.is_first() => return Ok(None),
             world => world?,
         };
-        Ok(Some(Self {
+        Ok(Some(Self::new(world, pause, deadline, watchdog)))
+    }
+
+    /// One rank, which leaves its process's signals alone.
+    pub fn within_program(pause: Pause) -> anyhow::Result<Self> {
+        let deadline = Deadline::counted_from(Instant::now());
+        let watchdog = Watchdog::start(pause.clone(), deadline.clone(), Role::Guest)?;
+        Ok(Self::new(None, pause, deadline, watchdog))
+    }
+
+    fn new(world: Option<MpiWorld>, pause: Pause, deadline: Deadline, watchdog: Watchdog) -> Self {
+        Self {
             heartbeats: Heartbeats::new(0, world.as_ref().map_or(1, MpiWorld::size)),
             world,
             pause,
@@ -61,7 +77,7 @@ impl Ranks {
             watchdog,
             inbox: VecDeque::new(),
             lost: Vec::new(),
-        }))
+        }
     }
 
     pub fn count(&self) -> usize {

@@ -24,20 +24,30 @@ const LATEST: Duration = Duration::from_millis(2800);
 pub(crate) struct Watchdog {
     pause: Pause,
     deadline: Deadline,
-    state: Arc<Mutex<State>>,
+    state: Arc<Mutex<Watch>>,
     cancel_set_up: Arc<AtomicBool>,
 }
 
-struct State {
+/// What the process is to the job.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    /// It explains an exit.
+    FirstRank,
+    OtherRank,
+    /// The job is a call within another program, which is never ended.
+    Guest,
+}
+
+struct Watch {
     /// `None` while there is unsaved work.
     exit_code: Option<i32>,
     lateness: Duration,
 }
 
 impl Watchdog {
-    /// It starts armed, with exit code 0. It explains an exit only if `may_log`.
-    pub(super) fn start(pause: Pause, deadline: Deadline, may_log: bool) -> io::Result<Self> {
-        let state = State {
+    /// It starts armed, with exit code 0. It ends with the last clone.
+    pub(super) fn start(pause: Pause, deadline: Deadline, role: Role) -> io::Result<Self> {
+        let state = Watch {
             exit_code: Some(0),
             lateness: Duration::ZERO,
         };
@@ -49,11 +59,11 @@ impl Watchdog {
         };
         let copy = watchdog.clone();
         let thread = thread::Builder::new().name("watchdog".into());
-        thread.spawn(move || copy.watch(may_log))?;
+        thread.spawn(move || copy.watch(role))?;
         Ok(watchdog)
     }
 
-    fn state(&self) -> MutexGuard<'_, State> {
+    fn state(&self) -> MutexGuard<'_, Watch> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -90,10 +100,13 @@ impl Watchdog {
         self.state().exit_code = Some(exit_code);
     }
 
-    fn watch(&self, may_log: bool) {
+    fn watch(&self, role: Role) {
         let mut last = Instant::now();
-        loop {
+        while Arc::strong_count(&self.state) > 1 {
             thread::sleep(TICK);
+            if role == Role::Guest && self.pause.signal().is_some() {
+                self.pause.request("a pause was requested");
+            }
             let before = std::mem::replace(&mut last, Instant::now());
             let passed = last - before;
             if passed >= SUSPENSION {
@@ -108,7 +121,8 @@ impl Watchdog {
             match state.exit_code.filter(|_| self.is_time_up()) {
                 None => state.lateness = Duration::ZERO,
                 Some(_) if state.lateness < LATEST => state.lateness += passed,
-                Some(code) => self.exit(code, may_log),
+                Some(_) if role == Role::Guest => {}
+                Some(code) => self.exit(code, role == Role::FirstRank),
             }
         }
     }

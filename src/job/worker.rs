@@ -141,7 +141,7 @@ impl Worker {
             }
         };
         self.giving_up_at = outage_before;
-        session.set_lazy_limit(context.run.settings().lazy_limit);
+        session.set_lazy_limit(context.run.settings().job.lazy_limit);
         self.simulate(id, &mut session, length, opening)?;
         Ok(session.replica().progress().is_finished(length))
     }
@@ -234,7 +234,7 @@ impl Worker {
     fn checkpoint_interval(&self, spent: f64, opening: Duration) -> Duration {
         let early = Duration::from_secs_f64(spent.clamp(10.0, 1e6))
             .max(100 * opening.max(self.last_save_took));
-        early.min(self.context.run.settings().checkpoint_every)
+        early.min(self.context.run.settings().job.checkpoint_every)
     }
 
     /// Passes `error` on, unless it may go away and the job is still waiting for the disk.

@@ -4,6 +4,7 @@
 //! The types here are frozen copies. They are read by position and by name, so they never change.
 
 mod recipe;
+pub(crate) mod run_file;
 mod sections;
 mod serialised;
 mod version1;

@@ -100,8 +100,7 @@ impl Recipe {
     pub(crate) fn needs_a_run() -> InvalidSetting {
         InvalidSetting {
             setting: "from".into(),
-            reason: "only a run can start from stored states; use `dplm run`. In Python, \
-                     dplm.load(…).with_lattice(…) makes one replica with new noise"
+            reason: "names files, which a recipe alone does not read; use `Replica::from_run_file` or `job::run`"
                 .into(),
         }
     }

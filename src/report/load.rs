@@ -81,8 +81,8 @@ fn description(settings: &Settings, results: &Results) -> Text {
     let scans = results.scans.iter();
     parts
         .extend(scans.map(|scan| format!("{} of {}", count(scan.values.len(), "value"), scan.key)));
-    parts.push(count(settings.temperatures.len(), "temperature"));
-    parts.push(count(settings.void_fractions.len(), "void fraction"));
+    parts.push(count(settings.temperatures().len(), "temperature"));
+    parts.push(count(settings.void_fractions().len(), "void fraction"));
     if let stages @ 1.. = settings.template.protocol.stages.len() {
         parts.push(format!("a protocol of {}", count(stages, "stage")));
     }

@@ -115,8 +115,8 @@ fn implied_by(heads: &[Head]) -> Option<Settings> {
     let mut settings = Settings::default();
     settings.template = heads.first()?.recipe.clone();
     settings.template.index = 0;
-    settings.temperatures = values(|head| head.recipe.model.temperature);
-    settings.void_fractions = values(|head| head.recipe.model.void_fraction);
+    settings.set_temperatures(&values(|head| head.recipe.model.temperature));
+    settings.set_void_fractions(&values(|head| head.recipe.model.void_fraction));
     let last = heads.iter().map(|head| head.recipe.index).max()?;
     settings.replicas = last.checked_add(1)?;
     let stopped = heads

@@ -14,7 +14,7 @@ use crate::study::precision::replicas_holding;
 use crate::study::{Settings, SettingsError};
 
 const SETTINGS: &str = "run.toml";
-pub(super) const RESULTS: &str = "results.h5";
+pub(crate) const RESULTS: &str = "results.h5";
 pub(super) const CHECKPOINTS: &str = "checkpoints";
 const TRAJECTORIES: &str = "trajectories";
 

@@ -11,7 +11,7 @@ use super::{ReplicaFiles, RunDir, hdf5};
 use crate::codec::Transient;
 use crate::model::{BondStore, Configuration};
 use crate::observables::ends_in_equilibrium;
-use crate::recipe::{Lineage, Source, StartingStates};
+use crate::recipe::{Lineage, Source, StartingStates, StatePoint};
 use crate::replica::Progress;
 use crate::study::{Overrides, Settings, SettingsError};
 
@@ -187,7 +187,7 @@ impl OpenSource {
         if exported.is_edited {
             equilibrium_at.clear();
         }
-        inherited.temperatures = vec![present_temperature(&inherited, exported.temperature)];
+        inherited.set_temperatures(&[present_temperature(&inherited, exported.temperature)]);
         let mut states = states(&hasher, None, &inherited);
         states.history = exported.history;
         let opened = Self {
@@ -214,28 +214,28 @@ impl OpenSource {
                 "{name} scans {key}; choose one of its values with from_point, as in {key}={value}"
             );
         }
-        for point in &points {
-            inherited.temperatures.push(point.temperature);
-            inherited.void_fractions.push(point.void_fraction);
-        }
-        for axis in [&mut inherited.temperatures, &mut inherited.void_fractions] {
-            axis.sort_by(f64::total_cmp);
-            axis.dedup();
-        }
+        let values = |value: fn(&StatePoint) -> f64| {
+            let mut values = Vec::from_iter(points.iter().map(value));
+            values.sort_by(f64::total_cmp);
+            values.dedup();
+            values
+        };
+        inherited.set_temperatures(&values(|point| point.temperature));
+        inherited.set_void_fractions(&values(|point| point.void_fraction));
         let counts = points
             .iter()
             .map(|point| run.replicas_at(point).count() as u32);
         inherited.replicas = counts.min().unwrap_or(0);
         let has_protocol = !inherited.template.protocol.is_empty();
         ensure!(
-            !has_protocol || inherited.temperatures.len() == 1,
+            !has_protocol || inherited.temperatures().len() == 1,
             "{name} began its stages at several temperatures; choose one with from_point, as in temperature={}",
             first.temperature
         );
 
         // Only a finished replica is the same whenever it is read.
         let (mut replicas, mut hasher) = (Vec::new(), Xxh3Default::new());
-        let mut equilibrium_at = inherited.temperatures.clone();
+        let mut equilibrium_at = inherited.temperatures();
         for point in &points {
             let records = run.gather(point, drop)?;
             if !ends_in_equilibrium(&run.settings().recipe_at(point, 0), &records) {
@@ -262,7 +262,7 @@ impl OpenSource {
         if has_protocol {
             let [low, high] = end_temperature_range(&inherited, &replicas)?;
             end_temperatures = (low < high).then_some([low, high]);
-            inherited.temperatures = vec![high];
+            inherited.set_temperatures(&[high]);
         }
         let states = states(&hasher, Some(inherited.replicas), &inherited);
         let opened = Self {
@@ -276,13 +276,13 @@ impl OpenSource {
 }
 
 fn states(hasher: &Xxh3Default, replicas: Option<u32>, inherited: &Settings) -> StartingStates {
-    let several = Some(&inherited.temperatures).filter(|all| all.len() > 1);
+    let several = Some(inherited.temperatures()).filter(|all| all.len() > 1);
     StartingStates {
         checksum: hasher.digest(),
         history: None,
         replicas,
-        temperatures: several.cloned().unwrap_or_default(),
-        void_fractions: inherited.void_fractions.clone(),
+        temperatures: several.unwrap_or_default(),
+        void_fractions: inherited.void_fractions(),
         pinned: inherited.template.model.pinned,
         swap_fraction: inherited.template.model.swap_fraction,
     }

@@ -124,6 +124,15 @@ impl StartFile {
     }
 }
 
+/// Whether the last state of the replica `parent` is the one that `child` starts from.
+pub(super) fn is_start_of(parent: &Recipe, child: &Recipe) -> bool {
+    child.starting_states().is_some_and(|states| {
+        let [a, b] =
+            [parent, child].map(|recipe| StartFile::of(Path::new(""), states, recipe).name);
+        a == b
+    })
+}
+
 impl ReplicaFiles {
     /// The replica before its first hop.
     pub fn initial_replica(&self, cancel: &AtomicBool) -> Result<Replica, Error> {

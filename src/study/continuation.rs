@@ -1,17 +1,23 @@
 //! Whether a run may go on under new settings. A run only ever grows.
 
+use std::collections::HashSet;
 use std::fmt;
 
-use super::error::Result;
-use super::keys::{self, Form, Group, Key};
-use super::value::Origin;
-use super::{Overrides, Scan, Settings, scan};
-use crate::replica::Length;
+use super::axis::Axis;
+use super::keys::precision::show;
+use super::keys::{self, Form, Group, Key, scan};
+use super::limits;
+use super::overrides::Overrides;
+use super::precision::Precision;
+use super::settings::Settings;
+use super::syntax::error::Result;
+use super::syntax::value::Origin;
+use crate::recipe::Length;
 
 /// A setting in which two runs differ.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Difference {
-    pub key: &'static str,
+    pub key: String,
     pub ours: String,
     pub theirs: String,
 }
@@ -27,9 +33,61 @@ impl Settings {
     /// Whether both ask for the same results, however their jobs are set up.
     pub(crate) fn is_same_run(&self, other: &Self) -> bool {
         (&self.template, self.extent()) == (&other.template, other.extent())
-            && (&self.temperatures, &self.void_fractions)
-                == (&other.temperatures, &other.void_fractions)
-            && (&self.scans, &self.extended) == (&other.scans, &other.extended)
+            && (&self.axes, &self.extended) == (&other.axes, &other.extended)
+    }
+
+    /// Adds the state points of `other`, which scans the same settings. The extensions of single
+    /// state points go, since they describe one run.
+    pub(crate) fn merge_axes(&mut self, other: &Self) -> Result<()> {
+        let union = |axis: &Axis| {
+            let theirs = other
+                .axes
+                .iter()
+                .filter(|other| other.target == axis.target);
+            let mut values = axis.values.clone();
+            values.extend(theirs.flat_map(|other| other.values.clone()));
+            axis.target.sort(&mut values);
+            values.dedup();
+            Axis { values, ..*axis }
+        };
+        self.axes = self.axes.iter().map(union).collect();
+        self.extended = Default::default();
+        let none = Overrides::default();
+        none.take_first_values(self)?;
+        if self.scans().is_empty() {
+            return Ok(());
+        }
+        limits::check_scans(self).map_err(|invalid| none.locate(invalid))
+    }
+
+    /// A precision is only ever tightened, and stays in force: its added replicas would otherwise
+    /// drop out of the run. The budget may change freely, since a smaller one undoes nothing.
+    fn keep_precision(&mut self, stored: &Self, given: &Overrides, warnings: &mut Vec<String>) {
+        if given.get("max_hops").is_none() {
+            self.max_hops = stored.max_hops;
+        }
+        let Some(kept) = [stored.precision, self.precision]
+            .into_iter()
+            .flatten()
+            .reduce(Precision::tightest)
+        else {
+            return;
+        };
+        match self.precision {
+            Some(asked) if asked != kept => {
+                warnings.push(format!(
+                    "a run never shrinks, so its precision is {}",
+                    show(kept)
+                ));
+            }
+            None if given.gives_length() => warnings.push(format!(
+                "the run goes on to its precision, {}, and takes no other length; to extend it, \
+                 tighten --precision or raise --replicas",
+                show(kept)
+            )),
+            _ => {}
+        }
+        self.set_precision(kept);
     }
 
     /// The first setting that keeps two runs from being merged. Seeds may differ, and so may
@@ -48,7 +106,7 @@ impl Settings {
     /// are any; their texts only serve to name them.
     fn fixed_differences(&self, other: &Self) -> Vec<Difference> {
         let [ours, theirs] = [self, other].map(|settings| {
-            let mut keys: Vec<String> = settings.scans.iter().map(Scan::key).collect();
+            let mut keys: Vec<String> = settings.scans().iter().map(Axis::key).collect();
             keys.sort();
             Some(keys.join(" and "))
                 .filter(|text| !text.is_empty())
@@ -56,25 +114,21 @@ impl Settings {
         });
         if ours != theirs {
             return vec![Difference {
-                key: scan::KEY,
+                key: scan::KEY.into(),
                 ours,
                 theirs,
             }];
         }
         // The values of a scan may differ, so both are compared at one of ours.
         let other = &mut other.clone();
-        other.scans = self.scans.clone();
-        let has_places = other
-            .take_first_scanned_values(&Overrides::default())
-            .is_ok();
+        other.set_scans(self.scans());
+        let has_entries = other.take_first_values().is_ok();
         let at_one_point = |settings: &Self| {
-            let unscanned = Self {
-                scans: Default::default(),
-                ..settings.clone()
-            };
+            let mut unscanned = settings.clone();
+            unscanned.set_scans(&[]);
             unscanned.recipe(1.0, 0.5, 0)
         };
-        let keys = (!has_places || at_one_point(self) != at_one_point(other)).then(fixed_keys);
+        let keys = (!has_entries || at_one_point(self) != at_one_point(other)).then(fixed_keys);
         keys.into_iter()
             .flatten()
             .filter_map(|key| difference(&key, self, other))
@@ -89,11 +143,11 @@ fn fixed_keys() -> impl Iterator<Item = Key> {
 fn difference(key: &Key, ours: &Settings, theirs: &Settings) -> Option<Difference> {
     let show = |settings| key.show(settings).filter(|text| !text.is_empty());
     let [ours, theirs] = [ours, theirs].map(|settings| show(settings).unwrap_or("none".into()));
-    let key = key.name;
+    let key = key.name.into();
     (ours != theirs).then_some(Difference { key, ours, theirs })
 }
 
-/// Refuses other physics, and raises `asked` to `stored` where it asks for less. Returns a note
+/// Refuses other physics, and raises `asked` to `stored` where it asks for less. Returns a warning
 /// for each request that it did not follow to the letter.
 pub(super) fn continue_run(
     asked: &mut Settings,
@@ -102,8 +156,8 @@ pub(super) fn continue_run(
 ) -> Result<Vec<String>> {
     let changed = stored.fixed_differences(asked).into_iter();
     // A key that the user typed explains more than one left at its default.
-    if let Some(change) = changed.min_by_key(|change| given.get(change.key).is_none()) {
-        let rule = match keys::find(change.key).map(|key| key.group) {
+    if let Some(change) = changed.min_by_key(|change| given.get(&change.key).is_none()) {
+        let rule = match keys::find(&change.key).map(|key| key.group) {
             Some(Group::StatePoints) => {
                 "a scan can gain values, but which settings are scanned cannot change"
             }
@@ -112,92 +166,63 @@ pub(super) fn continue_run(
             }
             _ => "that cannot change during a run",
         };
-        return Err(given.error(change.key, refusal(&change, given, rule)));
+        return Err(given.error(&change.key, refusal(&change, given, rule)));
     }
-    let mut notes = Vec::new();
-    keep_state_points(asked, stored, given, &mut notes)?;
-    keep_scanned_values(asked, stored, given, &mut notes)?;
-    keep_extent(asked, stored, given, &mut notes);
+    let mut warnings = Vec::new();
+    keep_axes(asked, stored, given, &mut warnings)?;
+    keep_extent(asked, stored, given, &mut warnings);
     let inherited = |key| {
         given
             .get(key)
             .is_some_and(|v| matches!(v.origin, Origin::Stored))
     };
-    if asked.walltime.is_some() && inherited("walltime") {
+    if asked.job.walltime.is_some() && inherited("walltime") {
         let walltime = shown("walltime", stored);
-        notes.push(format!(
+        warnings.push(format!(
             "walltime is {walltime}, as in the last job; `--walltime none` lifts it"
         ));
     }
-    Ok(notes)
+    Ok(warnings)
 }
 
-fn keep_state_points(
+/// An axis can only gain values, and the axes keep the order of the first start.
+fn keep_axes(
     asked: &mut Settings,
     stored: &Settings,
     given: &Overrides,
-    notes: &mut Vec<String>,
+    warnings: &mut Vec<String>,
 ) -> Result<()> {
-    type Axis = fn(&mut Settings) -> &mut Vec<f64>;
-    let axes: [(&'static str, &[f64], Axis); 2] = [
-        ("temperature", &stored.temperatures, |s| &mut s.temperatures),
-        ("void_fraction", &stored.void_fractions, |s| {
-            &mut s.void_fractions
-        }),
-    ];
-    let holds = |all: &[f64], some: &[f64]| {
-        let has = |value: &f64| all.binary_search_by(|other| other.total_cmp(value)).is_ok();
-        some.iter().all(has)
+    let holds = |all: &Axis, some: &Axis| {
+        let all = HashSet::<&String>::from_iter(&all.values);
+        some.values.iter().all(|value| all.contains(value))
     };
-    for (key, old, axis) in axes {
-        let new = axis(asked);
-        if holds(new, old) {
-            continue;
-        }
-        if !holds(old, new) {
-            let (ours, theirs) = (shown(key, stored), shown(key, asked));
-            let rule = "state points can only be added, by listing them beside the old ones";
-            return Err(given.error(key, refusal(&Difference { key, ours, theirs }, given, rule)));
-        }
-        *new = old.to_vec();
-        notes.push(never_shrinks(key, stored));
-    }
-    Ok(())
-}
-
-/// The dimensions keep the order of the first start.
-fn keep_scanned_values(
-    asked: &mut Settings,
-    stored: &Settings,
-    given: &Overrides,
-    notes: &mut Vec<String>,
-) -> Result<()> {
-    let holds =
-        |all: &Scan, some: &Scan| some.values.iter().all(|value| all.values.contains(value));
-    let mut kept = Vec::new();
-    for old in stored.scans.iter() {
+    let keep = |old: &Axis| {
         let new = asked
-            .scans
+            .axes
             .iter()
             .find(|new| new.target == old.target)
             .unwrap_or(old);
         let (key, ours, theirs) = (old.key(), old.values.join(","), new.values.join(","));
         if holds(new, old) {
-            kept.push(new.clone());
-        } else if holds(old, new) {
-            kept.push(old.clone());
-            notes.push(format!(
-                "a run never shrinks, so the scan of {key} stays {ours}"
-            ));
-        } else {
-            let reason = format!(
-                "the existing run has {key} = {ours}, but this command has {theirs}; values can only be \
-                 added, by listing them beside the old ones. For other settings, use another --out directory"
-            );
-            return Err(given.scan_error(&key, reason));
+            return Ok(new.clone());
         }
-    }
-    asked.scans = kept.into();
+        if holds(old, new) {
+            warnings.push(format!("a run never shrinks, so {key} stays {ours}"));
+            return Ok(old.clone());
+        }
+        let rule = "state points can only be added, by listing them beside the old ones";
+        let reason = refusal(
+            &Difference {
+                key: key.clone(),
+                ours,
+                theirs,
+            },
+            given,
+            rule,
+        );
+        Err(given.error(&key, reason))
+    };
+    asked.axes = stored.axes.iter().map(keep).collect::<Result<_>>()?;
     Ok(())
 }
 
@@ -206,28 +231,28 @@ pub(super) fn keep_extent(
     asked: &mut Settings,
     stored: &Settings,
     given: &Overrides,
-    notes: &mut Vec<String>,
+    warnings: &mut Vec<String>,
 ) {
     if asked.precision.or(stored.precision).is_none() {
-        keep_length(asked, stored, given, notes);
+        keep_length(asked, stored, given, warnings);
     }
     if given.get("replicas").is_none() {
         asked.replicas = stored.replicas;
     } else if asked.replicas < stored.replicas {
-        notes.push(never_shrinks("replicas", stored));
+        warnings.push(never_shrinks("replicas", stored));
         asked.replicas = stored.replicas;
     }
-    asked.keep_precision(stored, given, notes);
+    asked.keep_precision(stored, given, warnings);
 }
 
 fn keep_length(
     asked: &mut Settings,
     stored: &Settings,
     given: &Overrides,
-    notes: &mut Vec<String>,
+    warnings: &mut Vec<String>,
 ) {
     use Length::{Protocol, Relaxations, Time};
-    let note = match (stored.length, asked.length) {
+    let warning = match (stored.length, asked.length) {
         (_, Protocol) => return,
         _ if !given.gives_length() => None,
         (Time(old), Time(new)) if new < old => Some(never_shrinks("time", stored)),
@@ -238,25 +263,25 @@ fn keep_length(
             Some("time: a run never shrinks, so it still lasts to the end of its stages".into())
         }
         (Time(_), Relaxations(_)) | (Relaxations(_), Time(_)) => {
-            let note = "the length changes between time and relaxations; a replica that is already \
+            let warning = "the length changes between time and relaxations; a replica that is already \
                         past the new end keeps all that it has measured";
-            return notes.push(note.into());
+            return warnings.push(warning.into());
         }
         _ => return,
     };
-    notes.extend(note);
+    warnings.extend(warning);
     asked.length = stored.length;
 }
 
 fn refusal(Difference { key, ours, theirs }: &Difference, given: &Overrides, rule: &str) -> String {
     let has_flag =
         keys::find(key).is_some_and(|key| !matches!(key.form, Form::Table | Form::Repeated(_)));
-    let (source, remedy) = match given.get(key) {
+    let (source, remedy) = match given.value_of(key) {
         Some(_) => ("", "For other settings, use another --out directory".into()),
         None => {
             let repeat = match has_flag {
                 true => format!("--{} {ours}", key.replace('_', "-")),
-                false if *key == scan::KEY => "its scans".into(),
+                false if key == scan::KEY => "its scans".into(),
                 false => "its run file".into(),
             };
             let remedy = format!("To go on with that run, give {repeat} or use `dplm resume`");

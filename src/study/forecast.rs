@@ -1,6 +1,6 @@
 //! How much disk space a run will take, from its settings alone.
 
-use super::Settings;
+use super::settings::Settings;
 use crate::model::{BondStorage, Tables};
 use crate::recipe::{Recipe, StatePoint};
 use crate::sampling::FrameGrid;

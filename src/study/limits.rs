@@ -1,18 +1,14 @@
-//! What a run may ask for: on any machine, and on this one.
+//! What a run may ask for, on any machine.
 
 use std::collections::HashSet;
-use std::sync::Once;
 
-use indicatif::DecimalBytes;
-
-use super::Settings;
-use super::error::{Result, SettingsError};
-use super::memory::{PROGRAM_BYTES, Room, Rooms};
-use super::range::MOST_VALUES;
-use crate::model::{BondStorage, InvalidSetting, require};
+use super::keys::source::OF_THE_STATE;
+use super::precision::Quantity;
+use super::settings::{MOST_REPLICAS, Settings};
+use super::syntax::range::MOST_VALUES;
+use crate::model::{InvalidSetting, require};
 use crate::replica::{Length, Recipe};
 
-pub(super) const MOST_SCANS: usize = 6;
 /// Combinations of scanned values.
 const MOST_VARIANTS: usize = 1000;
 /// Each box and each range of bond energies adds coordinates of its own to every state point.
@@ -20,19 +16,12 @@ const MOST_GRIDS: usize = 32;
 /// Each checkpoint lists them.
 const MOST_EXTENDED_POINTS: usize = 1000;
 const MOST_STATE_POINTS: usize = 10_000;
-/// Over all state points.
-pub(super) const MOST_REPLICAS: usize = 1_000_000;
-pub(super) const MOST_THREADS: usize = 4096;
-/// A thread's stack and buffers.
-const THREAD_BYTES: u64 = 3 << 20;
-/// For each replica of a run, a job keeps its progress and its measured time.
-const BYTES_PER_REPLICA: u64 = 500;
-/// The caches of the datasets of results.h5 while it is written.
-const RESULTS_FILE_BYTES: u64 = 16 << 20;
-
 /// Refuses settings that no machine can run.
 pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetting> {
-    let (temperatures, fractions) = (settings.temperatures.len(), settings.void_fractions.len());
+    let (temperatures, fractions) = (
+        settings.temperatures().len(),
+        settings.void_fractions().len(),
+    );
     for (key, count) in [("temperature", temperatures), ("void_fraction", fractions)] {
         require!(
             count <= MOST_VALUES,
@@ -48,7 +37,7 @@ pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetti
          points, and the limit is {MOST_STATE_POINTS}; split it into several runs"
     );
     check_scans(settings)?;
-    super::source::check(settings)?;
+    check_source(settings)?;
     let (points, replicas) = (settings.point_count(), settings.replica_count());
     require!(
         replicas <= MOST_REPLICAS,
@@ -114,145 +103,88 @@ pub(super) fn check_scans(settings: &Settings) -> std::result::Result<(), Invali
     Ok(())
 }
 
+/// Refuses a replica for which the source had no state.
+fn check_source(settings: &Settings) -> std::result::Result<(), InvalidSetting> {
+    let Some(states) = (settings.template.source.as_ref()).and_then(|from| from.states.as_ref())
+    else {
+        return Ok(());
+    };
+    for key in settings.scans().iter().map(|scan| scan.key()) {
+        require!(
+            !OF_THE_STATE.contains(&key.split('.').next().unwrap_or_default()),
+            key,
+            "belongs to the states in `from`, so it cannot be scanned"
+        );
+    }
+    let absent = |asked: &[f64], had: &[f64]| asked.iter().copied().find(|x| !had.contains(x));
+    let (temperatures, fractions) = (&states.temperatures, &states.void_fractions);
+    let temperature = absent(&settings.temperatures(), temperatures);
+    require!(
+        temperatures.is_empty() || temperature.is_none(),
+        "temperature",
+        "the run in `from` has {temperatures:?}, and each starts from its own; to take one of them to {}, \
+         choose it with from_point, as in temperature={}",
+        temperature.unwrap_or_default(),
+        temperatures[0]
+    );
+    require!(
+        absent(&settings.void_fractions(), fractions).is_none(),
+        "void_fraction",
+        "belongs to the states in `from`, which have {fractions:?}; leave it out"
+    );
+    let (asked, had) = (
+        settings.most_replicas(),
+        states.replicas.unwrap_or(u32::MAX),
+    );
+    require!(
+        asked <= had || settings.extents().all(|extent| extent.precision.is_none()),
+        "precision",
+        "may need {asked} replicas, each with its own state, but the run in `from` had {had} at the chosen state point with the fewest; narrow from_point, or give a time or \
+         relaxations, or start from a run with that many"
+    );
+    require!(
+        asked <= had,
+        "replicas",
+        "each starts from its own in the run in `from`, which had {had}, not {asked}, at the chosen state point with the fewest; narrow from_point, or, to start many from one \
+         state, give `from` a file of `dplm export`"
+    );
+    Ok(())
+}
+
 impl Settings {
-    /// The recipes at the lowest and highest temperature, void fraction and scanned values.
-    pub(super) fn corners(&self) -> Vec<Recipe> {
-        let ends = |axis: &[f64]| {
-            let mut ends: Vec<f64> = axis
-                .first()
-                .into_iter()
-                .chain(axis.last())
-                .copied()
-                .collect();
-            ends.dedup();
-            ends
-        };
-        let mut corners = Vec::new();
-        for variant in self.extreme_variants() {
-            for temperature in ends(&self.temperatures) {
-                let recipe = |fraction| variant.recipe(temperature, fraction, 0);
-                corners.extend(ends(&self.void_fractions).into_iter().map(recipe));
-            }
-        }
-        corners
-    }
-
-    /// The memory of one process that runs on so many threads and writes the results.
-    pub(crate) fn process_bytes(&self, threads: usize) -> u64 {
-        let lazy = |variant: Self| variant.template.bonds == BondStorage::Lazy;
-        let map = self.lazy_limit * u64::from(self.variants().any(lazy));
-        let each = (THREAD_BYTES + self.largest_replica_bytes()).saturating_add(map);
-        let at_once = threads.min(self.point_count() * self.most_replicas() as usize);
-        (each.saturating_mul(at_once as u64)).saturating_add(PROGRAM_BYTES + self.results_bytes())
-    }
-
-    /// Refuses a run that would exhaust the memory, given how many replicas run at once in this
-    /// process and in all the job's processes on this host.
-    pub(crate) fn check_memory(&self, in_process: usize, on_host: usize) -> Result<()> {
-        let rooms = Rooms::now();
-        let fewer = if on_host > in_process {
-            "ranks on a host"
-        } else {
-            "--threads"
-        };
-        let demands = [
-            (rooms.process, in_process, "--threads"),
-            (rooms.host, on_host, fewer),
-        ];
-        for (room, at_once, fewer) in demands {
-            let Some(room) = room else { continue };
-            let all = self.replica_count() as u64;
-            let at_once = all.min(at_once as u64).max(1);
-            let used = self.fit_replicas(room, at_once, fewer)?;
-            self.fit_results(room, used)?;
-            self.fit_lazy_maps(room, used, at_once)?;
-        }
-        Ok(())
-    }
-
-    /// Refuses replicas that do not fit in memory at once. Returns the bytes that they take.
-    fn fit_replicas(&self, room: Room, at_once: u64, fewer: &str) -> Result<u64> {
-        let largest = self
-            .corners()
-            .into_iter()
-            .max_by_key(Recipe::memory_estimate);
-        let largest = largest.unwrap_or_default();
-        let each = THREAD_BYTES + largest.memory_estimate();
-        let total = each.saturating_mul(at_once);
-        if total <= room.bytes {
-            return Ok(total);
-        }
-        let (key, with, remedy) = match largest.bonds {
-            BondStorage::Tables => ("bonds", " with tables", "use hashed bonds"),
-            _ if each < 2 * THREAD_BYTES => ("threads", "", "allow the job more memory"),
-            _ => ("size", "", "use a smaller size"),
-        };
-        let shape = largest.model.shape;
-        let mut reason = format!(
-            "a replica of size {shape}{with} needs {} of memory",
-            DecimalBytes(each)
+    /// Refuses a length, a precision or a budget that a replica with this recipe cannot run to.
+    pub(super) fn check_extent(&self, recipe: &Recipe) -> std::result::Result<(), InvalidSetting> {
+        require!(
+            self.precision.is_some() || self.max_hops.is_none(),
+            "max_hops",
+            "is the budget of a run to a precision; give --precision too, or name with --only the \
+             state points that have one"
         );
-        if at_once > 1 {
-            reason += &format!(", so {at_once} at once need {}", DecimalBytes(total));
-        }
-        reason += &format!(", but {room}; {remedy}");
-        if each <= room.bytes {
-            reason += &format!(
-                ", or run at most {} at once with fewer {fewer}",
-                room.bytes / each
-            );
-        }
-        Err(SettingsError::new(key, reason))
-    }
-
-    /// One process holds the sums of one state point's replicas while it writes results.h5.
-    fn results_bytes(&self) -> u64 {
-        // Any length but a time counts as the longest.
-        let length = if self.extended.is_empty() {
-            self.length
-        } else {
-            Length::default()
+        require!(
+            self.precision.is_none() || recipe.protocol.is_empty(),
+            "precision",
+            "has no meaning under a protocol, whose stages set the run's length; leave it out"
+        );
+        let Some(precision) = self.precision else {
+            return recipe.check_length(self.length);
         };
-        let sums = |recipe: &Recipe| crate::observables::sums_estimate(recipe, length);
-        let each = self.corners().iter().map(sums).fold(0, u64::max);
-        RESULTS_FILE_BYTES
-            + self.replica_count() as u64 * BYTES_PER_REPLICA
-            + u64::from(self.most_replicas()) * each
-    }
-
-    fn fit_results(&self, room: Room, used: u64) -> Result<()> {
-        let (replicas, needed) = (self.most_replicas(), used + self.results_bytes());
-        if needed <= room.bytes {
-            return Ok(());
-        }
-        let reason = format!(
-            "{replicas} replicas at a state point need about {} of memory to gather their results, but \
-             {room}; use fewer replicas, wavelengths or waiting times",
-            DecimalBytes(needed)
+        require!(
+            precision.of(Quantity::Diffusion).is_none()
+                || recipe.geometry().free_axes().count() > 0,
+            "precision",
+            "asks for diffusion, but the walls or the film bound every axis, so there is no D; \
+             ask for another quantity"
         );
-        Err(SettingsError::new("replicas", reason))
-    }
-
-    /// A map of lazy bonds seldom grows to `lazy_limit`. So this refuses the limit only if even one
-    /// full map would not fit, and warns if all of them together would not.
-    fn fit_lazy_maps(&self, room: Room, used: u64, at_once: u64) -> Result<()> {
-        let free = room.bytes - used;
-        let is_lazy = |variant: Self| variant.template.bonds == BondStorage::Lazy;
-        if !self.variants().any(is_lazy) || self.lazy_limit <= free / at_once {
-            return Ok(());
+        // Like a length in relaxations, a precision waits for F_s to decay.
+        match recipe.check_length(Length::default()) {
+            Err(invalid) if self.max_hops.is_none() => Err(InvalidSetting {
+                reason: format!(
+                    "{}; the same holds for --precision, unless it has --max-hops",
+                    invalid.reason
+                ),
+                ..invalid
+            }),
+            _ => Ok(()),
         }
-        let reason = format!(
-            "lazy bonds may take {} of memory a replica, with {at_once} running at once, but \
-             {room}; lower lazy_limit to below {}, or use hashed bonds",
-            DecimalBytes(self.lazy_limit),
-            DecimalBytes(free / at_once),
-        );
-        if self.lazy_limit > free {
-            return Err(SettingsError::new("lazy_limit", reason));
-        }
-        // Callers ask repeatedly, for several thread counts.
-        static WARNED: Once = Once::new();
-        WARNED.call_once(|| log::warn!("{reason}"));
-        Ok(())
     }
 }

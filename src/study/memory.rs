@@ -13,24 +13,24 @@ pub(super) const PROGRAM_BYTES: u64 = 32 << 20;
 
 /// The memory that is still free under one limit, and the words that name that limit.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) struct Room {
+pub(super) struct Allowance {
     pub bytes: u64,
     bound: &'static str,
 }
 
-impl fmt::Display for Room {
+impl fmt::Display for Allowance {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         write!(f, "{} {}", self.bound, DecimalBytes(self.bytes))
     }
 }
 
 /// The tightest bound on this process, and on all the job's processes on this host together.
-pub(super) struct Rooms {
-    pub process: Option<Room>,
-    pub host: Option<Room>,
+pub(super) struct AvailableMemory {
+    pub process: Option<Allowance>,
+    pub host: Option<Allowance>,
 }
 
-impl Rooms {
+impl AvailableMemory {
     pub fn now() -> Self {
         let left = |resource, key| {
             let in_use = proc::bytes("self/status", key).unwrap_or(0);
@@ -54,14 +54,14 @@ impl Rooms {
 
 /// The bytes that this process may still take, if any limit is known.
 pub fn free_memory() -> Option<u64> {
-    let Rooms { process, host } = Rooms::now();
+    let AvailableMemory { process, host } = AvailableMemory::now();
     process.into_iter().chain(host).map(|room| room.bytes).min()
 }
 
-fn tightest(bounds: [(Option<u64>, &'static str); 2]) -> Option<Room> {
+fn tightest(bounds: [(Option<u64>, &'static str); 2]) -> Option<Allowance> {
     let known = bounds.into_iter().filter_map(|(bytes, bound)| {
         let bytes = bytes?.saturating_sub(PROGRAM_BYTES);
-        Some(Room { bytes, bound })
+        Some(Allowance { bytes, bound })
     });
     known.min_by_key(|room| room.bytes)
 }

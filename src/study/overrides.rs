@@ -3,18 +3,18 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use super::error::{Result, SettingsError};
-use super::keys::{self, Key};
-use super::value::{Content, Origin, Value, closest};
-use super::{Settings, file, scalar, scan};
+use super::keys::{self, FORMAT_VERSION, Key, VERSION_KEY, scan};
+use super::settings::Settings;
+use super::syntax::error::{Result, SettingsError};
+use super::syntax::value::{Content, Origin, Value};
+use super::syntax::words::closest;
+use super::syntax::{file, scalar};
+use crate::migrate::run_file::RETIRED;
 use crate::model::InvalidSetting;
-
-pub(super) const VERSION_KEY: &str = "format_version";
-pub(super) const FORMAT_VERSION: u64 = 1;
 
 const LENGTHS: &[&str] = &["time", "relaxations", "precision"];
 /// Keys that set the same thing.
-const RIVALS: [&[&str]; 2] = [LENGTHS, &["mixture", "gaussian"]];
+const CONFLICTING: [&[&str]; 2] = [LENGTHS, &["mixture", "gaussian"]];
 
 /// Values for some of the keys, from flags or a run file.
 #[derive(Clone, Debug, Default)]
@@ -44,6 +44,7 @@ impl Overrides {
         }
         let known = fields
             .into_iter()
+            .filter(|(key, _)| !RETIRED.contains(&&**key))
             .map(|(key, value)| match keys::find(&key) {
                 Some(key) => Ok((key.name, value)),
                 None => Err(unknown_key(&key, &value)),
@@ -51,6 +52,11 @@ impl Overrides {
         let mut given = known.collect::<Result<_>>().map(Self)?;
         given.open_scan();
         Ok(given)
+    }
+
+    /// For commands that run for no length. The default one is refused where nothing relaxes.
+    pub fn any_length() -> Result<Self> {
+        Self::from_toml("time = 1", "")
     }
 
     /// Reads text that this program has written.
@@ -71,7 +77,7 @@ impl Overrides {
         for (key, list) in fields {
             // A second scan of one of these stays, and is refused.
             match lists.iter().position(|name| *name == key) {
-                Some(place) => self.insert(lists.remove(place), list),
+                Some(index) => self.insert(lists.remove(index), list),
                 None => others.push((key, list)),
             }
         }
@@ -115,9 +121,9 @@ impl Overrides {
 
     /// These values, and those of `lower` for what they do not set.
     pub fn over(mut self, mut lower: Self) -> Self {
-        for rivals in RIVALS {
-            if rivals.iter().any(|key| self.0.contains_key(key)) {
-                lower.0.retain(|key, _| !rivals.contains(key));
+        for conflicting in CONFLICTING {
+            if conflicting.iter().any(|key| self.0.contains_key(key)) {
+                lower.0.retain(|key, _| !conflicting.contains(key));
             }
         }
         // A budget goes with the precision that a fixed length replaces.
@@ -157,34 +163,41 @@ impl Overrides {
     }
 
     pub(super) fn apply(&self, settings: &mut Settings) -> Result<()> {
-        for rivals in RIVALS {
-            let mut given = rivals.iter().filter_map(|key| Some((key, self.get(key)?)));
+        for conflicting in CONFLICTING {
+            let mut given = conflicting
+                .iter()
+                .filter_map(|key| Some((key, self.get(key)?)));
             if let (Some((first, _)), Some((second, value))) = (given.next(), given.next()) {
                 return Err(value.error(format!("give either {first} or {second}, not both")));
             }
         }
         for key in keys::all() {
             if let Some(value) = self.get(key.name) {
-                key.read(settings, value)?;
+                key.read(settings, value).map_err(explain_stray_key)?;
             }
         }
         Ok(())
     }
 
+    /// [`Settings::take_first_values`], with an error that points at the scan.
+    pub(super) fn take_first_values(&self, settings: &mut Settings) -> Result<()> {
+        settings
+            .take_first_values()
+            .map_err(|(key, reason)| self.error(&key, reason))
+    }
+
     /// An error about `key`, which is named as the user gave it.
     pub(super) fn error(&self, key: &str, reason: String) -> SettingsError {
-        match self.get(key) {
+        match self.value_of(key) {
             Some(value) => value.error(reason),
             None => SettingsError::new(key, reason),
         }
     }
 
-    /// An error about the scan of `key`.
-    pub(super) fn scan_error(&self, key: &str, reason: String) -> SettingsError {
-        match self.scan_fields().iter().find(|(own, _)| own == key) {
-            Some((_, list)) => list.error(reason),
-            None => self.error(scan::KEY, reason),
-        }
+    /// What was given for `key`, as a scan or else by itself.
+    pub(super) fn value_of(&self, key: &str) -> Option<&Value> {
+        let scanned = self.scan_fields().iter().find(|(own, _)| own == key);
+        scanned.map(|(_, list)| list).or(self.get(key))
     }
 
     /// Points an error about `temperature` or `stage 2, ramp_to` at the flag or line that set it.
@@ -207,6 +220,16 @@ impl Overrides {
         let mut culprit = entry.unwrap_or(whole).clone();
         culprit.name = invalid.setting;
         culprit.error(invalid.reason)
+    }
+}
+
+/// In TOML, a line below a heading belongs to that table.
+fn explain_stray_key(error: SettingsError) -> SettingsError {
+    match error.unknown_key.as_deref().and_then(keys::find) {
+        Some(_) => {
+            error.with_reason("is a setting of the whole run; move it above the first [heading]")
+        }
+        None => error,
     }
 }
 

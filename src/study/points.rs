@@ -1,47 +1,86 @@
 //! A run's state points, and the settings of each.
 
-use super::Settings;
-use crate::recipe::{Recipe, StatePoint};
+use super::axis::{Axis, Target};
+use super::settings::Settings;
+use crate::model::Distribution;
+use crate::recipe::{Recipe, Scanned, StatePoint};
+
+/// The combinations of values along these axes.
+fn combinations(axes: &[Axis]) -> usize {
+    (axes.iter()).fold(1, |count, axis| count.saturating_mul(axis.values.len()))
+}
 
 impl Settings {
     pub(crate) fn point_count(&self) -> usize {
-        self.variant_count() * self.temperatures.len() * self.void_fractions.len()
+        combinations(&self.axes)
     }
 
-    /// The state point at this place in [`Self::points`].
-    pub(crate) fn point(&self, number: usize) -> StatePoint {
-        let (temperatures, fractions) = (self.temperatures.len(), self.void_fractions.len());
-        StatePoint {
-            scanned: self.scanned(number / fractions / temperatures),
-            temperature: self.temperatures[number / fractions % temperatures],
-            void_fraction: self.void_fractions[number % fractions],
+    /// The state point with this index in [`Self::points`]. The last axis runs fastest.
+    pub(crate) fn point(&self, mut index: usize) -> StatePoint {
+        let mut point = self.template.state_point();
+        for axis in self.axes.iter().rev() {
+            let value = &axis.values[index % axis.values.len()];
+            let number = || value.parse().expect("these two axes are made of numbers");
+            match axis.target {
+                Target::TEMPERATURE => point.temperature = number(),
+                Target::VOID_FRACTION => point.void_fraction = number(),
+                _ => point.scanned.push((axis.key(), value.clone())),
+            }
+            index /= axis.values.len();
         }
+        point.scanned.sort();
+        point
     }
 
-    /// In the order of the results. A point's place changes when the grid grows.
+    /// In the order of the results. A point's index changes when the grid grows.
     pub(crate) fn points(&self) -> impl Iterator<Item = StatePoint> + '_ {
         (0..self.point_count()).map(|number| self.point(number))
     }
 
+    /// Every (temperature, void fraction), with the void fraction running fastest.
+    pub fn state_points(&self) -> impl Iterator<Item = (f64, f64)> + '_ {
+        let first = self
+            .points()
+            .take(self.point_count() / self.variant_count());
+        first.map(|point| (point.temperature, point.void_fraction))
+    }
+
+    /// The state points that were extended alone, in the order of the results.
+    pub(crate) fn extended_points(&self) -> impl Iterator<Item = StatePoint> + '_ {
+        let all = self.points().take_while(|_| !self.extended.is_empty());
+        all.filter(|point| self.extended.contains_key(point))
+    }
+
     pub(crate) fn has_point(&self, point: &StatePoint) -> bool {
-        self.temperatures.contains(&point.temperature)
-            && self.void_fractions.contains(&point.void_fraction)
-            && self.has_variant(&point.scanned)
+        self.has_variant(&point.scanned) && self.axes.iter().all(|axis| axis.holds(point))
     }
 
     /// The settings of a run of this state point alone. Its model, its length and its replicas
     /// may all differ from those of the other points.
     pub(crate) fn at(&self, point: &StatePoint) -> Self {
-        let mut settings = Self {
-            temperatures: vec![point.temperature],
-            void_fractions: vec![point.void_fraction],
-            extended: Default::default(),
-            ..self.variant(&point.scanned)
-        };
+        let mut settings = self.variant(&point.scanned);
+        settings.extended = Default::default();
+        settings.set_temperatures(&[point.temperature]);
+        settings.set_void_fractions(&[point.void_fraction]);
         settings.set_extent(self.extent_at(point));
-        settings.template.model.temperature = point.temperature;
-        settings.template.model.void_fraction = point.void_fraction;
         settings
+    }
+
+    /// The recipe for one replica, at the first value of any scanned setting.
+    pub fn recipe(&self, temperature: f64, void_fraction: f64, index: u32) -> Recipe {
+        self.recipe_at(
+            &StatePoint {
+                temperature,
+                void_fraction,
+                ..self.point(0)
+            },
+            index,
+        )
+    }
+
+    /// The recipe of the first replica, for what all state points have in common.
+    pub(crate) fn first_recipe(&self) -> Recipe {
+        self.recipe_at(&self.point(0), 0)
     }
 
     pub(crate) fn recipe_at(&self, point: &StatePoint, index: u32) -> Recipe {
@@ -74,5 +113,93 @@ impl Settings {
         self.extents()
             .map(|extent| extent.most_replicas())
             .fold(0, u32::max)
+    }
+
+    /// Sets each scanned setting to its first value, so that what a user gave for it beside the
+    /// scan leaves no trace. Fails with the key and the reason if the mixture or the stages lack an entry.
+    pub(super) fn take_first_values(&mut self) -> Result<(), (String, String)> {
+        for axis in self.scans().to_vec() {
+            (axis.target.set(self, &axis.values[0])).map_err(|reason| (axis.key(), reason))?;
+        }
+        let first = self.point(0);
+        let model = &mut self.template.model;
+        (model.temperature, model.void_fraction) = (first.temperature, first.void_fraction);
+        Ok(())
+    }
+
+    /// The number of combinations of scanned values; 1 without a scan.
+    pub(crate) fn variant_count(&self) -> usize {
+        combinations(self.scans())
+    }
+
+    /// The combination with this index.
+    pub(crate) fn scanned(&self, index: usize) -> Scanned {
+        self.point(index * combinations(&self.axes[self.scans().len()..]))
+            .scanned
+    }
+
+    pub(super) fn has_variant(&self, scanned: &Scanned) -> bool {
+        let has = |scan: &Axis| {
+            let key = scan.key();
+            (scanned.iter()).any(|(own, value)| *own == key && scan.values.contains(value))
+        };
+        scanned.len() == self.scans().len() + self.template.scanned.len()
+            && self.scans().iter().all(has)
+    }
+
+    /// The settings of a run of one combination of this run's scanned values.
+    pub(super) fn variant(&self, scanned: &Scanned) -> Self {
+        let mut variant = self.clone();
+        variant.set_scans(&[]);
+        for scan in self.scans().iter() {
+            let key = scan.key();
+            if let Some((_, value)) = scanned.iter().find(|(own, _)| *own == key) {
+                let outcome = scan.target.set(&mut variant, value);
+                outcome.expect("a scan's entries and values were checked when they were read");
+            }
+        }
+        // A band that a scan gives no weight must not widen the range of energies.
+        if let Distribution::Mixture(bands) = &mut variant.template.model.distribution
+            && bands.iter().any(|band| band.weight > 0.0)
+        {
+            let mut entry = 0;
+            bands.retain(|band| {
+                entry += 1;
+                let weight = Target::Band(entry, "weight");
+                band.weight != 0.0 || self.scans().iter().all(|scan| scan.target != weight)
+            });
+        }
+        variant.template.scanned = scanned.clone();
+        variant
+    }
+
+    /// For each combination of scanned values, the settings of a run of those values alone.
+    pub(crate) fn variants(&self) -> impl Iterator<Item = Self> + '_ {
+        (0..self.variant_count()).map(|number| self.variant(&self.scanned(number)))
+    }
+
+    /// The recipes that can meet a limit or give cause for a warning. Those are lower or upper
+    /// bounds, and some take milliseconds to check, so of a long list of numbers only the ends count.
+    pub(super) fn corners(&self) -> Vec<Recipe> {
+        const FEW: usize = 32;
+        let ends = |(index, axis): (usize, &Axis)| {
+            let (mut axis, is_scan) = (axis.clone(), index < self.scans().len());
+            let numbers = axis.numbers();
+            if numbers.len() == axis.values.len().max(3) && (!is_scan || self.variant_count() > FEW)
+            {
+                // Zero often switches a part of the model off, so the next value is an end too.
+                let first_inner = 1 + usize::from(numbers[0] == 0.0);
+                axis.values.drain(first_inner..numbers.len() - 1);
+            }
+            axis
+        };
+        let extremes = Self {
+            axes: self.axes.iter().enumerate().map(ends).collect(),
+            ..self.clone()
+        };
+        extremes
+            .points()
+            .map(|point| extremes.recipe_at(&point, 0))
+            .collect()
     }
 }

@@ -7,8 +7,10 @@ use proptest::sample::select;
 use proptest::test_runner::{RngSeed, TestCaseError, TestRunner};
 
 use super::keys::{self, Form, Key};
-use super::scalar::show_number;
-use super::{Overrides, Result, Settings, range, resolve};
+use super::syntax::error::Result;
+use super::syntax::range;
+use super::syntax::scalar::show_number;
+use super::{Overrides, Settings, resolve};
 
 /// `check` tells whether its input was accepted. Both outcomes must be common, or little is tested.
 pub(crate) fn for_inputs<T: std::fmt::Debug>(

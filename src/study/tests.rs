@@ -3,9 +3,13 @@ use std::path::PathBuf;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use std::time::Duration;
+
+use super::syntax::error::Result;
 use super::*;
 use crate::engine::{Algorithm, ClockKind};
 use crate::model::{Band, BondStorage, Distribution, Init, Rate, RateLaw};
+use crate::recipe::{Length, Recipe};
 use crate::replica::Stage;
 use crate::sampling::{FrameGrid, Observables};
 
@@ -64,22 +68,22 @@ fn unusual() -> Settings {
         trajectory: Some(FrameGrid::Logarithmic { per_decade: 3 }),
         ..Default::default()
     };
-    Settings {
+    let mut settings = Settings {
         template,
-        scans: Default::default(),
-        extended: Default::default(),
-        temperatures: vec![0.1 + 0.2, 1e6],
-        void_fractions: vec![0.02, 0.5],
         replicas: 7,
         length: Length::Time(1e19),
-        checkpoint_every: Duration::from_millis(1500),
-        walltime: Some(Duration::from_secs(129_600)),
-        wait_for_disk: Some(Duration::from_secs(7200)),
-        threads: Some(3),
-        precision: None,
-        max_hops: None,
-        lazy_limit: 2_000_000_001,
-    }
+        job: JobOptions {
+            checkpoint_every: Duration::from_millis(1500),
+            walltime: Some(Duration::from_secs(129_600)),
+            wait_for_disk: Some(Duration::from_secs(7200)),
+            threads: Some(3),
+            lazy_limit: 2_000_000_001,
+        },
+        ..Settings::default()
+    };
+    settings.set_temperatures(&[0.1 + 0.2, 1e6]);
+    settings.set_void_fractions(&[0.02, 0.5]);
+    settings
 }
 
 fn fixture() -> PathBuf {
@@ -112,13 +116,13 @@ proptest! {
         nanoseconds in 1_000_000..1_u64 << 56,
     ) {
         let mut settings = unusual();
-        settings.temperatures = vec![temperature];
+        settings.set_temperatures(&[temperature]);
         settings.template.model.temperature = temperature;
         settings.template.model.distribution = Distribution::Gaussian { mean: 0.1, sigma, low: -0.4, high: 0.4 };
         settings.template.observables.trajectory = Some(FrameGrid::Linear { every });
         settings.template.seed = seed;
         settings.length = Length::Time(time);
-        settings.checkpoint_every = Duration::from_nanos(nanoseconds);
+        settings.job.checkpoint_every = Duration::from_nanos(nanoseconds);
         prop_assert_eq!(Settings::from_toml(&settings.to_toml()), Ok(settings));
     }
 
@@ -212,8 +216,8 @@ fn every_change_of_physics_is_refused_with_both_values() {
     let fixed = keys::all().filter(|key| key.group.is_fixed());
     // These need a run to start from.
     let fixed = fixed.filter(|key| !key.name.starts_with("from") && key.name != "propensity");
-    for key in fixed.filter(|key| !matches!(key.name, "gaussian" | "disorder" | "auto_rule")) {
-        let stored = if key.is_original {
+    for key in fixed.filter(|key| !matches!(key.name, "gaussian" | "disorder")) {
+        let stored = if crate::migrate::run_file::ALWAYS_STATED.contains(&key.name) {
             original.clone()
         } else {
             newer.clone()
@@ -327,4 +331,12 @@ fn the_manual_lists_every_key() {
     for example in page.split("```toml\n").skip(1) {
         settings(example.split("```").next().unwrap());
     }
+}
+
+#[test]
+fn a_key_that_an_earlier_release_stored_is_read_and_dropped() {
+    assert_eq!(
+        settings("engine = 'auto'\nauto_rule = 1"),
+        settings("engine = 'auto'")
+    );
 }

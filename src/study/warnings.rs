@@ -1,11 +1,12 @@
-//! Reasons to doubt a run that can be done.
+//! Warnings about a run that can be done.
 
 use std::collections::HashSet;
 
 use indicatif::DecimalBytes;
 
-use super::Settings;
-use super::decimals::{rounding_warnings, with_exponents};
+use super::axis::Axis;
+use super::settings::Settings;
+use super::syntax::decimals::{rounding_warnings, with_exponents};
 
 /// Trajectories of this size get a warning even on an empty disk, which may have a quota.
 const LARGE_TRAJECTORIES: u64 = 10_000_000_000;
@@ -15,7 +16,7 @@ impl Settings {
     pub(crate) fn warnings(&self) -> Vec<String> {
         let mut warnings = self.rounding_warnings();
         for Settings { mut template, .. } in self.variants() {
-            for &fraction in &self.void_fractions {
+            for &fraction in &self.void_fractions() {
                 template.model.void_fraction = fraction;
                 let (voids, sites) = (template.model.voids(), template.model.shape.sites());
                 let real = f64::from(voids) / f64::from(sites);
@@ -58,16 +59,8 @@ impl Settings {
 
     /// Warnings about coordinates of the results that differ from others only by rounding.
     pub(crate) fn rounding_warnings(&self) -> Vec<String> {
-        let lists = [
-            ("temperature", &self.temperatures),
-            ("void_fraction", &self.void_fractions),
-            ("waiting_times", &self.template.observables.waiting_times),
-        ];
-        let warnings = lists.map(|(key, values)| rounding_warnings(key, values));
-        let scans = self.scans.iter();
-        let scanned = scans.flat_map(|scan| {
-            rounding_warnings(&scan.key(), &scan.axis().numbers().unwrap_or_default())
-        });
-        warnings.concat().into_iter().chain(scanned).collect()
+        let of_axis = |axis: &Axis| rounding_warnings(&axis.key(), &axis.numbers());
+        let of_waits = rounding_warnings("waiting_times", &self.template.observables.waiting_times);
+        self.axes.iter().flat_map(of_axis).chain(of_waits).collect()
     }
 }

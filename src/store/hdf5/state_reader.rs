@@ -53,7 +53,7 @@ pub(in crate::store) fn read_state(path: &Path) -> Result<ExportedState> {
     let sites = exported.model.shape.sites();
     let voids = occupants.iter().filter(|&&occupant| occupant == -1).count() as u32;
     if voids != exported.model.voids() {
-        settings.void_fractions = vec![f64::from(voids) / f64::from(sites)];
+        settings.set_void_fractions(&[f64::from(voids) / f64::from(sites)]);
     }
     let kinds = read_kinds(&file, &exported, sites - voids)?;
     let counts = exported.geometry().with_counts_of(&kinds);
@@ -70,7 +70,7 @@ pub(in crate::store) fn read_state(path: &Path) -> Result<ExportedState> {
     let lattice = Lattice::with_occupants(counts, &occupants)?;
     check_counts(&exported, &recipe)?;
     state_edits::check_geometry(&file, &recipe)?;
-    let store = read_bonds(&file, &recipe, &lattice, settings.lazy_limit)?;
+    let store = read_bonds(&file, &recipe, &lattice, settings.job.lazy_limit)?;
     let mut state = Configuration::assemble(counts, &occupants, &kinds, store)?;
     let is_edited = state_edits::check_derived(&file, path, &recipe, &mut state)?;
     let temperature: f64 = file::scalar(&file, "current_temperature")

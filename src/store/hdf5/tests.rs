@@ -24,7 +24,11 @@ fn fixture(name: &str) -> PathBuf {
 }
 
 fn finished(settings: &Settings, index: u32) -> (Replica, Vec<Frame>) {
-    let recipe = settings.recipe(settings.temperatures[0], settings.void_fractions[0], index);
+    let recipe = settings.recipe(
+        settings.temperatures()[0],
+        settings.void_fractions()[0],
+        index,
+    );
     let mut replica = Replica::from_recipe(recipe).unwrap();
     while replica.advance(settings.length).unwrap() == Step::Running {}
     let frames = replica.take_frames();

@@ -14,7 +14,7 @@ use crate::recipe::{Recipe, StatePoint};
 use crate::stats::{Analysis, Note, Results, ScanAxis, Variable};
 use crate::store::atomic_file::folder_of;
 use crate::store::{AtomicFile, Error};
-use crate::study::{Scan, Settings};
+use crate::study::{Axis, Settings};
 
 /// Gives the replicas of a state point.
 pub(crate) type Gather<'a> = &'a mut dyn FnMut(&StatePoint) -> Result<Vec<Record>, Error>;
@@ -114,9 +114,9 @@ impl<'a> Analysed<'a> {
         for spool in &mut self.of_replicas {
             spool.begin_variant(&of_replicas);
         }
-        for &temperature in &settings.temperatures {
+        for &temperature in &settings.temperatures() {
             let mut points = Vec::new();
-            for &fraction in &settings.void_fractions {
+            for &fraction in &settings.void_fractions() {
                 let recipe = settings.recipe(temperature, fraction, 0);
                 let records = gather(&recipe.state_point())?;
                 let mut analysis = self
@@ -180,7 +180,7 @@ impl<'a> Analysed<'a> {
         file::set_text(root, "settings", &self.settings.to_toml())?;
         file::set_scalar(root, "seed", template.seed)?;
         file::set_scalar(root, "complete", u8::from(self.is_complete))?;
-        let scans: Vec<ScanAxis> = self.settings.scans().iter().map(Scan::axis).collect();
+        let scans: Vec<ScanAxis> = self.settings.scans().iter().map(Axis::axis).collect();
         if scans.iter().all(|scan| scan.key != "size") {
             file::set_list(root, "size", template.model.shape.sides())?;
         }

@@ -1,15 +1,17 @@
 //! Values with parts: lists, the box, g(V), the protocol and the grid of frames.
 
-use super::error::Result;
-use super::scalar::{self, number, show_number};
-use super::value::{Parsed, Value};
 use crate::model::{Band, Distribution, Shape};
 use crate::replica::Stage;
 use crate::sampling::FrameGrid;
+use crate::study::syntax::error::Result;
+use crate::study::syntax::range;
+use crate::study::syntax::scalar::{self, number, show_number};
+use crate::study::syntax::value::Value;
+use crate::study::syntax::words::Parsed;
 
 /// Distinct numbers, sorted so that the order in which they were written does not matter.
-pub(super) fn sorted(value: &Value) -> Result<Vec<f64>> {
-    let mut numbers = super::range::list(value, number, Ok)?;
+pub(in crate::study) fn sorted(value: &Value) -> Result<Vec<f64>> {
+    let mut numbers = range::list(value, number, Ok)?;
     numbers.sort_by(f64::total_cmp);
     match numbers.windows(2).find(|pair| pair[0] == pair[1]) {
         Some(pair) => Err(value.error(format!("{} is listed twice", pair[0]))),
@@ -17,7 +19,7 @@ pub(super) fn sorted(value: &Value) -> Result<Vec<f64>> {
     }
 }
 
-pub(super) fn axis(value: &Value) -> Result<Vec<f64>> {
+pub(in crate::study) fn axis(value: &Value) -> Result<Vec<f64>> {
     let numbers = sorted(value)?;
     match numbers.first() {
         None => Err(value.error("needs at least one value")),
@@ -30,7 +32,7 @@ pub(super) fn axis(value: &Value) -> Result<Vec<f64>> {
 }
 
 /// A lattice with swaps needs no voids, so this list may start at 0.
-pub(super) fn void_fractions(value: &Value) -> Result<Vec<f64>> {
+pub(in crate::study) fn void_fractions(value: &Value) -> Result<Vec<f64>> {
     let numbers = sorted(value)?;
     match numbers.last() {
         Some(..1.0) => Ok(numbers),
@@ -39,22 +41,22 @@ pub(super) fn void_fractions(value: &Value) -> Result<Vec<f64>> {
 }
 
 /// Longest first, so that q increases.
-pub(super) fn wavelengths(value: &Value) -> Result<Vec<f64>> {
+pub(in crate::study) fn wavelengths(value: &Value) -> Result<Vec<f64>> {
     Ok(axis(value)?.into_iter().rev().collect())
 }
 
-pub(super) fn waiting_times(value: &Value) -> Result<Vec<f64>> {
+pub(in crate::study) fn waiting_times(value: &Value) -> Result<Vec<f64>> {
     match value.is_word("none") {
         true => Ok(Vec::new()),
         false => sorted(value),
     }
 }
 
-pub(super) fn shape(text: &str) -> Parsed<Shape> {
+pub(in crate::study) fn shape(text: &str) -> Parsed<Shape> {
     text.parse::<Shape>().map_err(|invalid| invalid.reason)
 }
 
-pub(super) fn mixture(value: &Value) -> Result<Distribution> {
+pub(in crate::study) fn mixture(value: &Value) -> Result<Distribution> {
     let entries = value.entries();
     let band = |entry: &Value| {
         let table = entry.table(&["low", "high", "at", "weight"])?;
@@ -85,7 +87,7 @@ pub(super) fn mixture(value: &Value) -> Result<Distribution> {
         .map(Distribution::Mixture)
 }
 
-pub(super) fn show_mixture(distribution: &Distribution) -> Option<String> {
+pub(in crate::study) fn show_mixture(distribution: &Distribution) -> Option<String> {
     let Distribution::Mixture(bands) = distribution else {
         return None;
     };
@@ -96,7 +98,7 @@ pub(super) fn show_mixture(distribution: &Distribution) -> Option<String> {
     Some(array(bands.iter().map(entry)))
 }
 
-pub(super) fn gaussian(value: &Value) -> Result<Distribution> {
+pub(in crate::study) fn gaussian(value: &Value) -> Result<Distribution> {
     let [value] = value.entries() else {
         return Err(value.error("takes one table"));
     };
@@ -109,7 +111,7 @@ pub(super) fn gaussian(value: &Value) -> Result<Distribution> {
     })
 }
 
-pub(super) fn show_gaussian(distribution: &Distribution) -> Option<String> {
+pub(in crate::study) fn show_gaussian(distribution: &Distribution) -> Option<String> {
     let Distribution::Gaussian {
         mean,
         sigma,
@@ -127,9 +129,10 @@ pub(super) fn show_gaussian(distribution: &Distribution) -> Option<String> {
     ]))
 }
 
-pub(super) const STAGE_KEYS: [&str; 4] = ["temperature", "ramp_to", "time", "until_energy"];
+pub(in crate::study) const STAGE_KEYS: [&str; 4] =
+    ["temperature", "ramp_to", "time", "until_energy"];
 
-pub(super) fn stages(value: &Value) -> Result<Vec<Stage>> {
+pub(in crate::study) fn stages(value: &Value) -> Result<Vec<Stage>> {
     let stage = |entry: &Value| {
         let table = entry.table(&STAGE_KEYS)?;
         let [temperature, ramp_to, time, until_energy] =
@@ -144,7 +147,7 @@ pub(super) fn stages(value: &Value) -> Result<Vec<Stage>> {
     value.entries().iter().map(stage).collect()
 }
 
-pub(super) fn show_stages(stages: Vec<Stage>) -> String {
+pub(in crate::study) fn show_stages(stages: Vec<Stage>) -> String {
     array(stages.into_iter().map(|stage| {
         let values = [
             stage.temperature,
@@ -157,7 +160,7 @@ pub(super) fn show_stages(stages: Vec<Stage>) -> String {
     }))
 }
 
-pub(super) fn frame_grid(text: &str) -> Parsed<Option<FrameGrid>> {
+pub(in crate::study) fn frame_grid(text: &str) -> Parsed<Option<FrameGrid>> {
     let lower = text.to_lowercase();
     let grid = match lower
         .split_once(':')
@@ -178,7 +181,7 @@ pub(super) fn frame_grid(text: &str) -> Parsed<Option<FrameGrid>> {
     Ok(Some(grid))
 }
 
-pub(super) fn show_frame_grid(grid: Option<FrameGrid>) -> String {
+pub(in crate::study) fn show_frame_grid(grid: Option<FrameGrid>) -> String {
     match grid {
         None => "none".into(),
         Some(FrameGrid::Linear { every }) => format!("linear:{}", show_number(every)),

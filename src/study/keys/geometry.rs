@@ -1,11 +1,11 @@
 //! The values of `walls` and `init`, and a length that suits any geometry.
 
-use super::error::Result;
-use super::scalar::Choice;
-use super::value::Value;
-use super::{Overrides, Settings};
 use crate::model::AXES;
 use crate::model::Init;
+use crate::study::settings::Settings;
+use crate::study::syntax::error::Result;
+use crate::study::syntax::scalar::Choice;
+use crate::study::syntax::value::Value;
 
 const AXIS: Choice<usize> = Choice {
     names: &AXES,
@@ -13,7 +13,7 @@ const AXIS: Choice<usize> = Choice {
 };
 
 /// Each start, and whether it makes a film.
-pub(super) const INIT: Choice<(Init, bool)> = Choice {
+pub(in crate::study) const INIT: Choice<(Init, bool)> = Choice {
     names: &["direct", "random", "film"],
     values: &[
         (Init::Direct, false),
@@ -22,7 +22,7 @@ pub(super) const INIT: Choice<(Init, bool)> = Choice {
     ],
 };
 
-pub(super) fn read_init(settings: &mut Settings, value: &Value) -> Result<()> {
+pub(in crate::study) fn read_init(settings: &mut Settings, value: &Value) -> Result<()> {
     (
         settings.template.init,
         settings.template.model.boundaries.is_film,
@@ -30,7 +30,7 @@ pub(super) fn read_init(settings: &mut Settings, value: &Value) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn init_name(settings: &Settings) -> &'static str {
+pub(in crate::study) fn init_name(settings: &Settings) -> &'static str {
     let init = settings.template.init;
     INIT.name((
         init,
@@ -39,7 +39,7 @@ pub(super) fn init_name(settings: &Settings) -> &'static str {
 }
 
 /// Whether x, y and z are named.
-pub(super) fn walls(value: &Value) -> Result<[bool; 3]> {
+pub(in crate::study) fn walls(value: &Value) -> Result<[bool; 3]> {
     let mut closed = [false; 3];
     if value.is_word("none") {
         return Ok(closed);
@@ -52,19 +52,12 @@ pub(super) fn walls(value: &Value) -> Result<[bool; 3]> {
     Ok(closed)
 }
 
-pub(super) fn show_walls(closed: [bool; 3]) -> String {
+pub(in crate::study) fn show_walls(closed: [bool; 3]) -> String {
     let names = AXES.iter().zip(closed).filter(|&(_, closed)| closed);
     let names = Vec::from_iter(names.map(|(name, _)| format!("\"{name}\"")));
     match names.is_empty() {
         true => "\"none\"".into(),
         false => format!("[{}]", names.join(", ")),
-    }
-}
-
-impl Overrides {
-    /// For commands that run for no length. The default one is refused where nothing relaxes.
-    pub fn any_length() -> Result<Self> {
-        Self::from_toml("time = 1", "")
     }
 }
 

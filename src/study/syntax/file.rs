@@ -11,15 +11,15 @@ use toml::de::{DeTable, DeValue};
 
 use super::decimals::stray_value_advice;
 use super::error::{Result, SettingsError};
-use super::source;
-use super::value::{Content, Origin, Value, quoted};
+use super::value::{Content, Origin, Value};
+use super::words::quoted;
 use crate::codec::{Transient, retrying};
 
 /// Room for the largest grid and protocol, yet a data file given by mistake is refused at once.
 const MAX_BYTES: u64 = 4 << 20;
 
 /// The text of a file in UTF-8 or UTF-16.
-pub(super) fn read(path: &Path) -> Result<String> {
+pub(in crate::study) fn read(path: &Path) -> Result<String> {
     let error = |reason: String| SettingsError::new(path.display(), reason);
     let mut bytes = Vec::new();
     let read = || {
@@ -66,19 +66,19 @@ fn plain(text: &str) -> String {
 }
 
 /// A key in the one spelling that the program uses.
-pub(super) fn canonical(key: &str) -> String {
+pub(in crate::study) fn canonical(key: &str) -> String {
     let key = key.trim().trim_start_matches('-');
     key.to_lowercase().replace('-', "_")
 }
 
 /// The top-level keys of `text` and their values.
-pub(super) fn parse(text: &str, path: &str) -> Result<Vec<(String, Value)>> {
+pub(in crate::study) fn parse(text: &str, path: &str) -> Result<Vec<(String, Value)>> {
     let fields = parse_exactly(&plain(text), path);
     if text.is_ascii() {
         return fields;
     }
     // The dashes, quotes and spaces in the name of a folder are meant as they stand.
-    let is_path = |(key, _): &(String, Value)| [source::FROM, source::FROM_POINT].contains(&&**key);
+    let is_path = |(key, _): &(String, Value)| ["from", "from_point"].contains(&&**key);
     let mut exact = match parse_exactly(text, path) {
         Ok(exact) if exact.iter().any(is_path) => exact,
         _ => return fields,

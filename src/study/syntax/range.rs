@@ -3,10 +3,11 @@
 //! A value seeds its replicas and names their files, so this rounding must never change.
 
 use super::scalar::{self, expected, number};
-use super::value::{Parsed, Value, quoted};
+use super::value::Value;
+use super::words::{Parsed, quoted};
 
 /// In one list, however it is written.
-pub(super) const MOST_VALUES: usize = 1000;
+pub(in crate::study) const MOST_VALUES: usize = 1000;
 const FORMS: &str =
     "a range such as linear:FROM:TO:COUNT, log:FROM:TO:COUNT or inverse:FROM:TO:COUNT";
 
@@ -25,12 +26,12 @@ enum Spacing {
 }
 
 /// Whether `text` is meant as a range, even if in a form that there is not.
-pub(super) fn is_range(text: &str) -> bool {
+pub(in crate::study) fn is_range(text: &str) -> bool {
     text.contains(':') || text.contains("..")
 }
 
 /// The values of a range, with both its ends.
-pub(super) fn values(text: &str) -> Parsed<Vec<f64>> {
+pub(in crate::study) fn values(text: &str) -> Parsed<Vec<f64>> {
     let lower = text.to_lowercase();
     let parts: Vec<&str> = lower.split(':').map(str::trim).collect();
     let (spacing, [from, to, count]) = match parts[..] {
@@ -90,11 +91,11 @@ fn rounded(value: f64, gap: f64) -> f64 {
 
 /// Reads a list in which ranges stand among single values, which `parse` reads. `convert` is given
 /// a range's numbers. A range may repeat other values, since two ranges often share an end.
-pub(super) fn list<T: PartialEq>(
+pub(in crate::study) fn list<T: PartialEq>(
     value: &Value,
     parse: impl Fn(&str) -> Parsed<T>,
     convert: impl Fn(f64) -> Parsed<T>,
-) -> super::Result<Vec<T>> {
+) -> super::error::Result<Vec<T>> {
     let items = value.many(|text| Ok(text.to_owned()))?;
     let (ranges, singles): (Vec<_>, Vec<_>) = items.iter().partition(|text| is_range(text));
     let read = || {

@@ -1,4 +1,4 @@
-//! A setting as it was written, with the place where it was written.
+//! A setting as it was written, with where it was written.
 //!
 //! Scalars stay text until their key asks for a type, so that a flag and a run file share one
 //! parser, and `100`, `100.0` and `"100"` mean the same.
@@ -6,12 +6,13 @@
 use std::fmt::{self, Display};
 use std::sync::Arc;
 
+use super::decimals;
 use super::error::{Result, SettingsError};
-use super::{Settings, decimals, keys};
+use super::words::{Parsed, closest};
 
 /// Where a value came from.
 #[derive(Debug, Clone)]
-pub(super) enum Origin {
+pub(in crate::study) enum Origin {
     Flag,
     File {
         path: Arc<str>,
@@ -22,14 +23,14 @@ pub(super) enum Origin {
 }
 
 #[derive(Debug, Clone)]
-pub(super) enum Content {
+pub(in crate::study) enum Content {
     Text(String),
     List(Vec<Value>),
     Table(Vec<(String, Value)>),
 }
 
 #[derive(Debug, Clone)]
-pub(super) struct Value {
+pub(in crate::study) struct Value {
     /// The key, or the path to an entry: `stage 2: temperature`.
     pub name: String,
     pub origin: Origin,
@@ -37,7 +38,7 @@ pub(super) struct Value {
 }
 
 impl Display for Value {
-    /// Names the value and its place, not its content.
+    /// Names the value and where it stands, not its content.
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match &self.origin {
             Origin::Flag => write!(f, "--{}", self.name.replace('_', "-")),
@@ -81,6 +82,10 @@ impl Value {
         }
     }
 
+    fn is_number(&self) -> bool {
+        matches!(&self.content, Content::Text(text) if text.trim().parse::<f64>().is_ok())
+    }
+
     /// Whether this is the given word, such as `none`.
     pub fn is_word(&self, word: &str) -> bool {
         matches!(&self.content, Content::Text(text) if text.trim().eq_ignore_ascii_case(word))
@@ -108,16 +113,18 @@ impl Value {
             )));
         };
         match fields.iter().find(|(key, _)| !known.contains(&&**key)) {
-            Some((key, value)) => Err(value.error(match closest(key, known) {
-                _ if is_run_setting(key, value) => {
-                    "is a setting of the whole run; move it above the first [heading]".into()
-                }
-                _ if key.ends_with("rate") && known.contains(&"ramp_to") => {
-                    "a ramp's rate follows from `ramp_to` and `time`; give those".into()
-                }
-                Some(near) => format!("unknown key; did you mean `{near}`?"),
-                None => format!("unknown key; the keys here are {}", known.join(", ")),
-            })),
+            Some((key, value))
+                if key.ends_with("rate") && known.contains(&"ramp_to") && value.is_number() =>
+            {
+                Err(value.error("a ramp's rate follows from `ramp_to` and `time`; give those"))
+            }
+            Some((key, value)) => {
+                let error = value.error(match closest(key, known) {
+                    Some(near) => format!("unknown key; did you mean `{near}`?"),
+                    None => format!("unknown key; the keys here are {}", known.join(", ")),
+                });
+                Err(error.about_unknown_key(key))
+            }
             None => Ok(Table {
                 whole: self,
                 fields,
@@ -126,19 +133,8 @@ impl Value {
     }
 }
 
-/// Whether the line would be a sound setting at the top of the file.
-fn is_run_setting(key: &str, value: &Value) -> bool {
-    let mut settings = Settings::default();
-    // `from_point` is read only beside a source.
-    settings.template.source = Some(Default::default());
-    keys::find(key).is_some_and(|key| key.read(&mut settings, value).is_ok())
-}
-
-/// The outcome of reading a scalar: its value, or why the text is not one.
-pub(super) type Parsed<T> = std::result::Result<T, String>;
-
 /// A table with known keys.
-pub(super) struct Table<'a> {
+pub(in crate::study) struct Table<'a> {
     whole: &'a Value,
     fields: &'a [(String, Value)],
 }
@@ -157,30 +153,4 @@ impl<'a> Table<'a> {
         self.optional(key, parse)?
             .ok_or_else(|| self.whole.error(format!("needs `{key}`")))
     }
-}
-
-/// The candidate that `word` is most likely a slip for.
-pub(super) fn closest<'a>(word: &str, candidates: &[&'a str]) -> Option<&'a str> {
-    if word.len() > 100 {
-        return None;
-    }
-    let scored = candidates
-        .iter()
-        .map(|&c| (strsim::jaro_winkler(word, c), c));
-    let best = scored.max_by(|a, b| a.0.total_cmp(&b.0));
-    best.filter(|&(score, _)| score > 0.8).map(|(_, c)| c)
-}
-
-/// Users' text for a message: quoted, short, and free of control characters.
-pub(super) fn quoted(text: &str) -> String {
-    const SHOWN: usize = 60;
-    let mut shown = String::new();
-    for character in text.chars().take(SHOWN) {
-        match character.is_control() {
-            true => shown.extend(character.escape_default()),
-            false => shown.push(character),
-        }
-    }
-    let cut = text.chars().nth(SHOWN).map_or("", |_| "…");
-    format!("`{shown}{cut}`")
 }

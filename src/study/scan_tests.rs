@@ -27,8 +27,7 @@ fn a_scan_reads_the_same_however_it_is_written() {
         "scan = ['L=16,32,64', 'Stage.2.Time=1,10', 'temperature=0.25']",
     ] {
         let mut other = settings(&format!("{STAGES}{other}"));
-        other.temperatures.clone_from(&first.temperatures);
-        other.template.model.temperature = first.temperatures[0];
+        other.set_temperatures(&first.temperatures());
         assert_eq!(other, first);
     }
     assert_eq!(settings(&first.to_toml()), first);

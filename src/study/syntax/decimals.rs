@@ -1,12 +1,12 @@
 //! Decimal numbers as people and scripts write them, and as messages should show them.
 
-use super::value::{Parsed, quoted};
+use super::words::{Parsed, quoted};
 
 /// Numbers that differ by less than this share differ only by rounding.
 const ROUNDING: f64 = 1e-13;
 
 /// Refuses a list such as `1,000` or `0,05`, whose comma is part of one number.
-pub(super) fn check_commas(list: &str) -> Parsed<()> {
+pub(in crate::study) fn check_commas(list: &str) -> Parsed<()> {
     let is_padded = |item: &str| matches!(item.as_bytes(), [b'0', b'0'..=b'9', ..]);
     let mut items = list.split(',');
     // `seq -w` pads the first value too.
@@ -33,7 +33,7 @@ pub(crate) fn stray_value_advice(argument: &str) -> Option<String> {
 
 /// Warnings about the values of `key`, in either order, that a user would take for others. The
 /// values stay as they are, because they seed the replicas and scripts select by them.
-pub(super) fn rounding_warnings(key: &str, values: &[f64]) -> Vec<String> {
+pub(in crate::study) fn rounding_warnings(key: &str, values: &[f64]) -> Vec<String> {
     let is_near = |a: f64, b: f64| a != b && (a - b).abs() <= ROUNDING * a.abs();
     let mut warnings = Vec::new();
     if let Some(pair) = values.windows(2).find(|pair| is_near(pair[0], pair[1])) {
@@ -62,7 +62,7 @@ pub(super) fn rounding_warnings(key: &str, values: &[f64]) -> Vec<String> {
 }
 
 /// `message`, with an exponent for each number that `{}` has spelled out in dozens of digits.
-pub(super) fn with_exponents(message: &str) -> String {
+pub(in crate::study) fn with_exponents(message: &str) -> String {
     const LONGEST: usize = 24;
     let is_separator = |character: char| !(character.is_ascii_digit() || character == '.');
     let mut short = String::new();

@@ -1,4 +1,4 @@
-//! Slips on the command line that clap alone would pass over, or not explain.
+//! Typos on the command line that clap alone would pass over, or not explain.
 
 use std::collections::HashSet;
 use std::ffi::OsString;

@@ -1,40 +1,22 @@
-//! What a scan varies: a setting, or one number within the mixture, the Gaussian or the stages.
+//! Reading what an axis varies and its values, and putting one in force.
 
-use std::fmt;
-
-use super::error::Result;
-use super::keys::{self, Form, Group};
-use super::scalar::{number, show_number};
-use super::value::{Content, Origin, Parsed, Value, closest, quoted};
-use super::{Settings, compound, range};
+use super::key::{Form, Group};
+use super::{compound, plain};
 use crate::model::{Band, Distribution};
+use crate::study::axis::Target;
+use crate::study::settings::Settings;
+use crate::study::syntax::error::Result;
+use crate::study::syntax::range;
+use crate::study::syntax::scalar::{number, show_number};
+use crate::study::syntax::value::{Content, Origin, Value};
+use crate::study::syntax::words::{Parsed, closest, quoted};
 
 const BAND_KEYS: [&str; 4] = ["low", "high", "at", "weight"];
 const GAUSSIAN_KEYS: [&str; 4] = ["mean", "sigma", "low", "high"];
 
-/// Places in lists count from 1.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Target {
-    Key(&'static str),
-    Band(usize, &'static str),
-    Gaussian(&'static str),
-    Stage(usize, &'static str),
-}
-
-impl fmt::Display for Target {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match self {
-            Self::Key(name) => f.write_str(name),
-            Self::Band(place, field) => write!(f, "mixture.{place}.{field}"),
-            Self::Gaussian(field) => write!(f, "gaussian.{field}"),
-            Self::Stage(place, field) => write!(f, "stage.{place}.{field}"),
-        }
-    }
-}
-
 fn scannable_keys() -> Vec<&'static str> {
     // A seed makes more of the same replicas, and a run has one source to start from.
-    let keys = keys::all().filter(|key| {
+    let keys = plain::all().filter(|key| {
         matches!(key.group, Group::Model | Group::Method | Group::Protocol)
             && !matches!(key.form, Form::Table)
             && !matches!(key.name, "seed" | "from" | "from_point")
@@ -55,9 +37,9 @@ impl Target {
             found.ok_or_else(|| format!("must end in one of {}", known.join(", ")))
         };
         let numbered = |example: &str| {
-            let (place, field) = rest.split_once(['.', '_']).unwrap_or((rest, ""));
-            match place.parse() {
-                Ok(place @ 1..) => Ok((place, field)),
+            let (entry, field) = rest.split_once(['.', '_']).unwrap_or((rest, ""));
+            match entry.parse() {
+                Ok(entry @ 1..) => Ok((entry, field)),
                 _ => Err(format!(
                     "needs a place in the list, counted from 1, as in {example}"
                 )),
@@ -65,15 +47,15 @@ impl Target {
         };
         match list {
             "mixture" => {
-                let (place, name) = numbered("mixture.1.weight")?;
-                Ok(Self::Band(place, field(name, BAND_KEYS)?))
+                let (entry, name) = numbered("mixture.1.weight")?;
+                Ok(Self::Band(entry, field(name, BAND_KEYS)?))
             }
             "stage" => {
-                let (place, name) = numbered("stage.2.time")?;
-                Ok(Self::Stage(place, field(name, compound::STAGE_KEYS)?))
+                let (entry, name) = numbered("stage.2.time")?;
+                Ok(Self::Stage(entry, field(name, compound::STAGE_KEYS)?))
             }
             "gaussian" => field(rest, GAUSSIAN_KEYS).map(Self::Gaussian),
-            _ => Err(match (keys::find(key), closest(key, &names)) {
+            _ => Err(match (plain::find(key), closest(key, &names)) {
                 (Some(_), _) if key == "seed" => {
                     "cannot be scanned; for more samples, raise replicas".into()
                 }
@@ -129,6 +111,7 @@ impl Target {
     /// The one way in which a value is written. It seeds the replicas, so it must never change.
     pub fn spelling(self, text: &str) -> Parsed<String> {
         match self {
+            Self::TEMPERATURE | Self::VOID_FRACTION => number(text).map(show_number),
             Self::Key("size") => compound::shape(text).map(|shape| match *shape.sides() {
                 [x, y] if x == y => x.to_string(),
                 _ => shape.to_string(),
@@ -143,7 +126,7 @@ impl Target {
                 };
                 let mut settings = Settings::default();
                 self.set(&mut settings, text)?;
-                let shown = keys::find(name).and_then(|key| key.show(&settings));
+                let shown = plain::find(name).and_then(|key| key.show(&settings));
                 Ok(shown
                     .filter(|text| !text.is_empty())
                     .unwrap_or("none".into()))
@@ -152,11 +135,11 @@ impl Target {
         }
     }
 
-    /// Puts a value in force. It fails if the settings lack the place.
+    /// Puts a value in force. It fails if the settings lack the entry.
     pub fn set(self, settings: &mut Settings, text: &str) -> Parsed<()> {
         let distribution = &mut settings.template.model.distribution;
-        let lacks = |list: &str, place: usize, count: usize| {
-            format!("there is no {list} {place}, since the run file has {count}")
+        let lacks = |list: &str, entry: usize, count: usize| {
+            format!("there is no {list} {entry}, since the run file has {count}")
         };
         match (self, distribution) {
             (Self::Key(name), _) => {
@@ -166,15 +149,15 @@ impl Target {
                     content: Content::Text(text.into()),
                 };
                 let key =
-                    keys::find(name).ok_or_else(|| format!("unknown key {}", quoted(name)))?;
+                    plain::find(name).ok_or_else(|| format!("unknown key {}", quoted(name)))?;
                 key.read(settings, &value)
                     .map_err(|error| error.into_reason())?;
             }
-            (Self::Band(place, field), Distribution::Mixture(bands)) => {
+            (Self::Band(entry, field), Distribution::Mixture(bands)) => {
                 let (count, value) = (bands.len(), number(text)?);
                 let band = bands
-                    .get_mut(place - 1)
-                    .ok_or_else(|| lacks("mixture entry", place, count))?;
+                    .get_mut(entry - 1)
+                    .ok_or_else(|| lacks("mixture entry", entry, count))?;
                 match field {
                     "low" => band.low = value,
                     "high" => band.high = value,
@@ -212,12 +195,12 @@ impl Target {
             }
             (Self::Band(..), _) => return Err("g(V) is a Gaussian here, not a mixture".into()),
             (Self::Gaussian(_), _) => return Err("needs a run file with a [gaussian] table".into()),
-            (Self::Stage(place, field), _) => {
+            (Self::Stage(entry, field), _) => {
                 let stages = &mut settings.template.protocol.stages;
                 let count = stages.len();
                 let stage = stages
-                    .get_mut(place - 1)
-                    .ok_or_else(|| lacks("stage", place, count))?;
+                    .get_mut(entry - 1)
+                    .ok_or_else(|| lacks("stage", entry, count))?;
                 *match field {
                     "temperature" => &mut stage.temperature,
                     "ramp_to" => &mut stage.ramp_to,

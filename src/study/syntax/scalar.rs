@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use strum::{VariantArray, VariantNames};
 
-use super::value::{Parsed, closest, quoted};
+use super::words::{Parsed, closest, quoted};
 
-pub(super) fn expected(what: &str, text: &str) -> String {
+pub(in crate::study) fn expected(what: &str, text: &str) -> String {
     match text.is_empty() {
         true => format!("expected {what}, but a value is missing"),
         false => format!("expected {what}, not {}", quoted(text)),
@@ -14,7 +14,7 @@ pub(super) fn expected(what: &str, text: &str) -> String {
 }
 
 /// A finite number.
-pub(super) fn number(text: &str) -> Parsed<f64> {
+pub(in crate::study) fn number(text: &str) -> Parsed<f64> {
     match text.replace('−', "-").parse::<f64>() {
         // Adding zero turns -0 into 0, so that equal settings print alike.
         Ok(number) if number.is_finite() => Ok(number + 0.0),
@@ -23,14 +23,14 @@ pub(super) fn number(text: &str) -> Parsed<f64> {
     }
 }
 
-pub(super) fn positive(text: &str) -> Parsed<f64> {
+pub(in crate::study) fn positive(text: &str) -> Parsed<f64> {
     let number = number(text)?;
     (number > 0.0)
         .then_some(number)
         .ok_or_else(|| expected("a number above 0", text))
 }
 
-pub(super) fn not_negative(text: &str) -> Parsed<f64> {
+pub(in crate::study) fn not_negative(text: &str) -> Parsed<f64> {
     let number = number(text)?;
     (number >= 0.0)
         .then_some(number)
@@ -38,13 +38,13 @@ pub(super) fn not_negative(text: &str) -> Parsed<f64> {
 }
 
 /// The shortest text that reads back as the same bits.
-pub(super) fn show_number(number: f64) -> String {
+pub(in crate::study) fn show_number(number: f64) -> String {
     format!("{number:?}")
 }
 
 /// A whole number, also as `100.0` or `1e4`. The digits are shifted, never rounded through a
 /// float, so that a long seed cannot silently become its neighbour.
-pub(super) fn whole(text: &str) -> Parsed<u64> {
+pub(in crate::study) fn whole(text: &str) -> Parsed<u64> {
     let digits = text.replace('_', "").to_ascii_lowercase();
     let radix = [("0x", 16), ("0o", 8), ("0b", 2)]
         .into_iter()
@@ -81,7 +81,7 @@ pub(crate) fn count(text: &str, most: usize) -> Parsed<usize> {
         .ok_or_else(|| expected(&format!("a whole number from 1 to {most}"), text))
 }
 
-pub(super) fn switch(text: &str) -> Parsed<bool> {
+pub(in crate::study) fn switch(text: &str) -> Parsed<bool> {
     match text.to_ascii_lowercase().as_str() {
         "true" | "yes" | "on" | "1" => Ok(true),
         "false" | "no" | "off" | "0" => Ok(false),
@@ -90,7 +90,7 @@ pub(super) fn switch(text: &str) -> Parsed<bool> {
 }
 
 /// The values of an enum, each with its word.
-pub(super) struct Choice<T: 'static> {
+pub(in crate::study) struct Choice<T: 'static> {
     pub names: &'static [&'static str],
     pub values: &'static [T],
 }
@@ -124,7 +124,7 @@ impl<T: Copy + PartialEq> Choice<T> {
 }
 
 /// Wall time, with units (`500ms`, `1h30m`) or as schedulers write it (`12:00:00`, `1-12:00:00`).
-pub(super) fn duration(text: &str) -> Parsed<Duration> {
+pub(in crate::study) fn duration(text: &str) -> Parsed<Duration> {
     const SHORTEST: Duration = Duration::from_millis(1);
     const LONGEST: Duration = Duration::from_secs(3650 * 86_400);
     if text.parse::<f64>().is_ok_and(|n| n > 0.0 && n.is_finite()) {
@@ -162,7 +162,7 @@ fn scheduler_time(text: &str) -> Option<Duration> {
     (fields.len() <= 4).then(|| Duration::from_secs(seconds))
 }
 
-pub(super) fn show_duration(duration: Duration) -> String {
+pub(in crate::study) fn show_duration(duration: Duration) -> String {
     humantime::format_duration(duration).to_string()
 }
 
@@ -175,7 +175,7 @@ const BYTE_UNITS: [(&str, u64, u64); 4] = [
 ];
 
 /// An amount of memory: `512MiB`, `2GB`, `4G`, or a number of bytes.
-pub(super) fn bytes(text: &str) -> Parsed<u64> {
+pub(in crate::study) fn bytes(text: &str) -> Parsed<u64> {
     let lower = text.to_ascii_lowercase();
     let amount = lower.trim_end_matches(|c: char| c.is_ascii_alphabetic());
     let scale = match &lower[amount.len()..] {
@@ -198,7 +198,7 @@ pub(super) fn bytes(text: &str) -> Parsed<u64> {
         .ok_or_else(|| expected("a memory size up to 1024TiB, such as 512MiB or 2GB", text))
 }
 
-pub(super) fn show_bytes(bytes: u64) -> String {
+pub(in crate::study) fn show_bytes(bytes: u64) -> String {
     let units = BYTE_UNITS
         .iter()
         .flat_map(|&(letter, binary, decimal)| [(letter, "iB", binary), (letter, "B", decimal)]);

@@ -1,0 +1,79 @@
+//! The axes of a run's grid: its scans, then the temperature and the void fraction.
+
+use std::fmt;
+
+use super::syntax::scalar::show_number;
+use crate::recipe::StatePoint;
+use crate::stats::ScanAxis;
+
+/// What an axis varies: a setting, or one number within the mixture, the Gaussian or the stages.
+/// Entries of lists count from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Target {
+    Key(&'static str),
+    Band(usize, &'static str),
+    Gaussian(&'static str),
+    Stage(usize, &'static str),
+}
+
+impl fmt::Display for Target {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Key(name) => f.write_str(name),
+            Self::Band(entry, field) => write!(f, "mixture.{entry}.{field}"),
+            Self::Gaussian(field) => write!(f, "gaussian.{field}"),
+            Self::Stage(entry, field) => write!(f, "stage.{entry}.{field}"),
+        }
+    }
+}
+
+impl Target {
+    pub const TEMPERATURE: Self = Self::Key("temperature");
+    pub const VOID_FRACTION: Self = Self::Key("void_fraction");
+}
+
+/// One setting with its values in a run.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Axis {
+    pub(super) target: Target,
+    /// Each in its one spelling, in increasing order.
+    pub values: Vec<String>,
+}
+
+impl Axis {
+    pub(super) fn of_numbers(target: Target, numbers: &[f64]) -> Self {
+        let values = numbers.iter().copied().map(show_number).collect();
+        Self { target, values }
+    }
+
+    /// As in `stage.2.time`.
+    pub fn key(&self) -> String {
+        self.target.to_string()
+    }
+
+    /// The values that are numbers.
+    pub(super) fn numbers(&self) -> Vec<f64> {
+        self.values
+            .iter()
+            .filter_map(|text| text.parse().ok())
+            .collect()
+    }
+
+    /// Whether `point` has one of its values.
+    pub(super) fn holds(&self, point: &StatePoint) -> bool {
+        let own = match self.target {
+            Target::TEMPERATURE => Some(show_number(point.temperature)),
+            Target::VOID_FRACTION => Some(show_number(point.void_fraction)),
+            _ => point.value_of(&self.key()).map(String::from),
+        };
+        own.is_some_and(|own| self.values.contains(&own))
+    }
+
+    /// This axis as the results have it.
+    pub fn axis(&self) -> ScanAxis {
+        ScanAxis {
+            key: self.key(),
+            values: self.values.clone(),
+        }
+    }
+}

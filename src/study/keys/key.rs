@@ -1,0 +1,109 @@
+//! What a row of the table of settings holds.
+
+use crate::study::settings::Settings;
+use crate::study::syntax::error::Result;
+use crate::study::syntax::value::{Content, Origin, Value};
+
+/// What a setting is about. That also decides whether it may change during a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Group {
+    /// May grow.
+    StatePoints,
+    Model,
+    Method,
+    /// May grow.
+    Extent,
+    Protocol,
+    Measurements,
+    /// May change freely.
+    Job,
+}
+
+impl Group {
+    pub(in crate::study) const ALL: [Self; 7] = [
+        Self::StatePoints,
+        Self::Model,
+        Self::Method,
+        Self::Extent,
+        Self::Protocol,
+        Self::Measurements,
+        Self::Job,
+    ];
+
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::StatePoints => "State points",
+            Self::Model => "Model",
+            Self::Method => "Method",
+            Self::Extent => "Replicas and length",
+            Self::Protocol => "Equilibration and protocol",
+            Self::Measurements => "Measurements",
+            Self::Job => "Job",
+        }
+    }
+
+    pub(in crate::study) fn is_fixed(self) -> bool {
+        !matches!(self, Self::StatePoints | Self::Extent | Self::Job)
+    }
+}
+
+/// What follows a setting's flag.
+#[derive(Clone, Copy)]
+pub(crate) enum Form {
+    /// A value, with its name in `--help`.
+    Value(&'static str),
+    Choice(&'static [&'static str]),
+    /// `true`, `false`, or nothing for true.
+    Switch,
+    /// Like a value, but the flag may be repeated, and a run file has a table.
+    Repeated(&'static str),
+    /// The setting has no flag: only a run file can hold it.
+    Table,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Key {
+    pub name: &'static str,
+    pub group: Group,
+    pub form: Form,
+    pub help: &'static str,
+    /// Both are given the key's name.
+    pub(super) read: fn(&mut Settings, &Value, &str) -> Result<()>,
+    pub(super) write: fn(&Settings, &str) -> Option<String>,
+}
+
+impl Key {
+    pub(in crate::study) fn read(&self, settings: &mut Settings, value: &Value) -> Result<()> {
+        (self.read)(settings, value, self.name)
+    }
+
+    pub fn takes_list(&self) -> bool {
+        matches!(self.form, Form::Value(name) if name.ends_with("..."))
+    }
+
+    /// Whether `text` could follow the flag. Advice must not lead to another refusal.
+    pub fn accepts(&self, text: &str) -> bool {
+        let value = Value {
+            name: self.name.into(),
+            origin: Origin::Flag,
+            content: Content::Text(text.into()),
+        };
+        self.read(&mut Settings::default(), &value).is_ok()
+    }
+
+    /// The value in TOML, unless a conflicting key is in force. Each value has one spelling.
+    pub(in crate::study) fn write(&self, settings: &Settings) -> Option<String> {
+        (self.write)(settings, self.name)
+    }
+
+    /// The value in `settings` as one would type it after the flag.
+    pub fn show(&self, settings: &Settings) -> Option<String> {
+        let toml = self.write(settings)?;
+        Some(match self.form {
+            Form::Table | Form::Repeated(_) => {
+                toml.split_whitespace().collect::<Vec<_>>().join(" ")
+            }
+            _ => toml.replace(['"', '[', ']'], "").replace(", ", ","),
+        })
+    }
+}

@@ -1,0 +1,116 @@
+//! The keys of a run that starts from stored states.
+
+use crate::recipe::{Lineage, Source, StartingStates};
+use crate::study::settings::{MOST_REPLICAS, Settings};
+use crate::study::syntax::error::Result;
+use crate::study::syntax::scalar::{self, number, show_number};
+use crate::study::syntax::value::Value;
+
+pub(in crate::study) const FROM: &str = "from";
+pub(in crate::study) const FROM_POINT: &str = "from_point";
+pub(in crate::study) const FROM_STATES: &str = "from_states";
+
+/// The settings that are part of a stored lattice and its bonds.
+pub(in crate::study) const OF_THE_STATE: [&str; 7] = [
+    "size", "walls", "disorder", "mixture", "gaussian", "bonds", "init",
+];
+
+pub(in crate::study) fn read_path(settings: &mut Settings, value: &Value) -> Result<()> {
+    let path = value.one(
+        |text| match text.is_empty() || text.contains(char::is_control) {
+            true => Err(scalar::expected("a run's folder or a state file", text)),
+            false => Ok(text.into()),
+        },
+    )?;
+    settings.template.source = Some(Source {
+        path,
+        ..Source::default()
+    });
+    Ok(())
+}
+
+fn source_of<'a>(settings: &'a mut Settings, value: &Value) -> Result<&'a mut Source> {
+    let source = settings.template.source.as_mut();
+    source.ok_or_else(|| value.error("has no meaning without `from`; give that too"))
+}
+
+pub(in crate::study) fn read_points(settings: &mut Settings, value: &Value) -> Result<()> {
+    source_of(settings, value)?.points = value.one(|text| Ok(text.into()))?;
+    Ok(())
+}
+
+pub(in crate::study) fn read_states(settings: &mut Settings, value: &Value) -> Result<()> {
+    let table = value.table(&[
+        "checksum",
+        "history",
+        "states_at_a_point",
+        "temperatures",
+        "void_fractions",
+        "pinned_share",
+        "swapping_share",
+        "independent",
+        "equilibrium_at",
+        "wall_energy",
+    ])?;
+    let list = |key| (table.get(key)).map_or(Ok(Vec::new()), |list| list.many(number));
+    let checksum = |text: &str| {
+        u64::from_str_radix(text, 16).map_err(|_| scalar::expected("hexadecimal digits", text))
+    };
+    let count = |text: &str| scalar::count(text, MOST_REPLICAS);
+    source_of(settings, value)?.states = Some(StartingStates {
+        checksum: table.required("checksum", checksum)?,
+        history: table.optional("history", checksum)?,
+        replicas: (table.optional("states_at_a_point", count)?).map(|count| count as u32),
+        temperatures: list("temperatures")?,
+        void_fractions: list("void_fractions")?,
+        pinned: table.optional("pinned_share", number)?.unwrap_or(0.0),
+        swap_fraction: table.optional("swapping_share", number)?.unwrap_or(0.0),
+    });
+    if let Some(is_independent) = table.optional("independent", scalar::switch)? {
+        source_of(settings, value)?.lineage = Some(Lineage {
+            is_independent,
+            equilibrium_at: list("equilibrium_at")?,
+            wall_energy: table.optional("wall_energy", number)?.unwrap_or(0.0),
+        });
+    }
+    Ok(())
+}
+
+/// One of the texts of the source as a TOML string, unless it is empty.
+pub(in crate::study) fn show_text(
+    settings: &Settings,
+    text: fn(&Source) -> &String,
+) -> Option<String> {
+    let text = Some(text(settings.template.source.as_ref()?)).filter(|text| !text.is_empty())?;
+    Some(toml::Value::String(text.clone()).to_string())
+}
+
+pub(in crate::study) fn show_states(settings: &Settings) -> Option<String> {
+    let source = settings.template.source.as_ref()?;
+    let (states, lineage) = (
+        source.states.as_ref()?,
+        source.lineage.clone().unwrap_or_default(),
+    );
+    let mut fields = vec![format!("checksum = \"{:016x}\"", states.checksum)];
+    fields.extend((states.history).map(|hash| format!("history = \"{hash:016x}\"")));
+    fields.extend((states.replicas).map(|count| format!("states_at_a_point = {count}")));
+    for (key, list) in [
+        ("temperatures", &states.temperatures),
+        ("void_fractions", &states.void_fractions),
+        ("equilibrium_at", &lineage.equilibrium_at),
+    ] {
+        let numbers = Vec::from_iter(list.iter().copied().map(show_number));
+        fields.extend((!list.is_empty()).then(|| format!("{key} = [{}]", numbers.join(", "))));
+    }
+    for (key, share) in [
+        ("pinned_share", states.pinned),
+        ("swapping_share", states.swap_fraction),
+        ("wall_energy", lineage.wall_energy),
+    ] {
+        fields.extend((share != 0.0).then(|| format!("{key} = {}", show_number(share))));
+    }
+    fields.extend(
+        (source.lineage.as_ref()).map(|known| format!("independent = {}", known.is_independent)),
+    );
+    Some(format!("{{ {} }}", fields.join(", ")))
+}

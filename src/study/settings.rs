@@ -1,0 +1,172 @@
+//! What defines a run, as plain data.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::axis::{Axis, Target};
+use super::cost::Extent;
+use super::precision::{FEWEST_REPLICAS, Precision};
+use crate::recipe::{Length, Recipe, StatePoint};
+use crate::replica::Replica;
+
+/// With fewer, Student's factor makes errors much wider than the noise.
+const DEFAULT_REPLICAS: u32 = 8;
+/// Over all state points.
+pub(super) const MOST_REPLICAS: usize = 1_000_000;
+pub(super) const MOST_THREADS: usize = 4096;
+pub(super) const MOST_SCANS: usize = 6;
+
+/// The state points whose length or replicas are not those of the whole run.
+pub(super) type Extended = Arc<HashMap<StatePoint, Extent>>;
+
+/// Everything that defines a run: a grid of state points, with replicas at each.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// What all replicas share. It has the first value of each axis.
+    pub template: Recipe,
+    /// In the order of the results' dimensions. The last two are the temperature and the void fraction.
+    pub(super) axes: Arc<[Axis]>,
+    pub(super) extended: Extended,
+    /// The number of replicas at each state point.
+    pub replicas: u32,
+    /// When a replica is finished, unless the run has a precision.
+    pub length: Length,
+    pub(crate) precision: Option<Precision>,
+    /// The budget of each state point that runs to a precision.
+    pub(crate) max_hops: Option<u64>,
+    /// How its jobs work. This bears on no result.
+    pub job: JobOptions,
+}
+
+/// The settings that may change freely from one job to the next.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct JobOptions {
+    /// Wall time between checkpoints.
+    pub checkpoint_every: Duration,
+    /// A job pauses before this much wall time is up.
+    pub walltime: Option<Duration>,
+    /// How long a job outlasts checkpoints that cannot be written or read. With `None` that is
+    /// 10 minutes, or 2 s for a job that has only just started.
+    pub wait_for_disk: Option<Duration>,
+    /// Replicas that one process runs at a time. `None` leaves it to the machine and the launcher.
+    pub threads: Option<usize>,
+    /// The bytes that one replica's map of lazy bonds may take.
+    pub lazy_limit: u64,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let template = Recipe::default();
+        Self {
+            axes: Arc::new([
+                Axis::of_numbers(Target::TEMPERATURE, &[template.model.temperature]),
+                Axis::of_numbers(Target::VOID_FRACTION, &[template.model.void_fraction]),
+            ]),
+            template,
+            extended: Arc::default(),
+            replicas: DEFAULT_REPLICAS,
+            length: Length::default(),
+            precision: None,
+            max_hops: None,
+            job: JobOptions {
+                checkpoint_every: Duration::from_secs(600),
+                walltime: None,
+                wait_for_disk: None,
+                threads: None,
+                lazy_limit: Replica::DEFAULT_LAZY_LIMIT,
+            },
+        }
+    }
+}
+
+impl Settings {
+    /// The axes before the temperature and the void fraction.
+    pub(crate) fn scans(&self) -> &[Axis] {
+        &self.axes[..self.axes.len() - 2]
+    }
+
+    pub(super) fn set_scans(&mut self, scans: &[Axis]) {
+        self.axes = [scans, &self.axes[self.axes.len() - 2..]].concat().into();
+    }
+
+    /// In increasing order.
+    pub fn temperatures(&self) -> Vec<f64> {
+        self.axes[self.axes.len() - 2].numbers()
+    }
+
+    /// In increasing order.
+    pub fn void_fractions(&self) -> Vec<f64> {
+        self.axes[self.axes.len() - 1].numbers()
+    }
+
+    /// `temperatures` must increase, and there must be one.
+    pub(crate) fn set_temperatures(&mut self, temperatures: &[f64]) {
+        self.set_axis(Axis::of_numbers(Target::TEMPERATURE, temperatures));
+        self.template.model.temperature = temperatures[0];
+    }
+
+    /// `fractions` must increase, and there must be one.
+    pub(crate) fn set_void_fractions(&mut self, fractions: &[f64]) {
+        self.set_axis(Axis::of_numbers(Target::VOID_FRACTION, fractions));
+        self.template.model.void_fraction = fractions[0];
+    }
+
+    fn set_axis(&mut self, new: Axis) {
+        let chosen = |old: &Axis| {
+            if old.target == new.target {
+                new.clone()
+            } else {
+                old.clone()
+            }
+        };
+        self.axes = self.axes.iter().map(chosen).collect();
+    }
+
+    pub(crate) fn extent(&self) -> Extent {
+        Extent {
+            replicas: self.replicas,
+            length: self.length,
+            precision: self.precision,
+            max_hops: self.max_hops,
+        }
+    }
+
+    pub(super) fn set_extent(&mut self, extent: Extent) {
+        Extent {
+            replicas: self.replicas,
+            length: self.length,
+            precision: self.precision,
+            max_hops: self.max_hops,
+        } = extent;
+    }
+
+    /// That of the whole run, and then that of each point which was extended alone.
+    pub(crate) fn extents(&self) -> impl Iterator<Item = Extent> + '_ {
+        [self.extent()]
+            .into_iter()
+            .chain(self.extended.values().copied())
+    }
+
+    pub(crate) fn extent_at(&self, point: &StatePoint) -> Extent {
+        self.extended.get(point).copied().unwrap_or(self.extent())
+    }
+
+    pub(crate) fn set_extent_at(&mut self, point: &StatePoint, extent: Extent) {
+        let is_own = extent != self.extent();
+        let extended = Arc::make_mut(&mut self.extended);
+        if is_own {
+            extended.insert(point.clone(), extent);
+        } else {
+            extended.remove(point);
+        }
+    }
+
+    /// The replicas that it starts with are then enough for an error to stop on.
+    pub(crate) fn set_precision(&mut self, precision: Precision) {
+        (self.precision, self.length) = (Some(precision), Length::default());
+        self.replicas = self.replicas.max(FEWEST_REPLICAS);
+    }
+}
