@@ -61,6 +61,9 @@ pub mod bindings;
 
 pub mod cli;
 
+#[cfg(test)]
+mod tests;
+
 /// Estimates with their errors, from the sums of replicas.
 pub mod analysis {
     pub use crate::stats::{

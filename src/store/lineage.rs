@@ -31,12 +31,7 @@ pub(super) fn equilibrium_by_construction(source: &Settings, points: &[StatePoin
         recipes.peek().is_some()
             && recipes.all(|one| one.protocol.is_empty() && one.why_out_of_equilibrium().is_none())
     };
-    source
-        .temperatures
-        .iter()
-        .copied()
-        .filter(holds_at)
-        .collect()
+    source.temperatures().into_iter().filter(holds_at).collect()
 }
 
 /// A run of release 52a6146 stored no lineage, but kept the settings of its source. They tell all

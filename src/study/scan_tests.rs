@@ -1,4 +1,5 @@
 use crate::model::{Band, Distribution};
+use crate::recipe::{Length, Recipe};
 use crate::study::*;
 
 const BANDS: &str = "mixture = [{ low = -0.5, high = 0.5, weight = 1 }, { at = 2, weight = 1 }]\n";

@@ -3,6 +3,7 @@ use std::path::PathBuf;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
+use std::path::Path;
 use std::time::Duration;
 
 use super::syntax::error::Result;
@@ -284,12 +285,13 @@ fn resuming_keeps_the_stored_settings_but_for_those_of_the_job() {
     let stored = unusual();
     let resume = |text| resolve(given(text).on_top_of(&stored), Some(&stored), 64).unwrap();
     assert_eq!(resume(""), stored);
-    let expected = Settings {
+    let mut expected = unusual();
+    expected.job = JobOptions {
         checkpoint_every: Duration::from_secs(3600),
         walltime: None,
         threads: None,
         lazy_limit: 4 << 30,
-        ..unusual()
+        ..expected.job
     };
     let job = "checkpoint_every = '1h'\nwalltime = 'none'\nthreads = 'auto'\nlazy_limit = '4G'";
     assert_eq!(resume(job), expected);

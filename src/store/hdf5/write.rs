@@ -170,12 +170,9 @@ impl<'a> Analysed<'a> {
     }
 
     fn write(mut self, root: &Group) -> anyhow::Result<()> {
-        let Settings {
-            template,
-            temperatures,
-            void_fractions,
-            ..
-        } = self.settings;
+        let template = &self.settings.template;
+        let (temperatures, void_fractions) =
+            (self.settings.temperatures(), self.settings.void_fractions());
         RESULTS_FORMAT.stamp(root)?;
         file::set_text(root, "settings", &self.settings.to_toml())?;
         file::set_scalar(root, "seed", template.seed)?;
