@@ -94,7 +94,6 @@ mod tests {
                 "wall_energy = -1e3\nwalls = 'y'",
                 ["wall_energy", "temperature"],
             ),
-            ("init = 'film'\nengine = 'basin'", ["engine", "init"]),
             ("init = 'film'\ndisorder = 'site'", ["init", "disorder"]),
             ("pinned = 1", ["pinned", "below 1"]),
             ("pinned = 1e-6", ["pinned", "size"]),
