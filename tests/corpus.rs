@@ -423,7 +423,7 @@ fn a_replica_that_the_released_library_serialised_goes_on_to_the_same_sums() {
         let decoded = bincode::serde::decode_from_slice(&bytes, bincode::config::standard());
         let (binary, length): (Saved, _) = decoded.unwrap();
         assert_eq!(length, bytes.len());
-        let moments = |when| from_json::<Moments>(&format!("{name}-moments-{when}.json"));
+        let moments = |when| from_json::<serde_json::Value>(&format!("{name}-moments-{when}.json"));
         let frames: Vec<Frame> = from_json(&format!("{name}-frames-later.json"));
         for saved in [binary, from_json(&format!("{name}.json"))] {
             let mut replica = Replica::restore(saved, None).unwrap();
