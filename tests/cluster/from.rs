@@ -506,7 +506,6 @@ fn settings_that_do_not_suit_the_states_are_refused_by_name() {
         ("--bonds lazy", "bonds"),
         ("--init random", "init"),
         ("--walls y", "walls"),
-        ("--pinned 0.1", "pinned"),
         ("--temperature 0.3", "temperature"),
         ("--replicas 3", "replicas"),
         ("--propensity", "propensity"),

@@ -11,6 +11,7 @@ mod frozen;
 #[cfg(feature = "mpi")]
 mod hosts;
 #[cfg(feature = "mpi")]
+mod kinds;
 mod libraries;
 mod lineage;
 mod lock;

@@ -1,0 +1,88 @@
+//! Stored states that get new pinned particles, by a flag or by an edit of `kind`.
+
+use std::path::Path;
+
+use crate::common::{dplm, succeeds};
+use crate::from::{edited, export, from, result, source};
+
+const GLASS: &str = "--size 12x10 --void-fraction 0.05 --temperature 0.4 --replicas 1 --time 0.01";
+const PINNED: f64 = 2.0;
+
+fn read(path: &Path, name: &str) -> Vec<f64> {
+    let file = hdf5::File::open(path).unwrap();
+    file.dataset(name).unwrap().read_raw().unwrap()
+}
+
+#[test]
+fn pinning_a_stored_glass_keeps_its_particles_and_its_bonds() {
+    let glass = source(GLASS);
+    let before = &export(&glass)[0];
+    let run = from(
+        &glass.path,
+        "--pinned 0.25 --swap-fraction 0.1 --time 1e-30",
+    );
+    run.go("");
+    let after = &export(&run)[0];
+    for name in ["lattice", "bonds/keys", "bond_energy"] {
+        let [a, b] = [before, after].map(|state| format!("{:?}", read(state, name)));
+        assert_eq!(a, b, "{name}");
+    }
+    let kinds = read(after, "kind");
+    let count = |kind| kinds.iter().filter(|&&own| own == kind).count();
+    assert_eq!([count(1.0), count(PINNED)], [11, 29]);
+    assert!(kinds[..57].contains(&PINNED), "they are chosen at random");
+
+    // A further run takes them over, from the folder as from the file.
+    for path in [&run.path, after] {
+        let next = from(path, "--replicas 1 --time 0.01");
+        next.go("");
+        assert_eq!(read(&export(&next)[0], "kind"), kinds);
+    }
+}
+
+#[test]
+fn a_mask_pins_the_same_numbers_in_every_file() {
+    let glass = source(GLASS);
+    let is_pinned = |number: usize| number.is_multiple_of(4);
+    let mask = edited(&export(&glass)[0], "kind", |kinds| {
+        kinds.iter_mut().step_by(4).for_each(|kind| *kind = PINNED);
+    });
+    let run = from(
+        &mask,
+        "--propensity --trajectory linear:0.01 --replicas 2 --time 0.02",
+    );
+    run.go("--time 0.01");
+    run.go("");
+    run.assert_undisturbed("");
+    let assert_only_pinned_stay = |has_moved: Vec<bool>| {
+        let moved = Vec::from_iter((0..114).filter(|&number| has_moved[number]));
+        assert!(moved.len() > 40 && !moved.into_iter().any(is_pinned));
+    };
+
+    let propensity = result(&run, "propensity");
+    let last = propensity
+        .chunks(114)
+        .rfind(|row| !row[0].is_nan())
+        .unwrap();
+    assert_only_pinned_stay(last.iter().map(|&square| square > 0.0).collect());
+
+    let trajectory = run.path.join("trajectories/T0.4_phi0.05_r0000.h5md");
+    let frames = read(&trajectory, "particles/trajectory/position/value");
+    let frames = Vec::from_iter(frames.chunks(3));
+    let (first, last) = (&frames[..114], &frames[frames.len() - 114..]);
+    assert_only_pinned_stay(first.iter().zip(last).map(|(a, b)| a != b).collect());
+    let in_plane = |frame: &[&[f64]]| Vec::from_iter(frame.iter().flat_map(|r| [r[0], r[1]]));
+    assert_eq!(in_plane(first), result(&run, "start_position"));
+    assert_eq!(in_plane(last), read(&export(&run)[0], "positions"));
+    assert_eq!(
+        read(&trajectory, "parameters/dplm/kind"),
+        read(&mask, "kind")
+    );
+
+    let picture = |input: &Path, folder: &str| {
+        let folder = run.scratch.path().join(folder);
+        succeeds(dplm("render --out").arg(&folder).arg(input));
+        std::fs::read(folder.join("T0.4_phi0.05_r0000.png")).unwrap()
+    };
+    assert!(picture(&run.path, "of-run") == picture(&trajectory, "of-file"));
+}
