@@ -182,6 +182,11 @@ class Replica:
         return _read_only(self._state.lattice().reshape(self.size[::-1]))
 
     @property
+    def kind(self) -> NDArray[np.int8]:
+        """For each particle: 0 if it is ordinary, 1 if it swaps, and 2 if it is pinned."""
+        return _read_only(self._state.kind())
+
+    @property
     def voids(self) -> NDArray[np.int32]:
         """The voids' places in the box [void, axis], x first, in the order of their sites."""
         return _read_only(np.argwhere(self.lattice < 0)[:, ::-1].astype(np.int32))

@@ -295,6 +295,14 @@ impl Replica {
         Ok(PyArray1::from_iter(py, occupants.into_iter().map(number)))
     }
 
+    fn kind<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, i8>> {
+        let kinds = self.read(py, |replica| replica.view().kinds())?;
+        Ok(PyArray1::from_iter(
+            py,
+            kinds.into_iter().map(|kind| kind as i8),
+        ))
+    }
+
     fn bond_energies<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, f64>> {
         let energies = self.read(py, InteractiveReplica::bond_energies)?;
         Ok(energies.into_pyarray(py))

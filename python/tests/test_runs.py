@@ -182,7 +182,10 @@ def test_a_run_and_a_lone_replica_start_from_another_run():
     assert lone.energy == first.energy
     start = lone.positions
     lone.advance(0.05)
-    assert 0.3 <= (lone.positions == start).all(axis=1).mean() + 0.005 < 1
+    has_moved = (lone.positions != start).any(axis=1)
+    assert (lone.kind == 2).sum() == 41
+    assert has_moved.any()
+    assert not has_moved[lone.kind == 2].any()
     with pytest.raises(ValueError, match="has no replica 99"):
         dplm.Replica(from_="glass", temperature=0.5, index=99)
 

@@ -76,7 +76,7 @@ fn lead(
         ranks_on_host: ranks.on_this_host(),
     };
     let (pause, cancel) = (ranks.pause.clone(), ranks.watchdog.cancel_set_up());
-    let Some(ready) = ranks.poll_during(|| request.prepare(&cancel))?? else {
+    let Some(ready) = ranks.poll_during(|| request.prepare(&cancel, events))?? else {
         let reason = pause.reason().unwrap_or("stopped").into();
         events(Event::Pausing { reason });
         let outcome = Outcome {
@@ -92,7 +92,6 @@ fn lead(
         fence: ready.lock.fence(),
         workers: ready.workers,
     };
-    (ready.warnings.into_iter()).for_each(|warning| events(Event::warning(warning)));
     announce(&job, &ready.status, ranks.count(), events);
     let outcome = lead_until_complete(&job, ranks, ready.status, events);
     let note = JobNote {

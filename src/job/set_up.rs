@@ -7,6 +7,7 @@ use std::thread::available_parallelism;
 
 use anyhow::Context;
 
+use super::event::{Event, Events};
 use super::{Launch, RunStatus, VERIFY_BUDGET};
 use crate::store::{JobNote, Lock, RunDir, provenance};
 use crate::study::{self, Overrides, Settings, SettingsError};
@@ -26,16 +27,15 @@ pub(super) struct Ready {
     pub run: RunDir,
     pub workers: usize,
     pub status: RunStatus,
-    pub warnings: Vec<String>,
 }
 
 impl Request<'_> {
     /// Returns `None` if `cancel` is set meanwhile.
-    pub fn prepare(&self, cancel: &AtomicBool) -> anyhow::Result<Option<Ready>> {
+    pub fn prepare(&self, cancel: &AtomicBool, events: Events) -> anyhow::Result<Option<Ready>> {
         let path = self.path;
-        let settings_for = |stored: Option<&Settings>| {
+        let mut settings_for = |stored: Option<&Settings>| {
             RunDir::check_usable(path)?;
-            JobSettings::new(self, stored)
+            JobSettings::new(self, stored, events)
         };
         let stored = RunDir::stored_settings(path)?;
         let mut chosen = settings_for(stored.as_ref())?;
@@ -69,7 +69,6 @@ impl Request<'_> {
             run,
             workers,
             status,
-            warnings: chosen.warnings,
         }))
     }
 }
@@ -88,11 +87,14 @@ pub(super) fn starting_note(workers: usize) -> JobNote {
 struct JobSettings {
     settings: Settings,
     threads: usize,
-    warnings: Vec<String>,
 }
 
 impl JobSettings {
-    fn new(request: &Request, stored: Option<&Settings>) -> Result<Self, SettingsError> {
+    fn new(
+        request: &Request,
+        stored: Option<&Settings>,
+        events: Events,
+    ) -> Result<Self, SettingsError> {
         let Request {
             overrides, launch, ..
         } = *request;
@@ -119,10 +121,9 @@ impl JobSettings {
                 "each rank has {threads} threads, but the launcher lets rank 0 use only {cores} of the cores; \
                  try `mpirun --bind-to none` or `srun --cpus-per-task {threads}`"));
         }
-        Ok(Self {
-            settings,
-            threads,
-            warnings,
-        })
+        warnings
+            .into_iter()
+            .for_each(|warning| events(Event::warning(warning)));
+        Ok(Self { settings, threads })
     }
 }

@@ -21,7 +21,7 @@ type Interactive = (f64, u64, u64, Vec<i32>);
 type Conversion = fn(&dyn Source) -> Result<Vec<u8>, SectionError>;
 
 /// Each section that is made anew, with the stored section and version that call for it.
-static CONVERSIONS: [(SectionId, (&str, u32), Conversion); 7] = [
+static CONVERSIONS: [(SectionId, (&str, u32), Conversion); 9] = [
     (SectionId::new("head", 2), ("head", 1), |stored| {
         let (recipe, rest): (Recipe, RestOfHead) = stored.open("head")?.decode()?;
         bytes((recipe.by_name(), rest))
@@ -42,6 +42,23 @@ static CONVERSIONS: [(SectionId, (&str, u32), Conversion); 7] = [
         SectionId::new("returns.memory", 2),
         ("returns.memory", 1),
         |stored| Ok(stored.open("returns.memory")?.into_bytes()?),
+    ),
+    // It had no list of kinds.
+    (
+        SectionId::new("propensity.sums", 2),
+        ("propensity.sums", 1),
+        |stored| {
+            Ok([
+                stored.open("propensity.sums")?.into_bytes()?,
+                bytes(Vec::<u8>::new())?,
+            ]
+            .concat())
+        },
+    ),
+    (
+        SectionId::new("propensity.memory", 2),
+        ("propensity.memory", 1),
+        |stored| Ok(stored.open("propensity.memory")?.into_bytes()?),
     ),
     // A replica without measurements never looks at its timer of ages or its check of τ_α.
     (

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::prelude::*;
+use crate::model::Kind;
 use crate::plot::arrange::distinct;
 use crate::plot::map::colour::{BLACK, BORDER, ColourScale, Gradient, PINNED};
 use crate::plot::map::{Legend, Map, Picture, short_number};
@@ -28,6 +29,12 @@ const START_POSITION: &Variable = &Variable::plain(
     &[PARTICLE, AXIS],
 );
 
+const START_KIND: &Variable = &Variable::plain(
+    "start_kind",
+    "0 for an ordinary particle, 1 for a swapping one and 2 for a pinned one",
+    &[PARTICLE],
+);
+
 /// The maps show the times at which the mean propensity is nearest to these.
 const MAPPED_MEANS: [f64; 3] = [0.1, 1.0, 10.0];
 /// A map's longer side, in pixels and at most in cells.
@@ -40,6 +47,8 @@ pub struct PropensitySums {
     /// Of each particle.
     start_sites: Vec<u32>,
     squared_displacements: OnGrid<Vec<u64>>,
+    /// Empty if the numbers tell.
+    kinds: Vec<Kind>,
 }
 
 /// Remembers each particle's displacement. There is no equilibration, so ages are lags.
@@ -52,7 +61,8 @@ impl Measurement for Propensity {
     const SWITCH: Option<&'static str> =
         Some("With --from STATE.h5, measure each particle's mean squared displacement");
     const NEEDS: Needs = Needs::HOPS.and(Needs::STATES);
-    const VARIABLES: &'static [&'static Variable] = &[PROPENSITY, START_POSITION];
+    const VARIABLES: &'static [&'static Variable] = &[PROPENSITY, START_POSITION, START_KIND];
+    const VERSION: u32 = 2;
 
     type Sums = PropensitySums;
     type Memory = Vec<[i32; 3]>;
@@ -89,6 +99,7 @@ impl Measurement for Propensity {
         displacements.resize(self.particles, [0; 3]);
         match occasion {
             Occasion::Start => {
+                sums.kinds = state.kinds();
                 sums.start_sites = vec![0; self.particles];
                 for (site, occupant) in (0..).zip(state.occupants()) {
                     occupant.inspect(|&particle| sums.start_sites[particle as usize] = site);
@@ -117,6 +128,12 @@ impl Measurement for Propensity {
             for (axis, &x) in (0..).zip(&coordinates[..model.shape.dimension()]) {
                 analysis.set_plain(START_POSITION, &[particle, axis], x.into());
             }
+        }
+        let kinds = begun
+            .map(|sums| sums.kinds.clone())
+            .filter(|kinds| !kinds.is_empty());
+        for (particle, kind) in (0..).zip(kinds.unwrap_or_else(|| model.geometry().kinds())) {
+            analysis.set_plain(START_KIND, &[particle], f64::from(kind as u8));
         }
         for time in replicas.shared_times::<Self, _>(|sums| &sums.squared_displacements) {
             let reached = all
@@ -199,6 +216,7 @@ fn maps(at: &Place) -> Vec<(String, Map)> {
             map(
                 &at.recipe(),
                 values(at, "start_position"),
+                values(at, "start_kind"),
                 curves[time],
                 caption,
             ),
@@ -209,7 +227,13 @@ fn maps(at: &Place) -> Vec<(String, Map)> {
 }
 
 /// The first axis runs to the right, and the last upwards.
-fn map(recipe: &Recipe, positions: &[f64], propensities: &[f64], caption: Text) -> Map {
+fn map(
+    recipe: &Recipe,
+    positions: &[f64],
+    kinds: &[f64],
+    propensities: &[f64],
+    caption: Text,
+) -> Map {
     let (geometry, shape) = (recipe.geometry(), recipe.model.shape);
     let axes = [0, shape.dimension() - 1];
     let sides = axes.map(|axis| shape.sides()[axis] as usize);
@@ -218,12 +242,18 @@ fn map(recipe: &Recipe, positions: &[f64], propensities: &[f64], caption: Text) 
     // The sum over the mobile particles, their number, and the colour if there are none.
     let mut cells = vec![(0.0, 0.0, BLACK); columns * rows];
     let particles = positions.chunks_exact(shape.dimension()).zip(propensities);
-    for (particle, (position, propensity)) in (0..).zip(particles) {
+    for (particle, (position, propensity)) in particles.enumerate() {
         let [x, y] = [0, 1].map(|place| position[axes[place]] as usize % sides[place] / block);
         let (sum, count, colour) = &mut cells[y * columns + x];
-        match particle < geometry.mobile_particles() {
-            true => (*sum, *count) = (*sum + propensity, *count + 1.0),
-            false => *colour = PINNED,
+        // Results without kinds have the pinned particles last.
+        let is_last = particle >= geometry.mobile_particles() as usize;
+        if kinds
+            .get(particle)
+            .map_or(is_last, |&kind| kind == f64::from(Kind::Pinned as u8))
+        {
+            *colour = PINNED;
+        } else {
+            (*sum, *count) = (*sum + propensity, *count + 1.0);
         }
     }
     let scale = ColourScale {

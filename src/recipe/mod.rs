@@ -170,17 +170,13 @@ impl Recipe {
     }
 
     pub(crate) fn streams(&self) -> StreamId {
-        self.streams_of(self.index)
-    }
-
-    fn streams_of(&self, index: u32) -> StreamId {
         let model = &self.model;
         let seed = self.seed_of_point();
         self.with_new_noise(StreamId::new(
             seed,
             model.temperature,
             model.void_fraction,
-            index,
+            self.index,
         ))
     }
 

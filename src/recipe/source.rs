@@ -78,15 +78,30 @@ impl Recipe {
         keys.flatten().fold(streams, StreamId::branch)
     }
 
-    /// Chooses the particles of a stored state that change their kind. Replicas that share a state
-    /// share that choice.
+    /// Chooses the particles of a stored state that change their kind. It depends on that state
+    /// alone, so that all replicas and all runs that share one are of the same system.
     pub(crate) fn kinds_stream(&self) -> Stream {
-        let index = if self.is_isoconfigurational() {
-            0
-        } else {
-            self.index
+        let model = &self.model;
+        let id = match self.starting_states() {
+            None => self.streams(),
+            Some(states) if states.replicas.is_none() => {
+                StreamId::new(states.checksum, 0.0, 0.0, 0)
+            }
+            Some(states) => {
+                let temperature = if states.temperatures.is_empty() {
+                    0.0
+                } else {
+                    model.temperature
+                };
+                StreamId::new(
+                    states.checksum,
+                    temperature,
+                    model.void_fraction,
+                    self.index,
+                )
+            }
         };
-        self.streams_of(index).stream(Purpose::Kinds)
+        id.stream(Purpose::Kinds)
     }
 
     pub(super) fn check_source(&self) -> Result<(), InvalidSetting> {

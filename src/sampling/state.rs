@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::engine::Engine;
+use crate::model::Kind;
 use crate::recipe::Recipe;
 
 /// Why a state is shown. Times on the [`grid`](super::grid) are given by their index.
@@ -82,6 +83,11 @@ impl<'a> State<'a> {
         let lattice = self.engine.lattice();
         let occupant = |&label: &u32| (label < lattice.particles).then_some(label);
         lattice.labels.iter().map(occupant).collect()
+    }
+
+    /// The kind of each particle, by the number that files give it.
+    pub fn kinds(&self) -> Vec<Kind> {
+        self.engine.kinds()
     }
 
     /// Measurements see the particles sorted by kind: swapping, ordinary, pinned. This reorders

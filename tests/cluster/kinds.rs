@@ -32,6 +32,17 @@ fn pinning_a_stored_glass_keeps_its_particles_and_its_bonds() {
     assert_eq!([count(1.0), count(PINNED)], [11, 29]);
     assert!(kinds[..57].contains(&PINNED), "they are chosen at random");
 
+    // The choice belongs to the state.
+    let [first, second] = ["--seed 1", "--seed 2 --temperature 0.5"].map(|flags| {
+        let run = from(
+            before,
+            &format!("--pinned 0.25 --propensity --replicas 1 --time 1e-30 {flags}"),
+        );
+        run.go("");
+        result(&run, "start_kind")
+    });
+    assert!(first == second && first[..57].contains(&PINNED));
+
     // A further run takes them over, from the folder as from the file.
     for path in [&run.path, after] {
         let next = from(path, "--replicas 1 --time 0.01");
@@ -59,6 +70,8 @@ fn a_mask_pins_the_same_numbers_in_every_file() {
         assert!(moved.len() > 40 && !moved.into_iter().any(is_pinned));
     };
 
+    assert_eq!(result(&run, "start_kind"), read(&mask, "kind"));
+    assert!(result(&run, "hop_rate")[0].is_nan(), "a mask is an edit");
     let propensity = result(&run, "propensity");
     let last = propensity
         .chunks(114)

@@ -11,7 +11,7 @@ use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
 use super::file;
 use super::state::{bond_energies, by_site};
 use super::state_arrays::{dataset, values};
-use crate::model::{Configuration, Lattice};
+use crate::model::{Configuration, Kind, Lattice};
 use crate::replica::Recipe;
 
 /// The attribute that holds `PART=CHECKSUM` for each part, as it was exported.
@@ -48,6 +48,7 @@ const RECORDS: [(&str, &str); 16] = [
 ];
 
 const LATTICE: &str = "lattice";
+const KIND: &str = "kind";
 /// These follow from the lattice, so they may also be brought up to date with an edit of that.
 const POSITIONS: (&str, &str) = ("positions", "to move particles, edit lattice");
 const BOND_ENERGY: (&str, &str) = ("bond_energy", EDIT_BONDS);
@@ -58,7 +59,7 @@ pub(super) fn write_checksums(file: &File) -> Result<()> {
     let records = RECORDS.map(|(part, _)| part);
     for part in records
         .into_iter()
-        .chain([LATTICE, POSITIONS.0, BOND_ENERGY.0])
+        .chain([LATTICE, KIND, POSITIONS.0, BOND_ENERGY.0])
     {
         fields.extend(checksum(file, part)?.map(|sum| format!("{part}={sum:016x}")));
     }
@@ -122,6 +123,12 @@ fn refuse(file: &File, (part, advice): (&str, &str)) -> Result<()> {
 pub(super) fn check_records(file: &File) -> Result<()> {
     let is_edited = |(part, _): &(&str, &str)| is_edited(file, part) == Some(true);
     (RECORDS.into_iter().filter(is_edited)).try_for_each(|record| refuse(file, record))
+}
+
+/// Whether `kinds` may not be those that were exported. A mask that is chosen by looking at the
+/// state takes it out of equilibrium.
+pub(super) fn has_new_kinds(file: &File, exported: &Recipe, kinds: &[Kind]) -> bool {
+    is_edited(file, KIND).unwrap_or_else(|| kinds != exported.geometry().kinds())
 }
 
 /// Refuses a box other than that of the state's settings.

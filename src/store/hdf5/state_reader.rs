@@ -72,7 +72,8 @@ pub(in crate::store) fn read_state(path: &Path) -> Result<ExportedState> {
     state_edits::check_geometry(&file, &recipe)?;
     let store = read_bonds(&file, &recipe, &lattice, settings.job.lazy_limit)?;
     let mut state = Configuration::assemble(counts, &occupants, &kinds, store)?;
-    let is_edited = state_edits::check_derived(&file, path, &recipe, &mut state)?;
+    let is_edited = state_edits::check_derived(&file, path, &recipe, &mut state)?
+        || state_edits::has_new_kinds(&file, &exported, &kinds);
     let temperature: f64 = file::scalar(&file, "current_temperature")
         .context("the attribute current_temperature cannot be read")?;
     ensure!(
