@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use criterion::{Criterion, Throughput};
-use dplm::kmc::InstructionSet;
+use dplm::kmc::{Algorithm, InstructionSet};
 use dplm::replica::Recipe;
 
 const HOPS: u64 = 1_000_000;
@@ -23,7 +23,7 @@ fn main() {
         ("20x20x20", 0.4, 0.01, fastest),
         ("100", 0.3, 0.01, InstructionSet::Portable),
     ] {
-        let mut recipe = Recipe::default();
+        let mut recipe = Recipe::default().with_algorithm(Algorithm::RejectionFree);
         recipe.model.shape = size.parse().expect("a valid size");
         recipe.model.temperature = temperature;
         recipe.model.void_fraction = void_fraction;

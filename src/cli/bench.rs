@@ -10,7 +10,7 @@ const EXAMPLES: &str = "\
 Examples:
   dplm bench --hops 1e8
   dplm bench --size 1000 --temperature 0.17 --hops 1e7 --json
-  dplm bench --engine basin --temperature 0.14 --hops 3e8
+  dplm bench --temperature 0.14 --hops 3e8
   DPLM_PORTABLE=1 dplm bench        # without vector instructions";
 
 /// Measure the kernel's speed on one core, without set-up and measurements
@@ -54,7 +54,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
                 "hops": speed.hops,
                 "seconds": speed.seconds,
                 "simulated_time": speed.simulated_time,
-                "engine": recipe.chosen_algorithm(),
+                "engine": recipe.engine,
                 "kernel": speed.instructions.to_string(),
                 "size": model.shape.to_string(),
                 "temperature": model.temperature,
@@ -63,7 +63,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
             })
         ));
     }
-    let engine = match recipe.chosen_algorithm() {
+    let engine = match recipe.engine {
         engine if engine == Algorithm::default() => String::new(),
         engine => format!(", with the {engine} engine"),
     };

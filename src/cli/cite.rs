@@ -225,8 +225,6 @@ fn point_cells(run: &RunDir, point: &StatePoint) -> Vec<(String, Option<String>)
     let (recipe, geometry) = (own.first_recipe(), own.first_recipe().geometry());
     let fraction = f64::from(geometry.voids()) / f64::from(geometry.shape().sites());
     let count = |count: u32| (count > 0).then(|| count.to_string());
-    let engine = recipe.chosen_algorithm();
-    let is_chosen = engine != recipe.engine;
     let temperature = if recipe.protocol.is_empty() {
         "$T$"
     } else {
@@ -239,7 +237,6 @@ fn point_cells(run: &RunDir, point: &StatePoint) -> Vec<(String, Option<String>)
         ("Particles", count(geometry.particles())),
         ("Pinned", count(geometry.pinned_particles())),
         ("Swapping", count(geometry.swapping_particles())),
-        ("Engine", is_chosen.then(|| engine.to_string())),
         ("Replicas", count(run.replicas_at(point).count() as u32)),
         ("Length", Some(length(&own))),
     ];

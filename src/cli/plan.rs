@@ -21,7 +21,7 @@ use crate::sys::parallel_map;
 
 const EXAMPLES: &str = "\
 Examples:
-  dplm plan --temperature 0.17,0.2,0.25 --replicas 8 --engine auto
+  dplm plan --temperature 0.17,0.2,0.25 --replicas 8
   dplm plan glass.toml --precision diffusion=0.03 --json
 
 It takes the settings of `dplm run`, tries them in memory for up to half a minute, and writes nothing.

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{basin, layout};
+use super::{ClockKind, basin, choice, layout};
 use crate::model::{Disorder, Model};
 
 /// How hops are chosen. All algorithms sample the same Markov chain.
@@ -24,24 +24,22 @@ use crate::model::{Disorder, Model};
 #[non_exhaustive]
 pub enum Algorithm {
     /// Picks each hop in proportion to its rate.
-    #[default]
     RejectionFree,
     /// Tries random hops and rejects most. Far slower, and simple enough to check by eye.
     Elementary,
     /// Lets each void, or each few that interact, walk on a graph of the states that it has
-    /// visited. Several times faster in a cold glass with few voids, and slower elsewhere.
+    /// visited, and skip its stays in traps. Many times faster in a cold glass, and slower elsewhere.
     Basin,
-    /// The basin engine where a rule of the settings expects it to be faster, and else the
-    /// rejection-free one.
+    /// The rejection-free engine, and the basin engine for as long as that saves work.
+    #[default]
     Auto,
 }
 
-/// What an engine costs, for those who space samples and plan jobs.
+/// What an engine costs, for those who space samples and plan jobs. These are expectations, and
+/// take no part in the choice of an engine.
 pub(crate) struct Costs {
-    /// The factors by which the origins of short and of long windows should lie further apart.
-    pub origin_spacing: [f64; 2],
-    /// The fewest hops between two stops at which all hops are handed over.
-    pub slice: usize,
+    /// The factor by which samples should lie further apart than for plain hops: a power of two.
+    pub sample_spacing: u32,
     /// The bytes that it adds to a checkpoint.
     pub checkpoint_bytes: f64,
     /// The processor seconds after which it has its lasting speed.
@@ -50,31 +48,65 @@ pub(crate) struct Costs {
     pub memory_wait: f64,
 }
 
+/// About how freely the defects of `model` move: near 1 in a liquid or a crowd, and below 0.35 where
+/// they spend nearly all their hops in traps.
+fn freedom(model: &Model) -> f64 {
+    let (geometry, dimension) = (model.geometry(), model.shape.dimension() as f64);
+    // The suppression factor of three bonds, since the disorder of each decides and not their number.
+    let of_kind = |count: u32, suppression: f64, bonds: f64| {
+        f64::from(count.min(1)) * libm::pow(suppression, 3.0 / bonds)
+    };
+    let of_voids = of_kind(
+        geometry.voids(),
+        model.hop_suppression(model.temperature),
+        2.0 * dimension - 1.0,
+    );
+    let of_swaps = of_kind(
+        geometry.swapping_particles(),
+        model.swap_suppression(model.temperature),
+        4.0 * dimension - 1.0,
+    );
+    let crowding = f64::from(geometry.mobile_defects()) / f64::from(model.shape.sites());
+    of_voids.max(of_swaps) + 10.0 * (dimension - 1.0) * crowding
+}
+
 impl Algorithm {
-    pub(crate) fn costs(self, model: &Model) -> Costs {
-        let defects = model.geometry().centres();
-        match self {
-            // Its hops are several times cheaper, and each sample costs it a visit to every void.
-            Self::Basin => Costs {
-                origin_spacing: [f64::from(defects / 3).max(4.0), 4.0],
-                slice: (defects as usize) << 12,
-                checkpoint_bytes: 7000.0 * f64::from(defects),
-                settling_seconds: 3.0,
-                memory_wait: 2.2,
-            },
-            _ => Costs {
-                origin_spacing: [1.0; 2],
-                slice: 0,
-                checkpoint_bytes: 0.0,
-                settling_seconds: 0.4,
-                memory_wait: 0.9,
-            },
+    /// `Auto` hops plainly under the mean clock.
+    pub(crate) fn with_clock(self, clock: ClockKind) -> Self {
+        match (self, clock) {
+            (Self::Auto, ClockKind::Mean) => Self::RejectionFree,
+            _ => self,
         }
     }
 
-    /// Whether the order in which it hands over its hops is the same wherever it is stopped.
-    pub(crate) fn has_fixed_hop_order(self) -> bool {
-        self != Self::Basin
+    /// Whether it is likely to keep graphs.
+    fn parks(self, model: &Model) -> bool {
+        self == Self::Basin
+            || (self == Self::Auto && choice::has_room(model.geometry()) && freedom(model) < 0.5)
+    }
+
+    pub(crate) fn costs(self, model: &Model) -> Costs {
+        if !self.parks(model) {
+            return Costs {
+                sample_spacing: 1,
+                checkpoint_bytes: 0.0,
+                settling_seconds: 0.4,
+                memory_wait: 0.9,
+            };
+        }
+        // Hops get cheaper as they are skipped, while a sample must find every group within its
+        // stay. Motion slows down faster still, so a τ_α keeps hundreds of origins.
+        let doublings = libm::round(9.0 * libm::log2(0.42 / freedom(model))).min(7.0);
+        Costs {
+            sample_spacing: if doublings >= 2.0 {
+                1 << doublings as u32
+            } else {
+                1
+            },
+            checkpoint_bytes: 3000.0 * f64::from(model.geometry().mobile_defects()),
+            settling_seconds: 2.0,
+            memory_wait: 2.2,
+        }
     }
 
     pub(crate) fn takes_mean_clock(self) -> bool {
@@ -113,18 +145,19 @@ impl Algorithm {
         // The labels are copied while the engine is saved.
         let per_site = 4 + bond_store;
         let per_cell = 6 + kernel_keys;
-        // A `Void`, its share of the rate tree, its entry in the prefetcher, and the copy of its draw
+        // A `Void`, its part of the rate tree, its entry in the prefetcher, and the copy of its variate
         // that is made while the engine is saved.
         let per_void = 32 + 5 + 4 + 8;
         let rate_cache = 2 << 20;
-        let graphs = match self {
-            Self::Basin => basin::extra_memory(geometry),
-            _ => 0,
+        let graphs = if self.parks(model) {
+            basin::extra_memory(geometry)
+        } else {
+            0
         };
         rate_cache
             + graphs
             + u64::from(model.shape.sites()) * per_site
             + layout::cells(model.shape) as u64 * per_cell
-            + u64::from(geometry.centres()) * per_void
+            + u64::from(geometry.mobile_defects()) * per_void
     }
 }

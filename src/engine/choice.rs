@@ -1,103 +1,138 @@
-//! Which engine `auto` takes.
+//! How `auto` moves between the rejection-free and the basin engine.
+//!
+//! It starts on the first. If an interval of hops has moved few particles, it gives the second a
+//! trial, which lasts for as long as that saves work. Each lost trial makes the next one wait longer.
+//! Only counts decide, so a run is reproducible. Waits have no memory, so every handover is exact.
 
-use super::Algorithm;
-use crate::model::{Disorder, Equilibrium, Model};
+use serde::{Deserialize, Serialize};
 
-/// The estimate is rough, so the basin engine must promise this much to be chosen.
-const LEAST_SPEED_UP: f64 = 1.25;
+use crate::codec::{Section, SectionError, SectionId, Source};
+use crate::model::{Geometry, Lattice, Stream, StreamId};
 
-impl Algorithm {
-    /// This algorithm, or the choice of [`Self::Auto`] for a run that holds these temperatures.
-    pub(crate) fn resolve(self, model: &Model, held: Option<&[f64]>) -> Self {
-        match self {
-            Self::Auto if basin_speed_up(model, held) >= LEAST_SPEED_UP => Self::Basin,
-            Self::Auto => Self::RejectionFree,
-            asked => asked,
+const SECTION: SectionId = SectionId::new("choice", 1);
+
+/// A trial needs so many hops for each site whose occupant they have changed.
+const HOPS_PER_CHANGE: u64 = 800;
+const RESTLESS_HOPS: u64 = 100;
+/// The most intervals between two trials.
+const MOST_PATIENCE: u64 = 256;
+
+/// Checkpoints hold this type, so its layout never changes.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Choice {
+    pub is_on_trial: bool,
+    /// For checks: it then changes engines every few hundred hops.
+    pub is_restless: bool,
+    /// Of the generator that seeds each new engine.
+    noise: [u64; 4],
+    /// The plain hops until the next review.
+    hops_left: u64,
+    /// The intervals from the last lost trial to the next.
+    patience: u64,
+    /// The low byte of each site's particle at the last review, or nothing if there was none.
+    occupants: Vec<u8>,
+}
+
+fn interval(geometry: Geometry) -> u64 {
+    let (defects, sites) = (geometry.mobile_defects(), geometry.shape().sites());
+    (1024 * u64::from(defects))
+        .max(16 * u64::from(sites))
+        .max(1 << 16)
+}
+
+fn occupants(lattice: &Lattice) -> Vec<u8> {
+    let occupant = |&label: &u32| label.min(lattice.particles) as u8;
+    lattice.labels.iter().map(occupant).collect()
+}
+
+/// Whether defects have the room to keep three steps apart.
+pub(super) fn has_room(geometry: Geometry) -> bool {
+    geometry.mobile_defects() <= geometry.shape().sites() / 8
+}
+
+impl Choice {
+    pub fn new(lattice: &Lattice, noise: Stream) -> Self {
+        Self {
+            is_on_trial: false,
+            is_restless: false,
+            noise: noise.state(),
+            hops_left: interval(lattice.geometry()),
+            patience: 1,
+            occupants: occupants(lattice),
         }
     }
 
-    /// Whether this is the default engine, and [`Self::Auto`] would be at least twice as fast.
-    pub(crate) fn would_gain_from_auto(self, model: &Model, held: Option<&[f64]>) -> bool {
-        self == Self::RejectionFree && basin_speed_up(model, held) >= 2.0
+    pub fn make_restless(&mut self) {
+        (self.is_restless, self.hops_left) = (true, RESTLESS_HOPS);
     }
-}
 
-/// About how many times as fast as the rejection-free engine the basin engine is, or 0 where its
-/// speed is unknown.
-fn basin_speed_up(model: &Model, held: Option<&[f64]>) -> f64 {
-    // The estimate was fitted to V_ijkl from a single band, and is known to fail for V_kl.
-    // The voids above a film all touch, and those at a wall that repels particles crowd.
-    let is_fit = model.disorder == Disorder::SiteParticle
-        && !model.boundaries.is_film
-        && model.boundaries.wall_energy <= 0.0
-        && model.distribution.bands().len() == 1;
-    let speed_up = |&temperature: &f64| match model.geometry().swapping_particles() {
-        0 => speed_up_at(model, temperature),
-        swapping => speed_up_with_swaps(model, swapping, temperature),
-    };
-    let temperatures = held.filter(|_| is_fit).unwrap_or_default();
-    temperatures
-        .iter()
-        .map(speed_up)
-        .reduce(f64::min)
-        .unwrap_or(0.0)
-}
-
-/// A fit to the engines' costs in equilibrium, in nanoseconds.
-fn speed_up_at(model: &Model, temperature: f64) -> f64 {
-    let dimension = model.shape.dimension() as f64;
-    let voids = f64::from(model.voids()) / f64::from(model.shape.sites());
-    // Voids attract. Above about exp(d U/T) they condense, into clusters too large for a group.
-    let bond = Equilibrium::new(&model.bond_distribution(), temperature).free_energy();
-    if voids > libm::exp(dimension * bond / temperature) {
-        return 0.0;
+    /// How many events can pass, with only the last one able to bring the review. A swap has two hops.
+    pub fn safe_events(&self) -> usize {
+        (self.hops_left / 2).clamp(1, u32::MAX.into()) as usize
     }
-    // A void has twice as many sites within two steps on the cubic lattice.
-    let crowding = voids * (dimension - 1.0);
-    // How soon a void finds new states depends on the disorder of each bond, not on their number.
-    let suppression = libm::pow(
-        model.hop_suppression(temperature),
-        3.0 / (2.0 * dimension - 1.0),
-    );
-    fitted_speed_up(model.voids(), crowding, suppression)
-}
 
-/// Swapping particles follow the same fit, but only where they are well trapped. It has been
-/// compared with them on the square lattice without voids.
-fn speed_up_with_swaps(model: &Model, swapping: u32, temperature: f64) -> f64 {
-    const MOST_SUPPRESSION: f64 = 0.07;
-    let suppression = model.swap_suppression(temperature);
-    if model.voids() > 0 || model.shape.dimension() == 3 || suppression > MOST_SUPPRESSION {
-        return 0.0;
+    /// Counts plain hops, and returns whether the review is due.
+    pub fn count(&mut self, hops: u64) -> bool {
+        self.hops_left = self.hops_left.saturating_sub(hops);
+        self.hops_left == 0
     }
-    let crowding = f64::from(swapping) / f64::from(model.shape.sites());
-    fitted_speed_up(swapping, crowding, suppression)
-}
 
-fn fitted_speed_up(centres: u32, crowding: f64, suppression: f64) -> f64 {
-    let off_graphs = 1.05e5 * libm::pow(suppression, 4.0) * libm::pow(crowding + 0.003, 2.0)
-        + 5000.0 * libm::pow(crowding, 3.0);
-    // The graphs of many voids outgrow the processor's caches.
-    let size = 1.0 + 0.65 * libm::log10(f64::from(centres) / 100.0).max(0.0);
-    42.0 / (6.0 + 500.0 * off_graphs) / size
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn auto_takes_the_basin_engine_for_few_cold_voids() {
-        let choice = |void_fraction, held: Option<&[f64]>| {
-            let model = Model {
-                void_fraction,
-                ..Model::default()
-            };
-            Algorithm::Auto.resolve(&model, held)
+    /// Returns whether a trial begins.
+    pub fn review(&mut self, lattice: &Lattice, is_barred: bool) -> bool {
+        let (now, hops) = (occupants(lattice), interval(lattice.geometry()));
+        let changed = now
+            .iter()
+            .zip(&self.occupants)
+            .filter(|(now, then)| now != then)
+            .count();
+        let are_trapped = changed as u64 * HOPS_PER_CHANGE <= hops && 4 * changed <= now.len();
+        self.is_on_trial =
+            !is_barred && (self.is_restless || (are_trapped && !self.occupants.is_empty()));
+        self.occupants = if self.is_on_trial { Vec::new() } else { now };
+        self.hops_left = if self.is_restless {
+            RESTLESS_HOPS
+        } else {
+            hops
         };
-        assert_eq!(choice(0.01, Some(&[0.14])), Algorithm::Basin);
-        assert_eq!(choice(0.01, Some(&[0.14, 0.3])), Algorithm::RejectionFree);
-        assert_eq!(choice(0.03, Some(&[0.14])), Algorithm::RejectionFree);
-        assert_eq!(choice(0.01, None), Algorithm::RejectionFree);
+        self.is_on_trial
+    }
+
+    /// Ends a trial that was lost after so many hops, or else one that was only barred from going on.
+    pub fn end_trial(&mut self, geometry: Geometry, lost_after: Option<u64>) {
+        let interval = interval(geometry);
+        self.patience = match lost_after {
+            None => 1,
+            Some(hops) if hops / interval > MOST_PATIENCE => 2,
+            Some(_) => (4 * self.patience).min(MOST_PATIENCE),
+        };
+        let wait = ((self.patience - 1) * interval).max(1);
+        self.hops_left = if self.is_restless {
+            RESTLESS_HOPS
+        } else {
+            wait
+        };
+        self.is_on_trial = false;
+    }
+
+    /// The noise of the next engine.
+    pub fn noise(&mut self) -> StreamId {
+        let mut stream = Stream::from_state(self.noise);
+        let id = StreamId::drawn_from(&mut stream);
+        self.noise = stream.state();
+        id
+    }
+
+    pub fn section(&self) -> Section<'_> {
+        Section::new(SECTION, self)
+    }
+
+    /// `None` if the engine that wrote these sections had no choice.
+    pub fn restore(source: &dyn Source) -> Result<Option<Self>, SectionError> {
+        match source.read_if_present::<Self>(&SECTION)? {
+            Some(choice) if !(1..=MOST_PATIENCE).contains(&choice.patience) => {
+                Err(SectionError::Inconsistent("choice of engine"))
+            }
+            choice => Ok(choice),
+        }
     }
 }

@@ -1,28 +1,13 @@
 //! The clock: when the last hop happened, and when the next one will.
 
 use serde::{Deserialize, Serialize};
-use strum::{VariantArray, VariantNames};
 
 use super::Time;
-use super::draws::{BATCH, Draws, EventDraws, Generators, LANES};
+use super::variates::{BATCH, ClockKind, EventVariates, Generators, LANES, Variates};
 use crate::codec::{Section, SectionError, SectionId, Source};
 use crate::model::Stream;
 
 const SECTION: SectionId = SectionId::new("clock", 1);
-
-/// How the waiting time between hops is drawn. Both give the same sequence of hops.
-#[derive(
-    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, VariantArray, VariantNames,
-)]
-#[serde(rename_all = "kebab-case")]
-#[strum(serialize_all = "kebab-case")]
-pub enum ClockKind {
-    /// Exponentially distributed, as in the Markov chain itself.
-    #[default]
-    Exponential,
-    /// Always the mean, 1/(total rate), as in the paper.
-    Mean,
-}
 
 /// Where the clock stands. Within a batch of events, times are plain offsets from `base`,
 /// which keeps them both cheap and precise.
@@ -60,23 +45,29 @@ enum ClockKindV1 {
 #[derive(Clone, Debug)]
 pub(super) struct Clock {
     state: ClockState,
-    draws: Box<Draws>,
+    variates: Box<Variates>,
 }
 
 impl Clock {
     /// A clock at t = 0 with its first event drawn for `rate`.
     pub fn new(kind: ClockKind, stream: Stream, rate: f64) -> Self {
-        let draws = Draws::new(Generators::new(stream), kind);
+        let variates = Variates::new(Generators::new(stream), kind);
         Self {
             state: ClockState {
                 kind,
                 base: Time::ZERO,
                 now: Time::ZERO,
-                next: draws.waits[0] / rate,
+                next: variates.waits[0] / rate,
                 used: 1,
             },
-            draws,
+            variates,
         }
+    }
+
+    /// This new clock, with its zero moved to `time`.
+    pub fn starting_at(mut self, time: Time) -> Self {
+        (self.state.base, self.state.now) = (time, time);
+        self
     }
 
     pub fn section(&self) -> Section<'_> {
@@ -89,7 +80,7 @@ impl Clock {
             now: self.state.now.terms(),
             next: self.state.next,
             used: self.state.used,
-            generators: self.draws.before.0,
+            generators: self.variates.before.0,
         };
         Section::new(SECTION, stored)
     }
@@ -111,7 +102,7 @@ impl Clock {
             && state.now.is_finite()
             && state.next >= 0.0;
         let clock = is_sound.then(|| Self {
-            draws: Draws::new(Generators(stored.generators), state.kind),
+            variates: Variates::new(Generators(stored.generators), state.kind),
             state,
         });
         clock.ok_or(SectionError::Inconsistent("clock"))
@@ -119,7 +110,7 @@ impl Clock {
 
     /// The generators at the start of the present batch of events, and the events since.
     pub fn generators(&self) -> ([[u64; 4]; LANES], usize) {
-        (self.draws.before.states(), self.state.used)
+        (self.variates.before.states(), self.state.used)
     }
 
     pub fn now(&self) -> Time {
@@ -133,20 +124,20 @@ impl Clock {
         &mut self,
         until: Time,
         mut most: usize,
-        mut event: impl FnMut(EventDraws) -> f64,
+        mut event: impl FnMut(EventVariates) -> f64,
     ) -> bool {
-        let (state, draws) = (&mut self.state, &mut *self.draws);
+        let (state, variates) = (&mut self.state, &mut *self.variates);
         loop {
             if state.used == BATCH {
                 (state.base, state.next, state.used) = (state.base + state.next, 0.0, 0);
-                draws.renew(state.kind);
+                variates.renew(state.kind);
             }
             let horizon = until - state.base;
             let end = BATCH.min(state.used.saturating_add(most));
             let (mut last, mut next, mut used) = (0.0, state.next, state.used);
             while used < end && next <= horizon {
                 last = next;
-                next += event(draws.choice(used)) * draws.waits[used];
+                next += event(variates.choice(used)) * variates.waits[used];
                 used += 1;
             }
             most -= used - state.used;
@@ -194,7 +185,7 @@ mod tests {
                     next: 3.0,
                     used: 9,
                 },
-                draws: Draws::new(generators, kind),
+                variates: Variates::new(generators, kind),
             };
             let mut expected = vec![tag];
             expected.extend(

@@ -1,6 +1,5 @@
 //! What an engine must offer.
 
-use super::basin::Tuning;
 use super::clock::Clock;
 use super::{Hop, HopOrder, InstructionSet, Time};
 use crate::codec::Section;
@@ -11,9 +10,6 @@ pub(super) trait Dynamics: Send {
     /// See [`super::Engine::advance`].
     fn advance(&mut self, until: Time, most: usize, order: HopOrder, log: &mut Vec<Hop>) -> bool;
 
-    /// See [`super::Engine::catch_up`].
-    fn catch_up(&mut self, _log: &mut Vec<Hop>) {}
-
     /// See [`super::Engine::now`].
     fn now(&self) -> Time;
 
@@ -23,7 +19,12 @@ pub(super) trait Dynamics: Send {
     fn energy(&self) -> i64;
 
     /// The number of bonds between two voids. It is asked only of a box without walls.
-    fn void_pairs(&self) -> u64;
+    fn void_pairs(&self) -> u64 {
+        let lattice = self.lattice();
+        let geometry = lattice.geometry();
+        let sides_of_voids = lattice.shape.directions() as u64 * u64::from(geometry.voids());
+        lattice.realised_bond_count() + sides_of_voids - geometry.bond_count()
+    }
 
     fn lattice(&self) -> Lattice;
 
@@ -35,13 +36,12 @@ pub(super) trait Dynamics: Send {
     fn sections(&self) -> Vec<Section<'_>>;
 
     /// Its clock, if all its events share one.
-    fn clock(&self) -> Option<&Clock>;
+    fn clock(&self) -> Option<&Clock> {
+        None
+    }
 
     /// Asks for an instruction set, and returns the one that is now in use.
-    fn use_instructions(&mut self, wanted: InstructionSet) -> InstructionSet;
-
-    /// See [`super::Engine::basin_tuning`].
-    fn tuning(&mut self) -> Option<&mut Tuning> {
-        None
+    fn use_instructions(&mut self, _wanted: InstructionSet) -> InstructionSet {
+        InstructionSet::Portable
     }
 }

@@ -8,21 +8,21 @@ mod swaps;
 
 use super::clock::Clock;
 use super::dynamics::Dynamics;
-use super::{Hop, HopOrder, InstructionSet, Time};
+use super::{Hop, HopOrder, Time};
 use crate::codec::Section;
 use crate::model::{
     BondStore, Bonds, Configuration, Direction, Lattice, Model, Quantiles, RateLaw, below, uniform,
 };
 
 pub(super) struct Elementary {
-    state: State,
+    state: Proposer,
     clock: Clock,
 }
 
 impl Elementary {
     /// `clock` is given the rate of events.
     pub fn new(model: &Model, initial: Configuration, clock: impl FnOnce(f64) -> Clock) -> Self {
-        let state = State::new(model, initial);
+        let state = Proposer::new(model, initial);
         Self {
             clock: clock(state.event_rate()),
             state,
@@ -30,7 +30,7 @@ impl Elementary {
     }
 }
 
-struct State {
+struct Proposer {
     lattice: Lattice,
     void_sites: Vec<u32>,
     swapping_sites: Vec<u32>,
@@ -44,7 +44,7 @@ struct State {
     energy: i64,
 }
 
-impl State {
+impl Proposer {
     fn new(model: &Model, mut initial: Configuration) -> Self {
         let quantiles = Quantiles::of(model);
         let energy = initial.energy(&quantiles);
@@ -85,7 +85,7 @@ impl State {
         energy
     }
 
-    fn try_hop(&mut self, [which, luck, _]: [u64; 3], highest_rate: f64) -> Option<Hop> {
+    fn try_hop(&mut self, [which, variate, _]: [u64; 3], highest_rate: f64) -> Option<Hop> {
         let shape = self.lattice.shape;
         let tried = below(which, (self.void_sites.len() * shape.directions()) as u64) as usize;
         let (void, direction) = (
@@ -102,7 +102,7 @@ impl State {
             return None;
         }
         let change = self.energy_at(particle, to) - self.energy_at(particle, from);
-        if uniform(luck) * highest_rate
+        if uniform(variate) * highest_rate
             >= self
                 .law
                 .rate(change as f64 * self.quantiles.unit(), self.temperature)
@@ -126,13 +126,13 @@ impl Dynamics for Elementary {
         let (highest_rate, mean_wait) = (self.state.highest_rate(), 1.0 / self.state.event_rate());
         if !self.state.swapping_sites.is_empty() {
             let mut try_move = self.state.tries_with_swaps();
-            return self.clock.run(until, most, |draws| {
-                try_move(draws.own, log);
+            return self.clock.run(until, most, |variates| {
+                try_move(variates.own, log);
                 mean_wait
             });
         }
-        self.clock.run(until, most, |draws| {
-            log.extend(self.state.try_hop(draws.own, highest_rate));
+        self.clock.run(until, most, |variates| {
+            log.extend(self.state.try_hop(variates.own, highest_rate));
             mean_wait
         })
     }
@@ -150,16 +150,6 @@ impl Dynamics for Elementary {
 
     fn energy(&self) -> i64 {
         self.state.energy
-    }
-
-    fn void_pairs(&self) -> u64 {
-        let lattice = &self.state.lattice;
-        let voids = self.state.void_sites.iter();
-        voids
-            .flat_map(|&site| lattice.geometry().neighbours(site))
-            .filter(|&(_, site)| lattice.label(site) >= lattice.particles)
-            .count() as u64
-            / 2
     }
 
     fn lattice(&self) -> Lattice {
@@ -180,9 +170,5 @@ impl Dynamics for Elementary {
 
     fn clock(&self) -> Option<&Clock> {
         Some(&self.clock)
-    }
-
-    fn use_instructions(&mut self, _: InstructionSet) -> InstructionSet {
-        InstructionSet::Portable
     }
 }

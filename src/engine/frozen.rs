@@ -1,8 +1,7 @@
 //! The dynamics of a jammed lattice, whichever algorithm was asked for: only the time moves.
 
-use super::clock::Clock;
 use super::dynamics::Dynamics;
-use super::{Hop, HopOrder, InstructionSet, Time};
+use super::{Hop, HopOrder, Time};
 use crate::codec::{Section, SectionError, SectionId, Source};
 use crate::model::{Bonds, Configuration, Lattice, Model, Quantiles};
 
@@ -50,13 +49,6 @@ impl Dynamics for Frozen {
         self.energy
     }
 
-    fn void_pairs(&self) -> u64 {
-        let lattice = &self.state.lattice;
-        let geometry = lattice.geometry();
-        let sides_of_voids = lattice.shape.directions() as u64 * u64::from(geometry.voids());
-        lattice.realised_bond_count() + sides_of_voids - geometry.bond_count()
-    }
-
     fn lattice(&self) -> Lattice {
         self.state.lattice.clone()
     }
@@ -71,13 +63,5 @@ impl Dynamics for Frozen {
 
     fn sections(&self) -> Vec<Section<'_>> {
         vec![Section::new(SECTION, self.now)]
-    }
-
-    fn clock(&self) -> Option<&Clock> {
-        None
-    }
-
-    fn use_instructions(&mut self, _: InstructionSet) -> InstructionSet {
-        InstructionSet::Portable
     }
 }

@@ -1,13 +1,15 @@
 //! One interface over all algorithms.
 
-use super::basin::{self, Tuning};
+use super::basin::{self, MOST_FOLLOWED, Tuning};
+use super::choice::{self, Choice};
 use super::clock::Clock;
-use super::draws::LANES;
-use super::dynamics::Dynamics;
 use super::elementary::Elementary;
 use super::frozen::Frozen;
-use super::rejection_free::{self, Selection};
-use super::{Algorithm, ClockKind, Hop, HopOrder, InstructionSet, Time};
+use super::running::Running;
+use super::variates::LANES;
+use super::{
+    Algorithm, ClockKind, Hop, HopOrder, InstructionSet, Tally, Time, Watches, rejection_free,
+};
 use crate::codec::{ByName, Section, SectionError, SectionId, Source};
 use crate::model::{
     BondStore, Bonds, Configuration, Geometry, Kind, Lattice, Model, Numbering, Purpose, Quantiles,
@@ -15,13 +17,15 @@ use crate::model::{
 };
 
 // Every engine has these sections. Its algorithm adds its own.
-/// The name of the [`Algorithm`] that runs.
+/// The name of the [`Algorithm`].
 const ALGORITHM: SectionId = SectionId::new("engine", 1);
 const LATTICE: SectionId = SectionId::new("lattice", 1);
 const BONDS: SectionId = SectionId::new("bonds", 1);
 /// Each particle's [`Kind`], unless its number tells.
 const KINDS: SectionId = SectionId::new("kinds", 1);
 const TEMPERATURE: SectionId = SectionId::new("temperature", 1);
+/// Unless they are [`Watches::ALWAYS`].
+const WATCHES: SectionId = SectionId::new("watches", 1);
 
 /// No particle can hop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,15 +33,20 @@ pub(crate) struct Jammed;
 
 /// A configuration that moves forward in time.
 pub(crate) struct Engine {
-    dynamics: Box<dyn Dynamics>,
+    dynamics: Running,
     algorithm: Algorithm,
+    /// Only [`Algorithm::Auto`] has one, and only if the basin engine can serve it.
+    choice: Option<Choice>,
     model: Model,
     geometry: Geometry,
     quantiles: Quantiles,
+    watches: Watches,
+    may_skip: bool,
+    instructions: InstructionSet,
+    tally: Tally,
 }
 
 impl Engine {
-    /// [`Algorithm::Auto`] must have been resolved.
     pub fn new(
         model: &Model,
         algorithm: Algorithm,
@@ -49,16 +58,14 @@ impl Engine {
             return Err(Jammed);
         }
         let geometry = state.lattice.geometry();
-        let clock = |rate| Clock::new(clock, id.stream(Purpose::Dynamics), rate);
-        let dynamics = match algorithm {
-            Algorithm::RejectionFree | Algorithm::Auto => {
-                let selection = Selection::new(geometry.centres(), id.stream(Purpose::Selection));
-                rejection_free::build(model, state, &selection, clock)
-            }
-            Algorithm::Elementary => Box::new(Elementary::new(model, state, clock)),
-            Algorithm::Basin => basin::build(model, state, id.stream(Purpose::Dynamics)),
-        };
-        Ok(Self::assemble(model.clone(), geometry, algorithm, dynamics))
+        let has_choice =
+            algorithm.with_clock(clock) == Algorithm::Auto && choice::has_room(geometry);
+        let choice = has_choice.then(|| Choice::new(&state.lattice, id.stream(Purpose::Handover)));
+        let dynamics = Running::new(model, (algorithm, clock), state, id, Time::ZERO);
+        Ok(Self {
+            choice,
+            ..Self::assemble(model.clone(), geometry, algorithm, dynamics)
+        })
     }
 
     /// [`Self::new`] for one replica among many, which counts as frozen if its lattice is jammed.
@@ -73,7 +80,7 @@ impl Engine {
             return Self::new(model, algorithm, clock, state, id).expect("it is not jammed");
         }
         let geometry = state.lattice.geometry();
-        let dynamics = Box::new(Frozen::new(model, state, Time::ZERO));
+        let dynamics = Running::Plain(Box::new(Frozen::new(model, state, Time::ZERO)));
         Self::assemble(model.clone(), geometry, algorithm, dynamics)
     }
 
@@ -108,18 +115,25 @@ impl Engine {
             return Err(SectionError::Inconsistent("temperature"));
         }
         let state = Configuration { lattice, bonds };
-        let dynamics: Box<dyn Dynamics> = match algorithm {
-            _ if state.lattice.is_jammed() => Box::new(Frozen::restore(&model, state, source)?),
-            Algorithm::RejectionFree | Algorithm::Auto => {
-                rejection_free::restore(&model, state, source)?
-            }
-            Algorithm::Basin => basin::restore(&model, state, source)?,
-            Algorithm::Elementary => {
-                let clock = Clock::restore(source)?;
-                Box::new(Elementary::new(&model, state, |_| clock))
-            }
+        let (choice, watches) = (Choice::restore(source)?, source.read_if_present(&WATCHES)?);
+        let watches = Some(watches.unwrap_or(Watches::ALWAYS)).filter(Watches::is_sound);
+        let is_on_trial = choice.as_ref().is_some_and(|choice| choice.is_on_trial);
+        let dynamics = if state.lattice.is_jammed() {
+            Running::Plain(Box::new(Frozen::restore(&model, state, source)?))
+        } else if algorithm == Algorithm::Basin || is_on_trial {
+            Running::Parking(basin::restore(&model, state, source)?)
+        } else if algorithm == Algorithm::Elementary {
+            let clock = Clock::restore(source)?;
+            Running::Plain(Box::new(Elementary::new(&model, state, |_| clock)))
+        } else {
+            Running::Plain(rejection_free::restore(&model, state, source)?)
         };
-        Ok(Self::assemble(model, geometry, algorithm, dynamics))
+        let mut engine = Self {
+            choice,
+            ..Self::assemble(model, geometry, algorithm, dynamics)
+        };
+        engine.set_watches(watches.ok_or(SectionError::Inconsistent("watches"))?);
+        Ok(engine)
     }
 
     /// [`Self::numbering`] of the engine that wrote these sections.
@@ -132,13 +146,13 @@ impl Engine {
         }
     }
 
-    fn assemble(
-        model: Model,
-        geometry: Geometry,
-        algorithm: Algorithm,
-        dynamics: Box<dyn Dynamics>,
-    ) -> Self {
+    fn assemble(model: Model, geometry: Geometry, algorithm: Algorithm, dynamics: Running) -> Self {
         Self {
+            choice: None,
+            watches: Watches::ALWAYS,
+            may_skip: true,
+            instructions: InstructionSet::fastest(),
+            tally: Tally::default(),
             dynamics,
             algorithm,
             quantiles: Quantiles::of(&model),
@@ -158,6 +172,9 @@ impl Engine {
         if !self.numbering().is_identity() {
             sections.push(Section::new(KINDS, self.kinds()));
         }
+        sections
+            .extend((self.watches != Watches::ALWAYS).then(|| Section::new(WATCHES, self.watches)));
+        sections.extend(self.choice.as_ref().map(Choice::section));
         sections.extend(self.dynamics.sections());
         sections
     }
@@ -173,8 +190,8 @@ impl Engine {
     /// swapping particle's. Returns false if it stopped short, after `most` events.
     /// Where it stops has no effect on what happens next.
     ///
-    /// Only [`HopOrder::ByTime`] keeps strictly to `most`, and stops short at one instant. In the
-    /// other order, [`Self::catch_up`] must come before anything but another advance.
+    /// Only [`HopOrder::ByTime`] never exceeds `most`, and stops short at one instant. In the other
+    /// orders, [`Self::catch_up`] must come before anything but another advance.
     pub fn advance(
         &mut self,
         until: Time,
@@ -182,13 +199,130 @@ impl Engine {
         order: HopOrder,
         log: &mut Vec<Hop>,
     ) -> bool {
-        self.dynamics.advance(until, most.max(1), order, log)
+        let basin = match &mut self.dynamics {
+            Running::Parking(basin) => basin,
+            Running::Plain(dynamics) => {
+                let most = self
+                    .choice
+                    .as_ref()
+                    .map_or(most, |choice| most.min(choice.safe_events()));
+                let logged = log.len();
+                let reached = dynamics.advance(until, most.max(1), order, log);
+                let hops = (log.len() - logged) as u64;
+                self.tally.hops += hops;
+                if self
+                    .choice
+                    .as_mut()
+                    .is_some_and(|choice| choice.count(hops))
+                {
+                    self.review();
+                }
+                return reached;
+            }
+        };
+        let reached = basin.advance(until, most.max(1), order, log);
+        if let Some((time, hops)) = basin.defeat() {
+            basin.catch_up(log);
+            self.end_trial(time, hops);
+        }
+        reached
     }
 
-    /// After stopping short, logs the hops that other voids have made before the last event. This
-    /// costs the basin engine a visit to every void.
+    /// Whether the basin engine would have to follow more defects hop by hop than it can with gain.
+    fn bars_trial(&self, time: Time) -> bool {
+        let skips = self.may_skip
+            && self
+                .watches
+                .gap(time)
+                .is_some_and(|[start, _]| start <= time);
+        !skips && self.geometry.mobile_defects() as usize > MOST_FOLLOWED
+    }
+
+    #[cold]
+    fn end_trial(&mut self, time: Time, hops: u64) {
+        let is_barred = self.bars_trial(time);
+        self.tally = self.take_tally();
+        if let Some(choice) = &mut self.choice {
+            choice.end_trial(self.geometry, (!is_barred).then_some(hops));
+            self.dynamics
+                .hand_over(&self.model, Algorithm::RejectionFree, choice.noise(), time);
+            self.dynamics.use_instructions(self.instructions);
+        }
+    }
+
+    #[cold]
+    fn review(&mut self) {
+        let (lattice, time) = (self.lattice(), self.now());
+        let is_barred = self.bars_trial(time);
+        let Some(choice) = &mut self.choice else {
+            return;
+        };
+        if choice.review(&lattice, is_barred) {
+            self.dynamics
+                .hand_over(&self.model, Algorithm::Basin, choice.noise(), time);
+        }
+        if let Some(basin) = self.dynamics.parking() {
+            if choice.is_restless {
+                basin.tuning().make_restless();
+            }
+            basin.use_instructions(self.instructions);
+            basin.set_watches(self.watches);
+            basin.allow_skipping(self.may_skip);
+            basin.put_on_trial();
+        }
+    }
+
+    /// After stopping short, logs the hops that other defects have made before the last event.
     pub fn catch_up(&mut self, log: &mut Vec<Hop>) {
-        self.dynamics.catch_up(log);
+        if let Some(basin) = self.dynamics.parking() {
+            basin.catch_up(log);
+        }
+    }
+
+    /// About how many plain hops take as long as a stop does.
+    pub fn cost_of_stop(&self) -> usize {
+        match &self.dynamics {
+            Running::Plain(_) => 0,
+            Running::Parking(basin) => 64 * basin.parked(),
+        }
+    }
+
+    /// The hops since the last call, as far as their steps are logged.
+    pub fn take_tally(&mut self) -> Tally {
+        let own = std::mem::take(&mut self.tally);
+        let basin = self
+            .dynamics
+            .parking()
+            .map(|basin| basin.take_tally())
+            .unwrap_or_default();
+        Tally {
+            hops: own.hops + basin.hops,
+            correction: own.correction + basin.correction,
+        }
+    }
+
+    pub fn watches(&self) -> Watches {
+        self.watches
+    }
+
+    /// A new engine has [`Watches::ALWAYS`], and one that never skips keeps them.
+    pub fn set_watches(&mut self, watches: Watches) {
+        if self.choice.is_some() || self.algorithm == Algorithm::Basin {
+            self.watches = watches;
+        }
+        if let Some(basin) = self.dynamics.parking() {
+            basin.set_watches(watches);
+        }
+    }
+
+    /// Says whether hops may be skipped between watches. This is not saved, and a new or restored
+    /// engine allows it. Forbidding it changes the trajectory of an engine that would have skipped.
+    pub fn allow_skipping(&mut self, is_allowed: bool) {
+        if std::mem::replace(&mut self.may_skip, is_allowed) != is_allowed
+            && let Some(basin) = self.dynamics.parking()
+        {
+            basin.allow_skipping(is_allowed);
+        }
     }
 
     /// The time last advanced to, or that of the last event if the engine stopped short.
@@ -231,9 +365,10 @@ impl Engine {
 
     /// The number of bonds between two particles.
     pub fn realised_bonds(&self) -> u64 {
-        match self.geometry.has_walls() {
-            true => self.lattice().realised_bond_count(),
-            false => self.geometry.realised_bonds(self.dynamics.void_pairs()),
+        if self.geometry.has_walls() {
+            self.lattice().realised_bond_count()
+        } else {
+            self.geometry.realised_bonds(self.dynamics.void_pairs())
         }
     }
 
@@ -265,11 +400,20 @@ impl Engine {
 
     /// Asks for an instruction set, and returns the one that is now in use.
     pub fn use_instructions(&mut self, wanted: InstructionSet) -> InstructionSet {
+        self.instructions = wanted;
         self.dynamics.use_instructions(wanted)
     }
 
     /// How the basin engine manages its groups of voids, for checks of it. `None` for others.
     pub fn basin_tuning(&mut self) -> Option<&mut Tuning> {
-        self.dynamics.tuning()
+        self.dynamics.parking().map(|basin| basin.tuning())
+    }
+
+    /// For checks: has groups merge, split and skip, and `auto` change engines, far more often than pays.
+    pub fn make_restless(&mut self) {
+        self.choice.iter_mut().for_each(Choice::make_restless);
+        self.basin_tuning()
+            .into_iter()
+            .for_each(Tuning::make_restless);
     }
 }

@@ -123,10 +123,10 @@ impl<const Z: usize> Layout<Z> {
                 let mut offsets = [Offsets::default(); TILE];
                 let mut placements = [Placement::default(); TILE];
                 for point in points(from_fn(|axis| widths[axis].min(sides[axis] - corner[axis]))) {
-                    let (place, site) = (position_in_tile(point), site(corner) + site(point));
-                    offsets[place] = layout.offsets_from(site);
-                    let bits = offsets[place].surroundings.iter().enumerate();
-                    placements[place] = Placement {
+                    let (index, site) = (position_in_tile(point), site(corner) + site(point));
+                    offsets[index] = layout.offsets_from(site);
+                    let bits = offsets[index].surroundings.iter().enumerate();
+                    placements[index] = Placement {
                         inside: bits
                             .map(|(bit, &offset)| u32::from(offset != 0) << bit)
                             .sum(),

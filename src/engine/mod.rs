@@ -5,7 +5,6 @@ mod algorithm;
 mod basin;
 mod choice;
 mod clock;
-mod draws;
 mod dynamics;
 mod elementary;
 mod frozen;
@@ -15,6 +14,7 @@ mod handle;
 mod kernel;
 mod layout;
 mod rejection_free;
+mod running;
 mod surroundings;
 #[cfg(test)]
 mod swap_tests;
@@ -23,23 +23,41 @@ pub(crate) mod tests;
 mod time;
 mod timed;
 mod tree;
+mod variates;
+mod watches;
 
 pub use algorithm::Algorithm;
+pub(crate) use algorithm::Costs;
+#[cfg(test)]
+pub(crate) use basin::Fault;
 pub(crate) use basin::{Counts, Tuning};
-pub use clock::ClockKind;
 pub(crate) use handle::{Engine, Jammed};
 pub use kernel::InstructionSet;
 pub(crate) use time::Time;
+pub use variates::ClockKind;
+pub(crate) use watches::{Phase, Watches};
 
 use crate::model::{Direction, Numbering};
 
-/// The order in which an engine must hand over its hops. It never affects the trajectory.
+/// How an engine must log its hops. It never affects the trajectory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum HopOrder {
+    /// Any steps that add up to each particle's displacement. The other orders are to be had only
+    /// during [`Watches`], or while skipping is off.
+    Net,
     /// Each particle's hops in the order in which it made them.
     ByParticle,
     /// All hops in the order of time.
     ByTime,
+}
+
+/// The hops that an engine has made, whether or not it has logged them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Tally {
+    /// Exact, except that a skipped stay in a trap counts by its duration.
+    pub hops: u64,
+    /// What must be added to free that of bias. It is a tiny fraction, and of either sign.
+    pub correction: i64,
 }
 
 /// One particle's step: into a void, or as one half of a swap.

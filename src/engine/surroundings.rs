@@ -102,3 +102,13 @@ pub(super) fn behind<const Z: usize>() -> [u32; Z] {
             .sum()
     })
 }
+
+/// The set bits of a mask, from the lowest.
+#[inline(always)]
+pub(super) fn bits_of(mut mask: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = (mask != 0).then(|| mask.trailing_zeros() as usize)?;
+        mask &= mask - 1;
+        Some(lowest)
+    })
+}

@@ -20,7 +20,7 @@ fn any_swapping() -> impl Strategy<Value = (Model, Geometry, BondStorage)> {
         BondStorage::Lazy,
         BondStorage::Tables,
     ];
-    let shares = (
+    let fractions = (
         select(&[0.0, 1.0, 1.0]),
         select(&[0.0, 0.02, 0.2, 1.0]),
         select(&[0.0, 0.0, 0.3]),
@@ -32,7 +32,7 @@ fn any_swapping() -> impl Strategy<Value = (Model, Geometry, BondStorage)> {
     );
     (
         any_model(),
-        shares,
+        fractions,
         walls,
         prop::sample::select(stores.to_vec()),
     )

@@ -16,12 +16,18 @@ type Progress = (u64, f64, f64, f64, f64, Option<f64>, f64);
 type RestOfHead = (Progress, f64, [u64; 3], Option<u64>);
 /// A pickle's time, hops, limit of lazy bonds, and positions.
 type Interactive = (f64, u64, u64, Vec<i32>);
+/// The first basin engine: a flag, its origin, its present, its last event, its generator, an index,
+/// and its groups.
+type Basin = (bool, [f64; 2], [f64; 2], f64, [u64; 4], u32, Vec<Group>);
+type Group = (Vec<u32>, f64, [u32; 5], Option<Graph>);
+type Graph = (Vec<[u32; 2]>, Vec<[u32; 2]>, Vec<u16>, bool, Walk);
+type Walk = (u32, f64, Option<(u32, u64, u32)>);
 
 /// Makes a section's bytes from the stored sections.
 type Conversion = fn(&dyn Source) -> Result<Vec<u8>, SectionError>;
 
 /// Each section that is made anew, with the stored section and version that call for it.
-static CONVERSIONS: [(SectionId, (&str, u32), Conversion); 9] = [
+static CONVERSIONS: [(SectionId, (&str, u32), Conversion); 12] = [
     (SectionId::new("head", 2), ("head", 1), |stored| {
         let (recipe, rest): (Recipe, RestOfHead) = stored.open("head")?.decode()?;
         bytes((recipe.by_name(), rest))
@@ -31,15 +37,35 @@ static CONVERSIONS: [(SectionId, (&str, u32), Conversion); 9] = [
     }),
     // It kept the total alone, so all its first hops count.
     (
-        SectionId::new("returns.sums", 2),
+        SectionId::new("returns.sums", 3),
         ("returns.sums", 1),
         |stored| {
             let total: [u64; 3] = stored.open("returns.sums")?.decode()?;
-            bytes((total, BTreeMap::<i32, [u64; 3]>::new()))
+            bytes((total, BTreeMap::<i32, [u64; 3]>::new(), (0_u64, 0_i64)))
+        },
+    ),
+    // It examined every hop.
+    (
+        SectionId::new("returns.sums", 3),
+        ("returns.sums", 2),
+        |stored| {
+            let sums: ([u64; 3], BTreeMap<i32, [u64; 3]>) =
+                stored.open("returns.sums")?.decode()?;
+            bytes((sums, (0_u64, 0_i64)))
         },
     ),
     (
-        SectionId::new("returns.memory", 2),
+        SectionId::new("returns.memory", 3),
+        ("returns.memory", 2),
+        |stored| Ok(stored.open("returns.memory")?.into_bytes()?),
+    ),
+    // Waits have no memory, so the engine goes on from its lattice with its generator's next numbers.
+    (SectionId::new("basin", 2), ("basin", 1), |stored| {
+        let (_, _, present, _, stream, ..): Basin = stored.open("basin")?.decode()?;
+        bytes((present, stream))
+    }),
+    (
+        SectionId::new("returns.memory", 3),
         ("returns.memory", 1),
         |stored| Ok(stored.open("returns.memory")?.into_bytes()?),
     ),

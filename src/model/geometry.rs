@@ -194,7 +194,7 @@ impl Geometry {
     }
 
     /// The mobile defects: voids and swapping particles. Every move exchanges one of them with a neighbour.
-    pub fn centres(&self) -> u32 {
+    pub fn mobile_defects(&self) -> u32 {
         self.voids() + self.swapping
     }
 

@@ -15,6 +15,8 @@ pub(crate) enum Purpose {
     Selection = 3,
     /// Which particles swap, and which are pinned.
     Kinds = 4,
+    /// The noise of each engine that takes over from another.
+    Handover = 5,
 }
 
 /// The root of all of one replica's randomness. Only tests may make one up: arithmetic on an id

@@ -54,7 +54,7 @@ pub struct BondBreaking {
 impl Measurement for BondBreaking {
     const NAME: &'static str = "bond_breaking";
     const SWITCH: Option<&'static str> = Some("Measure the bond-breaking correlation and its time");
-    const NEEDS: Needs = Needs::WINDOWS.and(Needs::HOPS);
+    const NEEDS: Needs = Needs::WINDOWS.and(Needs::STEPS);
     const VARIABLES: &'static [&'static Variable] =
         &[BOND_CORRELATION, TAU_BOND, BOND_CORRELATION_TWO_TIME];
 

@@ -60,7 +60,7 @@ impl Measurement for Propensity {
     const NAME: &'static str = "propensity";
     const SWITCH: Option<&'static str> =
         Some("With --from STATE.h5, measure each particle's mean squared displacement");
-    const NEEDS: Needs = Needs::HOPS.and(Needs::STATES);
+    const NEEDS: Needs = Needs::STEPS.and(Needs::STATES);
     const VARIABLES: &'static [&'static Variable] = &[PROPENSITY, START_POSITION, START_KIND];
     const VERSION: u32 = 2;
 

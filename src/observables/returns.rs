@@ -3,7 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::prelude::*;
+use crate::engine::Phase;
 use crate::plot::{Abscissa, Layout, Style, Topic};
+use crate::sampling::Batch;
 use crate::stats::{Omit, Value};
 
 pub(super) const P_RET: &Variable = &Variable::measured(
@@ -32,7 +34,8 @@ const RETURNS: &Variable =
 const ONWARD: &Variable =
     &Variable::count("onward", "hops that followed one and did not undo it", &[]);
 
-/// Hops since measuring began.
+/// Hops since measuring began that were examined. That is all of them, unless the replica is cold
+/// enough to skip hops: then it is those in fixed stretches of time.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct HopCounts {
     /// All of them.
@@ -59,9 +62,22 @@ pub struct HopSums {
     pub total: HopCounts,
     /// What the total was at each age.
     pub by_age: OnGrid<HopCounts>,
+    /// The hops that were not examined, and the correction to their count.
+    pub(crate) others: (u64, i64),
 }
 
 impl HopSums {
+    /// All hops, examined or not. Those in a stay that was skipped are estimated, without bias.
+    pub fn hops(&self) -> u64 {
+        let (others, correction) = self.others;
+        (self.total.hops.saturating_add(others)).saturating_add_signed(correction)
+    }
+
+    /// A count among the examined hops, as one among all.
+    fn scaled(&self, count: u64) -> u64 {
+        (u128::from(count) * u128::from(self.hops()) / u128::from(self.total.hops.max(1))) as u64
+    }
+
     /// The counts since `age`, or since the last age before it that was kept.
     fn since(&self, age: i32) -> HopCounts {
         let before = self.by_age.range(..=age).next_back();
@@ -76,7 +92,7 @@ impl HopSums {
 
 /// The hops of all replicas from one age on.
 ///
-/// Nobody saw what a particle's first hop follows. It ends a longer wait than most hops do, so it
+/// Nobody saw what a particle's first hop follows, nor its first after a gap. It ends a longer wait than most hops do, so it
 /// is a return less often than they are, but more often than chance has it. P_ret therefore lies
 /// between two known limits.
 struct Counted {
@@ -159,10 +175,10 @@ pub struct Returns {
 impl Measurement for Returns {
     const NAME: &'static str = "returns";
     const SWITCH: Option<&'static str> = None;
-    const NEEDS: Needs = Needs::HOPS.and(Needs::STATES);
+    const NEEDS: Needs = Needs::STEPS.and(Needs::STATES);
     const VARIABLES: &'static [&'static Variable] = &[P_RET, P_2, HOPS, HOP_RATE];
     const REPLICA_VARIABLES: &'static [&'static Variable] = &[OWN_HOPS, RETURNS, ONWARD];
-    const VERSION: u32 = 2;
+    const VERSION: u32 = 3;
 
     type Sums = HopSums;
     type Memory = Vec<u8>;
@@ -190,6 +206,21 @@ impl Measurement for Returns {
         sums.total.first_hops += counts >> 32;
     }
 
+    /// After a gap nobody knows a particle's way back. The opening of a watch only learns it anew.
+    fn batch(&mut self, batch: &Batch<'_>, way_back: &mut Vec<u8>, sums: &mut HopSums) {
+        let mut examined = 0;
+        match batch.phase {
+            Phase::Gap => way_back.clear(),
+            Phase::Opening => self.hops(batch.steps, way_back, &mut HopSums::default()),
+            Phase::Watch => {
+                self.hops(batch.steps, way_back, sums);
+                examined = batch.steps.len() as u64;
+            }
+        }
+        sums.others.0 += batch.tally.hops.saturating_sub(examined);
+        sums.others.1 += batch.tally.correction;
+    }
+
     fn state(
         &mut self,
         occasion: Occasion,
@@ -205,7 +236,7 @@ impl Measurement for Returns {
     }
 
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
-        let hops = replicas.sums::<Self>().map(|sums| sums.total.hops);
+        let hops = replicas.sums::<Self>().map(HopSums::hops);
         let per = |weight: fn(f64) -> f64| {
             let parts = hops.clone().zip(replicas.times());
             Pool::from_iter(parts.map(|(hops, time)| (hops as f64, weight(time))))
@@ -233,10 +264,10 @@ impl Measurement for Returns {
     }
 
     fn reduce_replica(replica: &Replicas<'_>, analysis: &mut Analysis) {
-        for sums in replica.sums::<Self>().map(|sums| sums.total) {
-            analysis.set_count(OWN_HOPS, &[], sums.hops);
-            analysis.set_count(RETURNS, &[], sums.returns);
-            analysis.set_count(ONWARD, &[], sums.onward());
+        for sums in replica.sums::<Self>() {
+            analysis.set_count(OWN_HOPS, &[], sums.hops());
+            analysis.set_count(RETURNS, &[], sums.scaled(sums.total.returns));
+            analysis.set_count(ONWARD, &[], sums.scaled(sums.total.onward()));
         }
     }
 

@@ -215,14 +215,14 @@ fn small_box(at: &Place) -> Option<Text> {
     let side = model.shape.sides().iter().copied().min()?;
     let mut findings = Vec::new();
     let geometry = recipe.geometry();
-    if is_glassy && geometry.centres() < ENOUGH_VOIDS {
+    if is_glassy && geometry.mobile_defects() < ENOUGH_VOIDS {
         let others = match geometry.swapping_particles() {
             0 => "",
             _ => " or swapping particles",
         };
         findings.push(format!(
             "only {} of {} sites are voids{others}",
-            geometry.centres(),
+            geometry.mobile_defects(),
             model.shape.sites()
         ));
     }

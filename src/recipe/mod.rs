@@ -13,7 +13,7 @@ mod warnings;
 
 use serde::{Deserialize, Serialize};
 
-use crate::engine::{Algorithm, ClockKind};
+use crate::engine::{Algorithm, ClockKind, Costs, Watches};
 use crate::model::{BondStorage, Geometry, Init, Model, StreamId};
 pub use length::Length;
 pub use observables::{FrameGrid, Observables};
@@ -141,27 +141,43 @@ impl Recipe {
         self.model.geometry()
     }
 
-    /// The engine that a new replica gets: [`Self::engine`], or the choice of [`Algorithm::Auto`].
-    pub fn chosen_algorithm(&self) -> Algorithm {
-        self.engine
-            .resolve(&self.model, self.held_temperatures().as_deref())
+    /// The engine as far as the settings tell, and the model at the coldest temperature of the run.
+    fn at_coldest(&self) -> (Algorithm, Model) {
+        let mut model = self.model.clone();
+        model.temperature = self.temperature_range().0;
+        (self.engine.with_clock(self.clock), model)
     }
 
-    /// The temperatures of a run that starts in equilibrium and holds each for long, with random
-    /// waits. `None` for any other.
-    pub(crate) fn held_temperatures(&self) -> Option<Vec<f64>> {
-        let defects = f64::from(self.geometry().centres());
-        let spans = self.protocol.temperatures(self.model.temperature);
-        let held = |(stage, (temperature, _)): (&Stage, (f64, f64))| {
-            let hops = stage.time? * self.model.estimated_hop_rate(temperature);
-            let is_hold = stage.ramp_to.is_none() && stage.until_energy.is_none();
-            (is_hold && hops >= 1e5 * defects).then_some(temperature)
-        };
-        let is_plain = self.clock == ClockKind::Exponential && self.init == Init::Direct;
-        let stages = self.protocol.stages.iter().zip(spans).map(held);
-        stages
-            .chain([is_plain.then_some(self.model.temperature)])
-            .collect()
+    pub(crate) fn engine_costs(&self) -> Costs {
+        let (engine, model) = self.at_coldest();
+        engine.costs(&model)
+    }
+
+    pub(crate) fn engine_memory(&self) -> u64 {
+        let (engine, model) = self.at_coldest();
+        engine.memory_estimate(&model)
+    }
+
+    /// When every hop is to be seen. A watch lasts until nearly all particles that hop in it have
+    /// done so before, and holds the longest of the short windows.
+    pub(crate) fn watches(&self) -> Watches {
+        let (geometry, spacing) = (self.geometry(), self.engine_costs().sample_spacing);
+        let hops = (4096.0 * f64::from(geometry.mobile_defects()))
+            .max(32.0 * f64::from(geometry.particles()));
+        let hop_rate = self.model.estimated_hop_rate(self.temperature_range().0);
+        let (start, duration) = (self.equilibrate, hops / hop_rate);
+        if spacing > 1 && duration < 1e290 {
+            Watches {
+                start,
+                duration,
+                spacing: 2 * spacing,
+            }
+        } else {
+            Watches {
+                start,
+                ..Watches::ALWAYS
+            }
+        }
     }
 
     /// Names the replica's random numbers. Replicas with the same name are not independent.

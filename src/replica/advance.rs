@@ -3,10 +3,10 @@
 use std::time::{Duration, Instant};
 
 use super::{Error, Length, MeasurementState, ProtocolDriver, Replica, Step};
-use crate::engine::{Engine, Hop, HopOrder, Time};
+use crate::engine::{Engine, Hop, HopOrder, Phase, Tally, Time};
 use crate::model::Store;
 use crate::observables::Scattering;
-use crate::sampling::{MotionRecorder, Needs, Observer, Occasion, State};
+use crate::sampling::{Batch, MotionRecorder, Needs, Observer, Occasion, State};
 
 /// Hops are handed to the measurements this many at a time, few enough to stay in the cache.
 pub(super) const BATCH: usize = 2048;
@@ -18,6 +18,9 @@ const MOST_VOIDS_IN_BATCH: usize = 1 << 22;
 /// One call to [`Replica::advance`] ends after this much work, counted in hops, or this much time.
 const SLICE: usize = 1 << 16;
 const LONGEST_SLICE: Duration = Duration::from_millis(100);
+/// Both grow until a slice takes this many times as long as stopping the engine does.
+const STOPS_IN_SLICE: usize = 32;
+const PLAIN_HOP: Duration = Duration::from_nanos(40);
 
 #[derive(Clone, Copy, Debug)]
 enum Task {
@@ -84,20 +87,21 @@ impl Replica {
         let step = self.run_slice(goal, &mut watcher);
         self.log.clear();
         self.engine.catch_up(&mut self.log);
-        if !self.log.is_empty() {
-            self.follow_log(goal, &[], &mut watcher);
+        let tally = self.engine.take_tally();
+        if !self.log.is_empty() || tally != Tally::default() {
+            self.follow_log(goal, (tally, self.phase().0), &[], &mut watcher);
         }
         step
     }
 
     fn run_slice(&mut self, goal: Goal, watcher: &mut Option<Watcher>) -> Result<Step, Error> {
         let (start, end) = (self.start(), goal.end.max(self.engine.now()));
-        let order = self.hop_order(watcher.is_some());
         let is_timed = self.measurements.needs().includes(Needs::TIMED_HOPS)
             || watcher.as_ref().is_some_and(|watcher| watcher.needs_times);
-        let defects = self.recipe.geometry().centres() as usize;
+        let defects = self.recipe.geometry().mobile_defects() as usize;
         let batch = (MOST_VOIDS_IN_BATCH / defects.max(1)).clamp(1, BATCH);
-        let slice = SLICE.max(self.engine.algorithm().costs(&self.recipe.model).slice);
+        let slice = STOPS_IN_SLICE * self.engine.cost_of_stop();
+        let longest = LONGEST_SLICE + (PLAIN_HOP * slice.min(1 << 25) as u32);
         let (frames_before, began) = (self.frames_taken(), Instant::now());
         let (mut work, mut work_at_clock, mut times) = (0, 0, Vec::new());
         loop {
@@ -106,31 +110,39 @@ impl Replica {
                 return Ok(Step::Finished);
             }
             let wanted = watcher.as_ref().map_or(usize::MAX, |watcher| watcher.most);
-            if work >= slice || wanted == 0 || self.frames_taken() > frames_before {
+            if work >= SLICE.max(slice) || wanted == 0 || self.frames_taken() > frames_before {
                 return Ok(Step::Running);
             }
             if work >= work_at_clock + batch {
                 work_at_clock = work;
-                if began.elapsed() >= LONGEST_SLICE {
+                if began.elapsed() >= longest {
                     return Ok(Step::Running);
                 }
             }
             check_lazy_limit(&self.engine, self.lazy_limit)?;
             let driver = self.state.driver.as_ref();
-            let most = driver.map_or(batch, |driver| driver.safe_events(&self.engine).min(batch));
+            let safe_events = driver.map_or(usize::MAX, |driver| driver.safe_events(&self.engine));
+            let (phase, phase_end) = self.phase();
+            let (until, most) = (due.min(end).min(phase_end), safe_events.min(batch));
+            let needed = self.needed_order(watcher.is_some() || safe_events < usize::MAX);
+            self.engine.allow_skipping(needed == HopOrder::Net);
             self.log.clear();
             times.clear();
             let reached = if is_timed && self.state.motion.is_some() {
-                self.advance_timed(due.min(end), most.min(wanted), goal, &mut times)
+                self.advance_timed(until, most.min(wanted), goal, &mut times)
             } else {
-                (self.engine).advance(due.min(end), most, order, &mut self.log)
+                let order = needed.max(self.order_in(phase));
+                self.engine.advance(until, most, order, &mut self.log)
             };
-            self.follow_log(goal, &times, watcher);
+            let tally = self.engine.take_tally();
+            self.follow_log(goal, (tally, phase), &times, watcher);
             work += 8 + if reached { self.log.len() } else { most };
             if !reached {
                 if let Some(driver) = &mut self.state.driver {
                     driver.check_energy(&mut self.engine, &self.recipe, &mut self.measurements);
                 }
+            } else if until < due.min(end) {
+                // Only the phase has changed.
             } else if due <= end {
                 work += self.perform(task, start);
             } else if let Length::Time(time) = goal.length {
@@ -154,12 +166,32 @@ impl Replica {
 
     /// Hands the log to all that follow the hops.
     #[inline]
-    fn follow_log(&mut self, goal: Goal, times: &[f64], watcher: &mut Option<Watcher>) {
-        self.state.hops += self.log.len() as u64;
-        if let Some(motion) = self.state.motion.as_mut().filter(|_| !self.log.is_empty()) {
-            motion.follow(&self.log);
-            self.measurements.hops(&self.log);
-            if let Some(watcher) = watcher {
+    fn follow_log(
+        &mut self,
+        goal: Goal,
+        (tally, phase): (Tally, Phase),
+        times: &[f64],
+        watcher: &mut Option<Watcher>,
+    ) {
+        self.state.hops += tally.hops;
+        let (steps, has_news) = (
+            &self.log[..],
+            !self.log.is_empty() || tally != Tally::default(),
+        );
+        if let Some(motion) = self
+            .state
+            .motion
+            .as_mut()
+            .filter(|_| has_news || phase == Phase::Gap)
+        {
+            let batch = Batch {
+                steps,
+                tally,
+                phase,
+            };
+            motion.follow(&batch);
+            self.measurements.batch(&batch);
+            if let Some(watcher) = watcher.as_mut().filter(|_| !steps.is_empty()) {
                 let numbering = self.engine.numbering();
                 let hops = Vec::from_iter(self.log.iter().map(|hop| hop.renumbered(numbering)));
                 (watcher.visit)(&hops, times);
@@ -190,16 +222,36 @@ impl Replica {
         reached
     }
 
-    fn hop_order(&self, is_watched: bool) -> HopOrder {
-        let stages = &self.recipe.protocol.stages;
-        let needs_time = is_watched
-            || self.measurements.needs().includes(Needs::HOPS_BY_TIME)
-            || (self.is_measured && self.recipe.observables.trajectory.is_some())
-            || stages.iter().any(|stage| stage.until_energy.is_some());
-        if needs_time {
-            HopOrder::ByTime
+    /// The engine's present phase and its end. Only measurements care.
+    fn phase(&self) -> (Phase, Time) {
+        if self.is_measured {
+            self.engine.watches().phase(self.engine.now())
         } else {
+            (Phase::Gap, Time::NEVER)
+        }
+    }
+
+    /// How hops must be logged at all times. `is_watched` if a caller or a stage needs each at once.
+    fn needed_order(&self, is_watched: bool) -> HopOrder {
+        let needs = self.measurements.needs();
+        let has_frames = self.is_measured && self.recipe.observables.trajectory.is_some();
+        if self.state.motion.is_none() {
+            HopOrder::Net
+        } else if is_watched || has_frames || needs.includes(Needs::HOPS_BY_TIME) {
+            HopOrder::ByTime
+        } else if needs.includes(Needs::HOPS) {
             HopOrder::ByParticle
+        } else {
+            HopOrder::Net
+        }
+    }
+
+    /// What P_ret and the short lags need in this phase.
+    fn order_in(&self, phase: Phase) -> HopOrder {
+        match &self.state.motion {
+            Some(motion) if motion.has_open_short_window() => HopOrder::ByTime,
+            Some(_) if phase != Phase::Gap => HopOrder::ByParticle,
+            _ => HopOrder::Net,
         }
     }
 
@@ -282,7 +334,7 @@ impl Replica {
             }
             (_, _, Some(driver)) => {
                 driver.perform(engine, recipe, measurements);
-                recipe.geometry().centres() as usize
+                recipe.geometry().mobile_defects() as usize
             }
             (_, Some(_), None) => {
                 let wave = recipe.observables.longest_wavelength();

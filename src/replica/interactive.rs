@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicBool;
 
 use super::{Error, Goal, Length, Recipe, Replica, Step, TimeStep, View, Watcher, time_step};
-use crate::engine::Hop;
+use crate::engine::{Hop, Watches};
 use crate::model::{InvalidSetting, require};
 use crate::observables::Measurements;
 
@@ -59,7 +59,8 @@ impl InteractiveReplica {
     }
 
     /// The same, but shows `visit` each hop after equilibration with its time, and stops after
-    /// `most` of them. The two hops of a swap stay together, so there can be one more.
+    /// `most` of them. The two hops of a swap stay together, so there can be one more. No hop is
+    /// then skipped, so a cold glass takes another trajectory than under [`Self::advance`].
     pub fn advance_timed(
         &mut self,
         time: f64,
@@ -110,6 +111,10 @@ impl InteractiveReplica {
             "is set by this replica's stages until the last has ended; advance it to there first"
         );
         recipe.model.check_rates_at(temperature, "temperature")?;
+        if temperature != self.0.engine.temperature() {
+            // They were spaced for the former temperature, and no measurement needs them.
+            self.0.engine.set_watches(Watches::NEVER);
+        }
         self.0.engine.set_temperature(temperature);
         self.0.state.driver = None;
         Ok(())

@@ -183,7 +183,7 @@ impl Recipe {
     /// tables but without a lazy map.
     pub fn memory_estimate(&self) -> u64 {
         let (shape, particles) = (self.model.shape, self.model.particles());
-        let engine = self.chosen_algorithm().memory_estimate(&self.model);
+        let engine = self.engine_memory();
         let measurements =
             crate::sampling::memory_estimate(self) + observables::memory_estimate(self);
         let tables = if self.bonds == BondStorage::Tables {

@@ -4,7 +4,7 @@ use super::{Error, Length, Replica, Step, Watcher};
 use crate::engine::Hop;
 use crate::model::{Kind, Shape};
 
-/// A quick look at one replica from your own program. It cannot change the trajectory. For
+/// A quick look at one replica from your own program. It sees every hop, so none is skipped. For
 /// checkpoints, errors and `results.h5`, implement [`Measurement`](crate::observables::Measurement).
 pub trait Observable {
     /// Sees every hop after equilibration, in order, some at a time.

@@ -11,7 +11,7 @@ use crate::engine::{HopOrder, InstructionSet, Time};
 /// The outcome of [`Recipe::measure_speed`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Speed {
-    /// The hops that were made. An engine may make a few more than it was asked for.
+    /// The hops that were made. An engine may make more than it was asked for.
     pub hops: u64,
     /// The processor time that they took, so that other work on the machine does not count.
     pub seconds: f64,
@@ -35,6 +35,7 @@ impl Recipe {
         if engine.lattice().is_jammed() {
             return Err(Error::Jammed);
         }
+        engine.set_watches(self.watches());
         let instructions = engine.use_instructions(instructions);
         let (mut log, mut done) = (Vec::with_capacity(BATCH), 0);
         let start = ThreadTime::now();
@@ -44,15 +45,15 @@ impl Recipe {
             engine.advance(
                 Time::NEVER,
                 (hops - done).min(BATCH as u64) as usize,
-                HopOrder::ByParticle,
+                HopOrder::Net,
                 &mut log,
             );
-            done += std::hint::black_box(&log).len() as u64;
+            std::hint::black_box(&log);
+            done += engine.take_tally().hops;
         }
-        log.clear();
         engine.catch_up(&mut log);
         Ok(Speed {
-            hops: done + log.len() as u64,
+            hops: done + engine.take_tally().hops,
             seconds: start.elapsed().as_secs_f64(),
             simulated_time: engine.now().into(),
             instructions,

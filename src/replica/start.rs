@@ -35,8 +35,7 @@ impl Replica {
         redraw_kinds(&mut kinds, model.geometry(), recipe.kinds_stream());
         let mut state = state.with_kinds(model.geometry(), &kinds)?;
         state.bonds.draw_from(noise);
-        let engine =
-            Engine::new_or_frozen(model, recipe.chosen_algorithm(), recipe.clock, state, noise);
+        let engine = Engine::new_or_frozen(model, recipe.engine, recipe.clock, state, noise);
         Ok(Self::at_start(noise, recipe, engine, true))
     }
 
@@ -81,6 +80,7 @@ impl Replica {
         mut engine: Engine,
         is_measured: bool,
     ) -> Self {
+        engine.set_watches(recipe.watches());
         let mut measurements = if is_measured {
             Measurements::new(&recipe)
         } else {
@@ -121,7 +121,7 @@ impl Recipe {
             .map_err(|Cancelled| Error::Cancelled)?;
         Ok(Engine::new_or_frozen(
             &self.model,
-            self.chosen_algorithm(),
+            self.engine,
             self.clock,
             state,
             self.streams(),

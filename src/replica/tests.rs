@@ -24,7 +24,7 @@ fn sums(replica: &Replica) -> (f64, crate::codec::Encoded) {
 }
 
 fn hops(replica: &Replica) -> u64 {
-    replica.sums::<Returns>().unwrap().total.hops
+    replica.sums::<Returns>().unwrap().hops()
 }
 
 fn after(recipe: &Recipe, lengths: &[Length]) -> Replica {
@@ -89,27 +89,61 @@ fn measurements_do_not_change_the_trajectory() {
     assert_eq!(plain.progress().hops, watched.progress().hops);
 }
 
-/// A trajectory changes the order in which the engine hands over its hops, and so does every stop.
+/// It lasts for two watches, and skips most hops between them.
 #[test]
-fn the_basin_engine_gives_the_same_results_however_it_is_stopped_or_watched() {
-    let mut recipe = small().with_algorithm(Algorithm::Basin);
-    (recipe.model.shape, recipe.model.void_fraction) = ("30".parse().unwrap(), 0.02);
-    (recipe.model.temperature, recipe.observables.non_gaussian) = (0.16, true);
-    let end = 3e5 * recipe.hop_time();
-    let whole = after(&recipe, &[Length::Time(end)]);
+fn a_cold_glass_gives_the_same_results_however_it_is_stopped_or_sampled() {
+    for algorithm in [Algorithm::Basin, Algorithm::Auto] {
+        let mut recipe = small().with_algorithm(algorithm);
+        (recipe.model.shape, recipe.model.void_fraction) = ("30".parse().unwrap(), 0.01);
+        recipe.model.temperature = 0.14;
+        recipe.observables.switch("bond_breaking", true);
+        let end = 3e6 * recipe.hop_time();
+        let mut whole = after(&recipe, &[Length::Time(end)]);
+        let examined = whole.sums::<Returns>().unwrap().total.hops;
+        assert!(whole.engine.basin_tuning().unwrap().counts.stays > 1000);
+        assert!(examined > 0 && 10 * examined < hops(&whole));
 
-    let mut pieces = Replica::from_recipe(recipe.clone()).unwrap();
-    for share in [1e-5, 1e-3, 0.01, 0.3, 1.0] {
-        while pieces.advance(Length::Time(share * end)).unwrap() == Step::Running {
-            let sections = crate::codec::Encoded::of(pieces.sections()).unwrap();
-            pieces = Replica::from_sections(recipe.clone(), &sections, None).unwrap();
+        let mut pieces = Replica::from_recipe(recipe.clone()).unwrap();
+        for fraction in [1e-5, 1e-3, 0.01, 0.3, 0.787, 0.79, 1.0] {
+            while pieces.advance(Length::Time(fraction * end)).unwrap() == Step::Running {
+                let sections = crate::codec::Encoded::of(pieces.sections()).unwrap();
+                pieces = Replica::from_sections(recipe.clone(), &sections, None).unwrap();
+            }
+        }
+        assert!(sums(&pieces) == sums(&whole));
+
+        recipe.observables.waiting_times = vec![0.1 * end, 0.5 * end];
+        let sampled = after(&recipe, &[Length::Time(end)]);
+        let mut bare = InteractiveReplica::new(recipe, &false.into()).unwrap();
+        while bare.advance(end).unwrap() == Step::Running {}
+        for other in [pieces, sampled, bare.0] {
+            assert!(other.view().positions().eq(whole.view().positions()));
+            assert_eq!(other.progress().hops, whole.progress().hops);
         }
     }
-    recipe.observables.trajectory = Some(FrameGrid::Linear { every: end / 7.5 });
-    for other in [pieces, after(&recipe, &[Length::Time(end)])] {
-        assert!(sums(&other) == sums(&whole));
-        assert!(other.view().positions().eq(whole.view().positions()));
-    }
+}
+
+#[test]
+fn a_cold_glass_shows_every_hop_to_those_who_ask() {
+    let mut recipe = small().with_algorithm(Algorithm::Basin);
+    (recipe.model.shape, recipe.model.void_fraction) = ("30".parse().unwrap(), 0.01);
+    recipe.model.temperature = 0.14;
+    let step = 3e5 * recipe.hop_time();
+    let mut replica = InteractiveReplica::new(recipe, &false.into()).unwrap();
+    while replica.advance(step).unwrap() == Step::Running {}
+    let (mut positions, mut hops, mut times) = (replica.positions(), replica.hops(), vec![step]);
+    let mut follow = |time, hop: Hop| {
+        positions[2 * hop.particle() + hop.direction().axis()] += hop.direction().sign();
+        hops += 1;
+        times.push(time);
+    };
+    while replica
+        .advance_timed(1.2 * step, 5000, &mut follow)
+        .unwrap()
+        == Step::Running
+    {}
+    assert!(times.len() > 1000 && times.is_sorted());
+    assert_eq!((positions, hops), (replica.positions(), replica.hops()));
 }
 
 #[test]
@@ -168,7 +202,7 @@ fn a_stage_ends_with_the_first_hop_that_reaches_its_energy() {
 
 #[test]
 fn a_void_in_a_deep_trap_skips_origins_but_keeps_its_weight() {
-    let mut recipe = small();
+    let mut recipe = small().with_algorithm(Algorithm::RejectionFree);
     (recipe.model.temperature, recipe.model.void_fraction) = (0.05, 1.0 / 144.0);
     // Taking all 2·10⁷ origins would need thousands of slices.
     let (mut replica, length) = (after(&recipe, &[]), Length::Time(1e10 * recipe.hop_time()));

@@ -25,7 +25,7 @@ pub struct Frame {
 /// The bond from `site` one step up `axis`, and the void that crossed it last.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TrailBond {
-    /// The void's place in [`Frame::void_positions`].
+    /// The void's index in [`Frame::void_positions`].
     pub void: u32,
     /// The bond's lower site; see [`Shape::coordinates`].
     pub site: u32,

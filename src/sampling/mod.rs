@@ -1,5 +1,5 @@
 //! When measurements look at a replica, and what they are shown: hops, time windows and single
-//! states. They only read, so no choice of measurements changes a trajectory.
+//! states. They only read.
 
 mod displacements;
 mod frames;
@@ -27,8 +27,8 @@ pub(crate) use displacements::Pass;
 pub use frames::{Frame, TrailBond};
 pub(crate) use grid::GridTimer;
 pub use grid::OnGrid;
-pub use observer::Needs;
 pub(crate) use observer::Observer;
+pub use observer::{Batch, Needs};
 use positions::Positions;
 pub(crate) use positions::{positions_in_box, site_of};
 pub(crate) use recorder::{MotionRecorder, memory_estimate};

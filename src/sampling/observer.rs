@@ -1,7 +1,7 @@
 //! What a measurement can ask to be shown.
 
 use super::{Displacements, Occasion, State, Window};
-use crate::engine::Hop;
+use crate::engine::{Hop, Phase, Tally};
 
 /// What a measurement is shown. Join several with [`Needs::and`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -10,8 +10,11 @@ pub struct Needs(u8);
 impl Needs {
     /// For a measurement that works from the sums of others.
     pub const NOTHING: Self = Self(0);
-    /// Every hop after equilibration, with each particle's hops in their order.
-    pub const HOPS: Self = Self(1);
+    /// In place of the hops, any steps that add up to each particle's displacement.
+    pub(crate) const STEPS: Self = Self(64);
+    /// Every hop after equilibration, with each particle's hops in their order. None can then be
+    /// skipped, which makes a cold glass several times slower.
+    pub const HOPS: Self = Self(1 | Self::STEPS.0);
     /// The same, with all hops in the order of time. That can cost an engine much of its speed.
     pub const HOPS_BY_TIME: Self = Self(2 | Self::HOPS.0);
     /// The same, and each hop's time. That takes about twice as long as the hop itself.
@@ -34,6 +37,15 @@ impl Needs {
     }
 }
 
+/// What an engine has logged between two stops.
+#[doc(hidden)]
+pub struct Batch<'a> {
+    /// In a gap they need not be the real hops, unless a measurement needs those.
+    pub(crate) steps: &'a [Hop],
+    pub(crate) tally: Tally,
+    pub(crate) phase: Phase,
+}
+
 /// All of a replica's measurements together, as this folder sees them.
 pub(crate) trait Observer {
     fn needs(&self) -> Needs;
@@ -45,5 +57,5 @@ pub(crate) trait Observer {
 
     fn state(&mut self, occasion: Occasion, state: &mut State<'_>);
 
-    fn hops(&mut self, hops: &[Hop]);
+    fn batch(&mut self, batch: &Batch<'_>);
 }

@@ -2,7 +2,7 @@
 //!
 //! Origins lie on regular grids in simulated time, so that fast configurations get no extra
 //! weight. The grids are fixed from the start, so a run's past does not depend on its length.
-//! They are spaced so that each group of lags costs a small, constant share of the hops.
+//! They are spaced so that each group of lags costs a small, constant fraction of the hops.
 
 use super::displacements::Pass;
 use super::long_window::LongLagWindow;
@@ -15,7 +15,7 @@ use crate::recipe::Recipe;
 pub(super) const LAGS_PER_LONG_WINDOW: i32 = 3;
 /// The first long window's origins are far apart anyway, so it takes more.
 pub(super) const LAGS_OF_FIRST_LONG_WINDOW: i32 = 7;
-/// The share of the time between the origins of short windows that the shortest of them cover.
+/// The fraction of the time between the origins of short windows that the shortest of them cover.
 const SHORTEST_WINDOW: f64 = 1.0 / 32.0;
 /// A replica that is this many times slower than expected spaces its long windows by its own hops.
 const NEARLY_FROZEN: f64 = (1_u64 << 32) as f64;
@@ -40,7 +40,7 @@ pub(super) struct Origins {
     pub short_origin: Time,
     /// The number of the short window's origin on its grid.
     pub short_number: u64,
-    /// The place in `short_lags` of the lag to take next, or `None` between windows.
+    /// The index in `short_lags` of the lag to take next, or `None` between windows.
     pub short_next: Option<usize>,
     pub short_due: Time,
 
@@ -70,10 +70,10 @@ impl Origins {
         // same displacements. A hop among many voids or swapping particles costs more, and so pays for more samples.
         let crowding = recipe.model.local_void_fraction() + recipe.model.swap_fraction;
         let samples = model.hop_suppression(model.temperature).max(0.25) + 10.0 * crowding;
-        let [short_factor, long_factor] = recipe.chosen_algorithm().costs(model).origin_spacing;
+        let long_factor = f64::from(recipe.engine_costs().sample_spacing);
         let spacing = Spacing {
             hop_time,
-            short_hops: short_factor * (particles / 2.0).clamp(512.0, 4096.0),
+            short_hops: (particles / 2.0).clamp(512.0, 4096.0),
             long_hops: long_factor * (16.0 * particles / samples).max(256.0),
             thinning: 1,
             short_origins_taken: 0,
@@ -87,7 +87,7 @@ impl Origins {
         );
         Self {
             spacing,
-            short: ShortLagWindow::new(recipe, positions),
+            short: ShortLagWindow::new(positions),
             short_lags: (first_lag..=last_short_lag).map(grid::time).collect(),
             first_lag,
             short_origin: Time::ZERO,
@@ -129,7 +129,8 @@ impl Origins {
     }
 
     /// Every second origin stays open twice as long, every fourth four times as long, and so on,
-    /// so that each octave of lags is open for the same share of the time.
+    /// so that each octave of lags is open for the same fraction of the time. These windows need every
+    /// hop, so they keep within the engine's watches.
     fn sample_short(
         &mut self,
         state: &mut State<'_>,
@@ -145,31 +146,42 @@ impl Origins {
                 observer.state(Occasion::Origin(stride), state);
                 0
             }
-            Some(place) => {
-                let index = self.first_lag + place as i32;
+            Some(index) => {
+                let lag_index = self.first_lag + index as i32;
                 let windows = self
                     .short_lags
-                    .get(place)
+                    .get(index)
                     .map_or(1.0, |lag| lag / (SHORTEST_WINDOW * spacing));
                 let origins_apart = (windows.ceil() as u64).clamp(1, stride).next_power_of_two();
                 self.short
-                    .show(index, stride / origins_apart, positions, pass, observer);
-                place + 1
+                    .show(lag_index, stride / origins_apart, positions, pass, observer);
+                index + 1
             }
         };
-        let window = SHORTEST_WINDOW * spacing * order as f64;
-        if let Some(&lag) = self.short_lags.get(next).filter(|&&lag| lag <= window) {
+        let (window, watches) = (SHORTEST_WINDOW * spacing * order as f64, state.watches());
+        if let Some(&lag) = self.short_lags.get(next).filter(|&&lag| lag <= window)
+            && (watches.end_of_watch(self.short_origin))
+                .is_ok_and(|end| self.short_origin + lag < end)
+        {
             (self.short_next, self.short_due) = (Some(next), self.short_origin + lag);
             return;
         }
-        let origins_passed = (((self.short_due - self.short_origin) / spacing) as u64)
+        let mut origins_passed = (((self.short_due - self.short_origin) / spacing) as u64)
             .saturating_add(1)
             .max(stride);
         self.short.clear();
-        self.short_origin = self.short_origin + origins_passed as f64 * spacing;
-        self.short_number = self.short_number.wrapping_add(origins_passed);
-        if self.short_number >= most_origins(positions) {
-            self.short_origin = Time::NEVER;
+        loop {
+            self.short_origin = self.short_origin + origins_passed as f64 * spacing;
+            self.short_number = self.short_number.saturating_add(origins_passed);
+            if self.short_number >= most_origins(positions) {
+                self.short_origin = Time::NEVER;
+                break;
+            }
+            let Err(next_watch) = watches.end_of_watch(self.short_origin) else {
+                break;
+            };
+            origins_passed =
+                (((next_watch - self.short_origin) / spacing) as u64).saturating_add(1);
         }
         (self.short_next, self.short_due) = (None, self.short_origin);
         self.spacing.count_origin(positions.hops);
@@ -230,7 +242,7 @@ impl Origins {
             ..
         } = self.spacing;
         self.sparse_thinning = recipe.observables.sparse_thinning();
-        self.short.restore(recipe, positions)
+        self.short.restore(positions)
             && [hop_time, short_hops, long_hops]
                 .iter()
                 .all(|value| value.is_normal() && *value > 0.0)

@@ -1,5 +1,6 @@
 //! The unwrapped positions of the particles.
 
+use super::Batch;
 use crate::engine::Hop;
 use crate::model::{Lattice, Shape};
 use crate::sys::on_huge_pages;
@@ -79,12 +80,12 @@ impl Positions {
         &self.coordinates[..self.particles() * self.shape.dimension()]
     }
 
-    pub fn follow(&mut self, hops: &[Hop]) {
+    pub fn follow(&mut self, batch: &Batch<'_>) {
         match self.shape.dimension() {
-            2 => self.step::<2>(hops),
-            _ => self.step::<3>(hops),
+            2 => self.step::<2>(batch.steps),
+            _ => self.step::<3>(batch.steps),
         }
-        self.hops += hops.len() as u64;
+        self.hops += batch.tally.hops;
     }
 
     fn step<const D: usize>(&mut self, hops: &[Hop]) {

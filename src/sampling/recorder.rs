@@ -4,8 +4,8 @@ use super::displacements::Pass;
 use super::frames::FrameRecorder;
 use super::long_window::LongLagWindow;
 use super::origins::{LAGS_OF_FIRST_LONG_WINDOW, LAGS_PER_LONG_WINDOW, Origins};
-use super::{Frame, Needs, Observer, Positions, State, grid};
-use crate::engine::{Hop, Time};
+use super::{Batch, Frame, Needs, Observer, Positions, State, grid};
+use crate::engine::Time;
 use crate::model::Lattice;
 use crate::recipe::Recipe;
 
@@ -65,14 +65,19 @@ impl MotionRecorder {
         }
     }
 
-    pub fn follow(&mut self, hops: &[Hop]) {
-        self.positions.follow(hops);
+    pub fn follow(&mut self, batch: &Batch<'_>) {
+        self.positions.follow(batch);
         if let Some(origins) = &mut self.origins {
-            origins.follow(hops);
+            origins.follow(batch.steps);
         }
         if let Some(trajectory) = &mut self.trajectory {
-            trajectory.follow(hops);
+            trajectory.follow(batch.steps);
         }
+    }
+
+    /// Whether it must be shown the hops in the order of time, for now.
+    pub fn has_open_short_window(&self) -> bool {
+        (self.origins.as_ref()).is_some_and(|origins| origins.short_next.is_some())
     }
 
     /// When the next sample is to be taken.
@@ -99,8 +104,8 @@ impl MotionRecorder {
     }
 
     fn sample_typed_time(&mut self, now: Time, observer: &mut impl Observer) {
-        if let Some(place) = self.waiting.iter().position(|window| window.due() <= now) {
-            self.waiting[place].sample(&self.positions, Some(place), &mut self.pass, observer);
+        if let Some(index) = self.waiting.iter().position(|window| window.due() <= now) {
+            self.waiting[index].sample(&self.positions, Some(index), &mut self.pass, observer);
         } else if let Some(trajectory) = &mut self.trajectory {
             self.frames.push(trajectory.take_frame(&self.positions));
         }
@@ -132,9 +137,10 @@ pub(crate) fn memory_estimate(recipe: &Recipe) -> u64 {
     let (sites, particles) = (u64::from(model.shape.sites()), u64::from(model.particles()));
     let position = 4 * model.shape.dimension() as u64;
     let long_lags = grid::index_below(2e12 / particles.max(1) as f64) - LAGS_OF_FIRST_LONG_WINDOW;
-    let long_windows = match recipe.protocol.is_empty() {
-        true => 2 + (long_lags / LAGS_PER_LONG_WINDOW) as u64,
-        false => 0,
+    let long_windows = if recipe.protocol.is_empty() {
+        2 + (long_lags / LAGS_PER_LONG_WINDOW) as u64
+    } else {
+        0
     };
     let snapshots = long_windows + observables.waiting_times.len() as u64;
     // The short window keeps a displacement and two numbers for each particle.

@@ -5,7 +5,6 @@ use super::positions::add_step;
 use super::window_ends::{Origin, WindowEnds};
 use super::{Hopped, Observer, Positions, Window};
 use crate::engine::Hop;
-use crate::recipe::Recipe;
 
 /// The displacements since the last [`Self::clear`].
 #[derive(Clone, Debug)]
@@ -15,25 +14,17 @@ pub(super) struct ShortLagWindow {
     pub hopped: Vec<u32>,
     /// d coordinates for each of those.
     pub displacements: Vec<i32>,
-    /// Each particle's place in `hopped`, counted from 1; 0 if it has none.
-    pub places: Vec<u32>,
-    /// Whether it shows the particles in the order of their numbers.
-    pub is_sorted: bool,
-}
-
-/// The order of an engine's hops can depend on where it was stopped, and no sum may.
-fn needs_sorting(recipe: &Recipe) -> bool {
-    !recipe.chosen_algorithm().has_fixed_hop_order()
+    /// Each particle's index in `hopped`, counted from 1; 0 if it has none.
+    pub indices: Vec<u32>,
 }
 
 impl ShortLagWindow {
-    pub fn new(recipe: &Recipe, positions: &Positions) -> Self {
+    pub fn new(positions: &Positions) -> Self {
         Self {
             dimension: positions.shape.dimension(),
             hopped: Vec::new(),
             displacements: Vec::new(),
-            places: vec![0; positions.particles()],
-            is_sorted: needs_sorting(recipe),
+            indices: vec![0; positions.particles()],
         }
     }
 
@@ -49,15 +40,15 @@ impl ShortLagWindow {
         let mut count = self.hopped.len();
         self.hopped.resize(count + hops.len(), 0);
         self.displacements.resize((count + hops.len()) * D, 0);
-        let (places, hopped) = (&mut self.places[..], &mut self.hopped[..]);
+        let (indices, hopped) = (&mut self.indices[..], &mut self.hopped[..]);
         let displacements = self.displacements.as_chunks_mut::<D>().0;
         for &hop in hops {
-            let place = &mut places[hop.particle()];
-            let is_first = *place == 0;
+            let index = &mut indices[hop.particle()];
+            let is_first = *index == 0;
             hopped[count] = hop.particle() as u32;
             count += usize::from(is_first);
-            *place = std::hint::select_unpredictable(is_first, count as u32, *place);
-            add_step(&mut displacements[*place as usize - 1], hop);
+            *index = std::hint::select_unpredictable(is_first, count as u32, *index);
+            add_step(&mut displacements[*index as usize - 1], hop);
         }
         self.hopped.truncate(count);
         self.displacements.truncate(count * D);
@@ -72,14 +63,11 @@ impl ShortLagWindow {
         pass: &mut Pass,
         observer: &mut impl Observer,
     ) {
-        match self.is_sorted {
-            true => pass.show(&self.sorted_displacements(), observer),
-            false => pass.show(&self.displacements, observer),
-        }
+        pass.show(&self.displacements, observer);
         observer.window(&Window {
             lag,
             weight,
-            particles: self.places.len(),
+            particles: self.indices.len(),
             waiting_time: None,
             hopped: Hopped::Particles(self.hopped.len()),
             ends: WindowEnds {
@@ -88,42 +76,33 @@ impl ShortLagWindow {
                 origin: Origin::Hopped {
                     hopped: &self.hopped,
                     displacements: &self.displacements,
-                    places: &self.places,
+                    indices: &self.indices,
                 },
             },
             is_sparse: false,
         });
     }
 
-    fn sorted_displacements(&self) -> Vec<i32> {
-        let mut hopped = self.hopped.clone();
-        hopped.sort_unstable();
-        let first = |particle: u32| (self.places[particle as usize] as usize - 1) * self.dimension;
-        let displacement = |particle| &self.displacements[first(particle)..][..self.dimension];
-        hopped.into_iter().flat_map(displacement).copied().collect()
-    }
-
     pub fn clear(&mut self) {
         self.hopped
             .drain(..)
-            .for_each(|particle| self.places[particle as usize] = 0);
+            .for_each(|particle| self.indices[particle as usize] = 0);
         self.displacements.clear();
     }
 
     /// Rebuilds what is not saved. Returns false if the saved part cannot be that of these positions.
-    pub fn restore(&mut self, recipe: &Recipe, positions: &Positions) -> bool {
-        self.is_sorted = needs_sorting(recipe);
-        self.places = vec![0; positions.particles()];
+    pub fn restore(&mut self, positions: &Positions) -> bool {
+        self.indices = vec![0; positions.particles()];
         self.dimension == positions.shape.dimension()
             && self.displacements.len() == self.hopped.len() * self.dimension
             && self
                 .displacements
                 .iter()
                 .all(|x| x.unsigned_abs() < 1 << 30)
-            && (1..).zip(&self.hopped).all(|(place, &particle)| {
-                self.places
+            && (1..).zip(&self.hopped).all(|(index, &particle)| {
+                self.indices
                     .get_mut(particle as usize)
-                    .is_some_and(|known| std::mem::replace(known, place) == 0)
+                    .is_some_and(|known| std::mem::replace(known, index) == 0)
             })
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::engine::Engine;
+use crate::engine::{Engine, Watches};
 use crate::model::Kind;
 use crate::recipe::Recipe;
 
@@ -15,7 +15,7 @@ pub enum Occasion {
     /// A grid time, counted from the very start.
     Age(i32),
     /// One of the evenly spaced times for averages at constant temperature, with how often it
-    /// counts. They come every few thousand hops, so the work for each must be small.
+    /// counts. They can come every few thousand hops, so the work for each must be small.
     Origin(u64),
     /// A stage of the protocol begins, this long after the protocol did.
     StageStart(f64),
@@ -52,6 +52,14 @@ pub struct State<'a> {
 impl<'a> State<'a> {
     pub(crate) fn new(engine: &'a mut Engine, recipe: &'a Recipe) -> Self {
         Self { engine, recipe }
+    }
+
+    /// Counted from the start of measuring.
+    pub(super) fn watches(&self) -> Watches {
+        Watches {
+            start: 0.0,
+            ..self.engine.watches()
+        }
     }
 
     /// The present temperature.

@@ -224,8 +224,7 @@ impl From<StoredShortWindow<'_>> for ShortLagWindow {
             dimension: stored.dimension,
             hopped: stored.hopped.into_owned(),
             displacements: stored.displacements.into_owned(),
-            places: Vec::new(),
-            is_sorted: false,
+            indices: Vec::new(),
         }
     }
 }

@@ -83,12 +83,12 @@ impl VoidWindows {
         if self.due >= time {
             return;
         }
-        let mut place = 0;
-        while place < self.series.len() {
-            let is_longest = place + 1 == self.series.len();
-            let longer = self.series[place].sample_before(time, is_longest, voids, distances, sums);
+        let mut index = 0;
+        while index < self.series.len() {
+            let is_longest = index + 1 == self.series.len();
+            let longer = self.series[index].sample_before(time, is_longest, voids, distances, sums);
             self.series.extend(longer);
-            place += 1;
+            index += 1;
         }
         self.due = self
             .series

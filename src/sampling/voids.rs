@@ -148,9 +148,10 @@ impl VoidDistances {
     /// The distance along `axis` between two sites whose coordinates differ by `difference`.
     #[inline]
     fn along(&self, axis: usize, side: u32, difference: u32) -> u64 {
-        match self.geometry.is_periodic(axis) {
-            true => difference.min(side - difference).into(),
-            false => difference.into(),
+        if self.geometry.is_periodic(axis) {
+            difference.min(side - difference).into()
+        } else {
+            difference.into()
         }
     }
 

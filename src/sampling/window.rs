@@ -11,7 +11,7 @@ pub struct Window<'a> {
     pub(super) lag: i32,
     pub(super) weight: u64,
     pub(super) particles: usize,
-    /// The place among the waiting times, if the origin is one of them.
+    /// The index among the waiting times, if the origin is one of them.
     pub(super) waiting_time: Option<usize>,
     pub(crate) hopped: Hopped,
     pub(crate) ends: WindowEnds<'a>,
@@ -82,10 +82,10 @@ impl<T: Default> ByLag<T> {
     pub fn count(&mut self, window: &Window<'_>) -> &mut T {
         let lags = match window.waiting_time {
             None => &mut self.averaged,
-            Some(place) => {
+            Some(index) => {
                 let series = &mut self.from_waiting_times;
-                series.resize_with(series.len().max(place + 1), OnGrid::new);
-                &mut series[place]
+                series.resize_with(series.len().max(index + 1), OnGrid::new);
+                &mut series[index]
             }
         };
         let lag = lags.entry(window.lag).or_default();

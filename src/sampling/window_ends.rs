@@ -19,14 +19,14 @@ pub(super) enum Origin<'a> {
     Hopped {
         hopped: &'a [u32],
         displacements: &'a [i32],
-        places: &'a [u32],
+        indices: &'a [u32],
     },
 }
 
 impl WindowEnds<'_> {
     #[inline]
-    fn vector(&self, coordinates: &[i32], place: usize) -> Vector {
-        match coordinates[place * self.dimension..][..self.dimension] {
+    fn vector(&self, coordinates: &[i32], index: usize) -> Vector {
+        match coordinates[index * self.dimension..][..self.dimension] {
             [x, y] => [x, y, 0],
             [x, y, z] => [x, y, z],
             _ => [0; 3],
@@ -48,17 +48,16 @@ impl WindowEnds<'_> {
             }
             Origin::Hopped {
                 displacements,
-                places,
+                indices,
                 ..
-            } => match places[particle] {
+            } => match indices[particle] {
                 0 => [0; 3],
-                place => self.vector(displacements, place as usize - 1),
+                index => self.vector(displacements, index as usize - 1),
             },
         }
     }
 
-    /// Calls `visit` with each particle below `particles` that has a displacement. Their order
-    /// depends on where jobs paused, so it may only add whole numbers.
+    /// Calls `visit` with each particle below `particles` that has a displacement.
     #[inline]
     pub fn for_each_displaced(&self, particles: usize, mut visit: impl FnMut(usize, Vector)) {
         let mut consider = |particle: usize| {

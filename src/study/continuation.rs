@@ -90,11 +90,12 @@ impl Settings {
         self.set_precision(kept);
     }
 
-    /// The first setting that keeps two runs from being merged. Seeds may differ, and so may
-    /// whatever can grow.
+    /// The first setting that keeps two runs from being merged. Seeds and engines may differ, and
+    /// so may whatever can grow.
     pub(crate) fn physics_difference(&self, other: &Self) -> Option<Difference> {
         let mut other = other.clone();
         other.template.seed = self.template.seed;
+        other.template.engine = self.template.engine;
         // The checksum tells whether the starting states are the same, however they were named.
         if let (Some(ours), Some(theirs)) = (&self.template.source, &mut other.template.source) {
             (theirs.path, theirs.points) = (ours.path.clone(), ours.points.clone());
@@ -154,6 +155,10 @@ pub(super) fn continue_run(
     stored: &Settings,
     given: &Overrides,
 ) -> Result<Vec<String>> {
+    // The default engine is whichever the run began with.
+    if given.get("engine").is_none() {
+        asked.template.engine = stored.template.engine;
+    }
     let changed = stored.fixed_differences(asked).into_iter();
     // A key that the user typed explains more than one left at its default.
     if let Some(change) = changed.min_by_key(|change| given.get(&change.key).is_none()) {
@@ -162,7 +167,7 @@ pub(super) fn continue_run(
                 "a scan can gain values, but which settings are scanned cannot change"
             }
             Some(Group::Measurements) => {
-                "measurements cannot change during a run, but a new run with the same seed follows the same trajectory"
+                "measurements cannot change during a run, but a new run with the same seed starts from the same states"
             }
             _ => "that cannot change during a run",
         };

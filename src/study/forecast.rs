@@ -84,10 +84,7 @@ fn checkpoint_bytes(recipe: &Recipe) -> f64 {
         BondStorage::Tables => Tables::bytes(sites, particles),
         _ => 0,
     };
-    let graphs = recipe
-        .chosen_algorithm()
-        .costs(&recipe.model)
-        .checkpoint_bytes;
+    let graphs = recipe.engine_costs().checkpoint_bytes;
     BYTES_PER_REPLICA + BYTES_PER_SITE * f64::from(sites) + graphs + tables as f64
 }
 

@@ -311,15 +311,6 @@ fn runs_that_differ_only_in_seed_and_extent_have_the_same_physics() {
 }
 
 #[test]
-fn the_default_engine_gets_a_note_only_where_auto_is_much_faster() {
-    let has_note = |text| settings(text).warnings().concat().contains("--engine auto");
-    assert!(has_note("temperature = [0.14, 0.3]"));
-    assert!(!has_note("temperature = 0.17"));
-    assert!(!has_note("temperature = 0.14\nengine = 'auto'"));
-    assert!(!has_note("temperature = 0.14\nclock = 'mean'"));
-}
-
-#[test]
 fn the_manual_lists_every_key() {
     let page = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/settings.md");
     let page = std::fs::read_to_string(page).unwrap();

@@ -32,17 +32,6 @@ impl Settings {
         for recipe in self.corners() {
             warnings.extend(recipe.warnings());
         }
-        if let Some(recipe) = self.corners().iter().find(|recipe| {
-            recipe
-                .engine
-                .would_gain_from_auto(&recipe.model, recipe.held_temperatures().as_deref())
-        }) {
-            warnings.push(format!(
-                "at T = {} and φ_v = {}, a new run with `--engine auto` should be at least twice as \
-                 fast, with the same exact dynamics",
-                recipe.model.temperature, recipe.model.void_fraction
-            ));
-        }
         let forecast = self.disk_forecast();
         if forecast.trajectory_bytes >= LARGE_TRAJECTORIES {
             warnings.push(format!(

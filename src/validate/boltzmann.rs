@@ -146,9 +146,10 @@ fn crowding(case: &str, walks: &[Walk]) -> Row {
     let [wakes, merges, splits] = totals;
     Row::without_values(
         format!("{case}: {wakes} wakes, {merges} merges, {splits} splits"),
-        match totals.iter().all(|&total| total >= walks.len() as u64) {
-            true => Verdict::Pass,
-            false => Verdict::Fail,
+        if totals.iter().all(|&total| total >= walks.len() as u64) {
+            Verdict::Pass
+        } else {
+            Verdict::Fail
         },
     )
 }
@@ -161,7 +162,7 @@ fn channel(shape: Shape, voids: u32) -> Lattice {
 }
 
 /// One row of the box, which the voids share with particles that cannot pass each other.
-fn ring(shape: Shape, voids: u32) -> Lattice {
+pub(super) fn ring(shape: Shape, voids: u32) -> Lattice {
     frozen_except(shape, &Vec::from_iter(0..shape.sides()[0]), voids)
 }
 
@@ -218,11 +219,8 @@ impl Walk {
             counts: Counts::default(),
         };
         // Left to itself, the basin engine would soon merge so few voids for good.
-        if let Some(tuning) = engine
-            .basin_tuning()
-            .filter(|_| recipe.engine == Algorithm::Basin)
-        {
-            tuning.make_restless();
+        if recipe.engine == Algorithm::Basin {
+            engine.make_restless();
         }
         let (mut log, mut entered) = (Vec::new(), Time::ZERO);
         while !engine.advance(duration.into(), 1, HopOrder::ByTime, &mut log) {

@@ -14,6 +14,7 @@ mod partition;
 mod protocol;
 mod row;
 mod start;
+mod stays;
 mod swaps;
 mod systems;
 #[cfg(test)]
@@ -122,6 +123,11 @@ pub(crate) const CHECKS: &[Check] = &[
         name: "basin-boltzmann",
         claim: "The basin engine obeys Boltzmann's law while its groups meet, wake and merge",
         rows: boltzmann::crowded_groups,
+    },
+    Check {
+        name: "basin-stays",
+        claim: "Skipped stays, looks into them and changes of engine give the exact correlations in time",
+        rows: stays::rings,
     },
     Check {
         name: "basin-dynamics",

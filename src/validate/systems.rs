@@ -2,13 +2,14 @@
 
 use anyhow::Result;
 
+use crate::engine::Algorithm;
 use crate::model::{Band, Disorder, Distribution, Model, Rate};
 use crate::replica::Recipe;
 use crate::sampling::grid;
 
 /// The paper's model in a box such as `8x8`, measuring only what checks read.
 pub(super) fn system(size: &str, temperature: f64, voids: u32) -> Result<Recipe> {
-    let mut recipe = Recipe::default();
+    let mut recipe = Recipe::default().with_algorithm(Algorithm::RejectionFree);
     recipe.model.shape = size.parse()?;
     recipe.model.temperature = temperature;
     recipe.model.void_fraction = f64::from(voids) / f64::from(recipe.model.shape.sites());

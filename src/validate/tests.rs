@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::validator::Simulator;
 use super::{CHECKS, Row, Validator, Verdict};
-use crate::engine::{Algorithm, ClockKind, InstructionSet, Tuning};
+use crate::engine::{Algorithm, ClockKind, Fault, InstructionSet, Tuning};
 use crate::model::{Bond, BondStorage, BondStore, Bonds, Disorder, Distribution, Init, Rate};
 use crate::replica::Recipe;
 
@@ -300,16 +300,19 @@ fn a_clock_that_runs_fast_between_jumps_is_caught() {
     assert_caught("jump", fault, &["hops", "jump down"]);
 }
 
-#[test]
-fn a_wake_up_that_forgets_the_time_waited_is_caught() {
-    struct WrongWake;
-    impl Simulator for WrongWake {
-        fn adjust(&self, tuning: &mut Tuning) {
-            tuning.wakes_wrongly = true;
-        }
+impl Simulator for Fault {
+    fn adjust(&self, tuning: &mut Tuning) {
+        tuning.fault = Some(*self);
     }
-    let rows = run("basin-boltzmann", &WrongWake);
-    assert_verdict(&rows, Verdict::Fail, &["ring: hops"]);
+}
+
+#[test]
+fn a_wrong_wake_and_a_wrong_skip_are_caught() {
+    for fault in [Fault::Wake, Fault::Skip] {
+        let rows = run("basin-stays", &fault);
+        let has_failed = |row: &Row| row.verdict == Verdict::Fail && row.measured.is_finite();
+        assert!(rows.iter().any(has_failed), "{fault:?}: {rows:#?}");
+    }
 }
 
 #[test]

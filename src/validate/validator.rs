@@ -36,7 +36,7 @@ pub(super) struct ThisBuild;
 
 impl Simulator for ThisBuild {}
 
-/// The basin engine in place of the default one, wherever it can serve.
+/// The basin engine in place of the rejection-free one, wherever it can serve.
 struct OnBasins;
 
 impl Simulator for OnBasins {

@@ -119,7 +119,7 @@ fn a_run_that_lacks_the_added_key_goes_on_without_it() {
     let refusal = exits_with(2, &mut command(&run, "--time 3 --hop-share")).stderr;
     assert_says(
         &refusal,
-        &["hop_share = false", "same seed follows the same trajectory"],
+        &["hop_share = false", "same seed starts from the same states"],
     );
 }
 

@@ -266,10 +266,35 @@ fn runs_in_the_first_format_resume_to_the_same_bits() {
     }
 }
 
-/// Between them these runs hold every section of format version 2, so a changed layout shows here.
+/// Their engine has been replaced, so they go on from their lattices with other bits than a new run.
+#[test]
+fn runs_on_the_first_basin_engine_go_on_alike_however_they_are_extended() {
+    for (name, times) in [
+        ("run_v2/basin", [0.015, 0.02]),
+        ("swaps/basin", [200.0, 400.0]),
+    ] {
+        let fixture = repository("tests/fixtures").join(name);
+        let [whole, pieces] = [&times[1..], &times[..]].map(|times| {
+            let run = Run::new("");
+            copy(&fixture, &run.path);
+            for time in times {
+                let kept = format!("from {:.3e} hops", run.hops() as f64);
+                let mut job = run.command(&format!("--time {time}"));
+                assert_says(
+                    &succeeds(job.arg(fixture.join("run.toml"))).stderr,
+                    &[&kept],
+                );
+            }
+            run
+        });
+        whole.assert_same_as(&pieces);
+    }
+}
+
+/// Between them these runs hold every other section of format version 2, so a changed layout shows here.
 #[test]
 fn checkpoints_of_version_2_resume_to_the_bits_of_a_new_run() {
-    for name in ["observables", "ramp", "basin", "film", "facilitation"] {
+    for name in ["observables", "ramp", "film", "facilitation"] {
         let fixture = repository("tests/fixtures/run_v2").join(name);
         let [stored, new] = [(); 2].map(|()| Run::new("--time 0.02"));
         copy(&fixture, &stored.path);

@@ -28,16 +28,14 @@ fn a_continued_run_has_the_bits_of_an_undisturbed_one() {
 
 #[test]
 fn stored_runs_resume_to_the_bits_of_a_new_run() {
-    for name in ["rejection-free", "basin"] {
-        let fixture = repository("tests/fixtures/swaps").join(name);
-        let [stored, new] = [(); 2].map(|()| Run::new("--time 400"));
-        copy(&fixture, &stored.path);
-        let kept = format!("from {:.3e} hops", stored.hops() as f64);
-        let log = succeeds(stored.command("").arg(fixture.join("run.toml"))).stderr;
-        assert_says(&log, &[&kept]);
-        succeeds(new.command("").arg(fixture.join("run.toml")));
-        stored.assert_same_as_new(&new);
-    }
+    let fixture = repository("tests/fixtures/swaps/rejection-free");
+    let [stored, new] = [(); 2].map(|()| Run::new("--time 400"));
+    copy(&fixture, &stored.path);
+    let kept = format!("from {:.3e} hops", stored.hops() as f64);
+    let log = succeeds(stored.command("").arg(fixture.join("run.toml"))).stderr;
+    assert_says(&log, &[&kept]);
+    succeeds(new.command("").arg(fixture.join("run.toml")));
+    stored.assert_same_as_new(&new);
 }
 
 #[test]

@@ -1,350 +1,504 @@
-//! The states that a group has been in, and the hops between them that it has made.
+//! The states that a group has been in, and the hops between them.
 //!
-//! A *node* is one arrangement of the labels in the group's region. Each cell of the region has a
-//! *place*, its number in the order of claiming. Move `Z·v + d` of a node takes its `v`-th void, in
-//! the order of places, a step in direction `d`.
+//! A *node* is one arrangement of the particles and voids in the region. Its moves are numbered
+//! defect by defect, and then by direction.
 
-use super::alias::{self, Entry, Step};
+use std::array::from_fn;
+
+use super::cells::Cells;
+use super::region::{MOST_PLACES, NO_PLACE, Region, VOID};
+use super::thresholds::{self, LANES, Thresholds};
+use super::variates::Variates;
 use crate::engine::Hop;
-use crate::sys::Aligned;
+use crate::engine::kernel::{differences, fetch};
+use crate::engine::surroundings::bits_of;
+use crate::model::Direction;
 
-/// The most cells of a region.
-pub(super) const MOST_PLACES: usize = 64;
-const WORDS: usize = MOST_PLACES / 8;
-/// A one in each byte.
-const ONES: u64 = u64::MAX / 255;
+pub(super) const MOST_MOVES: usize = 64;
+pub(super) const MOST_DEFECTS: usize = MOST_MOVES / 4;
+/// The target of a move that has not been explored.
+pub(super) const UNKNOWN: usize = u16::MAX as usize;
 
-/// A byte for each place: the first place that had its label when it was claimed. All voids of a
-/// group share a label, so without swaps their byte is 0.
-/// A place that is not claimed yet has its own number, so a claim changes no node.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Arrangement([u64; WORDS]);
-
-impl Arrangement {
-    /// The voids in the first places, and no particle moved.
-    fn first(voids: usize) -> Self {
-        let byte = |place: usize| if place < voids { 0 } else { place as u8 };
-        let word = |word| u64::from_le_bytes(std::array::from_fn(|i| byte(8 * word + i)));
-        Self(std::array::from_fn(word))
-    }
-
-    #[inline]
-    fn get(&self, place: usize) -> usize {
-        (self.0[place / 8 % WORDS] >> (place % 8 * 8)) as usize % MOST_PLACES
-    }
-
-    #[inline]
-    fn toggle(&mut self, place: usize, bits: usize) {
-        self.0[place / 8 % WORDS] ^= (bits as u64) << (place % 8 * 8);
-    }
-
-    /// A bit for each place where the two differ.
-    #[inline]
-    fn differences(&self, other: &Self) -> u64 {
-        let eight = |word: usize| {
-            let top_bits = ((self.0[word] ^ other.0[word]) + 127 * ONES) & (128 * ONES);
-            (top_bits.wrapping_mul(0x0002_0408_1020_4081) >> 56) << (8 * word)
-        };
-        (0..WORDS).map(eight).sum()
-    }
-
-    /// It only speeds up the search: nodes are told apart by their arrangements.
-    #[inline]
-    fn hash(&self) -> u32 {
-        let fold = |a: u64, b: u64| {
-            let product = u128::from(a ^ 0xa076_1d64_78bd_642f) * u128::from(b);
-            (product >> 64) as u64 ^ product as u64
-        };
-        let pairs = self.0.as_chunks().0.iter();
-        let sum = pairs.fold(0, |sum: u64, &[a, b]| sum ^ fold(a, b ^ (128 * ONES)));
-        fold(sum, 0xe703_7ed1_a0b4_28db) as u32
-    }
+/// All that a hop reads of up to sixteen moves: one cache line.
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+struct Line {
+    thresholds: Thresholds,
+    targets: [u16; LANES],
 }
 
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Node {
-    arrangement: Arrangement,
-    /// A bit for the place of each void.
-    voids: u64,
-    /// Counted from the first node's.
-    pub energy: i64,
+#[derive(Clone, Copy)]
+#[repr(C)]
+struct Node {
+    /// For each place, the place that its particle first had, or [`VOID`].
+    arrangement: [u8; MOST_PLACES],
+    /// The place of each defect.
+    defects: [u8; MOST_DEFECTS],
+    /// E, less that of the first node.
+    energy: i64,
+    /// Σ (label − first label) × [`FACTORS`] over the places. Labels count from 1, and voids are 0.
+    hash: u32,
+    /// See [`Graph::seat`].
+    seat: u32,
 }
 
-impl Node {
-    /// The place of the void of this rank.
-    #[inline]
-    pub fn void(&self, rank: usize) -> usize {
-        let mut voids = self.voids;
-        for skipped in 0..super::MOST_VOIDS - 1 {
-            voids &= voids.wrapping_sub(u64::from(skipped < rank));
-        }
-        voids.trailing_zeros() as usize
-    }
+const FIRST_NODES: usize = 32;
+const NO_SEAT: u32 = u32::MAX;
 
-    /// The rank of the void in this place.
-    #[inline]
-    pub fn rank(&self, place: usize) -> usize {
-        (self.voids & ((1 << place) - 1)).count_ones() as usize
-    }
-
-    /// The first place of the particle in this place.
-    #[inline]
-    pub fn particle(&self, place: usize) -> usize {
-        self.arrangement.get(place)
-    }
-
-    /// The first place of the void or swapping particle in this place.
-    #[inline]
-    pub fn centre<const SWAPS: bool>(&self, place: usize) -> usize {
-        if SWAPS { self.particle(place) } else { 0 }
-    }
-
-    /// The node after a void has gone from one place to another, but with the old energy.
-    #[inline]
-    pub fn after<const SWAPS: bool>(mut self, left: usize, entered: usize) -> Self {
-        let difference = self.centre::<SWAPS>(left) ^ self.arrangement.get(entered);
-        self.arrangement.toggle(left, difference);
-        self.arrangement.toggle(entered, difference);
-        if !SWAPS || self.voids & (1 << entered) == 0 {
-            self.voids ^= (1 << left) | (1 << entered);
-        }
-        self
-    }
-}
-
-/// The positions of the set bits, from the lowest.
-#[inline]
-pub(super) fn bits(mut mask: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let bit = (mask != 0).then(|| mask.trailing_zeros() as usize);
-        mask &= mask.wrapping_sub(1);
-        bit
-    })
-}
-
-pub(super) struct Graph {
-    /// The number of moves of each node.
+pub(super) struct Graph<const Z: usize> {
+    pub region: Region<Z>,
+    pub defects: usize,
+    /// The lines of each node.
     pub width: usize,
-    pub places: usize,
-    /// A bit for the first place of each swapping particle.
-    pub swapping: u8,
-    pub nodes: Vec<Node>,
-    /// `width` entries for each node.
-    pub entries: Aligned<Entry>,
-    /// The moves that were explored, in order. The whole graph follows from them.
-    pub explored: Vec<u16>,
-    /// A hash table by linear probing: 16 bits of a node's hash above its number plus one, or 0.
-    index: Vec<u32>,
-    /// The cell of each place, and the label that was in it when it was claimed.
-    cells: [u32; MOST_PLACES],
-    labels: [u32; MOST_PLACES],
+    lines: Vec<Line>,
+    /// The mean wait of each node, negated if it is in a trap.
+    waits: Vec<f64>,
+    nodes: Vec<Node>,
+    /// For each node and defect, the running sums of its rates.
+    rates: Vec<[f64; Z]>,
+    /// An open hash table. An entry has 16 bits of the hash above its node's number plus 1.
+    table: Vec<u32>,
+    /// Each move that was explored, as node × [`MOST_MOVES`] + move. They rebuild the graph.
+    pub explored: Vec<u32>,
+    /// The node that the lattice holds, while the group is parked.
+    pub written: usize,
 }
 
-impl Graph {
-    const FEWEST_NODES: usize = 8;
-
-    pub fn empty() -> Self {
-        Self {
-            width: 0,
-            places: 0,
-            swapping: 0,
-            nodes: Vec::new(),
-            entries: Aligned::new(64),
-            explored: Vec::new(),
-            index: Vec::new(),
-            cells: [0; _],
-            labels: [0; _],
-        }
+/// Any odd numbers with no simple relation would do.
+const FACTORS: [u32; MOST_PLACES] = {
+    let (mut factors, mut place) = ([0; MOST_PLACES], 0);
+    while place < MOST_PLACES {
+        let spread = (place as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        factors[place] =
+            ((spread ^ spread >> 29).wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 32) as u32 | 1;
+        place += 1;
     }
+    factors
+};
 
-    /// The node in which nothing has moved. The voids must have their places.
-    pub fn first_node<const SWAPS: bool>(&self, voids: usize) -> Node {
-        let mut arrangement = Arrangement::first(voids);
-        for (place, label) in self.labels[..voids].iter().enumerate().filter(|_| SWAPS) {
-            let first = self.labels.iter().position(|other| other == label);
-            arrangement.toggle(place, first.unwrap_or(place));
-        }
-        Node {
-            arrangement,
-            voids: (1 << voids) - 1,
+#[inline(always)]
+fn fetch_all<T>(first: *const T, count: usize) {
+    (0..=count * size_of::<T>() / 64).for_each(|line| fetch(first.wrapping_byte_add(64 * line)));
+}
+
+impl<const Z: usize> Graph<Z> {
+    pub const MOST_DEFECTS: usize = MOST_MOVES / Z;
+
+    /// A graph of the present state, whose region is the cells of the `defects`.
+    pub fn new(cells: &mut Cells<Z>, group: u32, defects: &[u32]) -> Self {
+        let (count, width) = (defects.len(), (Z * defects.len()).div_ceil(LANES));
+        let mut graph = Self {
+            region: Region::new(cells.coordinates(defects[0])),
+            defects: count,
+            width,
+            lines: Vec::with_capacity(FIRST_NODES * width),
+            waits: Vec::with_capacity(FIRST_NODES),
+            nodes: Vec::with_capacity(FIRST_NODES),
+            rates: Vec::with_capacity(FIRST_NODES * count),
+            table: vec![0; 2 * FIRST_NODES],
+            explored: Vec::with_capacity(FIRST_NODES),
+            written: 0,
+        };
+        let mut first = Node {
+            arrangement: from_fn(|place| place as u8),
+            defects: from_fn(|defect| {
+                if defect < count {
+                    defect as u8
+                } else {
+                    NO_PLACE
+                }
+            }),
             energy: 0,
+            hash: 0,
+            seat: NO_SEAT,
+        };
+        for (place, &cell) in defects.iter().enumerate() {
+            graph.region.claim(cells, group, cell);
+            if cells.labels[cell as usize] >= cells.particles {
+                first.arrangement[place] = VOID;
+                graph.region.labels[usize::from(VOID)] = cells.labels[cell as usize];
+            }
+        }
+        graph.nodes.push(first);
+        graph.rates.resize(count, [0.0; Z]);
+        graph.index(0);
+        graph.weigh_last(count, cells, ((1 << count) - 1, 0));
+        graph
+    }
+
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// The memory that it takes, with the room that its arrays have to grow.
+    pub fn bytes(&self) -> usize {
+        let moves = self.width * size_of::<Line>() + self.defects * size_of::<[f64; Z]>();
+        self.table.len() / 2 * (moves + size_of::<Node>() + 24)
+    }
+
+    /// The mean wait, negated if the node is in a trap.
+    #[inline(always)]
+    pub fn signed_wait(&self, node: usize) -> f64 {
+        self.waits[node]
+    }
+
+    /// The move that the top of `bits` chooses. `width` is the graph's, as a constant if possible.
+    #[inline(always)]
+    pub fn choose(&self, node: usize, width: usize, bits: u64, variates: &mut Variates) -> usize {
+        let lines = &self.lines[node * width..][..width];
+        thresholds::choose(width, |line| &lines[line].thresholds, bits)
+            .unwrap_or_else(|| thresholds::settle(self.rates(node), bits, variates.bits()))
+    }
+
+    /// The move that the top of `bits` chooses and its target, unless that takes more bits.
+    #[inline(always)]
+    pub fn follow(&self, node: usize, width: usize, bits: u64) -> Option<(usize, usize)> {
+        let lines = &self.lines[node * width..][..width];
+        let choice = thresholds::choose(width, |line| &lines[line].thresholds, bits)?;
+        let target =
+            lines[if width == 1 { 0 } else { choice / LANES }].targets[choice % LANES].into();
+        Some((choice, target))
+    }
+
+    /// Where a move leads, or [`UNKNOWN`].
+    #[inline(always)]
+    pub fn target(&self, node: usize, width: usize, choice: usize) -> usize {
+        let line = if width == 1 { 0 } else { choice / LANES };
+        self.lines[node * width + line].targets[choice % LANES].into()
+    }
+
+    /// The rate of each move.
+    #[inline(always)]
+    pub fn rates(&self, node: usize) -> impl Iterator<Item = f64> + Clone {
+        let sums = self.rates[node * self.defects..][..self.defects].as_flattened();
+        let before = |choice: usize| {
+            if choice.is_multiple_of(Z) {
+                0.0
+            } else {
+                sums[choice - 1]
+            }
+        };
+        (0..sums.len()).map(move |choice| sums[choice] - before(choice))
+    }
+
+    pub fn energy(&self, node: usize) -> i64 {
+        self.nodes[node].energy
+    }
+
+    /// The trap that a node is in, and its number there.
+    #[inline]
+    pub fn seat(&self, node: usize) -> Option<(usize, usize)> {
+        let seat = self.nodes[node].seat;
+        (seat != NO_SEAT).then_some((seat as usize >> 8, seat as usize & 255))
+    }
+
+    pub fn set_seat(&mut self, node: usize, trap: usize, state: usize) {
+        self.nodes[node].seat = (trap << 8 | state) as u32;
+        self.waits[node] = -self.waits[node].abs();
+    }
+
+    /// The cell of each defect, with its label unless it is a void.
+    pub fn defects_in(&self, node: usize) -> impl Iterator<Item = (u32, Option<u32>)> {
+        let node = &self.nodes[node];
+        node.defects[..self.defects].iter().map(|&place| {
+            let first = node.arrangement[usize::from(place)];
+            let label = (first != VOID).then(|| self.region.labels[usize::from(first)]);
+            (self.region.cells[usize::from(place)], label)
+        })
+    }
+
+    /// Each cell of the region with its label. All voids have the same one.
+    pub fn labels_in(&self, node: usize) -> impl Iterator<Item = (u32, u32)> {
+        let label = |&first: &u8| self.region.labels[usize::from(first)];
+        let labels = self.nodes[node].arrangement.iter().map(label);
+        self.region.cells().iter().copied().zip(labels)
+    }
+
+    /// The place that a move starts from.
+    #[inline(always)]
+    pub fn start_of(&self, node: usize, choice: usize) -> (usize, Direction) {
+        let place = self.nodes[node].defects[choice / Z % MOST_DEFECTS];
+        (
+            usize::from(place) % MOST_PLACES,
+            Direction((choice % Z) as u8),
+        )
+    }
+
+    /// Whether a move is that of a swapping particle, and so has two hops.
+    #[inline(always)]
+    pub fn is_swap(&self, node: usize, choice: usize) -> bool {
+        self.nodes[node].arrangement[self.start_of(node, choice).0] != VOID
+    }
+
+    /// Logs an explored move.
+    #[inline(always)]
+    pub fn log_move(&self, node: usize, choice: usize, has_swaps: bool, log: &mut Vec<Hop>) {
+        let ((left, direction), arrangement) =
+            (self.start_of(node, choice), &self.nodes[node].arrangement);
+        let entered = usize::from(self.region.links[left][direction.index()]) % MOST_PLACES;
+        let label = |place: usize| self.region.labels[usize::from(arrangement[place])];
+        if has_swaps && self.is_swap(node, choice) {
+            log.push(Hop::new(label(left), direction));
+        }
+        log.push(Hop::new(label(entered), direction.opposite()));
+    }
+
+    /// Logs steps that take each particle from its place in one node to that in another.
+    pub fn log_net(&self, from: usize, to: usize, log: &mut Vec<Hop>) {
+        let (before, after) = (&self.nodes[from].arrangement, &self.nodes[to].arrangement);
+        let (changed, mut was_on) = (differences(before, after), [0; MOST_PLACES + 1]);
+        bits_of(changed).for_each(|place| was_on[usize::from(before[place])] = place as u8);
+        for place in bits_of(changed).filter(|&place| after[place] != VOID) {
+            let first = usize::from(after[place]);
+            let displacement = self.region.displacement(was_on[first].into(), place);
+            for (axis, steps) in (0..).zip(displacement) {
+                let direction = Direction(2 * axis + u8::from(steps < 0));
+                let hop = Hop::new(self.region.labels[first], direction);
+                log.extend(std::iter::repeat_n(hop, steps.unsigned_abs() as usize));
+            }
         }
     }
 
-    pub fn cells(&self) -> &[u32] {
-        &self.cells[..self.places]
+    /// Puts a node on the lattice.
+    #[inline(always)]
+    pub fn write(&mut self, node: usize, labels: &mut [u32]) {
+        let (before, after) = (
+            &self.nodes[self.written].arrangement,
+            &self.nodes[node].arrangement,
+        );
+        for place in bits_of(differences(before, after)) {
+            labels[self.region.cells[place] as usize] =
+                self.region.labels[usize::from(after[place])];
+        }
+        self.written = node;
     }
 
-    pub fn first_labels(&self) -> &[u32] {
-        &self.labels[..self.places]
+    /// The node that the lattice holds, if it is a known one.
+    pub fn recognise(&self, cells: &Cells<Z>) -> Option<usize> {
+        let particle = |label: u32| {
+            if label < cells.particles {
+                label + 1
+            } else {
+                0
+            }
+        };
+        let present = |cell: u32| particle(cells.labels[cell as usize]);
+        let mut hash = 0_u32;
+        for (place, &cell) in self.region.cells().iter().enumerate() {
+            let change = present(cell).wrapping_sub(particle(self.region.labels[place]));
+            hash = hash.wrapping_add(change.wrapping_mul(FACTORS[place]));
+        }
+        let is_present =
+            |node| (self.labels_in(node)).all(|(cell, label)| present(cell) == particle(label));
+        self.find(hash, is_present).ok()
+    }
+
+    /// The first entry of the table to try.
+    #[inline(always)]
+    fn home(&self, hash: u32) -> usize {
+        (u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40) as usize
+            & (self.table.len() - 1)
+    }
+
+    /// The node with this hash that `is_wanted`, or else the free entry of the table for it.
+    #[inline(always)]
+    fn find(&self, hash: u32, is_wanted: impl Fn(usize) -> bool) -> Result<usize, usize> {
+        let mut index = self.home(hash);
+        loop {
+            index &= self.table.len() - 1;
+            let (tag, node) = (self.table[index] >> 16, self.table[index] as u16);
+            if node == 0 {
+                return Err(index);
+            }
+            if tag == hash >> 16 && is_wanted(usize::from(node - 1)) {
+                return Ok(usize::from(node - 1));
+            }
+            index += 1;
+        }
     }
 
     #[inline]
-    pub fn cell(&self, place: usize) -> u32 {
-        self.cells[place % MOST_PLACES]
+    fn index(&mut self, node: usize) {
+        let hash = self.nodes[node].hash;
+        let (Ok(free) | Err(free)) = self.find(hash, |_| false);
+        self.table[free] = (hash & 0xffff_0000) | (node as u32 + 1);
     }
 
-    /// The label that `node` has in a place.
-    #[inline]
-    pub fn label(&self, node: &Node, place: usize) -> u32 {
-        self.labels[node.arrangement.get(place)]
-    }
-
-    pub fn add_place(&mut self, cell: u32, label: u32) {
-        (self.cells[self.places], self.labels[self.places]) = (cell, label);
-        self.places += 1;
-    }
-
-    /// The cells of a node's voids, by rank.
-    #[inline]
-    pub fn void_cells(&self, node: &Node) -> impl Iterator<Item = u32> {
-        bits(node.voids).map(|place| self.cell(place))
-    }
-
-    /// The number of the node that an explored step leads to.
-    #[inline]
-    pub fn target(&self, step: Step) -> usize {
-        (step.target() as u32 / (2 * self.width as u32)) as usize
+    /// Makes an unexplored move, and returns the node that it leads to. `None` if it leaves the
+    /// region, or if the graph has `most_nodes`.
+    #[inline(never)]
+    pub fn explore(
+        &mut self,
+        cells: &mut Cells<Z>,
+        from: usize,
+        choice: usize,
+        most_nodes: usize,
+    ) -> Option<usize> {
+        // The common sizes get their loops unrolled.
+        match self.defects {
+            _ if self.len() >= most_nodes => None,
+            1 => self.explore_with(1, cells, from, choice),
+            2 => self.explore_with(2, cells, from, choice),
+            3 => self.explore_with(3, cells, from, choice),
+            4 => self.explore_with(4, cells, from, choice),
+            defects => self.explore_with(defects, cells, from, choice),
+        }
     }
 
     #[inline(always)]
-    pub fn hop(&self, step: Step) -> Hop {
-        Hop::new(self.labels[step.particle()], step.direction().opposite())
-    }
-
-    /// Logs the one or two hops of each step.
-    #[inline]
-    pub fn log_with_swaps(&self, steps: impl ExactSizeIterator<Item = Step>, log: &mut Vec<Hop>) {
-        // Room for every step to be a swap, so that the loop needs no branch on that.
-        let mut count = log.len();
-        log.resize(count + 2 * steps.len(), self.hop(Step::NONE));
-        for step in steps {
-            log[count] = Hop::new(self.labels[step.centre()], step.direction());
-            count += usize::from(self.swapping >> step.centre()) % 2;
-            log[count] = self.hop(step);
-            count += 1;
+    fn explore_with(
+        &mut self,
+        defects: usize,
+        cells: &mut Cells<Z>,
+        from: usize,
+        choice: usize,
+    ) -> Option<usize> {
+        let (width, next) = ((Z * defects).div_ceil(LANES), self.len());
+        // Little of this is in the cache, so all is sent for early.
+        fetch_all(self.nodes.as_ptr().wrapping_add(from), 1);
+        fetch_all(self.rates.as_ptr().wrapping_add(from * defects), defects);
+        let (left, direction) = self.start_of(from, choice);
+        let entered = usize::from(self.region.links[left][direction.index()]);
+        if entered >= MOST_PLACES {
+            return None;
         }
-        log.truncate(count);
-    }
-
-    /// Changes `labels` from one node to another.
-    #[inline]
-    pub fn rewrite(&self, labels: &mut [u32], from: usize, to: usize) {
-        let (from, to) = (&self.nodes[from], &self.nodes[to]);
-        for place in bits(from.arrangement.differences(&to.arrangement)) {
-            labels[self.cell(place) as usize] = self.label(to, place);
-        }
-    }
-
-    /// The node that `labels` show, if it is known. They differ little from the node `near`.
-    pub fn recognise(&self, labels: &[u32], near: usize) -> Option<usize> {
-        let mut arrangement = self.nodes[near].arrangement;
-        let changed = (0..self.places).fold(0, |changed, place| {
-            let was = self.labels[arrangement.get(place)];
-            changed | (u64::from(labels[self.cell(place) as usize] != was) << place)
-        });
-        for place in bits(changed) {
-            let label = labels[self.cell(place) as usize];
-            let origin = self
-                .first_labels()
-                .iter()
-                .position(|&first| first == label)?;
-            arrangement.toggle(place, arrangement.get(place) ^ origin);
-        }
-        match changed {
-            0 => Some(near),
-            _ => self.search(&arrangement),
-        }
-    }
-
-    #[inline]
-    pub fn find(&self, node: &Node) -> Option<usize> {
-        self.search(&node.arrangement)
-    }
-
-    #[inline]
-    fn search(&self, arrangement: &Arrangement) -> Option<usize> {
-        let hash = arrangement.hash();
-        let mut position = hash as usize;
-        loop {
-            let found = self.index[position & (self.index.len() - 1)];
-            let number = usize::from(found as u16).checked_sub(1)?;
-            if found >> 16 == hash >> 16 && self.nodes[number].arrangement == *arrangement {
-                return Some(number);
+        let old = &self.nodes[from];
+        let (own, partner) = (old.arrangement[left], old.arrangement[entered]);
+        let particle = |first: u8| {
+            if first == VOID {
+                0
+            } else {
+                self.region.labels[usize::from(first)] + 1
             }
-            position += 1;
-        }
+        };
+        let change = particle(partner).wrapping_sub(particle(own));
+        let hash = (old.hash)
+            .wrapping_add(change.wrapping_mul(FACTORS[left].wrapping_sub(FACTORS[entered])));
+        fetch(self.table.as_ptr().wrapping_add(self.home(hash)));
+        fetch_all(self.nodes.as_ptr().wrapping_add(next + 2), 1);
+        fetch_all(
+            self.rates.as_ptr().wrapping_add((next + 2) * defects),
+            defects,
+        );
+        fetch_all(
+            self.lines.as_ptr().wrapping_add((next + 2) * width),
+            width - 1,
+        );
+        self.write(from, &mut cells.labels);
+
+        let is_target = |known: usize| {
+            let known = &self.nodes[known].arrangement;
+            differences(known, &self.nodes[from].arrangement) == (1 << left | 1 << entered)
+                && known[left] == partner
+        };
+        let (to, mover) = match self.find(hash, is_target) {
+            Ok(known) => {
+                let mut places = self.nodes[known].defects.iter();
+                (
+                    known,
+                    places.position(|&place| usize::from(place) == entered)?,
+                )
+            }
+            Err(free) => {
+                self.table[free] = (hash & 0xffff_0000) | (next as u32 + 1);
+                cells.labels.swap(
+                    self.region.cells[left] as usize,
+                    self.region.cells[entered] as usize,
+                );
+                self.written = next;
+                self.nodes.extend_from_within(from..from + 1);
+                self.rates
+                    .extend_from_within(from * defects..from * defects + defects);
+                let (node, mover) = (&mut self.nodes[next], choice / Z);
+                (node.arrangement[left], node.arrangement[entered]) = (partner, own);
+                (node.hash, node.seat) = (hash, NO_SEAT);
+                let (reach, mut affected) =
+                    (self.region.reach[left] | self.region.reach[entered], 0);
+                for (defect, place) in node.defects[..defects].iter_mut().enumerate() {
+                    affected |= ((reach >> (*place % 64)) as u32 & 1) << defect;
+                    // The partner can be a swapping particle.
+                    *place = if usize::from(*place) == entered {
+                        left as u8
+                    } else {
+                        *place
+                    };
+                }
+                node.defects[mover] = entered as u8;
+                let changes = self.weigh_last(defects, cells, (affected, mover));
+                self.nodes[next].energy -= i64::from(changes[direction.opposite().index()]);
+                if 2 * self.len() == self.table.len() {
+                    self.grow();
+                }
+                (next, mover)
+            }
+        };
+        let back = mover * Z + direction.opposite().index();
+        self.lines[from * width + choice / LANES].targets[choice % LANES] = to as u16;
+        self.lines[to * width + back / LANES].targets[back % LANES] = from as u16;
+        self.explored.push((from * MOST_MOVES + choice) as u32);
+        Some(to)
     }
 
-    /// Whether the moves of one more node would need more than 16 bits.
-    pub fn is_full(&self) -> bool {
-        self.entries.len() + self.width > 1 << 16
-    }
-
-    /// Adds a node whose moves have these rates, and returns its number.
-    #[inline]
-    pub fn add<const Z: usize>(&mut self, node: Node, rates: &[f64], time_unit: f64) -> usize {
-        self.width = rates.len();
-        if self.nodes.len() == self.room() {
-            self.grow();
-        }
-        let (number, first) = (self.nodes.len(), self.entries.len());
-        self.nodes.push(node);
-        self.enter(number, node.arrangement.hash());
-        self.entries.resize(first + self.width, [0; 2]);
-        alias::fill::<Z>(&mut self.entries[first..], rates, time_unit);
-        number
-    }
-
-    /// The nodes that there is memory for.
-    fn room(&self) -> usize {
-        self.index.len() / 2
-    }
-
-    /// The memory that it holds. This depends only on the number of nodes.
-    pub fn bytes(&self) -> usize {
-        let per_move = size_of::<Entry>() + 1;
-        self.room() * (size_of::<Node>() + 8 + self.width * per_move)
-    }
-
+    /// A graph that outgrows the traps of a lone void tends to grow much further.
     #[cold]
     fn grow(&mut self) {
-        let room = (2 * self.room()).max(Self::FEWEST_NODES);
-        let more = room - self.nodes.len();
+        let more = self.len()
+            * if (64..1024).contains(&self.len()) {
+                3
+            } else {
+                1
+            };
+        self.lines.reserve_exact(more * self.width);
+        self.waits.reserve_exact(more);
         self.nodes.reserve_exact(more);
-        self.entries.reserve_exact(more * self.width);
-        self.index = vec![0; 2 * room];
-        for number in 0..self.nodes.len() {
-            self.enter(number, self.nodes[number].arrangement.hash());
-        }
+        self.rates.reserve_exact(more * self.defects);
+        self.table = vec![0; 2 * (self.len() + more)];
+        (0..self.len()).for_each(|node| self.index(node));
     }
 
-    #[inline]
-    fn enter(&mut self, number: usize, hash: u32) {
-        let last = self.index.len() - 1;
-        let mut position = hash as usize & last;
-        while self.index[position] != 0 {
-            position = (position + 1) & last;
-        }
-        self.index[position] = (hash & 0xffff_0000) | (number as u32 + 1);
-    }
-
-    /// Notes that a move of the node `from` leads to the node `to`, and the first places of the centre and the particle that make it.
-    #[inline]
-    pub fn link<const Z: usize>(
+    /// Completes the last node, which the lattice holds. See `Surveyor::survey` for `which`.
+    #[inline(always)]
+    fn weigh_last(
         &mut self,
-        from: usize,
-        the_move: usize,
-        places: [usize; 2],
-        to: usize,
-    ) {
-        let entries = &mut self.entries[from * self.width..][..self.width];
-        alias::link::<Z>(entries, the_move, places, to * self.width);
-    }
+        defects: usize,
+        cells: &mut Cells<Z>,
+        which: (u32, usize),
+    ) -> [i32; Z] {
+        let (last, width) = (self.len() - 1, (Z * defects).div_ceil(LANES));
+        let (rates, mut of_defects) = (
+            &mut self.rates[last * defects..][..defects],
+            [0; MOST_DEFECTS],
+        );
+        for (cell, &place) in of_defects
+            .iter_mut()
+            .zip(&self.nodes[last].defects[..defects])
+        {
+            *cell = self.region.cells[usize::from(place) % MOST_PLACES];
+        }
+        let changes = (cells.surveyor).survey(
+            (&cells.layout, &cells.labels),
+            &of_defects[..defects],
+            which,
+            rates,
+        );
 
-    /// Whether there is such an entry, and its own move has not been explored.
-    pub fn is_unexplored(&self, entry: usize) -> bool {
-        let entry = self.entries.get(entry);
-        entry.is_some_and(|&entry| !alias::steps(entry)[0].is_explored())
+        let total = rates[1..]
+            .iter()
+            .fold(rates[0][Z - 1], |sum, rates| sum + rates[Z - 1]);
+        let (mut row, wait) = ([i16::MAX; MOST_MOVES], 1.0 / total);
+        let (scale, mut before) = (thresholds::scale(1.0) * wait, 0.0);
+        for (entries, rates) in row.as_chunks_mut::<Z>().0.iter_mut().zip(rates) {
+            *entries = from_fn(|direction| thresholds::threshold(before + rates[direction], scale));
+            before += rates[Z - 1];
+        }
+        self.waits.push(wait);
+        for &thresholds in &row.as_chunks().0[..width] {
+            let targets = [UNKNOWN as u16; LANES];
+            self.lines.push(Line {
+                thresholds,
+                targets,
+            });
+        }
+        changes
     }
 }

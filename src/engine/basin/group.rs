@@ -1,115 +1,133 @@
-//! One or a few voids that share a graph and a clock.
+//! Defects, their groups, and what a group has learnt.
 
+use serde::{Deserialize, Serialize};
+
+use super::cells::NO_GROUP;
 use super::graph::Graph;
-use super::members::Members;
-use super::policy::Record;
-use super::rates::GroupRates;
-use super::walk::Walk;
-use super::{Hop, MOST_VOIDS};
+use super::traps::Traps;
+use super::walk::{Map, Walk};
 
-/// A *parked* group follows its walk, and the lattice holds an old node in its region. An *awake*
-/// one hops on the lattice. A group without voids is unused.
-#[repr(C, align(64))]
-pub(super) struct Group<const Z: usize, const SWAPS: bool> {
-    pub is_parked: bool,
-    /// Whether it is listed to be scheduled at the end of this event.
+/// A void or a swapping particle. All but its group hold only while that is awake.
+#[derive(Clone, Copy)]
+pub(super) struct Defect<const Z: usize> {
+    pub group: u32,
+    pub cell: u32,
+    /// Running sums.
+    pub rates: [f64; Z],
+    pub energy_changes: [i32; Z],
+    /// Whether it waits for new rates.
     pub is_listed: bool,
-    /// The cells of its border that do not hold the particle that its graph assumes.
-    pub altered: u32,
-    pub voids: usize,
-    /// The time of its next event.
-    pub due: f64,
-    /// The node that was last written to the lattice, and the one after the reported hops.
-    pub written: usize,
-    pub node: usize,
-    pub record: Record,
-    pub walk: Walk,
-    pub graph: Graph,
-    /// While it is awake, the cells of its voids and their rates.
-    pub cells: [u32; MOST_VOIDS],
-    pub rates: GroupRates<Z>,
 }
 
-impl<const Z: usize, const SWAPS: bool> Group<Z, SWAPS> {
-    pub fn unused() -> Self {
+/// A group has the number of its first member.
+#[derive(Default)]
+pub(super) struct Group<const Z: usize> {
+    pub members: Vec<u32>,
+    pub record: Record,
+    pub territory: Option<Box<Territory<Z>>>,
+}
+
+/// How a group has fared with others. Checkpoints hold this type and [`Usage`].
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(super) struct Record {
+    /// Its meetings beyond those that it may have, as of this many hops of the whole engine.
+    pub meetings: f64,
+    pub as_of: u64,
+    /// The group that last made it drop its graph.
+    pub rival: u32,
+    /// The hops that it must make before it may park.
+    pub pause: u32,
+}
+
+impl Default for Record {
+    fn default() -> Self {
         Self {
-            is_parked: false,
-            is_listed: false,
-            altered: 0,
-            voids: 0,
-            due: f64::INFINITY,
-            written: 0,
-            node: 0,
-            record: Record::NEW,
-            walk: Walk::none(),
-            graph: Graph::empty(),
-            cells: [0; _],
-            rates: GroupRates::NONE,
+            meetings: 0.0,
+            as_of: 0,
+            rival: NO_GROUP,
+            pause: 0,
+        }
+    }
+}
+
+/// What a graph has cost and given, up to the start of the present walk.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Usage {
+    pub work: u64,
+    pub hops: u64,
+    pub bytes: usize,
+    pub explored: usize,
+    /// The most legs of the next walk.
+    pub legs: u32,
+    /// The hops that the group has made since it was last parked.
+    pub strays: u32,
+    /// The work between two searches for a trap, and the work at the last.
+    pub search_work: u64,
+    pub last_search: u64,
+}
+
+pub(super) struct Territory<const Z: usize> {
+    pub graph: Graph<Z>,
+    pub traps: Traps,
+    pub usage: Usage,
+    /// The *border* is the other cells within two steps of the region. These are the cells of it
+    /// that hops have changed, each with the label that the graph assumes.
+    pub altered: Vec<(u32, u32)>,
+    /// The group is parked if it has one.
+    pub walk: Option<Walk>,
+    /// The node that the logged hops lead to, while it is parked.
+    pub logged: usize,
+}
+
+impl<const Z: usize> Territory<Z> {
+    pub fn new(graph: Graph<Z>, usage: Usage) -> Box<Self> {
+        Box::new(Self {
+            graph,
+            traps: Traps::default(),
+            usage,
+            altered: Vec::new(),
+            walk: None,
+            logged: 0,
+        })
+    }
+
+    pub fn map(&self) -> Map<'_, Z> {
+        Map {
+            graph: &self.graph,
+            traps: &self.traps,
         }
     }
 
-    pub fn add_void(&mut self, cell: u32) {
-        self.cells[self.voids] = cell;
-        self.voids += 1;
-    }
-
-    /// The memory of its graph and its walk.
     pub fn bytes(&self) -> usize {
-        self.graph.bytes() + self.walk.bytes()
+        size_of::<Self>() + self.graph.bytes() + self.traps.bytes
     }
 
-    /// Where its voids are after the reported hops.
-    #[inline]
-    pub fn present_cells(&self) -> [u32; MOST_VOIDS] {
-        let mut cells = self.cells;
-        if self.is_parked {
-            let parked = self.graph.void_cells(&self.graph.nodes[self.node]);
-            cells
-                .iter_mut()
-                .zip(parked)
-                .for_each(|(cell, new)| *cell = new);
+    /// Notes that a cell of the border has changed from one label to another.
+    pub fn alter(&mut self, cell: u32, old: u32, new: u32) {
+        match self.altered.iter().position(|&(known, _)| known == cell) {
+            None => self.altered.push((cell, old)),
+            Some(index) if self.altered[index].1 == new => _ = self.altered.swap_remove(index),
+            Some(_) => {}
         }
-        cells
+    }
+}
+
+impl<const Z: usize> Group<Z> {
+    /// Its territory, if it is parked.
+    #[inline]
+    pub fn parked(&self) -> Option<(&Territory<Z>, &Walk)> {
+        let territory = self.territory.as_deref()?;
+        Some((territory, territory.walk.as_ref()?))
     }
 
-    /// The same without its swapping particles: the cells, and how many of them count.
     #[inline]
-    pub fn present_voids(
-        &self,
-        labels: &[u32],
-        members: &Members<SWAPS>,
-    ) -> ([u32; MOST_VOIDS], usize) {
-        let (mut cells, mut count) = (self.present_cells(), 0);
-        if !SWAPS {
-            return (cells, self.voids);
-        }
-        for rank in 0..self.voids {
-            let label = match self.is_parked {
-                true => {
-                    let node = &self.graph.nodes[self.node];
-                    self.graph.label(node, node.void(rank))
-                }
-                false => labels[cells[rank] as usize],
-            };
-            cells[count] = cells[rank];
-            count += usize::from(!members.swaps(label));
-        }
-        (cells, count)
+    pub fn is_parked(&self) -> bool {
+        self.parked().is_some()
     }
 
-    /// Logs its walk up to step `count`, and returns the change of energy.
+    /// For a group that has one.
     #[inline]
-    pub fn report(&mut self, count: usize, log: &mut Vec<Hop>) -> i64 {
-        self.walk.report::<SWAPS>(&self.graph, count, log);
-        let node = self.walk.node(&self.graph);
-        let before = std::mem::replace(&mut self.node, node);
-        self.graph.nodes[node].energy - self.graph.nodes[before].energy
-    }
-
-    /// Brings its region of the lattice up to the reported hops.
-    #[inline]
-    pub fn write(&mut self, labels: &mut [u32]) {
-        self.graph.rewrite(labels, self.written, self.node);
-        self.written = self.node;
+    pub fn territory(&mut self) -> &mut Territory<Z> {
+        self.territory.as_mut().expect("the group has a graph")
     }
 }

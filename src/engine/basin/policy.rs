@@ -1,192 +1,209 @@
-//! When groups drop their graphs, merge and split.
-//!
-//! These choices affect only the speed. They look at the past alone, never at the part of a walk
-//! that is still to come, and never at where the engine was stopped.
+//! When groups park, merge, split, drop their graphs and build traps. All of it rests on counts of
+//! the past.
 
-use std::cmp::Reverse;
-
-use super::{Basin, NO_GROUP};
+use super::graph::Graph;
+use super::group::{Group, Record, Territory};
+use super::state::Basin;
+use super::trap::Trap;
+use super::tuning::cost;
 use crate::engine::Hop;
-use crate::model::Geometry;
 
-/// Costs are counted in hops on a graph, each of which pays one unit off.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Policy {
-    /// The cost of an awake hop that meets another group, and the debt at which the two act.
-    pub meeting_cost: u32,
-    pub most_meeting_debt: u32,
-    /// The cost of an unexplored move, and the debt at which a group of several voids splits.
-    pub exit_cost: u32,
-    pub most_exit_debt: u32,
-    /// The awake hops, away from other groups, after which a group gives up finding its graph again.
-    pub most_strays: u32,
-    pub most_voids: usize,
-    pub most_nodes: usize,
-}
-
-impl Policy {
-    /// Every run's bits depend on these numbers.
-    pub const TUNED: Self = Self {
-        meeting_cost: 32,
-        most_meeting_debt: 6000,
-        exit_cost: 8,
-        most_exit_debt: 16_000,
-        most_strays: 24,
-        most_voids: 8,
-        most_nodes: 1 << 14,
-    };
-
-    /// For checks: groups are never left in peace for long.
-    pub const RESTLESS: Self = Self {
-        meeting_cost: 64,
-        most_meeting_debt: 512,
-        exit_cost: 64,
-        most_exit_debt: 1024,
-        most_strays: 4,
-        most_voids: 3,
-        most_nodes: 24,
-    };
-}
-
-/// What the policy knows of a group's past.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Record {
-    pub meeting_debt: u32,
-    pub exit_debt: u32,
-    pub strays: u32,
-    /// The group because of which it last dropped its graph.
-    pub rival: u32,
-    /// The group that keeps it from beginning a graph.
-    pub obstacle: u32,
-}
-
-impl Record {
-    pub const NEW: Self = Self {
-        meeting_debt: 0,
-        exit_debt: 0,
-        strays: 0,
-        rival: NO_GROUP,
-        obstacle: NO_GROUP,
-    };
-
-    #[inline]
-    pub fn credit(&mut self, hops: usize) {
-        self.meeting_debt = self.meeting_debt.saturating_sub(hops as u32);
-        self.exit_debt = self.exit_debt.saturating_sub(hops as u32);
+impl<const Z: usize> Basin<Z> {
+    /// Follows a hop of an awake group, which may have `met` another.
+    pub fn review(&mut self, group: u32, met: Option<u32>, log: &mut Vec<Hop>) {
+        let met = met.filter(|&other| other != group);
+        let record = &mut self.groups[group as usize].record;
+        if record.pause > 0 {
+            record.pause -= 1;
+            if let Some(other) =
+                met.filter(|&other| self.groups[other as usize].territory.is_some())
+            {
+                self.meet(other, group, log);
+            }
+            return;
+        }
+        if let Err(other) = self.begin_graph(group) {
+            return self.meet(group, other, log);
+        }
+        self.park(group);
+        let Territory { usage, walk, .. } = self.groups[group as usize].territory();
+        if let Some(other) = met {
+            self.meet(group, other, log);
+        } else if walk.is_none() {
+            usage.strays += 1;
+            if usage.strays > self.tuning.policy.strays {
+                self.start_afresh(group, log);
+            }
+        }
     }
 
-    /// Returns whether exits have been too frequent for too long.
-    #[inline]
-    pub fn count_exit(&mut self, policy: &Policy) -> bool {
-        self.exit_debt = self.exit_debt.saturating_add(policy.exit_cost);
-        self.exit_debt > policy.most_exit_debt
-    }
-}
-
-/// The bytes for all graphs and walks. Each void has room for a small one at least.
-pub(super) fn graph_budget(geometry: Geometry) -> usize {
-    let (sites, voids) = (
-        geometry.shape().sites() as usize,
-        geometry.centres() as usize,
-    );
-    (200 * sites).max(4096 * voids).max(32 << 20)
-}
-
-impl<const Z: usize, const SWAPS: bool> Basin<Z, SWAPS> {
-    /// Acts on an awake hop, in which a group may have `met` another.
-    pub(super) fn review(&mut self, number: u32, met: u32, log: &mut Vec<Hop>) {
+    /// Two groups that keep meeting first drop their graphs. If that does not help, they merge.
+    fn meet(&mut self, group: u32, other: u32, log: &mut Vec<Hop>) {
         let policy = self.tuning.policy;
-        let obstacle = self.groups[number as usize].record.obstacle;
-        let other = if met == NO_GROUP { obstacle } else { met };
-        let is_other = other != number
-            && self
-                .groups
-                .get(other as usize)
-                .is_some_and(|group| group.voids > 0);
-        let record = &mut self.groups[number as usize].record;
-        if is_other {
-            record.meeting_debt = record.meeting_debt.saturating_add(policy.meeting_cost);
-            if record.meeting_debt > policy.most_meeting_debt {
-                self.settle(number, other, log);
-            }
-        } else {
-            record.strays = record.strays.saturating_add(1);
-            if record.strays > policy.most_strays {
-                record.strays = 0;
-                self.reset(number, log);
-            }
+        let Ok([own, theirs]) = self
+            .groups
+            .get_disjoint_mut([group as usize, other as usize])
+        else {
+            return;
+        };
+        let defects = own.members.len() + theirs.members.len();
+        let hops_each = self.hops.wrapping_sub(own.record.as_of) as f64 / self.defects.len() as f64;
+        let forgiven = policy.meeting_rate * hops_each * defects as f64;
+        (own.record.meetings, own.record.as_of) =
+            ((own.record.meetings - forgiven).max(0.0) + 1.0, self.hops);
+        if own.record.meetings < policy.meetings {
+            return;
         }
-    }
-
-    /// Two groups keep meeting. At first they claim their regions afresh, since cells that they no
-    /// longer visit may be all that is in the way. If that does not help, they merge.
-    fn settle(&mut self, number: u32, other: u32, log: &mut Vec<Hop>) {
-        let [group, rival] = [number, other].map(|number| &self.groups[number as usize]);
-        let is_again = group.record.rival == other || rival.record.rival == number;
-        let fits = group.voids + rival.voids <= self.tuning.policy.most_voids;
-        for (one, another) in [(number, other), (other, number)] {
-            if is_again && !fits {
-                self.split(one, log);
+        let is_again = own.record.rival == other
+            || theirs.record.rival == group
+            || (own.territory.is_none() && theirs.territory.is_none());
+        let their_pause = theirs.record.pause;
+        for (group, rival) in [(group, other), (other, group)] {
+            self.drop_graph(group, log);
+            let record = &mut self.groups[group as usize].record;
+            (record.rival, record.meetings) = (rival, 0.0);
+        }
+        if !is_again {
+            return;
+        }
+        if their_pause > 0 || defects > policy.most_defects.min(Graph::<Z>::MOST_DEFECTS) {
+            let pause = if their_pause > 0 {
+                their_pause
             } else {
-                self.reset(one, log);
-                self.groups[one as usize].record = Record {
-                    rival: another,
-                    ..Record::NEW
-                };
-            }
-        }
-        if is_again && fits {
+                policy.pause
+            };
+            [group, other]
+                .into_iter()
+                .for_each(|group| self.split(group, 0, pause));
+        } else {
+            let members = [group, other]
+                .map(|group| std::mem::take(&mut self.groups[group as usize].members));
+            self.form(members.concat(), 0);
             self.tuning.counts.merges += 1;
-            while self.groups[other as usize].voids > 0 {
-                self.transfer_void(other, number);
+        }
+    }
+
+    /// Drops the graph of a group that has outgrown it or left it behind.
+    pub fn start_afresh(&mut self, group: u32, log: &mut Vec<Hop>) {
+        let (usage, policy) = (
+            self.groups[group as usize].territory().usage,
+            self.tuning.policy,
+        );
+        self.drop_graph(group, log);
+        if usage.work > 2 * cost::AWAKE_HOP * (usage.hops + u64::from(policy.strays)) {
+            self.split(group, 0, policy.pause);
+        } else {
+            self.split(group, policy.apart, 0);
+        }
+    }
+
+    pub fn drop_graph(&mut self, group: u32, log: &mut Vec<Hop>) {
+        self.wake(group, log);
+        if let Some(territory) = self.groups[group as usize].territory.take() {
+            territory.graph.region.release(&mut self.cells);
+            self.bytes -= territory.usage.bytes;
+        }
+    }
+
+    /// Splits a group without a graph into parts that are more than `apart` steps from each other.
+    fn split(&mut self, group: u32, apart: u32, pause: u32) {
+        let mut rest = std::mem::take(&mut self.groups[group as usize].members);
+        while let Some(first) = rest.pop() {
+            let (mut part, mut index) = (vec![first], 0);
+            while let Some(&number) = part.get(index) {
+                let point =
+                    |number: u32| self.cells.coordinates(self.defects[number as usize].cell);
+                let from = point(number);
+                part.extend(rest.extract_if(.., |&mut other| {
+                    let separation = self.cells.separation(from, point(other));
+                    separation.iter().map(|x| x.unsigned_abs()).sum::<u32>() <= apart
+                }));
+                index += 1;
             }
-            self.groups[number as usize].record = Record::NEW;
-            self.groups[other as usize].record = Record::NEW;
-            self.unused.push(Reverse(other));
+            self.tuning.counts.splits += u64::from(!rest.is_empty());
+            self.form(part, pause);
         }
     }
 
-    /// Gives each of a group's voids a group of its own, without a graph.
-    pub(super) fn split(&mut self, number: u32, log: &mut Vec<Hop>) {
-        self.reset(number, log);
-        self.tuning.counts.splits += u64::from(self.groups[number as usize].voids > 1);
-        self.groups[number as usize].record = Record::NEW;
-        // There are as many groups as voids, so enough are unused.
-        while self.groups[number as usize].voids > 1
-            && let Some(Reverse(other)) = self.unused.pop()
-        {
-            self.transfer_void(number, other);
-            self.list(other);
+    /// Makes a group of awake defects that are in none.
+    pub fn form(&mut self, members: Vec<u32>, pause: u32) {
+        for &number in &members {
+            self.defects[number as usize].group = members[0];
         }
+        let group = &mut self.groups[members[0] as usize];
+        (group.members, group.record) = (
+            members,
+            Record {
+                pause,
+                ..Record::default()
+            },
+        );
     }
 
-    /// Both groups are awake and have no graph.
-    fn transfer_void(&mut self, from: u32, to: u32) {
-        let group = &mut self.groups[from as usize];
-        group.voids -= 1;
-        let cell = group.cells[group.voids];
-        self.groups[to as usize].add_void(cell);
-        // The void may be on a third group's border, which stays as altered as it was.
-        self.members.assign(&mut self.labels[cell as usize], to);
-    }
-
-    /// Wakes a group and drops its graph.
-    pub(super) fn reset(&mut self, number: u32, log: &mut Vec<Hop>) {
-        self.tuning.counts.resets += 1;
-        self.wake(number, log);
-        self.drop_graph(number);
-        self.list(number);
-    }
-
-    /// While the graphs are over their budget, drops in turn those that are above their share.
+    /// Looks for a trap around the node of a group that is about to walk, if it has worked enough.
     #[inline]
-    pub(super) fn keep_to_memory(&mut self, log: &mut Vec<Hop>) {
-        while self.bytes > self.budget {
-            std::hint::cold_path();
-            self.last_dropped = (self.last_dropped + 1) % self.groups.len() as u32;
-            if self.groups[self.last_dropped as usize].bytes() > self.budget / self.groups.len() {
-                self.reset(self.last_dropped, log);
-            }
+    pub fn seek_trap(&mut self, group: u32, node: usize) {
+        let members = self.groups[group as usize].members.len();
+        let Territory {
+            graph,
+            traps,
+            usage,
+            ..
+        } = self.groups[group as usize].territory();
+        if usage.work.saturating_sub(usage.last_search) <= usage.search_work {
+            return;
+        }
+        let policy = &self.tuning.policy;
+        let [fewest, most] = policy.trap_nodes;
+        let most = ((usage.search_work / policy.work_per_node).saturating_sub(1) as usize)
+            .clamp(fewest, most);
+        // A trap of n states takes about 100 n² bytes, which must fit the group's part of the budget.
+        let most = most.min(
+            (self.budget / self.defects.len() * members / 100)
+                .isqrt()
+                .max(8)
+                / 8
+                * 8
+                - 1,
+        );
+        (usage.last_search, usage.search_work) = (
+            usage.work,
+            (2 * usage.search_work).min(policy.search_work[1]),
+        );
+        let (nodes, mut work) = (
+            traps.search(graph, node, most, policy.dwell),
+            cost::SEARCH * most as u64,
+        );
+        if !nodes.is_empty()
+            && let Some(trap) = Trap::new(graph, &nodes, policy.dwell / 2.0, self.instructions)
+        {
+            #[cfg(test)]
+            let trap = trap.hastened(if self.tuning.fault == Some(super::Fault::Skip) {
+                2.0
+            } else {
+                1.0
+            });
+            work += cost::TRAP * trap.bytes() as u64;
+            traps.add(graph, trap);
+            self.tuning.counts.traps += 1;
+        }
+        self.book(work, 0);
+    }
+
+    /// Once the graphs exceed the budget, drops those with most bytes for each defect.
+    #[inline]
+    pub fn keep_to_budget(&mut self, log: &mut Vec<Hop>) {
+        if self.bytes <= self.budget {
+            return;
+        }
+        let size =
+            |group: &Group<Z>| Some(group.territory.as_ref()?.usage.bytes / group.members.len());
+        let mut sizes = Vec::from_iter(self.groups.iter().map(size).zip(0..));
+        sizes.sort_unstable();
+        while self.bytes > self.budget / 8 * 7
+            && let Some((_, group)) = sizes.pop()
+        {
+            self.drop_graph(group, log);
         }
     }
 }

@@ -1,299 +1,327 @@
-//! The engine's section of a checkpoint.
+//! The engine's sections of a checkpoint.
 //!
-//! A graph is stored as the moves that were explored, and a walk as the seed that drew it.
-//! Restoring does both again, with the code that a run uses, so a damaged section cannot give a
-//! graph whose rates are wrong.
-
-use std::cmp::Reverse;
+//! A graph is stored as the moves that were explored, a trap as its nodes, and a walk as its plan.
+//! Restoring does all again with the code that a run uses, so a damaged section cannot give a graph
+//! whose rates are wrong.
 
 use serde::{Deserialize, Serialize};
 
-use super::claims::within_reach;
-use super::graph::MOST_PLACES;
-use super::group::Group;
-use super::policy::{Policy, Record};
-use super::walk::Walk;
-use super::{Basin, Dynamics, MOST_VOIDS};
+use super::cells::{NO_GROUP, within_reach};
+use super::graph::{Graph, MOST_MOVES, UNKNOWN};
+use super::group::{Group, Record, Territory, Usage};
+use super::region::MOST_PLACES;
+use super::state::Basin;
+use super::trap::{MOST_STATES, Trap};
+use super::tuning::Policy;
+use super::walk::{Map, Plan, Walk};
 use crate::codec::{Section, SectionError, SectionId, Source};
 use crate::engine::Time;
 use crate::model::{Configuration, Model, Stream};
 
-const SECTION: SectionId = SectionId::new("basin", 1);
+/// The present, and the state of the generator.
+const SECTION: SectionId = SectionId::new("basin", 2);
+/// A [`StoredGroups`]. Without it the engine starts afresh from the lattice, which is exact too.
+const GROUPS: SectionId = SectionId::new("groups", 1);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct StoredBasin {
-    pub is_restless: bool,
-    pub origin: [f64; 2],
-    pub present: [f64; 2],
-    pub now: f64,
-    pub stream: [u64; 4],
-    pub last_dropped: u32,
-    pub groups: Vec<StoredGroup>,
+pub(super) struct StoredGroups {
+    is_restless: bool,
+    origin: Time,
+    now: f64,
+    correction: f64,
+    hops: u64,
+    balance: Option<i64>,
+    groups: Vec<StoredGroup>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct StoredGroup {
-    pub void_sites: Vec<u32>,
-    pub due: f64,
-    /// The meeting debt, the exit debt, the strays, the rival and the obstacle.
-    pub record: [u32; 5],
-    pub graph: Option<StoredGraph>,
+struct StoredGroup {
+    members: Vec<u32>,
+    /// When each hops, unless the group is parked.
+    times: Vec<f64>,
+    record: Record,
+    territory: Option<StoredTerritory>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct StoredGraph {
-    /// The site of each place, and its label in the first node.
-    pub region: Vec<[u32; 2]>,
-    /// The sites of the border that are altered, and the particle that is assumed on each.
-    pub altered: Vec<[u32; 2]>,
-    pub explored: Vec<u16>,
-    pub is_parked: bool,
-    pub walk: StoredWalk,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct StoredWalk {
-    pub limit: u32,
-    pub start: f64,
-    /// The first node, the seed and the reported steps, unless the walk has ended.
-    pub steps: Option<(u32, u64, u32)>,
-}
-
-pub(in crate::engine) fn restore(
-    model: &Model,
-    state: Configuration,
-    source: &dyn Source,
-) -> Result<Box<dyn Dynamics>, SectionError> {
-    let stored = source.read(&SECTION)?;
-    fn boxed(basin: impl Dynamics + 'static) -> Box<dyn Dynamics> {
-        Box::new(basin)
-    }
-    let basin = match (model.shape.dimension(), state.lattice.swapping) {
-        (2, 0) => Basin::<4>::restore(model, state, stored).map(boxed),
-        (_, 0) => Basin::<6>::restore(model, state, stored).map(boxed),
-        (2, _) => Basin::<4, true>::restore(model, state, stored).map(boxed),
-        (_, _) => Basin::<6, true>::restore(model, state, stored).map(boxed),
-    };
-    basin.ok_or(SectionError::Inconsistent("groups of voids"))
+struct StoredTerritory {
+    /// Sites with labels.
+    region: Vec<(u32, u32)>,
+    altered: Vec<(u32, u32)>,
+    explored: Vec<u32>,
+    /// How many moves had been explored when each was built, and its nodes.
+    traps: Vec<(usize, Vec<usize>)>,
+    usage: Usage,
+    /// With its start, the legs that it has passed, and the time that it was followed to.
+    walk: Option<(Plan, f64, u32, f64)>,
 }
 
 fn ensure(condition: bool) -> Option<()> {
     condition.then_some(())
 }
 
-impl<const Z: usize, const SWAPS: bool> Basin<Z, SWAPS> {
-    pub(super) fn section(&self) -> Section<'_> {
-        Section::new(SECTION, self.stored())
+impl<const Z: usize> Basin<Z> {
+    pub fn new(model: &Model, state: Configuration, stream: Stream, time: Time) -> Self {
+        let mut basin = Self::unscheduled(model, state, stream, time);
+        basin.wake_all();
+        basin.schedule_listed();
+        basin
     }
 
-    pub(super) fn stored(&self) -> StoredBasin {
-        StoredBasin {
+    pub fn stored_sections(&self) -> Vec<Section<'_>> {
+        vec![
+            Section::new(SECTION, (self.present, self.stream.state())),
+            Section::new(GROUPS, self.stored()),
+        ]
+    }
+
+    pub fn stored(&self) -> StoredGroups {
+        let stored = |group: &Group<Z>| StoredGroup {
+            members: group.members.clone(),
+            times: (group.members.iter().filter(|_| !group.is_parked()))
+                .map(|&number| self.queue.get(number))
+                .collect(),
+            record: group.record,
+            territory: group
+                .territory
+                .as_deref()
+                .map(|territory| self.stored_territory(territory)),
+        };
+        StoredGroups {
             is_restless: self.tuning.policy == Policy::RESTLESS,
-            origin: self.origin.terms(),
-            present: self.present.terms(),
+            origin: self.origin,
             now: self.now,
-            stream: self.stream.state(),
-            last_dropped: self.last_dropped,
-            groups: self
-                .groups
-                .iter()
-                .map(|group| self.stored_group(group))
+            correction: self.correction,
+            hops: self.hops,
+            balance: self.balance,
+            groups: (self.groups.iter().filter(|group| !group.members.is_empty()))
+                .map(stored)
                 .collect(),
         }
     }
 
-    fn stored_group(&self, group: &Group<Z, SWAPS>) -> StoredGroup {
-        let (graph, walk, record) = (&group.graph, &group.walk, group.record);
-        let by_site = |(cell, label)| [self.layout.site_of(cell), label];
-        let region = graph
-            .cells()
-            .iter()
-            .copied()
-            .zip(graph.first_labels().iter().copied());
-        let cells = &group.present_cells()[..group.voids];
-        StoredGroup {
-            void_sites: cells
+    fn stored_territory(&self, territory: &Territory<Z>) -> StoredTerritory {
+        let (region, by_site) = (&territory.graph.region, |(cell, label)| {
+            (self.cells.layout.site_of(cell), label)
+        });
+        let nodes = |trap: &Trap| trap.nodes.iter().map(|&(node, _)| node).collect();
+        StoredTerritory {
+            region: region
+                .cells()
                 .iter()
-                .map(|&cell| self.layout.site_of(cell))
+                .copied()
+                .zip(region.labels)
+                .map(by_site)
                 .collect(),
-            due: group.due,
-            record: [
-                record.meeting_debt,
-                record.exit_debt,
-                record.strays,
-                record.rival,
-                record.obstacle,
-            ],
-            graph: (!graph.nodes.is_empty()).then(|| StoredGraph {
-                region: region.map(by_site).collect(),
-                altered: self.altered_cells(group).into_iter().map(by_site).collect(),
-                explored: graph.explored.clone(),
-                is_parked: group.is_parked,
-                walk: StoredWalk {
-                    limit: walk.limit() as u32,
-                    start: walk.start,
-                    steps: (walk.length > 0).then_some((
-                        walk.first_node as u32,
-                        walk.seed,
-                        walk.reported as u32,
-                    )),
-                },
-            }),
+            altered: territory.altered.iter().copied().map(by_site).collect(),
+            explored: territory.graph.explored.clone(),
+            traps: (territory.traps.iter())
+                .map(|trap| (trap.explored, nodes(trap)))
+                .collect(),
+            usage: territory.usage,
+            walk: (territory.walk.as_ref())
+                .map(|walk| (walk.plan, walk.start, walk.cursor.legs, walk.shown.time)),
         }
     }
 
-    /// The cells of a group's border that do not hold the assumed particle, each with that one.
-    pub(super) fn altered_cells(&self, group: &Group<Z, SWAPS>) -> Vec<(u32, u32)> {
-        let near = group
-            .graph
-            .cells()
-            .iter()
-            .flat_map(|&cell| within_reach(self.layout.around(cell)));
-        let border = near.filter_map(|cell| Some((cell, self.claims.get(cell).assumed()?)));
-        let mut altered =
-            Vec::from_iter(border.filter(|&(cell, label)| self.labels[cell as usize] != label));
-        altered.sort_unstable();
-        altered.dedup();
-        altered
+    pub fn restore(
+        model: &Model,
+        state: Configuration,
+        source: &dyn Source,
+    ) -> Result<Self, SectionError> {
+        let (present, stream): (Time, _) = source.read(&SECTION)?;
+        let stream = Stream::from_state(stream);
+        let basin = match source.read_if_present(&GROUPS)? {
+            _ if !present.is_finite() => None,
+            None => Some(Self::new(model, state, stream, present)),
+            Some(groups) => Self::unscheduled(model, state, stream, present).with_groups(groups),
+        };
+        basin.ok_or(SectionError::Inconsistent("groups of voids"))
     }
 
     /// `None` if no engine with this lattice could have stored that.
-    pub(super) fn restore(
-        model: &Model,
-        state: Configuration,
-        stored: StoredBasin,
-    ) -> Option<Self> {
-        let mut basin = Self::without_groups(model, state, Stream::from_state(stored.stream));
+    pub fn with_groups(mut self, stored: StoredGroups) -> Option<Self> {
         if stored.is_restless {
-            basin.tuning.make_restless();
+            self.tuning.make_restless();
         }
-        [basin.origin, basin.present] = [stored.origin, stored.present].map(Time::from_terms);
-        (basin.now, basin.last_dropped) = (stored.now, stored.last_dropped);
-        ensure(basin.origin.is_finite() && basin.present.is_finite())?;
-        ensure(basin.now.is_finite() && basin.now >= 0.0)?;
-        ensure(stored.groups.len() == basin.groups.len())?;
-        ensure((basin.last_dropped as usize) < basin.groups.len())?;
+        (self.origin, self.now, self.correction) = (stored.origin, stored.now, stored.correction);
+        (self.hops, self.balance) = (stored.hops, stored.balance);
+        ensure(self.origin.is_finite() && self.now >= 0.0 && self.correction.abs() <= 1.0)?;
+        ensure(self.origin + self.now <= self.present + 1e-9 * f64::from(self.present))?;
+        ensure(
+            self.balance
+                .is_none_or(|balance| balance.unsigned_abs() < 1 << 62),
+        )?;
 
-        let mut sites = Vec::from_iter(stored.groups.iter().flat_map(|group| &group.void_sites));
-        sites.sort_unstable();
-        ensure(sites.len() == basin.groups.len() && sites.is_sorted_by(|a, b| a < b))?;
-        for (number, group) in (0..).zip(&stored.groups) {
-            basin.restore_voids(number, group)?;
+        let mut numbers = Vec::from_iter(
+            stored
+                .groups
+                .iter()
+                .flat_map(|group| &group.members)
+                .copied(),
+        );
+        numbers.sort_unstable();
+        ensure(numbers.into_iter().eq(0..self.defects.len() as u32))?;
+        self.groups.fill_with(Group::default);
+        for group in &stored.groups {
+            ensure((1..=Graph::<Z>::MOST_DEFECTS).contains(&group.members.len()))?;
+            self.form(group.members.clone(), 0);
+            self.groups[group.members[0] as usize].record = group.record;
         }
-        for (number, group) in (0..).zip(&stored.groups) {
-            if let Some(graph) = &group.graph {
-                basin.restore_graph(number, graph)?;
-                basin.restore_walk(number, graph)?;
+        for group in &stored.groups {
+            if let Some(territory) = &group.territory {
+                self.restore_territory(group.members[0], territory)?;
             }
         }
-        for number in 0..basin.groups.len() as u32 {
-            let can_move =
-                basin.groups[number as usize].is_parked || basin.compute_rates(number) > 0.0;
-            let due = basin.groups[number as usize].due;
-            ensure(due >= basin.now && due.is_finite() == can_move)?;
+        for group in &stored.groups {
+            let is_parked = self.groups[group.members[0] as usize].is_parked();
+            ensure(group.times.len() == if is_parked { 0 } else { group.members.len() })?;
+            for (&number, &time) in group.members.iter().zip(&group.times) {
+                self.survey(number);
+                ensure(
+                    time >= 0.0
+                        && time.is_finite() == (self.defects[number as usize].rates[Z - 1] > 0.0),
+                )?;
+                self.queue.set(number, time);
+            }
         }
-        basin.fill_queue();
-        basin.tuning.counts = Default::default();
-        Some(basin)
+        self.requeue(0.0);
+        Some(self)
     }
 
-    fn checked_cell(&self, site: u32) -> Option<u32> {
-        (site < self.layout.geometry.shape().sites()).then(|| self.layout.cell_of(site))
-    }
-
-    fn restore_voids(&mut self, number: u32, stored: &StoredGroup) -> Option<()> {
-        ensure(stored.void_sites.len() <= MOST_VOIDS)?;
-        for &site in &stored.void_sites {
-            let cell = self.checked_cell(site)?;
-            ensure(self.members.is_member(self.labels[cell as usize]))?;
-            self.members.assign(&mut self.labels[cell as usize], number);
-            self.groups[number as usize].add_void(cell);
-        }
-        if stored.void_sites.is_empty() {
-            self.unused.push(Reverse(number));
-        }
-        let [meeting_debt, exit_debt, strays, rival, obstacle] = stored.record;
-        let group = &mut self.groups[number as usize];
-        group.due = stored.due;
-        group.record = Record {
-            meeting_debt,
-            exit_debt,
-            strays,
-            rival,
-            obstacle,
-        };
-        Some(())
-    }
-
-    /// Puts the first node on the lattice for a while, and explores from it.
-    fn restore_graph(&mut self, number: u32, stored: &StoredGraph) -> Option<()> {
-        let voids = self.groups[number as usize].voids;
-        ensure(voids > 0 && (voids..=MOST_PLACES).contains(&stored.region.len()))?;
-        let mut present = Vec::new();
-        for (place, &[site, label]) in stored.region.iter().chain(&stored.altered).enumerate() {
-            let cell = self.checked_cell(site)?;
-            ensure(if place < voids {
-                self.members.is_member(label) && self.members.group_of(label) == number
-            } else {
-                !self.members.is_member(label)
-            })?;
+    /// Puts the first node and its border on the lattice for a while, and explores from there.
+    fn restore_territory(&mut self, group: u32, stored: &StoredTerritory) -> Option<()> {
+        let members = self.groups[group as usize].members.clone();
+        ensure((members.len()..=MOST_PLACES).contains(&stored.region.len()))?;
+        let (sites, mut present) = (self.cells.layout.geometry.shape().sites(), Vec::new());
+        for (place, &(site, label)) in stored.region.iter().chain(&stored.altered).enumerate() {
+            ensure(site < sites && self.cells.defect(label) == members.get(place).copied())?;
+            let cell = self.cells.layout.cell_of(site);
+            ensure(present.iter().all(|&(known, _)| known != cell))?;
             present.push((
                 cell,
-                std::mem::replace(&mut self.labels[cell as usize], label),
+                std::mem::replace(&mut self.cells.labels[cell as usize], label),
             ));
         }
-        let region = Vec::from_iter(present[..stored.region.len()].iter().map(|&(cell, _)| cell));
-        let void_cells = self.groups[number as usize].cells;
-        self.groups[number as usize].cells[..voids].copy_from_slice(&region[..voids]);
-        ensure((1..voids).all(|place| !region[..place].contains(&region[place])))?;
+        let cells = Vec::from_iter(present.iter().map(|&(cell, _)| cell));
+        let (region, altered) = cells.split_at(stored.region.len());
+        let near = || {
+            region
+                .iter()
+                .flat_map(|&cell| within_reach(&self.cells.layout, cell))
+        };
+        let is_free = |cell: usize| {
+            let is_first = region[..members.len()].contains(&(cell as u32));
+            self.cells.owners[cell] == NO_GROUP
+                && (is_first || self.cells.defect(self.cells.labels[cell]).is_none())
+        };
+        ensure(
+            near().all(is_free)
+                && altered
+                    .iter()
+                    .all(|&cell| near().any(|near| near == cell as usize)),
+        )?;
 
-        self.begin_graph(number).ok()?;
-        for &position in &stored.explored {
-            let (group, position) = (&mut self.groups[number as usize], usize::from(position));
-            ensure(group.graph.is_unexplored(position))?;
-            group.node = position / (Z * voids);
-            group.write(&mut self.labels);
-            self.explore(number, position % (Z * voids)).ok()?;
-            // Anything else would have written to cells that are not put back.
-            ensure(region.starts_with(self.groups[number as usize].graph.cells()))?;
+        let mut territory = Territory::new(
+            Graph::new(&mut self.cells, group, &region[..members.len()]),
+            stored.usage,
+        );
+        for &cell in &region[members.len()..] {
+            territory.graph.region.claim(&mut self.cells, group, cell);
         }
-        ensure(self.groups[number as usize].graph.places == region.len())?;
-
-        for (cell, label) in present.into_iter().rev() {
-            self.labels[cell as usize] = label;
+        territory.altered = altered
+            .iter()
+            .zip(&stored.altered)
+            .map(|(&cell, &(_, label))| (cell, label))
+            .collect();
+        self.explore_again(&mut territory, stored)?;
+        for (cell, label) in present {
+            self.cells.labels[cell as usize] = label;
         }
-        let altered = self.altered_cells(&self.groups[number as usize]).len() as u32;
-        let group = &mut self.groups[number as usize];
-        (group.cells, group.altered) = (void_cells, altered);
+        if let Some(walk) = &territory.walk {
+            let node = territory
+                .graph
+                .recognise(&self.cells)
+                .filter(|&node| node == walk.shown.node)?;
+            ensure(
+                altered.is_empty()
+                    && members
+                        .iter()
+                        .all(|&number| region.contains(&self.defects[number as usize].cell)),
+            )?;
+            (territory.graph.written, territory.logged) = (node, node);
+            self.parked += 1;
+        }
+        let Usage {
+            work,
+            hops,
+            bytes,
+            explored,
+            legs,
+            strays,
+            search_work,
+            ..
+        } = stored.usage;
+        let policy = &self.tuning.policy;
+        ensure(work.max(hops) < 1 << 55 && bytes < 1 << 40 && explored <= stored.explored.len())?;
+        ensure(
+            (1..=policy.legs[1]).contains(&legs)
+                && strays <= policy.strays
+                && search_work <= policy.search_work[1],
+        )?;
+        self.bytes += bytes;
+        self.groups[group as usize].territory = Some(territory);
         Some(())
     }
 
-    fn restore_walk(&mut self, number: u32, stored: &StoredGraph) -> Option<()> {
-        let StoredWalk {
-            limit,
-            start,
-            steps,
-        } = stored.walk;
-        let (group, limit) = (&mut self.groups[number as usize], limit as usize);
-        let [least, most] = Walk::LIMITS;
-        ensure((least..=most).contains(&limit) && limit.is_power_of_two() && start.is_finite())?;
-        self.bytes -= group.walk.bytes();
-        group.walk.set_limit(limit);
-        self.bytes += group.walk.bytes();
-        group.walk.start = start;
-        if let Some((first_node, seed, reported)) = steps {
-            ensure((first_node as usize) < group.graph.nodes.len())?;
-            group
-                .walk
-                .draw(&group.graph, first_node as usize, seed, &self.ziggurat);
-            ensure((reported as usize) < group.walk.length)?;
-            group.walk.reported = reported as usize;
-            group.node = group.walk.node(&group.graph);
+    fn explore_again(
+        &mut self,
+        territory: &mut Territory<Z>,
+        stored: &StoredTerritory,
+    ) -> Option<()> {
+        let (graph, traps, policy) = (
+            &mut territory.graph,
+            &mut territory.traps,
+            &self.tuning.policy,
+        );
+        let mut built = stored.traps.iter().peekable();
+        for done in 0..=stored.explored.len() {
+            while let Some((_, nodes)) = built.next_if(|(explored, _)| *explored == done) {
+                let is_new = |(index, node): (usize, &usize)| {
+                    *node < graph.len() && !nodes[..index].contains(node)
+                };
+                ensure(
+                    (1..MOST_STATES).contains(&nodes.len()) && nodes.iter().enumerate().all(is_new),
+                )?;
+                let trap = Trap::new(graph, nodes, policy.dwell / 2.0, self.instructions)?;
+                traps.add(graph, trap);
+            }
+            if let Some(&explored) = stored.explored.get(done) {
+                let (node, choice) = (
+                    explored as usize / MOST_MOVES,
+                    explored as usize % MOST_MOVES,
+                );
+                ensure(node < graph.len() && graph.rates(node).nth(choice)? > 0.0)?;
+                ensure(graph.target(node, graph.width, choice) == UNKNOWN)?;
+                graph.explore(&mut self.cells, node, choice, policy.most_nodes)?;
+            }
         }
-        if stored.is_parked {
-            let node = group.graph.recognise(&self.labels, 0);
-            ensure(steps.is_some() && group.altered == 0 && node == Some(group.node))?;
-            (group.is_parked, group.written) = (true, group.node);
+        if let Some((plan, start, legs, time)) = stored.walk {
+            ensure(plan.node < graph.len() && (1..=policy.legs[1]).contains(&plan.limit))?;
+            ensure(
+                start.is_finite() && plan.gap[1] > 0.0 && graph.signed_wait(plan.node).is_finite(),
+            )?;
+            let mut walk = Walk::draw(plan, (graph, traps), &mut self.cells, policy.most_nodes);
+            let map = Map { graph, traps };
+            walk.pass_legs(
+                map,
+                (f64::INFINITY, legs),
+                self.cells.swapping > 0,
+                |_, _, _| {},
+            );
+            walk.look(map, time);
+            walk.start = start;
+            territory.walk = Some(walk);
         }
         Some(())
     }

@@ -1,141 +1,375 @@
-//! The hops that a parked group will make on its graph, drawn ahead of the global time.
+//! A parked group's future, drawn ahead of the global time.
+//!
+//! A walk is a row of *legs*: a wait or a stay in a trap, and then a hop. Only its end is kept. To
+//! find where the group is at some time, the legs are drawn again from the same seed.
 
-use super::alias::{self, Step};
-use super::draws::Draws;
-use super::graph::Graph;
-use super::waits::Ziggurat;
-use crate::engine::Hop;
+use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy)]
-#[repr(C, packed(4))]
-struct TimedStep {
-    /// Counted from the start of the walk.
-    time: f64,
-    step: Step,
+use super::cells::Cells;
+use super::graph::{Graph, UNKNOWN};
+use super::stay::{Count, Stay};
+use super::traps::Traps;
+use super::variates::Variates;
+
+/// A stay counts as so many legs towards a walk's limit.
+const STAY_LEGS: u32 = 8;
+
+/// All that a walk is drawn from. Its times count from its start.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(super) struct Plan {
+    pub seed: u64,
+    pub node: usize,
+    /// The most legs.
+    pub limit: u32,
+    /// It skips stays from the first of these times to the second.
+    pub gap: [f64; 2],
 }
 
-/// A run of steps. It ends with the first unexplored move, or at its limit. The last step is an
-/// event in the global order of time, and the others concern no other group.
+/// The start of a leg.
+#[derive(Clone, Copy)]
+pub(super) struct Walker {
+    variates: Variates,
+    pub node: usize,
+    time: f64,
+    /// So far.
+    pub legs: u32,
+    count: Count,
+}
+
+/// Where a group is at some time of its walk.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Position {
+    pub node: usize,
+    pub time: f64,
+    pub count: Count,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum End {
+    /// It has reached its limit.
+    Rest,
+    /// It is in a stay at the end of the gap.
+    Cut,
+    /// It is about to make this move, which the graph cannot follow.
+    Exit(Position, usize),
+}
+
 pub(super) struct Walk {
-    /// Room for the steps.
-    steps: Vec<TimedStep>,
-    /// The steps that were drawn, or 0 if there is no walk.
-    pub length: usize,
-    /// The steps that the outside has been told of. Nothing but that depends on it.
-    pub reported: usize,
-    /// The time of its start. While the group is awake, this is counted from when it woke.
+    pub plan: Plan,
+    /// When it began, on the engine's clock.
     pub start: f64,
-    /// The first node and the seed, from which it can be drawn again.
-    pub first_node: usize,
-    pub seed: u64,
+    pub duration: f64,
+    pub end: End,
+    pub stays: u32,
+    /// At the start of the leg that it ends in.
+    pub last: Walker,
+    /// At the start of the leg that `shown` is in.
+    pub cursor: Walker,
+    /// The latest position that was asked for.
+    pub shown: Position,
+}
+
+/// The map that walks are drawn on.
+#[derive(Clone, Copy)]
+pub(super) struct Map<'a, const Z: usize> {
+    pub graph: &'a Graph<Z>,
+    pub traps: &'a Traps,
+}
+
+struct Leg {
+    end: f64,
+    /// The node at its end, and the move from there.
+    node: usize,
+    choice: Option<usize>,
+    stay: Option<Stay>,
+    /// After it.
+    variates: Variates,
+}
+
+impl Walker {
+    /// Passes the common legs, which are one wait and a known hop of a void, and stops before any
+    /// other. It is [`Self::leg`] and [`Self::pass`] with nothing that could slow the loop. Returns the
+    /// next leg if that is a wait and an unknown hop.
+    #[inline(always)]
+    fn hurry<const Z: usize>(
+        &mut self,
+        (graph, width): (&Graph<Z>, usize),
+        gap_start: f64,
+        (until, most_legs): (f64, u32),
+        visit: &mut impl FnMut(usize, usize, usize),
+    ) -> Option<Leg> {
+        let Self {
+            mut variates,
+            mut node,
+            mut time,
+            mut legs,
+            ..
+        } = *self;
+        let mut unknown = None;
+        while legs < most_legs {
+            let (wait, mut after) = (graph.signed_wait(node), variates);
+            let bits = after.bits();
+            let Some(exponential) = after.quick_exponential(bits) else {
+                break;
+            };
+            let end = time + wait.abs() * exponential;
+            if (time >= gap_start && wait < 0.0) || end > until {
+                break;
+            }
+            let Some((choice, target)) = graph.follow(node, width, bits) else {
+                break;
+            };
+            if target == UNKNOWN {
+                unknown = Some(Leg {
+                    end,
+                    node,
+                    choice: Some(choice),
+                    stay: None,
+                    variates: after,
+                });
+                break;
+            }
+            visit(node, choice, target);
+            (variates, node, time, legs) = (after, target, end, legs + 1);
+        }
+        self.count.hops += u64::from(legs - self.legs);
+        (self.variates, self.node, self.time, self.legs) = (variates, node, time, legs);
+        unknown
+    }
+
+    #[inline(always)]
+    fn leg<const Z: usize>(
+        &self,
+        Map { graph, traps }: Map<Z>,
+        width: usize,
+        gap: [f64; 2],
+    ) -> Leg {
+        let (wait, mut variates) = (graph.signed_wait(self.node), self.variates);
+        let bits = variates.bits();
+        if wait < 0.0
+            && (gap[0]..gap[1]).contains(&self.time)
+            && let Some((trap, state)) = traps.of(graph, self.node)
+        {
+            let stay = Stay::draw(trap, graph, state, bits);
+            return Leg {
+                end: self.time + stay.duration,
+                node: trap.nodes[stay.last - 1].0,
+                choice: stay.exit,
+                stay: Some(stay),
+                variates,
+            };
+        }
+        Leg {
+            end: self.time + wait.abs() * variates.exponential_from(bits),
+            node: self.node,
+            choice: Some(graph.choose(self.node, width, bits, &mut variates)),
+            stay: None,
+            variates,
+        }
+    }
+
+    /// Just before the hop that ends `leg`.
+    #[inline(always)]
+    fn end_of<const Z: usize>(&self, leg: &Leg, map: Map<Z>) -> Position {
+        let mut count = self.count;
+        if let Some(stay) = &leg.stay
+            && let Some((trap, _)) = map.traps.of(map.graph, self.node)
+        {
+            let state = if stay.exit.is_some() { 0 } else { stay.last };
+            count += stay.count(trap, stay.duration, state);
+        }
+        Position {
+            node: leg.node,
+            time: leg.end,
+            count,
+        }
+    }
+
+    /// Goes on to the `node` that follows `leg`.
+    #[inline(always)]
+    fn pass<const Z: usize>(&mut self, leg: &Leg, node: usize, map: Map<Z>, has_swaps: bool) {
+        self.count = self.end_of(leg, map).count;
+        if let Some(choice) = leg.choice {
+            self.count.hops += 1 + u64::from(has_swaps && map.graph.is_swap(leg.node, choice));
+        }
+        (self.variates, self.node, self.time) = (leg.variates, node, leg.end);
+        self.legs += 1;
+    }
+
+    fn position(&self) -> Position {
+        Position {
+            node: self.node,
+            time: self.time,
+            count: self.count,
+        }
+    }
 }
 
 impl Walk {
-    /// Limits on the steps of a walk. A group's limit doubles whenever a walk reaches it.
-    pub const LIMITS: [usize; 2] = [64, 512];
-
-    pub fn none() -> Self {
-        Self {
-            steps: Vec::new(),
-            length: 0,
-            reported: 0,
-            start: 0.0,
-            first_node: 0,
-            seed: 0,
+    /// Draws a walk, and explores the moves that it needs as far as the graph can have `most_nodes`.
+    pub fn draw<const Z: usize>(
+        plan: Plan,
+        (graph, traps): (&mut Graph<Z>, &Traps),
+        cells: &mut Cells<Z>,
+        most_nodes: usize,
+    ) -> Self {
+        match graph.width {
+            1 => Self::draw_on::<Z, 1>(plan, graph, traps, cells, most_nodes),
+            2 => Self::draw_on::<Z, 2>(plan, graph, traps, cells, most_nodes),
+            3 => Self::draw_on::<Z, 3>(plan, graph, traps, cells, most_nodes),
+            _ => Self::draw_on::<Z, 4>(plan, graph, traps, cells, most_nodes),
         }
     }
 
-    pub fn limit(&self) -> usize {
-        self.steps.len()
-    }
-
-    pub fn set_limit(&mut self, limit: usize) {
-        let step = Step::NONE;
-        self.steps = vec![TimedStep { time: 0.0, step }; limit];
-    }
-
-    pub fn bytes(&self) -> usize {
-        self.limit() * size_of::<TimedStep>()
-    }
-
-    /// Draws a walk from a node.
     #[inline(never)]
-    pub fn draw(&mut self, graph: &Graph, node: usize, seed: u64, ziggurat: &Ziggurat) {
-        (self.first_node, self.seed) = (node, seed);
-        // A narrow width shows the compiler that no index overflows.
-        let (halves, width) = (graph.entries.as_flattened(), graph.width as u8);
-        let (mut draws, mut time) = (Draws::new(seed), 0.0);
-        let mut position = (2 * node * graph.width) as u32;
-        let mut room = self.steps.iter_mut();
-        let unused = loop {
-            // The high bits choose the move, and the low ones the wait.
-            let bits = draws.bits();
-            let choice = u128::from(bits) * u128::from(width);
-            let half = position as usize + 2 * (choice >> 64) as usize;
-            // The target of an unexplored move is out of range.
-            if half >= halves.len().saturating_sub(1) {
-                break room.len();
-            }
-            let Some(next) = room.next() else { break 0 };
-            let entry = [halves[half], halves[half + 1]];
-            let step = alias::choose(entry, (choice >> 32) as u32);
-            position = step.target() as u32;
-            time += alias::mean_wait(entry) * ziggurat.wait(bits, &mut draws);
-            *next = TimedStep { time, step };
+    fn draw_on<const Z: usize, const WIDTH: usize>(
+        plan: Plan,
+        graph: &mut Graph<Z>,
+        traps: &Traps,
+        cells: &mut Cells<Z>,
+        most_nodes: usize,
+    ) -> Self {
+        let first = Walker {
+            variates: Variates::new(plan.seed),
+            node: plan.node,
+            time: 0.0,
+            legs: 0,
+            count: Count::default(),
         };
-        (self.length, self.reported) = (self.limit() - unused, 0);
-    }
-
-    #[inline]
-    pub fn last_step(&self) -> Step {
-        self.steps[self.length - 1].step
-    }
-
-    #[inline]
-    pub fn duration(&self) -> f64 {
-        self.steps[self.length - 1].time
-    }
-
-    /// The time of the first step that is not reported, or infinity if that is the last.
-    #[inline]
-    pub fn next_time(&self) -> f64 {
-        match self.reported + 1 < self.length {
-            true => self.start + self.steps[self.reported].time,
-            false => f64::INFINITY,
+        let (mut walker, mut stays, has_swaps) = (first, 0, cells.swapping > 0);
+        let (end, duration) = loop {
+            let most_legs = plan.limit.saturating_sub((STAY_LEGS - 1) * stays);
+            let limit = (f64::INFINITY, if has_swaps { 0 } else { most_legs });
+            let unknown = walker.hurry((graph, WIDTH), plan.gap[0], limit, &mut |_, _, _| {});
+            if walker.legs >= most_legs {
+                break (End::Rest, walker.time);
+            }
+            let leg = match unknown {
+                Some(leg) => leg,
+                None => walker.leg(Map { graph, traps }, WIDTH, plan.gap),
+            };
+            if leg.stay.is_some() {
+                stays += 1;
+                if leg.end > plan.gap[1] {
+                    break (End::Cut, plan.gap[1]);
+                }
+            }
+            let mut node = leg.node;
+            if let Some(choice) = leg.choice {
+                node = graph.target(leg.node, WIDTH, choice);
+                if node == UNKNOWN {
+                    let Some(found) = graph.explore(cells, leg.node, choice, most_nodes) else {
+                        break (
+                            End::Exit(walker.end_of(&leg, Map { graph, traps }), choice),
+                            leg.end,
+                        );
+                    };
+                    node = found;
+                }
+            }
+            walker.pass(&leg, node, Map { graph, traps }, has_swaps);
+        };
+        Self {
+            plan,
+            start: 0.0,
+            duration,
+            end,
+            stays,
+            last: walker,
+            cursor: first,
+            shown: first.position(),
         }
     }
 
-    #[cfg(test)]
-    pub fn last_reported_time(&self) -> f64 {
-        self.reported
-            .checked_sub(1)
-            .map_or(0.0, |last| self.steps[last].time)
+    /// Whether the legs before its end have all been passed.
+    pub fn is_on_last_leg(&self) -> bool {
+        self.cursor.legs == self.last.legs
     }
 
-    /// How many steps, besides the last, are reported or are made by `time`.
-    #[inline]
-    pub fn steps_until(&self, time: f64) -> usize {
-        let ahead = &self.steps[self.reported..self.length - 1];
-        self.reported + ahead.partition_point(|next| self.start + next.time <= time)
+    /// When the present leg or the walk ends.
+    pub fn end_of_leg<const Z: usize>(&self, map: Map<Z>) -> f64 {
+        if self.is_on_last_leg() {
+            return self.duration;
+        }
+        self.cursor.leg(map, map.graph.width, self.plan.gap).end
     }
 
-    /// The node after the steps that are reported.
-    #[inline]
-    pub fn node(&self, graph: &Graph) -> usize {
-        match self.reported.checked_sub(1) {
-            Some(last) => graph.target(self.steps[last].step),
-            None => self.first_node,
+    /// Passes the legs that have ended by `time`, until `most_legs` of the walk are passed. Shows
+    /// `visit` each hop, as its node, its move and its target.
+    #[inline(always)]
+    pub fn pass_legs<const Z: usize>(
+        &mut self,
+        map: Map<Z>,
+        (time, most_legs): (f64, u32),
+        has_swaps: bool,
+        mut visit: impl FnMut(usize, usize, usize),
+    ) {
+        let (mut walker, width, most_legs) =
+            (self.cursor, map.graph.width, most_legs.min(self.last.legs));
+        loop {
+            if !has_swaps && width == 1 {
+                walker.hurry(
+                    (map.graph, 1),
+                    self.plan.gap[0],
+                    (time, most_legs),
+                    &mut visit,
+                );
+            } else if !has_swaps {
+                walker.hurry(
+                    (map.graph, width),
+                    self.plan.gap[0],
+                    (time, most_legs),
+                    &mut visit,
+                );
+            }
+            if walker.legs >= most_legs {
+                break;
+            }
+            let leg = walker.leg(map, width, self.plan.gap);
+            if leg.end > time {
+                break;
+            }
+            let mut node = leg.node;
+            if let Some(choice) = leg.choice {
+                node = map.graph.target(leg.node, width, choice);
+                visit(leg.node, choice, node);
+            }
+            walker.pass(&leg, node, map, has_swaps);
+        }
+        if walker.legs > self.cursor.legs {
+            (self.cursor, self.shown) = (walker, walker.position());
         }
     }
 
-    /// Logs the hops that bring the number of reported steps up to `count`.
-    #[inline]
-    pub fn report<const SWAPS: bool>(&mut self, graph: &Graph, count: usize, log: &mut Vec<Hop>) {
-        let steps = &self.steps[self.reported..count];
-        match SWAPS {
-            true => graph.log_with_swaps(steps.iter().map(|timed| timed.step), log),
-            false => log.extend(steps.iter().map(|timed| graph.hop(timed.step))),
+    /// Goes straight to the last leg, if that has begun by `time`.
+    pub fn jump_towards(&mut self, time: f64) {
+        if time >= self.last.time && !self.is_on_last_leg() {
+            (self.cursor, self.shown) = (self.last, self.last.position());
         }
-        self.reported = count;
+    }
+
+    /// Finds the position at its end. It must be on its last leg.
+    pub fn finish<const Z: usize>(&mut self, map: Map<Z>) {
+        match self.end {
+            End::Rest => {}
+            End::Cut => self.look(map, self.duration),
+            End::Exit(position, _) => self.shown = position,
+        }
+    }
+
+    /// Finds the position at `time`, which must be within the present leg.
+    pub fn look<const Z: usize>(&mut self, map: Map<Z>, time: f64) {
+        let (walker, time) = (self.cursor, time.min(self.duration));
+        if self.stays > 0
+            && time > self.shown.time
+            && (self.plan.gap[0]..self.plan.gap[1]).contains(&walker.time)
+            && let Some((trap, _)) = map.traps.of(map.graph, walker.node)
+            && let Some(stay) = walker.leg(map, map.graph.width, self.plan.gap).stay
+        {
+            let (state, mut count) = (stay.state_after(trap, time - walker.time), walker.count);
+            count += stay.count(trap, (time - walker.time).min(stay.duration), state);
+            let node = trap.nodes[state - 1].0;
+            self.shown = Position { node, time, count };
+        }
     }
 }

@@ -3,11 +3,11 @@
 //! A swap can lower the energy further than a hop can, so each kind of move is tried at its own
 //! highest rate.
 
-use super::State;
+use super::Proposer;
 use crate::engine::Hop;
 use crate::model::{BondStore, Direction, below, uniform};
 
-impl State {
+impl Proposer {
     /// The tries of swaps in unit time.
     pub(super) fn swap_try_rate(&self) -> f64 {
         match self.swapping_sites.len() * self.lattice.shape.directions() {
@@ -22,13 +22,14 @@ impl State {
 
     /// Returns the function that makes one try at the present temperature, and logs its hops.
     pub(super) fn tries_with_swaps(&mut self) -> impl FnMut([u64; 3], &mut Vec<Hop>) {
-        let share_of_swaps = self.swap_try_rate() / self.event_rate();
+        let swap_fraction = self.swap_try_rate() / self.event_rate();
         let (highest_hop, highest_swap) = (self.highest_rate(), self.highest_swap_rate());
-        move |draws, log| {
+        move |variates, log| {
             let logged = log.len();
-            match uniform(draws[2]) < share_of_swaps {
-                true => log.extend(self.try_swap(draws, highest_swap).into_iter().flatten()),
-                false => log.extend(self.try_hop(draws, highest_hop)),
+            if uniform(variates[2]) < swap_fraction {
+                log.extend(self.try_swap(variates, highest_swap).into_iter().flatten())
+            } else {
+                log.extend(self.try_hop(variates, highest_hop))
             }
             for hop in &log[logged..] {
                 if let Some(site) = self.swapping_sites.get_mut(hop.particle()) {
@@ -38,7 +39,7 @@ impl State {
         }
     }
 
-    fn try_swap(&mut self, [which, luck, _]: [u64; 3], highest_rate: f64) -> Option<[Hop; 2]> {
+    fn try_swap(&mut self, [which, variate, _]: [u64; 3], highest_rate: f64) -> Option<[Hop; 2]> {
         let directions = self.lattice.shape.directions();
         let tried = below(which, (self.swapping_sites.len() * directions) as u64) as usize;
         let (particle, direction) = (tried / directions, Direction((tried % directions) as u8));
@@ -55,7 +56,7 @@ impl State {
         let rate = self
             .law
             .rate(change as f64 * self.quantiles.unit(), self.temperature);
-        if uniform(luck) * highest_rate >= rate {
+        if uniform(variate) * highest_rate >= rate {
             self.lattice.labels.swap(from as usize, to as usize);
             return None;
         }

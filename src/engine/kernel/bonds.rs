@@ -61,11 +61,7 @@ impl<const Z: usize> LocalBonds<Z> {
             }
             Store::Pairs(store) => Self::Pairs {
                 key: store.key,
-                // The basin engine labels a void by its group, and has one for each centre.
-                planted: by_label(
-                    store,
-                    (layout.geometry.particles() + layout.geometry.centres()) as usize,
-                ),
+                planted: by_label(store, layout.geometry.shape().sites() as usize),
             },
             Store::Lazy(_) | Store::Tables(_) => Self::InStore,
         }

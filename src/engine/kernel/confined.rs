@@ -153,12 +153,13 @@ impl<K: Kernel<Z>, const Z: usize> Kernel<Z> for Confined<'_, K, Z> {
 
     #[inline(always)]
     fn weigh(&self, law: &WeightLaw, moves: &Moves) -> VoidRates<Z> {
-        match self.is_in_vacuum(moves.nearby_voids) {
-            true => VoidRates {
+        if self.is_in_vacuum(moves.nearby_voids) {
+            VoidRates {
                 nearby_voids: moves.nearby_voids,
                 ..VoidRates::NONE
-            },
-            false => self.kernel.weigh(law, moves),
+            }
+        } else {
+            self.kernel.weigh(law, moves)
         }
     }
 

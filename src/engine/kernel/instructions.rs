@@ -22,23 +22,51 @@ impl InstructionSet {
     /// The fastest that this processor has, or portable if `DPLM_PORTABLE` is set to 1.
     pub fn fastest() -> Self {
         if std::env::var_os("DPLM_PORTABLE").is_some_and(|value| value == "1") {
-            Self::Portable
-        } else {
-            Self::present()
+            return Self::Portable;
         }
+        // VBMI2 is not used. It rules out the first processors with AVX-512, which lower their
+        // clock for it.
+        #[cfg(target_arch = "x86_64")]
+        if !is_x86_feature_detected!("avx512vbmi2") {
+            return Self::present().min(Self::Avx2);
+        }
+        Self::present()
     }
 
-    /// The fastest that this processor has. It has all slower ones too.
-    pub(super) fn present() -> Self {
+    /// Does `work`, compiled for these instructions if the processor has them. It must be
+    /// `#[inline(always)]`.
+    #[allow(unsafe_code)]
+    pub(in crate::engine) fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        #[cfg(target_arch = "x86_64")]
+        {
+            #[target_feature(enable = "avx2")]
+            fn on_avx2<T>(work: impl FnOnce() -> T) -> T {
+                work()
+            }
+            #[target_feature(enable = "avx2,avx512f,avx512vl,avx512dq,avx512bw")]
+            fn on_avx512<T>(work: impl FnOnce() -> T) -> T {
+                work()
+            }
+            match self.min(Self::present()) {
+                // SAFETY: the processor has the instructions.
+                Self::Avx512 => return unsafe { on_avx512(work) },
+                // SAFETY: the processor has the instructions.
+                Self::Avx2 => return unsafe { on_avx2(work) },
+                Self::Portable => {}
+            }
+        }
+        work()
+    }
+
+    /// The last that this processor has. It has all earlier ones too.
+    pub(in crate::engine) fn present() -> Self {
         #[cfg(target_arch = "x86_64")]
         {
             macro_rules! has {
                 ($($feature:tt),+) => { $(is_x86_feature_detected!($feature))&&+ };
             }
             if has!("avx2", "fma", "bmi1", "bmi2", "popcnt") {
-                // VBMI2 is not used. It rules out the first processors with AVX-512, which
-                // lower their clock for it.
-                if has!("avx512f", "avx512vl", "avx512dq", "avx512bw", "avx512vbmi2") {
+                if has!("avx512f", "avx512vl", "avx512dq", "avx512bw") {
                     return Self::Avx512;
                 }
                 return Self::Avx2;

@@ -1,6 +1,6 @@
 //! What a kernel finds out about a void, and what the engine keeps of that.
 
-use crate::engine::tree::COARSE_UNIT;
+use crate::engine::kernel::COARSE_UNIT;
 
 /// A void's moves before they have weights. Which lane stands for which direction is up to the kernel.
 #[derive(Clone, Copy, Debug, Default)]
@@ -61,14 +61,14 @@ impl<const Z: usize> VoidRates<Z> {
 pub(in crate::engine) struct Void {
     /// The random number that chooses the move. It has no effect until that is made, so it can be
     /// kept when the weights change.
-    pub draw: u64,
+    pub variate: u64,
     pub coarse_weight: u32,
     pub cell: u32,
     pub nearby_voids: u32,
     /// The cell that the move leads to.
     pub target: u32,
     pub energy_change: i32,
-    /// Z stands for no move: the draw fell in the weight that rounding up added.
+    /// Z stands for no move: the variate fell in the weight that rounding up added.
     pub direction: u8,
     /// Part of the index into the rate cache: a hash of the cell that a nearby void last entered. A
     /// void that stays put thus keeps one entry for each site that its neighbour visits.

@@ -1,6 +1,15 @@
 //! Running sums, as the rate tree and a void's weights hold them.
 
-use crate::engine::tree::{Node, WIDTH};
+pub(in crate::engine) const WIDTH: usize = 16;
+
+/// The rate tree holds *coarse weights*: weights in units of this, rounded up, so that a node of 32-bit
+/// sums fills one cache line. That is exact, since an event that falls in the excess is no hop.
+pub(in crate::engine) const COARSE_UNIT: u64 = 1 << 24;
+
+/// For each child, the coarse weight of the children after it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[repr(align(64))]
+pub(in crate::engine) struct Node(pub [u32; WIDTH]);
 
 /// Searching and updating running sums.
 ///
@@ -19,15 +28,15 @@ pub(in crate::engine) trait Sums: Copy {
 
 pub(super) const MOST_CHILDREN: usize = 4 * WIDTH;
 
-/// Entry `MOST_CHILDREN + c` has all ones in the places before child `c`, be that in the node or not.
+/// Entry `MOST_CHILDREN + c` has all ones in the indices before child `c`, be that in the node or not.
 pub(super) type Masks = [Node; 2 * MOST_CHILDREN];
 
 pub(super) static BEFORE: Masks = {
     let mut masks = [Node([0; WIDTH]); 2 * MOST_CHILDREN];
     let mut i = 0;
     while i < masks.len() * WIDTH {
-        let (entry, place) = (i / WIDTH, i % WIDTH);
-        masks[entry].0[place] = if place + MOST_CHILDREN < entry {
+        let (entry, index) = (i / WIDTH, i % WIDTH);
+        masks[entry].0[index] = if index + MOST_CHILDREN < entry {
             u32::MAX
         } else {
             0

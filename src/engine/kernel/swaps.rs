@@ -1,28 +1,26 @@
 //! The kernel of a run with swaps.
 //!
-//! A *centre* is a void or a swapping particle. Every move exchanges a centre with a neighbour, and
-//! its rate depends only on the centre's surroundings. So the engine can treat both alike.
+//! A *mobile defect* is a void or a swapping particle. Every move exchanges a defect with a neighbour, and
+//! its rate depends only on the defect's surroundings. So the engine can treat both alike.
 //!
-//! A swap's ΔE is that of the partner's hop into the centre's site, less that of the swapping
+//! A swap's ΔE is that of the partner's hop into the defect's site, less that of the swapping
 //! particle's own hop along the same way, plus the change of the bond between the two.
 
 use super::confined::Confinement;
-use super::portable::Portable;
-use super::{Backend, Kernel, KernelParams, KernelTask, Moves, Void, VoidRates, WeightLaw};
+use super::{Kernel, KernelTask, Moves, Void, VoidRates, WeightLaw};
 use crate::engine::layout::{Around, Layout};
-use crate::model::Bonds;
 
 /// Stands in [`Moves::movers`] where no move is possible. No mobile particle has this label.
 pub(super) const NO_MOVER: u32 = i32::MAX as u32;
 
 /// A kernel that also knows the moves of a swapping particle.
-pub(super) trait CentreKernel<const Z: usize>: Kernel<Z> {
-    /// [`Kernel::moves`] for either kind of centre, and a bit for each of its surroundings that holds
+pub(super) trait DefectKernel<const Z: usize>: Kernel<Z> {
+    /// [`Kernel::moves`] for either kind of defect, and a bit for each of its surroundings that holds
     /// a label below `swapping`.
     ///
     /// A bond between two swapping particles has one rate, so it is a move of the lower label only.
-    /// Beyond a wall the layout shows the centre's own label, which counts as no neighbour.
-    fn centre_moves(
+    /// Beyond a wall the layout shows the defect's own label, which counts as no neighbour.
+    fn defect_moves(
         &mut self,
         labels: &[u32],
         around: Around<'_, Z>,
@@ -30,36 +28,16 @@ pub(super) trait CentreKernel<const Z: usize>: Kernel<Z> {
     ) -> (Moves, u32);
 }
 
-impl<const Z: usize, const SWAPS: bool> Backend<Z, SWAPS> {
-    pub(super) fn run_with_swaps<T: KernelTask<Z>>(
-        &mut self,
-        store: &mut Bonds,
-        params: &KernelParams,
-        task: T,
-    ) -> T::Output {
-        let task = WithSwaps {
-            task,
-            swapping: self.swapping,
-            confinement: self.confinement.as_deref(),
-        };
-        #[cfg(target_arch = "x86_64")]
-        if let Some(simd) = &mut self.simd {
-            return simd.run_with_swaps(&self.bonds, &mut self.cache, params, task);
-        }
-        task.run(Portable::new(store, &self.bonds, &mut self.cache, params))
-    }
-}
-
 /// A task that is to see swapping particles as it sees voids.
 pub(super) struct WithSwaps<'a, T> {
-    task: T,
-    confinement: Option<&'a Confinement>,
-    swapping: u32,
+    pub task: T,
+    pub confinement: Option<&'a Confinement>,
+    pub swapping: u32,
 }
 
 impl<T> WithSwaps<'_, T> {
     #[inline(always)]
-    pub fn run<const Z: usize>(self, kernel: impl CentreKernel<Z>) -> T::Output
+    pub fn run<const Z: usize>(self, kernel: impl DefectKernel<Z>) -> T::Output
     where
         T: KernelTask<Z>,
     {
@@ -79,7 +57,7 @@ struct SwapKernel<'a, K, const Z: usize> {
     latest: VoidRates<Z>,
 }
 
-impl<K: CentreKernel<Z>, const Z: usize> Kernel<Z> for SwapKernel<'_, K, Z> {
+impl<K: DefectKernel<Z>, const Z: usize> Kernel<Z> for SwapKernel<'_, K, Z> {
     type Sums = K::Sums;
 
     #[inline(always)]
@@ -99,7 +77,7 @@ impl<K: CentreKernel<Z>, const Z: usize> Kernel<Z> for SwapKernel<'_, K, Z> {
 
     #[inline(always)]
     fn moves(&mut self, labels: &[u32], around: Around<'_, Z>) -> Moves {
-        let (mut moves, nearby_swapping) = self.kernel.centre_moves(labels, around, self.swapping);
+        let (mut moves, nearby_swapping) = self.kernel.defect_moves(labels, around, self.swapping);
         let nearby_voids = moves.nearby_voids;
         moves.nearby_voids |= nearby_swapping;
         if let Some(confinement) = self.confinement {

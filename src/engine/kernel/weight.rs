@@ -4,7 +4,7 @@
 //! Rounding then moves a hop's probability by less than 2⁻⁴², at any temperature. In a film both
 //! figures are 2³⁶ in place of 2⁴².
 
-use crate::engine::tree::COARSE_UNIT;
+use crate::engine::kernel::COARSE_UNIT;
 use crate::model::{Rate, RateLaw};
 
 /// Adding this rounds to a whole number, and leaves that number in the low bits.
@@ -58,6 +58,15 @@ impl WeightLaw {
     pub fn succeeding(self, earlier: &Self) -> Self {
         Self {
             generation: earlier.generation.wrapping_add(1 << 32),
+            ..self
+        }
+    }
+
+    /// This law with all weights 2^`power` times as large.
+    pub(super) fn scaled(self, power: i32) -> Self {
+        Self {
+            offset: self.offset - f64::from(power),
+            wait_times_total: libm::scalbn(self.wait_times_total, power),
             ..self
         }
     }

@@ -18,7 +18,7 @@ use crate::model::{Bonds, Configuration, Direction, Lattice, Model, Quantiles};
 pub(super) use selection::Selection;
 
 use crate::codec::{Section, SectionError, Source};
-use state::State;
+use state::WeighedLattice;
 
 /// The engine for this lattice and number of voids. `clock` is given the rate of events.
 pub(super) fn build(
@@ -41,7 +41,7 @@ fn build_for<const Z: usize, const SWAPS: bool>(
     selection: &Selection,
     clock: impl FnOnce(f64) -> Clock,
 ) -> Box<dyn Dynamics> {
-    match Selection::roots(state.lattice.geometry().centres()) {
+    match Selection::roots(state.lattice.geometry().mobile_defects()) {
         1 => Box::new(RejectionFree::<Z, 1, SWAPS>::new(
             model, state, selection, clock,
         )),
@@ -56,7 +56,7 @@ pub(super) fn restore(
     state: Configuration,
     source: &dyn Source,
 ) -> Result<Box<dyn Dynamics>, SectionError> {
-    let selection = Selection::restore(source, state.lattice.geometry().centres())?;
+    let selection = Selection::restore(source, state.lattice.geometry().mobile_defects())?;
     let clock = Clock::restore(source)?;
     Ok(build(model, state, &selection, |_| clock))
 }
@@ -67,7 +67,7 @@ pub(super) struct RejectionFree<const Z: usize, const ROOTS: usize, const SWAPS:
     bonds: Bonds,
     params: KernelParams,
     backend: Backend<Z, SWAPS>,
-    state: State<Z, ROOTS>,
+    state: WeighedLattice<Z, ROOTS>,
     clock: Clock,
 }
 
@@ -82,7 +82,8 @@ impl<const Z: usize, const ROOTS: usize, const SWAPS: bool> RejectionFree<Z, ROO
         let quantiles = Quantiles::of(model);
         let energy = initial.energy(&quantiles);
         let Configuration { lattice, mut bonds } = initial;
-        let mut state = State::unweighed(model, &lattice, selection, energy, quantiles.unit());
+        let mut state =
+            WeighedLattice::unweighed(model, &lattice, selection, energy, quantiles.unit());
         let params = KernelParams {
             particles: lattice.particles,
             mobile: lattice.mobile,
@@ -103,13 +104,13 @@ impl<const Z: usize, const ROOTS: usize, const SWAPS: bool> RejectionFree<Z, ROO
     fn selection(&self) -> Selection {
         Selection {
             scale: self.state.scale,
-            group_draws: self.state.tree.draws(),
-            void_draws: self.state.voids.iter().map(|void| void.draw).collect(),
+            bucket_variates: self.state.tree.variates(),
+            void_variates: self.state.voids.iter().map(|void| void.variate).collect(),
         }
     }
 }
 
-struct WeighAll<'a, const Z: usize, const ROOTS: usize>(&'a mut State<Z, ROOTS>);
+struct WeighAll<'a, const Z: usize, const ROOTS: usize>(&'a mut WeighedLattice<Z, ROOTS>);
 
 impl<const Z: usize, const ROOTS: usize> KernelTask<Z> for WeighAll<'_, Z, ROOTS> {
     type Output = ();
@@ -122,7 +123,7 @@ impl<const Z: usize, const ROOTS: usize> KernelTask<Z> for WeighAll<'_, Z, ROOTS
 }
 
 struct Advance<'a, const Z: usize, const ROOTS: usize> {
-    state: &'a mut State<Z, ROOTS>,
+    state: &'a mut WeighedLattice<Z, ROOTS>,
     clock: &'a mut Clock,
     until: Time,
     most: usize,
@@ -145,8 +146,8 @@ impl<const Z: usize, const ROOTS: usize> KernelTask<Z> for Advance<'_, Z, ROOTS>
             until,
             most,
             #[inline(always)]
-            |draws| {
-                state.hop(&mut kernel, draws, log);
+            |variates| {
+                state.hop(&mut kernel, variates, log);
                 state.mean_wait()
             },
         )
@@ -188,7 +189,7 @@ impl<const Z: usize, const ROOTS: usize, const SWAPS: bool> Dynamics
     }
 
     fn void_pairs(&self) -> u64 {
-        let State {
+        let WeighedLattice {
             voids,
             layout,
             labels,
@@ -207,7 +208,7 @@ impl<const Z: usize, const ROOTS: usize, const SWAPS: bool> Dynamics
     }
 
     fn lattice(&self) -> Lattice {
-        let State { layout, labels, .. } = &self.state;
+        let WeighedLattice { layout, labels, .. } = &self.state;
         Lattice::new(
             layout.geometry,
             layout.by_site(|cell| labels[cell as usize]),

@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::codec::{Section, SectionError, SectionId, Source};
-use crate::engine::tree::{FEW_ITEMS, WIDTH};
+use crate::engine::kernel::WIDTH;
+use crate::engine::tree::FEW_ITEMS;
 use crate::model::Stream;
 
 const SECTION: SectionId = SectionId::new("rejection-free", 1);
@@ -12,8 +13,8 @@ const SECTION: SectionId = SectionId::new("rejection-free", 1);
 #[derive(Serialize, Deserialize)]
 struct SelectionV1 {
     scale: i32,
-    group_draws: Vec<u64>,
-    void_draws: Vec<u64>,
+    bucket_variates: Vec<u64>,
+    void_variates: Vec<u64>,
 }
 
 /// The random numbers that the engine holds for later choices, and the scale of its weights.
@@ -21,13 +22,13 @@ struct SelectionV1 {
 pub(in crate::engine) struct Selection {
     /// The power of two by which rates are scaled to weights.
     pub(super) scale: i32,
-    pub(super) group_draws: Vec<u64>,
-    pub(super) void_draws: Vec<u64>,
+    pub(super) bucket_variates: Vec<u64>,
+    pub(super) void_variates: Vec<u64>,
 }
 
 impl Selection {
     /// The roots of the tree for so many voids. More voids need more memory fetched in time, and
-    /// so more groups.
+    /// so more buckets.
     pub fn roots(voids: u32) -> usize {
         if voids as usize <= FEW_ITEMS { 1 } else { 4 }
     }
@@ -36,18 +37,18 @@ impl Selection {
         Self {
             // With rates near that of ΔE = 0, this puts the total near the top of its range.
             scale: 50 - voids.ilog2() as i32,
-            group_draws: (0..Self::roots(voids) * WIDTH)
+            bucket_variates: (0..Self::roots(voids) * WIDTH)
                 .map(|_| stream.bits())
                 .collect(),
-            void_draws: (0..voids).map(|_| stream.bits()).collect(),
+            void_variates: (0..voids).map(|_| stream.bits()).collect(),
         }
     }
 
     pub fn into_section(self) -> Section<'static> {
         let stored = SelectionV1 {
             scale: self.scale,
-            group_draws: self.group_draws,
-            void_draws: self.void_draws,
+            bucket_variates: self.bucket_variates,
+            void_variates: self.void_variates,
         };
         Section::new(SECTION, stored)
     }
@@ -56,17 +57,17 @@ impl Selection {
     pub fn restore(source: &dyn Source, voids: u32) -> Result<Self, SectionError> {
         let SelectionV1 {
             scale,
-            group_draws,
-            void_draws,
+            bucket_variates,
+            void_variates,
         } = source.read(&SECTION)?;
         // No rate is beyond 2^±1024.
-        let is_sound = void_draws.len() == voids as usize
-            && group_draws.len() == Self::roots(voids) * WIDTH
+        let is_sound = void_variates.len() == voids as usize
+            && bucket_variates.len() == Self::roots(voids) * WIDTH
             && scale.unsigned_abs() < 1100;
         let selection = is_sound.then_some(Self {
             scale,
-            group_draws,
-            void_draws,
+            bucket_variates,
+            void_variates,
         });
         selection.ok_or(SectionError::Inconsistent("selection"))
     }
@@ -81,8 +82,8 @@ mod tests {
     fn the_bytes_of_the_section_are_pinned() {
         let selection = Selection {
             scale: -2,
-            group_draws: (0..16).collect(),
-            void_draws: vec![7, 300],
+            bucket_variates: (0..16).collect(),
+            void_variates: vec![7, 300],
         };
         let mut bytes = Vec::new();
         selection.clone().into_section().write(&mut bytes).unwrap();

@@ -5,18 +5,18 @@ use std::hint::cold_path;
 use super::Selection;
 use super::update::{UpdateScratch, Updater, VoidMove, number_of};
 use crate::engine::Hop;
-use crate::engine::draws::EventDraws;
 use crate::engine::kernel::{Kernel, Void, WeightLaw};
 use crate::engine::layout::Layout;
 use crate::engine::surroundings;
 use crate::engine::tree::Tree;
+use crate::engine::variates::EventVariates;
 use crate::model::{Direction, Lattice, Model, RateLaw};
 use crate::sys::{Aligned, aligned};
 
 /// The tree's sums must stay below this.
 const TOTAL_LIMIT: u64 = 1 << 31;
 
-pub(super) struct State<const Z: usize, const ROOTS: usize> {
+pub(super) struct WeighedLattice<const Z: usize, const ROOTS: usize> {
     pub layout: Layout<Z>,
     /// The label in each cell.
     pub labels: Aligned<u32>,
@@ -39,7 +39,7 @@ pub(super) struct State<const Z: usize, const ROOTS: usize> {
     particles: u32,
 }
 
-impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
+impl<const Z: usize, const ROOTS: usize> WeighedLattice<Z, ROOTS> {
     /// A state whose voids have no weights yet. `energy` is in multiples of `unit`.
     pub fn unweighed(
         model: &Model,
@@ -50,13 +50,13 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
     ) -> Self {
         let layout = Layout::new(lattice.geometry());
         let mut labels = aligned(0, layout.cells());
-        let mut voids = aligned(Void::default(), selection.void_draws.len());
+        let mut voids = aligned(Void::default(), selection.void_variates.len());
         for (cell, &label) in layout.by_site(|cell| cell).into_iter().zip(&lattice.labels) {
             labels[cell as usize] = label;
             if !(lattice.swapping..lattice.particles).contains(&label) {
                 let number = number_of(label, lattice.swapping..lattice.particles, &voids);
                 voids[number as usize] = Void {
-                    draw: selection.void_draws[number as usize],
+                    variate: selection.void_variates[number as usize],
                     cell,
                     ..Void::default()
                 };
@@ -66,16 +66,15 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
         // voids must do with less, or the total would have no room to move.
         // Most voids of a film have no weight to round, and one particle on a cold surface can change
         // the total ten thousand times over. Each change of scale goes over all voids.
-        let least_total = match layout.geometry.is_film() {
-            true => {
-                (voids.len().min(Z * lattice.particles as usize) as u64).clamp(1 << 12, 1 << 29)
-            }
-            false => (256 * voids.len() as u64).clamp(1 << 18, 1 << 29),
+        let least_total = if layout.geometry.is_film() {
+            (voids.len().min(Z * lattice.particles as usize) as u64).clamp(1 << 12, 1 << 29)
+        } else {
+            (256 * voids.len() as u64).clamp(1 << 18, 1 << 29)
         };
         Self {
             layout,
             labels,
-            tree: Tree::new(voids.len(), &selection.group_draws),
+            tree: Tree::new(voids.len(), &selection.bucket_variates),
             least_total,
             total_span: TOTAL_LIMIT - least_total,
             voids,
@@ -102,12 +101,19 @@ impl<const Z: usize, const ROOTS: usize> State<Z, ROOTS> {
 
     /// Picks a void, makes its move, and brings every rate that this changes up to date.
     #[inline(always)]
-    pub fn hop(&mut self, kernel: &mut impl Kernel<Z>, draws: EventDraws, log: &mut Vec<Hop>) {
-        let [pick, for_group, for_void] = draws.own;
-        let number = self.tree.pick(kernel.sums(), pick, for_group, draws.next);
+    pub fn hop(
+        &mut self,
+        kernel: &mut impl Kernel<Z>,
+        variates: EventVariates,
+        log: &mut Vec<Hop>,
+    ) {
+        let [pick, for_bucket, for_void] = variates.own;
+        let number = self
+            .tree
+            .pick(kernel.sums(), pick, for_bucket, variates.next);
         let (voids, labels) = (&mut self.voids[..], &mut self.labels[..]);
         let void = &mut voids[number as usize];
-        void.draw = for_void;
+        void.variate = for_void;
         if usize::from(void.direction) >= Z {
             cold_path();
             return self.update_in_place(kernel, number);

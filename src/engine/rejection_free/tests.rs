@@ -6,9 +6,9 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::engine::ClockKind;
+use crate::engine::kernel::COARSE_UNIT;
 use crate::engine::kernel::{Void, VoidRates};
 use crate::engine::tests::{any_model, init_for, seeded};
-use crate::engine::tree::COARSE_UNIT;
 use crate::model::{BondStorage, BondStore, Purpose, StreamId};
 
 fn total_energy(lattice: &Lattice, bonds: &mut Bonds, quantiles: &Quantiles) -> i64 {
@@ -19,13 +19,13 @@ fn total_energy(lattice: &Lattice, bonds: &mut Bonds, quantiles: &Quantiles) -> 
 }
 
 /// Computes every void's rates afresh.
-struct AllRates<'a, const Z: usize, const ROOTS: usize>(&'a State<Z, ROOTS>);
+struct AllRates<'a, const Z: usize, const ROOTS: usize>(&'a WeighedLattice<Z, ROOTS>);
 
 impl<const Z: usize, const ROOTS: usize> KernelTask<Z> for AllRates<'_, Z, ROOTS> {
     type Output = Vec<VoidRates<Z>>;
 
     fn run(self, mut kernel: impl Kernel<Z>) -> Vec<VoidRates<Z>> {
-        let State {
+        let WeighedLattice {
             layout,
             labels,
             voids,

@@ -3,18 +3,19 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use crate::engine::kernel::{Kernel, Moves, Sums, Void, VoidRates, WeightLaw};
+use crate::engine::kernel::{COARSE_UNIT, Kernel, Moves, Sums, Void, VoidRates, WeightLaw};
 use crate::engine::layout::Layout;
-use crate::engine::tree::{COARSE_UNIT, Tree};
+use crate::engine::tree::Tree;
 use crate::model::below;
 
-/// The place among the `records` of a label that is not `passive`. The voids come first, and then
+/// The index among the `records` of a label that is not `passive`. The voids come first, and then
 /// the swapping particles from the last to the first.
 #[inline(always)]
 pub(super) fn number_of(label: u32, passive: Range<u32>, records: &[Void]) -> u32 {
-    match label < passive.start {
-        true => records.len() as u32 - 1 - label,
-        false => label - passive.end,
+    if label < passive.start {
+        records.len() as u32 - 1 - label
+    } else {
+        label - passive.end
     }
 }
 
@@ -168,9 +169,9 @@ impl<K: Kernel<Z>, const Z: usize, const ROOTS: usize> Updater<'_, K, Z, ROOTS> 
     }
 
     #[inline(always)]
-    fn set_rates(&mut self, number: u32, place: (u32, &[i32; 8]), rates: &VoidRates<Z>) {
+    fn set_rates(&mut self, number: u32, cell: (u32, &[i32; 8]), rates: &VoidRates<Z>) {
         let void = &mut self.voids[number as usize];
-        let change = choose(self.kernel.sums(), void, place, rates);
+        let change = choose(self.kernel.sums(), void, cell, rates);
         self.propagate(number, change);
     }
 
@@ -199,7 +200,7 @@ impl<K: Kernel<Z>, const Z: usize, const ROOTS: usize> Updater<'_, K, Z, ROOTS> 
     }
 }
 
-/// Chooses a void's move with its draw, and returns the change of its coarse weight modulo 2⁶⁴.
+/// Chooses a void's move with its variate, and returns the change of its coarse weight modulo 2⁶⁴.
 #[inline(always)]
 fn choose<const Z: usize>(
     sums: impl Sums,
@@ -210,7 +211,7 @@ fn choose<const Z: usize>(
     let coarse_weight = u64::from(rates.coarse_weight);
     let direction = sums.count_up_to(
         &rates.weights,
-        below(void.draw, coarse_weight * COARSE_UNIT),
+        below(void.variate, coarse_weight * COARSE_UNIT),
     );
     let change = coarse_weight.wrapping_sub(void.coarse_weight.into());
     (void.coarse_weight, void.nearby_voids) = (rates.coarse_weight, rates.nearby_voids);

@@ -11,7 +11,7 @@ use crate::codec::Content;
 use crate::engine::Hop;
 use crate::plot::{Axis, Figure, Place, Plots, Text};
 use crate::recipe::Recipe;
-use crate::sampling::{Displacements, Needs, Occasion, State, Window};
+use crate::sampling::{Batch, Displacements, Needs, Occasion, State, Window};
 use crate::stats::{Analysis, Variable};
 pub use record::Replicas;
 pub(crate) use record::{AllSums, Record};
@@ -70,6 +70,14 @@ pub trait Measurement: Sized + Send + 'static {
 
     /// Sees some hops, for [`Needs::HOPS`].
     fn hops(&mut self, _hops: &[Hop], _memory: &mut Self::Memory, _sums: &mut Self::Sums) {}
+
+    /// What calls [`Self::hops`].
+    #[doc(hidden)]
+    fn batch(&mut self, batch: &Batch<'_>, memory: &mut Self::Memory, sums: &mut Self::Sums) {
+        if !batch.steps.is_empty() {
+            self.hops(batch.steps, memory, sums);
+        }
+    }
 
     /// Sees some hops with their times since measuring began, for [`Needs::TIMED_HOPS`].
     fn timed_hops(

@@ -9,7 +9,7 @@ use crate::codec::{Section, SectionError, SectionId, Source};
 use crate::engine::Hop;
 use crate::observables::active;
 use crate::recipe::Recipe;
-use crate::sampling::{Displacements, Needs, Observer, Occasion, State, Window};
+use crate::sampling::{Batch, Displacements, Needs, Observer, Occasion, State, Window};
 
 /// One measurement of one replica.
 pub(super) struct Taken<M: Measurement> {
@@ -64,9 +64,9 @@ impl<M: Measurement> Observer for Taken<M> {
             .state(occasion, state, &mut self.memory, &mut self.sums);
     }
 
-    fn hops(&mut self, hops: &[Hop]) {
+    fn batch(&mut self, batch: &Batch<'_>) {
         self.measurement
-            .hops(hops, &mut self.memory, &mut self.sums);
+            .batch(batch, &mut self.memory, &mut self.sums);
     }
 }
 
@@ -148,7 +148,7 @@ impl Measurements {
                 .iter()
                 .map(|one| one.needs())
                 .fold(Needs::NOTHING, Needs::and),
-            of_hops: needing(&[Needs::HOPS]),
+            of_hops: needing(&[Needs::STEPS]),
             of_windows: needing(&[Needs::WINDOWS]),
             of_sparse_windows: needing(&[Needs::WINDOWS, Needs::SPARSE_WINDOWS]),
             of_states: needing(&[Needs::STATES]),
@@ -204,9 +204,9 @@ impl Observer for Measurements {
         }
     }
 
-    fn hops(&mut self, hops: &[Hop]) {
+    fn batch(&mut self, batch: &Batch<'_>) {
         for &place in &self.of_hops {
-            self.all[place].hops(hops);
+            self.all[place].batch(batch);
         }
     }
 }

@@ -21,7 +21,7 @@ impl Observer for Totals {
     }
     fn window(&mut self, _: &Window<'_>) {}
     fn state(&mut self, _: Occasion, _: &mut State<'_>) {}
-    fn hops(&mut self, _: &[Hop]) {}
+    fn batch(&mut self, _: &crate::sampling::Batch<'_>) {}
 }
 
 #[test]

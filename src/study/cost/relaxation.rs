@@ -61,7 +61,10 @@ impl RelaxationTime {
         let loss_per_hop =
             2.0 * libm::sin(PI / wavelength).powi(2) / model.shape.dimension() as f64;
         let free = f64::from(recipe.mobile_particles()) * hop_time / loss_per_hop;
-        let (voids, glassiness) = (f64::from(recipe.geometry().centres()), glassiness(recipe));
+        let (voids, glassiness) = (
+            f64::from(recipe.geometry().mobile_defects()),
+            glassiness(recipe),
+        );
         let is_fitted = model.disorder == Disorder::SiteParticle
             && model.distribution.bands().len() == 1
             && model.rate.kind == Rate::Activated

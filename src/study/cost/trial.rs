@@ -53,8 +53,8 @@ fn shrunk(recipe: &Recipe) -> Recipe {
     if recipe.init == Init::Direct && recipe.protocol.is_empty() {
         small.equilibrate = 0.0;
     }
-    let wanted =
-        (VOIDS * sites(&recipe) / f64::from(recipe.geometry().centres())).clamp(SITES, MOST_SITES);
+    let wanted = (VOIDS * sites(&recipe) / f64::from(recipe.geometry().mobile_defects()))
+        .clamp(SITES, MOST_SITES);
     let mut sides = recipe.model.shape.sides().to_vec();
     // The longest side goes first, so that a thin slab stays as thin.
     while sides.iter().map(|&side| f64::from(side)).product::<f64>() > 2.0 * wanted {
@@ -73,7 +73,7 @@ fn shrunk(recipe: &Recipe) -> Recipe {
 
 /// The factor by which waiting for memory slows the hops on a lattice of so many sites.
 fn memory_wait(recipe: &Recipe, sites: f64) -> f64 {
-    let per_decade = recipe.chosen_algorithm().costs(&recipe.model).memory_wait;
+    let per_decade = recipe.engine_costs().memory_wait;
     1.0 + per_decade * libm::log10(sites / 3e4).max(0.0)
 }
 
@@ -88,10 +88,7 @@ impl Trial {
             (None, Length::Relaxations(count)) => Length::Relaxations(count.min(RELAXATIONS)),
             (None, length) => length,
         };
-        let settling = small
-            .chosen_algorithm()
-            .costs(&small.model)
-            .settling_seconds;
+        let settling = small.engine_costs().settling_seconds;
         let forecast = Forecast::of(recipe, extent);
         let scale = sites(recipe) / sites(&small);
         let (mut seen, mut hops, mut seconds, mut set_up) = (Vec::new(), 0, 0.0, 0.0);

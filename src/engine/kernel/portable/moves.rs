@@ -44,9 +44,10 @@ impl<const Z: usize> BondWords<Z> for HashedWords<'_, Z> {
     fn words(&self, has_moved: bool, directions: [Direction; Z], partners: [u32; Z]) -> [u32; Z] {
         let mut words = [0; Z];
         for (mover, direction) in directions.into_iter().enumerate() {
-            let key = match has_moved {
-                true => self.keys[direction.index()][direction.opposite().index()],
-                false => self.keys[mover][direction.index()],
+            let key = if has_moved {
+                self.keys[direction.index()][direction.opposite().index()]
+            } else {
+                self.keys[mover][direction.index()]
             };
             let end = direction.index() % 2;
             words[mover] = key

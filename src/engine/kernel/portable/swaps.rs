@@ -7,14 +7,14 @@ use super::{Portable, labels_around};
 use crate::engine::kernel::Moves;
 use crate::engine::kernel::bonds::LocalBonds;
 use crate::engine::kernel::cache::Labels;
-use crate::engine::kernel::swaps::{CentreKernel, NO_MOVER};
+use crate::engine::kernel::swaps::{DefectKernel, NO_MOVER};
 use crate::engine::layout::Around;
 use crate::engine::surroundings::surroundings;
 use crate::model::{BondStore, Direction, hashed};
 
-impl<const Z: usize> CentreKernel<Z> for Portable<'_, Z> {
+impl<const Z: usize> DefectKernel<Z> for Portable<'_, Z> {
     #[inline(never)]
-    fn centre_moves(
+    fn defect_moves(
         &mut self,
         labels: &[u32],
         around: Around<'_, Z>,
@@ -24,9 +24,10 @@ impl<const Z: usize> CentreKernel<Z> for Portable<'_, Z> {
             labels[around.cell() as usize],
             labels_around(labels, around),
         );
-        let mut moves = match own < swapping {
-            true => self.swaps(labels, around, own, near),
-            false => self.moves_in(labels, around, &near),
+        let mut moves = if own < swapping {
+            self.swaps(labels, around, own, near)
+        } else {
+            self.moves_in(labels, around, &near)
         };
         let mut nearby_swapping = 0;
         for (bit, &label) in near.as_flattened()[..surroundings::<Z>().len()]
@@ -90,9 +91,12 @@ impl<const Z: usize> Portable<'_, Z> {
                 });
                 from_fn(|direction| of_partners[direction] - of_own[direction])
             }
-            LocalBonds::InStore => from_fn(|direction| match partners[direction] < params.mobile {
-                true => self.swap_in_store(labels, around, Direction(direction as u8)),
-                false => 0,
+            LocalBonds::InStore => from_fn(|direction| {
+                if partners[direction] < params.mobile {
+                    self.swap_in_store(labels, around, Direction(direction as u8))
+                } else {
+                    0
+                }
             }),
         };
         let mut moves = Moves::default();

@@ -2,9 +2,7 @@
 
 use std::arch::x86_64::*;
 
-use super::energies::BondEnergies;
 use super::lanes::{lanes, opaque};
-use super::words::BondWords;
 use crate::engine::kernel::weight::{EXP2, LEAST_SHIFT, ROUNDER};
 use crate::engine::kernel::{KernelParams, WeightLaw};
 
@@ -12,7 +10,7 @@ use crate::engine::kernel::{KernelParams, WeightLaw};
 /// one proves that the processor has them.
 #[derive(Clone, Copy)]
 pub(super) struct Arithmetic {
-    last_particle: __m256i,
+    pub last_particle: __m256i,
     mobile: __m256i,
     /// Constants of [`Self::weights`]. As whole vectors in memory they can be operands, where known
     /// constants would each take an instruction to load.
@@ -49,25 +47,6 @@ impl Arithmetic {
         unsafe {
             let is_void = _mm256_cmpgt_epi32(labels, self.last_particle);
             _mm256_movemask_ps(_mm256_castsi256_ps(is_void)) as u32
-        }
-    }
-
-    /// The energies of the first `N` bonds, or 0 where the partner is a void. See [`BondWords::words`].
-    #[inline(always)]
-    pub fn energies<const N: usize, const Z: usize>(
-        &self,
-        (words, g): (&impl BondWords<Z>, &impl BondEnergies),
-        keys: __m256i,
-        movers: [__m256i; 2],
-        partners: [__m256i; 2],
-    ) -> __m256i {
-        let energies = g.energies::<N>(self, words.words(keys, movers, partners));
-        // SAFETY: `self` proves the instructions.
-        unsafe {
-            _mm256_andnot_si256(
-                _mm256_cmpgt_epi32(partners[0], self.last_particle),
-                energies,
-            )
         }
     }
 

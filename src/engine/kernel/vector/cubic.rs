@@ -4,12 +4,11 @@
 use std::arch::x86_64::*;
 use std::array::from_fn;
 
-use super::Factors;
 use super::arithmetic::Arithmetic;
 use super::energies::BondEnergies;
 use super::lanes::{lanes, to_array, to_wide_array};
 use super::view::{Neighbourhood, View};
-use super::words::BondWords;
+use super::words::{BondWords, Factors};
 use crate::engine::kernel::bonds::Planted;
 use crate::engine::kernel::{Moves, VoidRates, WeightLaw};
 use crate::engine::surroundings::{bits_left_behind, broken_direction};

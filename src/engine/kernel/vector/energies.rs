@@ -5,12 +5,34 @@ use std::array::from_fn;
 
 use super::arithmetic::Arithmetic;
 use super::lanes::{high_product, lanes, to_array};
+use super::words::BondWords;
 use crate::model::{Piece, Quantiles};
 
 /// One form of g(V).
 pub(super) trait BondEnergies {
     /// The energies of the first `N` words.
     fn energies<const N: usize>(&self, proof: &Arithmetic, words: __m256i) -> __m256i;
+}
+
+impl Arithmetic {
+    /// The energies of the first `N` bonds, or 0 where the partner is a void. See [`BondWords::words`].
+    #[inline(always)]
+    pub fn energies<const N: usize, const Z: usize>(
+        &self,
+        (words, g): (&impl BondWords<Z>, &impl BondEnergies),
+        keys: __m256i,
+        movers: [__m256i; 2],
+        partners: [__m256i; 2],
+    ) -> __m256i {
+        let energies = g.energies::<N>(self, words.words(keys, movers, partners));
+        // SAFETY: `self` proves the instructions.
+        unsafe {
+            _mm256_andnot_si256(
+                _mm256_cmpgt_epi32(partners[0], self.last_particle),
+                energies,
+            )
+        }
+    }
 }
 
 /// A single uniform band; see [`Quantiles::as_shift`].

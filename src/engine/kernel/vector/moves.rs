@@ -6,8 +6,8 @@
 use super::arithmetic::Arithmetic;
 use super::energies::{BondEnergies, FewPieces, OneBand};
 use super::view::{Neighbourhood, View};
-use super::words::{BondWords, HashedWords, PairWords};
-use super::{Factors, cubic, square};
+use super::words::{BondWords, Factors, HashedWords, PairWords};
+use super::{cubic, square};
 use crate::engine::kernel::Moves;
 use crate::engine::kernel::bonds::LocalBonds;
 use crate::engine::layout::Around;

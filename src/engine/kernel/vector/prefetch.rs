@@ -1,23 +1,16 @@
 //! Fetching the memory of a move before it is made. On a large lattice a void's surroundings
 //! have left the caches by the time of its next hop.
 
-use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
 use std::array::from_fn;
 
 use crate::engine::kernel::Void;
+use crate::engine::kernel::baseline::fetch;
 use crate::engine::layout::{Layout, TILE};
 use crate::engine::surroundings::surroundings;
 
 /// With fewer cells or voids, all that hops read stays in a core's own caches.
 const LEAST_CELLS: usize = 1 << 15;
 const LEAST_VOIDS: usize = 512;
-
-/// Starts to bring the cache line of an address in.
-#[inline(always)]
-pub(super) fn fetch<T>(address: *const T) {
-    // SAFETY: this is only a hint. It may name any address, and every x86-64 processor takes it.
-    unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
-}
 
 /// The offset from a void's cell to one cell in each cache line that its move reads.
 #[derive(Clone, Copy, Default)]

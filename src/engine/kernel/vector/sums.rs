@@ -5,7 +5,7 @@ use std::mem::transmute;
 
 use super::lanes::wide_lanes;
 use crate::engine::kernel::sums::{BEFORE, MOST_CHILDREN, Masks, Sums};
-use crate::engine::tree::{Node, WIDTH};
+use crate::engine::kernel::{Node, WIDTH};
 
 #[inline(always)]
 fn halves(node: &Node) -> [__m256i; 2] {

@@ -14,7 +14,7 @@ use super::words::{BondWords, HashedWords, PairWords};
 use super::{SimdState, cubic, square};
 use crate::engine::kernel::bonds::LocalBonds;
 use crate::engine::kernel::cache::RateCache;
-use crate::engine::kernel::swaps::{CentreKernel, NO_MOVER, WithSwaps};
+use crate::engine::kernel::swaps::{DefectKernel, NO_MOVER, WithSwaps};
 use crate::engine::kernel::{KernelParams, KernelTask, Moves, Sums};
 use crate::engine::layout::Around;
 use crate::engine::surroundings::surroundings;
@@ -53,29 +53,29 @@ impl SimdState {
     }
 }
 
-impl<S: Sums, const Z: usize> CentreKernel<Z> for SimdKernel<'_, S, Z, false, false> {
+impl<S: Sums, const Z: usize> DefectKernel<Z> for SimdKernel<'_, S, Z, false, false> {
     #[inline(always)]
-    fn centre_moves(
+    fn defect_moves(
         &mut self,
         labels: &[u32],
         around: Around<'_, Z>,
         swapping: u32,
     ) -> (Moves, u32) {
         // SAFETY: the model's `arithmetic` proves the instructions.
-        unsafe { self.model.centre_moves(labels, &around, swapping) }
+        unsafe { self.model.defect_moves(labels, &around, swapping) }
     }
 }
 
 impl<const Z: usize> AnyModel<'_, Z> {
     #[inline(never)]
     #[target_feature(enable = "avx2,fma,bmi1,bmi2,popcnt")]
-    fn centre_moves(&self, labels: &[u32], around: &Around<'_, Z>, swapping: u32) -> (Moves, u32) {
+    fn defect_moves(&self, labels: &[u32], around: &Around<'_, Z>, swapping: u32) -> (Moves, u32) {
         let (arithmetic, view) = (&self.arithmetic, View::new(labels, *around));
         let (own, neighbourhood) = match Z {
             4 => (*view.towards(Z), square::neighbourhood(arithmetic, &view)),
             _ => (*view.towards(Z), cubic::neighbourhood(arithmetic, &view)),
         };
-        let centre = Centre {
+        let defect = Centre {
             model: self,
             labels: view,
             neighbourhood,
@@ -89,9 +89,9 @@ impl<const Z: usize> AnyModel<'_, Z> {
             } => {
                 let words = HashedWords::new(arithmetic, View::new(keys, *around));
                 match (self.one_band, self.few_pieces) {
-                    (Some(band), _) => centre.hashed_swaps(&words, *label_factors, band),
-                    (_, Some(pieces)) => centre.hashed_swaps(&words, *label_factors, pieces),
-                    _ => centre.hashed_swaps(&words, *label_factors, self.quantiles),
+                    (Some(band), _) => defect.hashed_swaps(&words, *label_factors, band),
+                    (_, Some(pieces)) => defect.hashed_swaps(&words, *label_factors, pieces),
+                    _ => defect.hashed_swaps(&words, *label_factors, self.quantiles),
                 }
             }
             LocalBonds::Pairs { key, planted } => {
@@ -105,13 +105,13 @@ impl<const Z: usize> AnyModel<'_, Z> {
                     [of_partners, of_own].map(|pairs| PairWords::new(arithmetic, *key, pairs));
                 // V_kl does not depend on which of the two is where.
                 match self.few_pieces {
-                    Some(pieces) => centre.swaps(words.each_ref(), pieces, lanes([])),
-                    None => centre.swaps(words.each_ref(), self.quantiles, lanes([])),
+                    Some(pieces) => defect.swaps(words.each_ref(), pieces, lanes([])),
+                    None => defect.swaps(words.each_ref(), self.quantiles, lanes([])),
                 }
             }
             LocalBonds::InStore => unreachable!("these bonds get the portable kernel"),
         };
-        (moves, centre.nearby_below(swapping))
+        (moves, defect.nearby_below(swapping))
     }
 }
 
@@ -121,7 +121,7 @@ struct Centre<'a, const Z: usize> {
     model: &'a AnyModel<'a, Z>,
     labels: View<'a, u32, Z>,
     neighbourhood: Neighbourhood,
-    /// The centre's label in every lane.
+    /// The defect's label in every lane.
     own: __m256i,
 }
 
@@ -157,7 +157,7 @@ impl<const Z: usize> Centre<'_, Z> {
     ) -> Moves {
         let own_keys = words.keys(Z);
         let keys = lanes::<8>(from_fn(|lane| own_keys[Self::DIRECTIONS[lane]]));
-        // Even lanes point up their axis, so there the centre is the lower site.
+        // Even lanes point up their axis, so there the defect is the lower site.
         let (inner, outer) = (
             lanes([a, b, a, b, a, b, a, b]),
             lanes([b, a, b, a, b, a, b, a]),
@@ -183,7 +183,7 @@ impl<const Z: usize> Centre<'_, Z> {
         self.swaps([words, words], g, shared)
     }
 
-    /// The words are those of the partners' bonds and of the centre's own, and `shared` is the change
+    /// The words are those of the partners' bonds and of the defect's own, and `shared` is the change
     /// of the bond between the two.
     #[inline(always)]
     fn swaps<W: BondWords<Z>>(
@@ -214,7 +214,7 @@ impl<const Z: usize> Centre<'_, Z> {
         }
     }
 
-    /// The hops into the centre's site, were it empty: of the neighbours, or with `OWN` of the
+    /// The hops into the defect's site, were it empty: of the neighbours, or with `OWN` of the
     /// swapping particle from each of their sites.
     #[inline(always)]
     fn hops<W: BondWords<Z>, const OWN: bool>(&self, words: &W, g: &impl BondEnergies) -> Moves {

@@ -7,6 +7,10 @@ use super::lanes::high_product;
 use super::view::View;
 use crate::model::hashed;
 
+/// By slot, what the hash multiplies the movers' labels by, and what their partners'. The square
+/// lattice needs only the first.
+pub(super) type Factors = [[[u32; 8]; 2]; 5];
+
 /// The words of the bonds around one void.
 pub(super) trait BondWords<const Z: usize> {
     /// The keys of the bonds of a neighbour. A direction of Z gives those of the void's own site.

@@ -2,8 +2,24 @@
 
 use std::array::from_fn;
 
-use super::ClockKind;
+use serde::{Deserialize, Serialize};
+use strum::{VariantArray, VariantNames};
+
 use crate::model::Stream;
+
+/// How the waiting time between hops is drawn. Both give the same sequence of hops.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, VariantArray, VariantNames,
+)]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+pub enum ClockKind {
+    /// Exponentially distributed, as in the Markov chain itself.
+    #[default]
+    Exponential,
+    /// Always the mean, 1/(total rate), as in the paper.
+    Mean,
+}
 
 /// Events in a batch.
 pub(super) const BATCH: usize = 128;
@@ -51,7 +67,7 @@ impl Generators {
 
 /// The random numbers with which an event makes its choices.
 #[derive(Clone, Copy)]
-pub(super) struct EventDraws {
+pub(super) struct EventVariates {
     pub own: [u64; 3],
     /// The first number of the next event, unless the batch ends here. It is used only to guess
     /// which memory that event will need.
@@ -60,7 +76,7 @@ pub(super) struct EventDraws {
 
 /// What a batch of events needs.
 #[derive(Clone, Debug)]
-pub(super) struct Draws {
+pub(super) struct Variates {
     /// [`BATCH`] numbers for each of an event's three choices, and as many for the waits.
     numbers: Rows,
     /// The wait after each event, with a mean of 1.
@@ -70,22 +86,22 @@ pub(super) struct Draws {
     after: Generators,
 }
 
-impl Draws {
+impl Variates {
     pub fn new(generators: Generators, kind: ClockKind) -> Box<Self> {
-        let mut draws = Box::new(Self {
+        let mut variates = Box::new(Self {
             numbers: [[0; LANES]; _],
             waits: [1.0; BATCH],
             before: generators,
             after: generators,
         });
-        draws.renew(kind);
-        draws
+        variates.renew(kind);
+        variates
     }
 
     #[inline(always)]
-    pub fn choice(&self, event: usize) -> EventDraws {
+    pub fn choice(&self, event: usize) -> EventVariates {
         let numbers = self.numbers.as_flattened();
-        EventDraws {
+        EventVariates {
             own: [
                 numbers[event],
                 numbers[BATCH + event],
