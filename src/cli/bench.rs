@@ -37,7 +37,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let axes = [
         ("temperature", settings.temperatures().len()),
         ("void_fraction", settings.void_fractions().len()),
-        ("scan", settings.variant_count()),
+        ("scan", settings.scan_point_count()),
     ];
     if let Some((key, _)) = axes.iter().find(|(_, count)| *count > 1) {
         return Err(SettingsError::new(key, "bench times one state point; give one value").into());
@@ -69,7 +69,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     };
     let swaps = match recipe.model.swap_fraction {
         0.0 => String::new(),
-        share => format!(", swap fraction {share}; a swap counts as two hops"),
+        fraction => format!(", swap fraction {fraction}; a swap counts as two hops"),
     };
     super::print(format_args!(
         "{rate:.3e} hops a second ({:.1} ns a hop) on the {} kernel{engine}\n\

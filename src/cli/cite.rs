@@ -7,7 +7,7 @@ use anyhow::Context;
 use crate::recipe::{Length, StatePoint};
 use crate::stats::Header;
 use crate::store::{RunDir, hdf5, provenance};
-use crate::study::keys::{self, Group, Key};
+use crate::study::keys::{self, Category, Key};
 use crate::study::{Axis, Settings};
 
 const EXAMPLES: &str = "\
@@ -150,14 +150,14 @@ fn setting_rows(settings: &Settings) -> anyhow::Result<Vec<Vec<String>>> {
     let (defaults, template) = (parse(&Settings::default())?, &settings.template);
     let has_ramp =
         |own: Settings| (own.template.protocol.stages.iter()).any(|stage| stage.ramp_to.is_some());
-    let is_stated = |key: &Key| match (key.group, key.name) {
+    let is_stated = |key: &Key| match (key.category, key.name) {
         // The other table has the first two.
-        (Group::StatePoints | Group::Extent | Group::Job, _) => false,
+        (Category::StatePoints | Category::RunLength | Category::Job, _) => false,
         (_, "from" | "from_point" | "from_states") => false,
         (_, "init") => settings.template.source.is_none(),
         (_, "stage") => !template.protocol.is_empty(),
-        (_, "ramp_step") => settings.variants().any(has_ramp),
-        (Group::Measurements, name) => {
+        (_, "ramp_step") => settings.scan_points().any(has_ramp),
+        (Category::Measurements, name) => {
             name == "wavelength" || values.get(name) != defaults.get(name)
         }
         _ => true,

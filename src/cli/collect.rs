@@ -96,7 +96,7 @@ fn rebuild(run: &RunDir) -> anyhow::Result<()> {
         run.replicas().all(|replica| {
             let found = replica.inspect(&mut 0).ok().flatten();
             let length = run.settings().at(&replica.recipe().state_point()).length;
-            found.is_some_and(|found| found.head.progress.is_finished(length))
+            found.is_some_and(|found| found.header.progress.is_finished(length))
         })
     };
     if !write()?.is_complete && has_finished() {

@@ -47,8 +47,8 @@ pub(super) fn execute(
 
 /// A column for each quantity, and a row for each kind of run.
 fn table(name: &str, rows: &[Coverage]) -> String {
-    let line = |head: &str, row: &[Coverage], cell: fn(&Coverage) -> String| {
-        Vec::from_iter([head.to_owned()].into_iter().chain(row.iter().map(cell)))
+    let line = |header: &str, row: &[Coverage], cell: fn(&Coverage) -> String| {
+        Vec::from_iter([header.to_owned()].into_iter().chain(row.iter().map(cell)))
     };
     let runs = Vec::from_iter(rows.chunk_by(|a, b| a.run == b.run));
     let truth = |one: &Coverage| {

@@ -7,7 +7,7 @@ use clap::builder::{PossibleValue, TypedValueParser};
 use clap::error::ErrorKind;
 use clap::{Arg, ArgAction, ArgMatches, Command};
 
-use crate::study::keys::{self, Form, Group, Key};
+use crate::study::keys::{self, Category, Form, Key};
 use crate::study::{Overrides, Settings, SettingsError};
 
 /// A flag for every setting.
@@ -27,8 +27,10 @@ impl<const WHOLE_RUN: bool> Flags<WHOLE_RUN> {
 
     fn keys() -> impl Iterator<Item = Key> {
         keys::all().filter(|key| {
-            let is_dynamics =
-                matches!(key.group, Group::StatePoints | Group::Model | Group::Method);
+            let is_dynamics = matches!(
+                key.category,
+                Category::StatePoints | Category::Model | Category::Method
+            );
             (WHOLE_RUN || is_dynamics) && !matches!(key.form, Form::Table)
         })
     }
@@ -69,7 +71,10 @@ pub(super) fn for_resume(flag: Arg) -> Arg {
         return flag;
     };
     let help = key.help.split(" [default").next().unwrap_or_default();
-    let may_change = matches!(key.group, Group::StatePoints | Group::Extent | Group::Job);
+    let may_change = matches!(
+        key.category,
+        Category::StatePoints | Category::RunLength | Category::Job
+    );
     flag.help(help).hide(!may_change)
 }
 
@@ -85,7 +90,7 @@ fn flag(key: Key) -> Arg {
     let flag = Arg::new(key.name)
         .long(long)
         .help(help)
-        .help_heading(key.group.title());
+        .help_heading(key.category.title());
     let flag = flag.value_parser(Text(key.form));
     match key.form {
         Form::Switch => flag

@@ -13,9 +13,9 @@ use serde::Serialize;
 use super::flags::RunFlags;
 use super::output::aligned;
 use super::status::scanned_values;
-use crate::job::durations::show_span;
+use crate::job::durations::show_interval;
 use crate::recipe::StatePoint;
-use crate::study::cost::{Forecast, Span, Trial};
+use crate::study::cost::{Forecast, Interval, Trial};
 use crate::study::{self, DiskForecast, Settings};
 use crate::sys::parallel_map;
 
@@ -112,7 +112,7 @@ impl Plan {
         let run = |index: usize| {
             let point = tried[index].clone();
             let own = settings.at(&point);
-            let trial = Trial::run(&own.first_recipe(), own.extent(), allowed);
+            let trial = Trial::run(&own.first_recipe(), own.run_length(), allowed);
             let trial = trial.with_context(|| format!("cannot try {point}"))?;
             anyhow::Ok((point, trial))
         };
@@ -161,7 +161,7 @@ impl PointPlan {
         let (tried, trial) = nearest.expect("a run has a state point");
         let own = settings.at(&point);
         let recipe = own.first_recipe();
-        let mut forecast = Forecast::of(&recipe, own.extent());
+        let mut forecast = Forecast::of(&recipe, own.run_length());
         if *tried == point {
             forecast = forecast.informed_by(&trial.seen);
         }
@@ -189,7 +189,7 @@ impl PointPlan {
 
 impl Cost {
     fn core_time(&self) -> String {
-        show_span(Span::between(self.core_hours_low, self.core_hours_high) * 3600.0)
+        show_interval(Interval::between(self.core_hours_low, self.core_hours_high) * 3600.0)
     }
 }
 

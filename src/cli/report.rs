@@ -69,7 +69,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     written
         .warnings
         .iter()
-        .for_each(|doubt| log::warn!("{doubt}"));
+        .for_each(|warning| log::warn!("{warning}"));
     super::print(format_args!(
         "Report: {}\nFigures: {} SVG files in {}",
         written.page.display(),

@@ -7,11 +7,11 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use super::output::aligned;
-use crate::job::durations::{show_seconds, show_span, show_time_left};
+use crate::job::durations::{show_interval, show_seconds, show_time_left};
 use crate::job::{PointStatus, RunStatus, VERIFY_BUDGET};
 use crate::recipe::StatePoint;
 use crate::store::{JobNote, Lock, RunDir};
-use crate::study::cost::{Span, seconds_of};
+use crate::study::cost::{Interval, seconds_of};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -46,7 +46,7 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
 
 #[derive(Clone, Copy, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
-enum State {
+enum RunState {
     Running,
     Paused,
     /// The last job was killed.
@@ -58,7 +58,7 @@ enum State {
 /// The names of these fields are those of the JSON, on which scripts rely.
 #[derive(Serialize)]
 struct Summary {
-    state: State,
+    state: RunState,
     complete: bool,
     hops: u64,
     replicas: usize,
@@ -120,7 +120,7 @@ impl WorkLeft {
             let likely = progress.work_left()?;
             // A replica that has made no hop tells no speed.
             let seconds = match progress.hops {
-                0 => seconds_of(Span::exact(1.0), likely),
+                0 => seconds_of(Interval::exact(1.0), likely),
                 made => seconds_of(hops, progress.seconds / made as f64),
             };
             Some((likely.max(seconds.low).min(seconds.high), seconds, hops))
@@ -128,8 +128,8 @@ impl WorkLeft {
         let Some(all) = points.iter().map(of_point).collect::<Option<Vec<_>>>() else {
             return Self::default();
         };
-        let seconds: Span = all.iter().map(|&(_, seconds, _)| seconds).sum();
-        let hops: Span = all.iter().map(|&(.., hops)| hops).sum();
+        let seconds: Interval = all.iter().map(|&(_, seconds, _)| seconds).sum();
+        let hops: Interval = all.iter().map(|&(.., hops)| hops).sum();
         Self {
             core_seconds_left: Some(all.iter().map(|&(likely, ..)| likely).sum()),
             core_seconds_left_low: Some(seconds.low),
@@ -139,8 +139,8 @@ impl WorkLeft {
         }
     }
 
-    fn core_seconds(&self) -> Option<Span> {
-        Some(Span::between(
+    fn core_seconds(&self) -> Option<Interval> {
+        Some(Interval::between(
             self.core_seconds_left_low?,
             self.core_seconds_left_high?,
         ))
@@ -176,11 +176,11 @@ impl Summary {
             && !note.as_ref().is_some_and(|note| note.results_pending)
             && run.complete_results().is_some();
         let state = match &note {
-            _ if job.is_some() => State::Running,
-            _ if !errors.is_empty() => State::Failed,
-            Some(JobNote { ended: false, .. }) => State::Interrupted,
-            _ if complete => State::Complete,
-            _ => State::Paused,
+            _ if job.is_some() => RunState::Running,
+            _ if !errors.is_empty() => RunState::Failed,
+            Some(JobNote { ended: false, .. }) => RunState::Interrupted,
+            _ if complete => RunState::Complete,
+            _ => RunState::Paused,
         };
         let workers = note.map(|note| note.workers.max(1));
         let least_seconds_left = progress.time_left(workers.unwrap_or(1) as f64);
@@ -264,7 +264,7 @@ impl PointSummary {
                 self.left
                     .core_seconds()
                     .filter(|_| self.finished < self.replicas)
-                    .map(show_span),
+                    .map(show_interval),
             ),
             or_dash(
                 self.checkpoint_age_seconds
@@ -277,11 +277,13 @@ impl PointSummary {
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self.state {
-            State::Running => write!(f, "running ({})", self.job.as_deref().unwrap_or_default()),
-            State::Paused => write!(f, "paused"),
-            State::Interrupted => write!(f, "interrupted (its last job was killed; run it again)"),
-            State::Failed => write!(f, "failed"),
-            State::Complete => write!(f, "complete"),
+            RunState::Running => write!(f, "running ({})", self.job.as_deref().unwrap_or_default()),
+            RunState::Paused => write!(f, "paused"),
+            RunState::Interrupted => {
+                write!(f, "interrupted (its last job was killed; run it again)")
+            }
+            RunState::Failed => write!(f, "failed"),
+            RunState::Complete => write!(f, "complete"),
         }?;
         let percent = (100.0 * self.fraction).floor();
         write!(
@@ -291,7 +293,7 @@ impl fmt::Display for Summary {
         )?;
         if !self.complete && self.least_seconds_left > 0.0 {
             let left = match self.seconds_left_low.zip(self.seconds_left_high) {
-                Some((low, high)) => show_span(Span::between(low, high)),
+                Some((low, high)) => show_interval(Interval::between(low, high)),
                 None => show_time_left(self.least_seconds_left, false),
             };
             write!(f, ", {left} left on {} cores", self.workers.unwrap_or(1))?;

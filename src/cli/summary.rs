@@ -52,7 +52,7 @@ pub(super) fn print_with(path: &Path, lines: &[Note]) -> anyhow::Result<()> {
 
 fn table(results: Results, settings: &Settings) -> String {
     let (scans, mut all) = (results.scans.clone(), Vec::new());
-    for (scanned, variant) in results.into_variants() {
+    for (scanned, scan_point) in results.into_scan_points() {
         let settings_at = |temperature, void_fraction| {
             settings.at(&StatePoint {
                 scanned: scanned.clone(),
@@ -60,7 +60,7 @@ fn table(results: Results, settings: &Settings) -> String {
                 void_fraction,
             })
         };
-        let mut rows = rows(&variant, &settings.first_recipe(), settings_at).into_iter();
+        let mut rows = rows(&scan_point, &settings.first_recipe(), settings_at).into_iter();
         let header = rows.next().unwrap_or_default();
         if all.is_empty() {
             all.push(

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::flags::ModelFlags;
 use crate::model::{Disorder, Equilibrium, Film};
-use crate::observables::bond_distribution::exact_bond_shares;
+use crate::observables::bond_distribution::exact_bond_fractions;
 use crate::study::{self, Overrides, Settings, SettingsError};
 
 const EXAMPLES: &str = "\
@@ -61,7 +61,7 @@ struct AtTemperature {
     /// Of a film on the square lattice, below T_v.
     #[serde(skip_serializing_if = "Option::is_none")]
     vapour_density: Option<f64>,
-    /// The share of realised bonds in each bin.
+    /// The fraction of realised bonds in each bin.
     p_eq: Vec<f64>,
     void_fractions: Vec<AtVoidFraction>,
 }
@@ -85,19 +85,19 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let overrides = crate::store::with_source(overrides, None)?;
     let settings = study::resolve(overrides.over(any_run), None, 0)?;
     let mut theories = Vec::new();
-    for variant in settings.variants() {
-        if variant.template.model.disorder == Disorder::Site {
+    for scan_point in settings.scan_points() {
+        if scan_point.template.model.disorder == Disorder::Site {
             let reason = "the exact equilibrium does not hold for site disorder, where a bond keeps \
                           its energy whichever particles come";
             return Err(SettingsError::new("disorder", reason).into());
         }
-        let is_pinned = variant.first_recipe().geometry().pinned_particles() > 0;
-        if is_pinned && !variant.template.protocol.is_empty() {
+        let is_pinned = scan_point.first_recipe().geometry().pinned_particles() > 0;
+        if is_pinned && !scan_point.template.protocol.is_empty() {
             log::warn!(
                 "with pinned particles, the values hold at the temperature of the start, and not in a stage"
             );
         }
-        theories.push(Theory::of(&variant, args.bins));
+        theories.push(Theory::of(&scan_point, args.bins));
     }
     match (args.json, settings.scans()) {
         (true, []) => super::print(serde_json::to_string_pretty(&theories[0])?),
@@ -141,7 +141,7 @@ impl Theory {
                 vapour_density: Film::at(model, temperature)
                     .filter(|_| dimension == 2)
                     .map(|film| film.vapour_density()),
-                p_eq: exact_bond_shares(&state, &bin_edges),
+                p_eq: exact_bond_fractions(&state, &bin_edges),
                 void_fractions: settings.void_fractions().iter().map(at_fraction).collect(),
             }
         };

@@ -144,7 +144,7 @@ impl<'a> Content<'a> {
 }
 
 /// Sections to read from.
-pub(crate) trait Source {
+pub(crate) trait SectionSource {
     /// The section of this name, in whatever version it has.
     fn open(&self, name: &str) -> Result<Content<'_>, SectionError>;
 
@@ -152,7 +152,7 @@ pub(crate) trait Source {
     fn ids(&self) -> Vec<&SectionId>;
 }
 
-impl dyn Source + '_ {
+impl dyn SectionSource + '_ {
     /// The version of the section of this name, if there is one.
     pub fn version_of(&self, name: &str) -> Option<u32> {
         let found = self.ids().into_iter().find(|id| id.name == name);
@@ -197,7 +197,7 @@ impl Encoded {
     }
 }
 
-impl Source for Encoded {
+impl SectionSource for Encoded {
     fn ids(&self) -> Vec<&SectionId> {
         self.0.iter().map(|(id, _)| id).collect()
     }

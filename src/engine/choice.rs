@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::codec::{Section, SectionError, SectionId, Source};
+use crate::codec::{Section, SectionError, SectionId, SectionSource};
 use crate::model::{Geometry, Lattice, Stream, StreamId};
 
 const SECTION: SectionId = SectionId::new("choice", 1);
@@ -127,7 +127,7 @@ impl Choice {
     }
 
     /// `None` if the engine that wrote these sections had no choice.
-    pub fn restore(source: &dyn Source) -> Result<Option<Self>, SectionError> {
+    pub fn restore(source: &dyn SectionSource) -> Result<Option<Self>, SectionError> {
         match source.read_if_present::<Self>(&SECTION)? {
             Some(choice) if !(1..=MOST_PATIENCE).contains(&choice.patience) => {
                 Err(SectionError::Inconsistent("choice of engine"))

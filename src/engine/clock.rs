@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Time;
 use super::variates::{BATCH, ClockKind, EventVariates, Generators, LANES, Variates};
-use crate::codec::{Section, SectionError, SectionId, Source};
+use crate::codec::{Section, SectionError, SectionId, SectionSource};
 use crate::model::Stream;
 
 const SECTION: SectionId = SectionId::new("clock", 1);
@@ -85,7 +85,7 @@ impl Clock {
         Section::new(SECTION, stored)
     }
 
-    pub fn restore(source: &dyn Source) -> Result<Self, SectionError> {
+    pub fn restore(source: &dyn SectionSource) -> Result<Self, SectionError> {
         let stored: ClockV1 = source.read(&SECTION)?;
         let state = ClockState {
             kind: match stored.kind {

@@ -2,7 +2,7 @@
 
 use super::dynamics::Dynamics;
 use super::{Hop, HopOrder, Time};
-use crate::codec::{Section, SectionError, SectionId, Source};
+use crate::codec::{Section, SectionError, SectionId, SectionSource};
 use crate::model::{Bonds, Configuration, Lattice, Model, Quantiles};
 
 /// Holds the present [`Time`].
@@ -23,7 +23,7 @@ impl Frozen {
     pub fn restore(
         model: &Model,
         state: Configuration,
-        source: &dyn Source,
+        source: &dyn SectionSource,
     ) -> Result<Self, SectionError> {
         match source.read::<Time>(&SECTION) {
             Ok(now) if now.is_finite() => Ok(Self::new(model, state, now)),

@@ -10,7 +10,7 @@ use super::variates::LANES;
 use super::{
     Algorithm, ClockKind, Hop, HopOrder, InstructionSet, Tally, Time, Watches, rejection_free,
 };
-use crate::codec::{ByName, Section, SectionError, SectionId, Source};
+use crate::codec::{ByName, Section, SectionError, SectionId, SectionSource};
 use crate::model::{
     BondStore, Bonds, Configuration, Geometry, Kind, Lattice, Model, Numbering, Purpose, Quantiles,
     Store, StreamId, Tables,
@@ -87,7 +87,7 @@ impl Engine {
     /// The engine that wrote these [`Self::sections`]. Bond tables are stored apart from them.
     pub fn restore(
         model: &Model,
-        source: &dyn Source,
+        source: &dyn SectionSource,
         tables: Option<Tables>,
     ) -> Result<Self, SectionError> {
         let (geometry, ByName(algorithm)) = (model.geometry(), source.read(&ALGORITHM)?);
@@ -137,7 +137,10 @@ impl Engine {
     }
 
     /// [`Self::numbering`] of the engine that wrote these sections.
-    pub fn stored_numbering(model: &Model, source: &dyn Source) -> Result<Numbering, SectionError> {
+    pub fn stored_numbering(
+        model: &Model,
+        source: &dyn SectionSource,
+    ) -> Result<Numbering, SectionError> {
         let geometry = model.geometry();
         match source.read_if_present::<Vec<Kind>>(&KINDS)? {
             None => Ok(Numbering::default()),

@@ -1,6 +1,6 @@
 //! Wall times in words.
 
-use crate::study::cost::Span;
+use crate::study::cost::Interval;
 
 /// A duration in its largest two units.
 pub(crate) fn show_seconds(seconds: f64) -> String {
@@ -17,7 +17,7 @@ pub(crate) fn show_seconds(seconds: f64) -> String {
 }
 
 /// A range of seconds.
-pub(crate) fn show_span(Span { low, high }: Span) -> String {
+pub(crate) fn show_interval(Interval { low, high }: Interval) -> String {
     format!("{} to {}", show_seconds(low), show_seconds(high))
 }
 

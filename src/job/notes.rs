@@ -7,7 +7,7 @@ use std::path::Path;
 use serde::Serialize;
 
 use crate::observables;
-use crate::stats::{self, Remark, Results};
+use crate::stats::{self, Results, ValueNote};
 use crate::study::Settings;
 
 /// Why some results are NaN, or need care.
@@ -31,7 +31,7 @@ impl fmt::Display for Note {
         let variables = if self
             .variables
             .iter()
-            .any(|name| name == Remark::STEADY_STATE)
+            .any(|name| name == ValueNote::STEADY_STATE)
         {
             "averages over time".into()
         } else {
@@ -66,7 +66,7 @@ pub(crate) fn read(path: &Path) -> anyhow::Result<Vec<Note>> {
     };
     let (mut notes, mut by_reason) = (Vec::new(), std::collections::HashMap::new());
     for stored in &results.notes {
-        if stored.reason == Remark::NOT_STATIONARY
+        if stored.reason == ValueNote::NOT_STATIONARY
             || !observables::is_asked_for(&stored.variable, &recipe)
         {
             continue;

@@ -175,7 +175,7 @@ impl RunProgress {
         self.finished == self.replicas
     }
 
-    /// The share of the work that is done, with each replica weighed by its cost if that is known.
+    /// The fraction of the work that is done, with each replica weighed by its cost if that is known.
     pub fn fraction(&self) -> f64 {
         let by_cost = self.seconds / (self.seconds + self.work_left);
         match (self.is_finished(), self.is_known) {

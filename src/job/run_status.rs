@@ -7,7 +7,7 @@ use std::time::SystemTime;
 use super::{PointProgress, ReplicaProgress, RunProgress};
 use crate::recipe::{Length, StatePoint};
 use crate::store::{Error, RunDir};
-use crate::study::cost::{Forecast, RelaxationTime, Span};
+use crate::study::cost::{Forecast, Interval, RelaxationTime};
 
 /// Checkpoints are read to their last byte until this many have been, which takes about a second.
 /// Of the rest, the header, the length, the head and the moments are checked.
@@ -27,7 +27,7 @@ pub(crate) struct PointStatus {
     /// The most replicas that may still have to run.
     pub most_unfinished: usize,
     /// Known once a replica has begun.
-    pub hops_left: Option<Span>,
+    pub hops_left: Option<Interval>,
     /// The replicas that have a usable checkpoint.
     pub started: usize,
     /// Those of them whose checkpoint was not read to the end.
@@ -78,7 +78,7 @@ impl PointStatus {
         cancel: &AtomicBool,
     ) -> Option<Self> {
         let settings = run.settings().at(&point);
-        let (mut heads, mut unverified, mut newest_checkpoint) = (Vec::new(), 0, None);
+        let (mut headers, mut unverified, mut newest_checkpoint) = (Vec::new(), 0, None);
         let (mut fallbacks, mut failures) = (Vec::new(), Vec::new());
         let describe = |error: Error| format!("{:#}", anyhow::Error::from(error));
         for replica in run.replicas_at(&point) {
@@ -87,11 +87,11 @@ impl PointStatus {
             }
             let found =
                 (replica.inspect(verify_budget)).map_err(|error| failures.push(describe(error)));
-            heads.push(found.ok().flatten().map(|found| {
+            headers.push(found.ok().flatten().map(|found| {
                 unverified += usize::from(!found.value);
                 newest_checkpoint = newest_checkpoint.max(Some(found.written));
                 fallbacks.extend(found.fallback);
-                (found.head.progress, found.head.seconds)
+                (found.header.progress, found.header.seconds)
             }));
         }
         let review = failures.is_empty().then(|| run.review(&point));
@@ -101,16 +101,17 @@ impl PointStatus {
                 .ok()?
         });
         if let Some(review) = review {
-            heads.resize(review.round.replicas as usize, None);
+            headers.resize(review.round.replicas as usize, None);
         }
         let length = review.map_or(settings.length, |review| review.round.length());
 
         let recipe = settings.first_recipe();
         let relaxation = LazyCell::new(|| RelaxationTime::of(&recipe));
-        let replicas = heads.iter().map(|head| {
-            let mut progress = head.map_or_else(ReplicaProgress::default, |(reached, seconds)| {
-                ReplicaProgress::new(&reached, seconds, length, &relaxation)
-            });
+        let replicas = headers.iter().map(|header| {
+            let mut progress = header
+                .map_or_else(ReplicaProgress::default, |(reached, seconds)| {
+                    ReplicaProgress::new(&reached, seconds, length, &relaxation)
+                });
             // The budget may leave nothing for a replica that has not begun.
             if review.is_some_and(|review| review.is_finished) {
                 progress.fraction = 1.0;
@@ -118,10 +119,10 @@ impl PointStatus {
             progress
         });
         let mut progress = PointProgress::new(replicas.collect());
-        let started = Vec::from_iter(heads.iter().flatten().map(|&(reached, _)| reached));
+        let started = Vec::from_iter(headers.iter().flatten().map(|&(reached, _)| reached));
         let forecast =
-            LazyCell::new(|| Forecast::of(&recipe, settings.extent()).after(&started, review));
-        let mut most_unfinished = heads.len() - progress.finished();
+            LazyCell::new(|| Forecast::of(&recipe, settings.run_length()).after(&started, review));
+        let mut most_unfinished = headers.len() - progress.finished();
         if let Some(review) = review.filter(|review| !review.is_finished) {
             let done: f64 = started.iter().map(|one| one.equilibrated + one.time).sum();
             let whole = done + forecast.time_left().middle();
@@ -131,7 +132,7 @@ impl PointStatus {
         Some(Self {
             point,
             hops_left: match progress.is_finished() {
-                true => Some(Span::exact(0.0)),
+                true => Some(Interval::exact(0.0)),
                 false => (!started.is_empty()).then(|| forecast.hops_left()),
             },
             progress,

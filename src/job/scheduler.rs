@@ -279,8 +279,8 @@ mod tests {
             (&[1000.0], 65, 64),
         ];
         for (costs, replicas, workers) in cases {
-            let share = costs.iter().sum::<f64>() * replicas as f64 / workers as f64;
-            let earliest = costs.iter().copied().fold(share, f64::max);
+            let fraction = costs.iter().sum::<f64>() * replicas as f64 / workers as f64;
+            let earliest = costs.iter().copied().fold(fraction, f64::max);
             let (end, changes, _) = play(costs, replicas, workers, f64::INFINITY);
             assert!(
                 end <= 1.12 * earliest,

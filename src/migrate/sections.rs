@@ -7,13 +7,15 @@ use serde::Serialize;
 
 use super::recipe::{Recipe, Spec};
 use super::version1;
-use crate::codec::{ByName, Content, Encoded, Section, SectionError, SectionId, Source, to_bytes};
+use crate::codec::{
+    ByName, Content, Encoded, Section, SectionError, SectionId, SectionSource, to_bytes,
+};
 
 /// The fields of a `Progress`.
 type Progress = (u64, f64, f64, f64, f64, Option<f64>, f64);
-/// What follows the recipe in a checkpoint's head: the progress, the seconds, the frames' count,
+/// What follows the recipe in a checkpoint's header: the progress, the seconds, the frames' count,
 /// bytes and checksum, and the checksum of the tables.
-type RestOfHead = (Progress, f64, [u64; 3], Option<u64>);
+type RestOfHeader = (Progress, f64, [u64; 3], Option<u64>);
 /// A pickle's time, hops, limit of lazy bonds, and positions.
 type Interactive = (f64, u64, u64, Vec<i32>);
 /// The first basin engine: a flag, its origin, its present, its last event, its generator, an index,
@@ -24,12 +26,12 @@ type Graph = (Vec<[u32; 2]>, Vec<[u32; 2]>, Vec<u16>, bool, Walk);
 type Walk = (u32, f64, Option<(u32, u64, u32)>);
 
 /// Makes a section's bytes from the stored sections.
-type Conversion = fn(&dyn Source) -> Result<Vec<u8>, SectionError>;
+type Conversion = fn(&dyn SectionSource) -> Result<Vec<u8>, SectionError>;
 
 /// Each section that is made anew, with the stored section and version that call for it.
 static CONVERSIONS: [(SectionId, (&str, u32), Conversion); 12] = [
     (SectionId::new("head", 2), ("head", 1), |stored| {
-        let (recipe, rest): (Recipe, RestOfHead) = stored.open("head")?.decode()?;
+        let (recipe, rest): (Recipe, RestOfHeader) = stored.open("head")?.decode()?;
         bytes((recipe.by_name(), rest))
     }),
     (SectionId::new("recipe", 2), ("recipe", 1), |stored| {
@@ -114,7 +116,7 @@ static CONVERSIONS: [(SectionId, (&str, u32), Conversion); 12] = [
 static ENGINE: SectionId = SectionId::new("engine", 1);
 
 /// The engine was not named, but each had a section of its own.
-fn engine(stored: &dyn Source) -> Result<Vec<u8>, SectionError> {
+fn engine(stored: &dyn SectionSource) -> Result<Vec<u8>, SectionError> {
     let has = |name| stored.version_of(name).is_some();
     let name = ["basin", "rejection-free"]
         .into_iter()
@@ -133,7 +135,7 @@ pub(crate) struct Upgraded<S> {
     version1: Option<[OnceCell<Encoded>; 2]>,
 }
 
-impl<S: Source> Upgraded<S> {
+impl<S: SectionSource> Upgraded<S> {
     pub fn new(stored: S) -> Self {
         Self {
             stored,
@@ -157,7 +159,7 @@ impl<S: Source> Upgraded<S> {
     }
 
     /// The stored sections among which to look for `name`. The sums need no lattice.
-    fn holding(&self, name: &str) -> Result<&dyn Source, SectionError> {
+    fn holding(&self, name: &str) -> Result<&dyn SectionSource, SectionError> {
         let Some([sums, state]) = &self.version1 else {
             return Ok(&self.stored);
         };
@@ -184,8 +186,8 @@ impl<S: Source> Upgraded<S> {
         let stored = self.holding("lattice")?;
         let is_called_for = |(name, version)| stored.version_of(name) == Some(version);
         let made = CONVERSIONS.iter().filter(|(_, old, _)| is_called_for(*old));
-        let head = self.version1.iter().map(|_| SectionId::new("head", 2));
-        let ids = head.chain(stored.ids().into_iter().cloned());
+        let header = self.version1.iter().map(|_| SectionId::new("head", 2));
+        let ids = header.chain(stored.ids().into_iter().cloned());
         let mut sections: Vec<Section> = Vec::new();
         for SectionId { name, .. } in ids
             .chain(made.map(|(id, ..)| id.clone()))
@@ -204,11 +206,11 @@ impl<S: Source> Upgraded<S> {
     }
 }
 
-impl<S: Source> Source for Upgraded<S> {
+impl<S: SectionSource> SectionSource for Upgraded<S> {
     fn open<'a>(&'a self, name: &str) -> Result<Content<'a>, SectionError> {
         match name {
             "head" if self.version1.is_some() => {
-                let (spec, rest): (Spec, RestOfHead) = self.stored.open(name)?.decode()?;
+                let (spec, rest): (Spec, RestOfHeader) = self.stored.open(name)?.decode()?;
                 return Ok(Content::of_bytes("head", 2, bytes((spec.by_name(), rest))?));
             }
             "run" if self.version1.is_some() => return Err(SectionError::Absent(name.into())),

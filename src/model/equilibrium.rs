@@ -81,7 +81,7 @@ impl Equilibrium {
 
     /// The probability that a realised bond has an energy below `energy`.
     pub fn probability_below(&self, energy: f64) -> f64 {
-        let share = |band: &Band| match energy {
+        let fraction = |band: &Band| match energy {
             energy if energy <= band.low => 0.0,
             energy if energy >= band.high => 1.0,
             energy => {
@@ -91,7 +91,7 @@ impl Equilibrium {
         };
         self.bands
             .iter()
-            .map(|band| band.weight * share(band))
+            .map(|band| band.weight * fraction(band))
             .sum()
     }
 
@@ -135,7 +135,7 @@ impl Equilibrium {
         &self.bands
     }
 
-    /// How far through `band`, from 0 to 1, the share `quantile` of its bonds is reached.
+    /// How far through `band`, from 0 to 1, the fraction `quantile` of its bonds is reached.
     pub(super) fn position_within(&self, band: &Band, quantile: f64) -> f64 {
         let steepness = (band.high - band.low) / self.temperature;
         if steepness > 0.0 {

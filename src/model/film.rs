@@ -1,7 +1,7 @@
 //! A slab of particles across the last axis, in equilibrium with its vapour.
 //!
 //! The occupation numbers are a lattice gas with the bond energy U, which is an Ising model with
-//! J = −U/4. Below T_v it has two phases, and the share of voids in one is that of particles in the
+//! J = −U/4. Below T_v it has two phases, and the fraction of voids in one is that of particles in the
 //! other.
 
 use std::f64::consts::TAU;
@@ -45,7 +45,7 @@ impl Film {
         if self.is_supported() { 1.0 } else { 2.0 }
     }
 
-    /// The share of particles in the vapour, and of voids inside a thick film.
+    /// The fraction of particles in the vapour, and of voids inside a thick film.
     pub fn vapour_density(&self) -> f64 {
         vapour_density(self.coupling, self.geometry.shape().dimension())
     }

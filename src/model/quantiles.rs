@@ -38,7 +38,7 @@ impl Quantiles {
     const LARGEST: f64 = 134_217_728.0;
 
     pub fn new(distribution: &Distribution) -> Self {
-        Self::with_room_for(distribution, 1e-100)
+        Self::with_range_for(distribution, 1e-100)
     }
 
     /// Those that an engine uses. An `i32` holds a wall energy of four such bonds besides the ten.
@@ -49,11 +49,11 @@ impl Quantiles {
         if geometry.swapping_particles() > 0 && model.shape.dimension() == 3 {
             energy = energy.max(2.0 * distribution.largest_magnitude());
         }
-        Self::with_room_for(&distribution, energy)
+        Self::with_range_for(&distribution, energy)
     }
 
     /// With a unit that also serves a bond of this energy.
-    fn with_room_for(distribution: &Distribution, energy: f64) -> Self {
+    fn with_range_for(distribution: &Distribution, energy: f64) -> Self {
         let bands = distribution.bands();
         let mut unit = distribution.largest_magnitude().max(energy) / Self::LARGEST;
         if let [band] = bands[..]

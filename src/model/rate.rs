@@ -50,7 +50,7 @@ impl RateLaw {
         self.w0 * libm::exp(-(self.e0 + barrier) / temperature)
     }
 
-    /// The share of an uphill ΔE that adds to the barrier.
+    /// The fraction of an uphill ΔE that adds to the barrier.
     pub(crate) fn steepness(&self) -> f64 {
         match self.kind {
             Rate::Activated => 0.5,

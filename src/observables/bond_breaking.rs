@@ -1,4 +1,4 @@
-//! The bond-breaking correlation: the share of neighbouring particles that stay neighbours.
+//! The bond-breaking correlation: the fraction of neighbouring particles that stay neighbours.
 
 use serde::{Deserialize, Serialize};
 
@@ -8,7 +8,7 @@ use super::shared::relaxation::Crossing;
 use super::shared::waiting::for_each_two_time_ratio;
 use crate::model::{Direction, Geometry};
 use crate::plot::trim::decay;
-use crate::plot::{Abscissa, Facet, Layout, Place, STATE_POINT, Style, Topic, layout};
+use crate::plot::{Abscissa, Facet, Layout, ResultIndex, STATE_POINT, Style, Topic, layout};
 use crate::sampling::{Vector, WindowEnds};
 
 pub(super) const BOND_CORRELATION: &Variable = &Variable::measured(
@@ -108,8 +108,12 @@ impl Measurement for BondBreaking {
             replicas,
             |sums| sums,
             parts,
-            |wait, index, share| {
-                analysis.set(BOND_CORRELATION_TWO_TIME, &[wait, index], share.estimate());
+            |wait, index, fraction| {
+                analysis.set(
+                    BOND_CORRELATION_TWO_TIME,
+                    &[wait, index],
+                    fraction.estimate(),
+                );
             },
         );
         let (curves, averaged) = (replicas.curves::<Self, _>(), [BOND_CORRELATION, TAU_BOND]);
@@ -117,8 +121,8 @@ impl Measurement for BondBreaking {
             return;
         }
         let correlation = curves.ratios(parts);
-        if correlation.iter().all(|share| share.weight() == 0.0) {
-            return analysis.remark(
+        if correlation.iter().all(|fraction| fraction.weight() == 0.0) {
+            return analysis.note(
                 &averaged,
                 None,
                 "no two mobile particles have been neighbours",
@@ -127,7 +131,7 @@ impl Measurement for BondBreaking {
         curves.set(analysis, BOND_CORRELATION, &[], &correlation);
         match Crossing::of("the bond correlation", &curves.lags, &correlation) {
             Ok(crossing) => analysis.set(TAU_BOND, &[], crossing.estimate()),
-            Err(reason) => analysis.remark(&[TAU_BOND], None, reason),
+            Err(reason) => analysis.note(&[TAU_BOND], None, reason),
         }
     }
 
@@ -179,7 +183,7 @@ impl BondBreaking {
 
 fn figures(plots: &Plots) -> [Figure; 3] {
     let axis = || Axis::linear("*C*_{B}(*t*)").including(&[0.0, 1.0]);
-    let curve = |name| move |at: &Place| vec![(Style::Curve, decay(at.curve(name, "t")))];
+    let curve = |name| move |at: &ResultIndex| vec![(Style::Curve, decay(at.curve(name, "t")))];
     let by_wait = [STATE_POINT, &["waiting_time"]].concat();
     [
         plots

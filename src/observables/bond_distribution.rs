@@ -8,7 +8,7 @@ use super::shared::theory::Theory;
 use crate::model::{Equilibrium, Model};
 use crate::plot::trim::spread;
 use crate::plot::{
-    EQUILIBRIUM, Facet, Layout, Place, Point, STATE_POINT, Style, Topic, layout, traces,
+    EQUILIBRIUM, Facet, Layout, Point, ResultIndex, STATE_POINT, Style, Topic, layout, traces,
 };
 
 const BOND_ENERGY: Dimension = Dimension::new("bond_energy", "bond energy", |recipe| {
@@ -97,9 +97,9 @@ impl Measurement for BondDistribution {
         let edges = bond_bin_edges(&recipe.model);
         let widths = || (0..).zip(edges.windows(2).map(|pair| pair[1] - pair[0]));
         if let Some(theory) = Theory::of(recipe) {
-            let shares = exact_bond_shares(&theory.at(recipe.model.temperature), &edges);
-            for ((bin, width), share) in widths().zip(shares) {
-                analysis.set_plain(P_BOND_EXACT, &[bin], share / width);
+            let fractions = exact_bond_fractions(&theory.at(recipe.model.temperature), &edges);
+            for ((bin, width), fraction) in widths().zip(fractions) {
+                analysis.set_plain(P_BOND_EXACT, &[bin], fraction / width);
             }
         }
         Theory::explain(recipe, analysis, &[P_BOND_EXACT], &[]);
@@ -119,18 +119,18 @@ impl Measurement for BondDistribution {
             lacks_bonds |=
                 !histograms.is_empty() && histograms.iter().all(|&(_, total)| total == 0.0);
             for (bin, width) in widths() {
-                let share = |&(counts, total): &(&Vec<u64>, f64)| {
+                let fraction = |&(counts, total): &(&Vec<u64>, f64)| {
                     (
                         counts.get(bin as usize).copied().unwrap_or(0) as f64,
                         total * width,
                     )
                 };
-                let density: Pool = histograms.iter().map(share).collect();
+                let density: Pool = histograms.iter().map(fraction).collect();
                 analysis.set(P_BOND, &[age, bin], density.estimate());
             }
         }
         if lacks_bonds {
-            analysis.remark(&[P_BOND], None, NO_BOND);
+            analysis.note(&[P_BOND], None, NO_BOND);
         }
     }
 
@@ -163,12 +163,12 @@ pub fn bond_bin_edges(model: &Model) -> Vec<f64> {
         .collect()
 }
 
-/// A point mass often lies on an edge. This share of a bin puts it into the upper one, however
+/// A point mass often lies on an edge. This fraction of a bin puts it into the upper one, however
 /// it was rounded.
 const EDGE_SLACK: f64 = 1e-5;
 
-/// The share of p_eq between each two neighbouring `edges`, binned as p(V) is.
-pub(crate) fn exact_bond_shares(state: &Equilibrium, edges: &[f64]) -> Vec<f64> {
+/// The fraction of p_eq between each two neighbouring `edges`, binned as p(V) is.
+pub(crate) fn exact_bond_fractions(state: &Equilibrium, edges: &[f64]) -> Vec<f64> {
     let below = |edge: usize| match edges.get(edge + 1) {
         Some(next) => state.probability_below(edges[edge] - EDGE_SLACK * (next - edges[edge])),
         None => 1.0,
@@ -204,18 +204,18 @@ fn bond_layout(name: &'static str) -> Layout {
 }
 
 /// The stored value belongs to the starting temperature, which a protocol leaves.
-fn exact_bonds(at: &Place) -> Vec<Point> {
+fn exact_bonds(at: &ResultIndex) -> Vec<Point> {
     match at.run.has_protocol() {
         true => Vec::new(),
         false => at.curve("p_bond_exact", "bond_energy"),
     }
 }
 
-fn bonds(at: &Place) -> Vec<Point> {
+fn bonds(at: &ResultIndex) -> Vec<Point> {
     at.curve("p_bond", "bond_energy")
 }
 
-fn measured_ages<'a>(at: &Place<'a>) -> Vec<Place<'a>> {
+fn measured_ages<'a>(at: &ResultIndex<'a>) -> Vec<ResultIndex<'a>> {
     at.each("age_coarse")
         .into_iter()
         .filter(|age| !bonds(age).is_empty())
@@ -223,7 +223,7 @@ fn measured_ages<'a>(at: &Place<'a>) -> Vec<Place<'a>> {
 }
 
 fn final_bonds(plots: &Plots) -> Figure {
-    let parts = |at: &Place| {
+    let parts = |at: &ResultIndex| {
         let last = measured_ages(at).last().map(bonds).unwrap_or_default();
         vec![(Style::Guide, exact_bonds(at)), (Style::Dots, last)]
     };
@@ -242,7 +242,8 @@ fn ageing_bonds(plots: &Plots) -> Figure {
     for point in points {
         ages.extend(spread(measured_ages(&point), 6));
     }
-    let parts = |at: &Place| vec![(Style::Curve, bonds(at)), (Style::Shared, exact_bonds(at))];
+    let parts =
+        |at: &ResultIndex| vec![(Style::Curve, bonds(at)), (Style::Shared, exact_bonds(at))];
     plots.figure(
         Layout {
             colour_by: &[Facet::Lag],

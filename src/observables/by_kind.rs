@@ -5,7 +5,7 @@ use super::prelude::*;
 use super::shared::diffusion::Diffusion;
 use super::shared::lacks_lags;
 use crate::model::Axes;
-use crate::plot::{Layout, Place, STATE_POINT, Style, Topic, layout};
+use crate::plot::{Layout, ResultIndex, STATE_POINT, Style, Topic, layout};
 
 const KINDS: [&str; 2] = ["ordinary", "swapping"];
 const KIND: Dimension = Dimension::named("kind", "kind of particle", &KINDS);
@@ -81,7 +81,7 @@ impl Measurement for ByKind {
         for (kind, count) in counts(replicas.recipe()).into_iter().enumerate() {
             let (name, index) = (KINDS[kind], [kind as i32]);
             if count == 0 {
-                analysis.remark(
+                analysis.note(
                     Self::VARIABLES,
                     None,
                     format!("there are no {name} particles"),
@@ -98,7 +98,7 @@ impl Measurement for ByKind {
                 Ok(fit) => analysis.set(DIFFUSION_BY_KIND, &index, fit.estimate()),
                 Err(reason) => {
                     let reason = format!("{name} particles: {reason}");
-                    analysis.remark(&[DIFFUSION_BY_KIND], None, reason);
+                    analysis.note(&[DIFFUSION_BY_KIND], None, reason);
                 }
             }
         }
@@ -111,7 +111,7 @@ impl Measurement for ByKind {
 
 fn msd_figure(plots: &Plots) -> Figure {
     const STYLES: [Style; 2] = [Style::Curve, Style::Dots];
-    let parts = |at: &Place| {
+    let parts = |at: &ResultIndex| {
         let curves = at
             .each(KIND.name)
             .into_iter()

@@ -10,7 +10,7 @@ use super::shared::lacks_lags;
 use super::shared::ornstein_zernike::{OrnsteinZernike, Shell};
 use super::shared::relaxation::Crossing;
 use super::{FourPoint, Msd, Scattering};
-use crate::plot::{Abscissa, Layout, Place, Point, STATE_POINT_AND_Q, Style, Topic, layout};
+use crate::plot::{Abscissa, Layout, Point, ResultIndex, STATE_POINT_AND_Q, Style, Topic, layout};
 use crate::sampling::Shells;
 use crate::stats::{Fit, Omit};
 
@@ -81,7 +81,7 @@ impl Measurement for CorrelationLength {
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
         let (curves, recipe) = (replicas.curves::<Scattering, _>(), replicas.recipe());
         if recipe.geometry().has_layers() {
-            return analysis.remark(&[XI4], None, NOT_UNIFORM);
+            return analysis.note(&[XI4], None, NOT_UNIFORM);
         }
         if lacks_lags(recipe, &curves.lags, &[XI4], analysis) {
             return;
@@ -99,7 +99,7 @@ impl Measurement for CorrelationLength {
                 s4?.fit(recipe, reach, wave, analysis)
             });
             if let Err(reason) = found {
-                analysis.remark(&[XI4], Some(wave), reason);
+                analysis.note(&[XI4], Some(wave), reason);
             }
         }
     }
@@ -138,8 +138,9 @@ fn reach(replicas: &Replicas, tau: f64) -> f64 {
     let after = times.partition_point(|&time| time < tau);
     let after = after.min(times.len() - 1).max(1);
     let [early, late] = [after - 1, after].map(|lag| curves.mean(lag, |lag| lag.sum).mean(None));
-    let share = (tau - times[after - 1]) / (times[after] - times[after - 1]);
-    let total = (early + share * (late - early)) * f64::from(recipe.geometry().mobile_particles());
+    let fraction = (tau - times[after - 1]) / (times[after] - times[after - 1]);
+    let total =
+        (early + fraction * (late - early)) * f64::from(recipe.geometry().mobile_particles());
     let axes = recipe.model.shape.dimension() as f64;
     (total / (2.0 * axes * carriers(recipe)))
         .sqrt()
@@ -191,12 +192,12 @@ impl<'a> AtRelaxation<'a> {
     /// The first `count` shells, interpolated as a power of t.
     fn values(&self, count: usize, omit: Omit) -> Vec<Shell> {
         let [early, late] = self.lags;
-        let share = libm::log(self.tau.time(omit) / early) / libm::log(late / early);
+        let fraction = libm::log(self.tau.time(omit) / early) / libm::log(late / early);
         let shell = |shell: usize| {
             let [early, late] = self.pools.each_ref().map(|pools| pools[shell].mean(omit));
             Shell {
                 k: self.shells.radii[shell],
-                value: early * libm::pow(late / early, share),
+                value: early * libm::pow(late / early, fraction),
                 modes: self.shells.counts[shell] as f64,
             }
         };
@@ -268,7 +269,7 @@ impl<'a> AtRelaxation<'a> {
 }
 
 fn figures(plots: &Plots) -> [Figure; 2] {
-    let parts = |at: &Place| {
+    let parts = |at: &ResultIndex| {
         const STEPS: i32 = 32;
         let data = at.curve(S4_AT_TAU.name, "k");
         let [xi, height, last] = [XI4, S4_ZERO, XI4_K_MAX].map(|variable| at.value(variable.name));

@@ -4,7 +4,7 @@ use super::Stages;
 use super::prelude::*;
 use super::shared::theory::Theory;
 use super::stages::{STAGE_BOND_MEAN, STAGES};
-use crate::plot::{Place, Style, Topic, layout};
+use crate::plot::{ResultIndex, Style, Topic, layout};
 
 const DEPARTURE: &Variable = &Variable::measured(
     "stage_departure",
@@ -88,7 +88,7 @@ impl Measurement for EffectiveTime {
         if analysis.values(TAU_EFF.name).is_empty() {
             let reason = "in no hold does the energy approach its equilibrium by three errors \
                           between stored times; after a jump, more replicas or a larger size help";
-            analysis.remark(&[TAU_EFF], None, reason);
+            analysis.note(&[TAU_EFF], None, reason);
         }
     }
 
@@ -98,7 +98,7 @@ impl Measurement for EffectiveTime {
             Axis::linear("*δ* = ⟨*V*⟩ − ⟨*V*⟩_{eq}"),
             Axis::log("*τ*_{eff}"),
         );
-        let parts = |stage: &Place| {
+        let parts = |stage: &ResultIndex| {
             let mut points = stage.curve_against("tau_eff", "stage_time", "stage_departure");
             points.sort_by(|a, b| a.x.total_cmp(&b.x));
             vec![(Style::Joined(0), points)]

@@ -2,13 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Doubt;
+use super::Warning;
 use super::prelude::*;
 use super::shared::theory::{Theory, equilibrium_energy, mean_bond_energy, mean_energy};
 use crate::model::Init;
-use crate::plot::{EQUILIBRIUM, Layout, Place, STATE_POINT, Style, Topic, layout, level};
+use crate::plot::{EQUILIBRIUM, Layout, ResultIndex, STATE_POINT, Style, Topic, layout, level};
 use crate::sampling::EnergySample;
-use crate::stats::Remark;
+use crate::stats::ValueNote;
 
 pub(super) const ENERGY: &Variable =
     &Variable::measured("energy", "energy per particle, averaged over time", &[])
@@ -101,7 +101,7 @@ impl Measurement for Energy {
     ];
     const REPLICA_VARIABLES: &'static [&'static Variable] =
         &[ENERGY_SUM, ENERGY_SAMPLES, OWN_ENERGY_T, OWN_BOND_MEAN_T];
-    const DOUBTS: &'static [Doubt] = &[AGEING];
+    const WARNINGS: &'static [Warning] = &[AGEING];
 
     type Sums = EnergySums;
     type Memory = ();
@@ -163,7 +163,7 @@ impl Measurement for Energy {
             }
         }
         if lacks_bonds {
-            analysis.remark(&[BOND_MEAN_T], None, NO_BOND);
+            analysis.note(&[BOND_MEAN_T], None, NO_BOND);
         }
     }
 
@@ -187,16 +187,16 @@ impl Measurement for Energy {
     }
 }
 
-const AGEING: Doubt = Doubt {
+const AGEING: Warning = Warning {
     name: "drift",
     title: "The start is not forgotten",
     advice: "Averages over time are missing there, or have no errors. Courses in time are not affected.",
     dimensions: STATE_POINT,
-    find: |at| at.reasons(Remark::STEADY_STATE),
+    find: |at| at.reasons(ValueNote::STEADY_STATE),
 };
 
 fn energy(plots: &Plots) -> Figure {
-    let parts = |at: &Place| {
+    let parts = |at: &ResultIndex| {
         let energies = at.curve("energy_t", "age");
         let temperature = if at.run.has_protocol() {
             f64::NAN
@@ -216,7 +216,7 @@ fn energy(plots: &Plots) -> Figure {
 }
 
 fn fictive_temperature(plots: &Plots) -> Figure {
-    let parts = |at: &Place| {
+    let parts = |at: &ResultIndex| {
         let curve = at.curve("fictive_temperature_t", "age");
         let bath = if at.run.has_protocol() {
             f64::NAN

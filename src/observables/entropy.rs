@@ -50,16 +50,16 @@ impl Measurement for Entropy {
         for ([stage, ..], _) in analysis.values(RAMP_ENERGY.name) {
             known_bins[*stage as usize] += 1;
         }
-        let spans = recipe.protocol.temperatures(recipe.model.temperature);
-        let stages = recipe.protocol.stages.iter().zip(spans).enumerate();
-        for (number, (_, span)) in stages.filter(|(_, (stage, _))| stage.ramp_to.is_some()) {
-            for (bin, temperature) in (0..).zip(bin_temperatures(span)) {
+        let intervals = recipe.protocol.temperatures(recipe.model.temperature);
+        let stages = recipe.protocol.stages.iter().zip(intervals).enumerate();
+        for (number, (_, interval)) in stages.filter(|(_, (stage, _))| stage.ramp_to.is_some()) {
+            for (bin, temperature) in (0..).zip(bin_temperatures(interval)) {
                 let exact = theory.bonds_per_particle * theory.at(temperature).entropy();
                 analysis.set_plain(RAMP_ENTROPY_THEORY, &[number as i32, bin], exact);
             }
-            let Some(curves) = entropies(replicas, &theory, number, span) else {
+            let Some(curves) = entropies(replicas, &theory, number, interval) else {
                 let reason = "no temperature has the mean bond energy with which the ramp begins";
-                analysis.remark(&[RAMP_ENTROPY], None, reason);
+                analysis.note(&[RAMP_ENTROPY], None, reason);
                 continue;
             };
             for bin in 0..known_bins[number] {
@@ -89,7 +89,7 @@ fn entropies(
     replicas: &Replicas<'_>,
     theory: &Theory,
     stage: usize,
-    span: (f64, f64),
+    interval: (f64, f64),
 ) -> Option<Vec<Vec<f64>>> {
     let begun = (replicas.sums::<Stages>().zip(replicas.sums::<Ramps>()))
         .filter_map(|(stages, ramps)| Some((&stages.get(stage)?.initial, ramps.get(stage)?)));
@@ -110,7 +110,7 @@ fn entropies(
         let excess = Some(initial.per_bond - bond_mean.value).filter(|excess| !excess.is_nan());
         let start = theory.bonds_per_particle * (shared + excess.unwrap_or(0.0) / fictive);
         let energies = bins.iter().map(|bin| bin.per_particle);
-        let changes = entropy_changes(span, initial.per_particle, energies);
+        let changes = entropy_changes(interval, initial.per_particle, energies);
         changes.map(|change| start + change).collect()
     });
     Some(curves.collect())
@@ -122,12 +122,12 @@ fn bin_temperatures((from, to): (f64, f64)) -> impl Iterator<Item = f64> {
 
 /// ∫dE/T from the start of a ramp over the temperatures `span` to the middle of each of its bins.
 pub(crate) fn entropy_changes(
-    span: (f64, f64),
+    interval: (f64, f64),
     initial_energy: f64,
     energies: impl Iterator<Item = f64>,
 ) -> impl Iterator<Item = f64> {
-    let (mut last_temperature, mut last_energy, mut change) = (span.0, initial_energy, 0.0);
-    (bin_temperatures(span).zip(energies)).map(move |(temperature, energy)| {
+    let (mut last_temperature, mut last_energy, mut change) = (interval.0, initial_energy, 0.0);
+    (bin_temperatures(interval).zip(energies)).map(move |(temperature, energy)| {
         change += 2.0 * (energy - last_energy) / (temperature + last_temperature);
         (last_temperature, last_energy) = (temperature, energy);
         change

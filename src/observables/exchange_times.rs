@@ -7,8 +7,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::prelude::*;
-use crate::plot::{Abscissa, Layout, Place, STATE_POINT, Style, Topic, layout};
-use crate::stats::Remark;
+use crate::plot::{Abscissa, Layout, ResultIndex, STATE_POINT, Style, Topic, layout};
+use crate::stats::ValueNote;
 
 pub(crate) const P_EXCHANGE: &Variable = &Variable::measured(
     "p_exchange",
@@ -100,11 +100,11 @@ impl Measurement for ExchangeTimes {
             let wait = time - before.unwrap_or(0.0);
             // The cast takes all that is below the first bin to 0, a wait of 0 too.
             let steps = libm::log10(wait) * f64::from(grid::POINTS_PER_DECADE);
-            let place = (steps + 0.5 - f64::from(self.first_index)) as usize;
-            if place >= bins.len() {
-                bins.resize(place + 1, Bin::default());
+            let index = (steps + 0.5 - f64::from(self.first_index)) as usize;
+            if index >= bins.len() {
+                bins.resize(index + 1, Bin::default());
             }
-            let bin = &mut bins[place];
+            let bin = &mut bins[index];
             let (count, sum) = match before {
                 Some(_) => (&mut bin.exchanges, &mut bin.exchange_sum),
                 None => (&mut bin.firsts, &mut bin.first_sum),
@@ -117,7 +117,7 @@ impl Measurement for ExchangeTimes {
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
         let own = Self::new(replicas.recipe());
         if !own.is_stationary {
-            return analysis.remark(Self::VARIABLES, None, Remark::NOT_STATIONARY);
+            return analysis.note(Self::VARIABLES, None, ValueNote::NOT_STATIONARY);
         }
         let runs = Vec::from_iter(replicas.sums::<Self>().zip(replicas.times()));
         let particles = own.particles as f64;
@@ -128,7 +128,7 @@ impl Measurement for ExchangeTimes {
         };
         let rate = pool(&|waits, time| (waits.ending_from(0), particles * time));
         if rate.mean(None).is_nan() || rate.mean(None) == 0.0 {
-            return analysis.remark(Self::VARIABLES, None, "no particle has hopped; run longer");
+            return analysis.note(Self::VARIABLES, None, "no particle has hopped; run longer");
         }
         // Exact in a steady state, and unlike the mean of the waits it misses no long one.
         analysis.set(
@@ -158,8 +158,12 @@ impl Measurement for ExchangeTimes {
                 };
                 (exchanges as f64, exposure(time, length))
             });
-            let share = |omit| exchanges.mean(omit) / rate.mean(omit);
-            analysis.set(P_EXCHANGE, &[index], jackknife(exchanges.members(), share));
+            let fraction = |omit| exchanges.mean(omit) / rate.mean(omit);
+            analysis.set(
+                P_EXCHANGE,
+                &[index],
+                jackknife(exchanges.members(), fraction),
+            );
             let [chance, moment] = [0, 1].map(|power| {
                 pool(&|waits, time| {
                     let integral = waits.persistence_integrals(place, [low, high])[power];
@@ -187,7 +191,7 @@ impl Measurement for ExchangeTimes {
                 "{:.1} % of the particles have not hopped yet, so the longest times are missing; run longer",
                 100.0 * unmoved.mean(None)
             );
-            return analysis.remark(&[PERSISTENCE_TIME], None, reason);
+            return analysis.note(&[PERSISTENCE_TIME], None, reason);
         }
         let mean = |omit| within(omit) + end * outlasting(omit) + rest(omit);
         let estimate = jackknife(rate.members(), mean).with_bias(rest(None));
@@ -201,24 +205,24 @@ impl Measurement for ExchangeTimes {
     }
 }
 
-/// ∫ P(t) dt from `end` on, where P is the share of the particles that wait for longer than t.
+/// ∫ P(t) dt from `end` on, where P is the fraction of the particles that wait for longer than t.
 /// It is taken for the stretched exponential of the time `scale` that is `share` at `end`.
-fn wait_beyond(end: f64, share: f64, scale: f64) -> f64 {
-    if share == 0.0 {
+fn wait_beyond(end: f64, fraction: f64, scale: f64) -> f64 {
+    if fraction == 0.0 {
         return 0.0;
     }
-    let depth = -libm::log(share);
+    let depth = -libm::log(fraction);
     let exponent = (libm::log(depth) / libm::log(end / scale)).min(1.0);
-    end * share / (exponent * (depth + 1.0) - 1.0).max(0.0)
+    end * fraction / (exponent * (depth + 1.0) - 1.0).max(0.0)
 }
 
 impl ExchangeTimes {
     /// A bin reaches half a step of the grid to each side of its time.
-    fn edges(&self, place: usize) -> [f64; 2] {
+    fn edges(&self, index: usize) -> [f64; 2] {
         let half_step = libm::exp10(0.5 / f64::from(grid::POINTS_PER_DECADE));
-        let time = grid::time(self.first_index + place as i32);
+        let time = grid::time(self.first_index + index as i32);
         [
-            if place == 0 { 0.0 } else { time / half_step },
+            if index == 0 { 0.0 } else { time / half_step },
             time * half_step,
         ]
     }
@@ -239,31 +243,31 @@ impl ExchangeTimes {
 }
 
 impl Waits {
-    fn bin(&self, place: usize) -> Bin {
-        self.0.get(place).copied().unwrap_or_default()
+    fn bin(&self, index: usize) -> Bin {
+        self.0.get(index).copied().unwrap_or_default()
     }
 
     /// The waits of both kinds in this bin and all later ones. Each ends in one hop.
-    fn ending_from(&self, place: usize) -> f64 {
+    fn ending_from(&self, index: usize) -> f64 {
         let counts = self
             .0
             .iter()
-            .skip(place)
+            .skip(index)
             .map(|bin| bin.exchanges + bin.firsts);
         counts.sum::<u64>() as f64
     }
 
-    fn firsts_before(&self, place: usize) -> f64 {
-        self.0.iter().take(place).map(|bin| bin.firsts).sum::<u64>() as f64
+    fn firsts_before(&self, index: usize) -> f64 {
+        self.0.iter().take(index).map(|bin| bin.firsts).sum::<u64>() as f64
     }
 
     /// ∫ dt and ∫ t dt over the instants whose next hop is a time t in this bin away. A wait τ
     /// holds one such instant for each t up to τ.
-    fn persistence_integrals(&self, place: usize, [low, high]: [f64; 2]) -> [f64; 2] {
-        let bin = self.bin(place);
+    fn persistence_integrals(&self, index: usize, [low, high]: [f64; 2]) -> [f64; 2] {
+        let bin = self.bin(index);
         let (inside, longer) = (
             (bin.exchanges + bin.firsts) as f64,
-            self.ending_from(place + 1),
+            self.ending_from(index + 1),
         );
         [
             bin.exchange_sum + bin.first_sum - inside * low + longer * (high - low),
@@ -273,7 +277,7 @@ impl Waits {
 }
 
 fn figures(plots: &Plots) -> [Figure; 2] {
-    let parts = |at: &Place| {
+    let parts = |at: &ResultIndex| {
         // The first bin holds all shorter times too, so it does not belong to the curve.
         let curve = |name| at.curve(name, "t").into_iter().skip(1).collect();
         vec![

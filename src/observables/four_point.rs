@@ -10,7 +10,7 @@ use super::shared::wave::Wave;
 use super::susceptibility::Variance;
 use crate::model::Shape;
 use crate::plot::trim::until_noise;
-use crate::plot::{Place, Point, STATE_POINT_AND_Q, Style, Topic, layout};
+use crate::plot::{Point, ResultIndex, STATE_POINT_AND_Q, Style, Topic, layout};
 use crate::sampling::{LagSum, ShellMap, Shells, site_of, squared_edges};
 
 pub(super) const DISTANCE: Dimension = Dimension::new("r", "distance", |recipe| {
@@ -166,7 +166,7 @@ impl Measurement for FourPoint {
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
         let (curves, recipe) = (replicas.curves::<Scattering, _>(), replicas.recipe());
         if recipe.geometry().has_layers() {
-            return analysis.remark(Self::VARIABLES, None, NOT_UNIFORM);
+            return analysis.note(Self::VARIABLES, None, NOT_UNIFORM);
         }
         let sites = f64::from(recipe.model.shape.sites());
         for (lag, index) in curves.coarse_lags() {
@@ -275,11 +275,11 @@ fn figures(plots: &Plots) -> [Figure; 2] {
     ]
 }
 
-fn near_relaxation(at: &Place, name: &str, dimension: &'static str) -> Vec<Point> {
+fn near_relaxation(at: &ResultIndex, name: &str, dimension: &'static str) -> Vec<Point> {
     let tau = Some(at.value("tau_alpha"))
         .filter(|tau| tau.is_finite())
         .unwrap_or(f64::MAX);
-    let distance = |lag: &Place| (lag.value("t_coarse").ln() - tau.ln()).abs();
+    let distance = |lag: &ResultIndex| (lag.value("t_coarse").ln() - tau.ln()).abs();
     let mut lags = at.each("t_coarse");
     lags.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
     let mut curves = lags.iter().map(|lag| lag.curve(name, dimension));

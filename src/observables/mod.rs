@@ -43,7 +43,7 @@ pub use energy::{Energy, EnergySums};
 pub use exchange_times::{ExchangeTimes, Waits};
 pub use four_point::{FourPoint, ShellSums};
 pub(crate) use interface::{AllSums, Measurements, Record, Registered};
-pub use interface::{Doubt, Measurement, OldSection, Replicas, Storable};
+pub use interface::{Measurement, OldSection, Replicas, Storable, Warning};
 pub use msd::Msd;
 pub use non_gaussian::NonGaussian;
 pub use overlap::{Overlap, OverlapSums};

@@ -1,11 +1,11 @@
 //! The mean squared displacement, the diffusion coefficient D, and its exponent α.
 
-use super::Doubt;
+use super::Warning;
 use super::parallel_msd::unbounded_msd;
 use super::prelude::*;
 use super::shared::diffusion::{Diffusion, void_exponent};
 use super::shared::lacks_lags;
-use crate::plot::{Abscissa, Layout, Place, Point, STATE_POINT, Style, Topic, layout, level};
+use crate::plot::{Abscissa, Layout, Point, ResultIndex, STATE_POINT, Style, Topic, layout, level};
 
 pub(super) const MSD: &Variable =
     &Variable::measured("msd", "mean squared displacement", &[Dimension::LAG]);
@@ -60,7 +60,7 @@ impl Measurement for Msd {
     ];
     const REPLICA_VARIABLES: &'static [&'static Variable] =
         &[SAMPLES, MSD_SUM, OWN_MSD, OWN_DIFFUSION];
-    const DOUBTS: &'static [Doubt] = &[NOT_DIFFUSIVE];
+    const WARNINGS: &'static [Warning] = &[NOT_DIFFUSIVE];
 
     type Sums = ByLag<f64>;
     type Memory = ();
@@ -94,7 +94,7 @@ impl Measurement for Msd {
         curves.set(analysis, MSD, &[], &msd);
         let msd = match unbounded_msd(replicas) {
             Ok(msd) => msd,
-            Err(reason) => return analysis.remark(&[DIFFUSION], None, reason),
+            Err(reason) => return analysis.note(&[DIFFUSION], None, reason),
         };
         match Diffusion::fit(&curves.lags, &msd) {
             Ok(fit) => {
@@ -105,7 +105,7 @@ impl Measurement for Msd {
                 analysis.set_plain(DIFFUSION_T_MIN, &[], first);
                 analysis.set_plain(DIFFUSION_T_MAX, &[], last);
             }
-            Err(reason) => analysis.remark(&[DIFFUSION], None, reason),
+            Err(reason) => analysis.note(&[DIFFUSION], None, reason),
         }
     }
 
@@ -133,7 +133,7 @@ impl Measurement for Msd {
         let is_expected = points.len() > 1 && points[0].0.protocol.is_empty();
         match void_exponent(&points.iter().map(point).collect::<Vec<_>>()) {
             Ok(alpha) => analysis.set(ALPHA, &[], alpha),
-            Err(reason) if is_expected => analysis.remark(&[ALPHA], None, reason),
+            Err(reason) if is_expected => analysis.note(&[ALPHA], None, reason),
             Err(_) => {}
         }
     }
@@ -149,7 +149,7 @@ impl Measurement for Msd {
     }
 }
 
-const NOT_DIFFUSIVE: Doubt = Doubt {
+const NOT_DIFFUSIVE: Warning = Warning {
     name: "not-diffusive",
     title: "The MSD is not yet diffusive",
     advice: "*D* is missing there, and so is what follows from it: *Dτ*_{α} and *α*.",
@@ -161,7 +161,7 @@ const NOT_DIFFUSIVE: Doubt = Doubt {
 };
 
 fn msd_figure(plots: &Plots) -> Figure {
-    let parts = |at: &Place| {
+    let parts = |at: &ResultIndex| {
         let msd = at.curve("msd", "t");
         let rate = 2.0 * at.recipe().geometry().free_axes().count() as f64 * at.value("diffusion");
         // Carried back to where the MSD is well above it, or the line would be hidden.

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::prelude::*;
 use super::shared::lacks_lags;
 use crate::plot::trim::decay;
-use crate::plot::{Place, STATE_POINT, Style, Topic, layout};
+use crate::plot::{ResultIndex, STATE_POINT, Style, Topic, layout};
 use crate::sampling::Hopped;
 
 pub(super) const OVERLAP: &Variable = &Variable::measured(
@@ -121,25 +121,25 @@ impl Measurement for Overlap {
     }
 
     fn figures(plots: &Plots<'_>) -> Vec<Figure> {
-        let share = |name, label, title, caption| {
+        let fraction = |name, label, title, caption| {
             let layout = layout(
                 name,
                 Axis::log("*t*"),
                 Axis::linear(label).including(&[0.0, 1.0]),
             );
-            let parts = |at: &Place| vec![(Style::Curve, decay(at.curve(name, "t")))];
+            let parts = |at: &ResultIndex| vec![(Style::Curve, decay(at.curve(name, "t")))];
             plots
                 .figure(layout, title, caption, plots.traces(STATE_POINT, parts))
                 .under(Topic::Motion)
         };
         vec![
-            share(
+            fraction(
                 "overlap",
                 "overlap",
                 "Overlap",
                 "The share of particles that are on the site where they were a time *t* earlier.",
             ),
-            share(
+            fraction(
                 "persistence",
                 "persistence",
                 "Persistence",

@@ -4,7 +4,7 @@ use super::Msd;
 use super::prelude::*;
 use super::shared::lacks_lags;
 use crate::model::Axes;
-use crate::plot::{Layout, Place, STATE_POINT, Style, Topic, layout};
+use crate::plot::{Layout, ResultIndex, STATE_POINT, Style, Topic, layout};
 use crate::stats::{Curves, Fit};
 
 pub(crate) const MSD_PARALLEL: &Variable = &Variable::measured(
@@ -72,7 +72,7 @@ impl Measurement for ParallelMsd {
     }
 
     fn figures(plots: &Plots<'_>) -> Vec<Figure> {
-        let parts = |at: &Place| {
+        let parts = |at: &ResultIndex| {
             vec![
                 (Style::Curve, at.curve(MSD_PARALLEL.name, "t")),
                 (Style::Dots, at.curve(MSD_ACROSS.name, "t")),

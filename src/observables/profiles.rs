@@ -11,7 +11,7 @@ use super::shared::relaxation::Crossing;
 use super::shared::waiting::for_each_two_time_ratio;
 use crate::model::{Film, Geometry};
 use crate::plot::trim::{decay, spread};
-use crate::plot::{Facet, Layout, Place, STATE_POINT, Style, Topic, layout, traces};
+use crate::plot::{Facet, Layout, ResultIndex, STATE_POINT, Style, Topic, layout, traces};
 
 pub(crate) const DENSITY_PROFILE: &Variable = &Variable::measured(
     "density_profile",
@@ -236,11 +236,11 @@ impl Measurement for Profiles {
                 replicas,
                 |sums| &sums.overlap,
                 of_layer(layer),
-                |wait, index, share| {
+                |wait, index, fraction| {
                     analysis.set(
                         OVERLAP_PROFILE_TWO_TIME,
                         &[wait, layer as i32, index],
-                        share.estimate(),
+                        fraction.estimate(),
                     );
                 },
             );
@@ -294,12 +294,12 @@ impl Measurement for Profiles {
             let reason = format!(
                 "the overlap of {unrelaxed} of {layers} layers has not fallen to 1/e; run longer"
             );
-            analysis.remark(&[TAU_PROFILE], None, reason);
+            analysis.note(&[TAU_PROFILE], None, reason);
         }
         for (variable, explained) in [(HOP_RATE_PROFILE, 0), (TAU_PROFILE, unrelaxed)] {
             if analysis.values(variable.name).len() + explained < layers {
                 let reason = "it is left out in layers where too few particles were seen, such as those of a vapour";
-                analysis.remark(&[variable], None, reason);
+                analysis.note(&[variable], None, reason);
             }
         }
         if replicas.recipe().geometry().is_film() {
@@ -318,14 +318,14 @@ fn describe_film(recipe: &Recipe, analysis: &mut Analysis) {
     let variables = [TAU_FILM_MIDDLE, TAU_FILM_SURFACE];
     let film = Film::at(&recipe.model, recipe.model.temperature);
     let Some(layers) = film.and_then(|film| film.middle_and_top_layer()) else {
-        return analysis.remark(&variables, None, "the film has evaporated");
+        return analysis.note(&variables, None, "the film has evaporated");
     };
     for (variable, layer) in variables.into_iter().zip(layers) {
         let tau = analysis.estimate(TAU_PROFILE.name, &[layer as i32]);
         analysis.set(variable, &[], tau);
         if !tau.is_known() {
             let reason = format!("layer {layer} has no tau_profile; run longer");
-            analysis.remark(&[variable], None, reason);
+            analysis.note(&[variable], None, reason);
         }
     }
 }
@@ -377,7 +377,7 @@ fn shifted(counts: &[u32], shift: usize) -> impl Iterator<Item = &u32> {
 
 fn figures(plots: &Plots) -> [Figure; 5] {
     let profile = |name, variable: &Variable, y, title, caption| {
-        let parts = |at: &Place| vec![(Style::Joined(0), at.curve(variable.name, "layer"))];
+        let parts = |at: &ResultIndex| vec![(Style::Joined(0), at.curve(variable.name, "layer"))];
         plots.figure(
             layout(name, Axis::linear("layer"), y),
             title,
@@ -387,14 +387,14 @@ fn figures(plots: &Plots) -> [Figure; 5] {
     };
     // A few curves of each state point, along one more dimension.
     let some =
-        |along: &'static str, is_shown: &dyn Fn(&Place) -> bool| {
+        |along: &'static str, is_shown: &dyn Fn(&ResultIndex) -> bool| {
             let points = plots.places(STATE_POINT).into_iter();
             Vec::from_iter(points.flat_map(|point| {
                 spread(point.each(along).into_iter().filter(is_shown).collect(), 6)
             }))
         };
     let density = || Axis::linear("density").including(&[0.0, 1.0]);
-    let at_age = |at: &Place| at.curve(DENSITY_PROFILE_T.name, "layer");
+    let at_age = |at: &ResultIndex| at.curve(DENSITY_PROFILE_T.name, "layer");
     [
         profile(
             "density-profile",

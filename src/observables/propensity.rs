@@ -7,7 +7,7 @@ use crate::model::Kind;
 use crate::plot::arrange::distinct;
 use crate::plot::map::colour::{BLACK, BORDER, ColourScale, Gradient, PINNED};
 use crate::plot::map::{Legend, Map, Picture, short_number};
-use crate::plot::{Content, Panel, Place, STATE_POINT, Text, Topic, Trace, describe};
+use crate::plot::{Content, Panel, ResultIndex, STATE_POINT, Text, Topic, Trace, describe};
 
 const PARTICLE: Dimension =
     Dimension::numbered("particle", "number of the particle", 0, |recipe| {
@@ -187,7 +187,7 @@ impl Measurement for Propensity {
 }
 
 /// All of the variable `name` along the dimensions that `at` leaves open.
-fn values<'a>(at: &Place<'a>, name: &str) -> &'a [f64] {
+fn values<'a>(at: &ResultIndex<'a>, name: &str) -> &'a [f64] {
     at.run.results.get(name).map_or(&[], |array| {
         let indices = array
             .dimensions
@@ -198,7 +198,7 @@ fn values<'a>(at: &Place<'a>, name: &str) -> &'a [f64] {
 }
 
 /// A few maps of one state point, each with its time.
-fn maps(at: &Place) -> Vec<(String, Map)> {
+fn maps(at: &ResultIndex) -> Vec<(String, Map)> {
     let times = at.each("t_coarse");
     let curves = Vec::from_iter(times.iter().map(|time| values(time, "propensity")));
     let mean = |time: usize| curves[time].iter().sum::<f64>() / curves[time].len() as f64;
@@ -243,7 +243,7 @@ fn map(
     let mut cells = vec![(0.0, 0.0, BLACK); columns * rows];
     let particles = positions.chunks_exact(shape.dimension()).zip(propensities);
     for (particle, (position, propensity)) in particles.enumerate() {
-        let [x, y] = [0, 1].map(|place| position[axes[place]] as usize % sides[place] / block);
+        let [x, y] = [0, 1].map(|index| position[axes[index]] as usize % sides[index] / block);
         let (sum, count, colour) = &mut cells[y * columns + x];
         // Results without kinds have the pinned particles last.
         let is_last = particle >= geometry.mobile_particles() as usize;
@@ -265,7 +265,7 @@ fn map(
     let pixels = MAP_PIXELS / columns.max(rows);
     let mut picture = Picture::new(columns * pixels + 2, rows * pixels + 2, BORDER);
     for (cell, &(sum, count, empty)) in cells.iter().enumerate() {
-        let corner = [cell % columns, rows - 1 - cell / columns].map(|place| 1 + place * pixels);
+        let corner = [cell % columns, rows - 1 - cell / columns].map(|index| 1 + index * pixels);
         let colour = if count > 0.0 {
             scale.colour(sum / count)
         } else {

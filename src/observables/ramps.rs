@@ -5,7 +5,7 @@ use super::energy::FICTIVE;
 use super::prelude::*;
 use super::shared::theory::{Theory, mean_bond_energy, mean_energy};
 use super::stages::STAGES;
-use crate::plot::{EQUILIBRIUM, Facet, Layout, Place, Style, Topic, layout, traces};
+use crate::plot::{EQUILIBRIUM, Facet, Layout, ResultIndex, Style, Topic, layout, traces};
 use crate::sampling::{EnergySample, RAMP_BINS};
 
 const RAMP_BIN: Dimension = Dimension::numbered(
@@ -122,8 +122,8 @@ impl Measurement for Ramps {
             &[RAMP_FICTIVE],
             &[RAMP_ENERGY_THEORY, HEAT_CAPACITY_THEORY],
         );
-        let spans = recipe.protocol.temperatures(recipe.model.temperature);
-        let stages = recipe.protocol.stages.iter().zip(spans).enumerate();
+        let intervals = recipe.protocol.temperatures(recipe.model.temperature);
+        let stages = recipe.protocol.stages.iter().zip(intervals).enumerate();
         for (number, (stage, (from, to))) in
             stages.filter(|(_, (stage, _))| stage.ramp_to.is_some())
         {
@@ -210,10 +210,10 @@ pub(super) fn against_temperature(
     caption: &str,
 ) -> Figure {
     let curve =
-        |stage: &Place, name: &str| stage.curve_against(name, "ramp_bin", "ramp_temperature");
+        |stage: &ResultIndex, name: &str| stage.curve_against(name, "ramp_bin", "ramp_temperature");
     let mut ramps = plots.places(STAGES);
     ramps.retain(|stage| !curve(stage, "ramp_temperature").is_empty());
-    let parts = |stage: &Place| {
+    let parts = |stage: &ResultIndex| {
         // Drawn in one direction, the dashes of a ramp down and one up coincide.
         let mut exact = curve(stage, exact);
         exact.sort_by(|a, b| a.x.total_cmp(&b.x));

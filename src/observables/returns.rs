@@ -255,7 +255,7 @@ impl Measurement for Returns {
         analysis.set(P_RET, &[], back);
         analysis.set(P_2, &[], Estimate { value, ..back });
         if per_replica.weight() > 0.0 && !back.is_known() {
-            analysis.remark(
+            analysis.note(
                 &[P_RET, P_2],
                 None,
                 "no particle has hopped twice; run longer",

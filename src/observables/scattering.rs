@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Doubt;
+use super::Warning;
 use super::parallel_msd::unbounded_msd;
 use super::prelude::*;
 use super::shared::diffusion::Diffusion;
@@ -12,7 +12,9 @@ use super::shared::wave::{Term, Wave};
 use super::shared::{angell, lacks_lags};
 use crate::model::Axes;
 use crate::plot::trim::{decay, until_noise};
-use crate::plot::{Abscissa, Layout, Place, Point, STATE_POINT_AND_Q, Style, Text, Topic, layout};
+use crate::plot::{
+    Abscissa, Layout, Point, ResultIndex, STATE_POINT_AND_Q, Style, Text, Topic, layout,
+};
 use crate::stats::Curves;
 
 pub(super) const FS: &Variable = &Variable::measured(
@@ -116,7 +118,7 @@ impl Measurement for Scattering {
         BETA_BIAS,
     ];
     const REPLICA_VARIABLES: &'static [&'static Variable] = &[LOSS_SUM, OWN_FS, OWN_TAU_ALPHA];
-    const DOUBTS: &'static [Doubt] = &[UNRELAXED];
+    const WARNINGS: &'static [Warning] = &[UNRELAXED];
 
     type Sums = ByLag<Vec<WaveSums>>;
     type Memory = ();
@@ -198,7 +200,7 @@ impl Measurement for Scattering {
             });
             match &crossing {
                 Ok(crossing) => analysis.set(TAU_ALPHA, &index, crossing.estimate()),
-                Err(reason) => analysis.remark(&[TAU_ALPHA], Some(wave), reason),
+                Err(reason) => analysis.note(&[TAU_ALPHA], Some(wave), reason),
             }
             match Kww::fit(lags, &fs) {
                 Ok(kww) => {
@@ -209,11 +211,11 @@ impl Measurement for Scattering {
                     analysis.set_plain(BETA_T_MIN, &index, first);
                     analysis.set_plain(BETA_T_MAX, &index, last);
                 }
-                Err(reason) => analysis.remark(&[BETA, TAU_KWW], Some(wave), reason),
+                Err(reason) => analysis.note(&[BETA, TAU_KWW], Some(wave), reason),
             }
             match central_beta(lags, &fs) {
                 Ok(beta) => analysis.set(BETA_CENTRAL, &index, beta),
-                Err(reason) => analysis.remark(&[BETA_CENTRAL], Some(wave), reason),
+                Err(reason) => analysis.note(&[BETA_CENTRAL], Some(wave), reason),
             }
             match (&diffusion, &crossing) {
                 (Ok(d), Ok(tau)) => {
@@ -227,7 +229,7 @@ impl Measurement for Scattering {
                     analysis.set(D_TAU_ALPHA, &index, product);
                 }
                 (_, Err(reason)) | (Err(reason), _) => {
-                    analysis.remark(&[D_TAU_ALPHA], Some(wave), reason)
+                    analysis.note(&[D_TAU_ALPHA], Some(wave), reason)
                 }
             }
         }
@@ -277,7 +279,7 @@ impl WaveSums {
     }
 }
 
-const UNRELAXED: Doubt = Doubt {
+const UNRELAXED: Warning = Warning {
     name: "unrelaxed",
     title: "Some replicas never relaxed",
     advice: "Their *F*_{s} has not fallen to 1/e, so they have not forgotten their start. *τ*_{α}, *β* and \
@@ -286,7 +288,7 @@ const UNRELAXED: Doubt = Doubt {
     find: unrelaxed,
 };
 
-fn unrelaxed(at: &Place) -> Option<Text> {
+fn unrelaxed(at: &ResultIndex) -> Option<Text> {
     let started = at.value("replicas_started");
     let count = started - at.value("replicas_relaxed");
     (at.is_stationary_and_begun() && count > 0.0)
@@ -297,7 +299,7 @@ fn unrelaxed(at: &Place) -> Option<Text> {
 const LEAST_FS: f64 = 1e-3;
 
 /// (t/τ)^β of the fit at the lags over which it was made.
-fn kww_exponent(at: &Place) -> Vec<Point> {
+fn kww_exponent(at: &ResultIndex) -> Vec<Point> {
     const STEPS: i32 = 48;
     let [first, last, tau, beta] =
         ["beta_t_min", "beta_t_max", "tau_kww", "beta"].map(|name| at.value(name));
@@ -309,7 +311,7 @@ fn kww_exponent(at: &Place) -> Vec<Point> {
 }
 
 fn scattering(plots: &Plots) -> Figure {
-    let parts = |at: &Place| {
+    let parts = |at: &ResultIndex| {
         let fit = kww_exponent(at)
             .into_iter()
             .map(|point| Point::exact(point.x, (-point.y).exp()));
@@ -334,7 +336,7 @@ fn straightened_scattering(plots: &Plots) -> Figure {
         y: -point.y.ln(),
         error: point.error / point.y,
     };
-    let parts = |at: &Place| {
+    let parts = |at: &ResultIndex| {
         let clear = until_noise(decay(at.curve("fs", "t")))
             .into_iter()
             .take_while(|point| point.y >= LEAST_FS);

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::energy::FICTIVE;
 use super::prelude::*;
 use super::shared::theory::{Theory, equilibrium_energy, mean_bond_energy, mean_energy};
-use crate::plot::{EQUILIBRIUM, Layout, Parts, Place, Point, Style, Topic, layout, level};
+use crate::plot::{EQUILIBRIUM, Layout, Parts, Point, ResultIndex, Style, Topic, layout, level};
 use crate::sampling::EnergySample;
 use crate::stats::unbiased_times;
 
@@ -136,8 +136,10 @@ impl Measurement for Stages {
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
         let (recipe, theory) = (replicas.recipe(), Theory::of(replicas.recipe()));
         Theory::explain(recipe, analysis, &[STAGE_FICTIVE], &[]);
-        let spans = recipe.protocol.temperatures(recipe.model.temperature);
-        for (number, (stage, (from, to))) in recipe.protocol.stages.iter().zip(spans).enumerate() {
+        let intervals = recipe.protocol.temperatures(recipe.model.temperature);
+        for (number, (stage, (from, to))) in
+            recipe.protocol.stages.iter().zip(intervals).enumerate()
+        {
             let (index, ends_itself) = ([number as i32], stage.until_energy.is_some());
             let begun = replicas
                 .sums::<Self>()
@@ -201,7 +203,7 @@ impl Measurement for Stages {
 }
 
 /// The temperature that a stage holds; NaN for a ramp.
-fn held_temperature(stage: &Place) -> f64 {
+fn held_temperature(stage: &ResultIndex) -> f64 {
     let temperature = stage.value("stage_temperature_from");
     if temperature == stage.value("stage_temperature_to") {
         temperature
@@ -211,7 +213,7 @@ fn held_temperature(stage: &Place) -> f64 {
 }
 
 fn figures(plots: &Plots) -> [Figure; 2] {
-    let figure = |name, label, title, caption, parts: fn(&Place) -> Parts| {
+    let figure = |name, label, title, caption, parts: fn(&ResultIndex) -> Parts| {
         let axes = layout(
             name,
             Axis::log("*t* since the stage began"),

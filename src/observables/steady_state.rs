@@ -11,7 +11,7 @@ use super::prelude::*;
 use super::scattering::TAU_ALPHA;
 use super::shared::theory::{Theory, mean_bond_energy};
 use crate::model::Disorder;
-use crate::stats::Remark;
+use crate::stats::ValueNote;
 
 /// The relaxation times in which a start is forgotten. Nearly every bond has then been renewed.
 const RELAXATIONS_TO_FORGET: f64 = 3.0;
@@ -38,7 +38,7 @@ pub(super) fn withhold(replicas: &Replicas, variables: &[&Variable], analysis: &
     let started = replicas.times().filter(|&time| time > 0.0).count();
     let averages = (variables.iter().copied()).filter(|one| one.assumes_steady_state());
     if !recipe.protocol.is_empty() {
-        return averages.for_each(|one| analysis.withhold(one, Remark::NOT_STATIONARY));
+        return averages.for_each(|one| analysis.withhold(one, ValueNote::NOT_STATIONARY));
     }
     let (cause, shares_start) = (recipe.why_out_of_equilibrium(), recipe.has_one_ancestor());
     if started == 0 || (cause.is_none() && !shares_start) {
@@ -48,7 +48,7 @@ pub(super) fn withhold(replicas: &Replicas, variables: &[&Variable], analysis: &
     if let (Some(cause), Some(Memory { reason, is_final })) = (cause, &memory) {
         let reason = format!("the system may still age: {cause}, and {reason}");
         averages.for_each(|one| analysis.withhold(one, &reason));
-        analysis.remark_on(Remark::STEADY_STATE, reason);
+        analysis.note_on(ValueNote::STEADY_STATE, reason);
         analysis.is_beyond_help = *is_final;
     } else if let Some(Memory { reason, is_final }) = memory.or(frozen_memory(recipe))
         && shares_start
@@ -58,7 +58,7 @@ pub(super) fn withhold(replicas: &Replicas, variables: &[&Variable], analysis: &
             "averages over time have no errors: all replicas descend from one state, and {reason}"
         );
         analysis.scale_steady_errors(variables, f64::NAN);
-        analysis.remark_on(Remark::STEADY_STATE, reason);
+        analysis.note_on(ValueNote::STEADY_STATE, reason);
         analysis.is_beyond_help = is_final;
     }
 }

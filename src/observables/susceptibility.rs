@@ -7,7 +7,7 @@ use super::shared::lacks_lags;
 use super::shared::peak::Peak;
 use super::shared::relaxation::Crossing;
 use crate::plot::trim::from_onset;
-use crate::plot::{Abscissa, Place, STATE_POINT_AND_Q, Style, Topic, layout};
+use crate::plot::{Abscissa, ResultIndex, STATE_POINT_AND_Q, Style, Topic, layout};
 use crate::stats::{Curves, Fit, Lags, Omit, least_squares};
 
 pub(super) const CHI4: &Variable = &Variable::measured(
@@ -100,7 +100,7 @@ impl Measurement for Susceptibility {
             let reason = format!(
                 "a variance needs {FEWEST_CHI4_WINDOWS} time windows, and no lag has so many; run longer or add replicas"
             );
-            analysis.remark(&[CHI4, CHI4_COMPLEX], None, reason);
+            analysis.note(&[CHI4, CHI4_COMPLEX], None, reason);
         }
         for wave in 0..replicas.recipe().observables.wavelengths.len() {
             let real: Vec<_> = (0..usable)
@@ -119,7 +119,7 @@ impl Measurement for Susceptibility {
                 .and_then(|tau| at_tau_alpha(lags, &real, &tau))
             {
                 Ok(chi4) => analysis.set(CHI4_TAU_ALPHA, &[wave as i32], chi4),
-                Err(reason) => analysis.remark(&[CHI4_TAU_ALPHA], Some(wave), reason),
+                Err(reason) => analysis.note(&[CHI4_TAU_ALPHA], Some(wave), reason),
             }
             let peak = crossing.and_then(|tau| {
                 require_windows(lags, &tau, FEWEST_PEAK_WINDOWS)?;
@@ -130,7 +130,7 @@ impl Measurement for Susceptibility {
                     analysis.set(CHI4_PEAK, &[wave as i32], peak.height);
                     analysis.set(CHI4_PEAK_TIME, &[wave as i32], peak.time);
                 }
-                Err(reason) => analysis.remark(&[CHI4_PEAK, CHI4_PEAK_TIME], Some(wave), reason),
+                Err(reason) => analysis.note(&[CHI4_PEAK, CHI4_PEAK_TIME], Some(wave), reason),
             }
         }
     }
@@ -242,7 +242,7 @@ impl Variance {
 
 fn figures(plots: &Plots) -> [Figure; 4] {
     let susceptibility = |name, variable, label, title, caption| {
-        let parts = |at: &Place| {
+        let parts = |at: &ResultIndex| {
             vec![(
                 Style::Curve,
                 from_onset(at.curve(variable, "t"), |chi4| chi4 > 0.01),

@@ -1,9 +1,9 @@
 //! How much was simulated: replicas, time, particles and voids.
 
-use super::Doubt;
+use super::Warning;
 use super::prelude::*;
-use crate::plot::{Place, STATE_POINT, Text};
-use crate::stats::Remark;
+use crate::plot::{ResultIndex, STATE_POINT, Text};
+use crate::stats::ValueNote;
 
 pub(super) const PARTICLES: &Variable =
     &Variable::count("particles", "particles in one replica", &[]);
@@ -44,14 +44,14 @@ impl Measurement for Totals {
         REPLICAS_FINISHED,
     ];
     const REPLICA_VARIABLES: &'static [&'static Variable] = &[SEED, INDEX, FINISHED, TIME];
-    const DOUBTS: &'static [Doubt] = &[
+    const WARNINGS: &'static [Warning] = &[
         UNFINISHED,
         BARE_ERRORS,
         IMPRECISE,
         FEW_REPLICAS,
         SMALL_BOX,
-        START_IN_DOUBT,
-        SETTINGS_IN_DOUBT,
+        START_WARNING,
+        SETTINGS_WARNING,
         ONE_ANCESTOR,
     ];
 
@@ -80,14 +80,14 @@ impl Measurement for Totals {
             replicas.times().fold(0.0, |total, time| total + time),
         );
         if started > 1 && replicas.recipe().has_one_ancestor() {
-            analysis.remark_on_all(
+            analysis.note_on_all(
                 "all replicas descend from one state, so errors are over the noise alone, and not \
                  over states or bonds",
             );
         }
         match started {
-            0 => analysis.remark_on_all("no replica has begun to measure"),
-            1 => analysis.remark_on_all("one replica gives no errors; add replicas"),
+            0 => analysis.note_on_all("no replica has begun to measure"),
+            1 => analysis.note_on_all("one replica gives no errors; add replicas"),
             _ => {}
         }
     }
@@ -106,21 +106,21 @@ impl Measurement for Totals {
 const ENOUGH_REPLICAS: f64 = 4.0;
 
 /// Where the disorder lowers the hop rate by more than this factor, voids rely on each other.
-const GLASSY_MOBILITY: f64 = 0.8;
+const GLASSY_SUPPRESSION: f64 = 0.8;
 /// A glassy box with fewer voids rarely holds the groups of them that carry the motion.
 const ENOUGH_VOIDS: u32 = 20;
 /// The least side of a square and of a cubic box: of any, and of a glassy one, in which regions of
 /// about ten sites across relax together.
 const ENOUGH_SIDE: [[u32; 2]; 2] = [[10, 5], [30, 12]];
 
-const UNFINISHED: Doubt = Doubt {
+const UNFINISHED: Warning = Warning {
     name: "unfinished",
     title: "The run is unfinished",
     advice: "The numbers will change, and the longest times rest on the fastest replicas. Continue it with dplm resume.",
     dimensions: STATE_POINT,
     find: unfinished,
 };
-const BARE_ERRORS: Doubt = Doubt {
+const BARE_ERRORS: Warning = Warning {
     name: "bare-errors",
     title: "The errors are too small",
     advice: "They lack Student's factor and the biases of the fits. Make the results anew from the run's folder, with dplm collect.",
@@ -130,14 +130,14 @@ const BARE_ERRORS: Doubt = Doubt {
             .then(|| Text::plain("the results file has version 1"))
     },
 };
-const IMPRECISE: Doubt = Doubt {
+const IMPRECISE: Warning = Warning {
     name: "precision",
     title: "The precision was not reached",
     advice: "The errors there are larger than was asked for, or the value is missing.",
     dimensions: STATE_POINT,
-    find: |at| at.reasons(Remark::PRECISION),
+    find: |at| at.reasons(ValueNote::PRECISION),
 };
-const FEW_REPLICAS: Doubt = Doubt {
+const FEW_REPLICAS: Warning = Warning {
     name: "few-replicas",
     title: "Too few replicas",
     advice: "Errors come from the spread between replicas. One replica gives none, and two or three give \
@@ -145,7 +145,7 @@ const FEW_REPLICAS: Doubt = Doubt {
     dimensions: STATE_POINT,
     find: few_replicas,
 };
-const SMALL_BOX: Doubt = Doubt {
+const SMALL_BOX: Warning = Warning {
     name: "small-box",
     title: "The box is small, or holds few voids",
     advice: "Voids help each other, and particles relax in regions of ten sites or more across. In a box with too \
@@ -153,7 +153,7 @@ const SMALL_BOX: Doubt = Doubt {
     dimensions: STATE_POINT,
     find: small_box,
 };
-const START_IN_DOUBT: Doubt = Doubt {
+const START_WARNING: Warning = Warning {
     name: "start",
     title: "The initial state is in doubt",
     advice: "The replicas may not sample the equilibrium that the settings describe.",
@@ -166,14 +166,14 @@ const START_IN_DOUBT: Doubt = Doubt {
         )
     },
 };
-const SETTINGS_IN_DOUBT: Doubt = Doubt {
+const SETTINGS_WARNING: Warning = Warning {
     name: "settings",
     title: "Some settings may not do what was meant",
     advice: "Each case names the setting and what follows from it.",
     dimensions: STATE_POINT,
     find: |at| Text::list(&at.recipe().setting_warnings()),
 };
-const ONE_ANCESTOR: Doubt = Doubt {
+const ONE_ANCESTOR: Warning = Warning {
     name: "bias",
     title: "The results are those of one state",
     advice: "The errors do not tell how another state would differ.",
@@ -184,7 +184,7 @@ const ONE_ANCESTOR: Doubt = Doubt {
     },
 };
 
-fn unfinished(at: &Place) -> Option<Text> {
+fn unfinished(at: &ResultIndex) -> Option<Text> {
     let (started, finished) = (at.value("replicas_started"), at.value("replicas_finished"));
     let wanted = started.max(at.run.replicas.into());
     (!at.run.results.header.complete && finished < wanted).then(|| match started {
@@ -193,25 +193,25 @@ fn unfinished(at: &Place) -> Option<Text> {
     })
 }
 
-fn few_replicas(at: &Place) -> Option<Text> {
+fn few_replicas(at: &ResultIndex) -> Option<Text> {
     let started = at.value("replicas_started");
     (1.0..ENOUGH_REPLICAS)
         .contains(&started)
         .then(|| Text::plain(&format!("only {started}")))
 }
 
-fn small_box(at: &Place) -> Option<Text> {
+fn small_box(at: &ResultIndex) -> Option<Text> {
     let recipe = at.recipe();
-    let (model, spans) = (
+    let (model, intervals) = (
         &recipe.model,
         recipe.protocol.temperatures(recipe.model.temperature),
     );
-    let coldest = spans
+    let coldest = intervals
         .iter()
         .fold(model.temperature, |coldest, &(from, to)| {
             coldest.min(from).min(to)
         });
-    let is_glassy = model.hop_suppression(coldest) < GLASSY_MOBILITY;
+    let is_glassy = model.hop_suppression(coldest) < GLASSY_SUPPRESSION;
     let side = model.shape.sides().iter().copied().min()?;
     let mut findings = Vec::new();
     let geometry = recipe.geometry();

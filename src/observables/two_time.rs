@@ -57,7 +57,7 @@ impl Measurement for TwoTime {
             });
             if indices.is_empty() {
                 let reason = format!("the run has not passed the waiting time {time}; run longer");
-                analysis.remark(Self::VARIABLES, None, reason);
+                analysis.note(Self::VARIABLES, None, reason);
             }
             for index in indices {
                 let squares = replicas

@@ -3,7 +3,7 @@
 use super::prelude::*;
 use super::shared::lacks_lags;
 use crate::plot::trim::spread;
-use crate::plot::{Facet, Layout, Place, STATE_POINT, Style, Topic, layout, traces};
+use crate::plot::{Facet, Layout, ResultIndex, STATE_POINT, Style, Topic, layout, traces};
 use crate::sampling::{Shells, squared_edges};
 
 const DISPLACEMENT: Dimension =
@@ -93,11 +93,11 @@ impl Measurement for VanHove {
         {
             analysis.set_count(VAN_HOVE_SITES, &[shell as i32], sites);
             for (lag, index) in curves.coarse_lags() {
-                let share = curves.mean(lag, |lag| {
+                let fraction = curves.mean(lag, |lag| {
                     lag.sum.get(shell).copied().unwrap_or(0) as f64
                         / (curves.lags.particles * sites as f64)
                 });
-                analysis.set(VAN_HOVE, &[index, shell as i32], share.estimate());
+                analysis.set(VAN_HOVE, &[index, shell as i32], fraction.estimate());
             }
         }
     }
@@ -116,8 +116,9 @@ impl Measurement for VanHove {
 }
 
 fn figure(plots: &Plots) -> Figure {
-    let function = |at: &Place| at.curve("van_hove", "displacement");
-    let has_spread = |at: &Place| function(at).first().is_some_and(|unmoved| unmoved.y < 0.97);
+    let function = |at: &ResultIndex| at.curve("van_hove", "displacement");
+    let has_spread =
+        |at: &ResultIndex| function(at).first().is_some_and(|unmoved| unmoved.y < 0.97);
     let mut places = Vec::new();
     for point in plots.places(STATE_POINT) {
         let measured = point

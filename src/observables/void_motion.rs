@@ -7,7 +7,9 @@ use super::prelude::*;
 use super::shared::lacks_lags;
 use crate::model::Geometry;
 use crate::plot::trim::{spread, until_noise};
-use crate::plot::{Facet, Layout, Place, Point, STATE_POINT, Style, Topic, layout, level, traces};
+use crate::plot::{
+    Facet, Layout, Point, ResultIndex, STATE_POINT, Style, Topic, layout, level, traces,
+};
 use crate::sampling::{LagSum, VoidDistances, VoidLag, VoidWindows, Voids};
 
 /// The last size stands for all larger ones too.
@@ -164,7 +166,7 @@ impl Measurement for VoidMotion {
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
         let recipe = replicas.recipe();
         if let Some(reason) = obstacle(recipe) {
-            return analysis.remark(Self::VARIABLES, None, reason);
+            return analysis.note(Self::VARIABLES, None, reason);
         }
         let curves = replicas.curves_of::<Self, _>(|sums| &sums.lags);
         if lacks_lags(recipe, &curves.lags, Self::VARIABLES, analysis) {
@@ -184,12 +186,12 @@ impl Measurement for VoidMotion {
             parts.collect::<Pool>().estimate()
         };
         for size in 0..CLUSTER_SIZES {
-            let share = mean(&|sums| sums.clustered.get(size).copied(), voids);
-            analysis.set(VOID_CLUSTERS, &[size as i32], share);
+            let fraction = mean(&|sums| sums.clustered.get(size).copied(), voids);
+            analysis.set(VOID_CLUSTERS, &[size as i32], fraction);
         }
         if voids < 2.0 {
             let of_pairs = [VOID_MOBILITY, VOID_PAIR_CORRELATION, VOID_CONTACT];
-            return analysis.remark(&of_pairs, None, "it needs two voids or more");
+            return analysis.note(&of_pairs, None, "it needs two voids or more");
         }
         // The chance that another site is empty, if the voids ignore each other.
         let density = (voids - 1.0) / f64::from(geometry.shape().sites() - 1);
@@ -247,11 +249,11 @@ impl VoidMotion {
 }
 
 fn figures(plots: &Plots) -> [Figure; 4] {
-    let correlation = |at: &Place| {
+    let correlation = |at: &ResultIndex| {
         let curve = at.curve(VOID_PAIR_CORRELATION.name, "r");
         vec![level(&curve, 1.0), (Style::Joined(0), curve)]
     };
-    let clusters = |at: &Place| {
+    let clusters = |at: &ResultIndex| {
         vec![(
             Style::Joined(0),
             until_noise(at.curve(VOID_CLUSTERS.name, "cluster_size")),
@@ -282,11 +284,11 @@ fn figures(plots: &Plots) -> [Figure; 4] {
 
 fn facilitation(plots: &Plots) -> Figure {
     const LAGS: usize = 5;
-    /// The share of its value that an error may be.
+    /// The fraction of its value that an error may be.
     const MOST_NOISE: f64 = 0.15;
     /// A void that has gone further has forgotten its first neighbours.
     const LARGEST_MSD: f64 = 400.0;
-    let curve = |at: &Place| -> Vec<Point> {
+    let curve = |at: &ResultIndex| -> Vec<Point> {
         let all = at.curve(VOID_MSD.name, "t").into_iter();
         let msd = all
             .filter(|point| point.x == at.value("t_coarse") && point.y < LARGEST_MSD)

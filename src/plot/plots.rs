@@ -1,8 +1,8 @@
 //! What a measurement draws its figures from, and what it hands back.
 
 use super::{
-    Abscissa, Axis, Facet, Layout, Panel, Place, Point, ReportedRun, STATE_POINT, Style, Text,
-    Trace,
+    Abscissa, Axis, Facet, Layout, Panel, Point, ReportedRun, ResultIndex, STATE_POINT, Style,
+    Text, Trace,
 };
 use crate::stats::{Coordinates, Variable};
 
@@ -84,7 +84,7 @@ impl Plots<'_> {
                 };
                 let mut dimensions = STATE_POINT.to_vec();
                 dimensions.extend(others.iter().map(|dimension| dimension.name));
-                let parts = |at: &Place| vec![(Style::Curve, at.curve(name, last.name))];
+                let parts = |at: &ResultIndex| vec![(Style::Curve, at.curve(name, last.name))];
                 self.figure(layout(name, x, y), "", "", self.traces(&dimensions, parts))
             }
         };
@@ -92,7 +92,7 @@ impl Plots<'_> {
         figure
     }
 
-    pub(crate) fn places(&self, dimensions: &[&'static str]) -> Vec<Place<'_>> {
+    pub(crate) fn places(&self, dimensions: &[&'static str]) -> Vec<ResultIndex<'_>> {
         self.runs
             .iter()
             .flat_map(|run| run.places(dimensions))
@@ -103,7 +103,7 @@ impl Plots<'_> {
     pub(crate) fn traces(
         &self,
         dimensions: &[&'static str],
-        parts: impl Fn(&Place) -> Parts,
+        parts: impl Fn(&ResultIndex) -> Parts,
     ) -> Vec<Trace> {
         traces(self.places(dimensions), parts)
     }
@@ -129,7 +129,10 @@ impl Plots<'_> {
     }
 }
 
-pub(crate) fn traces(places: Vec<Place>, parts: impl Fn(&Place) -> Parts) -> Vec<Trace> {
+pub(crate) fn traces(
+    places: Vec<ResultIndex>,
+    parts: impl Fn(&ResultIndex) -> Parts,
+) -> Vec<Trace> {
     places
         .iter()
         .map(|place| Trace {

@@ -50,9 +50,9 @@ impl Text {
                     let (before, inside) = piece.strip_suffix('}')?.split_once(mark)?;
                     Some([(font, before), (script, inside)])
                 };
-                let spans = split("_{", Font::Subscript).or(split("^{", Font::Superscript));
-                for (font, span) in spans.unwrap_or([(font, piece), (font, "")]) {
-                    text.push(font, span);
+                let intervals = split("_{", Font::Subscript).or(split("^{", Font::Superscript));
+                for (font, interval) in intervals.unwrap_or([(font, piece), (font, "")]) {
+                    text.push(font, interval);
                 }
             }
         }
@@ -67,9 +67,9 @@ impl Text {
         text
     }
 
-    fn push(&mut self, font: Font, span: &str) {
-        if !span.is_empty() {
-            self.spans.push((font, span.into()));
+    fn push(&mut self, font: Font, interval: &str) {
+        if !interval.is_empty() {
+            self.spans.push((font, interval.into()));
         }
     }
 
@@ -97,8 +97,9 @@ impl Text {
             'A'..='Z' | '=' | '×' | '−' => 0.8,
             _ => 0.64,
         };
-        let width =
-            |(font, span): &(Font, String)| font.scale() * span.chars().map(advance).sum::<f64>();
+        let width = |(font, interval): &(Font, String)| {
+            font.scale() * interval.chars().map(advance).sum::<f64>()
+        };
         self.spans.iter().map(width).sum()
     }
 
@@ -106,22 +107,22 @@ impl Text {
     pub fn to_svg(&self) -> Markup {
         let mut baseline = 0.0;
         html! {
-            @for (font, span) in &self.spans {
+            @for (font, interval) in &self.spans {
                 // `dy` rather than `baseline-shift`, which several SVG readers ignore.
                 @let shift = font.baseline() - std::mem::replace(&mut baseline, font.baseline());
                 tspan font-style=[(*font == Font::Italic).then_some("italic")]
                     font-size=[(font.scale() == SCRIPT_SCALE).then_some("72%")]
-                    dy=[(shift != 0.0).then(|| format!("{:.3}em", shift / font.scale()))] { (span) }
+                    dy=[(shift != 0.0).then(|| format!("{:.3}em", shift / font.scale()))] { (interval) }
             }
         }
     }
 
     /// For a terminal, with `_` and `^` before scripts.
     pub fn to_unstyled(&self) -> String {
-        let part = |(font, span): &(Font, String)| match font {
-            Font::Subscript => format!("_{span}"),
-            Font::Superscript => format!("^{span}"),
-            Font::Upright | Font::Italic => span.clone(),
+        let part = |(font, interval): &(Font, String)| match font {
+            Font::Subscript => format!("_{interval}"),
+            Font::Superscript => format!("^{interval}"),
+            Font::Upright | Font::Italic => interval.clone(),
         };
         self.spans.iter().map(part).collect()
     }
@@ -140,12 +141,12 @@ impl Add for Text {
 impl Render for Text {
     fn render(&self) -> Markup {
         html! {
-            @for (font, span) in &self.spans {
+            @for (font, interval) in &self.spans {
                 @match font {
-                    Font::Upright => (span),
-                    Font::Italic => i { (span) },
-                    Font::Subscript => sub { (span) },
-                    Font::Superscript => sup { (span) },
+                    Font::Upright => (interval),
+                    Font::Italic => i { (interval) },
+                    Font::Subscript => sub { (interval) },
+                    Font::Superscript => sup { (interval) },
                 }
             }
         }

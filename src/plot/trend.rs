@@ -1,6 +1,6 @@
 //! Numbers that belong to a whole state point, against 1/T or the void fraction.
 
-use super::{Axis, Figure, Layout, Place, Plots, Point, Style, Trace, layout};
+use super::{Axis, Figure, Layout, Plots, Point, ResultIndex, Style, Trace, layout};
 
 /// What a trend is plotted against.
 #[derive(Clone, Copy, PartialEq)]
@@ -48,7 +48,7 @@ impl Abscissa {
         }
     }
 
-    fn points(self, at: &Place, name: &str) -> Vec<Point> {
+    fn points(self, at: &ResultIndex, name: &str) -> Vec<Point> {
         match self {
             Self::InverseTemperature => {
                 let points = at.curve(name, "temperature").into_iter();

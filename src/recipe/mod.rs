@@ -199,8 +199,8 @@ impl Recipe {
     /// The lowest and the highest temperature of the run.
     fn temperature_range(&self) -> (f64, f64) {
         let initial = self.model.temperature;
-        let spans = self.protocol.temperatures(initial).into_iter();
-        spans.fold((initial, initial), |(coldest, hottest), (from, to)| {
+        let intervals = self.protocol.temperatures(initial).into_iter();
+        intervals.fold((initial, initial), |(coldest, hottest), (from, to)| {
             (coldest.min(from).min(to), hottest.max(from).max(to))
         })
     }

@@ -55,12 +55,12 @@ impl Protocol {
     /// is cut short by its energy.
     pub fn temperatures(&self, initial: f64) -> Vec<(f64, f64)> {
         let mut current = initial;
-        let span = |stage: &Stage| {
+        let interval = |stage: &Stage| {
             let start = stage.temperature.unwrap_or(current);
             current = stage.ramp_to.unwrap_or(start);
             (start, current)
         };
-        self.stages.iter().map(span).collect()
+        self.stages.iter().map(interval).collect()
     }
 
     /// The number of steps of a ramp: the same whole number in each of its bins.
@@ -84,8 +84,8 @@ impl Protocol {
             "a protocol has at most {} stages",
             Self::MOST_STAGES
         );
-        let spans = self.temperatures(model.temperature);
-        for (index, (stage, (from, to))) in self.stages.iter().zip(spans).enumerate() {
+        let intervals = self.temperatures(model.temperature);
+        for (index, (stage, (from, to))) in self.stages.iter().zip(intervals).enumerate() {
             let entry = format!("stage {}", index + 1);
             stage.check(model, &entry)?;
             require!(

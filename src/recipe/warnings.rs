@@ -102,7 +102,7 @@ impl Recipe {
             (coldest, hottest) = (coldest.min(from).min(to), hottest.max(from).max(to));
             let target = stage.until_energy.filter(|_| stage.time.is_none())?;
             looks_left = looks_left.checked_sub(1)?;
-            // Voids attract, which adds up to this share to the bonds.
+            // Voids attract, which adds up to this fraction to the bonds.
             let slack = noise + void_fraction * target.abs();
             (target < energy_at(coldest) - slack || target > energy_at(hottest) + slack).then(|| {
                 format!("stage {number} may never end: it waits for an energy of {target}, and its equilibrium is {:.4}; give it a time as well", energy_at(to))

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Recipe, Stage};
-use crate::codec::{Section, SectionError, SectionId, Source};
+use crate::codec::{Section, SectionError, SectionId, SectionSource};
 use crate::engine::{Engine, Time};
 use crate::sampling::stored::StoredTimer;
 use crate::sampling::{GridTimer, Observer, Occasion, RAMP_BINS, State};
@@ -207,7 +207,7 @@ impl ProtocolDriver {
         }
     }
 
-    /// The share of the stages that is done, each counting the same.
+    /// The fraction of the stages that is done, each counting the same.
     pub fn fraction(&self, now: Time, recipe: &Recipe) -> f64 {
         let Some(current) = &self.current else {
             return 1.0;
@@ -224,9 +224,10 @@ impl ProtocolDriver {
 
     fn is_consistent(&self, recipe: &Recipe) -> bool {
         let is_sound = |ramp: &Ramp| {
-            let span =
+            let interval =
                 recipe.protocol.temperatures(recipe.model.temperature)[self.stages_begun - 1];
-            (ramp.from, ramp.to) == span && ramp.steps == recipe.protocol.ramp_steps(span.0, span.1)
+            (ramp.from, ramp.to) == interval
+                && ramp.steps == recipe.protocol.ramp_steps(interval.0, interval.1)
         };
         (1..=recipe.protocol.stages.len()).contains(&self.stages_begun)
             && self.due().is_finite()
@@ -283,7 +284,7 @@ impl ProtocolDriver {
         Section::new(SECTION, stored)
     }
 
-    pub fn restore(recipe: &Recipe, source: &dyn Source) -> Result<Self, SectionError> {
+    pub fn restore(recipe: &Recipe, source: &dyn SectionSource) -> Result<Self, SectionError> {
         let stage = |StoredStage {
                          start,
                          end,

@@ -20,7 +20,7 @@ pub struct Progress {
     pub relaxations: f64,
     /// τ_α, or until then a rough extrapolation that serves only to tell the time left.
     pub expected_tau: Option<f64>,
-    /// The share of the protocol that is done: exactly 1 at its end, and 0 without one.
+    /// The fraction of the protocol that is done: exactly 1 at its end, and 0 without one.
     pub protocol_fraction: f64,
 }
 
@@ -65,20 +65,20 @@ impl Progress {
         }
     }
 
-    /// An estimate of the share of the work that is done, from 0 to 1. It is 1 only at the end.
+    /// An estimate of the fraction of the work that is done, from 0 to 1. It is 1 only at the end.
     pub fn fraction(&self, length: Length) -> f64 {
         if self.is_finished(length) {
             return 1.0;
         }
-        let share_of =
+        let fraction_of =
             |measured: f64| (self.equilibrated + self.time) / (self.equilibrate + measured);
-        let share = match length {
-            Length::Time(time) => share_of(time),
+        let part = match length {
+            Length::Time(time) => fraction_of(time),
             Length::Relaxations(count) => self
                 .expected_tau
-                .map_or(0.0, |tau| share_of(count.max(1.0) * tau)),
+                .map_or(0.0, |tau| fraction_of(count.max(1.0) * tau)),
             Length::Protocol => 0.0,
         };
-        share.max(self.protocol_fraction).min(0.999)
+        part.max(self.protocol_fraction).min(0.999)
     }
 }

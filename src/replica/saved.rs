@@ -6,7 +6,7 @@ use serde::ser::{self, SerializeStruct};
 use serde::{Serialize, Serializer};
 
 use super::{Error, MeasurementState, ProtocolDriver, Recipe, Relaxation, Replica, relaxation};
-use crate::codec::{ByName, Encoded, Section, SectionError, SectionId, Source};
+use crate::codec::{ByName, Encoded, Section, SectionError, SectionId, SectionSource};
 use crate::engine::Engine;
 use crate::model::Tables;
 use crate::observables::Measurements;
@@ -57,7 +57,7 @@ impl Replica {
     /// The replica that wrote these [`Self::sections`]. The recipe must have been checked.
     pub(crate) fn from_sections(
         recipe: Recipe,
-        source: &dyn Source,
+        source: &dyn SectionSource,
         tables: Option<Tables>,
     ) -> Result<Self, SectionError> {
         let (hops, measured, is_measuring, ages, (next_check, passed, expected_tau)): StoredProgress =
@@ -146,7 +146,7 @@ impl Saved {
         Ok(Self { recipe, sections })
     }
 
-    pub(crate) fn recipe_in(source: &dyn Source) -> Result<Recipe, SectionError> {
+    pub(crate) fn recipe_in(source: &dyn SectionSource) -> Result<Recipe, SectionError> {
         source.read(&RECIPE).map(|ByName(recipe)| recipe)
     }
 

@@ -3,7 +3,7 @@
 use super::*;
 use crate::engine::{Algorithm, HopOrder, Time};
 use crate::model::{Band, BondStorage, Distribution, Init};
-use crate::observables::bond_distribution::exact_bond_shares;
+use crate::observables::bond_distribution::exact_bond_fractions;
 use crate::observables::{
     BondDistribution, Energy, Msd, Returns, Scattering, Stages, bond_bin_edges,
 };
@@ -258,7 +258,7 @@ fn a_point_mass_on_an_edge_is_measured_in_the_bin_where_it_is_expected() {
             })
             .to_vec(),
     );
-    let exact = exact_bond_shares(&recipe.model.equilibrium(), &bond_bin_edges(&recipe.model));
+    let exact = exact_bond_fractions(&recipe.model.equilibrium(), &bond_bin_edges(&recipe.model));
     let measured = after(&recipe, &[])
         .sums::<BondDistribution>()
         .unwrap()
@@ -267,7 +267,7 @@ fn a_point_mass_on_an_edge_is_measured_in_the_bin_where_it_is_expected() {
     assert!(
         exact
             .iter()
-            .map(|&share| share > 0.0)
+            .map(|&fraction| fraction > 0.0)
             .eq(measured.iter().map(|&count| count > 0))
     );
 }

@@ -4,8 +4,8 @@ use super::load::label;
 use crate::observables;
 use crate::plot::arrange::distinct;
 use crate::plot::{
-    Axis, Facet, Figure, Place, Plots, Point, ReportedRun, STATE_POINT, Style, Text, Topic, Trace,
-    layout,
+    Axis, Facet, Figure, Plots, Point, ReportedRun, ResultIndex, STATE_POINT, Style, Text, Topic,
+    Trace, layout,
 };
 use crate::stats::Variable;
 
@@ -136,7 +136,7 @@ impl<'a> Scan<'a> {
     }
 }
 
-fn facets(at: &Place, line: usize) -> Vec<(Facet, f64)> {
+fn facets(at: &ResultIndex, line: usize) -> Vec<(Facet, f64)> {
     let mut facets = at.facets();
     facets[0] = (Facet::Run, line as f64);
     facets

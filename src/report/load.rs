@@ -39,7 +39,10 @@ pub(super) fn load(
         description: description(&settings, &results),
     };
     let scans = results.scans.clone();
-    let scan_points = results.into_variants().into_iter().zip(settings.variants());
+    let scan_points = results
+        .into_scan_points()
+        .into_iter()
+        .zip(settings.scan_points());
     for ((scanned, results), settings) in scan_points {
         let in_order = scans
             .iter()

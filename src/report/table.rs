@@ -1,10 +1,10 @@
 //! The summary: tables of the main numbers, and the reasons for those that are missing.
 
-use super::warnings::place_name;
+use super::warnings::point_name;
 use crate::observables;
 use crate::plot::arrange::distinct;
 use crate::plot::number::{significant, with_error};
-use crate::plot::{Place, ReportedRun, STATE_POINT, STATE_POINT_AND_Q, Text};
+use crate::plot::{ReportedRun, ResultIndex, STATE_POINT, STATE_POINT_AND_Q, Text};
 use crate::stats::{Dimension, Variable};
 
 pub(super) struct Table {
@@ -31,9 +31,9 @@ fn columns(runs: &[ReportedRun], first: &[Column], belong: fn(&Variable) -> bool
 
 /// The tables that have a row.
 pub(super) fn tables(runs: &[ReportedRun], labels: &[String]) -> Vec<Table> {
-    let table = |columns: &[Column], dimensions, has_row: &dyn Fn(&Place) -> bool| {
+    let table = |columns: &[Column], dimensions, has_row: &dyn Fn(&ResultIndex) -> bool| {
         let label = |text: &str| (labels.len() > 1).then(|| Text::plain(text)).into_iter();
-        let row = |at: Place| {
+        let row = |at: ResultIndex| {
             label(&at.run.label)
                 .chain(columns.iter().map(|(_, name)| cell(&at, name)))
                 .collect()
@@ -90,7 +90,7 @@ pub(super) fn tables(runs: &[ReportedRun], labels: &[String]) -> Vec<Table> {
     tables
 }
 
-fn cell(at: &Place, name: &str) -> Text {
+fn cell(at: &ResultIndex, name: &str) -> Text {
     let is_measured = at.run.results.get(&format!("{name}_err")).is_some();
     let estimate = at.estimate(name);
     Text::styled(&match name {
@@ -125,7 +125,7 @@ pub(super) fn notes(runs: &[ReportedRun], labels: &[String]) -> Vec<Text> {
             }
         }
         lines.extend(groups.into_iter().map(|(reason, variables)| {
-            place_name(&at, labels) + Text::plain(&format!(" ({}): {reason}", variables.join(", ")))
+            point_name(&at, labels) + Text::plain(&format!(" ({}): {reason}", variables.join(", ")))
         }));
     }
     lines

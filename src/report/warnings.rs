@@ -1,7 +1,7 @@
 //! What not to trust: checks of each state point, and the advice that goes with them.
 
 use crate::observables;
-use crate::plot::{Facet, Place, ReportedRun, Text, Trace, describe};
+use crate::plot::{Facet, ReportedRun, ResultIndex, Text, Trace, describe};
 
 /// One kind of warning, with each case in which it holds.
 pub(super) struct Warning {
@@ -28,29 +28,30 @@ impl Warning {
 
 /// The checks that found something.
 pub(super) fn find(runs: &[ReportedRun], labels: &[String]) -> Vec<Warning> {
-    let check = |doubt: &observables::Doubt| {
-        let places = runs.iter().flat_map(|run| run.places(doubt.dimensions));
-        let case =
-            |at: Place| Some(place_name(&at, labels) + Text::plain(": ") + (doubt.find)(&at)?);
+    let check = |warning: &observables::Warning| {
+        let places = runs.iter().flat_map(|run| run.places(warning.dimensions));
+        let case = |at: ResultIndex| {
+            Some(point_name(&at, labels) + Text::plain(": ") + (warning.find)(&at)?)
+        };
         let cases: Vec<_> = places
             .filter(|at| !at.is_absent())
             .filter_map(case)
             .collect();
         (!cases.is_empty()).then_some(Warning {
-            name: doubt.name,
-            title: doubt.title,
-            advice: doubt.advice,
+            name: warning.name,
+            title: warning.title,
+            advice: warning.advice,
             cases,
         })
     };
-    let doubts = observables::all()
+    let warnings = observables::all()
         .into_iter()
-        .flat_map(|measurement| measurement.doubts());
-    doubts.filter_map(check).collect()
+        .flat_map(|measurement| measurement.warnings());
+    warnings.filter_map(check).collect()
 }
 
 /// Such as "T = 0.25, φ_v = 0.01", with the run and the wavelength where there are several.
-pub(super) fn place_name(at: &Place, labels: &[String]) -> Text {
+pub(super) fn point_name(at: &ResultIndex, labels: &[String]) -> Text {
     let trace = Trace {
         facets: at.facets(),
         parts: Vec::new(),

@@ -13,7 +13,7 @@ use super::long_window::LongLagWindow;
 use super::origins::{Origins, Spacing};
 use super::short_window::ShortLagWindow;
 use super::{Frame, FrameGrid, GridTimer, MotionRecorder, Positions};
-use crate::codec::{Section, SectionError, SectionId, Source};
+use crate::codec::{Section, SectionError, SectionId, SectionSource};
 use crate::engine::Time;
 use crate::model::{Lattice, Shape};
 use crate::recipe::Recipe;
@@ -109,7 +109,7 @@ impl MotionRecorder {
         recipe: &Recipe,
         lattice: &Lattice,
         takes_samples: bool,
-        source: &dyn Source,
+        source: &dyn SectionSource,
     ) -> Result<Self, SectionError> {
         let (hops, coordinates) = source.read(&POSITIONS)?;
         let positions = Positions {

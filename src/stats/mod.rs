@@ -16,6 +16,6 @@ pub(crate) use lags::{Curve, Fit, Lags};
 pub(crate) use line::{least_squares, straight};
 pub(crate) use results::{Array, Header, Note, Results, ScanAxis};
 pub use values::Analysis;
-pub(crate) use values::{Index, Remark, Value};
+pub(crate) use values::{Index, Value, ValueNote};
 pub(crate) use variable::Coordinates;
 pub use variable::{Dimension, START, Variable};

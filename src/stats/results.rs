@@ -35,7 +35,7 @@ impl Array {
     }
 
     /// The part of one combination of the values along the first `scans` dimensions.
-    pub(crate) fn of_variant(&self, scans: usize, number: usize) -> Self {
+    pub(crate) fn of_scan_point(&self, scans: usize, number: usize) -> Self {
         let shape = self.shape[scans..].to_vec();
         let size: usize = shape.iter().product();
         Self {
@@ -129,14 +129,14 @@ pub(crate) struct Header {
 
 impl Results {
     /// For each combination of scanned values, its results without the scans' dimensions.
-    pub(crate) fn into_variants(self) -> Vec<(Scanned, Self)> {
+    pub(crate) fn into_scan_points(self) -> Vec<(Scanned, Self)> {
         if self.scans.is_empty() {
             return vec![(Scanned::new(), self)];
         }
-        let variant = |(number, scanned): (usize, Scanned)| {
+        let scan_point = |(number, scanned): (usize, Scanned)| {
             let part = |(name, array): (&String, &Array)| match array.dimensions.contains(name) {
                 true => (name.clone(), array.clone()),
-                false => (name.clone(), array.of_variant(self.scans.len(), number)),
+                false => (name.clone(), array.of_scan_point(self.scans.len(), number)),
             };
             let notes = self.notes.iter().filter(|note| note.scanned == scanned);
             let results = Self {
@@ -148,7 +148,11 @@ impl Results {
             (scanned, results)
         };
         let combinations = ScanAxis::combinations(&self.scans);
-        combinations.into_iter().enumerate().map(variant).collect()
+        combinations
+            .into_iter()
+            .enumerate()
+            .map(scan_point)
+            .collect()
     }
 
     /// A coordinate or variable, if the run measured it.

@@ -6,16 +6,16 @@ use std::fmt::Display;
 use super::{Estimate, Variable};
 
 /// Everything that is known about one state point or one replica: values by the name of their
-/// variable and their index along its [`Dimension`](super::Dimension)s, and remarks on them.
+/// variable and their index along its [`Dimension`](super::Dimension)s, and notes on them.
 #[derive(Debug, Clone, Default)]
 pub struct Analysis {
     values: BTreeMap<&'static str, Vec<(Index, Value)>>,
-    pub(crate) remarks: Vec<Remark>,
+    pub(crate) notes: Vec<ValueNote>,
     /// Whether the averages over time will have no errors however long the run goes on.
     pub(crate) is_beyond_help: bool,
 }
 
-/// A place along a variable's dimensions, padded with zeros.
+/// An index along a variable's dimensions, padded with zeros.
 pub(crate) type Index = [i32; Variable::MOST_DIMENSIONS];
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -27,19 +27,19 @@ pub(crate) struct Value {
 
 /// Why a variable is NaN, or why it needs care.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) struct Remark {
-    /// A variable's name, or [`Remark::EVERY_VARIABLE`].
+pub(crate) struct ValueNote {
+    /// A variable's name, or [`ValueNote::EVERY_VARIABLE`].
     pub variable: &'static str,
-    /// The place among the wavelengths, if the remark holds for one only.
+    /// The index among the wavelengths, if the note holds for one only.
     pub wave: Option<usize>,
     pub reason: String,
 }
 
-impl Remark {
+impl ValueNote {
     pub const EVERY_VARIABLE: &str = "all";
-    /// The variable of a remark on a precision that was not reached.
+    /// The variable of a note on a precision that was not reached.
     pub const PRECISION: &str = "precision";
-    /// That of a remark on a steady state that was not shown.
+    /// That of a note on a steady state that was not shown.
     pub const STEADY_STATE: &str = "steady_state";
     /// This follows from the settings alone, so a run's log leaves it out.
     pub const NOT_STATIONARY: &str = "time origins cannot be averaged under a protocol";
@@ -64,11 +64,11 @@ impl Analysis {
     /// Why the dataset `name` is NaN, or needs care.
     pub fn reasons<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
         let concerns =
-            move |remark: &&Remark| [name, Remark::EVERY_VARIABLE].contains(&remark.variable);
-        self.remarks
+            move |note: &&ValueNote| [name, ValueNote::EVERY_VARIABLE].contains(&note.variable);
+        self.notes
             .iter()
             .filter(concerns)
-            .map(|remark| remark.reason.as_str())
+            .map(|note| note.reason.as_str())
     }
 
     pub(crate) fn values(&self, name: &str) -> &[(Index, Value)] {
@@ -107,21 +107,22 @@ impl Analysis {
     }
 
     /// Says why `variables` are NaN or need care, at the wavelength number `wave` or at all.
-    pub fn remark(&mut self, variables: &[&Variable], wave: Option<usize>, reason: impl Display) {
-        self.remarks.extend(variables.iter().map(|variable| Remark {
-            variable: variable.name,
-            wave,
-            reason: reason.to_string(),
-        }));
+    pub fn note(&mut self, variables: &[&Variable], wave: Option<usize>, reason: impl Display) {
+        self.notes
+            .extend(variables.iter().map(|variable| ValueNote {
+                variable: variable.name,
+                wave,
+                reason: reason.to_string(),
+            }));
     }
 
-    pub(crate) fn remark_on_all(&mut self, reason: impl Display) {
-        self.remark_on(Remark::EVERY_VARIABLE, reason);
+    pub(crate) fn note_on_all(&mut self, reason: impl Display) {
+        self.note_on(ValueNote::EVERY_VARIABLE, reason);
     }
 
-    /// A remark on one of the topics that [`Remark`] names.
-    pub(crate) fn remark_on(&mut self, topic: &'static str, reason: impl Display) {
-        self.remarks.push(Remark {
+    /// A note on one of the topics that [`ValueNote`] names.
+    pub(crate) fn note_on(&mut self, topic: &'static str, reason: impl Display) {
+        self.notes.push(ValueNote {
             variable: topic,
             wave: None,
             reason: reason.to_string(),
@@ -140,9 +141,8 @@ impl Analysis {
     /// Makes `variable` NaN everywhere, for this reason alone.
     pub(crate) fn withhold(&mut self, variable: &Variable, reason: impl Display) {
         self.values.remove(variable.name);
-        self.remarks
-            .retain(|remark| remark.variable != variable.name);
-        self.remark(&[variable], None, reason);
+        self.notes.retain(|note| note.variable != variable.name);
+        self.note(&[variable], None, reason);
     }
 
     /// Frees all but the variables that have one value.

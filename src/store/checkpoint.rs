@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::SystemTime;
 
-use super::checkpoint_file::{CheckpointFile, Head};
+use super::checkpoint_file::{CheckpointFile, CheckpointHeader};
 use super::container::{self, Format, Reader};
 use super::error::{Error, Fault};
 use super::frames::Frames;
@@ -28,7 +28,7 @@ pub(super) fn tables_section(tables: &Tables) -> Section<'_> {
 /// Something read from a replica's newest good checkpoint.
 pub(crate) struct Found<T> {
     pub value: T,
-    pub head: Head,
+    pub header: CheckpointHeader,
     /// When the checkpoint was written.
     pub written: SystemTime,
     /// Set if this is the previous checkpoint: says why the newest could not be used.
@@ -108,19 +108,19 @@ impl ReplicaFiles {
             })
     }
 
-    /// Reads the head, and verifies the whole checkpoint and its frames if they fit in `budget`,
+    /// Reads the header, and verifies the whole checkpoint and its frames if they fit in `budget`,
     /// which is in bytes and shrinks by what was read. The value says whether they did. The
     /// sums are always verified, since they decide which checkpoint the results come from.
     pub fn inspect(&self, budget: &mut u64) -> Result<Option<Found<bool>>, Error> {
         self.newest_good(|file| {
             let Some(left) =
-                budget.checked_sub(file.bytes().saturating_add(file.head.frames.bytes))
+                budget.checked_sub(file.bytes().saturating_add(file.header.frames.bytes))
             else {
                 return file.verify_sums().map(|()| false);
             };
             *budget = left;
             file.verify()?;
-            self.frames(&file.head).verify().map(|()| true)
+            self.frames(&file.header).verify().map(|()| true)
         })
     }
 
@@ -140,26 +140,26 @@ impl ReplicaFiles {
         Ok(self.numbering()?.by_number(self.recipe.geometry().kinds()))
     }
 
-    /// The trajectory frames that belong to the checkpoint with this head.
-    pub fn frames(&self, head: &Head) -> Frames {
+    /// The trajectory frames that belong to the checkpoint with this header.
+    pub fn frames(&self, header: &CheckpointHeader) -> Frames {
         let path = self.frames_path();
-        if head.frames.count > 0 {
+        if header.frames.count > 0 {
             super::cache::refresh(&path);
         }
-        Frames::up_to(head.frames, &path)
+        Frames::up_to(header.frames, &path)
     }
 
     /// Reads the whole replica. Setting `cancel` interrupts the redrawing of lost tables.
     pub fn load(&self, cancel: &AtomicBool) -> Result<Option<Found<Loaded>>, Error> {
         self.newest_good(|file| {
-            let head = &file.head;
+            let header = &file.header;
             file.verify()?;
-            self.frames(head).verify()?;
-            let tables = head.tables.map(|checksum| self.tables(checksum, cancel));
+            self.frames(header).verify()?;
+            let tables = header.tables.map(|checksum| self.tables(checksum, cancel));
             let (tables, redrawn_tables) = tables.transpose()?.unzip();
             let replica = file.replica(tables)?;
-            let agrees = replica.progress().hops == head.progress.hops
-                && replica.frames_taken() >= head.frames.count;
+            let agrees = replica.progress().hops == header.progress.hops
+                && replica.frames_taken() >= header.frames.count;
             match agrees {
                 true => Ok(Loaded {
                     replica,
@@ -214,10 +214,10 @@ impl ReplicaFiles {
 
     pub(super) fn open(&self, path: &Path) -> Result<CheckpointFile, Fault> {
         let file = CheckpointFile::open(path)?;
-        if file.head.recipe == self.recipe {
+        if file.header.recipe == self.recipe {
             return Ok(file);
         }
-        let owner = Self::new(PathBuf::new(), file.head.recipe, Arc::default()).name;
+        let owner = Self::new(PathBuf::new(), file.header.recipe, Arc::default()).name;
         Err(match owner == self.name {
             true => Fault::damaged("belongs to a run with other settings"),
             false => Fault::Damaged(format!("belongs to another replica ({owner})")),
@@ -236,7 +236,7 @@ impl ReplicaFiles {
             Ok(Found {
                 value,
                 written: file.written(),
-                head: file.head,
+                header: file.header,
                 fallback: None,
             })
         };

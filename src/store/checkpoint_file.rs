@@ -10,7 +10,7 @@ use super::container::{Format, Reader, Writer};
 use super::error::Fault;
 use super::frames::Mark;
 use super::provenance;
-use crate::codec::{ByName, Content, Section, SectionError, SectionId, Source};
+use crate::codec::{ByName, Content, Section, SectionError, SectionId, SectionSource};
 use crate::engine::Engine;
 use crate::migrate::Upgraded;
 use crate::model::{Numbering, Tables};
@@ -24,14 +24,14 @@ const FORMAT: Format = Format {
 };
 
 const CONTENTS: SectionId = SectionId::new("contents", 1);
-/// Holds a [`Head`].
-const HEAD: SectionId = SectionId::new("head", 2);
+/// Holds a [`CheckpointHeader`].
+const HEADER: SectionId = SectionId::new("head", 2);
 /// Two texts: the program's version and commit, and the run's `run.toml`.
 const RUN: SectionId = SectionId::new("run", 1);
 
 /// What `status` and a job need to know of a replica without loading it. This is a stored type.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Head {
+pub(crate) struct CheckpointHeader {
     #[serde(with = "ByName")]
     pub recipe: Recipe,
     pub progress: Progress,
@@ -43,12 +43,17 @@ pub(crate) struct Head {
 }
 
 /// Writes and syncs a checkpoint of `replica`, which belongs to the run with these `settings`.
-pub(super) fn write(path: &Path, head: &Head, settings: &str, replica: &Replica) -> io::Result<()> {
+pub(super) fn write(
+    path: &Path,
+    header: &CheckpointHeader,
+    settings: &str,
+    replica: &Replica,
+) -> io::Result<()> {
     let run = (
         provenance::version_and_commit().as_bytes(),
         settings.as_bytes(),
     );
-    let mut sections = vec![Section::new(HEAD, head), Section::new(RUN, run)];
+    let mut sections = vec![Section::new(HEADER, header), Section::new(RUN, run)];
     sections.extend(replica.sections());
     write_sections(path, sections)
 }
@@ -63,9 +68,9 @@ fn write_sections(path: &Path, sections: Vec<Section>) -> io::Result<()> {
     writer.finish()
 }
 
-/// An open checkpoint whose head is sound.
+/// An open checkpoint whose header is sound.
 pub(super) struct CheckpointFile {
-    pub head: Head,
+    pub header: CheckpointHeader,
     path: PathBuf,
     sections: Upgraded<Named>,
 }
@@ -76,7 +81,7 @@ struct Named {
     contents: Vec<SectionId>,
 }
 
-impl Source for Named {
+impl SectionSource for Named {
     fn ids(&self) -> Vec<&SectionId> {
         self.contents
             .iter()
@@ -94,7 +99,7 @@ impl Source for Named {
 }
 
 impl Named {
-    fn with_head(reader: Reader) -> Result<(Upgraded<Self>, Head), SectionError> {
+    fn with_header(reader: Reader) -> Result<(Upgraded<Self>, CheckpointHeader), SectionError> {
         let sections = if reader.version == 1 {
             let contents = Upgraded::<Self>::VERSION_1_CONTENTS.into();
             Upgraded::of_version_1(Self { reader, contents })
@@ -106,17 +111,17 @@ impl Named {
             }
             Upgraded::new(Self { reader, contents })
         };
-        let head = <dyn Source>::read(&sections, &HEAD)?;
-        Ok((sections, head))
+        let header = <dyn SectionSource>::read(&sections, &HEADER)?;
+        Ok((sections, header))
     }
 }
 
 impl CheckpointFile {
     pub fn open(path: &Path) -> Result<Self, Fault> {
-        let (sections, head) =
-            Named::with_head(Reader::open(path, &FORMAT)?).map_err(Fault::in_section(path))?;
+        let (sections, header) =
+            Named::with_header(Reader::open(path, &FORMAT)?).map_err(Fault::in_section(path))?;
         Ok(Self {
-            head,
+            header,
             path: path.to_owned(),
             sections,
         })
@@ -153,36 +158,36 @@ impl CheckpointFile {
 
     /// Reads the measurements' sums, without touching the lattice.
     pub fn sums(&self) -> Result<AllSums, Fault> {
-        AllSums::read(&self.head.recipe, &self.sections).map_err(Fault::in_section(&self.path))
+        AllSums::read(&self.header.recipe, &self.sections).map_err(Fault::in_section(&self.path))
     }
 
     /// Reads the order of the replica's labels, without touching the lattice.
     pub fn numbering(&self) -> Result<Numbering, Fault> {
-        Engine::stored_numbering(&self.head.recipe.model, &self.sections.stored)
+        Engine::stored_numbering(&self.header.recipe.model, &self.sections.stored)
             .map_err(Fault::in_section(&self.path))
     }
 
     /// Reads the whole replica. The head's recipe must be one that has been checked.
     pub fn replica(&self, tables: Option<Tables>) -> Result<Replica, Fault> {
-        Replica::from_sections(self.head.recipe.clone(), &self.sections, tables)
+        Replica::from_sections(self.header.recipe.clone(), &self.sections, tables)
             .map_err(Fault::in_section(&self.path))
     }
 
     /// Writes and syncs a copy that counts no frames.
     pub fn copy_without_frames(&self, path: &Path) -> Result<(), SectionError> {
-        let head = Head {
+        let header = CheckpointHeader {
             frames: Mark::default(),
-            ..self.head.clone()
+            ..self.header.clone()
         };
-        let mut sections = vec![Section::new(HEAD, head)];
+        let mut sections = vec![Section::new(HEADER, header)];
         let others = self.sections.all()?.into_iter();
-        sections.extend(others.filter(|section| section.id != HEAD));
+        sections.extend(others.filter(|section| section.id != HEADER));
         Ok(write_sections(path, sections)?)
     }
 
     /// The `run.toml` of the job that wrote it. Old checkpoints lack it.
     pub fn settings(&self) -> Result<Option<String>, Fault> {
-        match <dyn Source>::read::<(Vec<u8>, Vec<u8>)>(&self.sections, &RUN) {
+        match <dyn SectionSource>::read::<(Vec<u8>, Vec<u8>)>(&self.sections, &RUN) {
             Ok((_program, settings)) => Ok(String::from_utf8(settings).ok()),
             Err(SectionError::Absent(_)) => Ok(None),
             Err(error) => Err(Fault::in_section(&self.path)(error)),

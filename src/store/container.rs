@@ -37,7 +37,7 @@ fn header_bytes(sections: usize) -> usize {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Extent {
+struct RunLength {
     length: u64,
     checksum: u64,
 }
@@ -50,14 +50,17 @@ struct Summing<W> {
 }
 
 impl<W: Write> Summing<W> {
-    fn extent(inner: W, fill: impl FnOnce(&mut Self) -> io::Result<()>) -> io::Result<Extent> {
+    fn run_length(
+        inner: W,
+        fill: impl FnOnce(&mut Self) -> io::Result<()>,
+    ) -> io::Result<RunLength> {
         let mut summing = Self {
             inner,
             length: 0,
             hasher: Xxh3Default::new(),
         };
         fill(&mut summing)?;
-        Ok(Extent {
+        Ok(RunLength {
             length: summing.length,
             checksum: summing.hasher.digest(),
         })
@@ -79,7 +82,7 @@ impl<W: Write> Write for Summing<W> {
 
 /// The checksum that `section` would have in a file.
 pub(super) fn checksum_of(section: &Section) -> io::Result<u64> {
-    Ok(Summing::extent(io::sink(), |sink| section.write(sink))?.checksum)
+    Ok(Summing::run_length(io::sink(), |sink| section.write(sink))?.checksum)
 }
 
 /// Streams sections to a file, and fills in the header last.
@@ -100,7 +103,7 @@ impl Writer {
 
     /// Returns the section's checksum.
     pub fn append(&mut self, section: &Section) -> io::Result<u64> {
-        let section = Summing::extent(&mut self.file, |sink| section.write(sink))?;
+        let section = Summing::run_length(&mut self.file, |sink| section.write(sink))?;
         self.header.extend(section.length.to_le_bytes());
         self.header.extend(section.checksum.to_le_bytes());
         Ok(section.checksum)
@@ -118,7 +121,7 @@ impl Writer {
 /// An open file whose header and length are right. It stays readable if it is replaced meanwhile.
 pub(super) struct Reader {
     file: File,
-    sections: Vec<Extent>,
+    sections: Vec<RunLength>,
     pub version: u32,
     pub bytes: u64,
     pub modified: SystemTime,
@@ -163,11 +166,11 @@ impl Reader {
         }
 
         let (numbers, _) = summed[PREFIX_BYTES..].as_chunks();
-        let section = |pair: &[[u8; 8]]| Extent {
+        let section = |pair: &[[u8; 8]]| RunLength {
             length: u64::from_le_bytes(pair[0]),
             checksum: u64::from_le_bytes(pair[1]),
         };
-        let sections: Vec<Extent> = numbers.chunks_exact(2).map(section).collect();
+        let sections: Vec<RunLength> = numbers.chunks_exact(2).map(section).collect();
         let lengths = sections.iter().map(|section| section.length);
         let (bytes, expected) = (
             metadata.len(),
@@ -208,7 +211,9 @@ impl Reader {
             *(self.sections.get(index)).ok_or_else(|| SectionError::Absent(name.into()))?;
         let buffer = stated.length.min(BUFFER as u64) as usize;
         let mut content = BufReader::with_capacity(buffer, self.seek(index)?.take(stated.length));
-        match Summing::extent(io::sink(), |sum| io::copy(&mut content, sum).map(drop))? == stated {
+        match Summing::run_length(io::sink(), |sum| io::copy(&mut content, sum).map(drop))?
+            == stated
+        {
             true => Ok(()),
             false => Err(SectionError::Damaged {
                 name: name.into(),

@@ -18,7 +18,7 @@ pub(super) fn refuse_edited(folder: &Path, stored: &Settings) -> Result<(), Sett
     let files = paths.iter().take(MOST_CHECKED);
     let mut foreign = None;
     for file in files.filter_map(|path| CheckpointFile::open(path).ok()) {
-        let (recipe, point) = (&file.head.recipe, file.head.recipe.state_point());
+        let (recipe, point) = (&file.header.recipe, file.header.recipe.state_point());
         if stored.has_point(&point) && stored.recipe_at(&point, recipe.index) == *recipe {
             return Ok(());
         }

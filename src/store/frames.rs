@@ -49,7 +49,7 @@ pub(super) struct Appender {
     file: Option<File>,
     mark: Mark,
     /// Whether a write has failed since the last sync.
-    is_in_doubt: bool,
+    is_unsure: bool,
 }
 
 impl Appender {
@@ -58,14 +58,14 @@ impl Appender {
             path,
             file: None,
             mark,
-            is_in_doubt: false,
+            is_unsure: false,
         }
     }
 
     /// After a failure, the same frame can be appended again.
     pub fn append(&mut self, frame: &Frame) -> Result<(), Error> {
         let appended = self.try_append(frame);
-        self.is_in_doubt |= appended.is_err();
+        self.is_unsure |= appended.is_err();
         appended.map_err(Error::writing(&self.path))
     }
 
@@ -102,11 +102,11 @@ impl Appender {
         synced.map_err(|cause| Error::Unsynced(self.path.clone(), cause))?;
         // NFS may report the loss of earlier data through a later write, and then not again.
         let verify = || Frames::up_to(self.mark, &self.path).verify();
-        if self.is_in_doubt && Fault::if_sound(verify)?.is_none() {
+        if self.is_unsure && Fault::if_sound(verify)?.is_none() {
             let cause = io::Error::other("frames were lost in a failed write");
             return Err(Error::Unsynced(self.path.clone(), cause));
         }
-        self.is_in_doubt = false;
+        self.is_unsure = false;
         Ok(self.mark)
     }
 }

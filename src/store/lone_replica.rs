@@ -24,7 +24,7 @@ impl Replica {
     ) -> anyhow::Result<Self> {
         let given = with_source(given.over(Overrides::any_length()?), None)?;
         let settings = study::resolve(given, None, 0)?;
-        if settings.variant_count() > 1 {
+        if settings.scan_point_count() > 1 {
             let reason = "a replica has one value of each setting; a run takes scans";
             return Err(SettingsError::new("scan", reason).into());
         }

@@ -4,7 +4,7 @@ use std::io;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::codec::{self, Encoded, Section, SectionId, Source};
+use crate::codec::{self, Encoded, Section, SectionId, SectionSource};
 use crate::migrate::Upgraded;
 use crate::replica::{Error, InteractiveReplica, Replica, Saved};
 
@@ -26,7 +26,7 @@ impl InteractiveReplica {
             .filter(|(content, checksum)| xxh3_64(content).to_le_bytes() == **checksum)
             .and_then(|(content, _)| codec::from_bytes::<Encoded>(content).ok());
         let sections = Upgraded::new(stored.ok_or_else(|| Error::Unreadable("is damaged".into()))?);
-        let source: &dyn Source = &sections;
+        let source: &dyn SectionSource = &sections;
         let recipe = Saved::recipe_in(source)?;
         recipe.check_all()?;
         let tables = source.read_if_present(&TABLES)?;

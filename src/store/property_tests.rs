@@ -129,8 +129,8 @@ fn what_is_written_reads_back_equal() {
         let mut session = bench.open();
         bench.save_at(&mut session, hops);
         let found = bench.files.load(&NEVER).unwrap().unwrap();
-        assert_eq!(found.head.recipe, *bench.files.recipe());
-        assert_eq!(found.head.progress, session.replica().progress());
+        assert_eq!(found.header.recipe, *bench.files.recipe());
+        assert_eq!(found.header.progress, session.replica().progress());
         assert!(bytes_of(&found.value.replica) == bytes_of(session.replica()));
     });
 }
@@ -206,8 +206,8 @@ fn arbitrary_bytes_are_refused_with_or_without_a_correct_header() {
 fn every_mutation_of_the_frames_is_noticed() {
     let bench = Bench::new("size = 6\ntrajectory = 'log:2'");
     bench.save_at(&mut bench.open(), 1000.0);
-    let head = bench.files.inspect(&mut 0).unwrap().unwrap().head;
-    assert!(bench.files.frames(&head).map(Result::unwrap).count() > 4);
+    let header = bench.files.inspect(&mut 0).unwrap().unwrap().header;
+    assert!(bench.files.frames(&header).map(Result::unwrap).count() > 4);
     let good = fs::read(bench.files.frames_path()).unwrap();
     check(500, any_mutation(), |mutation| {
         let mut file = good.clone();
@@ -215,7 +215,7 @@ fn every_mutation_of_the_frames_is_noticed() {
         let is_damaged = !file.starts_with(&good);
         fs::write(bench.files.frames_path(), file).unwrap();
         assert_eq!(
-            bench.files.frames(&head).any(|frame| frame.is_err()),
+            bench.files.frames(&header).any(|frame| frame.is_err()),
             is_damaged
         );
         assert_eq!(

@@ -6,7 +6,7 @@ use std::sync::Once;
 use std::time::SystemTime;
 use std::{fs, io};
 
-use super::checkpoint_file::{CheckpointFile, Head};
+use super::checkpoint_file::{CheckpointFile, CheckpointHeader};
 use super::error::Fault;
 use super::frames::{Appender, Mark};
 use super::hdf5::Trajectory;
@@ -33,7 +33,7 @@ pub(super) fn checkpoint_paths(folder: &Path) -> Result<Vec<PathBuf>, Error> {
 
 /// The settings of a run that has lost its `run.toml`. `None` unless the run in `folder` still has a sound checkpoint.
 pub(super) fn settings(folder: &Path) -> Result<Option<Settings>, Error> {
-    let (mut texts, mut heads) = (BTreeMap::new(), Vec::new());
+    let (mut texts, mut headers) = (BTreeMap::new(), Vec::new());
     for path in checkpoint_paths(folder)? {
         let open = || CheckpointFile::open(&path).and_then(|file| Ok((file.settings()?, file)));
         let Some((text, file)) = Fault::if_sound(open)? else {
@@ -45,10 +45,10 @@ pub(super) fn settings(folder: &Path) -> Result<Option<Settings>, Error> {
                 let newest = texts.entry(text).or_insert(written);
                 *newest = written.max(*newest);
             }
-            None => heads.push(file.head),
+            None => headers.push(file.header),
         }
     }
-    if texts.is_empty() && heads.is_empty() {
+    if texts.is_empty() && headers.is_empty() {
         return Ok(None);
     }
     if let Some(header) = if_sound(Header::read(&folder.join(RESULTS)))? {
@@ -58,7 +58,7 @@ pub(super) fn settings(folder: &Path) -> Result<Option<Settings>, Error> {
     }
     let copy = |(text, &written): (&String, _)| Some((Settings::from_toml(text).ok()?, written));
     let copies: Vec<_> = texts.iter().filter_map(copy).collect();
-    let Some(settings) = latest(&copies).or_else(|| implied_by(&heads)) else {
+    let Some(settings) = latest(&copies).or_else(|| implied_by(&headers)) else {
         return Ok(None);
     };
     static WARNED: Once = Once::new();
@@ -105,27 +105,27 @@ fn latest(copies: &[(Settings, SystemTime)]) -> Option<Settings> {
 
 /// Version 1 checkpoints hold their replica's settings, but not the length that was asked for. They
 /// overshoot it a little, so this rounds down to one digit, and the user's command can raise that.
-fn implied_by(heads: &[Head]) -> Option<Settings> {
-    let values = |value: fn(&Head) -> f64| {
-        let mut values: Vec<f64> = heads.iter().map(value).collect();
+fn implied_by(headers: &[CheckpointHeader]) -> Option<Settings> {
+    let values = |value: fn(&CheckpointHeader) -> f64| {
+        let mut values: Vec<f64> = headers.iter().map(value).collect();
         values.sort_by(f64::total_cmp);
         values.dedup();
         values
     };
     let mut settings = Settings::default();
-    settings.template = heads.first()?.recipe.clone();
+    settings.template = headers.first()?.recipe.clone();
     settings.template.index = 0;
-    settings.set_temperatures(&values(|head| head.recipe.model.temperature));
-    settings.set_void_fractions(&values(|head| head.recipe.model.void_fraction));
-    let last = heads.iter().map(|head| head.recipe.index).max()?;
+    settings.set_temperatures(&values(|header| header.recipe.model.temperature));
+    settings.set_void_fractions(&values(|header| header.recipe.model.void_fraction));
+    let last = headers.iter().map(|header| header.recipe.index).max()?;
     settings.replicas = last.checked_add(1)?;
-    let stopped = heads
+    let stopped = headers
         .iter()
-        .filter(|head| head.progress.stopped_itself(&head.recipe));
+        .filter(|header| header.progress.stopped_itself(&header.recipe));
     if !settings.template.protocol.is_empty() {
         settings.length = Length::Protocol;
     } else if let Some(least) = stopped
-        .map(|head| head.progress.relaxations)
+        .map(|header| header.progress.relaxations)
         .reduce(f64::min)
     {
         let unit = libm::exp10(libm::log10(least).floor());
@@ -158,11 +158,11 @@ pub(super) fn restore_frames(run: &RunDir) -> Result<(), Error> {
         else {
             continue;
         };
-        if file.head.frames.count == 0 {
+        if file.header.frames.count == 0 {
             continue;
         }
         let (frames, trajectory) = (replica.frames_path(), run.trajectory_path(&replica));
-        if copy_frames(&trajectory, file.head.frames, &frames)? {
+        if copy_frames(&trajectory, file.header.frames, &frames)? {
             log::warn!(
                 "{} was missing, and is made again from {}",
                 frames.display(),
@@ -211,7 +211,7 @@ fn go_on_without_frames(
         "{} is missing, so the replica's trajectory will lack its first {} frames; its other results are \
          whole, and a new run with the same seed makes those frames again",
         replica.frames_path().display(),
-        file.head.frames.count
+        file.header.frames.count
     );
     Ok(())
 }

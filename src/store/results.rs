@@ -75,7 +75,7 @@ impl RunDir {
             let (progress, sums) = match replica.sums()? {
                 Some(found) => {
                     found.fallback.into_iter().for_each(&mut warn);
-                    (found.head.progress, found.value)
+                    (found.header.progress, found.value)
                 }
                 None => (Progress::default(), AllSums::empty(replica.recipe())),
             };

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 use super::checkpoint::{ReplicaFiles, TABLES, tables_section};
-use super::checkpoint_file::{self, Head};
+use super::checkpoint_file::{self, CheckpointHeader};
 use super::container::Writer;
 use super::frames::{Appender, Mark};
 use super::{AtomicFile, Error, Fence};
@@ -40,7 +40,7 @@ impl Session {
         let (replica, mark, tables, seconds) = match files.load(cancel)? {
             Some(found) => {
                 let tables = found
-                    .head
+                    .header
                     .tables
                     .filter(|_| found.value.redrawn_tables.is_none());
                 found
@@ -50,9 +50,9 @@ impl Session {
                     .for_each(warn);
                 (
                     found.value.replica,
-                    found.head.frames,
+                    found.header.frames,
                     tables,
-                    found.head.seconds,
+                    found.header.seconds,
                 )
             }
             None => (files.initial_replica(cancel)?, Mark::default(), None, 0.0),
@@ -125,7 +125,7 @@ impl Session {
     /// Writes a checkpoint, and keeps the one before it.
     pub fn save(&mut self) -> Result<(), Error> {
         self.flush()?;
-        let head = Head {
+        let header = CheckpointHeader {
             recipe: self.files.recipe().clone(),
             progress: self.replica.progress(),
             seconds: self.seconds,
@@ -134,7 +134,7 @@ impl Session {
         };
         let newest = self.files.newest_path();
         let new = AtomicFile::create(&newest)?;
-        checkpoint_file::write(new.path(), &head, &self.files.settings, &self.replica)
+        checkpoint_file::write(new.path(), &header, &self.files.settings, &self.replica)
             .map_err(Error::writing(&newest))?;
 
         // A damaged file must not push out a good previous one.

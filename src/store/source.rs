@@ -66,7 +66,10 @@ pub(crate) fn with_source(
     }
     let settings = given.resolve_against(&opened.inherited)?;
     if let Content::State(state) = &opened.content {
-        for recipe in settings.variants().map(|variant| variant.first_recipe()) {
+        for recipe in settings
+            .scan_points()
+            .map(|scan_point| scan_point.first_recipe())
+        {
             // Kinds that are yet to be drawn may jam it too, and it then counts as frozen.
             let (geometry, own) = (recipe.geometry(), state.lattice.geometry());
             if geometry.with_boundaries(own.boundaries()) == own && state.lattice.is_jammed() {
@@ -243,7 +246,7 @@ impl OpenSource {
             }
             let all = run.replicas_at(point).zip(records);
             for (files, record) in all.take(inherited.replicas as usize) {
-                let progress = files.inspect(&mut 0)?.map(|found| found.head.progress);
+                let progress = files.inspect(&mut 0)?.map(|found| found.header.progress);
                 let progress = progress.filter(|_| record.is_finished);
                 let progress = progress.with_context(|| {
                     format!(

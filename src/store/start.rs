@@ -226,7 +226,7 @@ impl RunDir {
             }
             if Fault::if_sound(|| file.read())?.is_none() {
                 let found = files.load(&AtomicBool::new(false))?;
-                let found = found.filter(|found| found.head.progress == progress);
+                let found = found.filter(|found| found.header.progress == progress);
                 let replica = found.with_context(changed)?.value.replica;
                 file.write(&replica.configuration())?;
             }

@@ -57,7 +57,7 @@ impl Bench {
         self.files
             .inspect(&mut u64::MAX.clone())
             .unwrap()
-            .map_or(0, |found| found.head.progress.hops)
+            .map_or(0, |found| found.header.progress.hops)
     }
 }
 

@@ -57,8 +57,8 @@ impl Work {
         let (seeds, numbers, times) = (read("seed")?, read("index")?, read("time")?);
         let mut replicas = seeds.into_iter().zip(numbers).zip(times);
         let (mut work, scans) = (Self::default(), Results::read_scans(path)?);
-        let variants = ScanAxis::combinations(&scans);
-        let rows = variants.iter().flat_map(|scanned| {
+        let scan_points = ScanAxis::combinations(&scans);
+        let rows = scan_points.iter().flat_map(|scanned| {
             temperatures
                 .iter()
                 .map(move |&temperature| (scanned, temperature))

@@ -16,16 +16,16 @@ pub(crate) fn write_trajectory(
     files: &ReplicaFiles,
 ) -> anyhow::Result<bool> {
     let found = files.inspect(&mut 0)?;
-    let Some(found) = found.filter(|found| found.head.frames.count > 0) else {
+    let Some(found) = found.filter(|found| found.header.frames.count > 0) else {
         return Ok(false);
     };
     if let Some(fallback) = &found.fallback {
         log::warn!("{fallback}");
     }
-    let (frames, hops) = (found.head.frames.count, found.head.progress.hops);
+    let (frames, hops) = (found.header.frames.count, found.header.progress.hops);
     let mut writer = Writer::create(path, files.recipe(), files.kinds()?, frames, hops)?;
     let mut origins = None;
-    for frame in files.frames(&found.head) {
+    for frame in files.frames(&found.header) {
         let frame = frame?;
         // A trajectory that has lost its first frames gets no displacements.
         if frame.time == 0.0 {

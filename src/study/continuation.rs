@@ -5,7 +5,7 @@ use std::fmt;
 
 use super::axis::Axis;
 use super::keys::precision::show;
-use super::keys::{self, Form, Group, Key, scan};
+use super::keys::{self, Category, Form, Key, scan};
 use super::limits;
 use super::overrides::Overrides;
 use super::precision::Precision;
@@ -32,7 +32,7 @@ impl fmt::Display for Difference {
 impl Settings {
     /// Whether both ask for the same results, however their jobs are set up.
     pub(crate) fn is_same_run(&self, other: &Self) -> bool {
-        (&self.template, self.extent()) == (&other.template, other.extent())
+        (&self.template, self.run_length()) == (&other.template, other.run_length())
             && (&self.axes, &self.extended) == (&other.axes, &other.extended)
     }
 
@@ -138,7 +138,7 @@ impl Settings {
 }
 
 fn fixed_keys() -> impl Iterator<Item = Key> {
-    keys::all().filter(|key| key.group.is_fixed())
+    keys::all().filter(|key| key.category.is_fixed())
 }
 
 fn difference(key: &Key, ours: &Settings, theirs: &Settings) -> Option<Difference> {
@@ -162,11 +162,11 @@ pub(super) fn continue_run(
     let changed = stored.fixed_differences(asked).into_iter();
     // A key that the user typed explains more than one left at its default.
     if let Some(change) = changed.min_by_key(|change| given.get(&change.key).is_none()) {
-        let rule = match keys::find(&change.key).map(|key| key.group) {
-            Some(Group::StatePoints) => {
+        let rule = match keys::find(&change.key).map(|key| key.category) {
+            Some(Category::StatePoints) => {
                 "a scan can gain values, but which settings are scanned cannot change"
             }
-            Some(Group::Measurements) => {
+            Some(Category::Measurements) => {
                 "measurements cannot change during a run, but a new run with the same seed starts from the same states"
             }
             _ => "that cannot change during a run",
@@ -175,7 +175,7 @@ pub(super) fn continue_run(
     }
     let mut warnings = Vec::new();
     keep_axes(asked, stored, given, &mut warnings)?;
-    keep_extent(asked, stored, given, &mut warnings);
+    keep_run_length(asked, stored, given, &mut warnings);
     let inherited = |key| {
         given
             .get(key)
@@ -232,7 +232,7 @@ fn keep_axes(
 }
 
 /// The rule for the whole run, and for a state point that is extended alone.
-pub(super) fn keep_extent(
+pub(super) fn keep_run_length(
     asked: &mut Settings,
     stored: &Settings,
     given: &Overrides,

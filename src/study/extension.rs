@@ -1,8 +1,8 @@
 //! State points that are extended alone.
 
 use super::continuation;
-use super::cost::Extent;
-use super::keys::extended::{KEY, keys_of_extent, lines, show};
+use super::cost::RunLength;
+use super::keys::extended::{KEY, keys_of_run_length, lines, show};
 use super::overrides::Overrides;
 use super::settings::Settings;
 use super::syntax::error::{Result, SettingsError};
@@ -13,7 +13,7 @@ impl Settings {
     /// that any of `selections` chooses.
     pub(crate) fn extend_only(&self, selections: &[String], flags: Overrides) -> Result<Overrides> {
         const FLAG: &str = "--only";
-        let (asked, others) = flags.split_off(&keys_of_extent().collect::<Vec<_>>());
+        let (asked, others) = flags.split_off(&keys_of_run_length().collect::<Vec<_>>());
         let (mut settings, mut warnings) = (self.clone(), Vec::new());
         for selection in selections {
             if selection.trim().is_empty() {
@@ -23,8 +23,8 @@ impl Settings {
                 ));
             }
             for point in self.select(FLAG, selection)? {
-                let extent = self.grown(self.extent_at(&point), &asked, &mut warnings)?;
-                settings.set_extent_at(&point, extent);
+                let run_length = self.grown(self.run_length_at(&point), &asked, &mut warnings)?;
+                settings.set_run_length_at(&point, run_length);
             }
         }
         if asked.is_empty() {
@@ -41,18 +41,18 @@ impl Settings {
     /// `before` with what `asked` adds to it, by the rule for a whole run.
     fn grown(
         &self,
-        before: Extent,
+        before: RunLength,
         asked: &Overrides,
         warnings: &mut Vec<String>,
-    ) -> Result<Extent> {
+    ) -> Result<RunLength> {
         let given = asked.clone().over(overrides_of(before, None));
         let [mut old, mut new] = [self.clone(), self.clone()];
-        old.set_extent(before);
-        new.set_extent(extent_of(&given)?);
-        continuation::keep_extent(&mut new, &old, &given, warnings);
-        let outcome = new.check_extent(&new.first_recipe());
+        old.set_run_length(before);
+        new.set_run_length(run_length_of(&given)?);
+        continuation::keep_run_length(&mut new, &old, &given, warnings);
+        let outcome = new.check_run_length(&new.first_recipe());
         outcome.map_err(|invalid| given.locate(invalid))?;
-        Ok(new.extent())
+        Ok(new.run_length())
     }
 
     /// Gives each state point the most that `stored`, the whole run and the point itself ask for.
@@ -67,29 +67,31 @@ impl Settings {
                 continue;
             }
             let own = asked.get(&point).copied();
-            let mut extent = own.unwrap_or(self.extent());
+            let mut run_length = own.unwrap_or(self.run_length());
             if let Some(stored) = stored {
                 // Only what has changed counts, so that the first command does not undo an extension.
-                let before = stored.extent_at(&point);
+                let before = stored.run_length_at(&point);
                 let changes = [
-                    (self.extent(), stored.extent()),
+                    (self.run_length(), stored.run_length()),
                     (own.unwrap_or(before), before),
                 ];
-                extent = changes.into_iter().try_fold(before, |extent, (new, old)| {
-                    self.grown(extent, &overrides_of(new, Some(old)), &mut Vec::new())
-                })?;
+                run_length = changes
+                    .into_iter()
+                    .try_fold(before, |run_length, (new, old)| {
+                        self.grown(run_length, &overrides_of(new, Some(old)), &mut Vec::new())
+                    })?;
             }
-            extent.replicas = extent.replicas.max(self.replicas);
-            extent.length = match (extent.length, self.length) {
+            run_length.replicas = run_length.replicas.max(self.replicas);
+            run_length.length = match (run_length.length, self.length) {
                 (_, Length::Protocol) => Length::Protocol,
-                _ if extent.precision.or(self.precision).is_some() => extent.length,
+                _ if run_length.precision.or(self.precision).is_some() => run_length.length,
                 (Length::Time(own), Length::Time(all)) => Length::Time(own.max(all)),
                 (Length::Relaxations(own), Length::Relaxations(all)) => {
                     Length::Relaxations(own.max(all))
                 }
                 (own, _) => own,
             };
-            self.set_extent_at(&point, extent);
+            self.set_run_length_at(&point, run_length);
         }
         Ok(())
     }
@@ -99,31 +101,31 @@ impl Settings {
         for (point, &theirs) in other.extended.iter() {
             let ours = match self.extended.get(point) {
                 Some(&own) => overrides_of(own, None),
-                None => overrides_of(self.extent(), Some(other.extent())),
+                None => overrides_of(self.run_length(), Some(other.run_length())),
             };
-            if let (true, Ok(extent)) = (
+            if let (true, Ok(run_length)) = (
                 self.has_point(point),
                 self.grown(theirs, &ours, &mut Vec::new()),
             ) {
-                self.set_extent_at(point, extent);
+                self.set_run_length_at(point, run_length);
             }
         }
     }
 }
 
 /// The keys that give `extent`, without those that it shares with `other`.
-fn overrides_of(extent: Extent, other: Option<Extent>) -> Overrides {
-    let (mut lines, shared) = (lines(extent), other.map(lines).unwrap_or_default());
+fn overrides_of(run_length: RunLength, other: Option<RunLength>) -> Overrides {
+    let (mut lines, shared) = (lines(run_length), other.map(lines).unwrap_or_default());
     lines.retain(|line| !shared.contains(line));
     Overrides::of_program(&lines.join("\n"))
 }
 
 /// Only a protocol lets a complete extent go without a length.
-fn extent_of(given: &Overrides) -> Result<Extent> {
+fn run_length_of(given: &Overrides) -> Result<RunLength> {
     let mut settings = Settings::default();
     given.apply(&mut settings)?;
     if !given.gives_length() {
         settings.length = Length::Protocol;
     }
-    Ok(settings.extent())
+    Ok(settings.run_length())
 }

@@ -20,8 +20,8 @@ const RESULTS_FILE_BYTES: u64 = 16 << 20;
 impl Settings {
     /// The memory of one process that runs on so many threads and writes the results.
     pub(crate) fn process_bytes(&self, threads: usize) -> u64 {
-        let lazy = |variant: Self| variant.template.bonds == BondStorage::Lazy;
-        let map = self.job.lazy_limit * u64::from(self.variants().any(lazy));
+        let lazy = |scan_point: Self| scan_point.template.bonds == BondStorage::Lazy;
+        let map = self.job.lazy_limit * u64::from(self.scan_points().any(lazy));
         let each = (THREAD_BYTES + self.largest_replica_bytes()).saturating_add(map);
         let at_once = threads.min(self.point_count() * self.most_replicas() as usize);
         (each.saturating_mul(at_once as u64)).saturating_add(PROGRAM_BYTES + self.results_bytes())
@@ -118,8 +118,8 @@ impl Settings {
     /// full map would not fit, and warns if all of them together would not.
     fn fit_lazy_maps(&self, allowance: Allowance, used: u64, at_once: u64) -> Result<()> {
         let free = allowance.bytes - used;
-        let is_lazy = |variant: Self| variant.template.bonds == BondStorage::Lazy;
-        if !self.variants().any(is_lazy) || self.job.lazy_limit <= free / at_once {
+        let is_lazy = |scan_point: Self| scan_point.template.bonds == BondStorage::Lazy;
+        if !self.scan_points().any(is_lazy) || self.job.lazy_limit <= free / at_once {
             return Ok(());
         }
         let reason = format!(

@@ -52,7 +52,7 @@ impl Settings {
         let of_point = |point: &StatePoint| {
             let own = self.at(point);
             let recipe = own.first_recipe();
-            DiskForecast::of_point(&recipe, &Forecast::of(&recipe, own.extent()))
+            DiskForecast::of_point(&recipe, &Forecast::of(&recipe, own.run_length()))
         };
         let sample = Vec::from_iter(self.sample_of_points(MOST_POINTS).iter().map(of_point));
         let weight = self.point_count() as f64 / sample.len() as f64;

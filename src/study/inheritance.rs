@@ -1,7 +1,7 @@
 //! The settings that a run takes over with the stored states from which it starts.
 
 use super::keys::source::{FROM, FROM_POINT, FROM_STATES, OF_THE_STATE};
-use super::keys::{self, Group, Key};
+use super::keys::{self, Category, Key};
 use super::overrides::Overrides;
 use super::resolve::resolve;
 use super::settings::Settings;
@@ -31,7 +31,7 @@ impl Overrides {
     pub(crate) fn inheriting(self, inherited: &Settings) -> Self {
         let is_from_a_run = !inherited.first_recipe().is_isoconfigurational();
         let is_inherited = |key: &Key| {
-            key.group == Group::Model
+            key.category == Category::Model
                 || OF_THE_STATE.contains(&key.name)
                 || ["temperature", "void_fraction"].contains(&key.name)
                 || (key.name == "replicas" && is_from_a_run)

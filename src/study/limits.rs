@@ -10,7 +10,7 @@ use crate::model::{InvalidSetting, require};
 use crate::replica::{Length, Recipe};
 
 /// Combinations of scanned values.
-const MOST_VARIANTS: usize = 1000;
+const MOST_SCAN_POINTS: usize = 1000;
 /// Each box and each range of bond energies adds coordinates of its own to every state point.
 const MOST_GRIDS: usize = 32;
 /// Each checkpoint lists them.
@@ -47,14 +47,15 @@ pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetti
     );
     // Every limit on T or φ_v is a lower or an upper one, so it is enough to check the extremes.
     for recipe in settings.corners() {
-        (recipe.check().and_then(|()| settings.check_extent(&recipe))).map_err(|invalid| {
-            match recipe.scanned.is_empty() {
-                true => invalid,
-                false => InvalidSetting {
-                    reason: format!("{} (at {})", invalid.reason, recipe.state_point()),
-                    ..invalid
-                },
-            }
+        (recipe
+            .check()
+            .and_then(|()| settings.check_run_length(&recipe)))
+        .map_err(|invalid| match recipe.scanned.is_empty() {
+            true => invalid,
+            false => InvalidSetting {
+                reason: format!("{} (at {})", invalid.reason, recipe.state_point()),
+                ..invalid
+            },
         })?;
     }
     let extended = settings.extended.len();
@@ -65,27 +66,27 @@ pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetti
     );
     for point in settings.extended_points() {
         let own = settings.at(&point);
-        own.check_extent(&own.first_recipe())?;
+        own.check_run_length(&own.first_recipe())?;
     }
     Ok(())
 }
 
 pub(super) fn check_scans(settings: &Settings) -> std::result::Result<(), InvalidSetting> {
-    let variants = settings.variant_count();
+    let scan_points = settings.scan_point_count();
     require!(
-        variants <= MOST_VARIANTS,
+        scan_points <= MOST_SCAN_POINTS,
         "scan",
-        "has {variants} combinations of values, and the limit is {MOST_VARIANTS}; split it into several runs"
+        "has {scan_points} combinations of values, and the limit is {MOST_SCAN_POINTS}; split it into several runs"
     );
     let points = settings.point_count();
     require!(
         points <= MOST_STATE_POINTS,
         "scan",
-        "{variants} combinations of values at each temperature and void fraction make a grid of {points} state \
+        "{scan_points} combinations of values at each temperature and void fraction make a grid of {points} state \
          points, and the limit is {MOST_STATE_POINTS}; split it into several runs"
     );
     let (mut boxes, mut energies) = (HashSet::new(), HashSet::new());
-    for Settings { template, .. } in settings.variants() {
+    for Settings { template, .. } in settings.scan_points() {
         let (low, high) = template.model.distribution.support();
         boxes.insert(template.model.shape.sides().to_vec());
         energies.insert([low, high].map(f64::to_bits));
@@ -137,7 +138,10 @@ fn check_source(settings: &Settings) -> std::result::Result<(), InvalidSetting> 
         states.replicas.unwrap_or(u32::MAX),
     );
     require!(
-        asked <= had || settings.extents().all(|extent| extent.precision.is_none()),
+        asked <= had
+            || settings
+                .run_lengths()
+                .all(|run_length| run_length.precision.is_none()),
         "precision",
         "may need {asked} replicas, each with its own state, but the run in `from` had {had} at the chosen state point with the fewest; narrow from_point, or give a time or \
          relaxations, or start from a run with that many"
@@ -153,7 +157,10 @@ fn check_source(settings: &Settings) -> std::result::Result<(), InvalidSetting> 
 
 impl Settings {
     /// Refuses a length, a precision or a budget that a replica with this recipe cannot run to.
-    pub(super) fn check_extent(&self, recipe: &Recipe) -> std::result::Result<(), InvalidSetting> {
+    pub(super) fn check_run_length(
+        &self,
+        recipe: &Recipe,
+    ) -> std::result::Result<(), InvalidSetting> {
         require!(
             self.precision.is_some() || self.max_hops.is_none(),
             "max_hops",

@@ -80,8 +80,8 @@ fn cgroup_free(groups: &str, mount: &Path) -> Option<u64> {
         } else {
             return None;
         };
-        let free = |group: &Path| {
-            let read = |name| fs::read_to_string(root.join(group).join(name)).ok();
+        let free = |category: &Path| {
+            let read = |name| fs::read_to_string(root.join(category).join(name)).ok();
             let limit: u64 = read(file)?.trim().parse().ok()?;
             let in_use = read("memory.stat").map_or(0, |stat| held_bytes(&stat, prefix));
             Some(limit.saturating_sub(in_use))

@@ -41,7 +41,7 @@ impl Settings {
     pub fn state_points(&self) -> impl Iterator<Item = (f64, f64)> + '_ {
         let first = self
             .points()
-            .take(self.point_count() / self.variant_count());
+            .take(self.point_count() / self.scan_point_count());
         first.map(|point| (point.temperature, point.void_fraction))
     }
 
@@ -52,17 +52,17 @@ impl Settings {
     }
 
     pub(crate) fn has_point(&self, point: &StatePoint) -> bool {
-        self.has_variant(&point.scanned) && self.axes.iter().all(|axis| axis.holds(point))
+        self.has_scan_point(&point.scanned) && self.axes.iter().all(|axis| axis.holds(point))
     }
 
     /// The settings of a run of this state point alone. Its model, its length and its replicas
     /// may all differ from those of the other points.
     pub(crate) fn at(&self, point: &StatePoint) -> Self {
-        let mut settings = self.variant(&point.scanned);
+        let mut settings = self.scan_point(&point.scanned);
         settings.extended = Default::default();
         settings.set_temperatures(&[point.temperature]);
         settings.set_void_fractions(&[point.void_fraction]);
-        settings.set_extent(self.extent_at(point));
+        settings.set_run_length(self.run_length_at(point));
         settings
     }
 
@@ -103,15 +103,15 @@ impl Settings {
         let own: usize = self
             .extended
             .values()
-            .map(|extent| extent.replicas as usize)
+            .map(|run_length| run_length.replicas as usize)
             .sum();
         own + (self.point_count() - self.extended.len()) * self.replicas as usize
     }
 
     /// At the state point that may come to have most.
     pub(crate) fn most_replicas(&self) -> u32 {
-        self.extents()
-            .map(|extent| extent.most_replicas())
+        self.run_lengths()
+            .map(|run_length| run_length.most_replicas())
             .fold(0, u32::max)
     }
 
@@ -128,7 +128,7 @@ impl Settings {
     }
 
     /// The number of combinations of scanned values; 1 without a scan.
-    pub(crate) fn variant_count(&self) -> usize {
+    pub(crate) fn scan_point_count(&self) -> usize {
         combinations(self.scans())
     }
 
@@ -138,7 +138,7 @@ impl Settings {
             .scanned
     }
 
-    pub(super) fn has_variant(&self, scanned: &Scanned) -> bool {
+    pub(super) fn has_scan_point(&self, scanned: &Scanned) -> bool {
         let has = |scan: &Axis| {
             let key = scan.key();
             (scanned.iter()).any(|(own, value)| *own == key && scan.values.contains(value))
@@ -148,18 +148,18 @@ impl Settings {
     }
 
     /// The settings of a run of one combination of this run's scanned values.
-    pub(super) fn variant(&self, scanned: &Scanned) -> Self {
-        let mut variant = self.clone();
-        variant.set_scans(&[]);
+    pub(super) fn scan_point(&self, scanned: &Scanned) -> Self {
+        let mut scan_point = self.clone();
+        scan_point.set_scans(&[]);
         for scan in self.scans().iter() {
             let key = scan.key();
             if let Some((_, value)) = scanned.iter().find(|(own, _)| *own == key) {
-                let outcome = scan.target.set(&mut variant, value);
+                let outcome = scan.target.set(&mut scan_point, value);
                 outcome.expect("a scan's entries and values were checked when they were read");
             }
         }
         // A band that a scan gives no weight must not widen the range of energies.
-        if let Distribution::Mixture(bands) = &mut variant.template.model.distribution
+        if let Distribution::Mixture(bands) = &mut scan_point.template.model.distribution
             && bands.iter().any(|band| band.weight > 0.0)
         {
             let mut entry = 0;
@@ -169,13 +169,13 @@ impl Settings {
                 band.weight != 0.0 || self.scans().iter().all(|scan| scan.target != weight)
             });
         }
-        variant.template.scanned = scanned.clone();
-        variant
+        scan_point.template.scanned = scanned.clone();
+        scan_point
     }
 
     /// For each combination of scanned values, the settings of a run of those values alone.
-    pub(crate) fn variants(&self) -> impl Iterator<Item = Self> + '_ {
-        (0..self.variant_count()).map(|number| self.variant(&self.scanned(number)))
+    pub(crate) fn scan_points(&self) -> impl Iterator<Item = Self> + '_ {
+        (0..self.scan_point_count()).map(|number| self.scan_point(&self.scanned(number)))
     }
 
     /// The recipes that can meet a limit or give cause for a warning. Those are lower or upper
@@ -185,7 +185,8 @@ impl Settings {
         let ends = |(index, axis): (usize, &Axis)| {
             let (mut axis, is_scan) = (axis.clone(), index < self.scans().len());
             let numbers = axis.numbers();
-            if numbers.len() == axis.values.len().max(3) && (!is_scan || self.variant_count() > FEW)
+            if numbers.len() == axis.values.len().max(3)
+                && (!is_scan || self.scan_point_count() > FEW)
             {
                 // Zero often switches a part of the model off, so the next value is an end too.
                 let first_inner = 1 + usize::from(numbers[0] == 0.0);

@@ -46,7 +46,7 @@ impl Settings {
         };
         let point = recipe.state_point();
         read().is_ok_and(|run| {
-            run.has_variant(&point.scanned) && run.recipe_at(&point, recipe.index) == *recipe
+            run.has_scan_point(&point.scanned) && run.recipe_at(&point, recipe.index) == *recipe
         })
     }
 }

@@ -171,25 +171,25 @@ fn an_extended_point_keeps_the_most_that_was_asked_of_it() {
                 .unwrap(),
         )
     };
-    let extents = |run: &Settings| {
-        let extents = run.points().map(|point| run.extent_at(&point));
-        extents
-            .map(|extent| (extent.replicas, extent.length))
+    let run_lengths = |run: &Settings| {
+        let run_lengths = run.points().map(|point| run.run_length_at(&point));
+        run_lengths
+            .map(|run_length| (run_length.replicas, run_length.length))
             .collect::<Vec<_>>()
     };
     let (time, relaxations) = (Length::Time, Length::Relaxations);
     let first = "temperature = [0.3, 0.4]\nrelaxations = 10\nreplicas = 4";
     let mut run = only(&settings(first), "time = 50");
-    assert_eq!(extents(&run), [(4, time(50.0)), (4, relaxations(10.0))]);
+    assert_eq!(run_lengths(&run), [(4, time(50.0)), (4, relaxations(10.0))]);
     assert_eq!(resolve(given(first), Some(&run), 0).as_ref(), Ok(&run));
     assert_eq!(settings(&run.to_toml()), run);
     run = only(&run, "time = 20\nreplicas = 8");
-    assert_eq!(extents(&run), [(8, time(50.0)), (4, relaxations(10.0))]);
+    assert_eq!(run_lengths(&run), [(8, time(50.0)), (4, relaxations(10.0))]);
     run = resume(&run, given("time = 30\nreplicas = 6"));
-    assert_eq!(extents(&run), [(8, time(50.0)), (6, time(30.0))]);
+    assert_eq!(run_lengths(&run), [(8, time(50.0)), (6, time(30.0))]);
     assert_eq!(run.replica_count(), 14);
     let anew = resolve(given("time = 70").over(given(&run.to_toml())), None, 0).unwrap();
-    assert_eq!(extents(&anew), [(8, time(70.0)), (6, time(70.0))]);
+    assert_eq!(run_lengths(&anew), [(8, time(70.0)), (6, time(70.0))]);
     run = resume(&run, given("time = 60\nreplicas = 8"));
     assert_eq!(
         run,

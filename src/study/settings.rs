@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::axis::{Axis, Target};
-use super::cost::Extent;
+use super::cost::RunLength;
 use super::precision::{FEWEST_REPLICAS, Precision};
 use crate::recipe::{Length, Recipe, StatePoint};
 use crate::replica::Replica;
@@ -18,7 +18,7 @@ pub(super) const MOST_THREADS: usize = 4096;
 pub(super) const MOST_SCANS: usize = 6;
 
 /// The state points whose length or replicas are not those of the whole run.
-pub(super) type Extended = Arc<HashMap<StatePoint, Extent>>;
+pub(super) type Extended = Arc<HashMap<StatePoint, RunLength>>;
 
 /// Everything that defines a run: a grid of state points, with replicas at each.
 #[derive(Clone, Debug, PartialEq)]
@@ -125,8 +125,8 @@ impl Settings {
         self.axes = self.axes.iter().map(chosen).collect();
     }
 
-    pub(crate) fn extent(&self) -> Extent {
-        Extent {
+    pub(crate) fn run_length(&self) -> RunLength {
+        RunLength {
             replicas: self.replicas,
             length: self.length,
             precision: self.precision,
@@ -134,31 +134,34 @@ impl Settings {
         }
     }
 
-    pub(super) fn set_extent(&mut self, extent: Extent) {
-        Extent {
+    pub(super) fn set_run_length(&mut self, run_length: RunLength) {
+        RunLength {
             replicas: self.replicas,
             length: self.length,
             precision: self.precision,
             max_hops: self.max_hops,
-        } = extent;
+        } = run_length;
     }
 
     /// That of the whole run, and then that of each point which was extended alone.
-    pub(crate) fn extents(&self) -> impl Iterator<Item = Extent> + '_ {
-        [self.extent()]
+    pub(crate) fn run_lengths(&self) -> impl Iterator<Item = RunLength> + '_ {
+        [self.run_length()]
             .into_iter()
             .chain(self.extended.values().copied())
     }
 
-    pub(crate) fn extent_at(&self, point: &StatePoint) -> Extent {
-        self.extended.get(point).copied().unwrap_or(self.extent())
+    pub(crate) fn run_length_at(&self, point: &StatePoint) -> RunLength {
+        self.extended
+            .get(point)
+            .copied()
+            .unwrap_or(self.run_length())
     }
 
-    pub(crate) fn set_extent_at(&mut self, point: &StatePoint, extent: Extent) {
-        let is_own = extent != self.extent();
+    pub(crate) fn set_run_length_at(&mut self, point: &StatePoint, run_length: RunLength) {
+        let is_own = run_length != self.run_length();
         let extended = Arc::make_mut(&mut self.extended);
         if is_own {
-            extended.insert(point.clone(), extent);
+            extended.insert(point.clone(), run_length);
         } else {
             extended.remove(point);
         }

@@ -152,7 +152,7 @@ fn a_run_file_reads_the_same_however_it_was_saved_or_typed() {
             .flat_map(bytes)
             .collect()
     };
-    let mut variants = vec![
+    let mut scan_points = vec![
         utf16(u16::to_le_bytes, "\u{feff}"),
         utf16(u16::to_be_bytes, "\u{feff}"),
         utf16(u16::to_le_bytes, ""),
@@ -175,9 +175,9 @@ fn a_run_file_reads_the_same_however_it_was_saved_or_typed() {
         ("\"12h\"", "12:00:00"),
         ("[0.3, 0.5]", "\"0.5,0.3\""),
     ];
-    variants.extend(retyped.map(|(old, new)| clean.replace(old, new).into_bytes()));
+    scan_points.extend(retyped.map(|(old, new)| clean.replace(old, new).into_bytes()));
     let file = tempfile::NamedTempFile::new().unwrap();
-    for bytes in variants {
+    for bytes in scan_points {
         assert_ne!(bytes, clean.as_bytes());
         std::fs::write(&file, &bytes).unwrap();
         let read = Overrides::from_file(file.path()).and_then(|given| resolve(given, None, 0));
@@ -214,7 +214,7 @@ fn every_change_of_physics_is_refused_with_both_values() {
          bond_breaking = true\nexchange_times = true\nvoid_motion = true",
     );
     let (original, default) = (unusual(), Settings::default());
-    let fixed = keys::all().filter(|key| key.group.is_fixed());
+    let fixed = keys::all().filter(|key| key.category.is_fixed());
     // These need a run to start from.
     let fixed = fixed.filter(|key| !key.name.starts_with("from") && key.name != "propensity");
     for key in fixed.filter(|key| !matches!(key.name, "gaussian" | "disorder")) {

@@ -15,7 +15,7 @@ impl Settings {
     /// Reasons to doubt the results of a run that can be done, each once.
     pub(crate) fn warnings(&self) -> Vec<String> {
         let mut warnings = self.rounding_warnings();
-        for Settings { mut template, .. } in self.variants() {
+        for Settings { mut template, .. } in self.scan_points() {
             for &fraction in &self.void_fractions() {
                 template.model.void_fraction = fraction;
                 let (voids, sites) = (template.model.voids(), template.model.shape.sites());

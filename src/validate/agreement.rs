@@ -106,7 +106,7 @@ pub(super) fn basin(validator: &Validator<'_>) -> Result<Vec<Row>> {
 }
 
 /// In the tables, about four pairs of realised bonds share an entry at any N. That shifts the
-/// dynamics by a share of order 1/N, so `--thorough` takes a larger box.
+/// dynamics by a fraction of order 1/N, so `--thorough` takes a larger box.
 pub(super) fn stores(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let (size, voids, count) = validator.pick(("48", 115, 32), ("72", 259, 80));
     let recipe = system(size, 0.3, voids)?;

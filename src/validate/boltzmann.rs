@@ -119,7 +119,7 @@ pub(super) fn compare(
         ),
         Row::exact(
             format!("{case}: ⟨E⟩"),
-            SampleEstimate::mean(&walks, |walk| mean_energy(&walk.time_shares)),
+            SampleEstimate::mean(&walks, |walk| mean_energy(&walk.time_fractions)),
             mean_energy(&boltzmann),
         ),
         Row::exact(
@@ -192,8 +192,8 @@ fn squared_norm(walks: &[Walk], vector: impl Fn(&Walk) -> Vec<f64>) -> SampleEst
 /// What one engine did. It starts in a state drawn from the Boltzmann distribution, so that a
 /// walk of any length is unbiased.
 struct Walk {
-    /// The share of the time in each state.
-    time_shares: Vec<f64>,
+    /// The fraction of the time in each state.
+    time_fractions: Vec<f64>,
     /// How often each move was made in unit time.
     fluxes: Vec<f64>,
     counts: Counts,
@@ -214,7 +214,7 @@ impl Walk {
         };
         let mut engine = validator.engine(recipe, start)?;
         let mut walk = Self {
-            time_shares: vec![0.0; chain.states.len()],
+            time_fractions: vec![0.0; chain.states.len()],
             fluxes: vec![0.0; chain.moves.len()],
             counts: Counts::default(),
         };
@@ -227,11 +227,11 @@ impl Walk {
             if let Some(hop) = log.drain(..).min_by_key(|hop| hop.particle()) {
                 let step = chain.find(state, hop).context("an impossible hop")?;
                 walk.fluxes[step] += 1.0 / duration;
-                walk.time_shares[state] += (engine.now() - entered) / duration;
+                walk.time_fractions[state] += (engine.now() - entered) / duration;
                 (state, entered) = (chain.moves[step].to, engine.now());
             }
         }
-        walk.time_shares[state] += (engine.now() - entered) / duration;
+        walk.time_fractions[state] += (engine.now() - entered) / duration;
         ensure!(
             (engine.energy() - chain.states[state].energy).abs() < 1e-9,
             "the engine's energy is not that of its configuration"
@@ -244,9 +244,9 @@ impl Walk {
 
     /// Each state's share of the time less its probability, scaled as in χ².
     fn excess_time(&self, chain: &Chain) -> Vec<f64> {
-        let states = chain.states.iter().zip(&self.time_shares);
+        let states = chain.states.iter().zip(&self.time_fractions);
         states
-            .map(|(state, share)| (share - state.probability, state.probability))
+            .map(|(state, fraction)| (fraction - state.probability, state.probability))
             .map(|(excess, expected)| scaled(excess, expected, chain.states.len()))
             .collect()
     }
@@ -266,7 +266,7 @@ impl Walk {
     /// Hops in unit time, and the number that the exact rates give for the time in each state.
     fn hop_rates(&self, chain: &Chain) -> [f64; 2] {
         let moves = chain.moves.iter();
-        let expected = moves.map(|step| step.rate * self.time_shares[step.from]);
+        let expected = moves.map(|step| step.rate * self.time_fractions[step.from]);
         [self.fluxes.iter().sum(), expected.sum()]
     }
 }
@@ -304,7 +304,7 @@ mod tests {
                 chain.flux(step) * (1.0 + bias * f64::from(along_x)) + noise
             };
             let walk = |_| Walk {
-                time_shares: Vec::new(),
+                time_fractions: Vec::new(),
                 counts: Counts::default(),
                 fluxes: chain.moves.iter().map(&mut flux).collect(),
             };

@@ -16,7 +16,7 @@ pub(super) struct ChainState {
     pub energy: f64,
     /// Its share of the Boltzmann distribution.
     pub probability: f64,
-    /// The places in [`Chain::moves`] of the moves that leave it.
+    /// The indices in [`Chain::moves`] of the moves that leave it.
     exits: std::ops::Range<usize>,
 }
 

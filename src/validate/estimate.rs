@@ -75,7 +75,7 @@ impl SampleEstimate {
     /// [`SIGMAS`] widened to Student's t, as the error is itself an estimate.
     pub fn limit(&self) -> f64 {
         StudentsT::new(0.0, 1.0, self.samples as f64 - 1.0)
-            .map_or(f64::NAN, |law| -law.inverse_cdf(share_below(-SIGMAS)))
+            .map_or(f64::NAN, |law| -law.inverse_cdf(probability_below(-SIGMAS)))
     }
 }
 
@@ -90,20 +90,20 @@ impl ChiSquared {
     /// Rarer cells are joined to their neighbours, or χ² would have a heavier tail than its law.
     const LEAST_EXPECTED: f64 = 50.0;
 
-    /// Adds one histogram, whose cells should hold the given shares of its total.
-    pub fn add(mut self, counts: &[u64], shares: impl IntoIterator<Item = f64>) -> Self {
+    /// Adds one histogram, whose cells should hold the given fractions of its total.
+    pub fn add(mut self, counts: &[u64], fractions: impl IntoIterator<Item = f64>) -> Self {
         let total = counts.iter().sum::<u64>() as f64;
         let mut cells: Vec<(f64, f64)> = Vec::new();
         let mut expected_later = total;
-        for (&count, share) in counts.iter().zip(shares) {
+        for (&count, fraction) in counts.iter().zip(fractions) {
             match cells.last_mut() {
                 Some((seen, expected)) if expected.min(expected_later) < Self::LEAST_EXPECTED => {
                     *seen += count as f64;
-                    *expected += share * total;
+                    *expected += fraction * total;
                 }
-                _ => cells.push((count as f64, share * total)),
+                _ => cells.push((count as f64, fraction * total)),
             }
-            expected_later -= share * total;
+            expected_later -= fraction * total;
         }
         if cells.len() > 1 {
             let term = |(seen, expected): &(f64, f64)| (seen - expected).powi(2) / expected;
@@ -127,13 +127,13 @@ impl ChiSquared {
     pub fn quantile(&self, sigmas: f64) -> f64 {
         let freedom = self.freedom as f64;
         distribution::ChiSquared::new(freedom).map_or(f64::NAN, |law| {
-            law.inverse_cdf(share_below(sigmas)) / freedom
+            law.inverse_cdf(probability_below(sigmas)) / freedom
         })
     }
 }
 
 /// The probability that a normal variable lies below `sigmas` standard deviations.
-fn share_below(sigmas: f64) -> f64 {
+fn probability_below(sigmas: f64) -> f64 {
     Normal::standard().cdf(sigmas)
 }
 

@@ -213,8 +213,8 @@ pub(super) fn films(validator: &Validator<'_>) -> Result<Vec<Row>> {
 /// pinnings.
 pub(super) fn pinning(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let mut rows = Vec::new();
-    for (size, voids, share, mobile) in [("10", 20, 0.25, 60.0), ("5x5x5", 25, 0.6, 40.0)] {
-        let recipe = without_disorder(size, 0.25, voids)?.with_pinned(share);
+    for (size, voids, fraction, mobile) in [("10", 20, 0.25, 60.0), ("5x5x5", 25, 0.6, 40.0)] {
+        let recipe = without_disorder(size, 0.25, voids)?.with_pinned(fraction);
         let (shape, time) = (recipe.model.shape, time_of_hops(&recipe, 10.0));
         let hops = validator.sample(size, &recipe, validator.scaled(300), |recipe| {
             Ok(validator
@@ -225,7 +225,7 @@ pub(super) fn pinning(validator: &Validator<'_>) -> Result<Vec<Row>> {
         let pairs =
             shape.directions() as f64 * f64::from(voids) * mobile / f64::from(shape.sites() - 1);
         rows.push(Row::exact(
-            format!("{shape}, {share} pinned: hops"),
+            format!("{shape}, {fraction} pinned: hops"),
             SampleEstimate::mean(&hops, |&hops| hops),
             pairs * hop_rate(&recipe.model, 0.0, 0.25) * time,
         ));

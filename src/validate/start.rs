@@ -12,7 +12,7 @@ use crate::observables::{BOND_BINS, bond_bin_edges};
 use crate::stats::START;
 
 use crate::model::{Disorder, Init, Model};
-use crate::observables::bond_distribution::exact_bond_shares;
+use crate::observables::bond_distribution::exact_bond_fractions;
 use crate::replica::{Length, Recipe};
 use crate::sampling::grid;
 
@@ -69,7 +69,7 @@ pub(super) fn lattice_gas(validator: &Validator<'_>) -> Result<Vec<Row>> {
     Ok(rows)
 }
 
-/// Bonds that all come from g differ in equilibrium from planted ones by a share of order 1/N².
+/// Bonds that all come from g differ in equilibrium from planted ones by a fraction of order 1/N².
 pub(super) fn random(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let case = "T = 0.35";
     let recipe = with(system("20", 0.35, 20)?, |recipe| recipe.init = Init::Random);
@@ -135,7 +135,7 @@ fn equilibrium_at_end(case: &str, model: &Model, runs: &[Endpoints]) -> [Row; 2]
         .map(|bin| runs.iter().map(|run| run.end.histogram[bin]).sum())
         .collect();
     let edges = bond_bin_edges(model);
-    let shares = exact_bond_shares(&exact, &edges).into_iter();
+    let fractions = exact_bond_fractions(&exact, &edges).into_iter();
     [
         Row::exact(
             format!("{case}: ⟨V⟩ at the end"),
@@ -144,7 +144,7 @@ fn equilibrium_at_end(case: &str, model: &Model, runs: &[Endpoints]) -> [Row; 2]
         ),
         Row::chi_squared(
             format!("{case}: p(V) at the end, χ²/ν"),
-            ChiSquared::default().add(&counts, shares),
+            ChiSquared::default().add(&counts, fractions),
         ),
     ]
 }

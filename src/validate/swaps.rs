@@ -16,8 +16,8 @@ use crate::sampling::grid;
 
 /// `recipe` with so many swapping particles.
 fn swapping(recipe: Recipe, count: u32) -> Recipe {
-    let share = f64::from(count) / f64::from(recipe.model.particles());
-    recipe.with_swap_fraction(share)
+    let fraction = f64::from(count) / f64::from(recipe.model.particles());
+    recipe.with_swap_fraction(fraction)
 }
 
 /// The time in which the particles make `hops` hops each, by swaps and through voids.

@@ -90,7 +90,7 @@ pub(super) fn exchange_times(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let (case, recipe) = ("8x8, T = 0.4", timed(system("8", 0.4, 4)?));
     let runs = analyses(validator, case, &recipe, 2000.0)?;
     let particles = f64::from(recipe.model.particles());
-    // The share that has not hopped comes from time windows, and so from no single hop's time.
+    // The fraction that has not hopped comes from time windows, and so from no single hop's time.
     let from_windows = |run: &Analysis| {
         let first = run
             .values("persistence")

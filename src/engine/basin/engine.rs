@@ -3,7 +3,7 @@
 use super::group::{Defect, Group};
 use super::state::{Basin, budget};
 use super::tuning::Tuning;
-use crate::codec::{Section, SectionError, Source};
+use crate::codec::{Section, SectionError, SectionSource};
 use crate::engine::dynamics::Dynamics;
 use crate::engine::{Hop, HopOrder, InstructionSet, Tally, Time, Watches, layout};
 use crate::model::{Bonds, Configuration, Geometry, Lattice, Model, Stream};
@@ -49,7 +49,7 @@ pub(in crate::engine) fn build(
 pub(in crate::engine) fn restore(
     model: &Model,
     state: Configuration,
-    source: &dyn Source,
+    source: &dyn SectionSource,
 ) -> Result<Box<dyn Parking>, SectionError> {
     Ok(match model.shape.dimension() {
         2 => Box::new(Basin::<4>::restore(model, state, source)?),
@@ -59,7 +59,7 @@ pub(in crate::engine) fn restore(
 
 /// The bytes that this engine takes at most, beyond those of the rejection-free one.
 pub(in crate::engine) fn extra_memory(geometry: Geometry) -> u64 {
-    // The list of members, the place in the queue, and the saved form.
+    // The list of members, the index in the queue, and the saved form.
     let per_defect = size_of::<Group<6>>() + size_of::<Defect<6>>() + 32 + 64 + 256;
     let owners = 5 * layout::cells(geometry.shape());
     (budget(geometry) / 8 * 11 + per_defect * geometry.mobile_defects() as usize + owners) as u64

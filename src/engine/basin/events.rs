@@ -382,8 +382,8 @@ impl<const Z: usize> Basin<Z> {
             return self.begin_walk(group, node);
         };
 
-        let ((place, direction), most_nodes) = (graph.start_of(node, choice), policy.most_nodes);
-        let left = graph.region.cells[place];
+        let ((index, direction), most_nodes) = (graph.start_of(node, choice), policy.most_nodes);
+        let left = graph.region.cells[index];
         let entered = self.cells.layout.around(left).neighbour(direction);
         let is_full = graph.region.places == MOST_PLACES || graph.len() >= most_nodes;
         let obstacle = self.obstacle(group, entered);

@@ -243,14 +243,14 @@ impl<const Z: usize> Graph<Z> {
         log.push(Hop::new(label(entered), direction.opposite()));
     }
 
-    /// Logs steps that take each particle from its place in one node to that in another.
+    /// Logs steps that take each particle from its index in one node to that in another.
     pub fn log_net(&self, from: usize, to: usize, log: &mut Vec<Hop>) {
         let (before, after) = (&self.nodes[from].arrangement, &self.nodes[to].arrangement);
         let (changed, mut was_on) = (differences(before, after), [0; MOST_PLACES + 1]);
-        bits_of(changed).for_each(|place| was_on[usize::from(before[place])] = place as u8);
-        for place in bits_of(changed).filter(|&place| after[place] != VOID) {
-            let first = usize::from(after[place]);
-            let displacement = self.region.displacement(was_on[first].into(), place);
+        bits_of(changed).for_each(|index| was_on[usize::from(before[index])] = index as u8);
+        for index in bits_of(changed).filter(|&index| after[index] != VOID) {
+            let first = usize::from(after[index]);
+            let displacement = self.region.displacement(was_on[first].into(), index);
             for (axis, steps) in (0..).zip(displacement) {
                 let direction = Direction(2 * axis + u8::from(steps < 0));
                 let hop = Hop::new(self.region.labels[first], direction);
@@ -266,9 +266,9 @@ impl<const Z: usize> Graph<Z> {
             &self.nodes[self.written].arrangement,
             &self.nodes[node].arrangement,
         );
-        for place in bits_of(differences(before, after)) {
-            labels[self.region.cells[place] as usize] =
-                self.region.labels[usize::from(after[place])];
+        for index in bits_of(differences(before, after)) {
+            labels[self.region.cells[index] as usize] =
+                self.region.labels[usize::from(after[index])];
         }
         self.written = node;
     }
@@ -284,9 +284,9 @@ impl<const Z: usize> Graph<Z> {
         };
         let present = |cell: u32| particle(cells.labels[cell as usize]);
         let mut hash = 0_u32;
-        for (place, &cell) in self.region.cells().iter().enumerate() {
-            let change = present(cell).wrapping_sub(particle(self.region.labels[place]));
-            hash = hash.wrapping_add(change.wrapping_mul(FACTORS[place]));
+        for (index, &cell) in self.region.cells().iter().enumerate() {
+            let change = present(cell).wrapping_sub(particle(self.region.labels[index]));
+            hash = hash.wrapping_add(change.wrapping_mul(FACTORS[index]));
         }
         let is_present =
             |node| (self.labels_in(node)).all(|(cell, label)| present(cell) == particle(label));

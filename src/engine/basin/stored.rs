@@ -14,7 +14,7 @@ use super::state::Basin;
 use super::trap::{MOST_STATES, Trap};
 use super::tuning::Policy;
 use super::walk::{Map, Plan, Walk};
-use crate::codec::{Section, SectionError, SectionId, Source};
+use crate::codec::{Section, SectionError, SectionId, SectionSource};
 use crate::engine::Time;
 use crate::model::{Configuration, Model, Stream};
 
@@ -127,7 +127,7 @@ impl<const Z: usize> Basin<Z> {
     pub fn restore(
         model: &Model,
         state: Configuration,
-        source: &dyn Source,
+        source: &dyn SectionSource,
     ) -> Result<Self, SectionError> {
         let (present, stream): (Time, _) = source.read(&SECTION)?;
         let stream = Stream::from_state(stream);
@@ -194,8 +194,8 @@ impl<const Z: usize> Basin<Z> {
         let members = self.groups[group as usize].members.clone();
         ensure((members.len()..=MOST_PLACES).contains(&stored.region.len()))?;
         let (sites, mut present) = (self.cells.layout.geometry.shape().sites(), Vec::new());
-        for (place, &(site, label)) in stored.region.iter().chain(&stored.altered).enumerate() {
-            ensure(site < sites && self.cells.defect(label) == members.get(place).copied())?;
+        for (index, &(site, label)) in stored.region.iter().chain(&stored.altered).enumerate() {
+            ensure(site < sites && self.cells.defect(label) == members.get(index).copied())?;
             let cell = self.cells.layout.cell_of(site);
             ensure(present.iter().all(|&(known, _)| known != cell))?;
             present.push((

@@ -17,7 +17,7 @@ use super::{Hop, HopOrder, InstructionSet, Time};
 use crate::model::{Bonds, Configuration, Direction, Lattice, Model, Quantiles};
 pub(super) use selection::Selection;
 
-use crate::codec::{Section, SectionError, Source};
+use crate::codec::{Section, SectionError, SectionSource};
 use state::WeighedLattice;
 
 /// The engine for this lattice and number of voids. `clock` is given the rate of events.
@@ -54,7 +54,7 @@ fn build_for<const Z: usize, const SWAPS: bool>(
 pub(super) fn restore(
     model: &Model,
     state: Configuration,
-    source: &dyn Source,
+    source: &dyn SectionSource,
 ) -> Result<Box<dyn Dynamics>, SectionError> {
     let selection = Selection::restore(source, state.lattice.geometry().mobile_defects())?;
     let clock = Clock::restore(source)?;

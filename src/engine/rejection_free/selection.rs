@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::codec::{Section, SectionError, SectionId, Source};
+use crate::codec::{Section, SectionError, SectionId, SectionSource};
 use crate::engine::kernel::WIDTH;
 use crate::engine::tree::FEW_ITEMS;
 use crate::model::Stream;
@@ -54,7 +54,7 @@ impl Selection {
     }
 
     /// Reads the section of an engine with so many voids.
-    pub fn restore(source: &dyn Source, voids: u32) -> Result<Self, SectionError> {
+    pub fn restore(source: &dyn SectionSource, voids: u32) -> Result<Self, SectionError> {
         let SelectionV1 {
             scale,
             bucket_variates,

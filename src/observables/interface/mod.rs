@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 
 use crate::codec::Content;
 use crate::engine::Hop;
-use crate::plot::{Axis, Figure, Place, Plots, Text};
+use crate::plot::{Axis, Figure, Plots, ResultIndex, Text};
 use crate::recipe::Recipe;
 use crate::sampling::{Batch, Displacements, Needs, Occasion, State, Window};
 use crate::stats::{Analysis, Variable};
@@ -40,7 +40,7 @@ pub trait Measurement: Sized + Send + 'static {
     /// Its datasets in the group `replicas`, which have one value for each replica.
     const REPLICA_VARIABLES: &'static [&'static Variable] = &[];
     /// Its checks for the report's list of what not to trust.
-    const DOUBTS: &'static [Doubt] = &[];
+    const WARNINGS: &'static [Warning] = &[];
     /// Raise this whenever the layout of the sums or the memory changes, and convert the older ones
     /// in [`Self::upgrade_sums`] and [`Self::upgrade_memory`].
     const VERSION: u32 = 1;
@@ -161,7 +161,7 @@ impl OldSection<'_> {
 
 /// One kind of reason not to trust the results at a state point.
 #[derive(Clone, Copy, Debug)]
-pub struct Doubt {
+pub struct Warning {
     /// The anchor in the report.
     pub(crate) name: &'static str,
     pub(crate) title: &'static str,
@@ -169,5 +169,5 @@ pub struct Doubt {
     /// The dimensions along which it is checked.
     pub(crate) dimensions: &'static [&'static str],
     /// What is wrong at one place, if anything.
-    pub(crate) find: fn(&Place) -> Option<Text>,
+    pub(crate) find: fn(&ResultIndex) -> Option<Text>,
 }

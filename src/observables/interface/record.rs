@@ -4,7 +4,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::Measurement;
-use crate::codec::{SectionError, Source};
+use crate::codec::{SectionError, SectionSource};
 use crate::observables::active;
 use crate::recipe::Recipe;
 use crate::sampling::{ByLag, LagSum, OnGrid};
@@ -26,7 +26,7 @@ impl AllSums {
         )
     }
 
-    pub fn read(recipe: &Recipe, source: &dyn Source) -> Result<Self, SectionError> {
+    pub fn read(recipe: &Recipe, source: &dyn SectionSource) -> Result<Self, SectionError> {
         let sums = active(recipe)
             .map(|measurement| Ok((measurement.name(), measurement.read_sums(source)?)));
         sums.collect::<Result<_, _>>().map(Self)

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::record::AnySums;
 use super::running::{Running, Taken, read_memory, read_sums};
-use super::{Doubt, Measurement, Replicas};
-use crate::codec::{SectionError, Source};
+use super::{Measurement, Replicas, Warning};
+use crate::codec::{SectionError, SectionSource};
 use crate::plot::{Figure, Plots};
 use crate::recipe::Recipe;
 use crate::sampling::Needs;
@@ -18,7 +18,7 @@ pub(crate) trait Registered: Sync {
     fn switch(&self) -> Option<&'static str>;
     fn variables(&self) -> &'static [&'static Variable];
     fn replica_variables(&self) -> &'static [&'static Variable];
-    fn doubts(&self) -> &'static [Doubt];
+    fn warnings(&self) -> &'static [Warning];
     fn needs(&self) -> Needs;
     fn is_on(&self, recipe: &Recipe) -> bool;
     fn working_bytes(&self, recipe: &Recipe) -> u64;
@@ -27,10 +27,10 @@ pub(crate) trait Registered: Sync {
     fn restore(
         &self,
         recipe: &Recipe,
-        source: &dyn Source,
+        source: &dyn SectionSource,
     ) -> Result<Box<dyn Running>, SectionError>;
     fn empty_sums(&self) -> AnySums;
-    fn read_sums(&self, source: &dyn Source) -> Result<AnySums, SectionError>;
+    fn read_sums(&self, source: &dyn SectionSource) -> Result<AnySums, SectionError>;
     fn reduce(&self, replicas: &Replicas<'_>, analysis: &mut Analysis);
     fn reduce_replica(&self, replica: &Replicas<'_>, analysis: &mut Analysis);
     fn reduce_temperature(&self, points: &[(Recipe, Analysis)], analysis: &mut Analysis);
@@ -58,8 +58,8 @@ impl<M: Measurement> Registered for PhantomData<fn() -> M> {
         M::REPLICA_VARIABLES
     }
 
-    fn doubts(&self) -> &'static [Doubt] {
-        M::DOUBTS
+    fn warnings(&self) -> &'static [Warning] {
+        M::WARNINGS
     }
 
     fn needs(&self) -> Needs {
@@ -89,7 +89,7 @@ impl<M: Measurement> Registered for PhantomData<fn() -> M> {
     fn restore(
         &self,
         recipe: &Recipe,
-        source: &dyn Source,
+        source: &dyn SectionSource,
     ) -> Result<Box<dyn Running>, SectionError> {
         let (memory, sums) = (read_memory::<M>(source)?, read_sums::<M>(source)?);
         Ok(Box::new(Taken {
@@ -103,7 +103,7 @@ impl<M: Measurement> Registered for PhantomData<fn() -> M> {
         Arc::new(M::Sums::default())
     }
 
-    fn read_sums(&self, source: &dyn Source) -> Result<AnySums, SectionError> {
+    fn read_sums(&self, source: &dyn SectionSource) -> Result<AnySums, SectionError> {
         Ok(Arc::new(read_sums::<M>(source)?))
     }
 

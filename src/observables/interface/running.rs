@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::record::AnySums;
 use super::{AllSums, Measurement, OldSection, Storable};
-use crate::codec::{Section, SectionError, SectionId, Source};
+use crate::codec::{Section, SectionError, SectionId, SectionSource};
 use crate::engine::Hop;
 use crate::observables::active;
 use crate::recipe::Recipe;
@@ -81,17 +81,21 @@ fn id<M: Measurement, T>(part: &str) -> Option<SectionId> {
     })
 }
 
-pub(super) fn read_sums<M: Measurement>(source: &dyn Source) -> Result<M::Sums, SectionError> {
+pub(super) fn read_sums<M: Measurement>(
+    source: &dyn SectionSource,
+) -> Result<M::Sums, SectionError> {
     read(id::<M, M::Sums>(SUMS), source, M::upgrade_sums)
 }
 
-pub(super) fn read_memory<M: Measurement>(source: &dyn Source) -> Result<M::Memory, SectionError> {
+pub(super) fn read_memory<M: Measurement>(
+    source: &dyn SectionSource,
+) -> Result<M::Memory, SectionError> {
     read(id::<M, M::Memory>(MEMORY), source, M::upgrade_memory)
 }
 
 fn read<T: Storable>(
     id: Option<SectionId>,
-    source: &dyn Source,
+    source: &dyn SectionSource,
     upgrade: fn(OldSection<'_>) -> Option<T>,
 ) -> Result<T, SectionError> {
     let Some(known) = id else {
@@ -112,7 +116,7 @@ fn read<T: Storable>(
 pub(crate) struct Measurements {
     all: Vec<Box<dyn Running>>,
     needs: Needs,
-    // The places in `all` of those that get each call. The calls are frequent, and most need few.
+    // The indices in `all` of those that get each call. The calls are frequent, and most need few.
     of_hops: Vec<usize>,
     of_windows: Vec<usize>,
     of_sparse_windows: Vec<usize>,
@@ -132,7 +136,7 @@ impl Measurements {
         Self::of(Vec::new())
     }
 
-    pub fn restore(recipe: &Recipe, source: &dyn Source) -> Result<Self, SectionError> {
+    pub fn restore(recipe: &Recipe, source: &dyn SectionSource) -> Result<Self, SectionError> {
         let all = active(recipe).map(|measurement| measurement.restore(recipe, source));
         all.collect::<Result<_, _>>().map(Self::of)
     }
@@ -167,8 +171,8 @@ impl Measurements {
 
     /// Shows hops to those that need their times, which count from the start of measuring.
     pub fn timed_hops(&mut self, hops: &[Hop], times: &[f64]) {
-        for &place in &self.of_hops {
-            self.all[place].timed_hops(hops, times);
+        for &index in &self.of_hops {
+            self.all[index].timed_hops(hops, times);
         }
     }
 
@@ -183,8 +187,8 @@ impl Observer for Measurements {
     }
 
     fn displacements(&mut self, displacements: &Displacements<'_>) {
-        for &place in &self.of_windows {
-            self.all[place].displacements(displacements);
+        for &index in &self.of_windows {
+            self.all[index].displacements(displacements);
         }
     }
 
@@ -193,20 +197,20 @@ impl Observer for Measurements {
             Some(_) => &self.of_sparse_windows,
             None => &self.of_windows,
         };
-        for &place in places {
-            self.all[place].window(window);
+        for &index in places {
+            self.all[index].window(window);
         }
     }
 
     fn state(&mut self, occasion: Occasion, state: &mut State<'_>) {
-        for &place in &self.of_states {
-            self.all[place].state(occasion, state);
+        for &index in &self.of_states {
+            self.all[index].state(occasion, state);
         }
     }
 
     fn batch(&mut self, batch: &Batch<'_>) {
-        for &place in &self.of_hops {
-            self.all[place].batch(batch);
+        for &index in &self.of_hops {
+            self.all[index].batch(batch);
         }
     }
 }

@@ -13,7 +13,7 @@ pub(super) mod waiting;
 pub(super) mod wave;
 
 use crate::recipe::Recipe;
-use crate::stats::{Analysis, Lags, Remark, Variable};
+use crate::stats::{Analysis, Lags, ValueNote, Variable};
 
 /// Whether there are no lags to work from. If so, says that of `variables`.
 pub(super) fn lacks_lags(
@@ -25,9 +25,9 @@ pub(super) fn lacks_lags(
     if lags.len() == 0 {
         let reason = match recipe.protocol.is_empty() {
             true => "no lag has been measured yet",
-            false => Remark::NOT_STATIONARY,
+            false => ValueNote::NOT_STATIONARY,
         };
-        analysis.remark(variables, None, reason);
+        analysis.note(variables, None, reason);
     }
     lags.len() == 0
 }

@@ -94,8 +94,8 @@ impl<'a> Crossing<'a> {
         let slope = slope_of(before, after);
         if !(slope.is_finite() && slope > 0.0) {
             // A handful of particles can take F_s from 1 to below 0 within one step.
-            let share = (fs(before) - 1.0 / E) / (fs(before) - fs(after));
-            return libm::exp(x(before) + share * (x(after) - x(before)));
+            let fraction = (fs(before) - 1.0 / E) / (fs(before) - fs(after));
+            return libm::exp(x(before) + fraction * (x(after) - x(before)));
         }
         let chord = x(before) - y(before) / slope;
         let (first, last) = (self.window.start, self.window.end - 1);

@@ -2,7 +2,7 @@
 
 use crate::model::{Disorder, Distribution, Equilibrium};
 use crate::observables::energy::is_out_of_equilibrium;
-use crate::plot::{Place, Point};
+use crate::plot::{Point, ResultIndex};
 use crate::recipe::Recipe;
 use crate::sampling::EnergySample;
 use crate::stats::{Analysis, Estimate, Pool, Variable};
@@ -44,11 +44,11 @@ impl Theory {
         per_particle: &[&'static Variable],
     ) {
         if let Some(reason) = Self::absence(recipe) {
-            analysis.remark(&[per_bond, per_particle].concat(), None, reason);
+            analysis.note(&[per_bond, per_particle].concat(), None, reason);
         } else if !recipe.model.bonds_give_energy() && !per_particle.is_empty() {
             let reason =
                 "a film or a wall energy leaves only the values for one bond exactly known";
-            analysis.remark(per_particle, None, reason);
+            analysis.note(per_particle, None, reason);
         }
     }
 
@@ -88,7 +88,7 @@ pub(crate) fn mean_bond_energy<'a>(samples: impl Iterator<Item = &'a EnergySampl
 /// E/N in equilibrium at `temperature`: the exact ⟨V⟩ times the bonds that were last counted.
 /// Unlike d(1 − φ_v)⟨V⟩, that holds at any void fraction.
 pub(crate) fn equilibrium_energy(
-    at: &Place,
+    at: &ResultIndex,
     temperature: f64,
     energies: &[Point],
     bond_means: &[Point],

@@ -86,7 +86,7 @@ fn the_persistence_time_of_a_short_run_counts_the_waits_that_outlast_it() {
     let [short, long] = [(400, 0.5), (8, 50.0)]
         .map(|(replicas, time)| analyse(&recipe, &run(&recipe, replicas, Length::Time(time))));
     let bins = short.known(P_PERSISTENCE).into_iter();
-    let cut_off = bins.map(|(index, share)| grid::time(index[0]) * share.estimate.value);
+    let cut_off = bins.map(|(index, fraction)| grid::time(index[0]) * fraction.estimate.value);
     assert_covers(
         short.get(PERSISTENCE_TIME, &[]),
         long.get(PERSISTENCE_TIME, &[]).value,
@@ -120,11 +120,11 @@ fn free_voids_are_uncorrelated() {
         if !is_closed {
             assert_tells(analysis.get(VOID_CLUSTERS, &[0]), alone, 1.1 * alone);
         }
-        let shares = analysis
+        let fractions = analysis
             .known(VOID_CLUSTERS)
             .into_iter()
-            .map(|(_, share)| share.estimate.value);
-        assert!((shares.sum::<f64>() - 1.0).abs() < 1e-12);
+            .map(|(_, fraction)| fraction.estimate.value);
+        assert!((fractions.sum::<f64>() - 1.0).abs() < 1e-12);
     }
 }
 
@@ -184,8 +184,8 @@ fn the_bond_correlation_is_that_of_two_lattices() {
                 assert!(time <= hops * hop_time);
                 while replica.advance(time).unwrap() == Step::Running {}
                 let now = neighbour_pairs(geometry, &replica.occupants());
-                let share = now.intersection(&first).count() as f64 / now.len() as f64;
-                assert_eq!(found.estimate.value, share, "{geometry:?} at {time}");
+                let fraction = now.intersection(&first).count() as f64 / now.len() as f64;
+                assert_eq!(found.estimate.value, fraction, "{geometry:?} at {time}");
             }
         }
     }
@@ -195,9 +195,9 @@ fn the_bond_correlation_is_that_of_two_lattices() {
 pub(super) fn assert_resumes_to_the_same_bits(recipe: &Recipe, hops: f64) {
     let end = hops * recipe.hop_time();
     let mut pieces = Replica::from_recipe(recipe.clone()).unwrap();
-    for share in [1e-5, 1e-4, 1e-3, 0.01, 0.3, 1.0] {
+    for fraction in [1e-5, 1e-4, 1e-3, 0.01, 0.3, 1.0] {
         while {
-            let step = pieces.advance(Length::Time(share * end)).unwrap();
+            let step = pieces.advance(Length::Time(fraction * end)).unwrap();
             let sections = Encoded::of(pieces.sections()).unwrap();
             pieces = Replica::from_sections(recipe.clone(), &sections, None).unwrap();
             step == Step::Running

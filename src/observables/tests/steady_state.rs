@@ -6,7 +6,7 @@ use super::{Record, deviation};
 use crate::model::{Distribution, Init, Shape};
 use crate::observables::{Returns, analyse, ends_in_equilibrium};
 use crate::replica::{Length, Recipe, Replica};
-use crate::stats::{Analysis, Estimate, Remark};
+use crate::stats::{Analysis, Estimate, ValueNote};
 
 fn glass() -> Recipe {
     let mut recipe = Recipe::default().with_measurement("four_point", false);
@@ -22,7 +22,7 @@ fn quench(equilibrate: f64) -> Recipe {
 }
 
 fn reason(analysis: &Analysis) -> String {
-    analysis.reasons(Remark::STEADY_STATE).collect()
+    analysis.reasons(ValueNote::STEADY_STATE).collect()
 }
 
 #[test]

@@ -237,12 +237,12 @@ fn what_a_short_run_cannot_measure_is_nan_with_a_reason() {
     ];
     for (time, known) in [(0.2, 0), (1.0, 1), (60.0, fitted.len())] {
         let analysis = analyse(&vec![noiseless(time, fs); 8]);
-        for (place, variable) in fitted.into_iter().enumerate() {
+        for (index, variable) in fitted.into_iter().enumerate() {
             let estimate = analysis.get(variable, &[0][..variable.dimensions.len()]);
-            let is_explained = analysis.remarks.iter().any(|r| r.variable == variable.name);
+            let is_explained = analysis.notes.iter().any(|r| r.variable == variable.name);
             assert_eq!(
                 estimate.is_known(),
-                place < known,
+                index < known,
                 "{} at {time}",
                 variable.name
             );
@@ -262,7 +262,7 @@ fn a_subdiffusive_msd_gives_no_d() {
     assert!(!analysis.get(DIFFUSION, &[]).is_known());
     assert!(
         analysis
-            .remarks
+            .notes
             .iter()
             .any(|r| r.reason.contains("not yet diffusive"))
     );

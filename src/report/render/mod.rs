@@ -82,10 +82,13 @@ pub(crate) fn replica(
                       this run's disorder does not give";
         bail!(SettingsError::new("--map", reason));
     }
-    let Some(Found { head, fallback, .. }) = files.inspect(&mut 0)? else {
+    let Some(Found {
+        header, fallback, ..
+    }) = files.inspect(&mut 0)?
+    else {
         return Ok(Vec::new());
     };
-    if head.frames.count == 0 {
+    if header.frames.count == 0 {
         return snapshot(files, scene, options)?.save(options, outputs, folder, files.name());
     }
     fallback.inspect(|fallback| log::warn!("{fallback}"));
@@ -95,7 +98,7 @@ pub(crate) fn replica(
     let numbering = files.numbering()?;
     let frames = || {
         files
-            .frames(&head)
+            .frames(&header)
             .map(|frame| Ok(by_label(frame?, &numbering)))
     };
     let times: anyhow::Result<Vec<f64>> = frames().map(|frame| Ok(frame?.time)).collect();

@@ -61,9 +61,9 @@ impl<'a> Scene<'a> {
     /// The fictive temperature needs this before anything is drawn.
     pub fn take_bonds(&mut self, replica: &Replica) {
         let (recipe, engine) = (replica.recipe(), replica.engine());
-        let spans = recipe.protocol.temperatures(recipe.model.temperature);
+        let intervals = recipe.protocol.temperatures(recipe.model.temperature);
         let mut temperatures = vec![recipe.model.temperature];
-        temperatures.extend(spans.into_iter().flat_map(<[f64; 2]>::from));
+        temperatures.extend(intervals.into_iter().flat_map(<[f64; 2]>::from));
         self.bonded = Some(Bonded {
             energies: BondEnergies {
                 bonds: engine.bonds().clone(),

@@ -102,7 +102,7 @@ pub(super) struct Axes {
 
 impl Axes {
     /// The indices that follow are those of `variables` under `recipe`.
-    pub fn begin_variant(&mut self, recipe: &Recipe, variables: &[&Variable]) {
+    pub fn begin_scan_point(&mut self, recipe: &Recipe, variables: &[&Variable]) {
         self.offsets.clear();
         for dimension in variables.iter().flat_map(|variable| variable.dimensions) {
             let name = dimension.name;
@@ -135,8 +135,8 @@ impl Axes {
         if let Coordinates::Times { .. } = dimension.coordinates
             && let Some((first, last)) = on_grid.clone().min().zip(on_grid.max())
         {
-            let span = self.spans.entry(dimension.name).or_insert((first, last));
-            *span = (span.0.min(first), span.1.max(last));
+            let interval = self.spans.entry(dimension.name).or_insert((first, last));
+            *interval = (interval.0.min(first), interval.1.max(last));
         }
     }
 

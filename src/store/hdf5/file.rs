@@ -38,18 +38,18 @@ pub(super) struct Format {
 }
 
 impl Format {
-    pub(super) fn stamp(&self, place: &Location) -> Result<()> {
-        set_text(place, "format", self.name)?;
-        set_scalar(place, "format_version", self.version)?;
-        set_text(place, "dplm_version", provenance::VERSION)?;
-        set_text(place, "dplm_commit", provenance::commit())
+    pub(super) fn stamp(&self, location: &Location) -> Result<()> {
+        set_text(location, "format", self.name)?;
+        set_scalar(location, "format_version", self.version)?;
+        set_text(location, "dplm_version", provenance::VERSION)?;
+        set_text(location, "dplm_commit", provenance::commit())
     }
 
-    pub(super) fn check(&self, place: &Location) -> anyhow::Result<()> {
-        let is_ours = text(place, "format").is_ok_and(|name| name == self.name);
+    pub(super) fn check(&self, location: &Location) -> anyhow::Result<()> {
+        let is_ours = text(location, "format").is_ok_and(|name| name == self.name);
         ensure!(is_ours, "it is not a file of the format \"{}\"", self.name);
         let version: u32 =
-            scalar(place, "format_version").context("format_version cannot be read")?;
+            scalar(location, "format_version").context("format_version cannot be read")?;
         ensure!(
             version <= self.version,
             "it has format_version {version}, and this dplm reads up to {}: use a newer dplm",
@@ -144,29 +144,29 @@ pub(super) fn chunked(builder: DatasetBuilderEmpty, shape: Extents, name: &str) 
 }
 
 /// Attributes that say which replica a file belongs to. `settings` is its run's run file.
-pub(super) fn identify(place: &Location, recipe: &Recipe, settings: &str) -> Result<()> {
-    set_text(place, "settings", settings)?;
-    set_list(place, "size", recipe.model.shape.sides())?;
-    set_scalar(place, "temperature", recipe.model.temperature)?;
-    set_scalar(place, "void_fraction", recipe.model.void_fraction)?;
-    set_scalar(place, "seed", recipe.seed)?;
+pub(super) fn identify(location: &Location, recipe: &Recipe, settings: &str) -> Result<()> {
+    set_text(location, "settings", settings)?;
+    set_list(location, "size", recipe.model.shape.sides())?;
+    set_scalar(location, "temperature", recipe.model.temperature)?;
+    set_scalar(location, "void_fraction", recipe.model.void_fraction)?;
+    set_scalar(location, "seed", recipe.seed)?;
     if !recipe.scanned.is_empty() {
         let pairs = recipe
             .scanned
             .iter()
             .map(|(key, value)| format!("{key}={value}"));
-        set_text(place, "scanned", &Vec::from_iter(pairs).join(" "))?;
+        set_text(location, "scanned", &Vec::from_iter(pairs).join(" "))?;
     }
-    set_scalar(place, "replica", recipe.index)
+    set_scalar(location, "replica", recipe.index)
 }
 
 /// The settings of the state point that [`identify`] named at `place`.
-pub(super) fn settings_of_replica(place: &Location) -> anyhow::Result<Settings> {
+pub(super) fn settings_of_replica(location: &Location) -> anyhow::Result<Settings> {
     let unreadable = |name| format!("the attribute {name} cannot be read");
-    let run = text(place, "settings").with_context(|| unreadable("settings"))?;
+    let run = text(location, "settings").with_context(|| unreadable("settings"))?;
     let run = Settings::from_toml(&run).with_context(|| unreadable("settings"))?;
-    let number = |name| scalar(place, name).with_context(|| unreadable(name));
-    let scanned = text(place, "scanned").unwrap_or_default();
+    let number = |name| scalar(location, name).with_context(|| unreadable(name));
+    let scanned = text(location, "scanned").unwrap_or_default();
     let pairs = scanned.split(' ').filter_map(|pair| pair.split_once('='));
     let point = StatePoint {
         scanned: pairs
@@ -183,15 +183,15 @@ pub(super) fn settings_of_replica(place: &Location) -> anyhow::Result<Settings> 
 }
 
 /// Whether [`identify`] named this very replica at `place`, in a run of whatever length.
-pub(super) fn is_of_replica(place: &Location, recipe: &Recipe) -> Result<bool> {
+pub(super) fn is_of_replica(location: &Location, recipe: &Recipe) -> Result<bool> {
     let (temperature, void_fraction) = (recipe.model.temperature, recipe.model.void_fraction);
-    let is_same = scalar::<f64>(place, "temperature")? == temperature
-        && scalar::<f64>(place, "void_fraction")? == void_fraction
-        && scalar::<u64>(place, "seed")? == recipe.seed
-        && scalar::<u32>(place, "replica")? == recipe.index
-        && place.attr("size")?.read_raw::<u32>()? == recipe.model.shape.sides();
+    let is_same = scalar::<f64>(location, "temperature")? == temperature
+        && scalar::<f64>(location, "void_fraction")? == void_fraction
+        && scalar::<u64>(location, "seed")? == recipe.seed
+        && scalar::<u32>(location, "replica")? == recipe.index
+        && location.attr("size")?.read_raw::<u32>()? == recipe.model.shape.sides();
     // The trajectories of the first release hold no settings.
-    let Ok(settings) = text(place, "settings") else {
+    let Ok(settings) = text(location, "settings") else {
         return Ok(is_same);
     };
     Ok(is_same && Settings::text_has_recipe(&settings, recipe))
@@ -215,23 +215,23 @@ pub(super) fn unicode(text: &str) -> Result<VarLenUnicode> {
     text.parse().map_err(|error| format!("{error}").into())
 }
 
-pub(super) fn set_scalar<T: H5Type>(place: &Location, name: &str, value: T) -> Result<()> {
-    place.new_attr::<T>().create(name)?.write_scalar(&value)
+pub(super) fn set_scalar<T: H5Type>(location: &Location, name: &str, value: T) -> Result<()> {
+    location.new_attr::<T>().create(name)?.write_scalar(&value)
 }
 
-pub(super) fn set_list<T: H5Type>(place: &Location, name: &str, values: &[T]) -> Result<()> {
-    let attribute = place.new_attr::<T>().shape(values.len()).create(name)?;
+pub(super) fn set_list<T: H5Type>(location: &Location, name: &str, values: &[T]) -> Result<()> {
+    let attribute = location.new_attr::<T>().shape(values.len()).create(name)?;
     attribute.write_raw(values)
 }
 
-pub(super) fn set_text(place: &Location, name: &str, text: &str) -> Result<()> {
-    set_scalar(place, name, unicode(text)?)
+pub(super) fn set_text(location: &Location, name: &str, text: &str) -> Result<()> {
+    set_scalar(location, name, unicode(text)?)
 }
 
-pub(super) fn scalar<T: H5Type>(place: &Location, name: &str) -> Result<T> {
-    place.attr(name)?.read_scalar()
+pub(super) fn scalar<T: H5Type>(location: &Location, name: &str) -> Result<T> {
+    location.attr(name)?.read_scalar()
 }
 
-pub(super) fn text(place: &Location, name: &str) -> Result<String> {
-    scalar::<VarLenUnicode>(place, name).map(String::from)
+pub(super) fn text(location: &Location, name: &str) -> Result<String> {
+    scalar::<VarLenUnicode>(location, name).map(String::from)
 }

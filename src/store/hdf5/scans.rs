@@ -105,11 +105,11 @@ pub(super) fn read_places(
                 strings::read(&dataset)?.into_iter().map(position).collect()
             }
         };
-        for (place, position) in places.iter_mut().zip(positions) {
+        for (index, position) in places.iter_mut().zip(positions) {
             let value = &scan.values[position.context("a note lies outside the scan")?];
-            place.push((scan.key.clone(), value.clone()));
+            index.push((scan.key.clone(), value.clone()));
         }
     }
-    places.iter_mut().for_each(|place| place.sort());
+    places.iter_mut().for_each(|index| index.sort());
     Ok(places)
 }

@@ -42,7 +42,7 @@ impl Spool {
     }
 
     /// The rows that follow are of state points that have these variables.
-    pub fn begin_variant(&mut self, variables: &[&Variable]) {
+    pub fn begin_scan_point(&mut self, variables: &[&Variable]) {
         self.applies = variables.iter().any(|own| own.name == self.variable.name);
     }
 

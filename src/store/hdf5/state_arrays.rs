@@ -44,12 +44,12 @@ pub(super) fn whole_numbers(
     shape: &[usize],
     range: impl Fn(usize) -> RangeInclusive<i64>,
 ) -> Result<Vec<i64>> {
-    let check = |(place, number): (usize, f64)| {
-        let (whole, range) = (number as i64, range(place));
+    let check = |(index, number): (usize, f64)| {
+        let (whole, range) = (number as i64, range(index));
         ensure!(
             whole as f64 == number && range.contains(&whole),
             "{}: must be a whole number from {} to {}, not {number}",
-            entry(name, shape, place),
+            entry(name, shape, index),
             range.start(),
             range.end()
         );

@@ -172,7 +172,7 @@ fn read_bonds(file: &File, recipe: &Recipe, lattice: &Lattice, lazy_limit: u64) 
             rows as u64 <= most_rows,
             "{name}: has {rows} rows, and the limit is {most_rows}"
         );
-        let numbers = whole_numbers(file, name, &[rows, columns], |place| range(place % columns))?;
+        let numbers = whole_numbers(file, name, &[rows, columns], |index| range(index % columns))?;
         Ok(Vec::from_iter(
             numbers.into_iter().map(|number| number as u32),
         ))
@@ -228,8 +228,8 @@ fn read_bonds(file: &File, recipe: &Recipe, lattice: &Lattice, lazy_limit: u64) 
                 ("bonds/label_factors", &[2][..], &label_factors[..]),
                 ("bonds/rounds", &[rounds.len(), 2], rounds.as_flattened()),
             ] {
-                whole_numbers(file, name, shape, |place| {
-                    fixed[place].into()..=fixed[place].into()
+                whole_numbers(file, name, shape, |index| {
+                    fixed[index].into()..=fixed[index].into()
                 })?;
             }
             let keys = whole_numbers(file, "bonds/keys", &by_site(shape, &[dimension]), |_| {

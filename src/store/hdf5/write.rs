@@ -62,11 +62,11 @@ struct Analysed<'a> {
 
 impl<'a> Analysed<'a> {
     fn new(settings: &'a Settings, path: &Path, gather: Gather) -> Result<Self, Error> {
-        let of_any_variant = |list: fn(&Recipe) -> Vec<&'static Variable>| {
+        let of_any_scan_point = |list: fn(&Recipe) -> Vec<&'static Variable>| {
             let mut seen = HashSet::new();
             let all = settings
-                .variants()
-                .flat_map(|variant| list(&variant.first_recipe()));
+                .scan_points()
+                .flat_map(|scan_point| list(&scan_point.first_recipe()));
             all.filter(|variable| seen.insert(variable.name))
                 .collect::<Vec<_>>()
         };
@@ -76,26 +76,26 @@ impl<'a> Analysed<'a> {
                 .map(|variable| Spool::new(variable, folder_of(path)))
                 .collect()
         };
-        let (spanning, of_points) = of_any_variant(observables::variables)
+        let (spanning, of_points) = of_any_scan_point(observables::variables)
             .into_iter()
             .partition(|variable| variable.spans_void_fractions);
         let mut analysed = Self {
             settings,
             of_points: spools(of_points),
             of_temperatures: spools(spanning),
-            of_replicas: spools(of_any_variant(observables::replica_variables)),
+            of_replicas: spools(of_any_scan_point(observables::replica_variables)),
             axes: Axes::default(),
             replicas: Vec::new(),
             notes: Vec::new(),
             is_complete: true,
         };
-        for variant in settings.variants() {
-            analysed.add_variant(&variant, path, gather)?;
+        for scan_point in settings.scan_points() {
+            analysed.add_scan_point(&scan_point, path, gather)?;
         }
         Ok(analysed)
     }
 
-    fn add_variant(
+    fn add_scan_point(
         &mut self,
         settings: &Settings,
         path: &Path,
@@ -107,12 +107,12 @@ impl<'a> Analysed<'a> {
             observables::replica_variables(&first),
         );
         self.axes
-            .begin_variant(&first, &[&of_points[..], &of_replicas].concat());
+            .begin_scan_point(&first, &[&of_points[..], &of_replicas].concat());
         for spool in self.of_points.iter_mut().chain(&mut self.of_temperatures) {
-            spool.begin_variant(&of_points);
+            spool.begin_scan_point(&of_points);
         }
         for spool in &mut self.of_replicas {
-            spool.begin_variant(&of_replicas);
+            spool.begin_scan_point(&of_replicas);
         }
         for &temperature in &settings.temperatures() {
             let mut points = Vec::new();
@@ -144,7 +144,7 @@ impl<'a> Analysed<'a> {
             )?;
         }
         let mut analysis = observables::analyse(recipe, records);
-        if let Some(precision) = self.settings.extent_at(&recipe.state_point()).precision {
+        if let Some(precision) = self.settings.run_length_at(&recipe.state_point()).precision {
             precision.annotate(recipe, records, &mut analysis);
         }
         push(&mut self.of_points, &analysis, &mut self.axes)?;
@@ -154,17 +154,17 @@ impl<'a> Analysed<'a> {
 
     fn add_notes(&mut self, recipe: &Recipe, void_fraction: f64, analysis: &Analysis) {
         let wavelengths = &recipe.observables.wavelengths;
-        self.notes.extend(analysis.remarks.iter().map(|remark| {
+        self.notes.extend(analysis.notes.iter().map(|note| {
             Note {
-                variable: remark.variable.into(),
+                variable: note.variable.into(),
                 scanned: recipe.scanned.clone(),
                 temperature: recipe.model.temperature,
                 void_fraction,
-                q: remark
+                q: note
                     .wave
                     .and_then(|wave| wavelengths.get(wave))
                     .map_or(f64::NAN, |wavelength| TAU / wavelength),
-                reason: remark.reason.clone(),
+                reason: note.reason.clone(),
             }
         }));
     }
@@ -192,19 +192,19 @@ impl<'a> Analysed<'a> {
             Coordinate::new("void_fraction", "void fraction", void_fractions.clone()),
             Coordinate::numbered("replica", "place of the replica in this file", 0, most),
         ]);
-        let variants = self.settings.variant_count();
+        let scan_points = self.settings.scan_point_count();
         for (group, spools, outer, runs) in [
             (
                 root,
                 self.of_temperatures,
                 &outer[..scans.len() + 1],
-                vec![temperatures.len(); variants],
+                vec![temperatures.len(); scan_points],
             ),
             (
                 root,
                 self.of_points,
                 &outer[..scans.len() + 2],
-                vec![void_fractions.len(); variants * temperatures.len()],
+                vec![void_fractions.len(); scan_points * temperatures.len()],
             ),
             (&replicas, self.of_replicas, &outer[..], self.replicas),
         ] {

@@ -1,7 +1,7 @@
 //! The simulated time that a precision takes, summed over replicas.
 
-use super::Span;
-use super::relaxation::{glassiness, slowdown};
+use super::Interval;
+use super::relaxation::{slowdown, suppression};
 use crate::recipe::Recipe;
 use crate::study::precision::{MOST_ADDED_REPLICAS, Precision, Quantity, replicas_holding};
 
@@ -12,8 +12,8 @@ const OVERSHOOT: f64 = 1.15;
 const NOISE_SPREAD: f64 = 2.5;
 
 /// From the time that the present errors call for. Their squares are uncertain by about half.
-pub(super) fn time_from_errors(needed: f64) -> Span {
-    Span::exact(OVERSHOOT * needed).widened(1.6)
+pub(super) fn time_from_errors(needed: f64) -> Interval {
+    Interval::exact(OVERSHOOT * needed).widened(1.6)
 }
 
 /// From a fit to runs of the paper's model.
@@ -21,24 +21,24 @@ pub(super) fn time_from_settings(
     precision: Precision,
     recipe: &Recipe,
     replicas: u32,
-    tau: Span,
-) -> Span {
-    let (glassiness, voids) = (glassiness(recipe), recipe.model.local_void_fraction());
+    tau: Interval,
+) -> Interval {
+    let (suppression, voids) = (suppression(recipe), recipe.model.local_void_fraction());
     let particles = f64::from(recipe.mobile_particles());
-    let chi4 = 0.33 * libm::pow(slowdown(glassiness, voids), 0.37);
+    let chi4 = 0.33 * libm::pow(slowdown(suppression, voids), 0.37);
     let relaxations = |(quantity, error): (Quantity, f64)| {
         let for_variance = |variance: f64| variance / (error * error);
         // The τ_α in all that the noise needs, and those of each replica that the fit needs.
         let (all, each) = match quantity {
             Quantity::Diffusion => {
-                let bias = 0.004 + glassiness * (0.011 + 0.03 * voids.min(0.4));
-                let shortest = 0.3 + 2.0 * glassiness * voids.min(0.4);
+                let bias = 0.004 + suppression * (0.011 + 0.03 * voids.min(0.4));
+                let shortest = 0.3 + 2.0 * suppression * voids.min(0.4);
                 let each = libm::pow(bias / error, 1.6).max(shortest);
                 (for_variance(18.0 * chi4 / particles), each)
             }
             Quantity::TauAlpha => (for_variance(12.0 * chi4 / particles), 1.0),
             Quantity::Beta => {
-                let (lag, fs) = end_of_kww_window(glassiness, error);
+                let (lag, fs) = end_of_kww_window(suppression, error);
                 let clear_of_noise = 14.0 * lag / (particles * fs * fs);
                 (
                     for_variance(5.0 * chi4 / particles).max(clear_of_noise),
@@ -51,21 +51,21 @@ pub(super) fn time_from_settings(
             Quantity::Chi4TauAlpha => (for_variance(5.0), 1.5),
         };
         let least = f64::from(replicas) * each;
-        Span::exact(all)
+        Interval::exact(all)
             .widened(NOISE_SPREAD)
             .map(|all| libm::hypot(all, least))
     };
-    let spans = precision.targets().map(relaxations);
-    let most = spans.fold(Span::default(), Span::at_least);
+    let intervals = precision.targets().map(relaxations);
+    let most = intervals.fold(Interval::default(), Interval::at_least);
     // The ends of one range seldom meet those of the other.
-    let half = |span: Span| libm::log(span.high / span.middle());
+    let half = |interval: Interval| libm::log(interval.high / interval.middle());
     let spread = libm::hypot(half(tau), half(most).max(libm::log(LARGEST_STEP)));
-    Span::exact(OVERSHOOT * most.middle() * tau.middle()).widened(libm::exp(spread))
+    Interval::exact(OVERSHOOT * most.middle() * tau.middle()).widened(libm::exp(spread))
 }
 
 /// The lag, in τ_α, and the F_s that β's fit must reach for its bias to be within `error`.
-fn end_of_kww_window(glassiness: f64, error: f64) -> (f64, f64) {
-    let stretch = (0.015 + 0.19 * glassiness).min(0.4);
+fn end_of_kww_window(suppression: f64, error: f64) -> (f64, f64) {
+    let stretch = (0.015 + 0.19 * suppression).min(0.4);
     // The bias is about 0.18 (1 − β) for each unit of ln(−ln F_s) that the window lacks.
     let lacking = 0.8 * error * (1.0 - stretch) / (0.18 * stretch);
     let end = (libm::log(-libm::log(1e-3)) - lacking).max(0.0);

@@ -1,20 +1,20 @@
 //! The time and the hops of a protocol.
 
-use super::{RelaxationTime, Span};
+use super::{Interval, RelaxationTime};
 use crate::recipe::{Length, Recipe, Stage};
 use crate::replica::Progress;
 
 /// A ramp's hop rate is taken at this many temperatures.
 const RAMP_POINTS: u32 = 16;
 /// A wait for an energy is taken to last for this many τ_α.
-const WAIT: Span = Span {
+const WAIT: Interval = Interval {
     low: 0.003,
     high: 3.0,
 };
 
 /// One stage.
 struct Stretch {
-    duration: Span,
+    duration: Interval,
     temperatures: (f64, f64),
 }
 
@@ -25,10 +25,10 @@ impl Stretch {
         let points = if first == last { 1 } else { RAMP_POINTS };
         let step = (to - from) / f64::from(points);
         let rate = |point| {
-            let share = from + step * (f64::from(point) + 0.5);
+            let fraction = from + step * (f64::from(point) + 0.5);
             recipe
                 .model
-                .estimated_hop_rate(first + (last - first) * share)
+                .estimated_hop_rate(first + (last - first) * fraction)
         };
         step * (0..points).map(rate).sum::<f64>()
     }
@@ -45,10 +45,10 @@ fn stretches(recipe: &Recipe) -> Vec<Stretch> {
             WAIT * RelaxationTime::of(&held).given(&[]).middle()
         };
         let duration = match (stage.time, stage.until_energy) {
-            (Some(time), None) => Span::exact(time),
-            (Some(time), Some(_)) => wait().at_most(Span::exact(time)),
+            (Some(time), None) => Interval::exact(time),
+            (Some(time), Some(_)) => wait().at_most(Interval::exact(time)),
             (None, Some(_)) => wait(),
-            (None, None) => Span::exact(0.0),
+            (None, None) => Interval::exact(0.0),
         };
         Stretch {
             duration,
@@ -59,16 +59,16 @@ fn stretches(recipe: &Recipe) -> Vec<Stretch> {
 }
 
 /// The measured time of a whole replica.
-pub(super) fn duration(recipe: &Recipe, length: Length) -> Span {
+pub(super) fn duration(recipe: &Recipe, length: Length) -> Interval {
     let whole = stretches(recipe).iter().map(|one| one.duration).sum();
     match length {
-        Length::Time(time) => Span::exact(time).at_most(whole),
+        Length::Time(time) => Interval::exact(time).at_most(whole),
         _ => whole,
     }
 }
 
 /// How far a replica is through stage `number`, from 0 to 1.
-fn share_done(recipe: &Recipe, reached: &Progress, number: usize) -> f64 {
+fn fraction_done(recipe: &Recipe, reached: &Progress, number: usize) -> f64 {
     let stages = recipe.protocol.stages.len() as f64;
     (reached.protocol_fraction * stages - number as f64).clamp(0.0, 1.0)
 }
@@ -82,7 +82,7 @@ pub(super) fn hops_behind(recipe: &Recipe, reached: &Progress) -> f64 {
     let (mut hops, mut time) = (rate * reached.equilibrated, reached.time);
     for (number, stretch) in stretches(recipe).iter().enumerate() {
         // A stage that waits for an energy shows no progress until it ends.
-        let (done, spent) = match share_done(recipe, reached, number) {
+        let (done, spent) = match fraction_done(recipe, reached, number) {
             0.0 => (1.0, stretch.duration.high.min(time)),
             done => (done, (stretch.duration.high * done).min(time)),
         };
@@ -95,20 +95,20 @@ pub(super) fn hops_behind(recipe: &Recipe, reached: &Progress) -> f64 {
 }
 
 /// The hops that a replica has left.
-pub(super) fn hops_ahead(recipe: &Recipe, reached: &Progress, length: Length) -> Span {
+pub(super) fn hops_ahead(recipe: &Recipe, reached: &Progress, length: Length) -> Interval {
     let (model, stretches) = (&recipe.model, stretches(recipe));
     let rate = recipe.model.estimated_hop_rate(model.temperature);
-    let mut hops = Span::exact(rate * (recipe.equilibrate - reached.equilibrated));
+    let mut hops = Interval::exact(rate * (recipe.equilibrate - reached.equilibrated));
     let mut time_left = match length {
         Length::Time(time) => time - reached.time,
         _ => f64::INFINITY,
     };
-    let mut visited = Span::exact(model.temperature);
+    let mut visited = Interval::exact(model.temperature);
     for (number, stretch) in stretches.iter().enumerate() {
         let (first, last) = stretch.temperatures;
         visited.low = visited.low.min(first).min(last);
         visited.high = visited.high.max(first).max(last);
-        let done = share_done(recipe, reached, number);
+        let done = fraction_done(recipe, reached, number);
         let end = (done + time_left / stretch.duration.low).min(1.0);
         if stretch.duration.high == 0.0 || end <= done {
             continue;

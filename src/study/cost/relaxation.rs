@@ -2,20 +2,20 @@
 
 use std::f64::consts::PI;
 
-use super::Span;
+use super::Interval;
 use crate::model::{Disorder, Geometry, Init, Rate};
 use crate::recipe::Recipe;
 use crate::replica::Progress;
 
 /// The fit's range, as factors of its value. Cold runs lie above it more often than below.
-const FITTED: Span = Span {
+const FITTED: Interval = Interval {
     low: 0.69,
     high: 1.75,
 };
 /// The factor by which the fit may be off for a model that it was not made for.
 const UNFITTED_SPREAD: f64 = 5.0;
-/// Beyond this [`glassiness`], which the paper's model has at T = 0.15, the range grows.
-const MOST_FITTED_GLASSINESS: f64 = 1.75;
+/// Beyond this [`suppression`], which the paper's model has at T = 0.15, the range grows.
+const MOST_FITTED_SUPPRESSION: f64 = 1.75;
 /// The start of F_s tells little when it puts τ_α more than this factor ahead.
 const FURTHEST_EXTRAPOLATION: f64 = 300.0;
 
@@ -25,14 +25,14 @@ pub(crate) struct RelaxationTime {
     fitted: f64,
     /// Whether this is a model that the fit was made for.
     is_fitted: bool,
-    glassiness: f64,
+    suppression: f64,
     hop_time: f64,
     /// With the swapping particles.
     voids: f64,
 }
 
 /// −ln of the factor by which the disorder lowers the hop rate.
-pub(super) fn glassiness(recipe: &Recipe) -> f64 {
+pub(super) fn suppression(recipe: &Recipe) -> f64 {
     let model = &recipe.model;
     let mobility = match recipe.geometry().swapping_particles() > model.voids() {
         true => model.swap_suppression(model.temperature),
@@ -43,12 +43,12 @@ pub(super) fn glassiness(recipe: &Recipe) -> f64 {
 
 /// How many times longer τ_α is than if no hop were ever undone. This is a fit to runs of the
 /// paper's model from T = 0.17 to 4 and φ_v = 0.005 to 0.8, all of which it meets within 35 %.
-pub(super) fn slowdown(glassiness: f64, void_fraction: f64) -> f64 {
+pub(super) fn slowdown(suppression: f64, void_fraction: f64) -> f64 {
     let dilution = libm::log(1.0043 / (void_fraction + 0.0043));
-    let rising = glassiness * glassiness / (1.0 + glassiness);
+    let rising = suppression * suppression / (1.0 + suppression);
     libm::exp(
         0.80 * (1.0 - void_fraction)
-            + glassiness * (0.86 * dilution - 0.98)
+            + suppression * (0.86 * dilution - 0.98)
             + rising * 1.05 * (dilution + 1.0),
     )
 }
@@ -61,9 +61,9 @@ impl RelaxationTime {
         let loss_per_hop =
             2.0 * libm::sin(PI / wavelength).powi(2) / model.shape.dimension() as f64;
         let free = f64::from(recipe.mobile_particles()) * hop_time / loss_per_hop;
-        let (voids, glassiness) = (
+        let (voids, suppression) = (
             f64::from(recipe.geometry().mobile_defects()),
-            glassiness(recipe),
+            suppression(recipe),
         );
         let is_fitted = model.disorder == Disorder::SiteParticle
             && model.distribution.bands().len() == 1
@@ -75,9 +75,9 @@ impl RelaxationTime {
             && (8.0..=12.0).contains(&wavelength)
             && voids >= 10.0;
         Self {
-            fitted: free * slowdown(glassiness, voids / f64::from(model.shape.sites())),
+            fitted: free * slowdown(suppression, voids / f64::from(model.shape.sites())),
             is_fitted,
-            glassiness,
+            suppression,
             hop_time,
             voids,
         }
@@ -92,11 +92,11 @@ impl RelaxationTime {
     }
 
     /// τ_α, given how far these replicas have come.
-    pub fn given(&self, started: &[Progress]) -> Span {
-        let beyond = libm::exp((self.glassiness - MOST_FITTED_GLASSINESS).max(0.0));
+    pub fn given(&self, started: &[Progress]) -> Interval {
+        let beyond = libm::exp((self.suppression - MOST_FITTED_SUPPRESSION).max(0.0));
         let settings = match self.is_fitted {
-            true => FITTED * Span::between(1.0, beyond * beyond) * self.fitted,
-            false => Span::exact(self.fitted).widened(UNFITTED_SPREAD),
+            true => FITTED * Interval::between(1.0, beyond * beyond) * self.fitted,
+            false => Interval::exact(self.fitted).widened(UNFITTED_SPREAD),
         };
         let furthest = started.iter().map(|one| one.time).fold(0.0, f64::max);
         let leading = (started.iter()).filter(|one| one.time > 0.0 && one.time >= furthest / 3.0);
@@ -122,15 +122,15 @@ impl RelaxationTime {
 
     /// The relative scatter of τ_α between short replicas.
     fn scatter(&self) -> f64 {
-        (self.glassiness.min(2.0) + 0.3) / self.voids.max(1.0).sqrt()
+        (self.suppression.min(2.0) + 0.3) / self.voids.max(1.0).sqrt()
     }
 
     /// τ_α over a replica's extrapolation of it, which lies so many times `ahead` of the replica.
     /// That assumes one stretching exponent, but F_s is steeper in a liquid and flatter in a glass.
-    fn correction(&self, ahead: f64) -> Span {
-        let glass = self.glassiness.min(1.5);
+    fn correction(&self, ahead: f64) -> Interval {
+        let glass = self.suppression.min(1.5);
         let plateau = (ahead / FURTHEST_EXTRAPOLATION).max(1.0);
-        Span::between(
+        Interval::between(
             libm::pow(ahead, -0.14 + 0.08 * glass),
             libm::pow(ahead, 0.02 + 0.2 * glass) * libm::pow(plateau, 0.6 * glass),
         )
@@ -139,7 +139,7 @@ impl RelaxationTime {
 
 /// The time at which a replica will have run for `count` of its own τ_α, if the state point's
 /// lies in `tau`.
-pub(super) fn end(reached: &Progress, count: f64, tau: Span) -> Span {
+pub(super) fn end(reached: &Progress, count: f64, tau: Interval) -> Interval {
     // A replica stops at the first check after its end, which is up to 4 % later. It knows its
     // τ_α only from the first lag beyond that.
     let count = 1.02 * count.max(1.2);
@@ -147,7 +147,7 @@ pub(super) fn end(reached: &Progress, count: f64, tau: Span) -> Span {
         return (tau * count).map(|end| end.max(1.02 * reached.time));
     };
     let left = (count * own - reached.time).max(0.02 * reached.time);
-    Span::exact(left)
+    Interval::exact(left)
         .widened(1.5)
         .map(|left| reached.time + left)
 }

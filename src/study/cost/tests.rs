@@ -6,8 +6,8 @@ fn paper(temperature: f64) -> Recipe {
     recipe
 }
 
-fn holds(span: Span, value: f64) -> bool {
-    (span.low..=span.high).contains(&value)
+fn holds(interval: Interval, value: f64) -> bool {
+    (interval.low..=interval.high).contains(&value)
 }
 
 /// τ_α at L = 100 and φ_v = 0.01. The run at T = 0.16 had no part in the fit.
@@ -21,8 +21,11 @@ fn the_settings_alone_give_a_range_that_holds_the_measured_tau_alpha() {
         (0.16, 5.3e5),
     ];
     for (temperature, tau) in measured {
-        let span = RelaxationTime::of(&paper(temperature)).given(&[]);
-        assert!(holds(span, tau) && span.high < 2.6 * span.low, "{span:?}");
+        let interval = RelaxationTime::of(&paper(temperature)).given(&[]);
+        assert!(
+            holds(interval, tau) && interval.high < 2.6 * interval.low,
+            "{interval:?}"
+        );
     }
 }
 
@@ -42,8 +45,11 @@ fn a_young_glass_is_not_taken_at_its_own_extrapolation() {
             expected_tau: Some(tau / short),
             ..Progress::default()
         };
-        let span = RelaxationTime::of(&recipe).given(&[reached]);
-        assert!(holds(span, tau) && span.high < 2.6 * span.low, "{span:?}");
+        let interval = RelaxationTime::of(&recipe).given(&[reached]);
+        assert!(
+            holds(interval, tau) && interval.high < 2.6 * interval.low,
+            "{interval:?}"
+        );
     }
 }
 
@@ -51,13 +57,13 @@ fn a_young_glass_is_not_taken_at_its_own_extrapolation() {
 fn a_budget_bounds_the_forecast_of_a_precision() {
     let mut precision = Precision::default();
     precision.set(crate::study::precision::Quantity::Beta, 1e-4);
-    let extent = Extent {
+    let run_length = RunLength {
         replicas: 8,
         length: Length::default(),
         precision: Some(precision),
         max_hops: Some(1 << 30),
     };
-    let hops = Forecast::of(&paper(0.2), extent).hops_left();
+    let hops = Forecast::of(&paper(0.2), run_length).hops_left();
     let budget = f64::from(1 << 30);
     assert!(holds(hops, 0.8 * budget) && hops.high < 1.01 * budget);
 }

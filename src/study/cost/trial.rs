@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use cpu_time::ThreadTime;
 
-use super::{Extent, Forecast, SPEED_SPREAD, Span, seconds_of};
+use super::{Forecast, Interval, RunLength, SPEED_SPREAD, seconds_of};
 use crate::model::{Init, Shape};
 use crate::recipe::{Length, Recipe};
 use crate::replica::{Error, Progress, Replica, Step};
@@ -79,9 +79,9 @@ fn memory_wait(recipe: &Recipe, sites: f64) -> f64 {
 
 impl Trial {
     /// Runs replicas in turn until they have shown enough, or `allowed` wall time is up.
-    pub fn run(recipe: &Recipe, extent: Extent, allowed: Duration) -> anyhow::Result<Self> {
+    pub fn run(recipe: &Recipe, run_length: RunLength, allowed: Duration) -> anyhow::Result<Self> {
         let (mut small, began) = (shrunk(recipe), Instant::now());
-        let length = match (extent.precision, extent.length) {
+        let length = match (run_length.precision, run_length.length) {
             // It may never relax, and only its budget ends it.
             (Some(_), _) if small.check_length(Length::default()).is_err() => Length::Time(1e290),
             (Some(_), _) => Length::Relaxations(RELAXATIONS),
@@ -89,7 +89,7 @@ impl Trial {
             (None, length) => length,
         };
         let settling = small.engine_costs().settling_seconds;
-        let forecast = Forecast::of(recipe, extent);
+        let forecast = Forecast::of(recipe, run_length);
         let scale = sites(recipe) / sites(&small);
         let (mut seen, mut hops, mut seconds, mut set_up) = (Vec::new(), 0, 0.0, 0.0);
         let mut is_enough = false;
@@ -112,7 +112,7 @@ impl Trial {
                 seen.pop();
                 seen.push(reached);
                 let is_narrow = || {
-                    let Span { low, high } = forecast.informed_by(&seen).hops_left();
+                    let Interval { low, high } = forecast.informed_by(&seen).hops_left();
                     step == Step::Finished || !recipe.protocol.is_empty() || high <= NARROW * low
                 };
                 is_enough = began.elapsed() >= allowed
@@ -131,7 +131,7 @@ impl Trial {
 
     /// The processor time of the state point that `forecast` is for, at this trial's speed. It is
     /// one of so many `points` in its job.
-    pub fn core_seconds(&self, forecast: &Forecast, points: usize) -> Span {
+    pub fn core_seconds(&self, forecast: &Forecast, points: usize) -> Interval {
         let (recipe, sites) = (forecast.recipe, sites(forecast.recipe));
         let wait = memory_wait(recipe, sites) / memory_wait(recipe, self.sites);
         // A hop's cost changes with the temperature, and the trial has seen only the first.
@@ -143,10 +143,10 @@ impl Trial {
             forecast.hops_left().widened(spread),
             self.seconds_per_hop * wait,
         );
-        let saves = forecast.extent.precision.map_or(1.0, |_| ROUNDS);
+        let saves = forecast.run_length.precision.map_or(1.0, |_| ROUNDS);
         let each = self.set_up_seconds_per_site * sites
             + saves * (SAVING_SECONDS + SAVING_SECONDS_PER_SITE * sites);
         let besides = each * f64::from(forecast.replicas()) + JOB_SECONDS / points as f64;
-        hopping + Span::exact(besides).widened(1.9)
+        hopping + Interval::exact(besides).widened(1.9)
     }
 }

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::key::{Form, Group, Key};
+use super::key::{Category, Form, Key};
 use super::{plain, scan};
 use crate::recipe::{Length, StatePoint};
 use crate::study::axis::Target;
-use crate::study::cost::Extent;
+use crate::study::cost::RunLength;
 use crate::study::settings::{Extended, Settings};
 use crate::study::syntax::error::Result;
 use crate::study::syntax::scalar::{number, show_number};
@@ -15,23 +15,23 @@ use crate::study::syntax::value::{Content, Value};
 pub(in crate::study) const KEY: &str = "extended";
 pub(super) const ROW: Key = Key {
     name: KEY,
-    group: Group::Extent,
+    category: Category::RunLength,
     form: Form::Table,
     help: "The state points that `dplm resume --only` has extended",
     read: |s, v, _| read(v).map(|extended| s.extended = extended),
     write: |s, _| show(s),
 };
 
-pub(in crate::study) fn keys_of_extent() -> impl Iterator<Item = Key> {
-    plain::all().filter(|key| key.group == Group::Extent)
+pub(in crate::study) fn keys_of_run_length() -> impl Iterator<Item = Key> {
+    plain::all().filter(|key| key.category == Category::RunLength)
 }
 
-/// Each `key = value` of an extent.
-pub(in crate::study) fn lines(extent: Extent) -> Vec<String> {
+/// Each `key = value` of a run length.
+pub(in crate::study) fn lines(run_length: RunLength) -> Vec<String> {
     let mut settings = Settings::default();
-    settings.set_extent(extent);
+    settings.set_run_length(run_length);
     let line = |key: Key| Some(format!("{} = {}", key.name, key.write(&settings)?));
-    keys_of_extent().filter_map(line).collect()
+    keys_of_run_length().filter_map(line).collect()
 }
 
 fn read(value: &Value) -> Result<Extended> {
@@ -42,7 +42,7 @@ fn read(value: &Value) -> Result<Extended> {
         let mut point = [None, None];
         let mut scanned = Vec::new();
         for (key, field) in fields {
-            match (&**key, keys_of_extent().any(|own| own.name == key)) {
+            match (&**key, keys_of_run_length().any(|own| own.name == key)) {
                 ("temperature", _) => point[0] = Some(field.one(number)?),
                 ("void_fraction", _) => point[1] = Some(field.one(number)?),
                 (_, true) => {}
@@ -63,7 +63,7 @@ fn read(value: &Value) -> Result<Extended> {
                 .find(|(key, _)| key == name)
                 .map(|(_, field)| field)
         };
-        for key in keys_of_extent() {
+        for key in keys_of_run_length() {
             given(key.name).map_or(Ok(()), |field| key.read(&mut own, field))?;
         }
         let ([Some(temperature), Some(void_fraction)], Some(_)) = (point, given("replicas")) else {
@@ -76,7 +76,7 @@ fn read(value: &Value) -> Result<Extended> {
                 temperature,
                 void_fraction,
             },
-            own.extent(),
+            own.run_length(),
         ))
     };
     value
@@ -98,7 +98,7 @@ pub(in crate::study) fn show(settings: &Settings) -> Option<String> {
             "void_fraction = {}",
             show_number(point.void_fraction)
         ));
-        fields.extend(lines(settings.extent_at(&point)));
+        fields.extend(lines(settings.run_length_at(&point)));
         format!("    {{ {} }},\n", fields.join(", "))
     };
     let entries: String = settings.extended_points().map(entry).collect();

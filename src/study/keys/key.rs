@@ -6,25 +6,25 @@ use crate::study::syntax::value::{Content, Origin, Value};
 
 /// What a setting is about. That also decides whether it may change during a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Group {
+pub(crate) enum Category {
     /// May grow.
     StatePoints,
     Model,
     Method,
     /// May grow.
-    Extent,
+    RunLength,
     Protocol,
     Measurements,
     /// May change freely.
     Job,
 }
 
-impl Group {
+impl Category {
     pub(in crate::study) const ALL: [Self; 7] = [
         Self::StatePoints,
         Self::Model,
         Self::Method,
-        Self::Extent,
+        Self::RunLength,
         Self::Protocol,
         Self::Measurements,
         Self::Job,
@@ -35,7 +35,7 @@ impl Group {
             Self::StatePoints => "State points",
             Self::Model => "Model",
             Self::Method => "Method",
-            Self::Extent => "Replicas and length",
+            Self::RunLength => "Replicas and length",
             Self::Protocol => "Equilibration and protocol",
             Self::Measurements => "Measurements",
             Self::Job => "Job",
@@ -43,7 +43,7 @@ impl Group {
     }
 
     pub(in crate::study) fn is_fixed(self) -> bool {
-        !matches!(self, Self::StatePoints | Self::Extent | Self::Job)
+        !matches!(self, Self::StatePoints | Self::RunLength | Self::Job)
     }
 }
 
@@ -64,7 +64,7 @@ pub(crate) enum Form {
 #[derive(Clone, Copy)]
 pub(crate) struct Key {
     pub name: &'static str,
-    pub group: Group,
+    pub category: Category,
     pub form: Form,
     pub help: &'static str,
     /// Both are given the key's name.

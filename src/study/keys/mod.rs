@@ -19,7 +19,7 @@ pub(super) mod extended;
 
 use super::settings::Settings;
 use crate::migrate::run_file::ALWAYS_STATED;
-pub(crate) use key::{Form, Group, Key};
+pub(crate) use key::{Category, Form, Key};
 
 pub(super) const VERSION_KEY: &str = "format_version";
 pub(super) const FORMAT_VERSION: u64 = 1;
@@ -27,7 +27,7 @@ pub(super) const FORMAT_VERSION: u64 = 1;
 /// Every key, group by group.
 pub(crate) fn all() -> impl Iterator<Item = Key> {
     let mut keys = Vec::from_iter(plain::all().chain([scan::ROW, extended::ROW]));
-    keys.sort_by_key(|key| key.group as u8);
+    keys.sort_by_key(|key| key.category as u8);
     keys.into_iter()
 }
 
@@ -40,9 +40,9 @@ impl Settings {
     pub fn to_toml(&self) -> String {
         let mut text = format!("{VERSION_KEY} = {FORMAT_VERSION}\n");
         let defaults = Self::default();
-        for group in Group::ALL {
-            text += &format!("\n# {}\n", group.title());
-            for key in all().filter(|key| key.group == group) {
+        for category in Category::ALL {
+            text += &format!("\n# {}\n", category.title());
+            for key in all().filter(|key| key.category == category) {
                 // A switch that is off must not keep a program that lacks it from opening the run.
                 let is_needed = |value: &String| {
                     ALWAYS_STATED.contains(&key.name)

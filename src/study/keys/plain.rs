@@ -1,7 +1,7 @@
 //! The table of the settings, but for the two whose values name other settings.
 
 use super::geometry::{self, INIT};
-use super::key::{Form, Group, Key};
+use super::key::{Category, Form, Key};
 use super::{compound, precision, source};
 use crate::engine::{Algorithm, ClockKind};
 use crate::model::{BondStorage, Disorder, Rate};
@@ -21,7 +21,7 @@ pub(super) fn all() -> impl Iterator<Item = Key> {
         .filter_map(move |measurement| {
             Some(Key {
                 name: measurement.name(),
-                group: Group::Measurements,
+                category: Category::Measurements,
                 form: Form::Switch,
                 help: measurement.switch()?,
                 read: |s, v, name| {
@@ -49,10 +49,10 @@ pub(super) fn find(name: &str) -> Option<Key> {
 
 /// A key that is one field of the settings, with the functions that read and write it.
 macro_rules! key {
-    ($name:literal, $group:ident, $form:expr, $($field:ident).+, $read:expr, $write:expr, $help:literal) => {
+    ($name:literal, $category:ident, $form:expr, $($field:ident).+, $read:expr, $write:expr, $help:literal) => {
         Key {
             name: $name,
-            group: Group::$group,
+            category: Category::$category,
             form: $form,
             help: $help,
             read: |settings, value, _| {
@@ -62,8 +62,8 @@ macro_rules! key {
             write: |settings, _| Some($write(settings.$($field).+.clone())),
         }
     };
-    ($name:literal, $group:ident, $choice:ident, $($field:ident).+, $help:literal) => {
-        key!($name, $group, Form::Choice($choice.names), $($field).+,
+    ($name:literal, $category:ident, $choice:ident, $($field:ident).+, $help:literal) => {
+        key!($name, $category, Form::Choice($choice.names), $($field).+,
             |value| value.one(|text| $choice.parse(text)), |field| text($choice.name(field)), $help)
     };
 }
@@ -79,11 +79,11 @@ const CLOCK: Choice<ClockKind> = Choice::ALL;
 
 #[rustfmt::skip]
 const KEYS: &[Key] = &[
-    Key { name: "temperature", group: Group::StatePoints, form: Form::Value("T,..."),
+    Key { name: "temperature", category: Category::StatePoints, form: Form::Value("T,..."),
         help: "One temperature, a comma-separated list, or a range: linear:0.2:0.5:4, log:…, inverse:… (even in 1/T)",
         read: |s, v, _| compound::axis(v).map(|values| s.set_temperatures(&values)),
         write: |s, _| Some(list(s.temperatures())) },
-    Key { name: "void_fraction", group: Group::StatePoints, form: Form::Value("FRACTION,..."),
+    Key { name: "void_fraction", category: Category::StatePoints, form: Form::Value("FRACTION,..."),
         help: "The fraction of empty sites; two lists make a grid",
         read: |s, v, _| compound::void_fractions(v).map(|values| s.set_void_fractions(&values)),
         write: |s, _| Some(list(s.void_fractions())) },
@@ -99,10 +99,10 @@ const KEYS: &[Key] = &[
     key!("swap_fraction", Model, Form::Value("FRACTION"), template.model.swap_fraction, |v| v.one(number), show_number,
         "The fraction of the particles that can trade places with any neighbour; the void fraction may then be 0"),
     key!("disorder", Model, DISORDER, template.model.disorder, "What a bond's energy depends on"),
-    Key { name: "mixture", group: Group::Model, form: Form::Table, help: "g(V) as bands and point masses",
+    Key { name: "mixture", category: Category::Model, form: Form::Table, help: "g(V) as bands and point masses",
         read: |s, v, _| compound::mixture(v).map(|g| s.template.model.distribution = g),
         write: |s, _| compound::show_mixture(&s.template.model.distribution) },
-    Key { name: "gaussian", group: Group::Model, form: Form::Table, help: "g(V) as a truncated Gaussian",
+    Key { name: "gaussian", category: Category::Model, form: Form::Table, help: "g(V) as a truncated Gaussian",
         read: |s, v, _| compound::gaussian(v).map(|g| s.template.model.distribution = g),
         write: |s, _| compound::show_gaussian(&s.template.model.distribution) },
     key!("rate", Model, RATE, template.model.rate.kind, "How a hop's rate follows from its energy change"),
@@ -114,41 +114,41 @@ const KEYS: &[Key] = &[
     key!("engine", Method, ENGINE, template.engine, "The algorithm; auto takes the fastest, which matters in a cold glass"),
     key!("bonds", Method, BONDS, template.bonds, "How bond energies are stored"),
     key!("clock", Method, CLOCK, template.clock, "The waiting time between hops"),
-    Key { name: "init", group: Group::Method, form: Form::Choice(INIT.names),
+    Key { name: "init", category: Category::Method, form: Form::Choice(INIT.names),
         help: "Start in equilibrium, at infinite temperature, or as a film in equilibrium with its vapour",
         read: |s, v, _| geometry::read_init(s, v),
         write: |s, _| Some(text(geometry::init_name(s))) },
     key!("seed", Method, Form::Value("N"), template.seed, |v| v.one(scalar::whole), seed,
         "With the state point and a replica's number, it fixes the trajectory"),
 
-    key!("replicas", Extent, Form::Value("N"), replicas,
+    key!("replicas", RunLength, Form::Value("N"), replicas,
         |v| v.one(|text| scalar::count(text, MOST_REPLICAS)).map(|n| n as u32), |n: u32| n.to_string(),
         "Independent replicas for each state point [default: the ranks or threads at the first start, at least 8; with --precision 8, which is then the least]"),
-    Key { name: "time", group: Group::Extent, form: Form::Value("TIME"), help: "The run's length in simulated time",
+    Key { name: "time", category: Category::RunLength, form: Form::Value("TIME"), help: "The run's length in simulated time",
         read: |s, v, _| v.one(positive).map(|time| s.length = Length::Time(time)),
         write: |s, _| match s.length { Length::Time(time) => Some(show_number(time)), _ => None } },
-    Key { name: "relaxations", group: Group::Extent, form: Form::Value("N"),
+    Key { name: "relaxations", category: Category::RunLength, form: Form::Value("N"),
         help: "The run's length in each replica's own relaxation time",
         read: |s, v, _| v.one(positive).map(|count| s.length = Length::Relaxations(count)),
         write: |s, _| match s.length { Length::Relaxations(count) if s.precision.is_none() => Some(show_number(count)), _ => None } },
-    Key { name: "precision", group: Group::Extent, form: Form::Value("NAME=ERROR,..."),
+    Key { name: "precision", category: Category::RunLength, form: Form::Value("NAME=ERROR,..."),
         help: "Run each state point until these relative errors are reached: diffusion=0.03; also tau_alpha, beta, chi4_peak",
         read: |s, v, _| precision::read(v).map(|precision| s.set_precision(precision)),
         write: |s, _| s.precision.map(|asked| text(precision::show(asked))) },
-    Key { name: "max_hops", group: Group::Extent, form: Form::Value("N"),
+    Key { name: "max_hops", category: Category::RunLength, form: Form::Value("N"),
         help: "The hops that a state point may take to reach its precision, over all its replicas [default: none]",
         read: |s, v, _| v.unless("none", precision::max_hops).map(|most| s.max_hops = most),
         write: |s, _| s.precision.map(|_| s.max_hops.map_or(text("none"), |most| most.to_string())) },
 
-    Key { name: "from", group: Group::Protocol, form: Form::Value("DIR|STATE.h5"),
+    Key { name: "from", category: Category::Protocol, form: Form::Value("DIR|STATE.h5"),
         help: "Start each replica from its own last state in a finished run, or all from one state of `dplm export`",
         read: |s, v, _| source::read_path(s, v),
         write: |s, _| source::show_text(s, |source| &source.path) },
-    Key { name: "from_point", group: Group::Protocol, form: Form::Value("KEY=VALUE,..."),
+    Key { name: "from_point", category: Category::Protocol, form: Form::Value("KEY=VALUE,..."),
         help: "The state points of that run to start from, as in temperature=0.3,size=40",
         read: |s, v, _| source::read_points(s, v),
         write: |s, _| source::show_text(s, |source| &source.points) },
-    Key { name: "from_states", group: Group::Protocol, form: Form::Table,
+    Key { name: "from_states", category: Category::Protocol, form: Form::Table,
         help: "What `from` held when the run began, which a run stores so that it no longer needs its source",
         read: |s, v, _| source::read_states(s, v),
         write: |s, _| source::show_states(s) },
@@ -161,7 +161,7 @@ const KEYS: &[Key] = &[
 
     key!("wavelength", Measurements, Form::Value("LENGTH,..."), template.observables.wavelengths,
         compound::wavelengths, list, "2π/q for F_s and χ4, in lattice spacings"),
-    Key { name: "four_point_sampling", group: Group::Measurements, form: Form::Value("FACTOR"),
+    Key { name: "four_point_sampling", category: Category::Measurements, form: Form::Value("FACTOR"),
         help: "Give G4, S4 and ξ4 this many times as many windows, up to 32",
         read: |s, v, _| v.one(|text| scalar::count(text, 32)).map(|factor| s.template.observables.four_point_sampling = factor as u32),
         write: |s, _| Some(s.template.observables.four_point_sampling.to_string()) },

@@ -1,6 +1,6 @@
 //! Scans: settings that take several values in one run, each along a dimension of its own.
 
-use super::key::{Form, Group, Key};
+use super::key::{Category, Form, Key};
 use crate::study::axis::{Axis, Target};
 use crate::study::settings::MOST_SCANS;
 use crate::study::syntax::error::Result;
@@ -10,7 +10,7 @@ use crate::study::syntax::{file, scalar};
 pub(in crate::study) const KEY: &str = "scan";
 pub(super) const ROW: Key = Key {
     name: KEY,
-    group: Group::StatePoints,
+    category: Category::StatePoints,
     form: Form::Repeated("KEY=V1,V2,..."),
     help: "Several values of a setting of the model or protocol: size=20,40, mixture.1.weight=0,0.1, stage.2.time=log:1:100:3",
     read: |s, v, _| read(v).map(|scans| s.set_scans(&scans)),

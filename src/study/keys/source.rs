@@ -102,12 +102,12 @@ pub(in crate::study) fn show_states(settings: &Settings) -> Option<String> {
         let numbers = Vec::from_iter(list.iter().copied().map(show_number));
         fields.extend((!list.is_empty()).then(|| format!("{key} = [{}]", numbers.join(", "))));
     }
-    for (key, share) in [
+    for (key, fraction) in [
         ("pinned_share", states.pinned),
         ("swapping_share", states.swap_fraction),
         ("wall_energy", lineage.wall_energy),
     ] {
-        fields.extend((share != 0.0).then(|| format!("{key} = {}", show_number(share))));
+        fields.extend((fraction != 0.0).then(|| format!("{key} = {}", show_number(fraction))));
     }
     fields.extend(
         (source.lineage.as_ref()).map(|known| format!("independent = {}", known.is_independent)),

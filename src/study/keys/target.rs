@@ -1,6 +1,6 @@
 //! Reading what an axis varies and its values, and putting one in force.
 
-use super::key::{Form, Group};
+use super::key::{Category, Form};
 use super::{compound, plain};
 use crate::model::{Band, Distribution};
 use crate::study::axis::Target;
@@ -17,8 +17,10 @@ const GAUSSIAN_KEYS: [&str; 4] = ["mean", "sigma", "low", "high"];
 fn scannable_keys() -> Vec<&'static str> {
     // A seed makes more of the same replicas, and a run has one source to start from.
     let keys = plain::all().filter(|key| {
-        matches!(key.group, Group::Model | Group::Method | Group::Protocol)
-            && !matches!(key.form, Form::Table)
+        matches!(
+            key.category,
+            Category::Model | Category::Method | Category::Protocol
+        ) && !matches!(key.form, Form::Table)
             && !matches!(key.name, "seed" | "from" | "from_point")
     });
     keys.map(|key| key.name).collect()

@@ -3,7 +3,7 @@
 use super::{Precision, Quantity};
 use crate::observables::{self, Record};
 use crate::recipe::Recipe;
-use crate::stats::{Analysis, Remark, allowance_for_stopping};
+use crate::stats::{Analysis, ValueNote, allowance_for_stopping};
 
 /// A quantity that has no value after each replica has run for so many τ_α will never have one.
 /// A lattice gas has no peak of χ4, for example.
@@ -93,14 +93,14 @@ impl Precision {
     /// precision, it notes why.
     pub fn annotate(self, recipe: &Recipe, records: &[Record], analysis: &mut Analysis) {
         // Such a run takes no length.
-        for Remark { reason, .. } in &mut analysis.remarks {
+        for ValueNote { reason, .. } in &mut analysis.notes {
             *reason = reason.replace("run longer", "tighten the precision");
         }
         let errors = Errors::new(self, recipe, records, analysis);
         if records.is_empty() || records.iter().any(|record| !record.is_finished) {
             return;
         }
-        let remark = |missed: Reached| {
+        let note = |missed: Reached| {
             let (name, target) = (missed.quantity.name(), missed.target);
             let spent = "the budget of hops has run out";
             let reason = match missed.relative_error {
@@ -120,13 +120,13 @@ impl Precision {
                     missed.shortfall().max(1.5)
                 ),
             };
-            Remark {
-                variable: Remark::PRECISION,
+            ValueNote {
+                variable: ValueNote::PRECISION,
                 wave: missed.wave,
                 reason,
             }
         };
-        let remarks = Vec::from_iter(errors.missed().map(remark));
-        analysis.remarks.extend(remarks);
+        let notes = Vec::from_iter(errors.missed().map(note));
+        analysis.notes.extend(notes);
     }
 }

@@ -4,7 +4,7 @@ use crate::model::{Disorder, Init, Purpose, StreamId};
 use crate::observables;
 use crate::recipe::Recipe;
 use crate::replica::Replica;
-use crate::stats::{Analysis, Remark, allowance_for_stopping};
+use crate::stats::{Analysis, ValueNote, allowance_for_stopping};
 
 fn asking(quantity: Quantity, error: f64) -> Precision {
     let mut precision = Precision::default();
@@ -56,7 +56,7 @@ fn run(recipe: &Recipe, precision: Precision, max_hops: Option<u64>) -> Outcome 
 
 impl Outcome {
     fn notes(&self) -> String {
-        self.analysis.reasons(Remark::PRECISION).collect()
+        self.analysis.reasons(ValueNote::PRECISION).collect()
     }
 }
 

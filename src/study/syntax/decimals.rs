@@ -2,7 +2,7 @@
 
 use super::words::{Parsed, quoted};
 
-/// Numbers that differ by less than this share differ only by rounding.
+/// Numbers that differ by less than this fraction differ only by rounding.
 const ROUNDING: f64 = 1e-13;
 
 /// Refuses a list such as `1,000` or `0,05`, whose comma is part of one number.

@@ -91,7 +91,7 @@ pub(in crate::study) fn parse(text: &str, path: &str) -> Result<Vec<(String, Val
 }
 
 fn parse_exactly(text: &str, path: &str) -> Result<Vec<(String, Value)>> {
-    let source = Source {
+    let source = RunFile {
         text,
         path: path.into(),
         line_ends: text.match_indices('\n').map(|(at, _)| at).collect(),
@@ -100,15 +100,15 @@ fn parse_exactly(text: &str, path: &str) -> Result<Vec<(String, Value)>> {
     source.fields(table.get_ref(), "")
 }
 
-struct Source<'a> {
+struct RunFile<'a> {
     text: &'a str,
     path: Arc<str>,
     line_ends: Vec<usize>,
 }
 
-impl Source<'_> {
-    fn line(&self, span: Range<usize>) -> usize {
-        1 + self.line_ends.partition_point(|&end| end < span.start)
+impl RunFile<'_> {
+    fn line(&self, interval: Range<usize>) -> usize {
+        1 + self.line_ends.partition_point(|&end| end < interval.start)
     }
 
     fn syntax_error(&self, error: &toml::de::Error) -> SettingsError {

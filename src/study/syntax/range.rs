@@ -15,7 +15,7 @@ const FORMS: &str =
 const MOST_EXACT_DIGITS: usize = 6;
 /// Any other gets this many digits, or as many more as keep it within [`SLACK`].
 const FEWEST_DIGITS: usize = 3;
-/// As a share of the distance to the nearer neighbour.
+/// As a fraction of the distance to the nearer neighbour.
 const SLACK: f64 = 0.1;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -52,20 +52,20 @@ pub(in crate::study) fn values(text: &str) -> Parsed<Vec<f64>> {
     if spacing != Spacing::Linear && low <= 0.0 {
         return refuse("needs both ends above 0; list any other value beside it".into());
     }
-    let exact = |place: usize| {
-        let share = place as f64 / (count - 1) as f64;
-        let between = |first: f64, last: f64| first * (1.0 - share) + last * share;
+    let exact = |index: usize| {
+        let fraction = index as f64 / (count - 1) as f64;
+        let between = |first: f64, last: f64| first * (1.0 - fraction) + last * fraction;
         match spacing {
             Spacing::Linear => between(low, high),
             Spacing::Logarithmic => libm::exp(between(libm::log(low), libm::log(high))),
             Spacing::Inverse => 1.0 / between(1.0 / low, 1.0 / high),
         }
     };
-    let inner = (1..count - 1).map(|place| {
-        let value = exact(place);
+    let inner = (1..count - 1).map(|index| {
+        let value = exact(index);
         rounded(
             value,
-            (value - exact(place - 1)).min(exact(place + 1) - value),
+            (value - exact(index - 1)).min(exact(index + 1) - value),
         )
     });
     let values: Vec<f64> = [low].into_iter().chain(inner).chain([high]).collect();

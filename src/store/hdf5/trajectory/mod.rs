@@ -48,14 +48,14 @@ pub(crate) fn refresh_trajectory_or_cancel(
         return Ok(true);
     };
     // A replica's frames never change, so their number tells more surely than a file's date.
-    let count = found.head.frames.count;
+    let count = found.header.frames.count;
     if count == 0 || before == Existing::Frames(count) {
         return Ok(true);
     }
     if let Some(folder) = path.parent() {
         fs::create_dir_all(folder).map_err(Error::writing(folder))?;
     }
-    let (settings, frames) = (run.settings().to_toml(), replica.frames(&found.head));
+    let (settings, frames) = (run.settings().to_toml(), replica.frames(&found.header));
     let new = match write_frames(
         &path,
         recipe,

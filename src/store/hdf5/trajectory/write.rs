@@ -71,8 +71,8 @@ fn fixed(text: &str) -> hdf5::Result<FixedAscii<32>> {
     FixedAscii::from_ascii(text).map_err(|error| error.to_string().into())
 }
 
-fn set_fixed(place: &Location, name: &str, text: &str) -> hdf5::Result<()> {
-    file::set_scalar(place, name, fixed(text)?)
+fn set_fixed(location: &Location, name: &str, text: &str) -> hdf5::Result<()> {
+    file::set_scalar(location, name, fixed(text)?)
 }
 
 /// The datasets that grow by a frame at a time.

@@ -31,8 +31,8 @@ impl ReportedRun {
     }
 
     /// Every combination of these dimensions' coordinates, the last running fastest.
-    pub fn places(&self, dimensions: &[&'static str]) -> Vec<Place<'_>> {
-        let root = Place {
+    pub fn places(&self, dimensions: &[&'static str]) -> Vec<ResultIndex<'_>> {
+        let root = ResultIndex {
             run: self,
             indices: Vec::new(),
         };
@@ -47,15 +47,15 @@ impl ReportedRun {
 
 /// A choice of one coordinate along some of a run's dimensions.
 #[derive(Clone)]
-pub(crate) struct Place<'a> {
+pub(crate) struct ResultIndex<'a> {
     pub run: &'a ReportedRun,
     indices: Vec<(&'static str, usize)>,
 }
 
-impl<'a> Place<'a> {
+impl<'a> ResultIndex<'a> {
     /// This place at each coordinate of one more dimension; none if the run lacks it.
-    pub fn each(&self, dimension: &'static str) -> Vec<Place<'a>> {
-        let place = |index| Place {
+    pub fn each(&self, dimension: &'static str) -> Vec<ResultIndex<'a>> {
+        let place = |index| ResultIndex {
             run: self.run,
             indices: [&self.indices[..], &[(dimension, index)]].concat(),
         };
@@ -102,7 +102,7 @@ impl<'a> Place<'a> {
 
     /// The same, against the variable `abscissa`.
     pub fn curve_against(&self, name: &str, dimension: &'static str, abscissa: &str) -> Vec<Point> {
-        let point = |place: Place| {
+        let point = |place: ResultIndex| {
             let Estimate { value, error } = place.estimate(name);
             value.is_finite().then(|| Point {
                 x: place.value(abscissa),

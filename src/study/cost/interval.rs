@@ -4,12 +4,12 @@ use std::iter::Sum;
 use std::ops::{Add, Mul};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Span {
+pub(crate) struct Interval {
     pub low: f64,
     pub high: f64,
 }
 
-impl Span {
+impl Interval {
     pub fn exact(value: f64) -> Self {
         Self::between(value, value)
     }
@@ -62,7 +62,7 @@ impl Span {
     }
 }
 
-impl Add for Span {
+impl Add for Interval {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
@@ -70,7 +70,7 @@ impl Add for Span {
     }
 }
 
-impl Mul for Span {
+impl Mul for Interval {
     type Output = Self;
 
     fn mul(self, other: Self) -> Self {
@@ -78,7 +78,7 @@ impl Mul for Span {
     }
 }
 
-impl Mul<f64> for Span {
+impl Mul<f64> for Interval {
     type Output = Self;
 
     fn mul(self, factor: f64) -> Self {
@@ -86,8 +86,8 @@ impl Mul<f64> for Span {
     }
 }
 
-impl Sum for Span {
-    fn sum<I: Iterator<Item = Self>>(spans: I) -> Self {
-        spans.fold(Self::default(), Add::add)
+impl Sum for Interval {
+    fn sum<I: Iterator<Item = Self>>(intervals: I) -> Self {
+        intervals.fold(Self::default(), Add::add)
     }
 }
