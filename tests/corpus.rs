@@ -82,9 +82,10 @@ impl Case {
             paths
         });
         fixtures.filter_map(|fixture| {
-            let program = match fixture.ends_with("hop-share") {
-                true => hop_share()?,
-                false => DPLM.into(),
+            let program = if fixture.ends_with("hop-share") {
+                hop_share()?
+            } else {
+                DPLM.into()
             };
             Some(Self::of(fixture, program))
         })
@@ -344,9 +345,10 @@ fn a_kill_at_a_random_moment_of_the_first_job_loses_nothing() {
                 duration = duration.mul_f64(0.7);
                 continue;
             }
-            match checkpoints() == stored {
-                true => duration = duration.mul_f64(1.2),
-                false => landed += 1,
+            if checkpoints() == stored {
+                duration = duration.mul_f64(1.2)
+            } else {
+                landed += 1
             }
             assert!(case.hops() >= hops, "{name}: the hops fell");
             case.finish();

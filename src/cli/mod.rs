@@ -140,8 +140,9 @@ fn exit_code(error: &anyhow::Error) -> u8 {
     let mut refusals = error
         .chain()
         .filter_map(|cause| cause.downcast_ref::<SettingsError>());
-    match refusals.any(|refusal| !refusal.is_transient()) {
-        true => 2,
-        false => 1,
+    if refusals.any(|refusal| !refusal.is_transient()) {
+        2
+    } else {
+        1
     }
 }

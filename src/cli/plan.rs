@@ -65,9 +65,10 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
         log::warn!("on this machine: {error}");
     }
     let plan = Plan::of(&settings, threads, cores)?;
-    match args.json {
-        true => super::print(serde_json::to_string_pretty(&plan)?),
-        false => super::print(plan),
+    if args.json {
+        super::print(serde_json::to_string_pretty(&plan)?)
+    } else {
+        super::print(plan)
     }
 }
 

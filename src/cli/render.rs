@@ -144,9 +144,10 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
         most_frames: args.frames.into(),
         frame_duration: Duration::from_secs(1) / args.fps,
     };
-    match args.dir.is_file() {
-        true => args.render_file(&options),
-        false => args.render_run(&options),
+    if args.dir.is_file() {
+        args.render_file(&options)
+    } else {
+        args.render_run(&options)
     }
 }
 

@@ -89,11 +89,12 @@ fn default_labels(paths: &[PathBuf]) -> Vec<String> {
             .into_owned()
     };
     let names: Vec<String> = paths.iter().map(|path| name(path)).collect();
-    match (1..names.len()).any(|i| names[..i].contains(&names[i])) {
-        true => paths
+    if (1..names.len()).any(|i| names[..i].contains(&names[i])) {
+        paths
             .iter()
             .map(|path| path.display().to_string())
-            .collect(),
-        false => names,
+            .collect()
+    } else {
+        names
     }
 }

@@ -38,9 +38,10 @@ pub(super) struct Args {
 pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let run = RunDir::open(&args.directory)?;
     let status = Summary::of(&run, if args.verify { u64::MAX } else { VERIFY_BUDGET })?;
-    match args.json {
-        true => super::print(serde_json::to_string_pretty(&status)?),
-        false => super::print(format_args!("{}: {status}", args.directory.display())),
+    if args.json {
+        super::print(serde_json::to_string_pretty(&status)?)
+    } else {
+        super::print(format_args!("{}: {status}", args.directory.display()))
     }
 }
 

@@ -114,9 +114,10 @@ impl Theory {
         let model = &settings.template.model;
         let (distribution, dimension) = (model.bond_distribution(), model.shape.dimension());
         let geometry = settings.first_recipe().geometry();
-        let bonds = match settings.first_recipe().model.bonds_give_energy() {
-            true => geometry.coordination() / 2.0,
-            false => f64::NAN,
+        let bonds = if settings.first_recipe().model.bonds_give_energy() {
+            geometry.coordination() / 2.0
+        } else {
+            f64::NAN
         };
         let (low, high) = distribution.support();
         let bins = if low < high { bins } else { 1 };
@@ -225,12 +226,13 @@ impl fmt::Display for Theory {
             }
         }
         writeln!(f, "\n\n⟨V⟩  the mean energy of a realised bond")?;
-        let (bonds, validity) = match self.bonds.is_nan() {
-            true => (
+        let (bonds, validity) = if self.bonds.is_nan() {
+            (
                 self.dimension as f64,
                 "for isolated voids, and so not in a film or with a wall energy",
-            ),
-            false => ((1e4 * self.bonds).round() / 1e4, "for isolated voids"),
+            )
+        } else {
+            ((1e4 * self.bonds).round() / 1e4, "for isolated voids")
         };
         writeln!(
             f,
@@ -250,7 +252,7 @@ impl fmt::Display for Theory {
         }
         write!(
             f,
-            "\np_eq(V), as the share of realised bonds in each bin\n{:>11}{:>11}",
+            "\np_eq(V), as the fraction of realised bonds in each bin\n{:>11}{:>11}",
             "from", "to"
         )?;
         for at in &self.temperatures {

@@ -25,9 +25,12 @@ pub(super) fn with_advice(mut error: clap::Error) -> clap::Error {
 pub(super) fn warn_of_repeated_flags(program: Command, arguments: &[OsString]) {
     let is_replaced =
         |flag: &Arg| matches!(flag.get_action(), ArgAction::Set) && !flag.is_positional();
-    let keep_every_use = |flag: Arg| match is_replaced(&flag) {
-        true => flag.action(ArgAction::Append),
-        false => flag,
+    let keep_every_use = |flag: Arg| {
+        if is_replaced(&flag) {
+            flag.action(ArgAction::Append)
+        } else {
+            flag
+        }
     };
     let collecting = (program.clone()).mut_subcommands(|command| command.mut_args(keep_every_use));
     let Ok(matches) = collecting.try_get_matches_from(arguments) else {

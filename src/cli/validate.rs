@@ -115,9 +115,10 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
         results.passed &= result.passed;
         results.checks.push(result);
     }
-    match args.json {
-        true => super::print(serde_json::to_string_pretty(&results)?)?,
-        false => super::print(results.summary())?,
+    if args.json {
+        super::print(serde_json::to_string_pretty(&results)?)?
+    } else {
+        super::print(results.summary())?
     }
     results.conclusion()
 }

@@ -34,12 +34,13 @@ pub(crate) fn decode<T: DeserializeOwned>(reader: impl Read, length: u64) -> io:
         Err(DecodeError::Io { inner, .. }) => return Err(inner),
         Err(error) => return Err(io::Error::new(io::ErrorKind::InvalidData, error)),
     };
-    match reader.buffer().is_empty() && reader.get_ref().limit() == 0 {
-        true => Ok(value),
-        false => Err(io::Error::new(
+    if reader.buffer().is_empty() && reader.get_ref().limit() == 0 {
+        Ok(value)
+    } else {
+        Err(io::Error::new(
             io::ErrorKind::InvalidData,
             "bytes are left over",
-        )),
+        ))
     }
 }
 

@@ -72,9 +72,10 @@ impl Heartbeats {
             return lost;
         }
         self.last_checked = self.listened;
-        let limit = match is_time_up {
-            true => MOST_MISSED * self.interval,
-            false => LONGEST_SILENCE.max(MOST_MISSED * self.interval),
+        let limit = if is_time_up {
+            MOST_MISSED * self.interval
+        } else {
+            LONGEST_SILENCE.max(MOST_MISSED * self.interval)
         };
         for (rank, heard) in self.heard.iter_mut().enumerate() {
             if let Some(heard) = heard.take_if(|heard| self.listened - *heard > limit) {

@@ -192,9 +192,10 @@ impl Leader<'_> {
 
     /// With no replica running, this is where the leader waits.
     fn take_reviews(&mut self) {
-        let mut timeout = match self.unreleased.is_empty() && !self.is_pausing {
-            true => self.ranks.poll_interval(),
-            false => Duration::ZERO,
+        let mut timeout = if self.unreleased.is_empty() && !self.is_pausing {
+            self.ranks.poll_interval()
+        } else {
+            Duration::ZERO
         };
         while let Some((point, status)) = self.reviewer.receive(std::mem::take(&mut timeout)) {
             match status {

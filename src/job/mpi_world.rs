@@ -59,10 +59,10 @@ impl MpiWorld {
             sending: VecDeque::new(),
             receiving: VecDeque::new(),
         };
-        match world.size() == 1 && (launch.size.is_some_and(|size| size > 1) || !launch.is_first())
-        {
-            true => Err(launch.mismatch(Some(&library))),
-            false => Ok(Some(world)),
+        if world.size() == 1 && (launch.size.is_some_and(|size| size > 1) || !launch.is_first()) {
+            Err(launch.mismatch(Some(&library)))
+        } else {
+            Ok(Some(world))
         }
     }
 

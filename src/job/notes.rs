@@ -94,8 +94,9 @@ pub(crate) fn read(path: &Path) -> anyhow::Result<Vec<Note>> {
 
 /// Written out, a temperature of 1e-300 would take 300 digits.
 pub(crate) fn short(value: f64) -> String {
-    match value > 0.0 && value < 1e-9 {
-        true => format!("{value:e}"),
-        false => value.to_string(),
+    if value > 0.0 && value < 1e-9 {
+        format!("{value:e}")
+    } else {
+        value.to_string()
     }
 }

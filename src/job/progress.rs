@@ -101,9 +101,10 @@ impl PointProgress {
     }
 
     pub fn fraction(&self) -> f64 {
-        match self.is_finished() {
-            true => 1.0,
-            false => (self.fractions / self.replicas.len() as f64 / self.growth()).min(0.999),
+        if self.is_finished() {
+            1.0
+        } else {
+            (self.fractions / self.replicas.len() as f64 / self.growth()).min(0.999)
         }
     }
 

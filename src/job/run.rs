@@ -188,9 +188,10 @@ fn announce(job: &Job, status: &RunStatus, ranks: usize, events: Events) {
         most => counted(most as usize, "replica"),
     };
     let scanned: Vec<String> = settings.scans().iter().map(Axis::key).collect();
-    let system = match scanned.is_empty() {
-        true => format!("size {}", settings.template.model.shape),
-        false => format!("scanning {}", scanned.join(" and ")),
+    let system = if scanned.is_empty() {
+        format!("size {}", settings.template.model.shape)
+    } else {
+        format!("scanning {}", scanned.join(" and "))
     };
     let points = counted(status.points.len(), "state point");
     let what = format!("{replicas} at {points}, {system}, on {workers}");

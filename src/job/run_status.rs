@@ -131,9 +131,10 @@ impl PointStatus {
         }
         Some(Self {
             point,
-            hops_left: match progress.is_finished() {
-                true => Some(Interval::exact(0.0)),
-                false => (!started.is_empty()).then(|| forecast.hops_left()),
+            hops_left: if progress.is_finished() {
+                Some(Interval::exact(0.0))
+            } else {
+                (!started.is_empty()).then(|| forecast.hops_left())
             },
             progress,
             length,

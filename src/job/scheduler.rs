@@ -1,6 +1,6 @@
 //! Which waiting replica runs next. It changes no result, only when the results arrive.
 //!
-//! 1. A replica that needs more than a worker's share of all the work left decides when the run
+//! 1. A replica that needs more than a worker's fraction of all the work left decides when the run
 //!    ends, so it never waits. At least one worker is always left for the others.
 //! 2. State points get equal time. So the cheap ones finish early, and none is left without data.
 //! 3. Within a state point, replicas take turns in groups of four: enough for error bars, and few

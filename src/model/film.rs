@@ -145,11 +145,10 @@ impl Film {
         let middle = i64::from(self.geometry.layers() / 2);
         let height = |site: u32| {
             let (layer, column) = (i64::from(site / columns), (site % columns) as usize);
-            match self.is_supported() {
-                true => layer - upper[column],
-                // The two surfaces take turns, so that only one has an unfinished layer.
-                false => (2 * (layer - middle - upper[column]) + 1)
-                    .max(2 * (middle - layer - lower[column])),
+            if self.is_supported() {
+                layer - upper[column]
+            } else {
+                (2 * (layer - middle - upper[column]) + 1).max(2 * (middle - layer - lower[column]))
             }
         };
         let mut sites = Vec::from_iter(0..self.geometry.shape().sites());

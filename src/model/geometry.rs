@@ -134,9 +134,10 @@ impl Geometry {
     /// [`Self::displaced`] by one step.
     #[inline(always)]
     pub fn neighbour(&self, site: u32, direction: Direction) -> Option<u32> {
-        match self.is_periodic(direction.axis()) {
-            true => Some(self.shape.neighbour(site, direction)),
-            false => self.displaced(site, direction.vector()),
+        if self.is_periodic(direction.axis()) {
+            Some(self.shape.neighbour(site, direction))
+        } else {
+            self.displaced(site, direction.vector())
         }
     }
 
@@ -159,9 +160,12 @@ impl Geometry {
     /// The number of [`Self::bonds`].
     pub fn bond_count(&self) -> u64 {
         let sites = self.shape.sites();
-        let along = |(axis, side): (usize, &u32)| match self.is_periodic(axis) {
-            true => u64::from(sites),
-            false => u64::from(sites - sites / side),
+        let along = |(axis, side): (usize, &u32)| {
+            if self.is_periodic(axis) {
+                u64::from(sites)
+            } else {
+                u64::from(sites - sites / side)
+            }
         };
         self.shape.sides().iter().enumerate().map(along).sum()
     }

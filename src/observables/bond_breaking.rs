@@ -13,7 +13,7 @@ use crate::sampling::{Vector, WindowEnds};
 
 pub(super) const BOND_CORRELATION: &Variable = &Variable::measured(
     "bond_correlation",
-    "share of the pairs of neighbours that are neighbours at both ends of the lag",
+    "fraction of the pairs of neighbours that are neighbours at both ends of the lag",
     &[Dimension::LAG],
 );
 pub(super) const TAU_BOND: &Variable =
@@ -172,9 +172,10 @@ impl BondBreaking {
         let shape = self.geometry.shape();
         let steps = shape.sides().iter().enumerate().map(|(axis, &side)| {
             let distance = separation[axis].unsigned_abs();
-            match distance + 1 >= side && self.geometry.is_periodic(axis) {
-                true => (distance % side).min(side - distance % side),
-                false => distance,
+            if distance + 1 >= side && self.geometry.is_periodic(axis) {
+                (distance % side).min(side - distance % side)
+            } else {
+                distance
             }
         });
         steps.sum::<u32>() == 1
@@ -190,7 +191,7 @@ fn figures(plots: &Plots) -> [Figure; 3] {
             .figure(
                 layout("bond-correlation", Axis::log("*t*"), axis()),
                 "Bond-breaking correlation",
-                "The share of the pairs of neighbouring particles that are neighbours a time *t* later too.",
+                "The fraction of the pairs of neighbouring particles that are neighbours a time *t* later too.",
                 plots.traces(STATE_POINT, curve("bond_correlation")),
             )
             .under(Topic::Motion),

@@ -205,9 +205,10 @@ fn bond_layout(name: &'static str) -> Layout {
 
 /// The stored value belongs to the starting temperature, which a protocol leaves.
 fn exact_bonds(at: &ResultIndex) -> Vec<Point> {
-    match at.run.has_protocol() {
-        true => Vec::new(),
-        false => at.curve("p_bond_exact", "bond_energy"),
+    if at.run.has_protocol() {
+        Vec::new()
+    } else {
+        at.curve("p_bond_exact", "bond_energy")
     }
 }
 

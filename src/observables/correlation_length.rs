@@ -155,12 +155,13 @@ fn check_box(recipe: &Recipe, length: f64, wave: usize, analysis: &mut Analysis)
     // The reach has noise and is a few percent low in a small box, so the advice has room.
     let advised = (1.15 * least / 4.0).ceil() * 4.0;
     analysis.set_plain(XI4_SIDE, &[wave as i32], advised);
-    match shortest >= least {
-        true => Ok(()),
-        false => Err(format!(
+    if shortest >= least {
+        Ok(())
+    } else {
+        Err(format!(
             "the box is too small for it, and needs a side of {advised}; a shorter --wavelength or \
-             more voids need less"
-        )),
+         more voids need less"
+        ))
     }
 }
 

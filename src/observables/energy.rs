@@ -226,13 +226,14 @@ fn fictive_temperature(plots: &Plots) -> Figure {
         vec![level(&curve, bath), (Style::Curve, curve)]
     };
     // After a random start it begins near infinity.
-    let y = match plots
+    let y = if plots
         .runs
         .iter()
         .any(|run| run.template.init == Init::Random)
     {
-        true => Axis::log(FICTIVE),
-        false => Axis::linear(FICTIVE),
+        Axis::log(FICTIVE)
+    } else {
+        Axis::linear(FICTIVE)
     };
     let axes = layout("fictive-temperature", Axis::log("*t*"), y);
     plots.figure(

@@ -33,7 +33,7 @@ pub(crate) const PERSISTENCE_TIME: &Variable = &Variable::measured(
 )
 .with_column("⟨*τ*_{p}⟩");
 
-/// If a larger share of the particles waits for the whole run, too much of the mean lies beyond the run.
+/// If a larger fraction of the particles waits for the whole run, too much of the mean lies beyond the run.
 const MOST_UNMOVED: f64 = 0.01;
 
 /// The waits that ended in one bin.
@@ -141,9 +141,12 @@ impl Measurement for ExchangeTimes {
         for place in 0..bins {
             let (index, [low, high]) = (own.first_index + place as i32, own.edges(place));
             // The time, summed over the particles, in which a wait of this `length` can begin.
-            let exposure = |time: f64, length: f64| match time >= high {
-                true => particles * (time - length),
-                false => 0.0,
+            let exposure = |time: f64, length: f64| {
+                if time >= high {
+                    particles * (time - length)
+                } else {
+                    0.0
+                }
             };
             let exchanges = pool(&|waits, time| {
                 let Bin {
@@ -176,9 +179,12 @@ impl Measurement for ExchangeTimes {
 
         // The bins end here, and a particle whose first hop comes later has waited for longer.
         let end = own.edges(bins)[0];
-        let unmoved = pool(&|waits, time| match time >= end {
-            true => (particles - waits.firsts_before(bins), particles),
-            false => (0.0, 0.0),
+        let unmoved = pool(&|waits, time| {
+            if time >= end {
+                (particles - waits.firsts_before(bins), particles)
+            } else {
+                (0.0, 0.0)
+            }
         });
         let within = |omit| -> f64 {
             let parts = moments.iter().map(|moment| moment.mean(omit));

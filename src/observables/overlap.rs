@@ -10,12 +10,12 @@ use crate::sampling::Hopped;
 
 pub(super) const OVERLAP: &Variable = &Variable::measured(
     "overlap",
-    "share of particles that are on their site of the time origin",
+    "fraction of particles that are on their site of the time origin",
     &[Dimension::LAG],
 );
 pub(super) const PERSISTENCE: &Variable = &Variable::measured(
     "persistence",
-    "share of particles that have not hopped",
+    "fraction of particles that have not hopped",
     &[Dimension::LAG],
 );
 
@@ -137,13 +137,13 @@ impl Measurement for Overlap {
                 "overlap",
                 "overlap",
                 "Overlap",
-                "The share of particles that are on the site where they were a time *t* earlier.",
+                "The fraction of particles that are on the site where they were a time *t* earlier.",
             ),
             fraction(
                 "persistence",
                 "persistence",
                 "Persistence",
-                "The share of particles that have not hopped at all in a time *t*.",
+                "The fraction of particles that have not hopped at all in a time *t*.",
             ),
         ]
     }

@@ -93,9 +93,10 @@ impl Measurement for ParallelMsd {
 
 /// The sums of the MSD along the axes of F_s.
 pub(super) fn relaxation_msd<'a>(replicas: &Replicas<'a>) -> Curves<'a, f64> {
-    match replicas.recipe().geometry().has_plane() {
-        true => replicas.curves::<ParallelMsd, _>(),
-        false => replicas.curves::<Msd, _>(),
+    if replicas.recipe().geometry().has_plane() {
+        replicas.curves::<ParallelMsd, _>()
+    } else {
+        replicas.curves::<Msd, _>()
     }
 }
 

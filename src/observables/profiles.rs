@@ -15,12 +15,12 @@ use crate::plot::{Facet, Layout, ResultIndex, STATE_POINT, Style, Topic, layout,
 
 pub(crate) const DENSITY_PROFILE: &Variable = &Variable::measured(
     "density_profile",
-    "share of the layer's sites that are occupied",
+    "fraction of the layer's sites that are occupied",
     &[LAYER],
 );
 pub(super) const DENSITY_PROFILE_T: &Variable = &Variable::measured(
     "density_profile_t",
-    "share of the layer's sites that are occupied at one time",
+    "fraction of the layer's sites that are occupied at one time",
     &[Dimension::COARSE_AGE, LAYER],
 );
 pub(super) const HOP_RATE_PROFILE: &Variable = &Variable::measured(
@@ -30,7 +30,7 @@ pub(super) const HOP_RATE_PROFILE: &Variable = &Variable::measured(
 );
 pub(super) const OVERLAP_PROFILE: &Variable = &Variable::measured(
     "overlap_profile",
-    "share of the layer's particles at the time origin that are on the same site",
+    "fraction of the layer's particles at the time origin that are on the same site",
     &[LAYER, Dimension::LAG],
 );
 pub(super) const OVERLAP_PROFILE_TWO_TIME: &Variable = &Variable::measured(
@@ -401,7 +401,7 @@ fn figures(plots: &Plots) -> [Figure; 5] {
             DENSITY_PROFILE,
             density(),
             "Density by layer",
-            "The share of each layer's sites that are occupied.",
+            "The fraction of each layer's sites that are occupied.",
         ),
         profile(
             "hop-rate-profile",
@@ -427,7 +427,7 @@ fn figures(plots: &Plots) -> [Figure; 5] {
                 )
             },
             "Overlap by layer",
-            "The share of a layer's particles that are on the same site a time *t* later.",
+            "The fraction of a layer's particles that are on the same site a time *t* later.",
             traces(
                 some("layer", &|at| at.value(DENSITY_PROFILE.name) > 0.5),
                 |at| vec![(Style::Curve, decay(at.curve(OVERLAP_PROFILE.name, "t")))],

@@ -39,7 +39,7 @@ pub(super) const VOID_CONTACT: &Variable = &Variable::measured(
 );
 pub(super) const VOID_CLUSTERS: &Variable = &Variable::measured(
     "void_clusters",
-    "share of the voids that are in a cluster of this size",
+    "fraction of the voids that are in a cluster of this size",
     &[CLUSTER_SIZE],
 );
 
@@ -274,7 +274,7 @@ fn figures(plots: &Plots) -> [Figure; 4] {
             plots.traces(STATE_POINT, correlation),
         ),
         plots.figure(
-            layout("void-clusters", Axis::linear("voids in the cluster"), Axis::log("share of the voids")),
+            layout("void-clusters", Axis::linear("voids in the cluster"), Axis::log("fraction of the voids")),
             "Clusters of voids",
             "A cluster is joined through nearest neighbours. Sizes are shown until they are lost in noise.",
             plots.traces(STATE_POINT, clusters),

@@ -122,9 +122,10 @@ impl Recipe {
     fn thinness(&self, film: Film, temperature: f64) -> Option<String> {
         let (thickness, layers) = (film.thickness(), f64::from(self.geometry().layers()));
         // A wall holds a thin film together, and keeps its surface from the other side.
-        let least = match film.is_supported() {
-            true => 1.0,
-            false => 2.0 + 3.0 * film.roughness(),
+        let least = if film.is_supported() {
+            1.0
+        } else {
+            2.0 + 3.0 * film.roughness()
         };
         let axis = AXES[self.geometry().layer_axis()];
         if thickness < 1.0 {

@@ -77,9 +77,10 @@ impl Recipe {
     pub(super) fn seed_of_point(&self) -> u64 {
         let pair = |(key, value): &(String, String)| format!(" {key}={value}");
         let scanned: String = self.scanned.iter().map(pair).collect();
-        match scanned.is_empty() {
-            true => self.seed,
-            false => xxh3_64(format!("{}{scanned}", self.seed).as_bytes()),
+        if scanned.is_empty() {
+            self.seed
+        } else {
+            xxh3_64(format!("{}{scanned}", self.seed).as_bytes())
         }
     }
 }

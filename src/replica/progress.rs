@@ -38,17 +38,12 @@ impl Progress {
     /// Whether it stands at a time that its own dynamics chose.
     pub(crate) fn stopped_itself(&self, recipe: &Recipe) -> bool {
         let stages = &recipe.protocol.stages;
-        match stages.is_empty() {
-            // A replica that cannot relax has no τ_α, and ends at a time that its settings chose.
-            true => {
-                self.relaxations > 0.0
-                    && self.expected_tau.is_some()
-                    && Relaxation::checks_at(self.time, recipe.hop_time())
-            }
-            false => {
-                self.protocol_fraction >= 1.0
-                    && stages.iter().any(|stage| stage.until_energy.is_some())
-            }
+        if stages.is_empty() {
+            self.relaxations > 0.0
+                && self.expected_tau.is_some()
+                && Relaxation::checks_at(self.time, recipe.hop_time())
+        } else {
+            self.protocol_fraction >= 1.0 && stages.iter().any(|stage| stage.until_energy.is_some())
         }
     }
 

@@ -85,10 +85,10 @@ impl fmt::Display for Estimate {
         let has_error = error.is_finite() && error > 0.0;
         let size = value.abs().max(if has_error { error } else { 0.0 });
         let leading = if size == 0.0 { 0 } else { decade(size) };
-        let last_digit = match has_error {
-            // An error of 0.0996 rounds to 0.10, a decade higher.
-            true => (decade(error / 0.995) - 1).max(leading - 9),
-            false => leading - 3,
+        let last_digit = if has_error {
+            (decade(error / 0.995) - 1).max(leading - 9)
+        } else {
+            leading - 3
         };
         let is_plain = leading >= -3 && last_digit <= 0;
         let exponent = if is_plain { 0 } else { leading };

@@ -134,9 +134,12 @@ impl Results {
             return vec![(Scanned::new(), self)];
         }
         let scan_point = |(number, scanned): (usize, Scanned)| {
-            let part = |(name, array): (&String, &Array)| match array.dimensions.contains(name) {
-                true => (name.clone(), array.clone()),
-                false => (name.clone(), array.of_scan_point(self.scans.len(), number)),
+            let part = |(name, array): (&String, &Array)| {
+                if array.dimensions.contains(name) {
+                    (name.clone(), array.clone())
+                } else {
+                    (name.clone(), array.of_scan_point(self.scans.len(), number))
+                }
             };
             let notes = self.notes.iter().filter(|note| note.scanned == scanned);
             let results = Self {

@@ -160,12 +160,13 @@ impl ReplicaFiles {
             let replica = file.replica(tables)?;
             let agrees = replica.progress().hops == header.progress.hops
                 && replica.frames_taken() >= header.frames.count;
-            match agrees {
-                true => Ok(Loaded {
+            if agrees {
+                Ok(Loaded {
                     replica,
                     redrawn_tables: redrawn_tables.flatten(),
-                }),
-                false => Err(Fault::damaged("holds a state that does not match its head")),
+                })
+            } else {
+                Err(Fault::damaged("holds a state that does not match its head"))
             }
         })
     }
@@ -183,14 +184,15 @@ impl ReplicaFiles {
         cancel: &AtomicBool,
     ) -> Result<(Tables, Option<String>), Fault> {
         let path = self.tables_path();
-        let stored =
-            Reader::open(&path, &TABLES).and_then(|file| match file.checksum(0) == checksum {
-                true => file
-                    .content(0, "tables", 1)
+        let stored = Reader::open(&path, &TABLES).and_then(|file| {
+            if file.checksum(0) == checksum {
+                file.content(0, "tables", 1)
                     .and_then(Content::decode)
-                    .map_err(Fault::in_section(&path)),
-                false => Err(Fault::damaged("belongs to another replica")),
-            });
+                    .map_err(Fault::in_section(&path))
+            } else {
+                Err(Fault::damaged("belongs to another replica"))
+            }
+        });
         let fault = match stored {
             Ok(tables) => return Ok((tables, None)),
             Err(fatal @ Fault::Fatal(_)) => return Err(fatal),
@@ -218,9 +220,10 @@ impl ReplicaFiles {
             return Ok(file);
         }
         let owner = Self::new(PathBuf::new(), file.header.recipe, Arc::default()).name;
-        Err(match owner == self.name {
-            true => Fault::damaged("belongs to a run with other settings"),
-            false => Fault::Damaged(format!("belongs to another replica ({owner})")),
+        Err(if owner == self.name {
+            Fault::damaged("belongs to a run with other settings")
+        } else {
+            Fault::Damaged(format!("belongs to another replica ({owner})"))
         })
     }
 

@@ -211,14 +211,13 @@ impl Reader {
             *(self.sections.get(index)).ok_or_else(|| SectionError::Absent(name.into()))?;
         let buffer = stated.length.min(BUFFER as u64) as usize;
         let mut content = BufReader::with_capacity(buffer, self.seek(index)?.take(stated.length));
-        match Summing::run_length(io::sink(), |sum| io::copy(&mut content, sum).map(drop))?
-            == stated
-        {
-            true => Ok(()),
-            false => Err(SectionError::Damaged {
+        if Summing::run_length(io::sink(), |sum| io::copy(&mut content, sum).map(drop))? == stated {
+            Ok(())
+        } else {
+            Err(SectionError::Damaged {
                 name: name.into(),
                 cause: "its checksum does not match".into(),
-            }),
+            })
         }
     }
 

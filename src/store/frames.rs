@@ -157,9 +157,10 @@ impl Frames {
         let mut reader = BufReader::with_capacity(BUFFER, file);
         let mut magic = [0; MAGIC.len()];
         reader.read_exact(&mut magic)?;
-        match &magic == MAGIC {
-            true => Ok(reader),
-            false => Err(io::Error::other("it is not a dplm frame file")),
+        if &magic == MAGIC {
+            Ok(reader)
+        } else {
+            Err(io::Error::other("it is not a dplm frame file"))
         }
     }
 
@@ -180,9 +181,10 @@ impl Frames {
         reader.read_exact(&mut payload)?;
         self.read = self.read.after(&payload);
         let is_last = self.read.count == self.end.count;
-        match self.read.checksum == checksum && (!is_last || self.read == self.end) {
-            true => Ok(payload),
-            false => Err(damaged()),
+        if self.read.checksum == checksum && (!is_last || self.read == self.end) {
+            Ok(payload)
+        } else {
+            Err(damaged())
         }
     }
 }

@@ -180,9 +180,10 @@ impl Watch {
     fn is_alive(&mut self, claim: &Claim, silence: Duration) -> Option<bool> {
         let (first, since) = (self.0.entry(claim.path.clone()))
             .or_insert_with(|| (claim.heartbeat.clone(), Instant::now()));
-        claim.is_alive.or(match *first == claim.heartbeat {
-            true => (since.elapsed() > silence).then_some(false),
-            false => Some(true),
+        claim.is_alive.or(if *first == claim.heartbeat {
+            (since.elapsed() > silence).then_some(false)
+        } else {
+            Some(true)
         })
     }
 }

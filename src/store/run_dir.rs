@@ -31,9 +31,10 @@ impl RunDir {
     /// Opens the run in `path`.
     pub fn open(path: &Path) -> Result<Self, SettingsError> {
         let settings = Self::stored_settings(path)?.ok_or_else(|| {
-            let reason = match path.is_dir() {
-                true => "holds no run (it has no run.toml); give the --out folder of a `dplm run`",
-                false => "is not a folder; give the --out folder of a `dplm run`",
+            let reason = if path.is_dir() {
+                "holds no run (it has no run.toml); give the --out folder of a `dplm run`"
+            } else {
+                "is not a folder; give the --out folder of a `dplm run`"
             };
             SettingsError::new(path.display(), reason)
         })?;

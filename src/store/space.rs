@@ -19,9 +19,10 @@ pub(crate) fn disk_warning(run: &RunDir) -> Option<String> {
     }
     let written = ["checkpoints", "trajectories"].map(|name| bytes_in(&run.path().join(name)));
     let needed = forecast.bytes.saturating_sub(written.iter().sum());
-    let remedy = match forecast.trajectory_bytes > forecast.bytes / 2 {
-        true => "fewer frames of the trajectory",
-        false => "fewer or smaller replicas",
+    let remedy = if forecast.trajectory_bytes > forecast.bytes / 2 {
+        "fewer frames of the trajectory"
+    } else {
+        "fewer or smaller replicas"
     };
     (needed > free).then(|| {
         format!(

@@ -73,9 +73,10 @@ impl StartFile {
     fn open(&self) -> Result<Reader, Fault> {
         let file = Reader::open(&self.path, &FORMAT)?;
         let identity = container::checksum_of(&self.identity()).ok();
-        match (4..=SECTIONS.len()).contains(&file.count()) && identity == Some(file.checksum(0)) {
-            true => Ok(file),
-            false => Err(Fault::damaged("belongs to another replica")),
+        if (4..=SECTIONS.len()).contains(&file.count()) && identity == Some(file.checksum(0)) {
+            Ok(file)
+        } else {
+            Err(Fault::damaged("belongs to another replica"))
         }
     }
 

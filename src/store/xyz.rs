@@ -88,12 +88,13 @@ impl Writer {
     ) -> Result<Self, Error> {
         let (model, geometry) = (&recipe.model, recipe.geometry());
         let (dimension, [x, y, z]) = (model.shape.dimension(), <[u32; 3]>::from(model.shape));
-        let periodic = [0, 1, 2].map(
-            |axis| match axis < dimension && geometry.is_periodic(axis) {
-                true => "T",
-                false => "F",
-            },
-        );
+        let periodic = [0, 1, 2].map(|axis| {
+            if axis < dimension && geometry.is_periodic(axis) {
+                "T"
+            } else {
+                "F"
+            }
+        });
         let identity = format!(
             "Lattice=\"{x} 0 0 0 {y} 0 0 0 {z}\" pbc=\"{}\" temperature={:?} void_fraction={:?} \
              seed={} replica={} ",

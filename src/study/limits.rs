@@ -50,12 +50,15 @@ pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetti
         (recipe
             .check()
             .and_then(|()| settings.check_run_length(&recipe)))
-        .map_err(|invalid| match recipe.scanned.is_empty() {
-            true => invalid,
-            false => InvalidSetting {
-                reason: format!("{} (at {})", invalid.reason, recipe.state_point()),
-                ..invalid
-            },
+        .map_err(|invalid| {
+            if recipe.scanned.is_empty() {
+                invalid
+            } else {
+                InvalidSetting {
+                    reason: format!("{} (at {})", invalid.reason, recipe.state_point()),
+                    ..invalid
+                }
+            }
         })?;
     }
     let extended = settings.extended.len();

@@ -105,9 +105,11 @@ pub(super) fn compare(
         Walk::take(validator, recipe, &chain, &start.bonds, duration)
     })?;
 
-    let mean_energy = |shares: &[f64]| -> f64 {
-        let states = chain.states.iter().zip(shares);
-        states.map(|(state, share)| state.energy * share).sum()
+    let mean_energy = |fractions: &[f64]| -> f64 {
+        let states = chain.states.iter().zip(fractions);
+        states
+            .map(|(state, fraction)| state.energy * fraction)
+            .sum()
     };
     let boltzmann: Vec<f64> = chain.states.iter().map(|state| state.probability).collect();
     let hop_rates: Vec<_> = walks.iter().map(|walk| walk.hop_rates(&chain)).collect();
@@ -242,7 +244,7 @@ impl Walk {
         Ok(walk)
     }
 
-    /// Each state's share of the time less its probability, scaled as in χ².
+    /// Each state's fraction of the time less its probability, scaled as in χ².
     fn excess_time(&self, chain: &Chain) -> Vec<f64> {
         let states = chain.states.iter().zip(&self.time_fractions);
         states
@@ -251,7 +253,7 @@ impl Walk {
             .collect()
     }
 
-    /// Each move's share of the hops less that of its reverse. Detailed balance makes them equal.
+    /// Each move's fraction of the hops less that of its reverse. Detailed balance makes them equal.
     fn net_currents(&self, chain: &Chain, mean_rate: f64) -> Vec<f64> {
         let moves = chain.moves.iter().zip(&self.fluxes);
         moves

@@ -14,7 +14,7 @@ pub(super) struct Chain {
 pub(super) struct ChainState {
     pub lattice: Lattice,
     pub energy: f64,
-    /// Its share of the Boltzmann distribution.
+    /// Its fraction of the Boltzmann distribution.
     pub probability: f64,
     /// The indices in [`Chain::moves`] of the moves that leave it.
     exits: std::ops::Range<usize>,

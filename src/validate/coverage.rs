@@ -196,7 +196,7 @@ impl Point {
             let found = long.estimate(quantity, &[0]);
             match quantity {
                 "p_ret" if self.0 == ONE_VOID => known((1.0 - 1.0 / 256.0) / 2.0, 0.0),
-                // The correlation factor of this torus, times one void's share of the hop rate.
+                // The correlation factor of this torus, times one void's fraction of the hop rate.
                 "diffusion" if self.0 == ONE_VOID => {
                     known(0.471_183 * recipe.model.rate.rate(0.0, self.2) / 255.0, 0.0)
                 }

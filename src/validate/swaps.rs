@@ -189,12 +189,13 @@ pub(super) fn boltzmann(validator: &Validator<'_>) -> Result<Vec<Row>> {
     let mut rows = Vec::new();
     for (case, recipe, moves) in cases {
         let (geometry, shape) = (recipe.geometry(), recipe.model.shape);
-        let open = match case.contains("ring") {
-            true => Vec::from_iter(0..shape.sides()[0]),
-            false => BLOCK[..3 + shape.dimension()]
+        let open = if case.contains("ring") {
+            Vec::from_iter(0..shape.sides()[0])
+        } else {
+            BLOCK[..3 + shape.dimension()]
                 .iter()
                 .map(|&at| shape.site_at(at))
-                .collect(),
+                .collect()
         };
         let mut lattice = frozen_except(shape, &open, geometry.voids());
         (lattice.swapping, lattice.boundaries) =

@@ -32,9 +32,10 @@ impl Cluster {
             return None;
         }
         let network = Network::start()?;
-        let slurm = match with_slurm {
-            true => Some(Slurm::start_on(&network)?),
-            false => None,
+        let slurm = if with_slurm {
+            Some(Slurm::start_on(&network)?)
+        } else {
+            None
         };
         let mut run = Run::new(PHYSICS);
         run.path = network.shared().join("run");

@@ -147,9 +147,10 @@ fn hydra_is_recognised_when_it_gives_only_a_port() {
         "2",
     ]);
     let mut job = Job::start(under(launcher, &run.command("--time 0.1")));
-    match is_mpich() {
-        true => assert_says(&job.ends_with(0), &["on 2 ranks"]),
-        false => assert_says(&job.ends_with(1), &["Hydra", "does not match"]),
+    if is_mpich() {
+        assert_says(&job.ends_with(0), &["on 2 ranks"])
+    } else {
+        assert_says(&job.ends_with(1), &["Hydra", "does not match"])
     }
 }
 

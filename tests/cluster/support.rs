@@ -81,9 +81,10 @@ impl Run {
     }
 
     pub fn hops(&self) -> u64 {
-        match self.path.join("run.toml").exists() {
-            true => self.status()["hops"].as_u64().unwrap(),
-            false => 0,
+        if self.path.join("run.toml").exists() {
+            self.status()["hops"].as_u64().unwrap()
+        } else {
+            0
         }
     }
 

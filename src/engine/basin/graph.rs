@@ -243,7 +243,7 @@ impl<const Z: usize> Graph<Z> {
         log.push(Hop::new(label(entered), direction.opposite()));
     }
 
-    /// Logs steps that take each particle from its index in one node to that in another.
+    /// Logs steps that take each particle from its site in one node to that in another.
     pub fn log_net(&self, from: usize, to: usize, log: &mut Vec<Hop>) {
         let (before, after) = (&self.nodes[from].arrangement, &self.nodes[to].arrangement);
         let (changed, mut was_on) = (differences(before, after), [0; MOST_PLACES + 1]);

@@ -23,9 +23,10 @@ pub(super) fn lacks_lags(
     analysis: &mut Analysis,
 ) -> bool {
     if lags.len() == 0 {
-        let reason = match recipe.protocol.is_empty() {
-            true => "no lag has been measured yet",
-            false => ValueNote::NOT_STATIONARY,
+        let reason = if recipe.protocol.is_empty() {
+            "no lag has been measured yet"
+        } else {
+            ValueNote::NOT_STATIONARY
         };
         analysis.note(variables, None, reason);
     }

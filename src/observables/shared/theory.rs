@@ -28,9 +28,10 @@ impl Theory {
     pub fn of(recipe: &Recipe) -> Option<Self> {
         Self::absence(recipe).is_none().then(|| Self {
             distribution: recipe.model.bond_distribution(),
-            bonds_per_particle: match recipe.model.bonds_give_energy() {
-                true => recipe.geometry().bonds_per_particle(),
-                false => f64::NAN,
+            bonds_per_particle: if recipe.model.bonds_give_energy() {
+                recipe.geometry().bonds_per_particle()
+            } else {
+                f64::NAN
             },
         })
     }

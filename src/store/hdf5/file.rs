@@ -112,9 +112,10 @@ pub(super) fn create<T: H5Type>(group: &Group, name: &str, shape: &[usize]) -> R
         room /= *side;
     }
     let builder = group.new_dataset::<T>();
-    match shape.is_empty() || shape.contains(&0) {
-        true => builder.shape(shape).create(name),
-        false => chunked(builder.chunk(chunk), shape.into(), name),
+    if shape.is_empty() || shape.contains(&0) {
+        builder.shape(shape).create(name)
+    } else {
+        chunked(builder.chunk(chunk), shape.into(), name)
     }
 }
 
@@ -134,9 +135,10 @@ pub(super) fn create_growing<T: H5Type>(
 /// a dataset writes its cached chunk, and HDF5 does not survive a close that fails.
 pub(super) fn chunked(builder: DatasetBuilderEmpty, shape: Extents, name: &str) -> Result<Dataset> {
     // HDF5 can be built without zlib.
-    let builder = match hdf5::filters::deflate_available() {
-        true => builder.shuffle().deflate(1).fletcher32(),
-        false => builder.fletcher32(),
+    let builder = if hdf5::filters::deflate_available() {
+        builder.shuffle().deflate(1).fletcher32()
+    } else {
+        builder.fletcher32()
     };
     let dataset = builder.shape(shape).create(name)?;
     std::mem::forget(dataset.clone());

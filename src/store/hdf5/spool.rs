@@ -48,9 +48,10 @@ impl Spool {
 
     /// Appends the variable's values in `analysis` as the next row.
     pub fn push(&mut self, analysis: &Analysis, axes: &mut Axes) -> io::Result<()> {
-        let values = match self.applies {
-            true => analysis.values(self.variable.name),
-            false => &[],
+        let values = if self.applies {
+            analysis.values(self.variable.name)
+        } else {
+            &[]
         };
         for (place, dimension) in self.variable.dimensions.iter().enumerate() {
             axes.note(dimension, values.iter().map(|(index, _)| index[place]));
@@ -59,9 +60,10 @@ impl Spool {
         let offsets: Vec<i32> = dimensions.map(|dimension| axes.offset(dimension)).collect();
         let entries = values.iter().map(|&(mut index, value)| {
             (index.iter_mut().zip(&offsets)).for_each(|(own, offset)| *own += offset);
-            match self.variable.kind.is_count {
-                true => (index, value.count, value.estimate.error),
-                false => (index, value.estimate.value.to_bits(), value.estimate.error),
+            if self.variable.kind.is_count {
+                (index, value.count, value.estimate.error)
+            } else {
+                (index, value.estimate.value.to_bits(), value.estimate.error)
             }
         });
         let row = codec::to_bytes(&entries.collect::<Vec<Entry>>())?;
@@ -100,17 +102,18 @@ impl Spool {
             inner: &inner,
         };
         let mut write = || {
-            match kind.is_count {
-                true => rows.fill(
+            if kind.is_count {
+                rows.fill(
                     &labelled::create::<u64>(group, name, long_name, &all)?,
                     0,
                     |entry| entry.1,
-                )?,
-                false => rows.fill(
+                )?
+            } else {
+                rows.fill(
                     &labelled::create::<f64>(group, name, long_name, &all)?,
                     f64::NAN,
                     |entry| f64::from_bits(entry.1),
-                )?,
+                )?
             }
             if kind.has_error {
                 let mut long_name = format!("error of {name} (two of them cover 95 %)");

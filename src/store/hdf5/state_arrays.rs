@@ -27,9 +27,10 @@ pub(super) fn values<T: H5Type>(file: &File, name: &str, shape: &[usize]) -> Res
     let dataset = dataset(file, name)?;
     let found = dataset.shape();
     if found != shape {
-        let advice = match found.iter().rev().eq(shape) {
-            true => "; it is transposed",
-            false => "",
+        let advice = if found.iter().rev().eq(shape) {
+            "; it is transposed"
+        } else {
+            ""
         };
         bail!("{name}: must have the shape {shape:?}, not {found:?}{advice}");
     }

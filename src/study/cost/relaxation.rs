@@ -34,9 +34,10 @@ pub(crate) struct RelaxationTime {
 /// −ln of the factor by which the disorder lowers the hop rate.
 pub(super) fn suppression(recipe: &Recipe) -> f64 {
     let model = &recipe.model;
-    let mobility = match recipe.geometry().swapping_particles() > model.voids() {
-        true => model.swap_suppression(model.temperature),
-        false => model.hop_suppression(model.temperature),
+    let mobility = if recipe.geometry().swapping_particles() > model.voids() {
+        model.swap_suppression(model.temperature)
+    } else {
+        model.hop_suppression(model.temperature)
     };
     (-libm::log(mobility)).clamp(0.0, 10.0)
 }
@@ -85,18 +86,20 @@ impl RelaxationTime {
 
     /// The hops that the equilibrium hop rate is worth, beside those that a run has made.
     pub(super) fn hops_for_a_rate(&self) -> f64 {
-        match self.is_fitted {
-            true => 0.01 * self.fitted / self.hop_time,
-            false => 10.0,
+        if self.is_fitted {
+            0.01 * self.fitted / self.hop_time
+        } else {
+            10.0
         }
     }
 
     /// τ_α, given how far these replicas have come.
     pub fn given(&self, started: &[Progress]) -> Interval {
         let beyond = libm::exp((self.suppression - MOST_FITTED_SUPPRESSION).max(0.0));
-        let settings = match self.is_fitted {
-            true => FITTED * Interval::between(1.0, beyond * beyond) * self.fitted,
-            false => Interval::exact(self.fitted).widened(UNFITTED_SPREAD),
+        let settings = if self.is_fitted {
+            FITTED * Interval::between(1.0, beyond * beyond) * self.fitted
+        } else {
+            Interval::exact(self.fitted).widened(UNFITTED_SPREAD)
         };
         let furthest = started.iter().map(|one| one.time).fold(0.0, f64::max);
         let leading = (started.iter()).filter(|one| one.time > 0.0 && one.time >= furthest / 3.0);

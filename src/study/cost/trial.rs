@@ -17,7 +17,7 @@ const MOST_SITES: f64 = 160_000.0;
 const RELAXATIONS: f64 = 3.0;
 /// It ends early once the range of hops is this narrow.
 const NARROW: f64 = 2.7;
-/// Saving a checkpoint and loading it again, with the replica's share of the results.
+/// Saving a checkpoint and loading it again, with the replica's fraction of the results.
 const SAVING_SECONDS: f64 = 3e-3;
 const SAVING_SECONDS_PER_SITE: f64 = 5e-7;
 /// Starting a job and writing `results.h5`.
@@ -135,9 +135,10 @@ impl Trial {
         let (recipe, sites) = (forecast.recipe, sites(forecast.recipe));
         let wait = memory_wait(recipe, sites) / memory_wait(recipe, self.sites);
         // A hop's cost changes with the temperature, and the trial has seen only the first.
-        let spread = match recipe.protocol.is_empty() {
-            true => 1.0,
-            false => SPEED_SPREAD,
+        let spread = if recipe.protocol.is_empty() {
+            1.0
+        } else {
+            SPEED_SPREAD
         };
         let hopping = seconds_of(
             forecast.hops_left().widened(spread),

@@ -46,9 +46,10 @@ pub(in crate::study) fn wavelengths(value: &Value) -> Result<Vec<f64>> {
 }
 
 pub(in crate::study) fn waiting_times(value: &Value) -> Result<Vec<f64>> {
-    match value.is_word("none") {
-        true => Ok(Vec::new()),
-        false => sorted(value),
+    if value.is_word("none") {
+        Ok(Vec::new())
+    } else {
+        sorted(value)
     }
 }
 
@@ -91,9 +92,12 @@ pub(in crate::study) fn show_mixture(distribution: &Distribution) -> Option<Stri
     let Distribution::Mixture(bands) = distribution else {
         return None;
     };
-    let entry = |&Band { low, high, weight }| match low == high {
-        true => inline_table([("at", low), ("weight", weight)]),
-        false => inline_table([("low", low), ("high", high), ("weight", weight)]),
+    let entry = |&Band { low, high, weight }| {
+        if low == high {
+            inline_table([("at", low), ("weight", weight)])
+        } else {
+            inline_table([("low", low), ("high", high), ("weight", weight)])
+        }
     };
     Some(array(bands.iter().map(entry)))
 }

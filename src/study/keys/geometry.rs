@@ -55,9 +55,10 @@ pub(in crate::study) fn walls(value: &Value) -> Result<[bool; 3]> {
 pub(in crate::study) fn show_walls(closed: [bool; 3]) -> String {
     let names = AXES.iter().zip(closed).filter(|&(_, closed)| closed);
     let names = Vec::from_iter(names.map(|(name, _)| format!("\"{name}\"")));
-    match names.is_empty() {
-        true => "\"none\"".into(),
-        false => format!("[{}]", names.join(", ")),
+    if names.is_empty() {
+        "\"none\"".into()
+    } else {
+        format!("[{}]", names.join(", "))
     }
 }
 

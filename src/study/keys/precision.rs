@@ -27,9 +27,10 @@ pub(in crate::study) fn read(value: &Value) -> Result<Precision> {
         }
         precision.set(quantity, error);
     }
-    match targets.is_empty() {
-        true => Err(value.error("needs at least one quantity, as in diffusion=0.03")),
-        false => Ok(precision),
+    if targets.is_empty() {
+        Err(value.error("needs at least one quantity, as in diffusion=0.03"))
+    } else {
+        Ok(precision)
     }
 }
 

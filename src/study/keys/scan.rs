@@ -99,12 +99,13 @@ pub(in crate::study) fn read(value: &Value) -> Result<Vec<Axis>> {
         }
         let target = Target::parse(&key).map_err(|reason| list.error(reason))?;
         if let Some(other) = scans.iter().find(|scan| scan.target.overlaps(target)) {
-            return Err(list.error(match other.target == target {
-                true => SCANNED_TWICE.into(),
-                false => format!(
+            return Err(list.error(if other.target == target {
+                SCANNED_TWICE.into()
+            } else {
+                format!(
                     "sets the same number as {}; scan only one of them",
                     other.key()
-                ),
+                )
             }));
         }
         if scans.len() == MOST_SCANS {

@@ -16,12 +16,13 @@ pub(in crate::study) const OF_THE_STATE: [&str; 7] = [
 ];
 
 pub(in crate::study) fn read_path(settings: &mut Settings, value: &Value) -> Result<()> {
-    let path = value.one(
-        |text| match text.is_empty() || text.contains(char::is_control) {
-            true => Err(scalar::expected("a run's folder or a state file", text)),
-            false => Ok(text.into()),
-        },
-    )?;
+    let path = value.one(|text| {
+        if text.is_empty() || text.contains(char::is_control) {
+            Err(scalar::expected("a run's folder or a state file", text))
+        } else {
+            Ok(text.into())
+        }
+    })?;
     settings.template.source = Some(Source {
         path,
         ..Source::default()

@@ -46,9 +46,10 @@ pub(crate) struct Review {
 
 /// The replicas of the smallest round that has `count` of them, in a run that starts with `least`.
 pub(crate) fn replicas_holding(count: u32, least: u32) -> u32 {
-    match count <= least {
-        true => least,
-        false => (REPLICA_COUNTS.into_iter().find(|&more| more >= count)).unwrap_or(count),
+    if count <= least {
+        least
+    } else {
+        (REPLICA_COUNTS.into_iter().find(|&more| more >= count)).unwrap_or(count)
     }
 }
 

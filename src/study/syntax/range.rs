@@ -69,9 +69,10 @@ pub(in crate::study) fn values(text: &str) -> Parsed<Vec<f64>> {
         )
     });
     let values: Vec<f64> = [low].into_iter().chain(inner).chain([high]).collect();
-    match values.is_sorted_by(|a, b| a < b) {
-        true => Ok(values),
-        false => refuse("is too narrow for so many values; move its ends apart".into()),
+    if values.is_sorted_by(|a, b| a < b) {
+        Ok(values)
+    } else {
+        refuse("is too narrow for so many values; move its ends apart".into())
     }
 }
 

@@ -7,9 +7,10 @@ use strum::{VariantArray, VariantNames};
 use super::words::{Parsed, closest, quoted};
 
 pub(in crate::study) fn expected(what: &str, text: &str) -> String {
-    match text.is_empty() {
-        true => format!("expected {what}, but a value is missing"),
-        false => format!("expected {what}, not {}", quoted(text)),
+    if text.is_empty() {
+        format!("expected {what}, but a value is missing")
+    } else {
+        format!("expected {what}, not {}", quoted(text))
     }
 }
 
@@ -66,9 +67,10 @@ fn whole_decimal(text: &str) -> Option<u64> {
     let digits: u128 = format!("{integer}{fraction}").parse().ok()?;
     let shift = i64::from(exponent.parse::<i32>().ok()?) - fraction.len() as i64;
     let scale = 10u128.checked_pow(shift.unsigned_abs().try_into().ok()?)?;
-    let value = match shift >= 0 {
-        true => digits.checked_mul(scale)?,
-        false => digits.is_multiple_of(scale).then(|| digits / scale)?,
+    let value = if shift >= 0 {
+        digits.checked_mul(scale)?
+    } else {
+        digits.is_multiple_of(scale).then(|| digits / scale)?
     };
     value.try_into().ok()
 }

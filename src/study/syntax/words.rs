@@ -20,9 +20,10 @@ pub(in crate::study) fn quoted(text: &str) -> String {
     const SHOWN: usize = 60;
     let mut shown = String::new();
     for character in text.chars().take(SHOWN) {
-        match character.is_control() {
-            true => shown.extend(character.escape_default()),
-            false => shown.push(character),
+        if character.is_control() {
+            shown.extend(character.escape_default())
+        } else {
+            shown.push(character)
         }
     }
     let cut = text.chars().nth(SHOWN).map_or("", |_| "…");
