@@ -40,6 +40,6 @@ def test_the_examples_run(page, command, monkeypatch):
     for state in Path().glob("glass/export/*r0000.h5"):
         state.rename("state.h5")
     for example in examples(page):
-        exec(compile(example, page.name, "exec"), names)
+        exec(compile(example, page.name, "exec"), names)  # noqa: S102
     if page.name == "from.md":
         assert dplm.Replica(from_="state.h5").lattice[10, 10:12].tolist() == [-1, -1]

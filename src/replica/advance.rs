@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::{Error, Length, MeasurementState, ProtocolDriver, Replica, Step};
 use crate::engine::{Engine, Hop, HopOrder, Phase, Tally, Time};
 use crate::model::Store;
-use crate::observables::Scattering;
+use crate::observables::{Scattering, active};
 use crate::sampling::{Batch, MotionRecorder, Needs, Observer, Occasion, State};
 
 /// Hops are handed to the measurements this many at a time, few enough to stay in the cache.
@@ -102,6 +102,10 @@ impl Replica {
         let batch = (MOST_VOIDS_IN_BATCH / defects.max(1)).clamp(1, BATCH);
         let slice = STOPS_IN_SLICE * self.engine.cost_of_stop();
         let longest = LONGEST_SLICE + (PLAIN_HOP * slice.min(1 << 25) as u32);
+        // Without its measurements a replica still follows the trajectory that it has with them.
+        let follows_every_hop = !self.is_measured
+            && (self.recipe.observables.trajectory.is_some()
+                || active(&self.recipe).any(|one| one.needs().includes(Needs::HOPS)));
         let (frames_before, began) = (self.frames_taken(), Instant::now());
         let (mut work, mut work_at_clock, mut times) = (0, 0, Vec::new());
         loop {
@@ -125,7 +129,9 @@ impl Replica {
             let (phase, phase_end) = self.phase();
             let (until, most) = (due.min(end).min(phase_end), safe_events.min(batch));
             let needed = self.needed_order(watcher.is_some() || safe_events < usize::MAX);
-            self.engine.allow_skipping(needed == HopOrder::Net);
+            let is_held_back = follows_every_hop && self.state.motion.is_some();
+            self.engine
+                .allow_skipping(needed == HopOrder::Net && !is_held_back);
             self.log.clear();
             times.clear();
             let reached = if is_timed && self.state.motion.is_some() {
@@ -173,7 +179,11 @@ impl Replica {
         times: &[f64],
         watcher: &mut Option<Watcher>,
     ) {
-        self.state.hops += tally.hops;
+        self.state.hops = self
+            .state
+            .hops
+            .saturating_add(tally.hops)
+            .min(i64::MAX as u64);
         let (steps, has_news) = (
             &self.log[..],
             !self.log.is_empty() || tally != Tally::default(),

@@ -231,6 +231,32 @@ fn a_void_in_a_deep_trap_skips_origins_but_keeps_its_weight() {
 }
 
 #[test]
+fn a_trapped_void_counts_the_origins_in_the_watches_and_no_others() {
+    let mut recipe = small();
+    (recipe.model.temperature, recipe.model.void_fraction) = (0.05, 1.0 / 144.0);
+    let spacing = recipe.engine_costs().sample_spacing;
+    let replica = after(&recipe, &[Length::Time(1e12 * recipe.hop_time())]);
+    let samples = replica.sums::<Energy>().unwrap().samples as f64;
+    let expected = 1e12 / 512.0 / f64::from(spacing);
+    assert!(
+        spacing > 1 && (samples / expected - 1.0).abs() < 0.05,
+        "{samples} origins, not {expected}"
+    );
+}
+
+#[test]
+fn a_cold_replica_without_measurements_follows_a_run_that_needs_every_hop() {
+    let mut recipe = small().with_measurement("overlap", true);
+    (recipe.model.temperature, recipe.model.void_fraction) = (0.13, 1.0 / 144.0);
+    let time = 3e6 * recipe.hop_time();
+    let measured = after(&recipe, &[Length::Time(time)]);
+    let mut bare = InteractiveReplica::new(recipe, &false.into()).unwrap();
+    while bare.advance(time).unwrap() == Step::Running {}
+    assert_eq!(bare.hops(), measured.progress().hops);
+    assert!(bare.view().positions().eq(measured.view().positions()));
+}
+
+#[test]
 fn a_paused_replica_knows_its_time_even_under_a_fine_ramp() {
     let mut recipe = small();
     recipe.protocol = Protocol {

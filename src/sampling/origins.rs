@@ -140,7 +140,17 @@ impl Origins {
     ) {
         let spacing = self.spacing.short_hops * self.spacing.hop_time;
         let order = 1 << self.short_number.trailing_zeros().min(63);
-        let stride = self.spacing.thinning.min(order);
+        let watches = state.watches();
+        let watch_end = watches.end_of_watch(self.short_origin);
+        let mut stride = self.spacing.thinning.min(order);
+        // An origin stands only for those in its watch, since a replica without thinning has no others.
+        if let Some(end) = watch_end
+            .ok()
+            .filter(|&end| stride > 1 && end < Time::NEVER)
+        {
+            let left = ((end - self.short_origin) / spacing).ceil() as u64;
+            stride = stride.min(1 << left.max(1).ilog2());
+        }
         let next = match self.short_next {
             None => {
                 observer.state(Occasion::Origin(stride), state);
@@ -158,10 +168,9 @@ impl Origins {
                 index + 1
             }
         };
-        let (window, watches) = (SHORTEST_WINDOW * spacing * order as f64, state.watches());
+        let window = SHORTEST_WINDOW * spacing * order as f64;
         if let Some(&lag) = self.short_lags.get(next).filter(|&&lag| lag <= window)
-            && (watches.end_of_watch(self.short_origin))
-                .is_ok_and(|end| self.short_origin + lag < end)
+            && watch_end.is_ok_and(|end| self.short_origin + lag < end)
         {
             (self.short_next, self.short_due) = (Some(next), self.short_origin + lag);
             return;

@@ -14,7 +14,7 @@ pub enum Occasion {
     Start,
     /// A grid time, counted from the very start.
     Age(i32),
-    /// One of the evenly spaced times for averages at constant temperature, with how often it
+    /// One of the fixed times for averages at constant temperature, with how often it
     /// counts. They can come every few thousand hops, so the work for each must be small.
     Origin(u64),
     /// A stage of the protocol begins, this long after the protocol did.

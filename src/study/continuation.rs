@@ -12,7 +12,7 @@ use super::precision::Precision;
 use super::settings::Settings;
 use super::syntax::error::Result;
 use super::syntax::value::Origin;
-use crate::recipe::Length;
+use crate::recipe::{Length, Recipe};
 
 /// A setting in which two runs differ.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -90,12 +90,25 @@ impl Settings {
         self.set_precision(kept);
     }
 
-    /// The first setting that keeps two runs from being merged. Seeds and engines may differ, and
-    /// so may whatever can grow.
+    /// The first setting that keeps two runs from being merged. Seeds may differ, and so may
+    /// whatever can grow.
     pub(crate) fn physics_difference(&self, other: &Self) -> Option<Difference> {
         let mut other = other.clone();
         other.template.seed = self.template.seed;
-        other.template.engine = self.template.engine;
+        // Replicas count by their samples, so those that one engine samples sparsely would not count.
+        let spacing = |recipe: &Recipe, run: &Self| {
+            recipe
+                .clone()
+                .with_algorithm(run.template.engine)
+                .engine_costs()
+                .sample_spacing
+        };
+        let mut corners = self.corners().into_iter().chain(other.corners());
+        if self.template.engine == other.template.engine
+            || corners.all(|recipe| spacing(&recipe, self) == spacing(&recipe, &other))
+        {
+            other.template.engine = self.template.engine;
+        }
         // The checksum tells whether the starting states are the same, however they were named.
         if let (Some(ours), Some(theirs)) = (&self.template.source, &mut other.template.source) {
             (theirs.path, theirs.points) = (ours.path.clone(), ours.points.clone());

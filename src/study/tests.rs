@@ -333,3 +333,17 @@ fn a_key_that_an_earlier_release_stored_is_read_and_dropped() {
         settings("engine = 'auto'")
     );
 }
+
+#[test]
+fn runs_on_two_engines_are_merged_only_if_both_sample_alike() {
+    let difference = |temperature| {
+        let on = |engine| settings(&format!("temperature = {temperature}\nengine = '{engine}'"));
+        on("auto")
+            .physics_difference(&on("rejection-free"))
+            .map(|difference| difference.key)
+    };
+    assert_eq!(
+        (difference(0.3), difference(0.14)),
+        (None, Some("engine".into()))
+    );
+}

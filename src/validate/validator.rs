@@ -42,7 +42,7 @@ struct OnBasins;
 impl Simulator for OnBasins {
     fn recipe(&self, asked: &Recipe) -> Recipe {
         match (asked.engine, asked.clock) {
-            (Algorithm::RejectionFree, ClockKind::Exponential) => {
+            (Algorithm::RejectionFree | Algorithm::Auto, ClockKind::Exponential) => {
                 asked.clone().with_algorithm(Algorithm::Basin)
             }
             _ => asked.clone(),

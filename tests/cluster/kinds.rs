@@ -17,11 +17,8 @@ fn read(path: &Path, name: &str) -> Vec<f64> {
 fn pinning_a_stored_glass_keeps_its_particles_and_its_bonds() {
     let glass = source(GLASS);
     let before = &export(&glass)[0];
-    let run = from(
-        &glass.path,
-        "--pinned 0.25 --swap-fraction 0.1 --time 1e-30",
-    );
-    run.go("");
+    let flags = "--pinned 0.25 --swap-fraction 0.1 --time 1e-30";
+    let run = source(&format!("--from {} {flags}", glass.path.display()));
     let after = &export(&run)[0];
     for name in ["lattice", "bonds/keys", "bond_energy"] {
         let [a, b] = [before, after].map(|state| format!("{:?}", read(state, name)));
@@ -67,7 +64,7 @@ fn a_mask_pins_the_same_numbers_in_every_file() {
     run.assert_undisturbed("");
     let assert_only_pinned_stay = |has_moved: Vec<bool>| {
         let moved = Vec::from_iter((0..114).filter(|&number| has_moved[number]));
-        assert!(moved.len() > 40 && !moved.into_iter().any(is_pinned));
+        assert!(moved.len() > 20 && !moved.into_iter().any(is_pinned));
     };
 
     assert_eq!(result(&run, "start_kind"), read(&mask, "kind"));

@@ -1,8 +1,9 @@
 //! What the basin engine tells the outside.
 
-use super::group::{Defect, Group};
+use super::group::{Defect, Group, Territory};
 use super::state::{Basin, budget};
 use super::tuning::Tuning;
+use super::walk::Walk;
 use crate::codec::{Section, SectionError, SectionSource};
 use crate::engine::dynamics::Dynamics;
 use crate::engine::{Hop, HopOrder, InstructionSet, Tally, Time, Watches, layout};
@@ -147,7 +148,11 @@ impl<const Z: usize> Parking for Basin<Z> {
     }
 
     fn allow_skipping(&mut self, is_allowed: bool) {
-        let skips = |group: &Group<Z>| group.parked().is_some_and(|(_, walk)| walk.stays > 0);
+        // Whether a walk does enter a trap lies in its future, which no choice may depend on.
+        let may_skip = |(territory, walk): (&Territory<Z>, &Walk)| {
+            walk.plan.gap[0].is_finite() && territory.traps.iter().next().is_some()
+        };
+        let skips = |group: &Group<Z>| group.parked().is_some_and(may_skip);
         if std::mem::replace(&mut self.may_skip, is_allowed)
             && !is_allowed
             && self.groups.iter().any(skips)

@@ -313,7 +313,8 @@ impl<const Z: usize> Basin<Z> {
             + cost::STAY * stays
             + cost::MISS * misses
             + repeated * u64::from(walk.cursor.legs);
-        (usage.work, usage.hops) = (usage.work + work, usage.hops + shown.count.hops);
+        let add = |sum: u64, more| sum.saturating_add(more).min(Usage::MOST);
+        (usage.work, usage.hops) = (add(usage.work, work), add(usage.hops, shown.count.hops));
         self.bytes = self.bytes + bytes - std::mem::replace(&mut usage.bytes, bytes);
         territory.walk = None;
         self.parked -= 1;

@@ -66,6 +66,11 @@ pub(super) struct Usage {
     pub last_search: u64,
 }
 
+impl Usage {
+    /// The counts stop here. A trap without an exit passes any number of hops in moments.
+    pub const MOST: u64 = (1 << 55) - 1;
+}
+
 pub(super) struct Territory<const Z: usize> {
     pub graph: Graph<Z>,
     pub traps: Traps,

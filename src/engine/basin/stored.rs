@@ -263,7 +263,9 @@ impl<const Z: usize> Basin<Z> {
             ..
         } = stored.usage;
         let policy = &self.tuning.policy;
-        ensure(work.max(hops) < 1 << 55 && bytes < 1 << 40 && explored <= stored.explored.len())?;
+        ensure(
+            work.max(hops) <= Usage::MOST && bytes < 1 << 40 && explored <= stored.explored.len(),
+        )?;
         ensure(
             (1..=policy.legs[1]).contains(&legs)
                 && strays <= policy.strays
