@@ -234,7 +234,7 @@ fn a_void_in_a_deep_trap_skips_origins_but_keeps_its_weight() {
 fn a_trapped_void_counts_the_origins_in_the_watches_and_no_others() {
     let mut recipe = small();
     (recipe.model.temperature, recipe.model.void_fraction) = (0.05, 1.0 / 144.0);
-    let spacing = recipe.engine_costs().sample_spacing;
+    let spacing = recipe.watches().spacing;
     let replica = after(&recipe, &[Length::Time(1e12 * recipe.hop_time())]);
     let samples = replica.sums::<Energy>().unwrap().samples as f64;
     let expected = 1e12 / 512.0 / f64::from(spacing);
