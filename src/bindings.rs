@@ -12,9 +12,9 @@ use crate::study::{Axis, Overrides, SettingsError};
 
 pub use crate::report::render::lattice_png;
 
-/// The keys of a run file that are flags too.
+/// The keys of a run file whose values, joined by commas, make a flag.
 pub fn flag_keys() -> Vec<&'static str> {
-    let flags = keys::all().filter(|key| !matches!(key.form, Form::Table));
+    let flags = keys::all().filter(|key| !matches!(key.form, Form::Table | Form::Entries(_)));
     flags.map(|key| key.name).collect()
 }
 

@@ -145,18 +145,19 @@ fn setting_rows(settings: &Settings) -> anyhow::Result<Vec<Vec<String>>> {
     let parse = |settings: &Settings| settings.to_toml().parse::<toml::Table>();
     let mut values = parse(settings).context("cannot read the settings")?;
     for scan in settings.scans() {
-        insert_scan(&mut values, scan).context("a scan has lost its place")?;
+        for key in scan.keys() {
+            insert_scan(&mut values, &key, scan).context("a scan has lost its place")?;
+        }
     }
     let (defaults, template) = (parse(&Settings::default())?, &settings.template);
-    let has_ramp =
-        |own: Settings| (own.template.protocol.stages.iter()).any(|stage| stage.ramp_to.is_some());
+    let has_ramp = |own: Settings| own.template.protocol.has_ramp();
     let is_stated = |key: &Key| match (key.category, key.name) {
         // The other table has the first two.
         (Category::StatePoints | Category::RunLength | Category::Job, _) => false,
         (_, "from" | "from_point" | "from_states") => false,
         (_, "init") => settings.template.source.is_none(),
         (_, "stage") => !template.protocol.is_empty(),
-        (_, "ramp_step") => settings.scan_points().any(has_ramp),
+        (_, "ramp_step" | "bins") => settings.scan_points().any(has_ramp),
         (Category::Measurements, name) => {
             name == "wavelength" || values.get(name) != defaults.get(name)
         }
@@ -176,8 +177,7 @@ fn setting_rows(settings: &Settings) -> anyhow::Result<Vec<Vec<String>>> {
 }
 
 /// Puts the values of a scan in the place that its key names, such as `stage.2.time`.
-fn insert_scan(settings: &mut toml::Table, scan: &Axis) -> Option<()> {
-    let key = scan.key();
+fn insert_scan(settings: &mut toml::Table, key: &str, scan: &Axis) -> Option<()> {
     let (table, field) = match Vec::from_iter(key.split('.'))[..] {
         [list, place, field] => {
             let entry = settings
@@ -186,7 +186,7 @@ fn insert_scan(settings: &mut toml::Table, scan: &Axis) -> Option<()> {
             (entry.as_table_mut()?, field)
         }
         [table, field] => (settings.get_mut(table)?.as_table_mut()?, field),
-        _ => (settings, &*key),
+        _ => (settings, key),
     };
     // A band whose first scanned end meets its other one was written as a point mass.
     if let ("low" | "high", Some(end)) = (field, table.get("at").cloned()) {
@@ -241,7 +241,15 @@ fn point_cells(run: &RunDir, point: &StatePoint) -> Vec<(String, Option<String>)
         ("Length", Some(length(&own))),
     ];
     let scanned = point.scanned.iter();
-    let scanned = scanned.map(|(key, value)| (code(key), Some(show(&scanned_value(value)))));
+    let heading = |key: &String| {
+        let scan = run
+            .settings()
+            .scans()
+            .iter()
+            .find(|scan| scan.key() == *key);
+        Vec::from_iter(scan.into_iter().flat_map(Axis::keys).map(|key| code(&key))).join(" = ")
+    };
+    let scanned = scanned.map(|(key, value)| (heading(key), Some(show(&scanned_value(value)))));
     scanned
         .chain(cells.map(|(heading, cell)| (heading.into(), cell)))
         .collect()

@@ -8,7 +8,7 @@ use clap::error::ErrorKind;
 use clap::{Arg, ArgAction, ArgMatches, Command};
 
 use crate::study::keys::{self, Category, Form, Key};
-use crate::study::{Overrides, Settings, SettingsError};
+use crate::study::{ENTRY_SEPARATOR, Overrides, Settings, SettingsError};
 
 /// A flag for every setting.
 pub(super) type RunFlags = Flags<true>;
@@ -56,8 +56,12 @@ impl<const WHOLE_RUN: bool> clap::FromArgMatches for Flags<WHOLE_RUN> {
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
         for key in Self::keys() {
             if let Some(uses) = matches.get_many::<String>(key.name) {
+                let separator = match key.form {
+                    Form::Entries(_) => ENTRY_SEPARATOR,
+                    _ => ",",
+                };
                 self.0
-                    .set_flag(&key, &uses.cloned().collect::<Vec<_>>().join(","));
+                    .set_flag(&key, &Vec::from_iter(uses.cloned()).join(separator));
             }
         }
         Ok(())
@@ -99,7 +103,9 @@ fn flag(key: Key) -> Arg {
             .default_missing_value("true"),
         // So that `-1` or `-5s` reaches its setting, which can say what is wrong with it.
         Form::Value(name) => flag.value_name(name).allow_hyphen_values(true),
-        Form::Repeated(name) => flag.value_name(name).action(ArgAction::Append),
+        Form::Repeated(name) | Form::Entries(name) => {
+            flag.value_name(name).action(ArgAction::Append)
+        }
         Form::Choice(_) | Form::Table => flag.value_name("KIND"),
     }
 }

@@ -149,13 +149,12 @@ fn rows(
 
 /// What the temperature does in each stage.
 fn stage_temperatures(protocol: &Protocol, initial: f64) -> Vec<String> {
-    let describe = |(stage, (from, to)): (&Stage, _)| match (stage.ramp_to, stage.until_energy) {
+    let describe = |(stage, (from, to)): (&Stage, _)| match (stage.ramp_to, stage.ends_itself()) {
         (None, _) => short(from),
-        (Some(_), None) => format!("{} to {}", short(from), short(to)),
-        (Some(_), Some(_)) => format!("{} towards {}", short(from), short(to)),
+        (Some(_), false) => format!("{} to {}", short(from), short(to)),
+        (Some(_), true) => format!("{} towards {}", short(from), short(to)),
     };
-    let stages = protocol.stages.iter().zip(protocol.temperatures(initial));
-    stages.map(describe).collect()
+    protocol.planned(initial).map(describe).collect()
 }
 
 /// The value at as much of `index` as the variable has axes for.

@@ -37,9 +37,11 @@ impl Measurement for EffectiveTime {
     }
 
     fn is_on(recipe: &Recipe) -> bool {
-        recipe.protocol.stages.iter().any(|stage| {
-            stage.ramp_to.is_none() && (stage.time.is_some() || stage.until_energy.is_some())
-        })
+        recipe
+            .protocol
+            .stages
+            .iter()
+            .any(|stage| stage.ramp_to.is_none() && stage.lasts())
     }
 
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {

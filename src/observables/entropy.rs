@@ -1,11 +1,10 @@
 //! The entropy along the ramps of a protocol, from the heat that flows.
 
 use super::prelude::*;
-use super::ramps::{RAMP_ENERGY, against_temperature};
+use super::ramps::{RAMP_ENERGY, against_temperature, bin_temperatures};
 use super::shared::theory::{Theory, mean_bond_energy};
 use super::{Ramps, Stages};
 use crate::plot::Topic;
-use crate::sampling::RAMP_BINS;
 
 const RAMP_ENTROPY: &Variable = &Variable::measured(
     "ramp_entropy",
@@ -50,14 +49,18 @@ impl Measurement for Entropy {
         for ([stage, ..], _) in analysis.values(RAMP_ENERGY.name) {
             known_bins[*stage as usize] += 1;
         }
-        let intervals = recipe.protocol.temperatures(recipe.model.temperature);
-        let stages = recipe.protocol.stages.iter().zip(intervals).enumerate();
-        for (number, (_, interval)) in stages.filter(|(_, (stage, _))| stage.ramp_to.is_some()) {
-            for (bin, temperature) in (0..).zip(bin_temperatures(interval)) {
+        let stages = recipe
+            .protocol
+            .planned(recipe.model.temperature)
+            .enumerate();
+        for (number, (stage, interval)) in stages.filter(|(_, (stage, _))| stage.ramp_to.is_some())
+        {
+            let bins = recipe.protocol.bins_of(stage);
+            for (bin, temperature) in (0..).zip(bin_temperatures(interval, bins)) {
                 let exact = theory.bonds_per_particle * theory.at(temperature).entropy();
                 analysis.set_plain(RAMP_ENTROPY_THEORY, &[number as i32, bin], exact);
             }
-            let Some(curves) = entropies(replicas, &theory, number, interval) else {
+            let Some(curves) = entropies(replicas, &theory, number, interval, bins) else {
                 let reason = "no temperature has the mean bond energy with which the ramp begins";
                 analysis.note(&[RAMP_ENTROPY], None, reason);
                 continue;
@@ -90,6 +93,7 @@ fn entropies(
     theory: &Theory,
     stage: usize,
     interval: (f64, f64),
+    bin_count: usize,
 ) -> Option<Vec<Vec<f64>>> {
     let begun = (replicas.sums::<Stages>().zip(replicas.sums::<Ramps>()))
         .filter_map(|(stages, ramps)| Some((&stages.get(stage)?.initial, ramps.get(stage)?)));
@@ -110,24 +114,21 @@ fn entropies(
         let excess = Some(initial.per_bond - bond_mean.value).filter(|excess| !excess.is_nan());
         let start = theory.bonds_per_particle * (shared + excess.unwrap_or(0.0) / fictive);
         let energies = bins.iter().map(|bin| bin.per_particle);
-        let changes = entropy_changes(interval, initial.per_particle, energies);
+        let changes = entropy_changes(interval, bin_count, initial.per_particle, energies);
         changes.map(|change| start + change).collect()
     });
     Some(curves.collect())
 }
 
-fn bin_temperatures((from, to): (f64, f64)) -> impl Iterator<Item = f64> {
-    (0..RAMP_BINS).map(move |bin| from + (to - from) * (bin as f64 + 0.5) / RAMP_BINS as f64)
-}
-
-/// ∫dE/T from the start of a ramp over the temperatures `span` to the middle of each of its bins.
+/// ∫dE/T from the start of a ramp over the temperatures `interval` to the middle of each of its bins.
 pub(crate) fn entropy_changes(
     interval: (f64, f64),
+    bins: usize,
     initial_energy: f64,
     energies: impl Iterator<Item = f64>,
 ) -> impl Iterator<Item = f64> {
     let (mut last_temperature, mut last_energy, mut change) = (interval.0, initial_energy, 0.0);
-    (bin_temperatures(interval).zip(energies)).map(move |(temperature, energy)| {
+    (bin_temperatures(interval, bins).zip(energies)).map(move |(temperature, energy)| {
         change += 2.0 * (energy - last_energy) / (temperature + last_temperature);
         (last_temperature, last_energy) = (temperature, energy);
         change

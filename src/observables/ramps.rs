@@ -6,13 +6,23 @@ use super::prelude::*;
 use super::shared::theory::{Theory, mean_bond_energy, mean_energy};
 use super::stages::STAGES;
 use crate::plot::{EQUILIBRIUM, Facet, Layout, ResultIndex, Style, Topic, layout, traces};
-use crate::sampling::{EnergySample, RAMP_BINS};
+use crate::sampling::EnergySample;
 
 const RAMP_BIN: Dimension = Dimension::numbered(
     "ramp_bin",
     "bin of the ramp, in the order of time",
     0,
-    |_| RAMP_BINS,
+    |recipe| {
+        let ramps = recipe
+            .protocol
+            .stages
+            .iter()
+            .filter(|stage| stage.ramp_to.is_some());
+        ramps
+            .map(|ramp| recipe.protocol.bins_of(ramp))
+            .max()
+            .unwrap_or(1)
+    },
 );
 
 pub(super) const RAMP_TEMPERATURE: &Variable = &Variable::plain(
@@ -77,11 +87,7 @@ impl Measurement for Ramps {
     }
 
     fn is_on(recipe: &Recipe) -> bool {
-        recipe
-            .protocol
-            .stages
-            .iter()
-            .any(|stage| stage.ramp_to.is_some())
+        recipe.protocol.has_ramp()
     }
 
     fn state(
@@ -122,13 +128,15 @@ impl Measurement for Ramps {
             &[RAMP_FICTIVE],
             &[RAMP_ENERGY_THEORY, HEAT_CAPACITY_THEORY],
         );
-        let intervals = recipe.protocol.temperatures(recipe.model.temperature);
-        let stages = recipe.protocol.stages.iter().zip(intervals).enumerate();
-        for (number, (stage, (from, to))) in
-            stages.filter(|(_, (stage, _))| stage.ramp_to.is_some())
+        let stages = recipe
+            .protocol
+            .planned(recipe.model.temperature)
+            .enumerate();
+        for (number, (stage, interval)) in stages.filter(|(_, (stage, _))| stage.ramp_to.is_some())
         {
-            let temperature =
-                |bin: usize| from + (to - from) * (bin as f64 + 0.5) / RAMP_BINS as f64;
+            let bin_count = recipe.protocol.bins_of(stage);
+            let temperatures = Vec::from_iter(bin_temperatures(interval, bin_count));
+            let temperature = |bin: usize| temperatures[bin];
             let ramps = replicas
                 .sums::<Self>()
                 .filter_map(|stages| stages.get(number));
@@ -139,12 +147,12 @@ impl Measurement for Ramps {
             let stopped = ramps
                 .clone()
                 .zip(begun)
-                .filter(|(_, own)| stage.until_energy.is_some() && own.end.is_some());
+                .filter(|(_, own)| stage.ends_itself() && own.end.is_some());
             let unbiased = stopped
                 .map(|(bins, _)| bins.len())
                 .min()
-                .unwrap_or(RAMP_BINS);
-            for bin in 0..RAMP_BINS {
+                .unwrap_or(bin_count);
+            for bin in 0..bin_count {
                 let index = [number as i32, bin as i32];
                 analysis.set_plain(RAMP_TEMPERATURE, &index, temperature(bin));
                 if let Some(theory) = &theory {
@@ -199,6 +207,11 @@ impl Measurement for Ramps {
             .map(|figure| figure.under(Topic::OutOfEquilibrium))
             .into()
     }
+}
+
+/// The temperature in the middle of each bin of a ramp.
+pub(crate) fn bin_temperatures((from, to): (f64, f64), bins: usize) -> impl Iterator<Item = f64> {
+    (0..bins).map(move |bin| from + (to - from) * (bin as f64 + 0.5) / bins as f64)
 }
 
 /// A measured variable and its equilibrium against the temperature of each ramp.

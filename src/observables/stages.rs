@@ -136,11 +136,9 @@ impl Measurement for Stages {
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
         let (recipe, theory) = (replicas.recipe(), Theory::of(replicas.recipe()));
         Theory::explain(recipe, analysis, &[STAGE_FICTIVE], &[]);
-        let intervals = recipe.protocol.temperatures(recipe.model.temperature);
-        for (number, (stage, (from, to))) in
-            recipe.protocol.stages.iter().zip(intervals).enumerate()
-        {
-            let (index, ends_itself) = ([number as i32], stage.until_energy.is_some());
+        let stages = recipe.protocol.planned(recipe.model.temperature);
+        for (number, (stage, (from, to))) in stages.enumerate() {
+            let (index, ends_itself) = ([number as i32], stage.ends_itself());
             let begun = replicas
                 .sums::<Self>()
                 .filter_map(|stages| stages.get(number));

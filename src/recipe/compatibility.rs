@@ -70,6 +70,20 @@ const CONFLICTS: &[Conflict] = &[
                  for ever; give that stage a time, or add voids",
     },
     Conflict {
+        key: "stage",
+        settings: [
+            "`until_fictive_temperature`",
+            "`disorder = site`, or `pinned`",
+        ],
+        applies: |recipe, _| {
+            let mut stages = recipe.protocol.stages.iter();
+            stages.any(|stage| stage.until_fictive_temperature.is_some())
+                && (recipe.model.disorder == Disorder::Site || recipe.model.pinned > 0.0)
+        },
+        reason: "until_fictive_temperature needs the exact equilibrium, which is not known with site disorder or \
+                 pinned particles; use until_energy",
+    },
+    Conflict {
         key: "four_point_sampling",
         settings: ["`four_point_sampling`", "`four_point = false`"],
         applies: |recipe, _| {

@@ -1,6 +1,6 @@
 //! Recipes that can be simulated, but perhaps should not be.
 
-use super::{Recipe, Stage};
+use super::{RAMP_BINS, Recipe, Stage};
 use crate::model::{Equilibrium, Init};
 
 impl Recipe {
@@ -42,6 +42,9 @@ impl Recipe {
         {
             warnings.push("four_point_sampling has no effect with walls, init = film or a stage, since S4 needs a steady, periodic bulk".into());
         }
+        if self.protocol.bins != RAMP_BINS && !self.protocol.has_ramp() {
+            warnings.push("bins has no effect, since no stage is a ramp".into());
+        }
         if self.protocol.is_empty() {
             return warnings;
         }
@@ -56,13 +59,19 @@ impl Recipe {
         if observables.overlap || observables.non_gaussian || observables.van_hove {
             warnings.push("overlap, non_gaussian and van_hove are averages over time origins, so under a protocol they will be NaN".into());
         }
-        let longest = |stage: &Stage| {
-            stage
-                .time
-                .or(stage.until_energy.map(|_| f64::INFINITY))
-                .unwrap_or(0.0)
+        let longest = |(stage, temperatures): (&Stage, _)| {
+            let open = if stage.ends_itself() {
+                f64::INFINITY
+            } else {
+                0.0
+            };
+            stage.duration(temperatures).unwrap_or(open)
         };
-        let end: f64 = self.protocol.stages.iter().map(longest).sum();
+        let end: f64 = self
+            .protocol
+            .planned(self.model.temperature)
+            .map(longest)
+            .sum();
         if let Some(wait) = observables.waiting_times.iter().find(|&&wait| wait >= end) {
             warnings.push(format!("the protocol ends at {end}, so nothing will be measured from the waiting time {wait}"));
         }
@@ -95,18 +104,37 @@ impl Recipe {
             f64::MAX
         };
         let (mut coldest, mut hottest) = (initial.min(temperature), initial);
-        let stages = (1..)
-            .zip(&self.protocol.stages)
-            .zip(self.protocol.temperatures(temperature));
-        stages.filter_map(move |((number, stage), (from, to))| {
+        let stages = (1..).zip(self.protocol.planned(temperature));
+        stages.filter_map(move |(number, (stage, (from, to)))| {
             (coldest, hottest) = (coldest.min(from).min(to), hottest.max(from).max(to));
-            let target = stage.until_energy.filter(|_| stage.time.is_none())?;
+            if !stage.ends_itself() || stage.duration((from, to)).is_some() {
+                return None;
+            }
             looks_left = looks_left.checked_sub(1)?;
-            // Voids attract, which adds up to this fraction to the bonds.
-            let slack = noise + void_fraction * target.abs();
-            (target < energy_at(coldest) - slack || target > energy_at(hottest) + slack).then(|| {
-                format!("stage {number} may never end: it waits for an energy of {target}, and its equilibrium is {:.4}; give it a time as well", energy_at(to))
-            })
+            let (target, slack, wait) = match (stage.until_energy, stage.until_fictive_temperature)
+            {
+                // Voids attract, which adds up to this fraction to the bonds.
+                (Some(energy), _) => (
+                    energy,
+                    noise + void_fraction * energy.abs(),
+                    format!(
+                        "an energy of {energy}, and its equilibrium is {:.4}",
+                        energy_at(to)
+                    ),
+                ),
+                (_, fictive) => (
+                    energy_at(fictive?),
+                    noise,
+                    format!("a fictive temperature of {}, and holds {to}", fictive?),
+                ),
+            };
+            (target < energy_at(coldest) - slack || target > energy_at(hottest) + slack).then(
+                || {
+                    format!(
+                        "stage {number} may never end: it waits for {wait}; give it a time as well"
+                    )
+                },
+            )
         })
     }
 }

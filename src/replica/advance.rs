@@ -124,7 +124,7 @@ impl Replica {
                 }
             }
             check_lazy_limit(&self.engine, self.lazy_limit)?;
-            let driver = self.state.driver.as_ref();
+            let driver = self.state.driver.as_mut();
             let safe_events = driver.map_or(usize::MAX, |driver| driver.safe_events(&self.engine));
             let (phase, phase_end) = self.phase();
             let (until, most) = (due.min(end).min(phase_end), safe_events.min(batch));
@@ -207,6 +207,9 @@ impl Replica {
                 (watcher.visit)(&hops, times);
                 watcher.most = watcher.most.saturating_sub(hops.len());
             }
+        }
+        if let Some(driver) = &mut self.state.driver {
+            driver.follow(&self.log);
         }
         let mut time = goal.at_most(self.engine.now() - self.start());
         if self.is_measured {

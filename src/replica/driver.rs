@@ -2,11 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Recipe, Stage};
+use super::Recipe;
+use super::threshold::Threshold;
 use crate::codec::{Section, SectionError, SectionId, SectionSource};
-use crate::engine::{Engine, Time};
+use crate::engine::{Engine, Hop, Time};
 use crate::sampling::stored::StoredTimer;
-use crate::sampling::{GridTimer, Observer, Occasion, RAMP_BINS, State};
+use crate::sampling::{GridTimer, Observer, Occasion, State};
 
 pub(super) struct ProtocolDriver {
     protocol_start: Time,
@@ -18,13 +19,12 @@ pub(super) struct ProtocolDriver {
 }
 
 /// The stage that is running.
-#[derive(Clone, Copy)]
 struct Current {
     start: Time,
     end: Time,
     timer: GridTimer,
     ramp: Option<Ramp>,
-    target: Option<Target>,
+    threshold: Option<Threshold>,
 }
 
 /// A staircase. The temperature changes between steps, and the energy is read in their middles,
@@ -37,21 +37,6 @@ struct Ramp {
     steps: u64,
     /// The half step that is due next.
     half_steps: u64,
-}
-
-/// The total energy that ends a stage.
-#[derive(Clone, Copy)]
-struct Target {
-    energy: f64,
-    /// +1 if the stage starts below it, and −1 if above.
-    side: f64,
-    largest_change: f64,
-}
-
-impl Target {
-    fn distance(&self, engine: &Engine) -> f64 {
-        (self.energy - engine.energy()) * self.side
-    }
 }
 
 impl Ramp {
@@ -67,13 +52,19 @@ impl Ramp {
         }
     }
 
-    fn advance(&mut self, engine: &mut Engine, recipe: &Recipe, observer: &mut impl Observer) {
+    fn advance(
+        &mut self,
+        bins: usize,
+        engine: &mut Engine,
+        recipe: &Recipe,
+        observer: &mut impl Observer,
+    ) {
         if self.half_steps.is_multiple_of(2) {
             engine.set_temperature(self.temperature());
         } else {
             let occasion = Occasion::RampStep {
                 step: self.half_steps / 2,
-                steps_per_bin: self.steps / RAMP_BINS as u64,
+                steps_per_bin: self.steps / bins as u64,
             };
             observer.state(occasion, &mut State::new(engine, recipe));
         }
@@ -108,32 +99,22 @@ impl ProtocolDriver {
                 self.duration = Some((start - self.protocol_start) + (now - start));
             }
         }
-        let Some(&Stage {
-            ramp_to,
-            time,
-            until_energy,
-            ..
-        }) = recipe.protocol.stages.get(number)
-        else {
+        let Some(stage) = recipe.protocol.stages.get(number) else {
             return;
         };
         let (from, to) = recipe.protocol.temperatures(recipe.model.temperature)[number];
         observer.state(Occasion::StageStart(now - self.protocol_start), &mut state);
-        let energy = state.energy_per_particle();
         engine.set_temperature(from);
-        let ramp = ramp_to.and(time).map(|duration| Ramp {
+        let time = stage.duration((from, to));
+        let ramp = stage.ramp_to.and(time).map(|duration| Ramp {
             from,
             to,
             duration,
-            steps: recipe.protocol.ramp_steps(from, to),
+            steps: recipe.protocol.ramp_steps(stage, (from, to)),
             half_steps: 0,
         });
-        let target = until_energy.map(|per_particle| Target {
-            energy: per_particle * f64::from(recipe.model.particles()),
-            side: (per_particle - energy).signum(),
-            largest_change: recipe.model.largest_energy_change() * (1.0 + 1e-6),
-        });
-        let end = match (time, target) {
+        let threshold = Threshold::of(stage, recipe, engine);
+        let end = match (time, &threshold) {
             (Some(time), _) => now + time,
             // The energy of a jammed lattice never changes, so it has nothing to wait for.
             (None, Some(_)) if !engine.lattice().is_jammed() => Time::NEVER,
@@ -145,7 +126,7 @@ impl ProtocolDriver {
             end,
             timer: GridTimer::new(now, recipe.hop_time()),
             ramp,
-            target,
+            threshold,
         });
     }
 
@@ -176,18 +157,29 @@ impl ProtocolDriver {
             .as_mut()
             .filter(|ramp| ramp.due(current.start) <= now)
         {
-            ramp.advance(engine, recipe, observer);
+            let bins = recipe
+                .protocol
+                .bins_of(&recipe.protocol.stages[self.stages_begun - 1]);
+            ramp.advance(bins, engine, recipe, observer);
         } else {
             self.next_stage(engine, recipe, observer);
         }
     }
 
+    fn threshold(&mut self) -> Option<&mut Threshold> {
+        self.current.as_mut()?.threshold.as_mut()
+    }
+
     /// How many events can pass, with only the last one able to reach the stage's energy.
-    pub fn safe_events(&self, engine: &Engine) -> usize {
-        let target = self.current.as_ref().and_then(|current| current.target);
-        target.map_or(usize::MAX, |target| {
-            ((target.distance(engine) / target.largest_change) as usize).max(1)
-        })
+    pub fn safe_events(&mut self, engine: &Engine) -> usize {
+        self.threshold()
+            .map_or(usize::MAX, |threshold| threshold.safe_events(engine))
+    }
+
+    pub fn follow(&mut self, hops: &[Hop]) {
+        if let Some(threshold) = self.threshold() {
+            threshold.follow(hops);
+        }
     }
 
     /// Ends the stage if the event that has just happened reached its energy.
@@ -198,10 +190,8 @@ impl ProtocolDriver {
         observer: &mut impl Observer,
     ) {
         if self
-            .current
-            .as_ref()
-            .and_then(|current| current.target)
-            .is_some_and(|target| target.distance(engine) <= 0.0)
+            .threshold()
+            .is_some_and(|threshold| threshold.is_reached(engine))
         {
             self.next_stage(engine, recipe, observer);
         }
@@ -224,13 +214,15 @@ impl ProtocolDriver {
 
     fn is_consistent(&self, recipe: &Recipe) -> bool {
         let is_sound = |ramp: &Ramp| {
-            let interval =
-                recipe.protocol.temperatures(recipe.model.temperature)[self.stages_begun - 1];
-            (ramp.from, ramp.to) == interval
-                && ramp.steps == recipe.protocol.ramp_steps(interval.0, interval.1)
+            let mut stages = recipe.protocol.planned(recipe.model.temperature);
+            stages
+                .nth(self.stages_begun - 1)
+                .is_some_and(|(stage, interval)| {
+                    (ramp.from, ramp.to) == interval
+                        && ramp.steps == recipe.protocol.ramp_steps(stage, interval)
+                })
         };
-        (1..=recipe.protocol.stages.len()).contains(&self.stages_begun)
-            && self.due().is_finite()
+        self.due().is_finite()
             && self.current.is_some() != self.duration.is_some()
             && self
                 .current
@@ -250,47 +242,45 @@ struct StoredDriver {
     duration: Option<f64>,
 }
 
-/// The ramp and the target are their fields in order.
+/// The ramp and the threshold are their fields in order.
 #[derive(Serialize, Deserialize)]
 struct StoredStage {
     start: Time,
     end: Time,
     timer: StoredTimer,
     ramp: Option<(f64, f64, f64, u64, u64)>,
-    target: Option<(f64, f64, f64)>,
+    threshold: Option<(f64, f64, f64)>,
 }
 
 impl ProtocolDriver {
     pub fn section(&self) -> Section<'_> {
-        let stage = |Current {
-                         start,
-                         end,
-                         timer,
-                         ramp,
-                         target,
-                     }| StoredStage {
-            start,
-            end,
-            timer: (&timer).into(),
-            ramp: ramp.map(|r| (r.from, r.to, r.duration, r.steps, r.half_steps)),
-            target: target.map(|t| (t.energy, t.side, t.largest_change)),
+        let stage = |current: &Current| StoredStage {
+            start: current.start,
+            end: current.end,
+            timer: (&current.timer).into(),
+            ramp: (current.ramp).map(|r| (r.from, r.to, r.duration, r.steps, r.half_steps)),
+            threshold: current.threshold.as_ref().map(Threshold::stored),
         };
         let stored = StoredDriver {
             protocol_start: self.protocol_start,
             stages_begun: self.stages_begun,
-            current: self.current.map(stage),
+            current: self.current.as_ref().map(stage),
             duration: self.duration,
         };
         Section::new(SECTION, stored)
     }
 
     pub fn restore(recipe: &Recipe, source: &dyn SectionSource) -> Result<Self, SectionError> {
+        let stored: StoredDriver = source.read(&SECTION)?;
+        let planned = (stored.stages_begun.checked_sub(1))
+            .and_then(|number| recipe.protocol.stages.get(number))
+            .ok_or(SectionError::Inconsistent("protocol"))?;
         let stage = |StoredStage {
                          start,
                          end,
                          timer,
                          ramp,
-                         target,
+                         threshold,
                      }| Current {
             start,
             end,
@@ -302,13 +292,8 @@ impl ProtocolDriver {
                 steps,
                 half_steps,
             }),
-            target: target.map(|(energy, side, largest_change)| Target {
-                energy,
-                side,
-                largest_change,
-            }),
+            threshold: threshold.map(|threshold| Threshold::restore(planned, threshold)),
         };
-        let stored: StoredDriver = source.read(&SECTION)?;
         let driver = Self {
             protocol_start: stored.protocol_start,
             stages_begun: stored.stages_begun,

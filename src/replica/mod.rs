@@ -13,6 +13,7 @@ mod speed;
 mod start;
 #[cfg(test)]
 mod tests;
+mod threshold;
 mod time_step;
 
 use crate::engine::{Engine, Hop, InstructionSet};

@@ -43,7 +43,7 @@ impl Progress {
                 && self.expected_tau.is_some()
                 && Relaxation::checks_at(self.time, recipe.hop_time())
         } else {
-            self.protocol_fraction >= 1.0 && stages.iter().any(|stage| stage.until_energy.is_some())
+            self.protocol_fraction >= 1.0 && stages.iter().any(|stage| stage.ends_itself())
         }
     }
 

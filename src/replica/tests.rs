@@ -256,6 +256,63 @@ fn a_cold_replica_without_measurements_follows_a_run_that_needs_every_hop() {
     assert!(bare.view().positions().eq(measured.view().positions()));
 }
 
+/// The reference counts the bonds anew after each event, and the replica is restored all along.
+#[test]
+fn a_stage_ends_with_the_first_hop_that_reaches_its_fictive_temperature() {
+    let walled = (small().with_walls([false, true, false])).with_wall_energy(-0.3);
+    for mut recipe in [
+        small(),
+        small().with_algorithm(Algorithm::Basin),
+        small().with_swap_fraction(0.2),
+        walled,
+    ] {
+        recipe.model.void_fraction = 0.2;
+        recipe.protocol.stages = vec![Stage {
+            temperature: Some(0.15),
+            until_fictive_temperature: Some(0.2),
+            ..Stage::default()
+        }];
+        let mut plain = recipe.build_engine(&false.into()).unwrap();
+        plain.set_temperature(0.15);
+        plain.allow_skipping(false);
+        let mean = crate::model::Equilibrium::new(&Distribution::default(), 0.2).mean();
+        while (plain.energy() - plain.wall_energy()) / plain.realised_bonds() as f64 > mean {
+            plain.advance(Time::NEVER, 1, HopOrder::ByTime, &mut Vec::new());
+        }
+        let (end, whole) = (f64::from(plain.now()), after(&recipe, &[Length::Protocol]));
+        assert_eq!(whole.sums::<Stages>().unwrap()[0].end.unwrap().0, end);
+
+        let mut pieces = after(&recipe, &[]);
+        for fraction in [0.01, 0.5, 0.99, 2.0] {
+            pieces.run(Length::Time(fraction * end)).unwrap();
+            let sections = crate::codec::Encoded::of(pieces.sections()).unwrap();
+            pieces = Replica::from_sections(recipe.clone(), &sections, None).unwrap();
+        }
+        assert_eq!(sums(&pieces), sums(&whole));
+    }
+}
+
+#[test]
+fn a_ramp_at_a_rate_is_the_ramp_of_that_time_and_has_its_own_bins() {
+    let run = |time, ramp_rate| {
+        let mut recipe = small();
+        (recipe.model.temperature, recipe.protocol.bins) = (0.5, 8);
+        let ramp = |to, bins| Stage {
+            ramp_to: Some(to),
+            time,
+            ramp_rate,
+            bins,
+            ..Stage::default()
+        };
+        recipe.protocol.stages = vec![ramp(0.25, None), ramp(0.5, Some(3))];
+        after(&recipe, &[Length::Protocol])
+    };
+    let at_rate = run(None, Some(64.0));
+    assert_eq!(sums(&at_rate), sums(&run(Some(1.0 / 256.0), None)));
+    let ramps = at_rate.sums::<crate::observables::Ramps>().unwrap();
+    assert_eq!(Vec::from_iter(ramps.iter().map(Vec::len)), [8, 3]);
+}
+
 #[test]
 fn a_paused_replica_knows_its_time_even_under_a_fine_ramp() {
     let mut recipe = small();
@@ -266,6 +323,7 @@ fn a_paused_replica_knows_its_time_even_under_a_fine_ramp() {
             ..Stage::default()
         }],
         ramp_step: 1e-6,
+        ..Protocol::default()
     };
     let mut replica = after(&recipe, &[]);
     replica.advance(Length::Protocol).unwrap();

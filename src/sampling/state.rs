@@ -26,7 +26,7 @@ pub enum Occasion {
     RampStep {
         /// The step's number, from 0.
         step: u64,
-        /// The steps in each of the ramp's [`RAMP_BINS`](super::RAMP_BINS).
+        /// The steps in each of the ramp's bins.
         steps_per_bin: u64,
     },
     /// A stage ends, having lasted this long.

@@ -298,7 +298,7 @@ fn end_temperature_range(
 ) -> anyhow::Result<[f64; 2]> {
     // Loading is slow, and without such a stage the time alone tells the temperature.
     let stages = &settings.template.protocol.stages;
-    let waits_for_energy = stages.iter().any(|stage| stage.until_energy.is_some());
+    let waits_for_energy = stages.iter().any(|stage| stage.ends_itself());
     let (mut low, mut high) = (f64::INFINITY, 0.0_f64);
     for alike in replicas.chunk_by(|(_, a), (_, b)| !waits_for_energy && a.time == b.time) {
         let found = alike[0].0.load(&AtomicBool::new(false))?;

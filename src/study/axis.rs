@@ -36,6 +36,8 @@ impl Target {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Axis {
     pub(super) target: Target,
+    /// The other settings that take each value with it. Only `target` names the axis and its points.
+    pub(super) in_step: Vec<Target>,
     /// Each in its one spelling, in increasing order.
     pub values: Vec<String>,
 }
@@ -43,7 +45,35 @@ pub(crate) struct Axis {
 impl Axis {
     pub(super) fn of_numbers(target: Target, numbers: &[f64]) -> Self {
         let values = numbers.iter().copied().map(show_number).collect();
-        Self { target, values }
+        Self {
+            target,
+            in_step: Vec::new(),
+            values,
+        }
+    }
+
+    pub(super) fn with_values(&self, values: Vec<String>) -> Self {
+        Self {
+            target: self.target,
+            in_step: self.in_step.clone(),
+            values,
+        }
+    }
+
+    pub(super) fn targets(&self) -> impl Iterator<Item = Target> {
+        [self.target]
+            .into_iter()
+            .chain(self.in_step.iter().copied())
+    }
+
+    /// The key of each setting that it varies.
+    pub fn keys(&self) -> impl Iterator<Item = String> {
+        self.targets().map(|target| target.to_string())
+    }
+
+    /// As in `stage.1.time+stage.2.time`.
+    pub fn joined_keys(&self) -> String {
+        Vec::from_iter(self.keys()).join("+")
     }
 
     /// As in `stage.2.time`.

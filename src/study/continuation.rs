@@ -48,7 +48,7 @@ impl Settings {
             values.extend(theirs.flat_map(|other| other.values.clone()));
             axis.target.sort(&mut values);
             values.dedup();
-            Axis { values, ..*axis }
+            axis.with_values(values)
         };
         self.axes = self.axes.iter().map(union).collect();
         self.extended = Default::default();
@@ -120,7 +120,7 @@ impl Settings {
     /// are any; their texts only serve to name them.
     fn fixed_differences(&self, other: &Self) -> Vec<Difference> {
         let [ours, theirs] = [self, other].map(|settings| {
-            let mut keys: Vec<String> = settings.scans().iter().map(Axis::key).collect();
+            let mut keys: Vec<String> = settings.scans().iter().map(Axis::joined_keys).collect();
             keys.sort();
             Some(keys.join(" and "))
                 .filter(|text| !text.is_empty())
@@ -292,15 +292,14 @@ fn keep_length(
 }
 
 fn refusal(Difference { key, ours, theirs }: &Difference, given: &Overrides, rule: &str) -> String {
-    let has_flag =
-        keys::find(key).is_some_and(|key| !matches!(key.form, Form::Table | Form::Repeated(_)));
     let (source, remedy) = match given.value_of(key) {
         Some(_) => ("", "For other settings, use another --out directory".into()),
         None => {
-            let repeat = match has_flag {
-                true => format!("--{} {ours}", key.replace('_', "-")),
-                false if key == scan::KEY => "its scans".into(),
-                false => "its run file".into(),
+            let repeat = match keys::find(key).map(|key| key.form) {
+                Some(Form::Repeated(_)) => "its scans".into(),
+                Some(Form::Entries(_)) => format!("its run file or its --{key} flags"),
+                Some(Form::Table) | None => "its run file".into(),
+                _ => format!("--{} {ours}", key.replace('_', "-")),
             };
             let remedy = format!("To go on with that run, give {repeat} or use `dplm resume`");
             (" by default", remedy)

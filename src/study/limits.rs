@@ -61,6 +61,7 @@ pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetti
             }
         })?;
     }
+    check_ramp_rates(settings)?;
     let extended = settings.extended.len();
     require!(
         extended <= MOST_EXTENDED_POINTS,
@@ -72,6 +73,17 @@ pub(super) fn check(settings: &Settings) -> std::result::Result<(), InvalidSetti
         own.check_run_length(&own.first_recipe())?;
     }
     Ok(())
+}
+
+/// A ramp can start where it ends at any value of a list, and not only at its extremes.
+fn check_ramp_rates(settings: &Settings) -> std::result::Result<(), InvalidSetting> {
+    let temperatures = settings.temperatures();
+    settings.scan_points().try_for_each(|own| {
+        let protocol = &own.template.protocol;
+        temperatures
+            .iter()
+            .try_for_each(|&initial| protocol.check_rates(initial))
+    })
 }
 
 pub(super) fn check_scans(settings: &Settings) -> std::result::Result<(), InvalidSetting> {
@@ -113,7 +125,7 @@ fn check_source(settings: &Settings) -> std::result::Result<(), InvalidSetting> 
     else {
         return Ok(());
     };
-    for key in settings.scans().iter().map(|scan| scan.key()) {
+    for key in settings.scans().iter().flat_map(|scan| scan.keys()) {
         require!(
             !OF_THE_STATE.contains(&key.split('.').next().unwrap_or_default()),
             key,

@@ -58,5 +58,6 @@ pub(crate) use overrides::Overrides;
 pub(crate) use resolve::{resolve, resolve_with_warnings};
 pub use settings::{JobOptions, Settings};
 pub(crate) use syntax::decimals::stray_value_advice;
+pub(crate) use syntax::entries::ENTRY_SEPARATOR;
 pub use syntax::error::SettingsError;
 pub(crate) use syntax::scalar::count as parse_count;

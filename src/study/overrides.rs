@@ -131,10 +131,15 @@ impl Overrides {
             lower.0.remove("max_hops");
         }
         // Scans merge key by key, and a single value takes the place of a scan below it.
-        let (mut fields, upper) = (lower.scan_fields().to_vec(), self.scan_fields());
-        let order: Vec<String> = fields.iter().map(|(key, _)| key.clone()).collect();
-        let is_scanned_above = |key: &str| upper.iter().any(|(own, _)| own == key);
-        fields.retain(|(key, _)| !is_scanned_above(key) && self.get(key).is_none());
+        let (below, upper) = (lower.scan_fields(), self.scan_fields());
+        let order: Vec<String> = below.iter().map(|(key, _)| key.clone()).collect();
+        let is_left =
+            |key: &&str| self.get(key).is_none() && !upper.iter().any(|(own, _)| varies(own, key));
+        let rest = |(keys, list): &(String, Value)| {
+            let left = Vec::from_iter(keys.split('+').filter(is_left));
+            (!left.is_empty()).then(|| (left.join("+"), list.clone()))
+        };
+        let mut fields = Vec::from_iter(below.iter().filter_map(rest));
         fields.extend(upper.iter().cloned());
         // Other values for a scan must not move its dimension.
         fields.sort_by_key(|(key, _)| order.iter().take_while(|own| *own != key).count());
@@ -196,7 +201,7 @@ impl Overrides {
 
     /// What was given for `key`, as a scan or else by itself.
     pub(super) fn value_of(&self, key: &str) -> Option<&Value> {
-        let scanned = self.scan_fields().iter().find(|(own, _)| own == key);
+        let scanned = self.scan_fields().iter().find(|(own, _)| varies(own, key));
         scanned.map(|(_, list)| list).or(self.get(key))
     }
 
@@ -207,8 +212,12 @@ impl Overrides {
             .replace(" entry", "")
             .replace(", ", ".")
             .replace(' ', ".");
-        let is_culprit = |key: &String| *key == path || key.starts_with(&format!("{path}."));
-        if let Some((_, list)) = self.scan_fields().iter().find(|(key, _)| is_culprit(key)) {
+        let is_culprit = |key: &str| key == path || key.starts_with(&format!("{path}."));
+        if let Some((_, list)) = self
+            .scan_fields()
+            .iter()
+            .find(|(keys, _)| keys.split('+').any(is_culprit))
+        {
             return list.error(invalid.reason);
         }
         let mut words = invalid.setting.split([' ', ',']);
@@ -221,6 +230,11 @@ impl Overrides {
         culprit.name = invalid.setting;
         culprit.error(invalid.reason)
     }
+}
+
+/// Whether `key` is one of the `keys` of a scan.
+fn varies(keys: &str, key: &str) -> bool {
+    keys.split('+').any(|own| own == key)
 }
 
 /// In TOML, a line below a heading belongs to that table.

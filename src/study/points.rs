@@ -119,7 +119,10 @@ impl Settings {
     /// scan leaves no trace. Fails with the key and the reason if the mixture or the stages lack an entry.
     pub(super) fn take_first_values(&mut self) -> Result<(), (String, String)> {
         for axis in self.scans().to_vec() {
-            (axis.target.set(self, &axis.values[0])).map_err(|reason| (axis.key(), reason))?;
+            for target in axis.targets() {
+                (target.set(self, &axis.values[0]))
+                    .map_err(|reason| (target.to_string(), reason))?;
+            }
         }
         let first = self.point(0);
         let model = &mut self.template.model;
@@ -154,8 +157,10 @@ impl Settings {
         for scan in self.scans().iter() {
             let key = scan.key();
             if let Some((_, value)) = scanned.iter().find(|(own, _)| *own == key) {
-                let outcome = scan.target.set(&mut scan_point, value);
-                outcome.expect("a scan's entries and values were checked when they were read");
+                for target in scan.targets() {
+                    let outcome = target.set(&mut scan_point, value);
+                    outcome.expect("a scan's entries and values were checked when they were read");
+                }
             }
         }
         // A band that a scan gives no weight must not widen the range of energies.
@@ -166,7 +171,12 @@ impl Settings {
             bands.retain(|band| {
                 entry += 1;
                 let weight = Target::Band(entry, "weight");
-                band.weight != 0.0 || self.scans().iter().all(|scan| scan.target != weight)
+                band.weight != 0.0
+                    || self
+                        .scans()
+                        .iter()
+                        .flat_map(Axis::targets)
+                        .all(|target| target != weight)
             });
         }
         scan_point.template.scanned = scanned.clone();

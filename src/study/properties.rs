@@ -177,7 +177,7 @@ fn any_flags_give_settings_or_an_error() {
 fn any_run_file_gives_settings_or_an_error() {
     let compound = prop_oneof![
         3 => Just(String::new()),
-        2 => tables(&["temperature", "ramp_to", "time", "until_energy"]).prop_map(|list| format!("stage = {list}")),
+        2 => tables(keys::compound::STAGE_KEYS).prop_map(|list| format!("stage = {list}")),
         2 => tables(&["low", "high", "at", "weight"]).prop_map(|list| format!("mixture = {list}")),
         2 => [number(), number(), number(), number()].prop_map(|[mean, sigma, low, high]| {
             format!("gaussian = {{ mean = {mean}, sigma = {sigma}, low = {low}, high = {high} }}")
@@ -259,6 +259,8 @@ fn any_scan_is_refused_or_has_points_that_their_own_values_select() {
         "stage.2.time",
         "stage.2.ramp_to",
         "stage.0.time",
+        "stage.1.time+stage.2.time",
+        "e0+size",
         "gaussian.sigma",
         "T",
         "phi",

@@ -196,3 +196,126 @@ fn an_extended_point_keeps_the_most_that_was_asked_of_it() {
         settings("temperature = [0.3, 0.4]\ntime = 60\nreplicas = 8")
     );
 }
+
+fn of_flags(flags: &[(&str, &str)]) -> Overrides {
+    let mut given = Overrides::default();
+    for (key, text) in flags {
+        given.set_flag(&keys::find(key).unwrap(), text);
+    }
+    given
+}
+
+const LOOP: (&str, &str) = (
+    "stage",
+    "ramp_to=0.2,ramp_rate=1;ramp_to=0.5,ramp_rate=1,bins=20",
+);
+
+#[test]
+fn stages_and_distributions_read_the_same_from_flags() {
+    let stages =
+        "stage = [{ ramp_to = 0.2, ramp_rate = 1 }, { ramp_to = 0.5, ramp_rate = 1, bins = 20 }]";
+    for (flag, file) in [
+        (LOOP, stages),
+        (
+            ("mixture", "low=-0.5, high=0.5, weight=1;At=2,weight=1"),
+            BANDS,
+        ),
+        (
+            ("gaussian", "{ sigma = 1, low = -1, high = 1 }"),
+            "gaussian = { sigma = 1, low = -1, high = 1 }",
+        ),
+    ] {
+        let read = resolve(of_flags(&[flag]), None, 0).unwrap();
+        assert_eq!(read, settings(file));
+        assert_eq!(read, settings(&read.to_toml()));
+    }
+}
+
+#[test]
+fn keys_in_step_take_each_value_together_and_stay_together() {
+    let scan = |values| format!("stage.1.ramp_rate + Stage_2_ramp_rate={values}");
+    let run = resolve(of_flags(&[LOOP, ("scan", &scan("40,10"))]), None, 0).unwrap();
+    let rates = |run: &Settings| {
+        let stages = run
+            .points()
+            .flat_map(|point| run.recipe_at(&point, 0).protocol.stages);
+        Vec::from_iter(stages.filter_map(|stage| stage.ramp_rate))
+    };
+    assert_eq!(rates(&run), [10.0, 10.0, 40.0, 40.0]);
+    assert_eq!(run.scans()[0].axis().dimension(), "stage_1_ramp_rate");
+    assert_eq!(settings(&run.to_toml()), run);
+    assert_eq!(
+        run.select("", "stage.2.ramp_rate=40"),
+        Ok(vec![run.point(1)])
+    );
+
+    let resume = |scan: &str| resolve(of_flags(&[("scan", scan)]).on_top_of(&run), Some(&run), 0);
+    assert_eq!(
+        rates(&resume(&scan("10,40,20")).unwrap()),
+        [10.0, 10.0, 20.0, 20.0, 40.0, 40.0]
+    );
+    let parted = resume("stage.1.ramp_rate=10,40").unwrap_err().to_string();
+    assert!(
+        parted.contains("has scan = stage.1.ramp_rate+stage.2.ramp_rate"),
+        "{parted}"
+    );
+
+    let file = Overrides::from_toml("scan = { 'e0+w0' = [1, 2] }", "").unwrap();
+    assert_eq!(
+        resolve(of_flags(&[("e0", "3")]).over(file), None, 0),
+        Ok(settings("e0 = 3\nscan = { w0 = [1, 2] }"))
+    );
+}
+
+#[test]
+fn a_wrong_stage_is_refused_with_its_cause() {
+    let until = ("stage", "until_fictive_temperature=0.3");
+    let cases: [(&[(&str, &str)], &str); 18] = [
+        (
+            &[("stage", "time=1;ramp_to=0.2,rate=1")],
+            "--stage 2: rate: unknown key; did you mean `ramp_rate`",
+        ),
+        (&[("stage", "time=1,2")], "several values take a scan"),
+        (&[("stage", "time=1,time=2")], "given twice"),
+        (
+            &[("stage", "ramp_to=0.2,ramp_rate=-1")],
+            "--stage 1, ramp_rate: is |dT/dt|",
+        ),
+        (
+            &[("stage", "ramp_to=0.2,ramp_rate=1,time=1")],
+            "only one of the two",
+        ),
+        (
+            &[("stage", "ramp_to=0.2,ramp_rate=1e-300")],
+            "at most 1e290",
+        ),
+        (&[("stage", "ramp_rate=1")], "give the stage a ramp_to"),
+        (&[("stage", "time=1,bins=5")], "give the stage a ramp_to"),
+        (&[("stage", "ramp_to=0.2,time=1,bins=1")], "from 2 to 1000"),
+        (&[LOOP, ("bins", "1e9")], "--bins: must be from 2 to 1000"),
+        (
+            &[LOOP, ("temperature", "0.15,0.2,0.3")],
+            "starts at 0.2 already",
+        ),
+        (
+            &[("stage", "until_energy=-0.5,until_fictive_temperature=0.3")],
+            "not both",
+        ),
+        (&[until, ("disorder", "none")], "no fictive temperature"),
+        (&[until, ("pinned", "0.1")], "use until_energy"),
+        (
+            &[LOOP, ("scan", "T+stage.2.ramp_to=0.4,0.5")],
+            "nothing can move in step",
+        ),
+        (
+            &[LOOP, ("scan", "stage.1.ramp_rate+stage.3.ramp_rate=1")],
+            "there is no stage 3",
+        ),
+        (&[("scan", "e0+e0=1")], "`e0`: is scanned already"),
+        (&[("scan", "rate+e0=metropolis")], "e0: expected a number"),
+    ];
+    for (flags, advice) in cases {
+        let error = resolve(of_flags(flags), None, 0).unwrap_err().to_string();
+        assert!(error.contains(advice), "{flags:?}: {error}");
+    }
+}

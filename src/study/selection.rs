@@ -25,16 +25,15 @@ impl Settings {
             if fields[..number].iter().any(|(earlier, _)| earlier == key) {
                 return Err(list.error("is given twice; give all its values in one list"));
             }
-            let Some(axis) = self.axes.iter().find(|axis| axis.key() == *key) else {
+            let has_keys =
+                |axis: &&Axis| key.split('+').all(|key| axis.keys().any(|own| own == key));
+            let Some(axis) = self.axes.iter().find(has_keys) else {
                 let scanned: String = self.scans().iter().map(|scan| scan.key() + ", ").collect();
                 return Err(list.error(format!(
                     "the run does not scan this; its state points differ in {scanned}temperature and void_fraction"
                 )));
             };
-            let wanted = Axis {
-                values: axis.target.values(list)?,
-                ..*axis
-            };
+            let wanted = axis.with_values(axis.target.values(list)?);
             if let Some(absent) = wanted
                 .values
                 .iter()

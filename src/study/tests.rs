@@ -210,7 +210,7 @@ fn replicas_default_to_the_workers_of_the_first_start() {
 #[test]
 fn every_change_of_physics_is_refused_with_both_values() {
     let newer = settings(
-        "walls = 'y'\nwall_energy = -0.5\npinned = 0.1\nswap_fraction = 0.2\nfour_point_sampling = 2\n\
+        "walls = 'y'\nwall_energy = -0.5\npinned = 0.1\nswap_fraction = 0.2\nfour_point_sampling = 2\nbins = 20\n\
          bond_breaking = true\nexchange_times = true\nvoid_motion = true",
     );
     let (original, default) = (unusual(), Settings::default());

@@ -52,7 +52,7 @@ pub(super) fn slow_ramp(validator: &Validator<'_>) -> Result<Vec<Row>> {
         let initial = stages[0].initial.per_bond;
         let start = exact(hot).entropy() + (initial - exact(hot).mean()) / hot;
         let energies = stage.iter().map(|bin| bin.per_bond);
-        let changes = entropy_changes((hot, cold), initial, energies);
+        let changes = entropy_changes((hot, cold), RAMP_BINS, initial, energies);
         let width = RAMP_BINS / PARTS;
         start + changes.skip(RAMP_BINS - width).sum::<f64>() / width as f64
     });

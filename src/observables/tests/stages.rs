@@ -33,7 +33,7 @@ fn a_ramp_in_equilibrium_has_the_exact_heat_capacity_and_fictive_temperature() {
         temperature: Some(0.6),
         ramp_to: Some(0.3),
         time: Some(1.0),
-        until_energy: None,
+        ..Stage::default()
     });
     let temperature = |bin: usize| 0.6 - 0.3 * (bin as f64 + 0.5) / RAMP_BINS as f64;
     let replica = |offset: f64| {
@@ -99,7 +99,7 @@ fn a_ramp_in_equilibrium_has_the_exact_entropy_and_a_frozen_one_keeps_its_own() 
         temperature: Some(0.6),
         ramp_to: Some(0.2),
         time: Some(1.0),
-        until_energy: None,
+        ..Stage::default()
     });
     let bonds = recipe.geometry().bonds_per_particle();
     let state = |temperature| Equilibrium::new(&Distribution::default(), temperature);

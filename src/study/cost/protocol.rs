@@ -35,8 +35,7 @@ impl Stretch {
 }
 
 fn stretches(recipe: &Recipe) -> Vec<Stretch> {
-    let (protocol, start) = (&recipe.protocol, recipe.model.temperature);
-    let stages = protocol.stages.iter().zip(protocol.temperatures(start));
+    let stages = recipe.protocol.planned(recipe.model.temperature);
     let stretch = |(stage, temperatures): (&Stage, (f64, f64))| {
         let wait = || {
             let mut held = recipe.clone();
@@ -44,11 +43,11 @@ fn stretches(recipe: &Recipe) -> Vec<Stretch> {
             held.model.temperature = temperatures.0;
             WAIT * RelaxationTime::of(&held).given(&[]).middle()
         };
-        let duration = match (stage.time, stage.until_energy) {
-            (Some(time), None) => Interval::exact(time),
-            (Some(time), Some(_)) => wait().at_most(Interval::exact(time)),
-            (None, Some(_)) => wait(),
-            (None, None) => Interval::exact(0.0),
+        let duration = match (stage.duration(temperatures), stage.ends_itself()) {
+            (Some(time), false) => Interval::exact(time),
+            (Some(time), true) => wait().at_most(Interval::exact(time)),
+            (None, true) => wait(),
+            (None, false) => Interval::exact(0.0),
         };
         Stretch {
             duration,

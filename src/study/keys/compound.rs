@@ -4,10 +4,10 @@ use crate::model::{Band, Distribution, Shape};
 use crate::replica::Stage;
 use crate::sampling::FrameGrid;
 use crate::study::syntax::error::Result;
-use crate::study::syntax::range;
 use crate::study::syntax::scalar::{self, number, show_number};
 use crate::study::syntax::value::Value;
 use crate::study::syntax::words::Parsed;
+use crate::study::syntax::{entries, range};
 
 /// Distinct numbers, sorted so that the order in which they were written does not matter.
 pub(in crate::study) fn sorted(value: &Value) -> Result<Vec<f64>> {
@@ -58,7 +58,7 @@ pub(in crate::study) fn shape(text: &str) -> Parsed<Shape> {
 }
 
 pub(in crate::study) fn mixture(value: &Value) -> Result<Distribution> {
-    let entries = value.entries();
+    let entries = entries::read(value, "mixture entry")?;
     let band = |entry: &Value| {
         let table = entry.table(&["low", "high", "at", "weight"])?;
         let bounds = (
@@ -103,8 +103,8 @@ pub(in crate::study) fn show_mixture(distribution: &Distribution) -> Option<Stri
 }
 
 pub(in crate::study) fn gaussian(value: &Value) -> Result<Distribution> {
-    let [value] = value.entries() else {
-        return Err(value.error("takes one table"));
+    let [value] = &entries::read(value, "gaussian")?[..] else {
+        return Err(value.error("takes one table, so give it once"));
     };
     let table = value.table(&["mean", "sigma", "low", "high"])?;
     Ok(Distribution::Gaussian {
@@ -133,34 +133,64 @@ pub(in crate::study) fn show_gaussian(distribution: &Distribution) -> Option<Str
     ]))
 }
 
-pub(in crate::study) const STAGE_KEYS: [&str; 4] =
-    ["temperature", "ramp_to", "time", "until_energy"];
+pub(in crate::study) const STAGE_KEYS: &[&str] = &[
+    "temperature",
+    "ramp_to",
+    "ramp_rate",
+    "time",
+    "until_energy",
+    "until_fictive_temperature",
+    "bins",
+];
+
+/// The field of one of [`STAGE_KEYS`]; `None` for `bins`, which is a whole number.
+fn stage_number<'a>(stage: &'a mut Stage, key: &str) -> Option<&'a mut Option<f64>> {
+    Some(match key {
+        "temperature" => &mut stage.temperature,
+        "ramp_to" => &mut stage.ramp_to,
+        "ramp_rate" => &mut stage.ramp_rate,
+        "time" => &mut stage.time,
+        "until_energy" => &mut stage.until_energy,
+        "until_fictive_temperature" => &mut stage.until_fictive_temperature,
+        _ => return None,
+    })
+}
+
+pub(in crate::study) fn set_in_stage(stage: &mut Stage, key: &str, text: &str) -> Parsed<()> {
+    match stage_number(stage, key) {
+        Some(field) => *field = Some(number(text)?),
+        None => stage.bins = Some(bins(text)?),
+    }
+    Ok(())
+}
+
+pub(in crate::study) fn bins(text: &str) -> Parsed<usize> {
+    scalar::whole(text).map(|bins| bins.try_into().unwrap_or(usize::MAX))
+}
 
 pub(in crate::study) fn stages(value: &Value) -> Result<Vec<Stage>> {
     let stage = |entry: &Value| {
-        let table = entry.table(&STAGE_KEYS)?;
-        let [temperature, ramp_to, time, until_energy] =
-            STAGE_KEYS.map(|key| table.optional(key, number));
-        Ok(Stage {
-            temperature: temperature?,
-            ramp_to: ramp_to?,
-            time: time?,
-            until_energy: until_energy?,
-        })
+        let (table, mut stage) = (entry.table(STAGE_KEYS)?, Stage::default());
+        for key in STAGE_KEYS {
+            if let Some(field) = table.get(key) {
+                field.one(|text| set_in_stage(&mut stage, key, text))?;
+            }
+        }
+        Ok(stage)
     };
-    value.entries().iter().map(stage).collect()
+    if value.is_word("none") {
+        return Ok(Vec::new());
+    }
+    entries::read(value, "stage")?.iter().map(stage).collect()
 }
 
 pub(in crate::study) fn show_stages(stages: Vec<Stage>) -> String {
-    array(stages.into_iter().map(|stage| {
-        let values = [
-            stage.temperature,
-            stage.ramp_to,
-            stage.time,
-            stage.until_energy,
-        ];
-        let fields = STAGE_KEYS.into_iter().zip(values);
-        inline_table(fields.filter_map(|(key, value)| Some((key, value?))))
+    array(stages.into_iter().map(|mut stage| {
+        let field = |&key: &&'static str| match stage_number(&mut stage, key) {
+            Some(field) => Some((key, show_number((*field)?))),
+            None => Some((key, stage.bins?.to_string())),
+        };
+        table_of_texts(STAGE_KEYS.iter().filter_map(field))
     }))
 }
 
@@ -194,8 +224,16 @@ pub(in crate::study) fn show_frame_grid(grid: Option<FrameGrid>) -> String {
 }
 
 fn inline_table(fields: impl IntoIterator<Item = (&'static str, f64)>) -> String {
-    let field = |(key, value)| format!("{key} = {}", show_number(value));
-    let fields: Vec<String> = fields.into_iter().map(field).collect();
+    table_of_texts(
+        fields
+            .into_iter()
+            .map(|(key, value)| (key, show_number(value))),
+    )
+}
+
+fn table_of_texts(fields: impl Iterator<Item = (&'static str, String)>) -> String {
+    let field = |(key, value)| format!("{key} = {value}");
+    let fields: Vec<String> = fields.map(field).collect();
     format!("{{ {} }}", fields.join(", "))
 }
 

@@ -57,6 +57,8 @@ pub(crate) enum Form {
     Switch,
     /// Like a value, but the flag may be repeated, and a run file has a table.
     Repeated(&'static str),
+    /// A list of tables, each of which is one use of the flag.
+    Entries(&'static str),
     /// The setting has no flag: only a run file can hold it.
     Table,
 }
@@ -100,7 +102,7 @@ impl Key {
     pub fn show(&self, settings: &Settings) -> Option<String> {
         let toml = self.write(settings)?;
         Some(match self.form {
-            Form::Table | Form::Repeated(_) => {
+            Form::Table | Form::Repeated(_) | Form::Entries(_) => {
                 toml.split_whitespace().collect::<Vec<_>>().join(" ")
             }
             _ => toml.replace(['"', '[', ']'], "").replace(", ", ","),

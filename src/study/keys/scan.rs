@@ -5,6 +5,7 @@ use crate::study::axis::{Axis, Target};
 use crate::study::settings::MOST_SCANS;
 use crate::study::syntax::error::Result;
 use crate::study::syntax::value::{Content, Value};
+use crate::study::syntax::words::{Parsed, quoted};
 use crate::study::syntax::{file, scalar};
 
 pub(in crate::study) const KEY: &str = "scan";
@@ -12,7 +13,7 @@ pub(super) const ROW: Key = Key {
     name: KEY,
     category: Category::StatePoints,
     form: Form::Repeated("KEY=V1,V2,..."),
-    help: "Several values of a setting of the model or protocol: size=20,40, mixture.1.weight=0,0.1, stage.2.time=log:1:100:3",
+    help: "Several values of a setting of the model or protocol: size=20,40, mixture.1.weight=0,0.1, stage.2.time=log:1:100:3; keys joined by + move in step",
     read: |s, v, _| read(v).map(|scans| s.set_scans(&scans)),
     write: |s, _| show(s.scans()),
 };
@@ -79,13 +80,18 @@ pub(in crate::study) fn fields(value: &Value) -> Result<Vec<(String, Value)>> {
         }
     }
     // One spelling for each key, so that a flag can take the place of a run file's line.
+    let spelling = |key: &str| match &*file::canonical(key) {
+        "t" => "temperature".into(),
+        "l" => "size".into(),
+        "phi" | "phi_v" => "void_fraction".into(),
+        other => Target::parse(other).map_or(other.into(), |target| target.to_string()),
+    };
     for (key, _) in &mut fields {
-        *key = match &**key {
-            "t" => "temperature".into(),
-            "l" => "size".into(),
-            "phi" | "phi_v" => "void_fraction".into(),
-            other => Target::parse(other).map_or(other.into(), |target| target.to_string()),
-        };
+        *key = key
+            .split('+')
+            .map(spelling)
+            .collect::<Vec<String>>()
+            .join("+");
     }
     Ok(fields)
 }
@@ -93,20 +99,20 @@ pub(in crate::study) fn fields(value: &Value) -> Result<Vec<(String, Value)>> {
 pub(in crate::study) fn read(value: &Value) -> Result<Vec<Axis>> {
     let mut scans: Vec<Axis> = Vec::new();
     for (key, list) in fields(value)? {
-        // Their first scans have become their lists.
-        if ["temperature", "void_fraction"].contains(&&*key) {
-            return Err(list.error(SCANNED_TWICE));
-        }
-        let target = Target::parse(&key).map_err(|reason| list.error(reason))?;
-        if let Some(other) = scans.iter().find(|scan| scan.target.overlaps(target)) {
-            return Err(list.error(if other.target == target {
-                SCANNED_TWICE.into()
-            } else {
-                format!(
-                    "sets the same number as {}; scan only one of them",
-                    other.key()
-                )
-            }));
+        let mut targets: Vec<Target> = Vec::new();
+        for part in key.split('+') {
+            let taken = scans
+                .iter()
+                .flat_map(Axis::targets)
+                .chain(targets.iter().copied());
+            let target = free_target(part, taken).map_err(|reason| match part {
+                _ if part == key => list.error(reason),
+                "temperature" | "void_fraction" => list.error(format!(
+                    "{part} is a dimension of every run, so nothing can move in step with it; make a run for each value"
+                )),
+                _ => list.error(format!("{}: {reason}", quoted(part))),
+            })?;
+            targets.push(target);
         }
         if scans.len() == MOST_SCANS {
             return Err(list.error(format!(
@@ -114,16 +120,44 @@ pub(in crate::study) fn read(value: &Value) -> Result<Vec<Axis>> {
                 scans.len()
             )));
         }
+        let target = targets.remove(0);
         let values = target.values(&list)?;
-        scans.push(Axis { target, values });
+        for other in &targets {
+            for text in &values {
+                other
+                    .spelling(text)
+                    .map_err(|reason| list.error(format!("{other}: {reason}")))?;
+            }
+        }
+        scans.push(Axis {
+            target,
+            in_step: targets,
+            values,
+        });
     }
     Ok(scans)
+}
+
+/// What `key` names, unless one of `taken` sets it already.
+fn free_target(key: &str, mut taken: impl Iterator<Item = Target>) -> Parsed<Target> {
+    // Their first scans have become their lists.
+    if ["temperature", "void_fraction"].contains(&key) {
+        return Err(SCANNED_TWICE.into());
+    }
+    let target = Target::parse(key)?;
+    match taken.find(|other| other.overlaps(target)) {
+        None => Ok(target),
+        Some(other) if other == target => Err(SCANNED_TWICE.into()),
+        Some(other) => Err(format!(
+            "sets the same number as {other}; scan only one of them"
+        )),
+    }
 }
 
 pub(in crate::study) fn show(scans: &[Axis]) -> Option<String> {
     let field = |scan: &Axis| {
         let values: Vec<String> = scan.values.iter().map(|text| show_value(text)).collect();
-        format!("\"{}\" = [{}]", scan.key(), values.join(", "))
+        format!("\"{}\" = [{}]", scan.joined_keys(), values.join(", "))
     };
     let fields: Vec<String> = scans.iter().map(field).collect();
     (!fields.is_empty()).then(|| format!("{{ {} }}", fields.join(", ")))

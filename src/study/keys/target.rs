@@ -11,8 +11,8 @@ use crate::study::syntax::scalar::{number, show_number};
 use crate::study::syntax::value::{Content, Origin, Value};
 use crate::study::syntax::words::{Parsed, closest, quoted};
 
-const BAND_KEYS: [&str; 4] = ["low", "high", "at", "weight"];
-const GAUSSIAN_KEYS: [&str; 4] = ["mean", "sigma", "low", "high"];
+const BAND_KEYS: &[&str] = &["low", "high", "at", "weight"];
+const GAUSSIAN_KEYS: &[&str] = &["mean", "sigma", "low", "high"];
 
 fn scannable_keys() -> Vec<&'static str> {
     // A seed makes more of the same replicas, and a run has one source to start from.
@@ -20,7 +20,7 @@ fn scannable_keys() -> Vec<&'static str> {
         matches!(
             key.category,
             Category::Model | Category::Method | Category::Protocol
-        ) && !matches!(key.form, Form::Table)
+        ) && !matches!(key.form, Form::Table | Form::Entries(_))
             && !matches!(key.name, "seed" | "from" | "from_point")
     });
     keys.map(|key| key.name).collect()
@@ -34,8 +34,8 @@ impl Target {
             return Ok(Self::Key(name));
         }
         let (list, rest) = key.split_once(['.', '_']).unwrap_or((key, ""));
-        let field = |field: &str, known: [&'static str; 4]| {
-            let found = known.into_iter().find(|name| *name == field);
+        let field = |field: &str, known: &[&'static str]| {
+            let found = known.iter().copied().find(|name| *name == field);
             found.ok_or_else(|| format!("must end in one of {}", known.join(", ")))
         };
         let numbered = |example: &str| {
@@ -118,6 +118,7 @@ impl Target {
                 [x, y] if x == y => x.to_string(),
                 _ => shape.to_string(),
             }),
+            Self::Stage(_, "bins") => compound::bins(text).map(|bins| bins.to_string()),
             Self::Key(name) => {
                 // Commas part a scan's values, so a value that is itself a list is written x+y.
                 let is_words = !text.contains(|character: char| character.is_ascii_digit());
@@ -141,7 +142,7 @@ impl Target {
     pub fn set(self, settings: &mut Settings, text: &str) -> Parsed<()> {
         let distribution = &mut settings.template.model.distribution;
         let lacks = |list: &str, entry: usize, count: usize| {
-            format!("there is no {list} {entry}, since the run file has {count}")
+            format!("there is no {list} {entry}, since the run has {count}")
         };
         match (self, distribution) {
             (Self::Key(name), _) => {
@@ -196,19 +197,16 @@ impl Target {
                 } = number(text)?;
             }
             (Self::Band(..), _) => return Err("g(V) is a Gaussian here, not a mixture".into()),
-            (Self::Gaussian(_), _) => return Err("needs a run file with a [gaussian] table".into()),
+            (Self::Gaussian(_), _) => {
+                return Err("needs --gaussian, or a run file with a [gaussian] table".into());
+            }
             (Self::Stage(entry, field), _) => {
                 let stages = &mut settings.template.protocol.stages;
                 let count = stages.len();
                 let stage = stages
                     .get_mut(entry - 1)
                     .ok_or_else(|| lacks("stage", entry, count))?;
-                *match field {
-                    "temperature" => &mut stage.temperature,
-                    "ramp_to" => &mut stage.ramp_to,
-                    "time" => &mut stage.time,
-                    _ => &mut stage.until_energy,
-                } = Some(number(text)?);
+                compound::set_in_stage(stage, field, text)?;
             }
         }
         Ok(())

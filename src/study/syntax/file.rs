@@ -183,13 +183,15 @@ fn advice(line: &str) -> Option<&'static str> {
     if line.is_empty() || line.starts_with('[') {
         return None;
     }
-    let Some((_, value)) = line.split_once('=') else {
+    let Some((key, value)) = line.split_once('=') else {
         return line
             .starts_with(|c: char| !c.is_ascii_digit() && c != '{')
             .then_some("a line is `key = value`, and a comment starts with #");
     };
     let value = value.trim();
-    if value.is_empty() || value.starts_with(['[', '{', '"', '\'']) {
+    if key.contains('+') && !key.contains(['"', '\'']) {
+        Some("keys that are joined by + take quotes, as in \"e0+w0\"")
+    } else if value.is_empty() || value.starts_with(['[', '{', '"', '\'']) {
         None
     } else if value.contains(',') {
         Some("decimals take a point, and a list takes brackets: [0.25, 0.3]")

@@ -2,6 +2,7 @@
 //! Nothing here knows which keys there are.
 
 pub(super) mod decimals;
+pub(super) mod entries;
 pub(super) mod error;
 pub(super) mod file;
 pub(super) mod range;

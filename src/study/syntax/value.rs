@@ -41,7 +41,12 @@ impl Display for Value {
     /// Names the value and where it stands, not its content.
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match &self.origin {
-            Origin::Flag => write!(f, "--{}", self.name.replace('_', "-")),
+            Origin::Flag => {
+                let (flag, place) = self
+                    .name
+                    .split_at(self.name.find([' ', ':']).unwrap_or(self.name.len()));
+                write!(f, "--{}{place}", flag.replace('_', "-"))
+            }
             Origin::File { path, line } => write!(f, "{path}, line {line}: {}", self.name),
             Origin::Stored => f.write_str(&self.name),
         }
@@ -116,7 +121,7 @@ impl Value {
             Some((key, value))
                 if key.ends_with("rate") && known.contains(&"ramp_to") && value.is_number() =>
             {
-                Err(value.error("a ramp's rate follows from `ramp_to` and `time`; give those"))
+                Err(value.error("unknown key; did you mean `ramp_rate`?"))
             }
             Some((key, value)) => {
                 let error = value.error(match closest(key, known) {
