@@ -86,6 +86,15 @@ impl Watches {
         })
     }
 
+    /// [`Self::gap`] for a time that is not before the one for which the `last` was found.
+    #[inline]
+    pub(super) fn gap_after(&self, time: Time, last: &mut Option<[Time; 2]>) -> Option<[Time; 2]> {
+        if last.is_none_or(|[_, end]| time + f64::from(time) * 1e-11 >= end) {
+            *last = self.gap(time);
+        }
+        *last
+    }
+
     /// When the period around `time` begins, and when each of its phases ends.
     fn period(&self, time: Time) -> [Time; 4] {
         let (start, spacing) = (Time::from(self.start), f64::from(self.spacing));

@@ -144,7 +144,7 @@ impl<const Z: usize> Parking for Basin<Z> {
     }
 
     fn set_watches(&mut self, watches: Watches) {
-        self.watches = watches;
+        (self.watches, self.last_gap) = (watches, None);
     }
 
     fn allow_skipping(&mut self, is_allowed: bool) {

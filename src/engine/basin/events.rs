@@ -261,7 +261,8 @@ impl<const Z: usize> Basin<Z> {
 
     fn begin_walk(&mut self, group: u32, node: usize) {
         let now = self.origin + self.now;
-        let gap = self.watches.gap(now).filter(|_| self.may_skip);
+        let gap = self.watches.gap_after(now, &mut self.last_gap);
+        let gap = gap.filter(|_| self.may_skip);
         let gap = gap.map_or([f64::INFINITY; 2], |gap| gap.map(|time| time - now));
         if gap[0] <= 0.0 {
             self.seek_trap(group, node);

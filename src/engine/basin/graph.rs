@@ -406,9 +406,9 @@ impl<const Z: usize> Graph<Z> {
                     self.region.cells[entered] as usize,
                 );
                 self.written = next;
-                self.nodes.extend_from_within(from..from + 1);
-                self.rates
-                    .extend_from_within(from * defects..from * defects + defects);
+                self.nodes.push(self.nodes[from]);
+                (0..defects)
+                    .for_each(|defect| self.rates.push(self.rates[from * defects + defect]));
                 let (node, mover) = (&mut self.nodes[next], choice / Z);
                 (node.arrangement[left], node.arrangement[entered]) = (partner, own);
                 (node.hash, node.seat) = (hash, NO_SEAT);

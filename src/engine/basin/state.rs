@@ -28,6 +28,8 @@ pub(super) struct Basin<const Z: usize> {
     /// The time last advanced to, or stopped at.
     pub present: Time,
     pub watches: Watches,
+    /// The gap between them that was last found, which saves finding it for each walk.
+    pub last_gap: Option<[Time; 2]>,
     pub may_skip: bool,
 
     pub order: HopOrder,
@@ -101,6 +103,7 @@ impl<const Z: usize> Basin<Z> {
             now: 0.0,
             present: time,
             watches: Watches::ALWAYS,
+            last_gap: None,
             may_skip: true,
             order: HopOrder::Net,
             is_behind: false,
