@@ -206,6 +206,145 @@ fn exported_states_give_back_every_bond_energy() {
     }
 }
 
+/// Both lattices, with walls and pins, and a film.
+const BOXES: [&str; 3] = [
+    "--size 12x9 --void-fraction 0.12 --walls y --wall-energy -0.2 --pinned 0.1 --engine basin",
+    "--size 5x4x6 --void-fraction 0.15 --swap-fraction 0.05",
+    "--size 12x14 --void-fraction 0.3 --init film",
+];
+
+#[test]
+fn relaxed_regions_and_the_two_time_overlap_are_those_of_the_frames() {
+    let scratch = scratch();
+    let here = scratch.path();
+    fs::write(
+        here.join("jump.toml"),
+        "[[stage]]\ntemperature = 0.5\ntime = 0.01",
+    )
+    .unwrap();
+    for (number, (flags, length)) in BOXES
+        .iter()
+        .zip(["--time 0.01", "jump.toml", "--time 0.01"])
+        .enumerate()
+    {
+        let measured = "--relaxed-regions --overlap --waiting-times 0 --trajectory log:4";
+        inside(
+            here,
+            0,
+            &format!(
+                "run {length} {flags} {measured} --temperature 0.4 --replicas 2 --out {number}"
+            ),
+        );
+        inside(here, 0, &format!("export {number} --only states"));
+        check(here, &format!("regions {number}"));
+    }
+}
+
+#[test]
+fn the_census_of_traps_is_that_of_the_exported_states() {
+    let scratch = scratch();
+    let here = scratch.path();
+    for (number, flags) in BOXES.iter().enumerate() {
+        let measured = "--traps --trap-energy 0.15 --time 0.01";
+        inside(
+            here,
+            0,
+            &format!("run {flags} {measured} --temperature 0.3 --replicas 2 --out {number}"),
+        );
+        inside(here, 0, &format!("export {number} --only states"));
+        check(here, &format!("traps {number} 0.15"));
+    }
+    for (flags, reason) in [
+        ("--traps --bonds lazy", "use hashed bonds"),
+        ("--trap-energy 0.3", "without traps"),
+        ("--traps --trap-energy 0", "trap-energy"),
+    ] {
+        let printed = inside(here, 2, &format!("run {flags} --out refused"));
+        assert!(printed.stderr.contains(reason), "{}", printed.stderr);
+    }
+}
+
+#[test]
+fn branches_give_features_and_propensities_by_state_and_grow_to_the_same_bits() {
+    let scratch = scratch();
+    let here = scratch.path();
+    let model = "--size 10x8 --void-fraction 0.1 --walls y --temperature 0.4";
+    inside(
+        here,
+        0,
+        &format!("run {model} --replicas 3 --time 0.01 --out glass"),
+    );
+    const BRANCH: &str = "run --from glass --pinned 0.1 --waiting-times 0";
+    inside(
+        here,
+        0,
+        &format!("{BRANCH} --branches 4 --time 0.01 --out whole"),
+    );
+    inside(
+        here,
+        0,
+        &format!("{BRANCH} --branches 2 --time 0.001 --out grown"),
+    );
+    inside(
+        here,
+        0,
+        &format!("{BRANCH} --branches 2 --time 0.01 --seed 2 --out other"),
+    );
+    inside(here, 0, "resume grown --branches 3");
+    inside(
+        here,
+        0,
+        &format!("{BRANCH} --branches 4 --time 0.01 --out grown"),
+    );
+    inside(here, 0, "resume grown --branches 2");
+    check(here, "same whole/results.h5 grown/results.h5");
+    for run in ["glass", "whole"] {
+        inside(here, 0, &format!("export {run} --only states"));
+    }
+    check(here, "branches glass whole");
+    inside(here, 0, "report whole");
+    inside(here, 0, "collect whole other --out merged.h5");
+    inside(here, 0, "report merged.h5 --out merged");
+
+    // The branches of a state stay related in a later run.
+    inside(here, 0, "run --from whole --time 1e-30 --out later");
+    let error = |run: &str| {
+        let file = hdf5::File::open(here.join(run).join("results.h5")).unwrap();
+        file.dataset("energy_t_err")
+            .unwrap()
+            .read_raw::<f64>()
+            .unwrap()
+    };
+    assert_eq!(error("later")[0], *error("whole").last().unwrap());
+
+    for (arguments, reason) in [
+        ("run --branches 2 --out x", "without `from`"),
+        ("run --from glass --branches 0 --out x", "branches"),
+        ("run --from glass --branches 500000 --out x", "the limit is"),
+        (
+            "run --from glass --branches 2 --replicas 2 --out x",
+            "follows from branches",
+        ),
+        (
+            "run --from glass --branches 2 --precision diffusion=0.1 --out x",
+            "precision",
+        ),
+        (
+            "run --from glass --branches 2 --equilibrate 1 --out x",
+            "propensity = false",
+        ),
+        (
+            "run --from glass/export/T0.4_phi0.1_r0000.h5 --branches 2 --out x",
+            "a run's folder",
+        ),
+        ("resume whole --replicas 24", "raise branches"),
+        ("resume later --branches 2", "branches = none"),
+    ] {
+        let printed = inside(here, 2, arguments);
+        assert!(printed.stderr.contains(reason), "{}", printed.stderr);
+    }
+}
+
 #[test]
 fn kills_leave_no_frame_doubled_or_missing() {
     const RUN: &str =

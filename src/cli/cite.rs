@@ -107,6 +107,8 @@ fn methods(run: &RunDir, program: &str, has_these_errors: bool) -> Vec<String> {
     let recipe = settings.first_recipe();
     let start = recipe.starting_states().map(|_| if recipe.has_one_ancestor() {
         "All replicas descended from one stored state, with their own random numbers, so errors are over that noise alone."
+    } else if recipe.ancestors().is_some() {
+        "Several replicas descended from each stored state, with their own random numbers; they count as one in the errors."
     } else {
         "Each replica started from the last state of its own replica of an earlier run, with new random numbers."
     });

@@ -127,6 +127,7 @@ fn check_independent(runs: &[RunDir]) -> Result<(), SettingsError> {
     let recipe = runs[0].settings().first_recipe();
     if let (Some(states), [first, second, ..]) = (recipe.starting_states(), runs)
         && states.replicas.is_some()
+        && recipe.branched_states().is_none()
     {
         let reason = "both start from the same states, so their replicas are not independent";
         return Err(SettingsError::new(both(first, second), reason));

@@ -12,8 +12,8 @@ use super::{
 };
 use crate::codec::{ByName, Section, SectionError, SectionId, SectionSource};
 use crate::model::{
-    BondStore, Bonds, Configuration, Geometry, Kind, Lattice, Model, Numbering, Purpose, Quantiles,
-    Store, StreamId, Tables,
+    Bond, BondStore, Bonds, Configuration, Geometry, Kind, Lattice, Model, Numbering, Purpose,
+    Quantiles, Store, StreamId, Tables,
 };
 
 // Every engine has these sections. Its algorithm adds its own.
@@ -377,10 +377,16 @@ impl Engine {
 
     /// Calls `visit` with the energy of each of them.
     pub fn for_each_bond_energy(&mut self, mut visit: impl FnMut(f64)) {
-        let (lattice, bonds) = (self.dynamics.lattice(), self.dynamics.bonds_mut());
-        lattice
-            .realised_bonds()
-            .for_each(|(bond, k, l)| visit(self.quantiles.real_energy(bonds.word(bond, k, l))));
+        for (bond, k, l) in self.lattice().realised_bonds() {
+            visit(self.pair_energy(bond, k, l));
+        }
+    }
+
+    /// V of `bond` with the label `k` on its lower site and `l` on its upper one. If they have never
+    /// been there, a lazy store draws it, which changes what follows.
+    #[inline]
+    pub fn pair_energy(&mut self, bond: Bond, k: u32, l: u32) -> f64 {
+        (self.quantiles).real_energy(self.dynamics.bonds_mut().word(bond, k, l))
     }
 
     /// A copy of the present lattice.

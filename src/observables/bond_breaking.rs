@@ -5,10 +5,10 @@ use serde::{Deserialize, Serialize};
 use super::prelude::*;
 use super::shared::lacks_lags;
 use super::shared::relaxation::Crossing;
-use super::shared::waiting::for_each_two_time_ratio;
+use super::shared::waiting::{for_each_two_time_ratio, two_time_figure};
 use crate::model::{Direction, Geometry};
 use crate::plot::trim::decay;
-use crate::plot::{Abscissa, Facet, Layout, ResultIndex, STATE_POINT, Style, Topic, layout};
+use crate::plot::{Abscissa, ResultIndex, STATE_POINT, Style, Topic, layout};
 use crate::sampling::{Vector, WindowEnds};
 
 pub(super) const BOND_CORRELATION: &Variable = &Variable::measured(
@@ -185,7 +185,6 @@ impl BondBreaking {
 fn figures(plots: &Plots) -> [Figure; 3] {
     let axis = || Axis::linear("*C*_{B}(*t*)").including(&[0.0, 1.0]);
     let curve = |name| move |at: &ResultIndex| vec![(Style::Curve, decay(at.curve(name, "t")))];
-    let by_wait = [STATE_POINT, &["waiting_time"]].concat();
     [
         plots
             .figure(
@@ -204,16 +203,11 @@ fn figures(plots: &Plots) -> [Figure; 3] {
                 "The time in which the bond correlation falls to 1/e.",
             )
             .under(Topic::SlowingDown),
-        plots
-            .figure(
-                Layout {
-                    colour_by: &[Facet::Wait, Facet::Temperature, Facet::Start, Facet::VoidFraction],
-                    ..layout("bond-correlation-two-time", Axis::log("*t*"), axis())
-                },
-                "Two-time bond correlation",
-                "From the one time origin *t*_{w} to *t*_{w} + *t*.",
-                plots.traces(&by_wait, curve("bond_correlation_two_time")),
-            )
-            .under(Topic::OutOfEquilibrium),
+        two_time_figure(
+            plots,
+            layout("bond-correlation-two-time", Axis::log("*t*"), axis()),
+            "Two-time bond correlation",
+            |at| decay(at.curve("bond_correlation_two_time", "t")),
+        ),
     ]
 }

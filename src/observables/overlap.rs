@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::prelude::*;
 use super::shared::lacks_lags;
+use super::shared::waiting::{for_each_two_time_ratio, two_time_figure};
 use crate::plot::trim::decay;
 use crate::plot::{ResultIndex, STATE_POINT, Style, Topic, layout};
 use crate::sampling::Hopped;
@@ -18,6 +19,12 @@ pub(super) const PERSISTENCE: &Variable = &Variable::measured(
     "fraction of particles that have not hopped",
     &[Dimension::LAG],
 );
+pub(super) const OVERLAP_TWO_TIME: &Variable = &Variable::measured(
+    "overlap_two_time",
+    "overlap from the waiting time on",
+    &[Dimension::WAITING_TIME, Dimension::LAG],
+)
+.only_if(|recipe| !recipe.observables.waiting_times.is_empty());
 
 const OVERLAP_SUM: &Variable = &Variable::plain(
     "overlap_sum",
@@ -58,7 +65,7 @@ impl Measurement for Overlap {
     const NAME: &'static str = "overlap";
     const SWITCH: Option<&'static str> = Some("Measure the overlap and the persistence");
     const NEEDS: Needs = Needs::WINDOWS.and(Needs::HOPS);
-    const VARIABLES: &'static [&'static Variable] = &[OVERLAP, PERSISTENCE];
+    const VARIABLES: &'static [&'static Variable] = &[OVERLAP, PERSISTENCE, OVERLAP_TWO_TIME];
     const REPLICA_VARIABLES: &'static [&'static Variable] = &[OVERLAP_SUM, PERSISTENCE_SUM];
 
     type Sums = ByLag<OverlapSums>;
@@ -68,6 +75,15 @@ impl Measurement for Overlap {
         Self {
             particles: recipe.model.particles() as usize,
             displaced: 0,
+        }
+    }
+
+    /// Only the persistence needs the hops, and a protocol has none.
+    fn needs(recipe: &Recipe) -> Needs {
+        if recipe.protocol.is_empty() {
+            Self::NEEDS
+        } else {
+            Needs::WINDOWS
         }
     }
 
@@ -101,8 +117,21 @@ impl Measurement for Overlap {
     }
 
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
+        for_each_two_time_ratio::<Self, _>(
+            replicas,
+            |sums| sums,
+            |sums| (sums.overlap, 1.0),
+            |wait, index, overlap| {
+                analysis.set(OVERLAP_TWO_TIME, &[wait, index], overlap.estimate())
+            },
+        );
         let curves = replicas.curves::<Self, _>();
-        if !lacks_lags(replicas.recipe(), &curves.lags, Self::VARIABLES, analysis) {
+        if !lacks_lags(
+            replicas.recipe(),
+            &curves.lags,
+            &[OVERLAP, PERSISTENCE],
+            analysis,
+        ) {
             curves.set(analysis, OVERLAP, &[], &curves.means(|lag| lag.sum.overlap));
             curves.set(
                 analysis,
@@ -144,6 +173,16 @@ impl Measurement for Overlap {
                 "persistence",
                 "Persistence",
                 "The fraction of particles that have not hopped at all in a time *t*.",
+            ),
+            two_time_figure(
+                plots,
+                layout(
+                    "overlap-two-time",
+                    Axis::log("*t*"),
+                    Axis::linear("overlap").including(&[0.0, 1.0]),
+                ),
+                "Two-time overlap",
+                |at| decay(at.curve(OVERLAP_TWO_TIME.name, "t")),
             ),
         ]
     }

@@ -1,7 +1,10 @@
 //! The propensity: how far each particle moves from one starting state, on average over the noise.
 
+use std::mem::take;
+
 use serde::{Deserialize, Serialize};
 
+use super::Record;
 use super::prelude::*;
 use crate::model::Kind;
 use crate::plot::arrange::distinct;
@@ -9,7 +12,7 @@ use crate::plot::map::colour::{BLACK, BORDER, ColourScale, Gradient, PINNED};
 use crate::plot::map::{Legend, Map, Picture, short_number};
 use crate::plot::{Content, Panel, ResultIndex, STATE_POINT, Text, Topic, Trace, describe};
 
-const PARTICLE: Dimension =
+pub(super) const PARTICLE: Dimension =
     Dimension::numbered("particle", "number of the particle", 0, |recipe| {
         recipe.model.particles() as usize
     });
@@ -22,18 +25,20 @@ const PROPENSITY: &Variable = &Variable::measured(
     "squared displacement of each particle since the start, averaged over replicas",
     &[Dimension::COARSE_LAG, PARTICLE],
 )
-.counted_from_start();
+.of_one_state();
 const START_POSITION: &Variable = &Variable::plain(
     "start_position",
     "position of each particle in the starting state",
     &[PARTICLE, AXIS],
-);
+)
+.of_one_state();
 
 const START_KIND: &Variable = &Variable::plain(
     "start_kind",
     "0 for an ordinary particle, 1 for a swapping one and 2 for a pinned one",
     &[PARTICLE],
-);
+)
+.of_one_state();
 
 /// The maps show the times at which the mean propensity is nearest to these.
 const MAPPED_MEANS: [f64; 3] = [0.1, 1.0, 10.0];
@@ -49,6 +54,56 @@ pub struct PropensitySums {
     squared_displacements: OnGrid<Vec<u64>>,
     /// Empty if the numbers tell.
     kinds: Vec<Kind>,
+    /// What [`fold_last_branch`] has moved here from other branches.
+    #[serde(skip)]
+    folded: OnGrid<Moments>,
+}
+
+/// Sums over replicas of each particle's squared displacement, and of the square of that.
+#[derive(Clone, Debug, Default)]
+struct Moments {
+    replicas: usize,
+    by_particle: Vec<[f64; 2]>,
+}
+
+impl Moments {
+    fn add(&mut self, replicas: usize, terms: impl ExactSizeIterator<Item = [f64; 2]>) {
+        if terms.len() > 0 {
+            self.replicas += replicas;
+            self.by_particle.resize(terms.len(), [0.0; 2]);
+        }
+        for (sums, terms) in self.by_particle.iter_mut().zip(terms) {
+            *sums = [sums[0] + terms[0], sums[1] + terms[1]];
+        }
+    }
+
+    fn add_replica(&mut self, squares: &[u64]) {
+        let terms = |&square: &u64| [square as f64, (square as f64).powi(2)];
+        self.add(1, squares.iter().map(terms));
+    }
+}
+
+/// Moves the displacements of the last of a run's `records` into the first branch of its state, so
+/// that their memory does not grow with the branches. The times that it reached stay.
+pub(crate) fn fold_last_branch(recipe: &Recipe, records: &mut [Record]) {
+    let (Some(states @ 2..), Some((last, earlier))) =
+        (recipe.branched_states(), records.split_last_mut())
+    else {
+        return;
+    };
+    let first = earlier.get_mut((last.index % states) as usize);
+    let first = first.and_then(|first| first.sums.of_mut::<Propensity>());
+    let (Some(first), Some(last)) = (first, last.sums.of_mut::<Propensity>()) else {
+        return;
+    };
+    let start = (take(&mut last.start_sites), take(&mut last.kinds));
+    if first.start_sites.is_empty() {
+        (first.start_sites, first.kinds) = start;
+    }
+    let times = first.squared_displacements.iter_mut();
+    for (&time, squares) in times.chain(&mut last.squared_displacements) {
+        (first.folded.entry(time).or_default()).add_replica(&take(squares));
+    }
 }
 
 /// Remembers each particle's displacement. There is no equilibration, so ages are lags.
@@ -58,8 +113,9 @@ pub struct Propensity {
 
 impl Measurement for Propensity {
     const NAME: &'static str = "propensity";
-    const SWITCH: Option<&'static str> =
-        Some("With --from STATE.h5, measure each particle's mean squared displacement");
+    const SWITCH: Option<&'static str> = Some(
+        "Measure each particle's mean squared displacement from a shared state [default: with --branches]",
+    );
     const NEEDS: Needs = Needs::STEPS.and(Needs::STATES);
     const VARIABLES: &'static [&'static Variable] = &[PROPENSITY, START_POSITION, START_KIND];
     const VERSION: u32 = 2;
@@ -78,7 +134,10 @@ impl Measurement for Propensity {
     }
 
     fn bytes_per_time(recipe: &Recipe) -> u64 {
-        64 + 4 * u64::from(recipe.model.particles())
+        match recipe.branched_states() {
+            Some(2..) => 64,
+            _ => 64 + 4 * u64::from(recipe.model.particles()),
+        }
     }
 
     fn hops(&mut self, hops: &[Hop], displacements: &mut Self::Memory, _: &mut Self::Sums) {
@@ -104,7 +163,7 @@ impl Measurement for Propensity {
                 for (site, occupant) in (0..).zip(state.occupants()) {
                     occupant.inspect(|&particle| sums.start_sites[particle as usize] = site);
                 }
-                sums.start_sites = state.by_number(std::mem::take(&mut sums.start_sites));
+                sums.start_sites = state.by_number(take(&mut sums.start_sites));
             }
             Occasion::Age(age) if grid::is_coarse(age) => {
                 let squared = |vector: &[i32; 3]| -> u64 {
@@ -136,14 +195,18 @@ impl Measurement for Propensity {
             analysis.set_plain(START_KIND, &[particle], f64::from(kind as u8));
         }
         for time in replicas.shared_times::<Self, _>(|sums| &sums.squared_displacements) {
-            let reached = all
-                .clone()
-                .filter_map(|sums| sums.squared_displacements.get(&time));
-            let reached = Vec::from_iter(reached);
-            for particle in 0..model.particles() as usize {
-                let own = reached.iter().filter_map(|squares| squares.get(particle));
-                let mean = Pool::of(own.map(|&square| square as f64));
-                analysis.set(PROPENSITY, &[time, particle as i32], mean.estimate());
+            let mut moments = Moments::default();
+            for sums in all.clone() {
+                if let Some(squares) = sums.squared_displacements.get(&time) {
+                    moments.add_replica(squares);
+                }
+                if let Some(folded) = sums.folded.get(&time) {
+                    moments.add(folded.replicas, folded.by_particle.iter().copied());
+                }
+            }
+            for (particle, sums) in (0..).zip(moments.by_particle) {
+                let mean = Estimate::of_moments(moments.replicas, sums);
+                analysis.set(PROPENSITY, &[time, particle], mean);
             }
         }
     }
@@ -179,7 +242,7 @@ impl Measurement for Propensity {
             caption: Text::styled(
                 "Each particle's squared displacement, averaged over the noise and drawn where the particle began. \
                  The times are those at which its mean is nearest to 0.1, 1 and 10. A cubic lattice is averaged \
-                 along *y*, and a lattice with a side above 100 over square blocks.",
+                 along *y*, and a lattice with a side above 100 over square blocks. Of several states, it is the first.",
             ),
             panels,
         }]
@@ -199,6 +262,8 @@ fn values<'a>(at: &ResultIndex<'a>, name: &str) -> &'a [f64] {
 
 /// A few maps of one state point, each with its time.
 fn maps(at: &ResultIndex) -> Vec<(String, Map)> {
+    let states = at.each("state");
+    let at = states.first().unwrap_or(at);
     let times = at.each("t_coarse");
     let curves = Vec::from_iter(times.iter().map(|time| values(time, "propensity")));
     let mean = |time: usize| curves[time].iter().sum::<f64>() / curves[time].len() as f64;

@@ -8,7 +8,7 @@ use super::*;
 use crate::model::{InvalidSetting, require};
 use crate::recipe::{Length, Recipe};
 use crate::sampling::{Needs, grid};
-use crate::stats::{Analysis, Variable, allowance_for_lengths};
+use crate::stats::{Analysis, Variable, allowance_for_lengths, with_blocks};
 
 /// Flags, columns and figures follow this order.
 static REGISTRY: LazyLock<RwLock<Vec<&'static dyn Registered>>> = LazyLock::new(|| {
@@ -17,6 +17,7 @@ static REGISTRY: LazyLock<RwLock<Vec<&'static dyn Registered>>> = LazyLock::new(
         registered::<Msd>(),
         registered::<ByKind>(),
         registered::<Scattering>(),
+        registered::<loss_spectrum::LossSpectrum>(),
         registered::<Susceptibility>(),
         registered::<FourPoint>(),
         registered::<correlation_length::CorrelationLength>(),
@@ -24,11 +25,14 @@ static REGISTRY: LazyLock<RwLock<Vec<&'static dyn Registered>>> = LazyLock::new(
         registered::<NonGaussian>(),
         registered::<VanHove>(),
         registered::<bond_breaking::BondBreaking>(),
+        registered::<relaxed_regions::RelaxedRegions>(),
         registered::<exchange_times::ExchangeTimes>(),
         registered::<void_motion::VoidMotion>(),
+        registered::<traps::Traps>(),
         registered::<parallel_msd::ParallelMsd>(),
         registered::<profiles::Profiles>(),
         registered::<propensity::Propensity>(),
+        registered::<start_bonds::StartBonds>(),
         registered::<Returns>(),
         registered::<Energy>(),
         registered::<bond_distribution::BondDistribution>(),
@@ -124,27 +128,64 @@ pub(crate) fn memory_estimate(recipe: &Recipe) -> u64 {
         .sum()
 }
 
-/// About the bytes that one replica's sums take while its state point is analysed.
-pub(crate) fn sums_estimate(recipe: &Recipe, length: Length) -> u64 {
+/// About the number of lags or ages that a replica reaches.
+fn times_estimate(recipe: &Recipe, length: Length) -> u64 {
     const MOST_HOPS: f64 = 1e12;
-    // The pools of the analysis, for each replica and lag.
-    const POOLS: u64 = 200;
     let hops = match length {
         Length::Time(time) => (recipe.equilibrate + time) / recipe.hop_time(),
         _ => MOST_HOPS,
     };
-    let times = 2 + grid::index_below(hops.clamp(1.0, MOST_HOPS)) as u64;
+    2 + grid::index_below(hops.clamp(1.0, MOST_HOPS)) as u64
+}
+
+/// About the bytes that the propensities and the bonds of all states with branches take.
+pub(crate) fn states_estimate(recipe: &Recipe, length: Length) -> u64 {
+    let states = recipe
+        .branched_states()
+        .filter(|_| Propensity::is_on(recipe));
+    let each = 8 * times_estimate(recipe, length) + 16 * recipe.model.shape.directions() as u64;
+    u64::from(states.unwrap_or(0)) * u64::from(recipe.model.particles()) * each
+}
+
+/// About the bytes that one replica's sums take while its state point is analysed.
+pub(crate) fn sums_estimate(recipe: &Recipe, length: Length) -> u64 {
+    // The pools of the analysis, for each replica and lag.
+    const POOLS: u64 = 200;
+    let times = times_estimate(recipe, length);
     let bytes = active(recipe).map(|measurement| {
         let waiting_times = recipe.observables.waiting_times.len() as u64;
         measurement.bytes_per_time(recipe)
-            * (1 + waiting_times * u64::from(measurement.needs().includes(Needs::WINDOWS)))
+            * (1 + waiting_times * u64::from(measurement.needs(recipe).includes(Needs::WINDOWS)))
     });
     times * (POOLS + bytes.sum::<u64>())
 }
 
 /// The variables of the root group of `results.h5`.
 pub(crate) fn variables(recipe: &Recipe) -> Vec<&'static Variable> {
-    applying(recipe, |measurement| measurement.variables())
+    let mut variables = applying(recipe, |measurement| measurement.variables());
+    variables.retain(|variable| !is_by_state(recipe, variable));
+    variables
+}
+
+/// Those that have the further dimension `state` there.
+pub(crate) fn state_variables(recipe: &Recipe) -> Vec<&'static Variable> {
+    let mut variables = applying(recipe, |measurement| measurement.variables());
+    variables.retain(|variable| is_by_state(recipe, variable));
+    variables
+}
+
+fn is_by_state(recipe: &Recipe, variable: &Variable) -> bool {
+    variable.is_of_one_state && recipe.branched_states().is_some()
+}
+
+fn reduces_by_state(recipe: &Recipe, measurement: &dyn Registered) -> bool {
+    (measurement.variables().iter()).any(|variable| is_by_state(recipe, variable))
+}
+
+/// Whether a run was asked for `variable`. Every run tries for some that few have in full.
+pub(crate) fn is_asked_for(variable: &str, recipe: &Recipe) -> bool {
+    variable != loss_spectrum::LOSS_SPECTRUM.name
+        && correlation_length::is_asked_for(variable, recipe)
 }
 
 /// Those of the group `replicas`.
@@ -165,9 +206,31 @@ fn applying(
 /// The measurements that D, τ_α, β and χ4 come from.
 const BASIC: [&str; 3] = [Msd::NAME, Scattering::NAME, Susceptibility::NAME];
 
+const BLOCKS_INCOMPLETE: &str =
+    "errors are over states, and are NaN at times that some branches have not reached yet";
+
 /// Pools the replicas of one state point, in their order.
 pub(crate) fn analyse(recipe: &Recipe, records: &[Record]) -> Analysis {
-    analyse_by(recipe, records, active(recipe))
+    let pooled = active(recipe).filter(|one| !reduces_by_state(recipe, *one));
+    analyse_by(recipe, records, pooled)
+}
+
+/// The [`state_variables`] of each state in turn, from its own branches.
+pub(crate) fn analyse_states(
+    recipe: &Recipe,
+    records: &[Record],
+) -> impl Iterator<Item = Analysis> {
+    let states = recipe.branched_states().unwrap_or(0);
+    (0..states).map(move |state| {
+        let own = records
+            .iter()
+            .filter(|record| record.index % states == state);
+        let (own, mut analysis) = (Vec::from_iter(own.cloned()), Analysis::default());
+        for measurement in active(recipe).filter(|one| reduces_by_state(recipe, *one)) {
+            measurement.reduce(&Replicas::new(recipe, &own), &mut analysis);
+        }
+        analysis
+    })
 }
 
 /// The same for D, τ_α, β and χ4 alone, which is quicker.
@@ -185,11 +248,18 @@ fn analyse_by(
     measurements: impl Iterator<Item = &'static dyn Registered>,
 ) -> Analysis {
     let (replicas, mut analysis) = (Replicas::new(recipe, records), Analysis::default());
-    measurements.for_each(|measurement| measurement.reduce(&replicas, &mut analysis));
     let mut variables = variables(recipe);
     variables.retain(|variable| !variable.spans_void_fractions);
-    analysis.scale_steady_errors(&variables, allowance_for_lengths(&replicas.own_lengths()));
-    steady_state::withhold(&replicas, &variables, &mut analysis);
+    // A replica counts by its own length, whichever block it is in.
+    let allowance = allowance_for_lengths(&replicas.own_lengths());
+    with_blocks(replicas.blocks(), || {
+        measurements.for_each(|measurement| measurement.reduce(&replicas, &mut analysis));
+        if replicas.blocks().is_some() && records.iter().any(|record| !record.is_finished) {
+            analysis.explain_unknown_errors(&variables, BLOCKS_INCOMPLETE);
+        }
+        analysis.scale_steady_errors(&variables, allowance);
+        steady_state::withhold(&replicas, &variables, &mut analysis);
+    });
     analysis
 }
 
@@ -197,8 +267,10 @@ fn analyse_by(
 pub(crate) fn ends_in_equilibrium(recipe: &Recipe, records: &[Record]) -> bool {
     let is_shown = || {
         let (replicas, mut analysis) = (Replicas::new(recipe, records), Analysis::default());
-        Scattering::reduce(&replicas, &mut analysis);
-        steady_state::ends_in_equilibrium(&replicas, &analysis)
+        with_blocks(replicas.blocks(), || {
+            Scattering::reduce(&replicas, &mut analysis);
+            steady_state::ends_in_equilibrium(&replicas, &analysis)
+        })
     };
     recipe.protocol.is_empty() && (recipe.why_out_of_equilibrium().is_none() || is_shown())
 }

@@ -135,7 +135,9 @@ fn energy_drift(replicas: &Replicas, age: f64) -> Option<String> {
     let (low, high) = recipe.model.bond_distribution().support();
     for index in [first, last] {
         let samples = all().filter_map(|series| series.get(&index));
-        let noise = snapshot_noise(recipe) / (samples.clone().count() as f64).sqrt();
+        let independent =
+            (samples.clone().count() as u32).min(recipe.ancestors().unwrap_or(u32::MAX));
+        let noise = snapshot_noise(recipe) / f64::from(independent).sqrt();
         let mean = mean_bond_energy(samples).value;
         if (mean - exact).abs() > THRESHOLD * noise + RESOLUTION * (high - low).max(high.abs()) {
             return Some(format!(

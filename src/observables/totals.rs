@@ -195,9 +195,15 @@ fn unfinished(at: &ResultIndex) -> Option<Text> {
 
 fn few_replicas(at: &ResultIndex) -> Option<Text> {
     let started = at.value("replicas_started");
+    let (count, of) = match at.run.template.ancestors().map(f64::from) {
+        Some(ancestors) if ancestors > 1.0 && ancestors < started => {
+            (ancestors, " independent states")
+        }
+        _ => (started, ""),
+    };
     (1.0..ENOUGH_REPLICAS)
-        .contains(&started)
-        .then(|| Text::plain(&format!("only {started}")))
+        .contains(&count)
+        .then(|| Text::plain(&format!("only {count}{of}")))
 }
 
 fn small_box(at: &ResultIndex) -> Option<Text> {

@@ -13,9 +13,9 @@ use crate::plot::{
 use crate::sampling::{LagSum, VoidDistances, VoidLag, VoidWindows, Voids};
 
 /// The last size stands for all larger ones too.
-const CLUSTER_SIZES: usize = 64;
-const CLUSTER_SIZE: Dimension =
-    Dimension::numbered("cluster_size", "voids in a cluster", 1, |_| CLUSTER_SIZES);
+pub(super) const CLUSTER_SIZES: usize = 64;
+pub(super) const CLUSTER_SIZE: Dimension =
+    Dimension::numbered("cluster_size", "sites in a cluster", 1, |_| CLUSTER_SIZES);
 
 pub(crate) const VOID_MSD: &Variable = &Variable::measured(
     "void_msd",

@@ -1,6 +1,6 @@
 //! The settings that do not go together. The manual's table of them is made from this one.
 
-use super::{Length, Recipe};
+use super::{Length, Observables, Recipe};
 use crate::engine::ClockKind;
 use crate::model::{BondStorage, Disorder, Init, InvalidSetting, require};
 
@@ -93,16 +93,33 @@ const CONFLICTS: &[Conflict] = &[
     },
     Conflict {
         key: "propensity",
-        settings: ["`propensity`", "any start but `from` a state file"],
-        applies: |recipe, _| recipe.measures("propensity") && !recipe.is_isoconfigurational(),
-        reason: "needs all replicas to start from one state, so `from` must name a file that `dplm export` wrote",
+        settings: [
+            "`propensity`",
+            "any start but `from` a state file, or with `branches`",
+        ],
+        applies: |recipe, _| recipe.measures("propensity") && !recipe.shares_states(),
+        reason: "needs many replicas from one state, so give `from` a run and `branches`, or a file that `dplm export` wrote",
     },
     Conflict {
         key: "propensity",
         settings: ["`propensity`", "`equilibrate`"],
         applies: |recipe, _| recipe.measures("propensity") && recipe.equilibrate != 0.0,
         reason: "counts displacements from the shared state, which each replica would leave during equilibrate; \
-                 leave that out",
+                 leave that out, or give propensity = false",
+    },
+    Conflict {
+        key: "traps",
+        settings: ["`traps`", "`bonds = lazy`"],
+        applies: |recipe, _| recipe.measures("traps") && recipe.bonds == BondStorage::Lazy,
+        reason: "looks at bonds that have not formed, and drawing those would change the run; use hashed bonds",
+    },
+    Conflict {
+        key: "trap_energy",
+        settings: ["`trap_energy`", "`traps = false`"],
+        applies: |recipe, _| {
+            recipe.observables.trap_energy != Observables::TRAP_ENERGY && !recipe.measures("traps")
+        },
+        reason: "has no effect without traps; give that too",
     },
     Conflict {
         key: "relaxations",

@@ -28,6 +28,8 @@ pub struct Observables {
     pub van_hove: bool,
     /// The names of the other measurements whose switch is on.
     pub others: BTreeSet<String>,
+    /// How far above the present energy the census of traps may go.
+    pub trap_energy: f64,
     /// Single time origins for two-time functions, counted from the start of measuring.
     pub waiting_times: Vec<f64>,
     /// When to record the positions of all particles.
@@ -59,6 +61,7 @@ impl Default for Observables {
             overlap: false,
             non_gaussian: false,
             van_hove: false,
+            trap_energy: Self::TRAP_ENERGY,
             waiting_times: Vec::new(),
             trajectory: None,
         }
@@ -68,6 +71,7 @@ impl Default for Observables {
 impl Observables {
     const MOST_WAVELENGTHS: usize = 32;
     const MOST_WAITING_TIMES: usize = 64;
+    pub(super) const TRAP_ENERGY: f64 = 0.2;
 
     /// Whether the switch of the measurement `name` is on.
     pub(crate) fn is_on(&self, name: &str) -> bool {
@@ -131,6 +135,12 @@ impl Observables {
                 "must be finite and not negative, not {time}"
             );
         }
+        require!(
+            (1e-9..=1e9).contains(&self.trap_energy),
+            "trap_energy",
+            "must lie between 1e-9 and 1e9, not {:?}",
+            self.trap_energy
+        );
         let factor = self.four_point_sampling;
         require!(
             (1..=SPARSE_THINNING).contains(&factor),

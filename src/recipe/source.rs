@@ -14,6 +14,10 @@ pub(crate) struct Source {
     pub points: String,
     /// Known once the source has been read.
     pub states: Option<StartingStates>,
+    /// Whether several replicas, its *branches*, start from each state. The states take turns, so
+    /// that more branches are just more replicas.
+    #[serde(default)]
+    pub is_branched: bool,
     /// It bears only on the analysis, so it is neither in checkpoints nor compared.
     #[serde(skip)]
     pub lineage: Option<Lineage>,
@@ -22,14 +26,17 @@ pub(crate) struct Source {
 impl PartialEq for Source {
     fn eq(&self, other: &Self) -> bool {
         (&self.path, &self.points, &self.states) == (&other.path, &other.points, &other.states)
+            && self.is_branched == other.is_branched
     }
 }
 
 /// What is known of the history of a source's states.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Lineage {
-    /// Whether no two states of a state point descend from one, through any chain of runs.
+    /// Whether the states of a state point descend from independent ones, through any chain of runs.
     pub is_independent: bool,
+    /// After branches: the number of those ancestors, which take turns among the states.
+    pub ancestors: Option<u32>,
     /// The temperatures whose states are in equilibrium, with this energy of the wall.
     pub equilibrium_at: Vec<f64>,
     pub wall_energy: f64,
@@ -54,7 +61,32 @@ pub(crate) struct StartingStates {
     pub swap_fraction: f64,
 }
 
+impl StartingStates {
+    /// The number of the state from which the replica `index` starts.
+    pub fn state_of(&self, index: u32) -> u32 {
+        index % self.replicas.unwrap_or(1).max(1)
+    }
+}
+
 impl Recipe {
+    /// The number of starting states, if each has branches.
+    pub(crate) fn branched_states(&self) -> Option<u32> {
+        let source = self.source.as_ref().filter(|source| source.is_branched)?;
+        source.states.as_ref()?.replicas
+    }
+
+    /// The number of independent ancestors, if branches here or earlier make replicas share them.
+    pub(crate) fn ancestors(&self) -> Option<u32> {
+        let lineage = self.source.as_ref()?.lineage.as_ref();
+        (lineage.and_then(|lineage| lineage.ancestors)).or(self.branched_states())
+    }
+
+    /// Which of several such ancestors the replica `index` has. Errors are over them.
+    pub(crate) fn ancestor_of(&self, index: u32) -> Option<u32> {
+        let ancestors = self.ancestors().filter(|&count| count > 1)?;
+        Some(self.starting_states()?.state_of(index) % ancestors)
+    }
+
     pub(crate) fn starting_states(&self) -> Option<&StartingStates> {
         self.source.as_ref()?.states.as_ref()
     }
@@ -64,10 +96,16 @@ impl Recipe {
         (self.starting_states()).is_some_and(|states| states.replicas.is_none())
     }
 
+    /// Whether several replicas start from one state.
+    pub(super) fn shares_states(&self) -> bool {
+        self.is_isoconfigurational() || self.branched_states().is_some()
+    }
+
     /// Whether all replicas descend from one state, or are not known to do otherwise.
     pub(crate) fn has_one_ancestor(&self) -> bool {
         self.source.as_ref().is_some_and(|source| {
             !(source.lineage.as_ref()).is_some_and(|lineage| lineage.is_independent)
+                || self.ancestors() == Some(1)
         })
     }
 
@@ -97,7 +135,7 @@ impl Recipe {
                     states.checksum,
                     temperature,
                     model.void_fraction,
-                    self.index,
+                    states.state_of(self.index),
                 )
             }
         };
@@ -121,7 +159,7 @@ impl Recipe {
     }
 
     pub(super) fn source_warning(&self) -> Option<String> {
-        (self.is_isoconfigurational() && self.bonds == BondStorage::Lazy).then(|| {
+        (self.shares_states() && self.bonds == BondStorage::Lazy).then(|| {
             "lazy bonds are drawn when they are first needed, so the replicas share only those that the state \
              has drawn; hashed bonds are all shared"
                 .into()

@@ -56,8 +56,15 @@ impl Recipe {
                 "{name} averages over time, so under a protocol's stages its results will be NaN"
             ));
         }
-        if observables.overlap || observables.non_gaussian || observables.van_hove {
-            warnings.push("overlap, non_gaussian and van_hove are averages over time origins, so under a protocol they will be NaN".into());
+        if observables.non_gaussian || observables.van_hove {
+            warnings.push("non_gaussian and van_hove are averages over time origins, so under a protocol they will be NaN".into());
+        }
+        for name in ["overlap", "relaxed_regions"] {
+            if self.measures(name) && observables.waiting_times.is_empty() {
+                warnings.push(format!(
+                    "{name} needs waiting_times under a protocol, and without them will be NaN"
+                ));
+            }
         }
         let longest = |(stage, temperatures): (&Stage, _)| {
             let open = if stage.ends_itself() {

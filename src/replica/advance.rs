@@ -105,7 +105,7 @@ impl Replica {
         // Without its measurements a replica still follows the trajectory that it has with them.
         let follows_every_hop = !self.is_measured
             && (self.recipe.observables.trajectory.is_some()
-                || active(&self.recipe).any(|one| one.needs().includes(Needs::HOPS)));
+                || active(&self.recipe).any(|one| one.needs(&self.recipe).includes(Needs::HOPS)));
         let (frames_before, began) = (self.frames_taken(), Instant::now());
         let (mut work, mut work_at_clock, mut times) = (0, 0, Vec::new());
         loop {
@@ -271,7 +271,8 @@ impl Replica {
     fn end_at(&mut self, time: f64) {
         self.state.measured = time;
         if let Some(motion) = &mut self.state.motion {
-            motion.sample_at_end(time, &mut self.measurements);
+            let mut state = State::new(&mut self.engine, &self.recipe);
+            motion.sample_at_end(time, &mut state, &mut self.measurements);
         }
     }
 

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use super::displacements::Pass;
 use super::origins::most_origins;
 use super::window_ends::{Origin, WindowEnds};
-use super::{Hopped, Observer, Positions, Window, grid};
+use super::{Hopped, Observer, Positions, State, Window, grid};
 use crate::engine::Time;
 
 /// One time origin that is open for a run of lags.
@@ -68,6 +68,7 @@ impl LongLagWindow {
     /// Takes the snapshot or the lag that is due. Returns whether that was the last lag.
     pub fn sample(
         &mut self,
+        state: &mut State<'_>,
         positions: &Positions,
         waiting_time: Option<usize>,
         pass: &mut Pass,
@@ -82,19 +83,22 @@ impl LongLagWindow {
             Some(index) => {
                 pass.show_differences(positions.of_mobile(), &self.snapshot, observer);
                 let is_sparse = self.is_sparse && grid::is_coarse(index);
-                observer.window(&Window {
-                    lag: index,
-                    weight: self.weight,
-                    particles: positions.particles(),
-                    waiting_time,
-                    hopped: Hopped::After(self.hops_at_origin),
-                    ends: WindowEnds {
-                        dimension: positions.shape.dimension(),
-                        now: positions.of_mobile(),
-                        origin: Origin::Snapshot(&self.snapshot),
+                observer.window(
+                    &Window {
+                        lag: index,
+                        weight: self.weight,
+                        particles: positions.particles(),
+                        waiting_time,
+                        hopped: Hopped::After(self.hops_at_origin),
+                        ends: WindowEnds {
+                            dimension: positions.shape.dimension(),
+                            now: positions.of_mobile(),
+                            origin: Origin::Snapshot(&self.snapshot),
+                        },
+                        is_sparse,
                     },
-                    is_sparse,
-                });
+                    state,
+                );
                 index + 1
             }
         };

@@ -52,8 +52,8 @@ pub(crate) trait Observer {
 
     fn displacements(&mut self, displacements: &Displacements<'_>);
 
-    /// Ends a window, after all its displacements.
-    fn window(&mut self, window: &Window<'_>);
+    /// Ends a window, after all its displacements. `state` is the one at its end.
+    fn window(&mut self, window: &Window<'_>, state: &mut State<'_>);
 
     fn state(&mut self, occasion: Occasion, state: &mut State<'_>);
 

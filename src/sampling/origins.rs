@@ -123,7 +123,7 @@ impl Origins {
         if is_short {
             self.sample_short(state, positions, pass, observer);
         } else {
-            self.sample_long(now, positions, pass, observer);
+            self.sample_long(now, state, positions, pass, observer);
         }
         !is_short
     }
@@ -163,8 +163,14 @@ impl Origins {
                     .get(index)
                     .map_or(1.0, |lag| lag / (SHORTEST_WINDOW * spacing));
                 let origins_apart = (windows.ceil() as u64).clamp(1, stride).next_power_of_two();
-                self.short
-                    .show(lag_index, stride / origins_apart, positions, pass, observer);
+                self.short.show(
+                    lag_index,
+                    stride / origins_apart,
+                    state,
+                    positions,
+                    pass,
+                    observer,
+                );
                 index + 1
             }
         };
@@ -199,6 +205,7 @@ impl Origins {
     fn sample_long(
         &mut self,
         now: Time,
+        state: &mut State<'_>,
         positions: &Positions,
         pass: &mut Pass,
         observer: &mut impl Observer,
@@ -210,7 +217,7 @@ impl Origins {
             .iter_mut()
             .enumerate()
             .find(|(_, (window, _))| window.due() <= now)
-            && window.sample(positions, None, pass, observer)
+            && window.sample(state, positions, None, pass, observer)
         {
             // The longest window's origin is the start of the run. A new one takes it over.
             if number + 1 == count {

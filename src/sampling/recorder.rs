@@ -99,13 +99,24 @@ impl MotionRecorder {
         if let Some(origins) = self.origins.as_mut().filter(|origins| origins.due() <= now) {
             return origins.sample(now, state, &self.positions, &mut self.pass, observer);
         }
-        self.sample_typed_time(now, observer);
+        self.sample_typed_time(now, state, observer);
         true
     }
 
-    fn sample_typed_time(&mut self, now: Time, observer: &mut impl Observer) {
+    fn sample_typed_time(
+        &mut self,
+        now: Time,
+        state: &mut State<'_>,
+        observer: &mut impl Observer,
+    ) {
         if let Some(index) = self.waiting.iter().position(|window| window.due() <= now) {
-            self.waiting[index].sample(&self.positions, Some(index), &mut self.pass, observer);
+            self.waiting[index].sample(
+                state,
+                &self.positions,
+                Some(index),
+                &mut self.pass,
+                observer,
+            );
         } else if let Some(trajectory) = &mut self.trajectory {
             self.frames.push(trajectory.take_frame(&self.positions));
         }
@@ -113,10 +124,10 @@ impl MotionRecorder {
 
     /// Takes the samples that only rounding puts after the `end` of a run. In binary,
     /// 0.2 + 0.1 is above 0.3.
-    pub fn sample_at_end(&mut self, end: f64, observer: &mut impl Observer) {
+    pub fn sample_at_end(&mut self, end: f64, state: &mut State<'_>, observer: &mut impl Observer) {
         let limit = Time::from(end * (1.0 + 4.0 * f64::EPSILON));
         while self.typed_time_due() <= limit {
-            self.sample_typed_time(self.typed_time_due(), observer);
+            self.sample_typed_time(self.typed_time_due(), state, observer);
         }
     }
 

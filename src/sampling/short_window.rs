@@ -3,7 +3,7 @@
 use super::displacements::Pass;
 use super::positions::add_step;
 use super::window_ends::{Origin, WindowEnds};
-use super::{Hopped, Observer, Positions, Window};
+use super::{Hopped, Observer, Positions, State, Window};
 use crate::engine::Hop;
 
 /// The displacements since the last [`Self::clear`].
@@ -59,28 +59,32 @@ impl ShortLagWindow {
         &self,
         lag: i32,
         weight: u64,
+        state: &mut State<'_>,
         positions: &Positions,
         pass: &mut Pass,
         observer: &mut impl Observer,
     ) {
         pass.show(&self.displacements, observer);
-        observer.window(&Window {
-            lag,
-            weight,
-            particles: self.indices.len(),
-            waiting_time: None,
-            hopped: Hopped::Particles(self.hopped.len()),
-            ends: WindowEnds {
-                dimension: self.dimension,
-                now: positions.of_mobile(),
-                origin: Origin::Hopped {
-                    hopped: &self.hopped,
-                    displacements: &self.displacements,
-                    indices: &self.indices,
+        observer.window(
+            &Window {
+                lag,
+                weight,
+                particles: self.indices.len(),
+                waiting_time: None,
+                hopped: Hopped::Particles(self.hopped.len()),
+                ends: WindowEnds {
+                    dimension: self.dimension,
+                    now: positions.of_mobile(),
+                    origin: Origin::Hopped {
+                        hopped: &self.hopped,
+                        displacements: &self.displacements,
+                        indices: &self.indices,
+                    },
                 },
+                is_sparse: false,
             },
-            is_sparse: false,
-        });
+            state,
+        );
     }
 
     pub fn clear(&mut self) {

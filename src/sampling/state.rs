@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::engine::{Engine, Watches};
-use crate::model::Kind;
+use crate::model::{Bond, Direction, Kind, Lattice};
 use crate::recipe::Recipe;
 
 /// Why a state is shown. Times on the [`grid`](super::grid) are given by their index.
@@ -74,11 +74,66 @@ impl<'a> State<'a> {
 
     /// The energy for each particle and for each bond. Counting the bonds goes over all voids.
     pub fn energy_sample(&self) -> EnergySample {
+        let [energy, bonds] = self.bond_totals();
         EnergySample {
             per_particle: self.energy_per_particle(),
-            per_bond: (self.engine.energy() - self.engine.wall_energy())
-                / self.engine.realised_bonds() as f64,
+            per_bond: energy / bonds,
         }
+    }
+
+    /// The energy of all realised bonds, and their number.
+    pub(crate) fn bond_totals(&self) -> [f64; 2] {
+        let energy = self.engine.energy() - self.engine.wall_energy();
+        [energy, self.engine.realised_bonds() as f64]
+    }
+
+    /// The time since the very start.
+    pub(crate) fn age(&self) -> f64 {
+        self.engine.now().into()
+    }
+
+    /// A copy of the labels on their sites.
+    pub(crate) fn lattice(&self) -> Lattice {
+        self.engine.lattice()
+    }
+
+    /// The number that files give the particle with this label.
+    pub(crate) fn number(&self, label: u32) -> u32 {
+        self.engine.numbering().number(label)
+    }
+
+    /// V between the particle on `site` of `lattice` and its neighbour on `other`, unless that is a
+    /// void. The particles may have been moved there.
+    pub(crate) fn bond_energy(
+        &mut self,
+        lattice: &Lattice,
+        site: u32,
+        (direction, other): (Direction, u32),
+    ) -> Option<f64> {
+        let (lower, upper) = if direction.sign() > 0 {
+            (site, other)
+        } else {
+            (other, site)
+        };
+        let bond = Bond {
+            lower,
+            upper,
+            axis: direction.axis(),
+        };
+        (lattice.label(other) < lattice.particles)
+            .then(|| (self.engine).pair_energy(bond, lattice.label(lower), lattice.label(upper)))
+    }
+
+    /// The energy of that particle's bonds, and their number.
+    pub(crate) fn bonds_of(&mut self, lattice: &Lattice, site: u32) -> [f64; 2] {
+        let neighbours = lattice.geometry().neighbours(site);
+        let energies = neighbours.filter_map(|other| self.bond_energy(lattice, site, other));
+        energies.fold([0.0; 2], |[sum, count], energy| [sum + energy, count + 1.0])
+    }
+
+    /// All that E would lose without that particle.
+    pub(crate) fn particle_energy(&mut self, lattice: &Lattice, site: u32) -> f64 {
+        self.bonds_of(lattice, site)[0] + lattice.geometry().site_energy(site)
     }
 
     /// Calls `visit` with the energy of each bond between two particles.

@@ -12,7 +12,7 @@ pub struct Window<'a> {
     pub(super) weight: u64,
     pub(super) particles: usize,
     /// The index among the waiting times, if the origin is one of them.
-    pub(super) waiting_time: Option<usize>,
+    pub(crate) waiting_time: Option<usize>,
     pub(crate) hopped: Hopped,
     pub(crate) ends: WindowEnds<'a>,
     pub(super) is_sparse: bool,

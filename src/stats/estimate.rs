@@ -8,6 +8,8 @@ use std::sync::LazyLock;
 
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
+use super::blocks::by_block;
+
 /// A measured number and its error. Either is NaN where it is unknown.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
@@ -26,6 +28,16 @@ impl Estimate {
         Self {
             value,
             error: f64::NAN,
+        }
+    }
+
+    /// What a [`Pool`] of `count` values gives, from their sum and that of their squares.
+    pub(crate) fn of_moments(count: usize, [sum, squares]: [f64; 2]) -> Self {
+        let n = count as f64;
+        let variance = (squares - sum * sum / n).max(0.0) / (n - 1.0);
+        Self {
+            value: sum / n,
+            error: (variance / n).sqrt() * student_factor(count),
         }
     }
 
@@ -104,7 +116,8 @@ impl fmt::Display for Estimate {
     }
 }
 
-/// The replica that a jackknife sample leaves out; `None` is the full sample.
+/// The replica, or the block of related ones, that a jackknife sample leaves out. `None` is the
+/// full sample.
 pub type Omit = Option<usize>;
 
 /// The factor that makes two standard errors from so many samples cover as much as two standard
@@ -193,15 +206,16 @@ pub struct Pool {
 /// From each replica's `(sum, weight)`, in order. One without weight takes no part.
 impl FromIterator<(f64, f64)> for Pool {
     fn from_iter<I: IntoIterator<Item = (f64, f64)>>(parts: I) -> Self {
-        let mut pool = Self::default();
-        for (replica, (sum, weight)) in parts.into_iter().enumerate() {
+        let counted = |part: (f64, f64)| if part.1 > 0.0 { part } else { (0.0, 0.0) };
+        let mut pool = Self {
+            parts: by_block(parts.into_iter().map(counted).collect()),
+            ..Self::default()
+        };
+        for (replica, &(sum, weight)) in pool.parts.iter().enumerate() {
             if weight > 0.0 {
-                pool.parts.push((sum, weight));
                 pool.sum += sum;
                 pool.weight += weight;
                 pool.members.push(replica);
-            } else {
-                pool.parts.push((0.0, 0.0));
             }
         }
         pool
@@ -262,6 +276,7 @@ mod tests {
         assert_eq!(value, 4.0);
         assert!((pool.noise() - (38.0f64 / 3.0 / 4.0).sqrt()).abs() < 1e-14);
         assert_eq!(error, pool.noise() * student_factor(4));
+        assert!((Estimate::of_moments(4, [16.0, 102.0]).error - error).abs() < 1e-14);
     }
 
     /// The quantiles at 95.45 % are those of table G.2 of the Guide to the Expression of

@@ -1,5 +1,6 @@
 //! Jackknife errors and labelled values. Nothing here knows what was measured.
 
+mod blocks;
 mod curves;
 mod estimate;
 mod lags;
@@ -8,6 +9,7 @@ mod results;
 mod values;
 mod variable;
 
+pub(crate) use blocks::with_blocks;
 pub use curves::Curves;
 pub(crate) use curves::unbiased_times;
 pub use estimate::{Estimate, Omit, Pool, jackknife};

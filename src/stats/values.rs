@@ -129,6 +129,16 @@ impl Analysis {
         });
     }
 
+    /// Gives this `reason` for each of `variables` that lacks an error somewhere.
+    pub(crate) fn explain_unknown_errors(&mut self, variables: &[&Variable], reason: &str) {
+        for variable in variables.iter().filter(|one| one.kind.has_error) {
+            let mut values = self.values(variable.name).iter();
+            if values.any(|(_, value)| value.estimate.error.is_nan()) {
+                self.note(&[variable], None, reason);
+            }
+        }
+    }
+
     /// Multiplies the errors of those of `variables` that assume a steady state.
     pub(crate) fn scale_steady_errors(&mut self, variables: &[&Variable], factor: f64) {
         for variable in variables.iter().filter(|one| one.assumes_steady_state()) {

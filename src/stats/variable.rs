@@ -42,6 +42,8 @@ impl Dimension {
     pub const COARSE_AGE: Self = Self::times("age_coarse", "time since the start", 2, true);
     /// The time since a stage began.
     pub const STAGE_TIME: Self = Self::times("stage_time", "time since the stage's start", 1, true);
+    /// Angular frequencies, on the same grid as the times.
+    pub const FREQUENCY: Self = Self::times("omega", "angular frequency", 1, false);
     /// 2π over each of the wavelengths.
     pub const Q: Self = Self::new("q", "wavenumber of the overlap", |recipe| {
         let wavelengths = recipe.observables.wavelengths.iter();
@@ -125,6 +127,8 @@ pub struct Variable {
     pub(crate) spans_void_fractions: bool,
     /// Whether it is a mean over the start of all replicas, although no dimension says so.
     counts_from_start: bool,
+    /// Whether it describes one starting state. With branches, each state has its own values.
+    pub(crate) is_of_one_state: bool,
     /// Its heading in the report's tables, if it has a column there.
     pub(crate) heading: Option<&'static str>,
     /// Whether the table that closes a run has that column too.
@@ -157,6 +161,7 @@ impl Variable {
             applies: |_| true,
             spans_void_fractions: false,
             counts_from_start: false,
+            is_of_one_state: false,
             heading: None,
             is_headline: false,
             is_of_vapour: false,
@@ -230,6 +235,11 @@ impl Variable {
     pub(crate) const fn counted_from_start(mut self) -> Self {
         self.counts_from_start = true;
         self
+    }
+
+    pub(crate) const fn of_one_state(mut self) -> Self {
+        self.is_of_one_state = true;
+        self.counted_from_start()
     }
 
     /// Whether it averages over time, and so has a meaning only in a steady state.

@@ -13,8 +13,13 @@ impl Lineage {
     /// Of states from the run that has these settings. `is_shared` if all replicas get one of them.
     pub(super) fn of(source: &Settings, is_shared: bool, equilibrium_at: Vec<f64>) -> Self {
         let recipe = source.first_recipe();
+        let ancestors = recipe.ancestors().filter(|_| !is_shared);
+        // Branches of only some of their descendants break the ancestors' turns.
+        let take_turns = (recipe.branched_states().zip(ancestors))
+            .is_none_or(|(states, ancestors)| states.is_multiple_of(ancestors));
         Self {
-            is_independent: !is_shared && !recipe.has_one_ancestor(),
+            is_independent: !is_shared && !recipe.has_one_ancestor() && take_turns,
+            ancestors,
             equilibrium_at,
             wall_energy: recipe.geometry().wall_energy(),
         }

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::atomic_file::folder_of;
 use super::reading::if_sound;
 use super::{Error, Outputs, ReplicaFiles, RunDir, Work, hdf5, keep_aside};
-use crate::observables::{AllSums, Record};
+use crate::observables::{AllSums, Record, fold_last_branch};
 use crate::recipe::StatePoint;
 use crate::replica::Progress;
 use crate::stats::Header;
@@ -81,6 +81,7 @@ impl RunDir {
             };
             hops += progress.hops;
             records.push(progress.record(replica.recipe(), Some(settings.length), sums));
+            fold_last_branch(replica.recipe(), &mut records);
         }
         let review = settings.precision.map(|precision| {
             let review =

@@ -45,7 +45,7 @@ struct StartFile {
 impl StartFile {
     /// The one for a replica of the new run, or of its source.
     fn of(run: &Path, states: &StartingStates, recipe: &Recipe) -> Self {
-        let (model, index) = (&recipe.model, recipe.index);
+        let (model, index) = (&recipe.model, states.state_of(recipe.index));
         let (temperature, fraction) = (model.temperature, model.void_fraction);
         let name = match (states.replicas, states.temperatures.is_empty()) {
             (None, _) => "shared".into(),
@@ -130,7 +130,7 @@ pub(super) fn is_start_of(parent: &Recipe, child: &Recipe) -> bool {
     child.starting_states().is_some_and(|states| {
         let [a, b] =
             [parent, child].map(|recipe| StartFile::of(Path::new(""), states, recipe).name);
-        a == b
+        a == b && (parent.index == child.index || child.branched_states().is_some())
     })
 }
 

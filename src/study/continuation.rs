@@ -133,6 +133,12 @@ impl Settings {
                 theirs,
             }];
         }
+        // The number of branches may grow, but a run has them or has none.
+        let has_branches = |settings: &Self| settings.template.branched_states().is_some();
+        if has_branches(self) != has_branches(other) {
+            let key = keys::find(keys::source::BRANCHES);
+            return Vec::from_iter(key.and_then(|key| difference(&key, self, other)));
+        }
         // The values of a scan may differ, so both are compared at one of ours.
         let other = &mut other.clone();
         other.set_scans(self.scans());

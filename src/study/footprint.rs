@@ -96,7 +96,9 @@ impl Settings {
         };
         let sums = |recipe: &Recipe| crate::observables::sums_estimate(recipe, length);
         let each = self.corners().iter().map(sums).fold(0, u64::max);
+        let states = |recipe: &Recipe| crate::observables::states_estimate(recipe, length);
         RESULTS_FILE_BYTES
+            + self.corners().iter().map(states).fold(0, u64::max)
             + self.replica_count() as u64 * BYTES_PER_REPLICA
             + u64::from(self.most_replicas()) * each
     }

@@ -1,6 +1,6 @@
 //! The settings that a run takes over with the stored states from which it starts.
 
-use super::keys::source::{FROM, FROM_POINT, FROM_STATES, OF_THE_STATE};
+use super::keys::source::{BRANCHES, FROM, FROM_POINT, FROM_STATES, OF_THE_STATE};
 use super::keys::{self, Category, Key};
 use super::overrides::Overrides;
 use super::resolve::resolve;
@@ -33,7 +33,7 @@ impl Overrides {
         let is_inherited = |key: &Key| {
             key.category == Category::Model
                 || OF_THE_STATE.contains(&key.name)
-                || ["temperature", "void_fraction"].contains(&key.name)
+                || ["temperature", "void_fraction", BRANCHES].contains(&key.name)
                 || (key.name == "replicas" && is_from_a_run)
         };
         let (source, others) = Self::of_program(&inherited.to_toml()).split_off(&own_keys());

@@ -148,6 +148,14 @@ fn check_source(settings: &Settings) -> std::result::Result<(), InvalidSetting> 
         "void_fraction",
         "belongs to the states in `from`, which have {fractions:?}; leave it out"
     );
+    if settings.template.branched_states().is_some() {
+        require!(
+            (settings.run_lengths()).all(|run_length| run_length.precision.is_none()),
+            "precision",
+            "adds replicas as it needs them, but the states in `from` and branches set their number; give a time or relaxations"
+        );
+        return Ok(());
+    }
     let (asked, had) = (
         settings.most_replicas(),
         states.replicas.unwrap_or(u32::MAX),
@@ -165,7 +173,7 @@ fn check_source(settings: &Settings) -> std::result::Result<(), InvalidSetting> 
         asked <= had,
         "replicas",
         "each starts from its own in the run in `from`, which had {had}, not {asked}, at the chosen state point with the fewest; narrow from_point, or, to start many from one \
-         state, give `from` a file of `dplm export`"
+         state, give branches"
     );
     Ok(())
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use super::keys::{self, FORMAT_VERSION, Key, VERSION_KEY, scan};
+use super::keys::{self, FORMAT_VERSION, Key, VERSION_KEY, scan, source};
 use super::settings::Settings;
 use super::syntax::error::{Result, SettingsError};
 use super::syntax::value::{Content, Origin, Value};
@@ -179,6 +179,12 @@ impl Overrides {
         for key in keys::all() {
             if let Some(value) = self.get(key.name) {
                 key.read(settings, value).map_err(explain_stray_key)?;
+            }
+        }
+        if let Some(branches) = self.get(source::BRANCHES) {
+            source::branch(settings, branches, self.get("replicas"))?;
+            if self.get(source::PROPENSITY).is_none() {
+                (settings.template.observables).switch(source::PROPENSITY, true);
             }
         }
         Ok(())

@@ -1,7 +1,9 @@
 """Reads dplm's files with outside tools. Usage: hdf5_checks.py CHECK PATH..."""
 
 import csv
+import re
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import h5py
@@ -281,6 +283,160 @@ def scan(path, merged):
                 assert len(s4) == len(point.g4.dropna("r", how="all").r) - 1 == side // 2
         with xr.open_dataset(merged, engine=engine) as both:
             assert_array_equal(both["size"], [8, 10, 12])
+
+
+class Box:
+    """The geometry and the bonds of an exported state with hashed bonds and the default g(V)."""
+
+    def __init__(self, path):
+        self.data = datasets(path)
+        with h5py.File(path) as file:
+            self.size = file.attrs["size"].astype(int)
+            stated = re.search(r"^wall_energy = (.*)", file.attrs["settings"], re.MULTILINE)
+        self.wall_energy = float(stated[1]) if stated else 0
+        self.mobile = self.data["kind"] != 2
+
+    def sites(self, positions):
+        return [tuple(site) for site in (positions[:, : len(self.size)] % self.size).tolist()]
+
+    def neighbours(self, site):
+        """By direction, with None through a wall."""
+        for axis, side in enumerate(self.size.tolist()):
+            for x in (site[axis] + 1, site[axis] - 1):
+                is_inside = self.data["periodic"][axis] or 0 <= x < side
+                yield (*site[:axis], x % side, *site[axis + 1 :]) if is_inside else None
+
+    def bonds(self, occupants, site):
+        """V by direction, with NaN where there is no bond."""
+        energies = np.full(2 * len(site), np.nan)
+        for direction, other in enumerate(self.neighbours(site)):
+            if other in occupants:
+                lower, upper = (other, site) if direction % 2 else (site, other)
+                number = np.ravel_multi_index(lower, self.size, order="F")
+                pair = occupants[lower], occupants[upper]
+                w = word(self.data, "hashed", number, None, direction // 2, *pair)
+                energies[direction] = w / 2**32 - 0.5
+        return energies
+
+
+def regions(folder):
+    """The two-time forms from the waiting time 0, redone from each replica's frames."""
+    data = {name: values.squeeze() for name, values in datasets(f"{folder}/results.h5").items()}
+    sizes, bonds, mobile = defaultdict(list), defaultdict(lambda: ([], [])), 0
+    for path in sorted(Path(folder).glob("trajectories/*.h5md")):
+        box = Box(f"{folder}/export/{path.stem}.h5")
+        with h5py.File(path) as file:
+            frames = file["particles/trajectory/position"]
+            times, positions = frames["time"][()], frames["value"][()]
+        start, mobile = box.sites(positions[0]), mobile + box.mobile.sum()
+        for time, now in zip(times[1:], positions[1:]):
+            lag, moved = round(8 * np.log10(time)), (now != positions[0]).any(axis=1)
+            left = {start[particle] for particle in np.flatnonzero(moved)}
+            while left:
+                region = [left.pop()]
+                for site in region:
+                    joined = left.intersection(box.neighbours(site))
+                    region += joined
+                    left -= joined
+                sizes[lag].append(len(region))
+            occupants = {site: particle for particle, site in enumerate(box.sites(now))}
+            for site, particle in occupants.items():
+                if box.mobile[particle]:
+                    bonds[lag][not moved[particle]].extend(box.bonds(occupants, site))
+    lags = [(i, round(8 * np.log10(t))) for i, t in enumerate(data["t_coarse"])]
+    lags = [(i, lag) for i, lag in lags if lag in sizes]
+    assert len(lags) > 8 and max(sizes[lags[-1][1]]) > 64
+    for i, lag in lags:
+        size, (relaxed, unrelaxed) = np.array(sizes[lag]), bonds[lag]
+        octaves = len(data["least_cluster_size"])
+        redone = {
+            "relaxed_fraction": size.sum() / mobile,
+            "relaxed_mean_size": (size**2).sum() / size.sum(),
+            "relaxed_clusters": np.bincount(np.minimum(size, 64) - 1, size, 64) / size.sum(),
+            "relaxed_clusters_binned": np.bincount(np.log2(size).astype(int), size, octaves)
+            / size.sum(),
+            "relaxed_bond_mean": np.ma.masked_invalid(relaxed).mean(),
+            "unrelaxed_bond_mean": np.ma.masked_invalid(unrelaxed).mean() if unrelaxed else np.nan,
+        }
+        for name, value in redone.items():
+            expected = np.ma.filled(value, np.nan)
+            assert_allclose(data[f"{name}_two_time"][i], expected, atol=1e-6, err_msg=name)
+        overlap = data["overlap_two_time"][np.isclose(data["t"], data["t_coarse"][i], atol=0)]
+        assert_allclose(overlap, [1 - size.sum() / mobile], atol=1e-12)
+
+
+def traps(folder, limit):
+    """The census at the last age, redone from the exported states with whole energies."""
+    data, limit = datasets(f"{folder}/results.h5"), float(limit)
+    counts, asymmetries, particles = [], [], 0
+    for path in sorted(Path(folder).glob("export/*.h5")):
+        box = Box(path)
+        first = {site: k for k, site in enumerate(box.sites(box.data["positions"]))}
+        particles += len(first)
+
+        def energy(occupants, sites, box=box):
+            """Of all that involves the particles on these sites."""
+            total, rest = 0, dict(occupants)
+            for site in sites & occupants.keys():
+                total += np.nansum(box.bonds(rest, site)) + box.wall_energy * (site[-1] == 0)
+                del rest[site]
+            return total
+
+        for void in set(np.ndindex(*box.size)) - first.keys():
+            found = [(first, void, 0)]
+            for occupants, site, _ in found:
+                for other in box.neighbours(site):
+                    if len(found) < 32 and other in occupants and box.mobile[occupants[other]]:
+                        new = dict(occupants)
+                        new[site] = new.pop(other)
+                        changed = {site for site, _ in new.items() ^ first.items()}
+                        rise = energy(new, changed) - energy(first, changed)
+                        if rise <= limit and all(new != known for known, *_ in found):
+                            found.append((new, other, rise))
+            counts.append(len(found))
+            asymmetries += [abs(found[1][2])] if len(found) == 2 else []
+    assert len(set(counts)) > 4 and min(asymmetries) < limit
+    fractions = np.bincount(counts, minlength=33)[1:] / len(counts)
+    assert_allclose(data["trap_states"][0, 0, -1], fractions, atol=1e-12)
+    density = np.histogram(asymmetries, 10, (0, limit))[0] / (particles * limit / 10)
+    assert_allclose(data["two_level_density"][0, 0, -1], density, atol=1e-12)
+
+
+def branches(source, folder):
+    """Features and propensities are those of the exported states, and errors are over states."""
+    import xarray as xr
+    from scipy import stats
+
+    def error(values):
+        n = len(values)
+        return stats.t.ppf(stats.norm.cdf(2), n - 1) / 2 * np.std(values, 0, ddof=1) / np.sqrt(n)
+
+    starts, ends = (sorted(Path(run).glob("export/*.h5")) for run in (source, folder))
+    with xr.open_dataset(f"{folder}/results.h5") as results:
+        assert results.propensity.dims == (*POINT, "state", "t_coarse", "particle")
+        assert results.start_position.dims == (*POINT, "state", "particle", "axis")
+        results, means = results.squeeze().load(), []
+    assert len(ends) > len(starts) == len(results.state)
+    for state, path in enumerate(starts):
+        box, own = Box(path), results.isel(state=state, t_coarse=-1)
+        sites = box.sites(box.data["positions"])
+        occupants = {site: k for k, site in enumerate(sites)}
+        assert_array_equal(own.start_position, sites)
+        assert_allclose(own.start_bond_energy, [box.bonds(occupants, s) for s in sites], atol=1e-6)
+        numbers = occupants | {None: -2}
+        neighbours = [[numbers.get(other, -1) for other in box.neighbours(s)] for s in sites]
+        assert_array_equal(own.start_neighbour, neighbours)
+        last = [datasets(end) for end in ends[state :: len(starts)]]
+        for end in last:
+            assert_array_equal(own.start_kind, end["kind"])
+        squares = np.array([((end["positions"] - sites) ** 2).sum(axis=1) for end in last])
+        assert len(np.unique(squares, axis=0)) == len(last)
+        assert_allclose(own.propensity, squares.mean(axis=0))
+        assert_allclose(own.propensity_err, error(squares), rtol=1e-4, atol=1e-12)
+        means.append(squares[:, own.start_kind != 2].mean())
+    at_end = results.sel(t=results.t_coarse.values[-1])
+    assert_allclose(at_end.msd_two_time, np.mean(means))
+    assert_allclose(at_end.msd_two_time_err, error(means), rtol=1e-4)
 
 
 globals()[sys.argv[1]](*sys.argv[2:])

@@ -58,6 +58,12 @@ pub trait Measurement: Sized + Send + 'static {
         Self::SWITCH.is_none() || recipe.measures(Self::NAME)
     }
 
+    /// The part of [`Self::NEEDS`] that it has with this recipe.
+    #[doc(hidden)]
+    fn needs(_recipe: &Recipe) -> Needs {
+        Self::NEEDS
+    }
+
     /// The bytes that it takes in a running replica, if they grow with the lattice.
     fn working_bytes(_recipe: &Recipe) -> u64 {
         0
@@ -94,6 +100,18 @@ pub trait Measurement: Sized + Send + 'static {
 
     /// Sees a window end, for [`Needs::WINDOWS`] or [`Needs::SPARSE_WINDOWS`].
     fn window(&mut self, _window: &Window<'_>, _memory: &mut Self::Memory, _sums: &mut Self::Sums) {
+    }
+
+    /// What calls [`Self::window`]. `state` is the one at the window's end.
+    #[doc(hidden)]
+    fn window_with_state(
+        &mut self,
+        window: &Window<'_>,
+        _state: &mut State<'_>,
+        memory: &mut Self::Memory,
+        sums: &mut Self::Sums,
+    ) {
+        self.window(window, memory, sums);
     }
 
     /// Sees the replica at one instant, for [`Needs::STATES`].

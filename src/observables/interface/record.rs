@@ -44,6 +44,12 @@ impl AllSums {
         let (_, sums) = self.0.iter().find(|(name, _)| *name == M::NAME)?;
         sums.downcast_ref()
     }
+
+    /// `None` too once the record has been copied.
+    pub fn of_mut<M: Measurement>(&mut self) -> Option<&mut M::Sums> {
+        let (_, sums) = self.0.iter_mut().find(|(name, _)| *name == M::NAME)?;
+        Arc::get_mut(sums)?.downcast_mut()
+    }
 }
 
 /// What one replica has measured, and how it came to stop.
@@ -86,6 +92,12 @@ impl<'a> Replicas<'a> {
     /// Each one's simulated time since measuring began.
     pub fn times(&self) -> impl Iterator<Item = f64> + Clone + use<'a> {
         self.records.iter().map(|record| record.time)
+    }
+
+    /// Each one's ancestor, if some share one.
+    pub(crate) fn blocks(&self) -> Option<Vec<usize>> {
+        let block = |record: &Record| Some(self.recipe.ancestor_of(record.index)? as usize);
+        self.records.iter().map(block).collect()
     }
 
     /// The lengths of those that their own dynamics stopped.

@@ -19,7 +19,7 @@ pub(crate) trait Registered: Sync {
     fn variables(&self) -> &'static [&'static Variable];
     fn replica_variables(&self) -> &'static [&'static Variable];
     fn warnings(&self) -> &'static [Warning];
-    fn needs(&self) -> Needs;
+    fn needs(&self, recipe: &Recipe) -> Needs;
     fn is_on(&self, recipe: &Recipe) -> bool;
     fn working_bytes(&self, recipe: &Recipe) -> u64;
     fn bytes_per_time(&self, recipe: &Recipe) -> u64;
@@ -62,8 +62,8 @@ impl<M: Measurement> Registered for PhantomData<fn() -> M> {
         M::WARNINGS
     }
 
-    fn needs(&self) -> Needs {
-        M::NEEDS
+    fn needs(&self, recipe: &Recipe) -> Needs {
+        M::needs(recipe)
     }
 
     fn is_on(&self, recipe: &Recipe) -> bool {
@@ -81,6 +81,7 @@ impl<M: Measurement> Registered for PhantomData<fn() -> M> {
     fn start(&self, recipe: &Recipe) -> Box<dyn Running> {
         Box::new(Taken {
             measurement: M::new(recipe),
+            needs: M::needs(recipe),
             memory: Default::default(),
             sums: Default::default(),
         })
@@ -94,6 +95,7 @@ impl<M: Measurement> Registered for PhantomData<fn() -> M> {
         let (memory, sums) = (read_memory::<M>(source)?, read_sums::<M>(source)?);
         Ok(Box::new(Taken {
             measurement: M::new(recipe),
+            needs: M::needs(recipe),
             memory,
             sums,
         }))

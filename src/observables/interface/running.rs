@@ -14,6 +14,7 @@ use crate::sampling::{Batch, Displacements, Needs, Observer, Occasion, State, Wi
 /// One measurement of one replica.
 pub(super) struct Taken<M: Measurement> {
     pub measurement: M,
+    pub needs: Needs,
     pub memory: M::Memory,
     pub sums: M::Sums,
 }
@@ -38,7 +39,7 @@ impl<M: Measurement> Running for Taken<M> {
     }
 
     fn timed_hops(&mut self, hops: &[Hop], times: &[f64]) {
-        if M::NEEDS.includes(Needs::TIMED_HOPS) {
+        if self.needs.includes(Needs::TIMED_HOPS) {
             self.measurement
                 .timed_hops(hops, times, &mut self.memory, &mut self.sums);
         }
@@ -47,16 +48,16 @@ impl<M: Measurement> Running for Taken<M> {
 
 impl<M: Measurement> Observer for Taken<M> {
     fn needs(&self) -> Needs {
-        M::NEEDS
+        self.needs
     }
 
     fn displacements(&mut self, displacements: &Displacements<'_>) {
         self.measurement.displacements(displacements);
     }
 
-    fn window(&mut self, window: &Window<'_>) {
+    fn window(&mut self, window: &Window<'_>, state: &mut State<'_>) {
         self.measurement
-            .window(window, &mut self.memory, &mut self.sums);
+            .window_with_state(window, state, &mut self.memory, &mut self.sums);
     }
 
     fn state(&mut self, occasion: Occasion, state: &mut State<'_>) {
@@ -192,13 +193,13 @@ impl Observer for Measurements {
         }
     }
 
-    fn window(&mut self, window: &Window<'_>) {
+    fn window(&mut self, window: &Window<'_>, state: &mut State<'_>) {
         let places = match window.positions() {
             Some(_) => &self.of_sparse_windows,
             None => &self.of_windows,
         };
         for &index in places {
-            self.all[index].window(window);
+            self.all[index].window(window, state);
         }
     }
 

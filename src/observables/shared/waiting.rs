@@ -1,6 +1,7 @@
 //! Ratios of two sums, from the single origin at each waiting time.
 
 use crate::observables::{Measurement, Replicas};
+use crate::plot::{Facet, Figure, Layout, Plots, Point, ResultIndex, STATE_POINT, Style, Topic};
 use crate::sampling::{ByLag, LagSum, OnGrid};
 use crate::stats::Pool;
 
@@ -25,4 +26,26 @@ pub(crate) fn for_each_two_time_ratio<M: Measurement, T: 'static>(
             visit(wait as i32, index, replicas.sums::<M>().map(part).collect());
         }
     }
+}
+
+/// One `curve` for each waiting time.
+pub(crate) fn two_time_figure(
+    plots: &Plots,
+    layout: Layout,
+    title: &str,
+    curve: impl Fn(&ResultIndex) -> Vec<Point>,
+) -> Figure {
+    let layout = Layout {
+        colour_by: &[
+            Facet::Wait,
+            Facet::Temperature,
+            Facet::Start,
+            Facet::VoidFraction,
+        ],
+        ..layout
+    };
+    let by_wait = [STATE_POINT, &["waiting_time"]].concat();
+    let traces = plots.traces(&by_wait, |at| vec![(Style::Curve, curve(at))]);
+    let caption = "From the one time origin *t*_{w} to *t*_{w} + *t*.";
+    (plots.figure(layout, title, caption, traces)).under(Topic::OutOfEquilibrium)
 }

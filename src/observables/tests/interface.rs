@@ -19,7 +19,7 @@ impl Observer for Totals {
         displacements.for_each_squared_length(|squared| self.0 += squared);
         Wave::new(10.0).add(displacements, &mut self.1);
     }
-    fn window(&mut self, _: &Window<'_>) {}
+    fn window(&mut self, _: &Window<'_>, _: &mut State<'_>) {}
     fn state(&mut self, _: Occasion, _: &mut State<'_>) {}
     fn batch(&mut self, _: &crate::sampling::Batch<'_>) {}
 }

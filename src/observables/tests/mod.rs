@@ -1,10 +1,13 @@
 //! The estimators, on made-up ensembles with known answers and on exactly solved models.
 
+mod branches;
 mod correlation_length;
 mod exact;
 mod facilitation;
 mod interface;
 mod layers;
+mod loss_spectrum;
+mod regions_and_traps;
 mod stages;
 mod steady_state;
 mod synthetic;

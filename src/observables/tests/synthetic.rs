@@ -37,12 +37,12 @@ fn true_peak() -> [f64; 2] {
     [chi4(time), time]
 }
 
-fn normal(stream: &mut Stream) -> f64 {
+pub(super) fn normal(stream: &mut Stream) -> f64 {
     (-2.0 * (1.0 - stream.uniform()).ln()).sqrt() * (TAU * stream.uniform()).cos()
 }
 
 /// A replica of this length, with `sums(t, samples)` giving the sums of MSD, 1 − Q and (1 − Q)².
-fn record(time: f64, mut sums: impl FnMut(f64, u64) -> [f64; 3]) -> Record {
+pub(super) fn record(time: f64, mut sums: impl FnMut(f64, u64) -> [f64; 3]) -> Record {
     let (mut msd, mut scattering) = (ByLag::default(), ByLag::default());
     for index in -20..=grid::index_below(time) {
         let t = grid::time(index);
@@ -116,7 +116,7 @@ fn ensembles(count: u128, replicas: usize, lengths: [f64; 2]) -> Vec<Analysis> {
 }
 
 /// The fraction of the estimates within two errors of the truth, and the rms error over the rms deviation.
-fn calibration(estimates: &[Estimate], truth: f64) -> [f64; 2] {
+pub(super) fn calibration(estimates: &[Estimate], truth: f64) -> [f64; 2] {
     let mean = |of: &dyn Fn(&Estimate) -> f64| {
         estimates.iter().map(of).sum::<f64>() / estimates.len() as f64
     };

@@ -117,7 +117,7 @@ impl Spool {
             }
             if kind.has_error {
                 let mut long_name = format!("error of {name} (two of them cover 95 %)");
-                if has_one_ancestor {
+                if has_one_ancestor || self.variable.is_of_one_state {
                     long_name += ", over the noise alone";
                 }
                 let twin = format!("{name}_err");

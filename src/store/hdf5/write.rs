@@ -54,6 +54,8 @@ struct Analysed<'a> {
     of_points: Vec<Spool>,
     of_temperatures: Vec<Spool>,
     of_replicas: Vec<Spool>,
+    /// Only a run with branches has any.
+    of_states: Vec<Spool>,
     /// At each state point.
     replicas: Vec<usize>,
     notes: Vec<Note>,
@@ -84,6 +86,7 @@ impl<'a> Analysed<'a> {
             of_points: spools(of_points),
             of_temperatures: spools(spanning),
             of_replicas: spools(of_any_scan_point(observables::replica_variables)),
+            of_states: spools(of_any_scan_point(observables::state_variables)),
             axes: Axes::default(),
             replicas: Vec::new(),
             notes: Vec::new(),
@@ -106,8 +109,9 @@ impl<'a> Analysed<'a> {
             observables::variables(&first),
             observables::replica_variables(&first),
         );
+        let of_states = observables::state_variables(&first);
         self.axes
-            .begin_scan_point(&first, &[&of_points[..], &of_replicas].concat());
+            .begin_scan_point(&first, &[&of_points[..], &of_replicas, &of_states].concat());
         for spool in self.of_points.iter_mut().chain(&mut self.of_temperatures) {
             spool.begin_scan_point(&of_points);
         }
@@ -142,6 +146,9 @@ impl<'a> Analysed<'a> {
                 &observables::analyse_replica(recipe, record),
                 &mut self.axes,
             )?;
+        }
+        for analysis in observables::analyse_states(recipe, records) {
+            push(&mut self.of_states, &analysis, &mut self.axes)?;
         }
         let mut analysis = observables::analyse(recipe, records);
         if let Some(precision) = self.settings.run_length_at(&recipe.state_point()).precision {
@@ -192,6 +199,9 @@ impl<'a> Analysed<'a> {
             Coordinate::new("void_fraction", "void fraction", void_fractions.clone()),
             Coordinate::numbered("replica", "place of the replica in this file", 0, most),
         ]);
+        let states = template.branched_states().unwrap_or(0) as usize;
+        let state = Coordinate::numbered("state", "number of the starting state", 0, states);
+        let by_state = [&outer[..scans.len() + 2], &[state]].concat();
         let scan_points = self.settings.scan_point_count();
         for (group, spools, outer, runs) in [
             (
@@ -205,6 +215,12 @@ impl<'a> Analysed<'a> {
                 self.of_points,
                 &outer[..scans.len() + 2],
                 vec![void_fractions.len(); scan_points * temperatures.len()],
+            ),
+            (
+                root,
+                self.of_states,
+                &by_state[..],
+                vec![states; self.replicas.len()],
             ),
             (&replicas, self.of_replicas, &outer[..], self.replicas),
         ] {

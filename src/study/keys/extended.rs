@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::key::{Category, Form, Key};
-use super::{plain, scan};
+use super::{plain, scan, source};
 use crate::recipe::{Length, StatePoint};
 use crate::study::axis::Target;
 use crate::study::cost::RunLength;
@@ -23,7 +23,7 @@ pub(super) const ROW: Key = Key {
 };
 
 pub(in crate::study) fn keys_of_run_length() -> impl Iterator<Item = Key> {
-    plain::all().filter(|key| key.category == Category::RunLength)
+    plain::all().filter(|key| key.category == Category::RunLength && key.name != source::BRANCHES)
 }
 
 /// Each `key = value` of a run length.

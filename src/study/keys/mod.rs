@@ -46,6 +46,8 @@ impl Settings {
                 // A switch that is off must not keep a program that lacks it from opening the run.
                 let is_needed = |value: &String| {
                     ALWAYS_STATED.contains(&key.name)
+                        || (key.name == source::PROPENSITY
+                            && self.template.branched_states().is_some())
                         || key.write(&defaults).as_ref() != Some(value)
                 };
                 if let Some(value) = key.write(self).filter(is_needed) {

@@ -4,11 +4,14 @@ use crate::recipe::{Lineage, Source, StartingStates};
 use crate::study::settings::{MOST_REPLICAS, Settings};
 use crate::study::syntax::error::Result;
 use crate::study::syntax::scalar::{self, number, show_number};
-use crate::study::syntax::value::Value;
+use crate::study::syntax::value::{Origin, Value};
 
 pub(in crate::study) const FROM: &str = "from";
 pub(in crate::study) const FROM_POINT: &str = "from_point";
 pub(in crate::study) const FROM_STATES: &str = "from_states";
+pub(in crate::study) const BRANCHES: &str = "branches";
+/// Branches switch this measurement on.
+pub(in crate::study) const PROPENSITY: &str = "propensity";
 
 /// The settings that are part of a stored lattice and its bonds.
 pub(in crate::study) const OF_THE_STATE: [&str; 7] = [
@@ -40,6 +43,48 @@ pub(in crate::study) fn read_points(settings: &mut Settings, value: &Value) -> R
     Ok(())
 }
 
+pub(in crate::study) fn branches(value: &Value) -> Result<usize> {
+    value.one(|text| scalar::count(text, MOST_REPLICAS))
+}
+
+/// Puts `branches` in force, once the source and any `replicas` have been read.
+pub(in crate::study) fn branch(
+    settings: &mut Settings,
+    value: &Value,
+    replicas: Option<&Value>,
+) -> Result<()> {
+    let (branches, source) = (branches(value)?, source_of(settings, value)?);
+    source.is_branched = true;
+    let Some(states) = &source.states else {
+        return Ok(());
+    };
+    let states = states.replicas.ok_or_else(|| {
+        value.error("needs a run's folder in `from`; from one state, give replicas and propensity")
+    })?;
+    let all = (states as usize).saturating_mul(branches);
+    if all > MOST_REPLICAS {
+        return Err(value.error(format!(
+            "{branches} for each of {states} states are {all} replicas, and the limit is {MOST_REPLICAS}"
+        )));
+    }
+    match replicas {
+        Some(_) if settings.replicas.div_ceil(states) as usize == branches => {}
+        Some(given) if !matches!(given.origin, Origin::Stored) => {
+            return Err(given.error(format!(
+                "follows from branches: {branches} for each of the {states} states in `from` are {all}; \
+                 leave it out, and for more raise branches"
+            )));
+        }
+        _ => settings.replicas = all as u32,
+    }
+    Ok(())
+}
+
+pub(in crate::study) fn show_branches(settings: &Settings) -> Option<String> {
+    let states = settings.template.branched_states()?;
+    Some(settings.replicas.div_ceil(states.max(1)).to_string())
+}
+
 pub(in crate::study) fn read_states(settings: &mut Settings, value: &Value) -> Result<()> {
     let table = value.table(&[
         "checksum",
@@ -50,6 +95,7 @@ pub(in crate::study) fn read_states(settings: &mut Settings, value: &Value) -> R
         "pinned_share",
         "swapping_share",
         "independent",
+        "ancestors",
         "equilibrium_at",
         "wall_energy",
     ])?;
@@ -70,6 +116,7 @@ pub(in crate::study) fn read_states(settings: &mut Settings, value: &Value) -> R
     if let Some(is_independent) = table.optional("independent", scalar::switch)? {
         source_of(settings, value)?.lineage = Some(Lineage {
             is_independent,
+            ancestors: (table.optional("ancestors", count)?).map(|count| count as u32),
             equilibrium_at: list("equilibrium_at")?,
             wall_energy: table.optional("wall_energy", number)?.unwrap_or(0.0),
         });
@@ -113,5 +160,6 @@ pub(in crate::study) fn show_states(settings: &Settings) -> Option<String> {
     fields.extend(
         (source.lineage.as_ref()).map(|known| format!("independent = {}", known.is_independent)),
     );
+    fields.extend((lineage.ancestors).map(|count| format!("ancestors = {count}")));
     Some(format!("{{ {} }}", fields.join(", ")))
 }

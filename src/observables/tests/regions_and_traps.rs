@@ -1,0 +1,100 @@
+//! Relaxed regions and traps. `tests/python/hdf5_checks.py` redoes both in NumPy.
+
+use super::exact::{free, run};
+use super::facilitation::{after_hops, assert_resumes_to_the_same_bits, assert_tells, glass};
+use super::variables::*;
+use crate::engine::Algorithm;
+use crate::observables::analyse;
+use crate::observables::relaxed_regions::{FRACTION, MEAN_SIZE, RELAXED_BONDS};
+use crate::observables::traps::{TRAP_STATES, TWO_LEVEL_DENSITY};
+use crate::replica::Length;
+use crate::sampling::grid;
+
+/// The distribution function of ΔE for a move of a lone void: a sum of `bonds` draws from g, less as
+/// many from p_eq.
+fn chance_below(limit: f64, bonds: usize, temperature: f64) -> f64 {
+    const BINS: usize = 200;
+    let mut density = vec![1.0];
+    for coupling in [0.0, 1.0 / temperature].repeat(bonds) {
+        let weights =
+            Vec::from_iter((0..BINS).map(|bin| (coupling * bin as f64 / BINS as f64).exp()));
+        let (total, mut next) = (
+            weights.iter().sum::<f64>(),
+            vec![0.0; density.len() + BINS - 1],
+        );
+        for (first, chance) in density.iter().enumerate() {
+            for (sum, weight) in next[first..].iter_mut().zip(&weights) {
+                *sum += chance * weight / total;
+            }
+        }
+        density = next;
+    }
+    let edge = (density.len() as f64) / 2.0 + limit * BINS as f64;
+    let parts = (density.iter().enumerate())
+        .map(|(bin, chance)| chance * (edge - bin as f64).clamp(0.0, 1.0));
+    parts.sum()
+}
+
+#[test]
+fn a_lone_void_in_equilibrium_has_the_exact_chance_of_being_stuck() {
+    for (size, bonds) in [("8", 3), ("5x5x5", 5)] {
+        let recipe = glass(size, 0.3, 1).with_measurement("traps", true);
+        let analysis = analyse(&recipe, &run(&recipe, 2000, Length::Time(1e-30)));
+        let stuck = |limit| (1.0 - chance_below(limit, bonds, 0.3)).powi(bonds as i32 + 1);
+        assert_tells(
+            analysis.get(TRAP_STATES, &[START, 0]),
+            stuck(0.2),
+            stuck(0.1),
+        );
+    }
+}
+
+#[test]
+fn a_void_without_disorder_is_in_no_trap() {
+    let recipe = free(&[6, 6], 2).with_measurement("traps", true);
+    let analysis = after_hops(&recipe, 2, 100.0);
+    assert_eq!(analysis.get(TRAP_STATES, &[START, 31]).value, 1.0);
+    assert_eq!(analysis.get(TWO_LEVEL_DENSITY, &[START, 0]).value, 0.0);
+}
+
+/// Both kinds of window, of which only some are taken.
+#[test]
+fn a_lone_particle_is_relaxed_unless_its_walk_has_returned() {
+    let recipe = free(&[4, 4], 15).with_measurement("relaxed_regions", true);
+    let analysis = analyse(&recipe, &run(&recipe, 32, Length::Time(2e3)));
+    for lag in [-4, 0] {
+        let t = grid::time(lag);
+        let bessel: f64 = (0..20)
+            .map(|n| (t.powi(n) / libm::tgamma(f64::from(n) + 1.0)).powi(2))
+            .sum();
+        let relaxed = 1.0 - ((-2.0 * t).exp() * bessel).powi(2);
+        assert_tells(analysis.get(FRACTION[0], &[lag]), relaxed, 0.8 * relaxed);
+        assert_eq!(analysis.get(MEAN_SIZE[0], &[lag]).value, 1.0);
+        assert!(!analysis.get(RELAXED_BONDS[0], &[lag]).is_known());
+    }
+}
+
+#[test]
+fn they_resume_to_the_same_bits_and_leave_even_a_cold_trajectory_alone() {
+    for algorithm in [Algorithm::Elementary, Algorithm::Auto, Algorithm::Basin] {
+        let temperature = if algorithm == Algorithm::Elementary {
+            1.0
+        } else {
+            0.15
+        };
+        let mut plain = glass("16", temperature, 5).with_algorithm(algorithm);
+        plain.observables.waiting_times = vec![100.0 * plain.hop_time()];
+        let recipe = (plain.clone())
+            .with_measurement("relaxed_regions", true)
+            .with_measurement("traps", true);
+        let hops = if algorithm == Algorithm::Elementary {
+            2e4
+        } else {
+            1e6
+        };
+        assert_resumes_to_the_same_bits(&recipe, hops);
+        let [with, without] =
+            [&recipe, &plain].map(|recipe| format!("{:?}", after_hops(recipe, 1, hops).known(MSD)));
+        assert_eq!(with, without);
+    }
+}
