@@ -130,6 +130,18 @@ fn every_command_has_examples_in_its_help() {
 }
 
 #[test]
+fn the_short_help_of_run_fits_a_screen_and_the_long_one_has_the_rest() {
+    let [short, long] = ["run -h", "run --help"].map(|line| succeeds(&mut dplm(line)).stdout);
+    assert!(short.lines().count() <= 60, "{short}");
+    for flag in ["--temperature", "--precision", "--stage", "--walltime"] {
+        assert!(short.contains(flag) && long.contains(flag), "{flag}");
+    }
+    for flag in ["--lazy-limit", "--ramp-step", "--van-hove"] {
+        assert!(!short.contains(flag) && long.contains(flag), "{flag}");
+    }
+}
+
+#[test]
 fn the_help_of_resume_lists_only_what_may_change_and_no_defaults() {
     let help = |name| succeeds(dplm(name).arg("--help")).stdout;
     // A default can be wrapped across two lines.

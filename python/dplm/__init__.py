@@ -11,10 +11,22 @@ from typing import TYPE_CHECKING
 
 from ._native import __version__
 
-__all__ = ["NoteWarning", "Picture", "Replica", "Report", "__version__", "load", "report", "results", "run", "theory"]
+__all__ = [
+    "Figure",
+    "NoteWarning",
+    "Picture",
+    "Replica",
+    "Report",
+    "__version__",
+    "load",
+    "report",
+    "results",
+    "run",
+    "theory",
+]
 
 if TYPE_CHECKING:
-    from ._figures import Picture, Report, report
+    from ._figures import Figure, Picture, Report, report
     from ._replica import Replica, load
     from ._runs import NoteWarning, results, run, theory
 else:

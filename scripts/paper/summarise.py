@@ -60,7 +60,7 @@ class Study:
             return
         folder = self.folder / "reports" / name
         labels = (f"--label={label}" for label in sources)
-        self.dplm("report", *map(self.run, sources.values()), *labels, "--out", folder)
+        self.dplm("report", *map(self.run, sources.values()), *labels, "--all", "--out", folder)
         prefix = "" if name in ("relaxation", "diffusion") else f"{name}-"
         for figure in SHOWN[name]:
             if (drawn := folder / "figures" / f"{figure}.svg").exists():

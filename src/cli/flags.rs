@@ -79,21 +79,32 @@ pub(super) fn for_resume(flag: Arg) -> Arg {
         key.category,
         Category::StatePoints | Category::RunLength | Category::Job
     );
-    flag.help(help).hide(!may_change)
+    flag.help(help)
+        .long_help(None)
+        .hide_short_help(false)
+        .hide(!may_change)
 }
 
 fn flag(key: Key) -> Arg {
     // clap must not know the default: it would then override the run file.
     let default = key.show(&Settings::default());
-    let help = match default.filter(|text| !text.is_empty() && !key.help.contains("[default")) {
-        Some(default) => format!("{} [default: {default}]", key.help),
-        None => key.help.into(),
+    let with_default = |help: &str| match &default {
+        Some(default) if !default.is_empty() && !key.help.contains("[default") => {
+            format!("{help} [default: {default}]")
+        }
+        _ => help.into(),
     };
+    let brief = key.brief().map(|brief| match default.as_deref() {
+        Some("none") => brief.into(),
+        _ => with_default(brief),
+    });
     // clap takes names that live for ever, and the flags are built once.
     let long: &'static str = key.name.replace('_', "-").leak();
     let flag = Arg::new(key.name)
         .long(long)
-        .help(help)
+        .hide_short_help(brief.is_none())
+        .help(brief.unwrap_or(key.help.into()))
+        .long_help(with_default(key.help))
         .help_heading(key.category.title());
     let flag = flag.value_parser(Text(key.form));
     match key.form {

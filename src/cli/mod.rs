@@ -55,7 +55,7 @@ struct Cli {
     #[arg(long, global = true, hide = true)]
     json_events: bool,
     /// Act alone under srun or mpirun, as in a task farm whose every task is a run of its own
-    #[arg(long, global = true, help_heading = "Job")]
+    #[arg(long, global = true, help_heading = "Job", hide_short_help = true)]
     ignore_launcher: bool,
 }
 

@@ -12,6 +12,7 @@ The run may be unfinished, or still running. Several runs are drawn in one set o
 
 Examples:
   dplm report glass
+  dplm report glass --all
   dplm report strong fragile --out angell
   dplm report a b --label 'fast cooling' --label 'slow cooling' --out cooling
   dplm report merged.h5 --out paper";
@@ -30,6 +31,12 @@ pub(super) struct Args {
     /// one [default: the folder's name]
     #[arg(long, value_name = "TEXT")]
     label: Vec<String>,
+    /// Draw every figure, and not only the main ones, which are at most 20
+    #[arg(long)]
+    all: bool,
+    /// Print the curves of every figure as JSON
+    #[arg(long)]
+    json: bool,
     /// The relaxation time that defines T_g in the Angell plot [default: the longest that every
     /// line reaches]
     #[arg(long, value_name = "TIME")]
@@ -65,13 +72,24 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     };
     let source = |(path, label)| Input { path, label };
     let sources: Vec<Input> = args.runs.into_iter().zip(labels).map(source).collect();
-    let written = report::write(&sources, args.tau_g, &folder)?;
+    let options = report::Options {
+        tau_g: args.tau_g,
+        is_complete: args.all,
+    };
+    let written = report::write(&sources, &options, &folder)?;
     written
         .warnings
         .iter()
         .for_each(|warning| log::warn!("{warning}"));
+    if args.json {
+        return super::print(written.figures_as_json());
+    }
+    let more = match written.left_out {
+        0 => String::new(),
+        count => format!("; --all draws {count} more"),
+    };
     super::print(format_args!(
-        "Report: {}\nFigures: {} SVG files in {}",
+        "Report: {}\nFigures: {} SVG files in {}{more}",
         written.page.display(),
         written.figure_files,
         written.figure_folder.display()

@@ -17,6 +17,11 @@ The same command starts a run, continues it after a pause or a kill, or finds no
 Raising --time, --relaxations or --replicas, tightening --precision, or adding state points, extends it.
 SIGTERM, SIGINT (Ctrl-C), SIGHUP and SIGUSR1 pause it, with exit code 0; `dplm status` tells paused from complete.";
 
+const RUN_BRIEFLY: &str = "\
+Example: dplm run --temperature 0.3,0.5 --out glass
+The same command starts a run, continues it, or extends it.
+`dplm run --help` has all the settings.";
+
 const RESUME_EXAMPLES: &str = "\
 Examples:
   dplm resume glass
@@ -25,9 +30,9 @@ Examples:
 
 /// Start, continue or extend a run, on threads or under mpirun
 #[derive(clap::Args)]
-#[command(after_help = RUN_EXAMPLES)]
+#[command(after_help = RUN_BRIEFLY, after_long_help = RUN_EXAMPLES)]
 pub(super) struct RunArgs {
-    /// A run file, whose keys are the flags with `_` for `-`; flags override it
+    /// A run file: the flags as keys, with `_` for `-`; flags override it
     #[arg(value_name = "RUN.toml", value_hint = clap::ValueHint::FilePath)]
     run_file: Option<PathBuf>,
     /// The run directory
@@ -62,7 +67,12 @@ pub(super) struct ResumeArgs {
 #[derive(clap::Args)]
 struct LaunchFlags {
     /// Start MPI even though no launcher is recognised
-    #[arg(long, help_heading = "Job", conflicts_with = "ignore_launcher")]
+    #[arg(
+        long,
+        help_heading = "Job",
+        conflicts_with = "ignore_launcher",
+        hide_short_help = true
+    )]
     mpi: bool,
     #[arg(from_global)]
     ignore_launcher: bool,

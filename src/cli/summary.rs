@@ -8,7 +8,7 @@ use crate::job::notes::{self, Note, short};
 use crate::observables;
 use crate::plot::Text;
 use crate::recipe::{Protocol, Recipe, Stage, StatePoint};
-use crate::stats::{Dimension, Estimate, Results};
+use crate::stats::{Estimate, Results};
 use crate::study::Settings;
 
 /// Notes beyond these are logged only with `--verbose`.
@@ -88,8 +88,7 @@ fn rows(
         .into_iter()
         .flat_map(|measurement| measurement.variables());
     let columns: Vec<(String, &str)> = variables
-        .filter(|variable| variable.is_headline && results.get(variable.name).is_some())
-        .filter(|variable| variable.runs_along(Dimension::STAGE) == has_stages)
+        .filter(|variable| variable.closes_run(recipe) && results.get(variable.name).is_some())
         .filter_map(|variable| {
             Some((
                 Text::styled(variable.heading_for(recipe)?).to_unstyled(),

@@ -1,5 +1,6 @@
 //! The notes of a results file, grouped for a reader.
 
+use std::collections::{HashMap, HashSet};
 use std::f64::consts::TAU;
 use std::fmt;
 use std::path::Path;
@@ -18,15 +19,25 @@ pub struct Note {
     pub variables: Vec<String>,
     /// Each state point at which it holds, in words.
     pub points: Vec<String>,
-    /// The cause, and what to do.
+    /// The cause, and what to do. Any numbers in it are those of the first point.
     pub reason: String,
 }
 
 impl fmt::Display for Note {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let points = match self.points.len() {
-            ..=3 => self.points.join("; "),
-            many => format!("{} and {} more", self.points[0], many - 1),
+        // Numbers must not pass for those of all the points.
+        let has_numbers =
+            (self.reason.split(' ')).any(|word| is_number(word) && !word.starts_with("1/"));
+        let (points, elsewhere) = match self.points.len() {
+            many @ 2.. if has_numbers => (
+                self.points[0].clone(),
+                format!(" (and likewise at {} more)", many - 1),
+            ),
+            ..=3 => (self.points.join("; "), String::new()),
+            many => (
+                format!("{} and {} more", self.points[0], many - 1),
+                String::new(),
+            ),
         };
         let variables = if self
             .variables
@@ -37,14 +48,32 @@ impl fmt::Display for Note {
         } else {
             self.variables.join(", ")
         };
-        write!(f, "note on {variables} ({points}): {}", self.reason)
+        write!(
+            f,
+            "note on {variables} ({points}): {}{elsewhere}",
+            self.reason
+        )
     }
 }
 
-/// One note for each reason in the `results.h5` at `path` that concerns what the run asked for.
+/// One note for each cause in the `results.h5` at `path` that concerns what the run asked for.
 pub(crate) fn read(path: &Path) -> anyhow::Result<Vec<Note>> {
     let results = Results::read(path)?;
-    let recipe = Settings::from_toml(&results.header.settings)?.first_recipe();
+    let settings = Settings::from_toml(&results.header.settings)?;
+    let recipes = Vec::from_iter(settings.scan_points().map(|own| own.first_recipe()));
+    let precisions = settings.run_lengths().filter_map(|length| length.precision);
+    let targets = Vec::from_iter(
+        precisions
+            .flat_map(|precision| precision.targets())
+            .map(|(quantity, _)| quantity.name()),
+    );
+    let mut asked = HashSet::<&str>::from_iter(results.notes.iter().map(|note| &*note.variable));
+    asked.retain(|name| {
+        targets.contains(name)
+            || recipes
+                .iter()
+                .any(|recipe| observables::is_asked_for(name, recipe))
+    });
     let count = |name| results.slice(name, &[]).len();
     let point = |note: &stats::Note| {
         let scanned = note
@@ -64,14 +93,12 @@ pub(crate) fn read(path: &Path) -> anyhow::Result<Vec<Note>> {
         }
         point
     };
-    let (mut notes, mut by_reason) = (Vec::new(), std::collections::HashMap::new());
+    let (mut notes, mut by_cause) = (Vec::new(), HashMap::new());
     for stored in &results.notes {
-        if stored.reason == ValueNote::NOT_STATIONARY
-            || !observables::is_asked_for(&stored.variable, &recipe)
-        {
+        if stored.reason == ValueNote::NOT_STATIONARY || !asked.contains(&*stored.variable) {
             continue;
         }
-        let index = *by_reason.entry(&stored.reason).or_insert_with(|| {
+        let index = *by_cause.entry(cause(&stored.reason)).or_insert_with(|| {
             notes.push(Note {
                 variables: Vec::new(),
                 points: Vec::new(),
@@ -82,14 +109,33 @@ pub(crate) fn read(path: &Path) -> anyhow::Result<Vec<Note>> {
         let Note {
             variables, points, ..
         } = &mut notes[index];
-        if points.last() != Some(&point(stored)) {
-            points.push(point(stored));
+        let point = point(stored);
+        if !points
+            .iter()
+            .rev()
+            .take(count("q").max(1))
+            .any(|earlier| *earlier == point)
+        {
+            points.push(point);
         }
         if !variables.contains(&stored.variable) {
             variables.push(stored.variable.clone());
         }
     }
+    let is_on_precision =
+        |name: &String| name == ValueNote::PRECISION || targets.contains(&&**name);
+    notes.sort_by_key(|note| !note.variables.iter().any(is_on_precision));
     Ok(notes)
+}
+
+/// The words of `reason` but for its numbers, which differ from point to point.
+fn cause(reason: &str) -> Vec<&str> {
+    reason.split(' ').filter(|word| !is_number(word)).collect()
+}
+
+fn is_number(word: &str) -> bool {
+    word.trim_start_matches(['(', '-', '−'])
+        .starts_with(|first: char| first.is_ascii_digit())
 }
 
 /// Written out, a temperature of 1e-300 would take 300 digits.

@@ -147,7 +147,9 @@ impl Measurement for BondDistribution {
     fn figures(plots: &Plots<'_>) -> Vec<Figure> {
         vec![
             final_bonds(plots).under(Topic::Energy),
-            ageing_bonds(plots).under(Topic::Energy),
+            ageing_bonds(plots)
+                .under(Topic::Energy)
+                .main_if(plots.any(|recipe| !recipe.protocol.has_ramp())),
         ]
     }
 }

@@ -106,14 +106,18 @@ impl Measurement for CorrelationLength {
 
     fn figures(plots: &Plots<'_>) -> Vec<Figure> {
         figures(plots)
-            .map(|figure| figure.under(Topic::Heterogeneity))
+            .map(|figure| {
+                figure
+                    .under(Topic::Heterogeneity)
+                    .main_if(plots.any(is_asked_for))
+            })
             .into()
     }
 }
 
-/// Whether a run was asked for `variable`. Every run tries for ξ4, and few have the box for it.
-pub(crate) fn is_asked_for(variable: &str, recipe: &Recipe) -> bool {
-    variable != XI4.name || recipe.observables.four_point_sampling > 1
+/// Every run tries for ξ4, and few have the box for it.
+pub(super) fn is_asked_for(recipe: &Recipe) -> bool {
+    recipe.observables.four_point_sampling > 1
 }
 
 /// The voids or the swapping particles, one of which takes part in every move. Of two kinds the

@@ -112,7 +112,9 @@ impl Measurement for EffectiveTime {
              temperature. An exponential decay gives a level line. Time runs towards *δ* = 0.",
             plots.traces(STAGES, parts),
         );
-        vec![figure.under(Topic::OutOfEquilibrium)]
+        // It is the response to one jump that is read in this way.
+        let is_one_jump = plots.any(|recipe| recipe.protocol.stages.len() == 1);
+        vec![figure.under(Topic::OutOfEquilibrium).main_if(is_one_jump)]
     }
 }
 

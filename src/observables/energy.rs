@@ -180,9 +180,14 @@ impl Measurement for Energy {
     }
 
     fn figures(plots: &Plots<'_>) -> Vec<Figure> {
+        // Under a protocol, the figures of its stages say more.
+        let is_ageing =
+            plots.any(|recipe| is_out_of_equilibrium(recipe) && recipe.protocol.is_empty());
         vec![
-            energy(plots).under(Topic::Energy),
-            fictive_temperature(plots).under(Topic::OutOfEquilibrium),
+            energy(plots).under(Topic::Energy).main_if(is_ageing),
+            fictive_temperature(plots)
+                .under(Topic::OutOfEquilibrium)
+                .main_if(is_ageing),
         ]
     }
 }

@@ -145,6 +145,7 @@ impl Measurement for Msd {
         let trends = trends.map(|figure| figure.under(Topic::SlowingDown));
         trends
             .chain([msd_figure(plots).under(Topic::Motion)])
+            .map(|figure| figure.main_if(plots.has_bulk()))
             .collect()
     }
 }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::prelude::*;
 use super::shared::lacks_lags;
-use super::shared::layers::{Centring, LAYER};
+use super::shared::layers::{self, Centring, LAYER, VAPOUR};
 use super::shared::relaxation::Crossing;
 use super::shared::waiting::for_each_two_time_ratio;
 use crate::model::{Film, Geometry};
@@ -377,13 +377,12 @@ fn shifted(counts: &[u32], shift: usize) -> impl Iterator<Item = &u32> {
 
 fn figures(plots: &Plots) -> [Figure; 5] {
     let profile = |name, variable: &Variable, y, title, caption| {
-        let parts = |at: &ResultIndex| vec![(Style::Joined(0), at.curve(variable.name, "layer"))];
-        plots.figure(
-            layout(name, Axis::linear("layer"), y),
-            title,
-            caption,
-            plots.traces(STATE_POINT, parts),
-        )
+        let layout = Layout {
+            styles: vec![VAPOUR],
+            ..layout(name, Axis::linear("layer"), y)
+        };
+        let traces = plots.traces(STATE_POINT, |at| layers::profile(at, variable.name));
+        plots.figure(layout, title, caption, traces).main()
     };
     // A few curves of each state point, along one more dimension.
     let some =
@@ -401,7 +400,7 @@ fn figures(plots: &Plots) -> [Figure; 5] {
             DENSITY_PROFILE,
             density(),
             "Density by layer",
-            "The fraction of each layer's sites that are occupied.",
+            "The fraction of each layer's sites that are occupied. A film's layers below ½ count as vapour.",
         ),
         profile(
             "hop-rate-profile",

@@ -235,17 +235,15 @@ impl Measurement for Propensity {
                 }
             }));
         }
-        vec![Figure {
-            name: "propensity",
-            topic: Topic::Heterogeneity,
-            title: Text::plain("Propensity"),
-            caption: Text::styled(
-                "Each particle's squared displacement, averaged over the noise and drawn where the particle began. \
+        let caption = Text::styled(
+            "Each particle's squared displacement, averaged over the noise and drawn where the particle began. \
                  The times are those at which its mean is nearest to 0.1, 1 and 10. A cubic lattice is averaged \
                  along *y*, and a lattice with a side above 100 over square blocks. Of several states, it is the first.",
-            ),
-            panels,
-        }]
+        );
+        vec![
+            Figure::new("propensity", Text::plain("Propensity"), caption, panels)
+                .under(Topic::Heterogeneity),
+        ]
     }
 }
 

@@ -3,6 +3,7 @@
 use super::Stages;
 use super::energy::FICTIVE;
 use super::prelude::*;
+use super::shared::protocol_figure::{StageLines, planned, stages_together};
 use super::shared::theory::{Theory, mean_bond_energy, mean_energy};
 use super::stages::STAGES;
 use crate::plot::{EQUILIBRIUM, Facet, Layout, ResultIndex, Style, Topic, layout, traces};
@@ -204,7 +205,7 @@ impl Measurement for Ramps {
 
     fn figures(plots: &Plots<'_>) -> Vec<Figure> {
         figures(plots)
-            .map(|figure| figure.under(Topic::OutOfEquilibrium))
+            .map(|figure| figure.under(Topic::OutOfEquilibrium).main())
             .into()
     }
 }
@@ -224,9 +225,13 @@ pub(super) fn against_temperature(
 ) -> Figure {
     let curve =
         |stage: &ResultIndex, name: &str| stage.curve_against(name, "ramp_bin", "ramp_temperature");
+    let is_ramp = |stage: &ResultIndex| planned(stage).0.ramp_to.is_some();
     let mut ramps = plots.places(STAGES);
-    ramps.retain(|stage| !curve(stage, "ramp_temperature").is_empty());
+    ramps.retain(is_ramp);
     let parts = |stage: &ResultIndex| {
+        if !is_ramp(stage) {
+            return Vec::new();
+        }
         // Drawn in one direction, the dashes of a ramp down and one up coincide.
         let mut exact = curve(stage, exact);
         exact.sort_by(|a, b| a.x.total_cmp(&b.x));
@@ -241,7 +246,24 @@ pub(super) fn against_temperature(
         styles: vec![(EQUILIBRIUM.0, Style::Shared)],
         ..layout(name, Axis::linear("*T*"), Axis::linear(label))
     };
-    plots.figure(layout, title, caption, traces(ramps, parts))
+    let apart = plots.figure(layout.clone(), title, caption, traces(ramps, parts));
+    let line = |stage: &ResultIndex| match planned(stage) {
+        (_, (from, to)) if to < from => ("cooling", Style::Broken(0)),
+        _ => ("heating", Style::Curve),
+    };
+    let layout = Layout {
+        colour_by: &[Facet::Start, Facet::VoidFraction],
+        ..layout
+    };
+    stages_together(
+        plots,
+        apart,
+        layout,
+        &StageLines {
+            line,
+            parts: &parts,
+        },
+    )
 }
 
 fn figures(plots: &Plots) -> [Figure; 3] {
@@ -250,18 +272,18 @@ fn figures(plots: &Plots) -> [Figure; 3] {
     };
     [
         figure(
-            "ramp-energy",
-            "*E*/*N*",
-            ["ramp_energy", "ramp_energy_theory"],
-            "Energy along the ramps",
-            "It leaves the equilibrium line, drawn for uncorrelated voids, where the ramp outruns the relaxation.",
-        ),
-        figure(
             "heat-capacity",
             "d(*E*/*N*)/d*T*",
             ["heat_capacity", "heat_capacity_theory"],
             "Heat capacity along the ramps",
             "A glass falls below the equilibrium line, drawn for uncorrelated voids, and can overshoot it on reheating.",
+        ),
+        figure(
+            "ramp-energy",
+            "*E*/*N*",
+            ["ramp_energy", "ramp_energy_theory"],
+            "Energy along the ramps",
+            "It leaves the equilibrium line, drawn for uncorrelated voids, where the ramp outruns the relaxation.",
         ),
         figure(
             "ramp-fictive-temperature",

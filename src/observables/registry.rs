@@ -8,7 +8,7 @@ use super::*;
 use crate::model::{InvalidSetting, require};
 use crate::recipe::{Length, Recipe};
 use crate::sampling::{Needs, grid};
-use crate::stats::{Analysis, Variable, allowance_for_lengths, with_blocks};
+use crate::stats::{Analysis, Dimension, Variable, allowance_for_lengths, with_blocks};
 
 /// Flags, columns and figures follow this order.
 static REGISTRY: LazyLock<RwLock<Vec<&'static dyn Registered>>> = LazyLock::new(|| {
@@ -105,6 +105,29 @@ pub(crate) fn active(recipe: &Recipe) -> impl Iterator<Item = &'static dyn Regis
     all()
         .into_iter()
         .filter(|measurement| measurement.is_on(recipe))
+}
+
+/// Whether a replica takes `measurement` because of its settings, and not by default.
+pub(crate) fn is_switched_on(measurement: &dyn Registered, recipe: &Recipe) -> bool {
+    measurement.is_on(recipe) && !measurement.is_on(&Recipe::default())
+}
+
+/// Whether a run with this recipe is about the dataset `name`: its closing table has it, or a setting
+/// asked for it. So is any name that is no dataset of a measurement, such as a topic.
+pub(crate) fn is_asked_for(name: &str, recipe: &Recipe) -> bool {
+    let owned = all().into_iter().find_map(|measurement| {
+        let mut variables = measurement.variables().iter();
+        Some((
+            measurement,
+            variables.find(|variable| variable.name == name)?,
+        ))
+    });
+    owned.is_none_or(|(measurement, variable)| {
+        variable.closes_run(recipe)
+            || variable.runs_along(Dimension::WAITING_TIME)
+            || (measurement.switch().is_some() && is_switched_on(measurement, recipe))
+            || (name == correlation_length::XI4.name && correlation_length::is_asked_for(recipe))
+    })
 }
 
 /// Refuses a recipe that asks for a measurement which is not registered.

@@ -272,7 +272,11 @@ impl Measurement for Returns {
     }
 
     fn figures(plots: &Plots<'_>) -> Vec<Figure> {
-        vec![second_hops(plots, Abscissa::of(plots)).under(Topic::SlowingDown)]
+        vec![
+            second_hops(plots, Abscissa::of(plots))
+                .under(Topic::SlowingDown)
+                .main_if(plots.has_bulk()),
+        ]
     }
 }
 

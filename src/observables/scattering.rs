@@ -251,9 +251,10 @@ impl Measurement for Scattering {
     }
 
     fn figures(plots: &Plots<'_>) -> Vec<Figure> {
-        let curves = [scattering(plots), straightened_scattering(plots)]
+        let curves = [scattering(plots).main(), straightened_scattering(plots)]
             .map(|figure| figure.under(Topic::Motion));
-        let trends = trends(plots).map(|figure| figure.under(Topic::SlowingDown));
+        let trends =
+            trends(plots).map(|figure| figure.under(Topic::SlowingDown).main_if(plots.has_bulk()));
         curves.into_iter().chain(trends).collect()
     }
 }

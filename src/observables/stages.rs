@@ -4,8 +4,10 @@ use serde::{Deserialize, Serialize};
 
 use super::energy::FICTIVE;
 use super::prelude::*;
+use super::shared::protocol_figure::{StageLines, planned, stages_together};
 use super::shared::theory::{Theory, equilibrium_energy, mean_bond_energy, mean_energy};
 use crate::plot::{EQUILIBRIUM, Layout, Parts, Point, ResultIndex, Style, Topic, layout, level};
+use crate::recipe::Stage;
 use crate::sampling::EnergySample;
 use crate::stats::unbiased_times;
 
@@ -53,6 +55,12 @@ pub(super) const STAGE_END_ENERGY: &Variable = &Variable::measured(
     &[Dimension::STAGE],
 )
 .with_headline("final *E*/*N*");
+const STAGE_END_FICTIVE: &Variable = &Variable::measured(
+    "stage_end_fictive_temperature",
+    "fictive temperature at the stage's end",
+    &[Dimension::STAGE],
+)
+.with_headline("final *T*_{f}");
 
 const OWN_DURATION: &Variable = &Variable::plain(
     "stage_duration",
@@ -96,6 +104,7 @@ impl Measurement for Stages {
         STAGE_BOND_MEAN,
         STAGE_FICTIVE,
         STAGE_END_ENERGY,
+        STAGE_END_FICTIVE,
     ];
     const REPLICA_VARIABLES: &'static [&'static Variable] = &[OWN_DURATION, OWN_ENERGY];
 
@@ -135,7 +144,7 @@ impl Measurement for Stages {
 
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
         let (recipe, theory) = (replicas.recipe(), Theory::of(replicas.recipe()));
-        Theory::explain(recipe, analysis, &[STAGE_FICTIVE], &[]);
+        Theory::explain(recipe, analysis, &[STAGE_FICTIVE, STAGE_END_FICTIVE], &[]);
         let stages = recipe.protocol.planned(recipe.model.temperature);
         for (number, (stage, (from, to))) in stages.enumerate() {
             let (index, ends_itself) = ([number as i32], stage.ends_itself());
@@ -157,11 +166,15 @@ impl Measurement for Stages {
                     &index,
                     Pool::of(ends.clone().map(|(time, _)| *time)).estimate(),
                 );
-                analysis.set(
-                    STAGE_END_ENERGY,
-                    &index,
-                    mean_energy(ends.map(|(_, energy)| energy)),
-                );
+                let energies = ends.map(|(_, energy)| energy);
+                analysis.set(STAGE_END_ENERGY, &index, mean_energy(energies.clone()));
+                if let Some(theory) = &theory {
+                    analysis.set(
+                        STAGE_END_FICTIVE,
+                        &index,
+                        theory.fictive(mean_bond_energy(energies)),
+                    );
+                }
             }
 
             let series = begun
@@ -194,8 +207,10 @@ impl Measurement for Stages {
     }
 
     fn figures(plots: &Plots<'_>) -> Vec<Figure> {
+        let is_hold = |stage: &Stage| stage.ramp_to.is_none() && stage.lasts();
+        let has_hold = plots.any(|recipe| recipe.protocol.stages.iter().any(is_hold));
         figures(plots)
-            .map(|figure| figure.under(Topic::OutOfEquilibrium))
+            .map(|figure| figure.under(Topic::OutOfEquilibrium).main_if(has_hold))
             .into()
     }
 }
@@ -210,21 +225,82 @@ fn held_temperature(stage: &ResultIndex) -> f64 {
     }
 }
 
+fn is_last(stage: &ResultIndex) -> bool {
+    stage.value("stage") as usize == stage.run.template.protocol.stages.len()
+}
+
+fn line(stage: &ResultIndex) -> (&'static str, Style) {
+    const EARLIER: [(&str, Style); 3] = [
+        ("stage 1", Style::Broken(1)),
+        ("stage 2", Style::Broken(0)),
+        ("stage 3", Style::Broken(2)),
+    ];
+    match (stage.run.template.protocol.stages.len(), is_last(stage)) {
+        (2, true) => ("stage 2", Style::Curve),
+        (3, true) => ("stage 3", Style::Curve),
+        (_, true) => ("last stage", Style::Curve),
+        (..=4, false) => EARLIER[stage.index("stage").unwrap_or(0)],
+        _ => ("earlier stages", Style::Broken(1)),
+    }
+}
+
+/// `curve` with the value of `name` at the stage's end, since the last stored time can fall a quarter short of that.
+fn to_the_end(stage: &ResultIndex, mut curve: Vec<Point>, name: &str) -> Vec<Point> {
+    let (x, Estimate { value, error }) = (stage.value("stage_duration"), stage.estimate(name));
+    curve.push(Point { x, y: value, error });
+    curve.sort_by(|a, b| a.x.total_cmp(&b.x));
+    curve
+}
+
+/// The heights that show the last stage well, if it follows one that brought the energy to a chosen value.
+/// The memory of a glass is small beside the way there.
+fn around_last_stage(plots: &Plots, parts: fn(&ResultIndex) -> Parts) -> Option<[f64; 2]> {
+    let tests_memory = |recipe: &Recipe| matches!(recipe.protocol.stages[..], [.., before, last] if before.ends_itself() && last.ramp_to.is_none());
+    let last = plots.places(STAGES).into_iter().filter(is_last);
+    let curves = last
+        .flat_map(|stage| parts(&stage))
+        .filter(|(style, _)| style.is_measured());
+    let heights = curves
+        .flat_map(|(_, points)| points)
+        .map(|point| point.y)
+        .filter(|y| y.is_finite());
+    let (low, high) = heights
+        .map(|y| (y, y))
+        .reduce(|(low, high), (y, _)| (low.min(y), high.max(y)))?;
+    (!plots.any(|recipe| !tests_memory(recipe))).then_some([2.0 * low - high, 2.0 * high - low])
+}
+
 fn figures(plots: &Plots) -> [Figure; 2] {
     let figure = |name, label, title, caption, parts: fn(&ResultIndex) -> Parts| {
-        let axes = layout(
-            name,
-            Axis::log("*t* since the stage began"),
-            Axis::linear(label),
-        );
-        plots.figure(
-            Layout {
-                styles: vec![EQUILIBRIUM],
-                ..axes
+        let mut layout = Layout {
+            styles: vec![EQUILIBRIUM],
+            ..layout(
+                name,
+                Axis::log("*t* since the stage began"),
+                Axis::linear(label),
+            )
+        };
+        let apart = plots.figure(layout.clone(), title, caption, plots.traces(STAGES, parts));
+        let bounds = around_last_stage(plots, parts);
+        if let Some(bounds) = bounds {
+            layout.y = layout.y.within(bounds);
+        }
+        let lasting = |stage: &ResultIndex| {
+            let has_reference = bounds.is_none() || is_last(stage);
+            let mut parts = parts(stage);
+            parts.retain(|(style, _)| {
+                planned(stage).0.lasts() && (has_reference || style.is_measured())
+            });
+            parts
+        };
+        stages_together(
+            plots,
+            apart,
+            layout,
+            &StageLines {
+                line,
+                parts: &lasting,
             },
-            title,
-            caption,
-            plots.traces(STAGES, parts),
         )
     };
     [
@@ -234,18 +310,11 @@ fn figures(plots: &Plots) -> [Figure; 2] {
             "Energy in each stage",
             "Dashes mark the equilibrium at the temperature that the stage holds.",
             |stage| {
-                let [mut energies, bond_means] =
+                let [energies, bond_means] =
                     ["stage_energy", "stage_bond_mean"].map(|name| stage.curve(name, "stage_time"));
                 let exact =
                     equilibrium_energy(stage, held_temperature(stage), &energies, &bond_means);
-                // The last stored time can fall a quarter short of the stage's end.
-                let end = stage.estimate("stage_end_energy");
-                energies.push(Point {
-                    x: stage.value("stage_duration"),
-                    y: end.value,
-                    error: end.error,
-                });
-                energies.sort_by(|a, b| a.x.total_cmp(&b.x));
+                let energies = to_the_end(stage, energies, STAGE_END_ENERGY.name);
                 vec![level(&energies, exact), (Style::Curve, energies)]
             },
         ),
@@ -256,6 +325,7 @@ fn figures(plots: &Plots) -> [Figure; 2] {
             "Dashes mark the temperature that the stage holds.",
             |stage| {
                 let curve = stage.curve("stage_fictive_temperature", "stage_time");
+                let curve = to_the_end(stage, curve, STAGE_END_FICTIVE.name);
                 vec![
                     level(&curve, held_temperature(stage)),
                     (Style::Curve, curve),

@@ -264,7 +264,7 @@ fn figures(plots: &Plots) -> [Figure; 4] {
             "Four-point susceptibility",
             "*N* times the variance of the real overlap, cos(*q* Δ*x*) averaged over the axes. Its peak \
              measures how many particles relax together. It tends to 1/(2*d*).",
-        ),
+        ).main_if(plots.has_bulk()),
         susceptibility(
             "chi4-complex",
             "chi4_complex",

@@ -15,6 +15,7 @@ const MOST_LISTED_RUNS: usize = 24;
 const MOST_SEPARATE_VALUES: usize = 12;
 
 /// A figure before it has data.
+#[derive(Clone)]
 pub(crate) struct Layout {
     /// The stem of its file names.
     pub name: &'static str,
@@ -28,14 +29,14 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
-    /// [`Self::draw`] for runs that are the values of a scan. They share the first panels, so that
-    /// their curves can be compared.
-    pub fn draw_scan(self, traces: &[Trace], runs: &[String]) -> Vec<Panel> {
+    /// [`Self::draw`] for runs that are the values of a scan. They can share panels, or have their own.
+    /// Returns the arrangement with fewer panels, and then what the other one adds.
+    pub fn draw_scan(self, traces: &[Trace], runs: &[Text]) -> [Vec<Panel>; 2] {
         // Each run has lags of its own, which would leave one curve in each panel.
         if self.compares_runs || self.colour_by.first() == Some(&Facet::Lag) {
-            return self.draw(traces, runs);
+            return [self.draw(traces, runs), Vec::new()];
         }
-        let mut separate = if runs.len() <= MOST_SEPARATE_VALUES {
+        let separate = if runs.len() <= MOST_SEPARATE_VALUES {
             self.draw(traces, runs)
         } else {
             Vec::new()
@@ -44,14 +45,18 @@ impl Layout {
             compares_runs: true,
             ..self
         };
-        let mut panels = overlaid.draw(traces, runs);
-        separate.retain(|own| panels.iter().all(|panel| panel.file_name != own.file_name));
-        panels.extend(separate);
-        panels
+        let shared = overlaid.draw(traces, runs);
+        let (fewer, mut other) = if (1..shared.len()).contains(&separate.len()) {
+            (separate, shared)
+        } else {
+            (shared, separate)
+        };
+        other.retain(|own| fewer.iter().all(|panel| panel.file_name != own.file_name));
+        [fewer, other]
     }
 
     /// Draws every panel that has something to show. `runs` holds the runs' labels.
-    pub fn draw(&self, traces: &[Trace], runs: &[String]) -> Vec<Panel> {
+    pub fn draw(&self, traces: &[Trace], runs: &[Text]) -> Vec<Panel> {
         let all: Vec<&Trace> = traces.iter().collect();
         let facets = traces
             .iter()
@@ -102,7 +107,7 @@ impl Layout {
         mut members: Vec<&Trace>,
         facets: &[Facet],
         colour: Facet,
-        runs: &[String],
+        runs: &[Text],
     ) -> Chart {
         let rank = |trace: &Trace| trace.value(colour).unwrap_or(0.0);
         members.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
@@ -123,8 +128,18 @@ impl Layout {
 
         let digits =
             digits_to_tell_apart(colour, &members.iter().map(|r| rank(r)).collect::<Vec<_>>());
+        let name = |trace: &Trace| value_text(colour, rank(trace), digits, runs);
+        // The values of one scanned setting stand under its name.
+        let setting = |trace: &&Trace| name(trace).sides().map(|[setting, _]| setting);
+        let setting = match &distinct(members.iter().map(setting))[..] {
+            [shared] => shared.clone(),
+            _ => None,
+        };
         let label = |trace: &Trace| {
-            let own = value_text(colour, rank(trace), digits, runs);
+            let own = match name(trace).sides() {
+                Some([_, value]) if setting.is_some() => value,
+                _ => name(trace),
+            };
             match describe(trace, &differing, runs) {
                 rest if rest.is_empty() => own,
                 rest => own + Text::plain(" (") + rest + Text::plain(")"),
@@ -142,7 +157,7 @@ impl Layout {
         let has_style =
             |trace: &Trace, wanted: fn(&Style) -> bool| trace.parts.iter().any(|(s, _)| wanted(s));
         if members.len() > 1 {
-            legend.title = Text::styled(colour.names().0);
+            legend.title = setting.clone().unwrap_or(Text::styled(colour.names().0));
             legend.colours = shown
                 .iter()
                 .map(|(trace, ink)| (label(trace), ink.clone()))
@@ -169,13 +184,15 @@ impl Layout {
         };
         legend.styles.retain(|(_, style)| is_drawn(*style));
         let note = describe(members[0], &common, runs);
-        Chart {
+        let mut chart = Chart {
             x: self.x.clone(),
             y: self.y.clone(),
             note,
             series,
             legend,
-        }
+        };
+        chart.mark_what_is_outside(super::svg::limits(&chart));
+        chart
     }
 
     fn shows(&self, trace: &Trace) -> bool {
@@ -234,7 +251,7 @@ mod tests {
             compares_runs: false,
             styles: Vec::new(),
         };
-        let runs: Vec<String> = runs.iter().map(|&run| run.into()).collect();
+        let runs = Vec::from_iter(runs.iter().map(|run| Text::plain(run)));
         layout.draw(&points.into_iter().map(trace).collect::<Vec<_>>(), &runs)
     }
 

@@ -69,7 +69,7 @@ impl Trace {
 }
 
 /// Such as "T = 0.25, λ = 10".
-pub(crate) fn describe(trace: &Trace, facets: &[Facet], runs: &[String]) -> Text {
+pub(crate) fn describe(trace: &Trace, facets: &[Facet], runs: &[Text]) -> Text {
     let part = |&facet: &Facet| {
         let value = value_text(facet, trace.value(facet)?, *digits(facet).start(), runs);
         Some(match facet {
@@ -81,15 +81,11 @@ pub(crate) fn describe(trace: &Trace, facets: &[Facet], runs: &[String]) -> Text
     Text::join(facets.iter().filter_map(part), ", ")
 }
 
-pub(super) fn value_text(facet: Facet, value: f64, digits: usize, runs: &[String]) -> Text {
+pub(super) fn value_text(facet: Facet, value: f64, digits: usize, runs: &[Text]) -> Text {
     if facet != Facet::Run {
         return Text::styled(&significant(value, digits));
     }
-    // A long label is most often a path, whose end says the most.
-    let label: Vec<char> = runs[value as usize].chars().collect();
-    let cut = label.len().saturating_sub(LONGEST_RUN_LABEL);
-    let ellipsis = if cut > 0 { "…" } else { "" };
-    Text::plain(&format!("{ellipsis}{}", String::from_iter(&label[cut..])))
+    runs[value as usize].shortened(LONGEST_RUN_LABEL)
 }
 
 /// Settings are shown as they were typed; lags, which come from a grid, are rounded.

@@ -3,6 +3,7 @@
 
 pub(crate) mod arrange;
 mod chart;
+mod description;
 mod facet;
 pub(crate) mod map;
 pub(crate) mod number;
@@ -20,8 +21,10 @@ pub use chart::Axis;
 pub(crate) use chart::{Point, Style};
 pub(crate) use facet::{Facet, Trace, describe};
 pub(crate) use panel::{Content, Panel};
-pub(crate) use plots::{EQUILIBRIUM, Parts, Topic, layout, level, traces};
+pub(crate) use plots::{EQUILIBRIUM, Parts, Prominence, Table, Topic, layout, level, traces};
 pub use plots::{Figure, Plots};
-pub(crate) use result_index::{ReportedRun, ResultIndex, STATE_POINT, STATE_POINT_AND_Q};
+pub(crate) use result_index::{
+    ReportedRun, ResultIndex, STATE_POINT, STATE_POINT_AND_Q, ScannedValue,
+};
 pub(crate) use text::Text;
 pub(crate) use trend::Abscissa;

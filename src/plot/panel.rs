@@ -4,7 +4,7 @@ use maud::Markup;
 
 use super::chart::Chart;
 use super::map::Map;
-use super::{Text, svg};
+use super::{Text, description, svg};
 
 pub(crate) struct Panel {
     pub file_name: String,
@@ -19,6 +19,33 @@ pub(crate) enum Content {
 }
 
 impl Panel {
+    /// Whether it shows more than single points.
+    pub fn shows_dependence(&self) -> bool {
+        let Content::Chart(chart) = &self.content else {
+            return true;
+        };
+        let mut measured = chart
+            .series
+            .iter()
+            .filter(|series| series.style.is_measured());
+        measured.any(|series| {
+            series
+                .points
+                .iter()
+                .filter(|point| chart.can_show(point))
+                .count()
+                > 1
+        })
+    }
+
+    /// All that another program needs in order to draw it.
+    pub fn to_json(&self) -> serde_json::Value {
+        match &self.content {
+            Content::Chart(chart) => description::chart(chart),
+            Content::Map(map) => map.to_json(),
+        }
+    }
+
     /// A complete SVG document, which ends with `metadata`.
     pub fn to_svg(&self, metadata: &Markup) -> String {
         match &self.content {

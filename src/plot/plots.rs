@@ -4,6 +4,7 @@ use super::{
     Abscissa, Axis, Facet, Layout, Panel, Point, ReportedRun, ResultIndex, STATE_POINT, Style,
     Text, Trace,
 };
+use crate::recipe::Recipe;
 use crate::stats::{Coordinates, Variable};
 
 const BY_STATE_POINT: &[Facet] = &[
@@ -41,9 +42,62 @@ pub struct Figure {
     pub(crate) title: Text,
     pub(crate) caption: Text,
     pub(crate) panels: Vec<Panel>,
+    /// The same data in other arrangements, for a report that is asked for all.
+    pub(crate) further_panels: Vec<Panel>,
+    pub(crate) prominence: Prominence,
+    /// What was fitted to its curves.
+    pub(crate) fitted: Option<Table>,
+}
+
+/// Whether a report shows a figure without being asked for all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Prominence {
+    Main,
+    /// Only if the run's settings switched its measurement on.
+    Unstated,
+    Detail,
+}
+
+/// Numbers for the top of a report.
+#[derive(Clone)]
+pub(crate) struct Table {
+    pub title: Text,
+    pub headers: Vec<Text>,
+    pub rows: Vec<Vec<Text>>,
 }
 
 impl Figure {
+    pub(crate) fn new(name: &'static str, title: Text, caption: Text, panels: Vec<Panel>) -> Self {
+        Self {
+            name,
+            topic: Topic::Further,
+            title,
+            caption,
+            panels,
+            further_panels: Vec::new(),
+            prominence: Prominence::Unstated,
+            fitted: None,
+        }
+    }
+
+    pub(crate) fn all_panels(&self) -> impl Iterator<Item = &Panel> {
+        self.panels.iter().chain(&self.further_panels)
+    }
+
+    /// This figure among those that a report opens with, or else among its details.
+    pub(crate) fn main_if(mut self, is_main: bool) -> Self {
+        self.prominence = if is_main {
+            Prominence::Main
+        } else {
+            Prominence::Detail
+        };
+        self
+    }
+
+    pub(crate) fn main(self) -> Self {
+        self.main_if(true)
+    }
+
     /// This figure with a caption, styled as the label of an [`Axis`] is.
     #[must_use]
     pub fn with_caption(mut self, caption: &str) -> Self {
@@ -61,7 +115,7 @@ impl Figure {
 pub struct Plots<'a> {
     pub(crate) runs: &'a [ReportedRun],
     /// The runs' distinct labels.
-    pub(crate) labels: &'a [String],
+    pub(crate) labels: &'a [Text],
     /// The relaxation time that defines the glass transition, if the user chose one.
     pub(crate) tau_g: Option<f64>,
 }
@@ -92,6 +146,16 @@ impl Plots<'_> {
         figure
     }
 
+    /// Whether this holds for the settings of any of the runs.
+    pub(crate) fn any(&self, holds: impl Fn(&Recipe) -> bool) -> bool {
+        self.runs.iter().any(|run| holds(&run.template))
+    }
+
+    /// Whether any run is not of a film, whose vapour dominates averages over all hops.
+    pub(crate) fn has_bulk(&self) -> bool {
+        self.any(|recipe| !recipe.geometry().is_film())
+    }
+
     pub(crate) fn places(&self, dimensions: &[&'static str]) -> Vec<ResultIndex<'_>> {
         self.runs
             .iter()
@@ -115,16 +179,15 @@ impl Plots<'_> {
         caption: &str,
         traces: Vec<Trace>,
     ) -> Figure {
+        let name = layout.name;
+        let [panels, further_panels] = if self.runs.iter().any(|run| !run.scanned.is_empty()) {
+            layout.draw_scan(&traces, self.labels)
+        } else {
+            [layout.draw(&traces, self.labels), Vec::new()]
+        };
         Figure {
-            name: layout.name,
-            topic: Topic::Further,
-            title: Text::styled(title),
-            caption: Text::styled(caption),
-            panels: if self.runs.iter().any(|run| !run.scanned.is_empty()) {
-                layout.draw_scan(&traces, self.labels)
-            } else {
-                layout.draw(&traces, self.labels)
-            },
+            further_panels,
+            ..Figure::new(name, Text::styled(title), Text::styled(caption), panels)
         }
     }
 }

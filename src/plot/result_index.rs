@@ -14,8 +14,8 @@ pub(crate) struct ReportedRun {
     /// The label of the whole run, if the report has several.
     pub source: Option<String>,
     /// The scanned settings with their values here, in the order of their dimensions.
-    pub scanned: Vec<(String, String)>,
-    pub label: String,
+    pub scanned: Vec<ScannedValue>,
+    pub label: Text,
     /// The index of `label` among the report's distinct labels.
     pub number: usize,
     /// What all its state points share.
@@ -23,6 +23,16 @@ pub(crate) struct ReportedRun {
     /// The replicas that were asked for at each.
     pub replicas: u32,
     pub results: Results,
+}
+
+/// The value of one scanned setting.
+#[derive(Clone)]
+pub(crate) struct ScannedValue {
+    pub key: String,
+    pub spelling: String,
+    /// The setting and its value, as a reader sees them.
+    pub name: Text,
+    pub value: Text,
 }
 
 impl ReportedRun {

@@ -3,10 +3,13 @@
 use std::ops::Add;
 
 use maud::{Markup, Render, html};
+use serde::Serialize;
 
 const SCRIPT_SCALE: f64 = 0.72;
+const EQUALS: &str = " = ";
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
 enum Font {
     Upright,
     Italic,
@@ -33,7 +36,8 @@ impl Font {
 }
 
 /// A styled string. What a user wrote can enter only through [`Text::plain`].
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[serde(transparent)]
 pub(crate) struct Text {
     /// None of them is empty.
     spans: Vec<(Font, String)>,
@@ -83,6 +87,39 @@ impl Text {
     pub fn list<'a>(sentences: impl IntoIterator<Item = &'a String>) -> Option<Self> {
         let parts = sentences.into_iter().map(|sentence| Self::plain(sentence));
         Some(Self::join(parts, "; ")).filter(|text| !text.is_empty())
+    }
+
+    /// Such as "L = 40".
+    pub fn equation(name: Text, value: Text) -> Self {
+        name + Self::plain(EQUALS) + value
+    }
+
+    /// The two sides, if this is one [`Self::equation`].
+    pub fn sides(&self) -> Option<[Self; 2]> {
+        let sides = self.spans.split(|(_, interval)| interval == EQUALS);
+        Vec::from_iter(sides.map(|side| Self {
+            spans: side.to_vec(),
+        }))
+        .try_into()
+        .ok()
+    }
+
+    /// With only the last `most` characters of any longer stretch. That is most often a path, whose end says the most.
+    pub fn shortened(&self, most: usize) -> Self {
+        let shorten =
+            |(font, interval): &(Font, String)| match interval.chars().count().saturating_sub(most)
+            {
+                0 => (*font, interval.clone()),
+                cut => (
+                    *font,
+                    std::iter::once('…')
+                        .chain(interval.chars().skip(cut))
+                        .collect(),
+                ),
+            };
+        Self {
+            spans: self.spans.iter().map(shorten).collect(),
+        }
     }
 
     pub fn is_empty(&self) -> bool {

@@ -31,6 +31,6 @@ pub(crate) fn spread<T: Clone>(items: Vec<T>, count: usize) -> Vec<T> {
         return items;
     }
     (0..count)
-        .map(|i| items[i * (items.len() - 1) / (count - 1)].clone())
+        .map(|i| items[i * (items.len() - 1) / (count - 1).max(1)].clone())
         .collect()
 }

@@ -4,20 +4,17 @@ use super::load::label;
 use crate::observables;
 use crate::plot::arrange::distinct;
 use crate::plot::{
-    Axis, Facet, Figure, Plots, Point, ReportedRun, ResultIndex, STATE_POINT, Style, Text, Topic,
-    Trace, layout,
+    Abscissa, Axis, Facet, Figure, Layout, Panel, Plots, Point, ReportedRun, ResultIndex,
+    STATE_POINT, Style, Text, Topic, Trace, layout,
 };
-use crate::stats::Variable;
+use crate::stats::{Dimension, Variable};
 
 /// Positive values that span this factor get a logarithmic axis.
 const WIDE_SPAN: f64 = 8.0;
 
 pub(super) fn figures(plots: &Plots) -> Vec<Figure> {
-    let keys = plots
-        .runs
-        .iter()
-        .flat_map(|run| &run.scanned)
-        .map(|(key, _)| key.as_str());
+    let scanned = plots.runs.iter().flat_map(|run| &run.scanned);
+    let keys = scanned.map(|own| own.key.as_str());
     let tabled = plots.runs.iter().flat_map(|run| {
         let variables = observables::variables(&run.template).into_iter();
         variables.filter(|variable| variable.heading_for(&run.template).is_some())
@@ -29,7 +26,13 @@ pub(super) fn figures(plots: &Plots) -> Vec<Figure> {
     for key in distinct(keys) {
         let scan = Scan::new(plots.runs, key);
         if scan.values.len() > 1 {
-            figures.extend(variables.iter().map(|variable| scan.figure(variable)));
+            // The figures against 1/T compare two values better.
+            let is_main = scan.values.len() > 2 || !Abscissa::InverseTemperature.varies(plots);
+            figures.extend(
+                variables
+                    .iter()
+                    .map(|variable| scan.figure(variable, is_main)),
+            );
         }
     }
     figures
@@ -38,30 +41,33 @@ pub(super) fn figures(plots: &Plots) -> Vec<Figure> {
 /// One scanned setting, and the runs that have a value of it.
 struct Scan<'a> {
     key: &'a str,
+    name: Text,
     values: Vec<&'a str>,
     /// Each run with its value, and with the number of the line that it lies on.
     runs: Vec<(&'a ReportedRun, &'a str, usize)>,
     /// What the runs of each line have in common.
-    lines: Vec<String>,
+    lines: Vec<Text>,
 }
 
 impl<'a> Scan<'a> {
     fn new(all: &'a [ReportedRun], key: &'a str) -> Self {
-        let (mut runs, mut lines) = (Vec::new(), Vec::new());
+        let (mut runs, mut lines, mut name) = (Vec::new(), Vec::new(), Text::default());
         for run in all {
-            let Some((_, value)) = run.scanned.iter().find(|(own, _)| own == key) else {
+            let Some(scanned) = run.scanned.iter().find(|own| own.key == key) else {
                 continue;
             };
+            name = scanned.name.clone();
             let mut others = run.scanned.clone();
-            others.retain(|(own, _)| own != key);
+            others.retain(|own| own.key != key);
             let line = label(run.source.as_deref(), &others);
             let number = lines.iter().take_while(|earlier| **earlier != line).count();
             lines.extend((number == lines.len()).then_some(line));
-            runs.push((run, value.as_str(), number));
+            runs.push((run, scanned.spelling.as_str(), number));
         }
         let values = distinct(runs.iter().map(|&(_, value, _)| value));
         Self {
             key,
+            name,
             values,
             runs,
             lines,
@@ -72,7 +78,7 @@ impl<'a> Scan<'a> {
         self.values.iter().map(|value| value.parse().ok()).collect()
     }
 
-    fn figure(&self, variable: &Variable) -> Figure {
+    fn figure(&self, variable: &Variable, is_main: bool) -> Figure {
         let numbers = self.numbers();
         let mut dimensions = STATE_POINT[..2 - usize::from(variable.spans_void_fractions)].to_vec();
         dimensions.extend(variable.dimensions.iter().map(|dimension| dimension.name));
@@ -106,13 +112,11 @@ impl<'a> Scan<'a> {
         for trace in &mut traces {
             trace.parts[0].1.sort_by(|a, b| a.x.total_cmp(&b.x));
         }
-        let x = match &numbers {
-            Some(numbers) => axis(self.key, numbers.iter().copied()),
-            None => Axis::named(
-                self.key,
-                self.values.iter().map(|&value| value.into()).collect(),
-            ),
+        let mut x = match &numbers {
+            Some(numbers) => axis("", numbers.iter().copied()),
+            None => Axis::named("", self.values.iter().map(|&value| value.into()).collect()),
         };
+        x.label = self.name.clone();
         let heights = traces
             .iter()
             .flat_map(|trace| &trace.parts[0].1)
@@ -123,17 +127,49 @@ impl<'a> Scan<'a> {
             .replace(['.', '_'], "-")
             .leak();
         let layout = layout(name, x, axis(heading, heights));
-        Figure {
+        let title = Text::styled(heading) + Text::plain(" against ") + self.name.clone();
+        let caption = format!("The dataset {}: {}.", variable.name, variable.long_name);
+        let mut figure = Figure::new(
             name,
-            topic: Topic::Scan,
-            title: Text::styled(heading) + Text::plain(&format!(" against {}", self.key)),
-            caption: Text::plain(&format!(
-                "The dataset {}: {}.",
-                variable.name, variable.long_name
-            )),
-            panels: layout.draw(&traces, &self.lines),
+            title,
+            Text::plain(&caption),
+            layout.draw(&traces, &self.lines),
+        );
+        if variable.runs_along(Dimension::STAGE) {
+            traces.retain(|trace| has_measured_trend(&trace.parts[0].1));
         }
+        if variable.runs_along(Dimension::STAGE) && !traces.is_empty() {
+            let by_stage = Layout {
+                colour_by: &[Facet::Stage],
+                ..layout
+            };
+            let together = by_stage.draw(&traces, &self.lines);
+            figure.further_panels = std::mem::replace(&mut figure.panels, together);
+            let is_new = |own: &Panel| {
+                figure
+                    .panels
+                    .iter()
+                    .all(|panel| panel.file_name != own.file_name)
+            };
+            figure.further_panels.retain(is_new);
+        }
+        figure
+            .under(Topic::Scan)
+            .main_if(is_main && variable.is_headline && !traces.is_empty())
     }
+}
+
+/// Whether the values differ by more than their noise. Those without any, such as the duration of a
+/// ramp, were set and not found.
+fn has_measured_trend(points: &[Point]) -> bool {
+    let is_found = |point: &Point| point.error.is_nan() || point.error > 1e-9 * point.y.abs();
+    let margin = |point: &Point| 2.0 * point.error.max(0.0);
+    let is_above = |high: &Point| {
+        points
+            .iter()
+            .any(|low| high.y - margin(high) > low.y + margin(low))
+    };
+    points.iter().any(is_found) && points.iter().any(is_above)
 }
 
 fn facets(at: &ResultIndex, line: usize) -> Vec<(Facet, f64)> {

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
 
-use super::{Input, create_folder};
+use super::{Input, create_folder, names};
 use crate::plot::number::significant;
-use crate::plot::{ReportedRun, Text};
-use crate::stats::{Header, Results};
+use crate::plot::{ReportedRun, ScannedValue, Text};
+use crate::stats::{Header, Results, ScanAxis};
 use crate::store::RunDir;
 use crate::study::{Settings, SettingsError};
 
@@ -39,15 +39,22 @@ pub(super) fn load(
         description: description(&settings, &results),
     };
     let scans = results.scans.clone();
+    let scan_names = Vec::from_iter(settings.scans().iter().map(names::of_scan));
     let scan_points = results
         .into_scan_points()
         .into_iter()
         .zip(settings.scan_points());
     for ((scanned, results), settings) in scan_points {
-        let in_order = scans
-            .iter()
-            .map(|scan| (scan.key.clone(), scan.value_in(&scanned).to_owned()));
-        let scanned: Vec<_> = in_order.collect();
+        let value = |(scan, name): (&ScanAxis, &Text)| {
+            let spelling = scan.value_in(&scanned);
+            ScannedValue {
+                key: scan.key.clone(),
+                spelling: spelling.into(),
+                name: name.clone(),
+                value: names::value(spelling),
+            }
+        };
+        let scanned = Vec::from_iter(scans.iter().zip(&scan_names).map(value));
         let own = (!is_alone || scanned.is_empty()).then(|| input.label.clone());
         runs.push(ReportedRun {
             label: label(own.as_deref(), &scanned),
@@ -62,32 +69,29 @@ pub(super) fn load(
     Ok(loaded)
 }
 
-/// Such as "glass, size = 40".
-pub(super) fn label(source: Option<&str>, scanned: &[(String, String)]) -> String {
-    let scanned = scanned
-        .iter()
-        .map(|(key, value)| format!("{key} = {}", value.trim_end_matches(".0")));
-    let parts: Vec<String> = source
-        .map(String::from)
-        .into_iter()
-        .chain(scanned)
-        .collect();
-    parts.join(", ")
+/// Such as "glass, L = 40".
+pub(super) fn label(source: Option<&str>, scanned: &[ScannedValue]) -> Text {
+    let scanned = (scanned.iter()).map(|own| Text::equation(own.name.clone(), own.value.clone()));
+    Text::join(source.map(Text::plain).into_iter().chain(scanned), ", ")
 }
 
 fn description(settings: &Settings, results: &Results) -> Text {
-    let count = |n: usize, noun: &str| format!("{n} {noun}{}", if n == 1 { "" } else { "s" });
+    let count =
+        |n: usize, noun: &str| Text::plain(&format!("{n} {noun}{}", if n == 1 { "" } else { "s" }));
     let mut parts = Vec::new();
     if results.scans.iter().all(|scan| scan.key != "size") {
-        parts.push(format!("{} sites", settings.template.model.shape).replace('x', " × "));
+        parts.push(Text::plain(
+            &format!("{} sites", settings.template.model.shape).replace('x', " × "),
+        ));
     }
-    let scans = results.scans.iter();
-    parts
-        .extend(scans.map(|scan| format!("{} of {}", count(scan.values.len(), "value"), scan.key)));
+    let scans = settings.scans().iter();
+    parts.extend(scans.map(|scan| {
+        count(scan.values.len(), "value") + Text::plain(" of ") + names::of_scan(scan)
+    }));
     parts.push(count(settings.temperatures().len(), "temperature"));
     parts.push(count(settings.void_fractions().len(), "void fraction"));
     if let stages @ 1.. = settings.template.protocol.stages.len() {
-        parts.push(format!("a protocol of {}", count(stages, "stage")));
+        parts.push(Text::plain("a protocol of ") + count(stages, "stage"));
     }
     let hops: f64 = results.slice("hops", &[]).iter().sum();
     let state = if results.header.complete {
@@ -95,8 +99,7 @@ fn description(settings: &Settings, results: &Results) -> Text {
     } else {
         "Unfinished"
     };
-    Text::plain(&parts.join(", "))
-        + Text::styled(&format!(", {} hops. {state}.", significant(hops, 2)))
+    Text::join(parts, ", ") + Text::styled(&format!(", {} hops. {state}.", significant(hops, 2)))
 }
 
 fn results_file(path: &Path, scratch: &Path) -> anyhow::Result<(PathBuf, Option<TempDir>)> {

@@ -2,6 +2,8 @@
 
 mod against_scan;
 mod load;
+mod names;
+mod overview;
 mod page;
 pub(crate) mod render;
 mod table;
@@ -14,8 +16,9 @@ use anyhow::Context;
 use maud::{Markup, PreEscaped};
 use strum::VariantArray;
 
+use self::overview::Claim;
 use crate::observables;
-use crate::plot::{Figure, Plots, ReportedRun, Text, Topic, arrange};
+use crate::plot::{Figure, Panel, Plots, ReportedRun, Table, Text, Topic, arrange};
 use crate::store::Outputs;
 use crate::store::provenance::version_and_commit;
 
@@ -29,22 +32,50 @@ pub(crate) struct Input {
     pub label: String,
 }
 
+/// What a report is to hold.
+pub(crate) struct Options {
+    /// The relaxation time that defines the Angell plot's T_g.
+    pub tau_g: Option<f64>,
+    /// Whether it shows every figure, and not just the main ones.
+    pub is_complete: bool,
+}
+
 /// What [`write`] wrote.
 pub(crate) struct Written {
     pub page: PathBuf,
     pub figure_folder: PathBuf,
     pub figure_files: usize,
+    /// The panels that it left out.
+    pub left_out: usize,
     /// One line for each kind of warning.
     pub warnings: Vec<String>,
+    figures: Vec<(Figure, Option<Claim>)>,
+}
+
+impl Written {
+    /// Every panel, also of those left out, by the stem of its file: its curves, and its SVG.
+    pub fn figures_as_json(&self) -> serde_json::Value {
+        let panels = self.figures.iter().flat_map(|(figure, _)| {
+            figure.all_panels().map(move |panel| {
+                let mut description = panel.to_json();
+                description["title"] = figure.title.to_unstyled().into();
+                description["svg"] = panel.to_svg(&signature()).into();
+                (panel.file_name.trim_end_matches(".svg"), description)
+            })
+        });
+        panels.collect()
+    }
 }
 
 struct Report<'a> {
     inputs: Vec<load::Loaded>,
     runs: &'a [ReportedRun],
     warnings: Vec<warnings::Warning>,
-    tables: Vec<table::Table>,
+    tables: Vec<Table>,
     notes: Vec<Text>,
-    parts: Vec<Part>,
+    parts: Vec<Part<'a>>,
+    /// The panels that the parts leave out.
+    left_out: usize,
 }
 
 impl Report<'_> {
@@ -56,10 +87,16 @@ impl Report<'_> {
     }
 }
 
-/// The figures on one topic, each with the SVG documents of its panels.
-struct Part {
+/// The figures under one heading.
+struct Part<'a> {
     title: &'static str,
-    figures: Vec<(Figure, Vec<String>)>,
+    figures: Vec<Drawn<'a>>,
+}
+
+/// A figure with the panels that are shown, each with its SVG document.
+struct Drawn<'a> {
+    figure: &'a Figure,
+    panels: Vec<(&'a Panel, String)>,
 }
 
 /// The comment that names the program in an SVG file.
@@ -67,39 +104,57 @@ fn signature() -> Markup {
     PreEscaped(format!("<!-- Drawn by dplm {} -->", version_and_commit()))
 }
 
-/// Draws every figure for which the runs have data.
-fn draw(plots: &Plots) -> Vec<Part> {
-    let mut figures: Vec<Figure> = observables::all()
-        .into_iter()
-        .flat_map(|measurement| measurement.figures(plots))
-        .chain(against_scan::figures(plots))
-        .filter(|figure| !figure.panels.is_empty())
-        .collect();
-    let signature = signature();
-    let drawn = |figure: Figure| {
-        let documents = figure
-            .panels
-            .iter()
-            .map(|panel| panel.to_svg(&signature))
-            .collect();
-        (figure, documents)
-    };
-    let parts = Topic::VARIANTS.iter().map(|&topic| Part {
-        title: topic.into(),
-        figures: figures
-            .extract_if(.., |figure| figure.topic == topic)
-            .map(drawn)
-            .collect(),
+/// Every figure for which the runs have data, with its claim to a place in the overview.
+fn figures(plots: &Plots) -> Vec<(Figure, Option<Claim>)> {
+    let of_measurements = observables::all().into_iter().map(|measurement| {
+        let is_switched_on = plots.any(|recipe| observables::is_switched_on(measurement, recipe));
+        (measurement.figures(plots), is_switched_on)
     });
-    parts.filter(|part| !part.figures.is_empty()).collect()
+    let mut all = Vec::new();
+    for (mut figures, is_switched_on) in
+        of_measurements.chain([(against_scan::figures(plots), false)])
+    {
+        figures.retain(|figure| !figure.panels.is_empty());
+        let claims = overview::claims(&figures, is_switched_on);
+        all.extend(figures.into_iter().zip(claims));
+    }
+    all
 }
 
-/// Writes `report.html` and the SVG files into `folder`. `tau_g` defines the Angell plot's T_g.
-pub(crate) fn write(
-    inputs: &[Input],
-    tau_g: Option<f64>,
-    folder: &Path,
-) -> anyhow::Result<Written> {
+fn parts(figures: &[(Figure, Option<Claim>)], is_complete: bool) -> Vec<Part<'_>> {
+    let mut parts = if is_complete {
+        let part = |&topic: &Topic| {
+            let own = figures.iter().filter(|(figure, _)| figure.topic == topic);
+            Part {
+                title: topic.into(),
+                figures: own
+                    .map(|(figure, _)| draw((figure, figure.all_panels().collect())))
+                    .collect(),
+            }
+        };
+        Topic::VARIANTS.iter().map(part).collect()
+    } else {
+        vec![Part {
+            title: "Figures",
+            figures: overview::choose(figures).into_iter().map(draw).collect(),
+        }]
+    };
+    parts.retain(|part| !part.figures.is_empty());
+    parts
+}
+
+fn draw<'a>((figure, panels): (&'a Figure, Vec<&'a Panel>)) -> Drawn<'a> {
+    let panels = panels
+        .into_iter()
+        .map(|panel| (panel, panel.to_svg(&signature())));
+    Drawn {
+        figure,
+        panels: panels.collect(),
+    }
+}
+
+/// Writes `report.html` and the SVG files into `folder`.
+pub(crate) fn write(inputs: &[Input], options: &Options, folder: &Path) -> anyhow::Result<Written> {
     let is_alone = inputs.iter().all(|input| input.label == inputs[0].label);
     let mut runs = Vec::new();
     let inputs = inputs
@@ -113,25 +168,39 @@ pub(crate) fn write(
             .take_while(|earlier| **earlier != run.label)
             .count();
     }
+    let figures = figures(&Plots {
+        runs: &runs,
+        labels: &labels,
+        tau_g: options.tau_g,
+    });
+    let parts = parts(&figures, options.is_complete);
+    let all_panels = figures
+        .iter()
+        .flat_map(|(figure, _)| figure.all_panels())
+        .count();
+    let figure_files: usize = (parts.iter().flat_map(|part| &part.figures))
+        .map(|drawn| drawn.panels.len())
+        .sum();
+    let mut tables = table::tables(&runs);
+    tables.extend(
+        figures
+            .iter()
+            .filter_map(|(figure, _)| figure.fitted.clone()),
+    );
     let report = Report {
         inputs,
         runs: &runs,
         warnings: warnings::find(&runs, &labels),
-        tables: table::tables(&runs, &labels),
+        tables,
         notes: table::notes(&runs, &labels),
-        parts: draw(&Plots {
-            runs: &runs,
-            labels: &labels,
-            tau_g,
-        }),
+        parts,
+        left_out: all_panels - figure_files,
     };
 
     let (page, figure_folder) = (folder.join(PAGE), folder.join(FIGURE_FOLDER));
     create_folder(&figure_folder)?;
-    let figures = report.parts.iter().flat_map(|part| &part.figures);
-    let panels: Vec<_> = figures
-        .flat_map(|(figure, documents)| figure.panels.iter().zip(documents))
-        .collect();
+    let drawn = report.parts.iter().flat_map(|part| &part.figures);
+    let panels = Vec::from_iter(drawn.flat_map(|drawn| &drawn.panels));
     let outputs = Outputs::under(folder);
     for (panel, svg) in &panels {
         outputs.write(&figure_folder.join(&panel.file_name), svg, None)?;
@@ -155,8 +224,10 @@ pub(crate) fn write(
     Ok(Written {
         page,
         figure_folder,
-        figure_files: panels.len(),
+        figure_files,
+        left_out: report.left_out,
         warnings,
+        figures,
     })
 }
 

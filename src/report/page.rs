@@ -2,11 +2,10 @@
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::table::Table;
 use super::warnings::Warning;
-use super::{FIGURE_FOLDER, Report};
+use super::{Drawn, FIGURE_FOLDER, Report};
 use crate::plot::arrange::distinct;
-use crate::plot::{Figure, Text};
+use crate::plot::{Table, Text};
 use crate::store::provenance::version_and_commit;
 
 /// The name under which a page notes how much work it shows.
@@ -73,24 +72,27 @@ fn body(report: &Report) -> Markup {
             }
         }
         nav {
-            @for title in [WARNINGS, SUMMARY].into_iter().chain(topics).chain([SETTINGS]) {
+            @for title in [SUMMARY, WARNINGS].into_iter().chain(topics).chain([SETTINGS]) {
                 a href={ "#" (anchor(title)) } { (title) }
             }
-        }
-        (heading(WARNINGS))
-        @for found in &report.warnings { (warning(found)) }
-        @if report.warnings.is_empty() {
-            p class="no-doubt" { "None of the checks found a reason for doubt." }
         }
         (heading(SUMMARY))
         @for numbers in &report.tables { (table(numbers)) }
         p class="note" { (ON_ERRORS) }
         @if !report.notes.is_empty() { (folded("Why values are missing", list(&report.notes))) }
+        (heading(WARNINGS))
+        @for found in &report.warnings { (warning(found)) }
+        @if report.warnings.is_empty() {
+            p class="no-doubt" { "None of the checks found a reason for doubt." }
+        }
         @for part in &report.parts {
             (heading(part.title))
             div class="figures" {
-                @for (drawn, documents) in &part.figures { (figure(drawn, documents)) }
+                @for drawn in &part.figures { (figure(drawn)) }
             }
+        }
+        @if report.left_out > 0 {
+            p class="note" { code { "dplm report --all" } " draws " (report.left_out) " more." }
         }
         (heading(SETTINGS))
         @for input in &report.inputs {
@@ -131,6 +133,7 @@ fn warning(warning: &Warning) -> Markup {
 fn table(table: &Table) -> Markup {
     let content = html! {
         div class="table" {
+            @if !table.title.is_empty() { h3 { (table.title) } }
             table {
                 thead { tr { @for header in &table.headers { th { (header) } } } }
                 tbody {
@@ -146,26 +149,30 @@ fn table(table: &Table) -> Markup {
     }
 }
 
-/// `documents` holds the SVG of each panel.
-fn figure(figure: &Figure, documents: &[String]) -> Markup {
-    let Figure { name, panels, .. } = figure;
+fn figure(Drawn { figure, panels }: &Drawn) -> Markup {
+    let name = figure.name;
     html! {
         figure id=(name) {
             h3 { (figure.title) }
             div class={ "panels" @if panels.len() > MOST_TABS { " many" } } {
-                @for (number, (panel, svg)) in panels.iter().zip(documents).enumerate() {
+                @for (number, (panel, svg)) in panels.iter().enumerate() {
                     // Radio buttons switch between panels without a script.
                     @if panels.len() > 1 {
                         @let id = format!("{name}-{number}");
                         input type="radio" name=(name) id=(id) checked[number == 0];
-                        label for=(id) { (panel.tab) }
+                        label for=(id) { @if panel.tab.is_empty() { "together" } @else { (panel.tab) } }
                     }
                     @let file = format!("{FIGURE_FOLDER}/{}", panel.file_name);
                     div class="panel" { (PreEscaped(svg.trim_end())) a href=(file) { (file) } }
                     "\n"
                 }
             }
-            figcaption { (figure.caption) }
+            figcaption {
+                (figure.caption)
+                @if panels.len() < figure.panels.len() {
+                    " Of its " (figure.panels.len()) " panels, " code { "--all" } " adds the rest."
+                }
+            }
         }
     }
 }

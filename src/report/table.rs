@@ -4,13 +4,8 @@ use super::warnings::point_name;
 use crate::observables;
 use crate::plot::arrange::distinct;
 use crate::plot::number::{significant, with_error};
-use crate::plot::{ReportedRun, ResultIndex, STATE_POINT, STATE_POINT_AND_Q, Text};
+use crate::plot::{ReportedRun, ResultIndex, STATE_POINT, STATE_POINT_AND_Q, Table, Text};
 use crate::stats::{Dimension, Variable};
-
-pub(super) struct Table {
-    pub headers: Vec<Text>,
-    pub rows: Vec<Vec<Text>>,
-}
 
 /// A column's header, and the name of a variable or a coordinate.
 type Column = (&'static str, &'static str);
@@ -19,33 +14,49 @@ const TEMPERATURE: Column = ("*T*", "temperature");
 const VOID_FRACTION: Column = ("*φ*_{v}", "void_fraction");
 const REPLICAS: Column = ("replicas", "replicas_started");
 
-/// `first`, and then the columns of those variables of any run that `belong` in a table.
+/// `first`, and then the columns of those variables of any run that `belong` in a table. Only a headline
+/// keeps its column if it has no value.
 fn columns(runs: &[ReportedRun], first: &[Column], belong: fn(&Variable) -> bool) -> Vec<Column> {
     let columns = runs.iter().flat_map(|run| {
         let variables = observables::variables(&run.template).into_iter();
-        let variables = variables.filter(move |variable| belong(variable));
+        let has_value = |name| {
+            run.results
+                .slice(name, &[])
+                .iter()
+                .any(|value| value.is_finite())
+        };
+        let variables = variables.filter(move |variable| {
+            belong(variable) && (variable.is_headline || has_value(variable.name))
+        });
         variables.filter_map(|variable| Some((variable.heading_for(&run.template)?, variable.name)))
     });
     distinct(first.iter().copied().chain(columns))
 }
 
 /// The tables that have a row.
-pub(super) fn tables(runs: &[ReportedRun], labels: &[String]) -> Vec<Table> {
-    let table = |columns: &[Column], dimensions, has_row: &dyn Fn(&ResultIndex) -> bool| {
-        let label = |text: &str| (labels.len() > 1).then(|| Text::plain(text)).into_iter();
+pub(super) fn tables(runs: &[ReportedRun]) -> Vec<Table> {
+    let has_sources = distinct(runs.iter().map(|run| &run.source)).len() > 1;
+    let scans = distinct(
+        runs.iter()
+            .flat_map(|run| &run.scanned)
+            .map(|own| &own.name),
+    );
+    let table = |title, columns: &[Column], dimensions, has_row: &dyn Fn(&ResultIndex) -> bool| {
         let row = |at: ResultIndex| {
-            label(&at.run.label)
-                .chain(columns.iter().map(|(_, name)| cell(&at, name)))
-                .collect()
+            let source = has_sources.then(|| Text::plain(at.run.source.as_deref().unwrap_or("")));
+            let scanned = scans.iter().map(|&name| {
+                let found = at.run.scanned.iter().find(|own| own.name == *name);
+                found.map_or(Text::default(), |own| own.value.clone())
+            });
+            let cells = columns.iter().map(|(_, name)| cell(&at, name));
+            source.into_iter().chain(scanned).chain(cells).collect()
         };
         Table {
-            headers: label(if runs.iter().all(|run| run.source.is_none()) {
-                "scan"
-            } else {
-                "run"
-            })
-            .chain(columns.iter().map(|(header, _)| Text::styled(header)))
-            .collect(),
+            title: Text::plain(title),
+            headers: (has_sources.then(|| Text::plain("run")).into_iter())
+                .chain(scans.iter().map(|&name| name.clone()))
+                .chain(columns.iter().map(|(header, _)| Text::styled(header)))
+                .collect(),
             rows: runs
                 .iter()
                 .flat_map(|run| run.places(dimensions))
@@ -72,15 +83,21 @@ pub(super) fn tables(runs: &[ReportedRun], labels: &[String]) -> Vec<Table> {
         variable.runs_along(Dimension::STAGE)
     });
     let mut tables = vec![
-        table(&stationary, STATE_POINT_AND_Q, &|at| {
+        table("", &stationary, STATE_POINT_AND_Q, &|at| {
             !at.run.has_protocol() && !at.is_absent()
         }),
-        table(&by_temperature, &["temperature"], &|at| {
-            by_temperature[1..]
-                .iter()
-                .any(|(_, name)| at.value(name).is_finite())
-        }),
         table(
+            "Fitted over the void fractions",
+            &by_temperature,
+            &["temperature"],
+            &|at| {
+                by_temperature[1..]
+                    .iter()
+                    .any(|(_, name)| at.value(name).is_finite())
+            },
+        ),
+        table(
+            "",
             &by_stage,
             &["temperature", "void_fraction", "stage"],
             &|at| !at.is_absent(),
@@ -101,7 +118,7 @@ fn cell(at: &ResultIndex, name: &str) -> Text {
 }
 
 /// The notes of the analysis: one line for each reason at each state point.
-pub(super) fn notes(runs: &[ReportedRun], labels: &[String]) -> Vec<Text> {
+pub(super) fn notes(runs: &[ReportedRun], labels: &[Text]) -> Vec<Text> {
     let mut lines = Vec::new();
     for at in runs
         .iter()

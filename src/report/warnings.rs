@@ -27,7 +27,7 @@ impl Warning {
 }
 
 /// The checks that found something.
-pub(super) fn find(runs: &[ReportedRun], labels: &[String]) -> Vec<Warning> {
+pub(super) fn find(runs: &[ReportedRun], labels: &[Text]) -> Vec<Warning> {
     let check = |warning: &observables::Warning| {
         let places = runs.iter().flat_map(|run| run.places(warning.dimensions));
         let case = |at: ResultIndex| {
@@ -51,7 +51,7 @@ pub(super) fn find(runs: &[ReportedRun], labels: &[String]) -> Vec<Warning> {
 }
 
 /// Such as "T = 0.25, φ_v = 0.01", with the run and the wavelength where there are several.
-pub(super) fn point_name(at: &ResultIndex, labels: &[String]) -> Text {
+pub(super) fn point_name(at: &ResultIndex, labels: &[Text]) -> Text {
     let trace = Trace {
         facets: at.facets(),
         parts: Vec::new(),

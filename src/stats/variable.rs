@@ -222,6 +222,13 @@ impl Variable {
         (self.heading).filter(|_| !(self.is_of_vapour && recipe.geometry().is_film()))
     }
 
+    /// Whether the table that closes a run with this recipe has a column for it.
+    pub(crate) fn closes_run(&self, recipe: &Recipe) -> bool {
+        self.is_headline
+            && self.heading_for(recipe).is_some()
+            && self.runs_along(Dimension::STAGE) != recipe.protocol.is_empty()
+    }
+
     pub(crate) const fn with_error(mut self) -> Self {
         self.kind.has_error = true;
         self

@@ -153,7 +153,7 @@ fn the_other_commands_follow_a_scan() {
     assert!(points.starts_with("size,rate,temperature,void_fraction,"));
     assert_says(&points, &["\n12,metropolis,0.5,0.05,"]);
 
-    succeeds(&mut on(&run, "report"));
+    succeeds(&mut on(&run, "report --all"));
     let figure = |name: &str| fs::read_to_string(run.path.join("figures").join(name)).unwrap();
     assert_says(
         &figure("scan-rate-diffusion-run1.svg"),
@@ -161,12 +161,12 @@ fn the_other_commands_follow_a_scan() {
     );
     assert_says(
         &figure("scan-size-tau-alpha-run2.svg"),
-        &[">size<", "rate = metropolis"],
+        &[">L<", ">rate law<", ">metropolis<"],
     );
     for overlaid in ["msd-T0.4.svg", "s4-T0.5.svg"] {
         assert_says(
             &figure(overlaid),
-            &["size = 8, rate = activated", "size = 12, rate = metropolis"],
+            &[">8<", ">activated<", ">12<", ">metropolis<"],
         );
     }
 

@@ -47,7 +47,7 @@ fn chromium_shows_every_figure_whole_and_markup_as_text() {
         &ramp,
         "trajectory = \"linear:1e-4\"\nwaiting_times = [0, 1e-4]\n[[stage]]\nramp_to = 0.3\ntime = 1e-3",
     );
-    succeeds(dplm("report --out").args([&out, &grid, &many, &ramp]));
+    succeeds(dplm("report --all --out").args([&out, &grid, &many, &ramp]));
     succeeds(dplm("render --out").args([&out, &ramp]));
 
     let document = open(&chromium, &out.join("report.html"));

@@ -124,7 +124,8 @@ fn the_table_holds_the_numbers_that_the_run_printed() {
             "{row}\n{shown}"
         );
     }
-    assert_eq!(page.matches("<tr><td>").count(), 2);
+    let first_table = page.split("</table>").next().unwrap();
+    assert_eq!(first_table.matches("<tr><td>").count(), 2);
 }
 
 #[test]
@@ -134,7 +135,7 @@ fn runs_are_overlaid_by_label_and_joined_under_one() {
     run(&warm, "temperature = [2, 4]");
     run(&cool, "temperature = [0.7, 1]");
     let overlay = |flags: &str| {
-        succeeds(dplm(&format!("report {flags} --out")).args([&out, &warm, &cool]));
+        succeeds(dplm(&format!("report --all {flags} --out")).args([&out, &warm, &cool]));
         (page(&out), svg(&out, "diffusion"))
     };
     let (_, diffusion) = overlay("");
@@ -143,7 +144,7 @@ fn runs_are_overlaid_by_label_and_joined_under_one() {
 
     let (page, joined) = overlay("--label grid --label grid --tau-g 2e-4");
     assert_eq!(joined.matches("<circle").count(), 4);
-    assert!(page.contains("2×10<sup>−4</sup>") && page.contains("<i>m</i> = "));
+    assert!(page.contains("2×10<sup>−4</sup>") && page.contains("fragility <i>m</i></th>"));
     assert!(figure_files(&out).contains("msd") && !figure_files(&out).contains("msd-run2"));
 
     // A merged file is the same grid.

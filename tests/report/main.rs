@@ -5,6 +5,7 @@ mod browser;
 mod common;
 mod doubts;
 mod figures;
+mod overview;
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -38,9 +39,9 @@ fn run(dir: &Path, changes: &str) {
     succeeds(dplm("run").arg(file.path()).arg("--out").arg(dir));
 }
 
-/// Writes the report of `dir` into it, and returns the page.
+/// Writes the complete report of `dir` into it, and returns the page.
 fn report(dir: &Path) -> String {
-    succeeds(dplm("report").arg(dir));
+    succeeds(dplm("report --all").arg(dir));
     page(dir)
 }
 

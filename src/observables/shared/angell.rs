@@ -4,7 +4,7 @@ use std::f64::consts::LN_10;
 
 use crate::plot::describe;
 use crate::plot::number::{significant, with_error};
-use crate::plot::{Abscissa, Axis, Facet, Figure, Layout, Plots, Point, Style, Text, Trace};
+use crate::plot::{Abscissa, Axis, Facet, Figure, Layout, Plots, Point, Style, Table, Text, Trace};
 use crate::stats::Estimate;
 
 pub(crate) fn figure(plots: &Plots) -> Figure {
@@ -31,61 +31,60 @@ pub(crate) fn figure(plots: &Plots) -> Figure {
             .iter()
             .any(|trace| trace.value(facet) != traces[0].value(facet))
     });
-    let mut findings = Vec::new();
+    let mut rows = Vec::new();
     for trace in &mut traces {
         let line = std::mem::take(&mut trace.parts[0].1);
-        let finding = match Transition::find(&line, tau_g) {
-            None => "left out, since its *τ*_{α} does not pass through *τ*_{g}".to_owned(),
-            Some(Transition {
-                temperature,
-                fragility,
-            }) => {
-                let warmer = line.iter().take_while(|point| point.y <= tau_g);
-                let scaled: Vec<_> = warmer
-                    .map(|point| Point {
-                        x: point.x * temperature,
-                        ..*point
-                    })
-                    .collect();
-                let to_transition = scaled
-                    .last()
-                    .copied()
-                    .into_iter()
-                    .chain([Point::exact(1.0, tau_g)]);
-                trace.parts = vec![
-                    (Style::Fit, to_transition.collect()),
-                    (Style::Joined(0), scaled),
-                ];
-                let fragility = with_error(fragility);
-                format!(
-                    "*T*_{{g}} = {}, *m* = {fragility}",
-                    significant(temperature, 3)
-                )
-            }
-        };
-        let name = Some(describe(trace, &named, plots.labels)).filter(|name| !name.is_empty());
-        findings.push(Text::join(
-            name.into_iter().chain([Text::styled(&finding)]),
-            ": ",
-        ));
+        let transition = Transition::find(&line, tau_g);
+        if let Some(Transition { temperature, .. }) = transition {
+            let warmer = line.iter().take_while(|point| point.y <= tau_g);
+            let scaled = Vec::from_iter(warmer.map(|point| Point {
+                x: point.x * temperature.value,
+                ..*point
+            }));
+            let to_transition = scaled
+                .last()
+                .copied()
+                .into_iter()
+                .chain([Point::exact(1.0, tau_g)]);
+            trace.parts = vec![
+                (Style::Fit, to_transition.collect()),
+                (Style::Joined(0), scaled),
+            ];
+        }
+        let numbers = transition.map_or([Estimate::UNKNOWN; 2], |found| {
+            [found.temperature, found.fragility]
+        });
+        let name = (!named.is_empty()).then(|| describe(trace, &named, plots.labels));
+        rows.push(
+            name.into_iter()
+                .chain(numbers.map(|number| Text::styled(&with_error(number))))
+                .collect(),
+        );
     }
 
     let layout =
         Abscissa::InverseTemperature.layout("angell", Axis::log("*τ*_{α}").including(&[tau_g]));
+    let definition = format!("*τ*_{{α}} reaches *τ*_{{g}} = {}", significant(tau_g, 3));
     let caption = format!(
-        "*T*_{{g}} is where *τ*_{{α}} reaches *τ*_{{g}} = {}. A strong glass is straight and a fragile one \
-         bends. The fragility *m* is the slope of log_{{10}} *τ*_{{α}} between the two points around *T*_{{g}}. ",
-        significant(tau_g, 3)
+        "*T*_{{g}} is where {definition}; a line that does not is left out. A strong glass is straight and a fragile one \
+         bends. The fragility *m* is the slope of log_{{10}} *τ*_{{α}} between the two points around *T*_{{g}}."
     );
     let x = Axis::linear("*T*_{g}/*T*").including(&[1.0]);
     let mut figure = plots.figure(Layout { x, ..layout }, "Angell plot", &caption, traces);
-    figure.caption = figure.caption + Text::join(findings, "; ") + Text::plain(".");
+    let headers = ["line", "*T*_{g}", "fragility *m*"]
+        .into_iter()
+        .skip(named.is_empty().into());
+    figure.fitted = (!rows.is_empty()).then(|| Table {
+        title: Text::styled(&format!("The glass transition, where {definition}")),
+        headers: headers.map(Text::styled).collect(),
+        rows,
+    });
     figure
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 struct Transition {
-    temperature: f64,
+    temperature: Estimate,
     fragility: Estimate,
 }
 
@@ -94,16 +93,35 @@ impl Transition {
     fn find(line: &[Point], tau_g: f64) -> Option<Self> {
         let brackets =
             |[warm, cold]: &&[Point; 2]| warm.x < cold.x && warm.y < tau_g && tau_g <= cold.y;
-        let [warm, cold] = line.array_windows().find(brackets)?;
-        let (rise, run) = ((cold.y / warm.y).ln(), cold.x - warm.x);
-        let temperature = 1.0 / (warm.x + run * (tau_g / warm.y).ln() / rise);
-        let per_rise = 1.0 / (LN_10 * run * temperature);
-        let error = per_rise * f64::hypot(warm.error / warm.y, cold.error / cold.y);
+        let first = line.array_windows().position(|pair| brackets(&pair))?;
+        let [warm, cold] = [line[first], line[first + 1]];
+        let slope = |a: Point, b: Point| (b.y / a.y).ln() / (b.x - a.x);
+        let (steepness, run) = (slope(warm, cold), cold.x - warm.x);
+        let inverse = warm.x + (tau_g / warm.y).ln() / steepness;
+        let [to_warm, to_cold] = [inverse - warm.x, cold.x - inverse];
+        let [of_warm, of_cold] = [warm, cold].map(|point| point.error / point.y);
+        // A third point tells how far the line bends away from the chord.
+        let third = first
+            .checked_sub(1)
+            .map(|before| &line[before])
+            .or(line.get(first + 2));
+        let bend = third.map_or(0.0, |&third| {
+            (slope(warm, third) - steepness) / (third.x - cold.x)
+        });
+        let bias = if bend.is_finite() {
+            bend * to_warm * to_cold
+        } else {
+            0.0
+        };
+        let of_height = (f64::hypot(to_cold * of_warm, to_warm * of_cold) / run).hypot(bias);
         Some(Self {
-            temperature,
+            temperature: Estimate {
+                value: 1.0 / inverse,
+                error: of_height / (steepness * inverse * inverse),
+            },
             fragility: Estimate {
-                value: per_rise * rise,
-                error,
+                value: steepness * inverse / LN_10,
+                error: f64::hypot(cold.x * of_warm, warm.x * of_cold) / (run * LN_10),
             },
         })
     }
@@ -118,8 +136,35 @@ mod tests {
         // τ = 10^(3/T − 6) reaches 10^4 at T = 0.3, ten decades above its prefactor.
         let line = [1.0, 2.0, 3.0, 4.0].map(|x| Point::exact(x, 10f64.powf(3.0 * x - 6.0)));
         let transition = Transition::find(&line, 1e4).unwrap();
-        assert!((transition.temperature - 0.3).abs() < 1e-12);
+        assert!((transition.temperature.value - 0.3).abs() < 1e-12);
         assert!((transition.fragility.value - 10.0).abs() < 1e-12);
         assert!(Transition::find(&line, 1e7).is_none() && Transition::find(&line, 1e-4).is_none());
+    }
+
+    #[test]
+    fn the_errors_are_those_of_the_two_points_and_of_the_bend() {
+        let line =
+            |scales: [f64; 2]| {
+                [(3.0, 1e3 * scales[0], 20.0), (4.0, 1e6 * scales[1], 5e4)]
+                    .map(|(x, y, error)| Point { x, y, error })
+            };
+        let found = |scales| Transition::find(&line(scales), 1e4).unwrap();
+        for part in [
+            |own: Transition| own.temperature,
+            |own: Transition| own.fragility,
+        ] {
+            let stated = part(found([1.0; 2]));
+            let [warm, cold] = [[1.0 + 0.02e-4, 1.0], [1.0, 1.0 + 0.05e-4]]
+                .map(|scales| (part(found(scales)).value - stated.value) / 1e-4);
+            assert!((stated.error / warm.hypot(cold) - 1.0).abs() < 1e-4);
+        }
+        // ln τ = 1/T² reaches 12 at T = 1/√12, which the chord misses.
+        let bent = [2.0_f64, 3.0, 4.0].map(|x| Point {
+            x,
+            y: (x * x).exp(),
+            error: 0.0,
+        });
+        let Estimate { value, error } = Transition::find(&bent, 12f64.exp()).unwrap().temperature;
+        assert!(((value - 12f64.sqrt().recip()).abs() / error - 1.0).abs() < 0.05);
     }
 }

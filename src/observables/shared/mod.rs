@@ -6,6 +6,7 @@ pub(super) mod fourier;
 pub(super) mod layers;
 pub(super) mod ornstein_zernike;
 pub(super) mod peak;
+pub(super) mod protocol_figure;
 pub(super) mod relaxation;
 pub(super) mod stretching;
 pub(super) mod theory;

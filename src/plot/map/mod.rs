@@ -154,6 +154,11 @@ impl Map {
         picture
     }
 
+    pub fn to_json(&self) -> serde_json::Value {
+        let Picture { width, pixels, .. } = &self.picture;
+        serde_json::json!({"width": width, "pixels": pixels, "palette": *PALETTE, "labels": self.labels})
+    }
+
     /// A complete SVG document, which ends with `metadata`. Its text can be edited.
     pub fn to_svg(&self, metadata: &Markup) -> String {
         let content = html! {

@@ -2,31 +2,30 @@
 
 use maud::{Markup, html};
 
-use super::shapes::{INK, Pixel, label, line, marker, rectangle, through};
+use super::shapes::{Pixel, label, line, marker, rectangle, through};
 use super::{FRAME_HEIGHT, FRAME_WIDTH};
 use crate::plot::Text;
-use crate::plot::chart::{Legend, Style};
+use crate::plot::chart::{INK, Legend, Marker, Style};
 
 pub(super) const FONT_SIZE: f64 = 13.0;
 const LEFT: f64 = FRAME_WIDTH + 13.0;
 const ROW_HEIGHT: f64 = 18.0;
-const SYMBOL_WIDTH: f64 = 14.0;
-const MOST_LISTED: usize = 14;
+const SYMBOL_WIDTH: f64 = 21.0;
 const MOST_BAR_LABELS: usize = 10;
 
-fn is_bar(legend: &Legend) -> bool {
-    legend.ordered && legend.colours.len() > MOST_LISTED
-}
-
 fn listed(legend: &Legend) -> &[(Text, String)] {
-    if is_bar(legend) { &[] } else { &legend.colours }
+    if legend.is_bar() {
+        &[]
+    } else {
+        &legend.colours
+    }
 }
 
 /// The width and the height that it needs, from the frame's upper right corner.
 pub(super) fn size(legend: &Legend) -> Pixel {
     let colours = legend.colours.iter().map(|(text, _)| text);
     let texts = colours.chain(legend.styles.iter().map(|(text, _)| text));
-    let widths = texts.map(|text| 44.0 + text.width() * FONT_SIZE);
+    let widths = texts.map(|text| SYMBOL_WIDTH + 30.0 + text.width() * FONT_SIZE);
     let rows = listed(legend).len() + legend.styles.len() + 2;
     [
         widths.fold(22.0 + legend.title.width() * FONT_SIZE, f64::max),
@@ -35,7 +34,7 @@ pub(super) fn size(legend: &Legend) -> Pixel {
 }
 
 pub(super) fn draw(legend: &Legend) -> Markup {
-    let top = if is_bar(legend) {
+    let top = if legend.is_bar() {
         FRAME_HEIGHT + 6.0 - legend.styles.len() as f64 * ROW_HEIGHT
     } else if legend.title.is_empty() {
         0.0
@@ -58,7 +57,7 @@ pub(super) fn draw(legend: &Legend) -> Markup {
         .map(|(text, style)| (text, INK, Some(*style)));
     html! {
         (label(&legend.title, [LEFT, 11.0], FONT_SIZE, "start"))
-        @if is_bar(legend) { (bar(&legend.colours, top - 6.0)) }
+        @if legend.is_bar() { (bar(&legend.colours, top - 6.0)) }
         @for (row, (text, colour, style)) in colours.chain(styles).enumerate() {
             @let y = top + 8.0 + row as f64 * ROW_HEIGHT;
             (symbol(style, colour, y))
@@ -70,20 +69,26 @@ pub(super) fn draw(legend: &Legend) -> Markup {
 /// A sample of `style` whose middle is at the height `y`; without a style, of the colour alone.
 fn symbol(style: Option<Style>, colour: &str, y: f64) -> Markup {
     let middle = LEFT + SYMBOL_WIDTH / 2.0;
-    match style {
-        None => rectangle([middle - 6.0, y - 6.0], [12.0; 2], colour),
-        Some(Style::Joined(shape)) => marker(shape, [middle, y], 4.5, colour),
-        Some(Style::Dots) => marker(0, [middle, y], 2.5, colour),
-        Some(style) => {
-            let across = through(&[[LEFT, y], [LEFT + SYMBOL_WIDTH, y]]);
-            line(
-                &across,
-                colour,
-                1.6,
-                matches!(style, Style::Guide | Style::Shared),
-            )
-        }
+    let Some(style) = style else {
+        return rectangle([middle - 6.0, y - 6.0], [12.0; 2], colour);
+    };
+    if let Some(own) = style.marker() {
+        return marker(
+            Marker {
+                radius: 1.35 * own.radius,
+                ..own
+            },
+            [middle, y],
+            colour,
+        );
     }
+    let across = through(&[[LEFT, y], [LEFT + SYMBOL_WIDTH, y]]);
+    line(
+        &across,
+        colour,
+        style.line_width().unwrap_or(1.0),
+        style.dashes(),
+    )
 }
 
 fn entry(text: &Text, y: f64) -> Markup {
@@ -108,7 +113,7 @@ fn bar(colours: &[(Text, String)], bottom: f64) -> Markup {
             (rectangle([LEFT, top - 0.5], [SYMBOL_WIDTH, height + 0.5], colour))
             @if labelled.contains(&i) {
                 @let y = top + height / 2.0;
-                (line(&through(&[[right, y], [right + 4.0, y]]), INK, 0.7, false))
+                (line(&through(&[[right, y], [right + 4.0, y]]), INK, 0.7, &[]))
                 (entry(text, y))
             }
         }

@@ -7,10 +7,10 @@ mod shapes;
 
 use maud::{Markup, html};
 
-use super::chart::{Chart, Series, Style};
+use super::chart::{Chart, INK, Series, Style};
 use scale::Scale;
 use series::Positioned;
-use shapes::{INK, Pixel, line, through};
+use shapes::{Pixel, line, through};
 pub(super) use shapes::{document, label};
 
 const FRAME_WIDTH: f64 = 400.0;
@@ -23,18 +23,10 @@ const MINOR_TICK: f64 = 3.0;
 
 /// A complete document, which ends with `metadata`.
 pub(super) fn chart(chart: &Chart, metadata: &Markup) -> String {
-    let all = chart
-        .series
-        .iter()
-        .map(|own| (own, series::positions(chart, own)));
-    let all = Vec::from_iter(all);
-    let measured = all.iter().filter(|(series, _)| series.style.is_measured());
-    let abscissas = measured.flat_map(|(_, points)| points).map(|point| point.x);
-    let x = Scale::fit(&chart.x, &Vec::from_iter(abscissas));
-    let y = Scale::fit(&chart.y, &heights(&all, x));
-    let frame = Frame { x, y };
+    let all = positioned(chart);
+    let frame = Frame::around(chart, &all);
 
-    let tick_widths = y.labels().into_iter().map(|(_, text)| text.width());
+    let tick_widths = frame.y.labels().into_iter().map(|(_, text)| text.width());
     let left = (42.0 + tick_widths.fold(0.0, f64::max) * TICK_FONT_SIZE).ceil();
     let [legend_width, legend_height] = legend::size(&chart.legend);
     let width = (FRAME_WIDTH + legend_width).max(chart.note.width() * legend::FONT_SIZE);
@@ -62,13 +54,30 @@ pub(super) fn chart(chart: &Chart, metadata: &Markup) -> String {
     )
 }
 
-/// The heights that the frame must hold. An error bar may stretch it by half the range of the
-/// values and no more, so that one wild point cannot flatten the rest.
+/// The lowest and the highest value in the frame, along x and along y.
+pub(super) fn limits(chart: &Chart) -> [[f64; 2]; 2] {
+    let Frame { x, y } = Frame::around(chart, &positioned(chart));
+    [x, y].map(|scale| scale.limits())
+}
+
+fn positioned(chart: &Chart) -> Vec<(&Series, Vec<Positioned>)> {
+    let all = chart.series.iter();
+    all.map(|own| (own, series::positions(chart, own)))
+        .collect()
+}
+
+/// The heights that the frame must hold. Neither a wild point nor a line of reference may flatten the
+/// rest: each stretches it by about half the range of the values at most.
 fn heights(all: &[(&Series, Vec<Positioned>)], x: Scale) -> Vec<f64> {
-    let shown = all.iter().filter(|(series, _)| series.style != Style::Fit);
-    let points = shown
-        .flat_map(|(_, points)| points)
-        .filter(|p| (x.low..=x.high).contains(&p.x));
+    let shown = |is_wanted: fn(Style) -> bool| {
+        let wanted = all
+            .iter()
+            .filter(move |(series, _)| is_wanted(series.style));
+        wanted
+            .flat_map(|(_, points)| points)
+            .filter(move |p| (x.low..=x.high).contains(&p.x))
+    };
+    let points = shown(Style::is_measured);
     let (low, high) = points.clone().fold((f64::MAX, f64::MIN), |(low, high), p| {
         (low.min(p.y), high.max(p.y))
     });
@@ -79,7 +88,11 @@ fn heights(all: &[(&Series, Vec<Positioned>)], x: Scale) -> Vec<f64> {
     let reach = (0.5 * (high - low)).max(3.0 * least_error);
     // On a logarithmic axis a bar can reach down without limit.
     let ends = points.flat_map(|p| [p.low.max(p.y - 2.0 * (p.high - p.y)), p.high]);
-    ends.map(|y| y.max(low - reach).min(high + reach)).collect()
+    let references = shown(|style| matches!(style, Style::Guide | Style::Shared)).map(|p| p.y);
+    let near = references.filter(|y| reach == 0.0 || (low - reach..=high + reach).contains(y));
+    ends.map(|y| y.max(low - reach).min(high + reach))
+        .chain(near)
+        .collect()
 }
 
 /// The box around the data.
@@ -89,7 +102,17 @@ struct Frame<'a> {
     y: Scale<'a>,
 }
 
-impl Frame<'_> {
+impl<'a> Frame<'a> {
+    fn around(chart: &'a Chart, all: &[(&Series, Vec<Positioned>)]) -> Self {
+        let measured = all.iter().filter(|(series, _)| series.style.is_measured());
+        let abscissas = measured.flat_map(|(_, points)| points).map(|point| point.x);
+        let x = Scale::fit(&chart.x, &Vec::from_iter(abscissas));
+        Self {
+            x,
+            y: Scale::fit(&chart.y, &heights(all, x)),
+        }
+    }
+
     fn pixel(&self, x: f64, y: f64) -> Pixel {
         [
             FRAME_WIDTH * self.x.fraction(x),
@@ -108,8 +131,8 @@ impl Frame<'_> {
             self.ticks(2.0 * MINOR_TICK, |scale| scale.major_ticks()),
         ];
         html! {
-            (line(&minor, INK, 0.7, false))
-            (line(&(outline + &major), INK, 1.0, false))
+            (line(&minor, INK, 0.7, &[]))
+            (line(&(outline + &major), INK, 1.0, &[]))
             @for (x, text) in self.x.labels() {
                 (label(&text, [self.pixel(x, 0.0)[0], bottom + 19.0], TICK_FONT_SIZE, "middle"))
             }
@@ -202,6 +225,28 @@ mod tests {
         let (low, high) = (height(), height());
         assert!((low - heights[1] - decade).abs() < 0.05);
         assert!((heights[1] - high - 1.9f64.log10() * decade).abs() < 0.05);
+    }
+
+    #[test]
+    fn a_line_of_reference_widens_the_frame_only_if_it_is_near() {
+        let with_reference = |height| {
+            let mut chart = joined(vec![Point::exact(1.0, 0.001), Point::exact(2.0, 0.003)]);
+            chart.y = Axis::linear("y");
+            chart.series.push(Series {
+                points: vec![Point::exact(1.5, height)],
+                style: Style::Shared,
+                colour: INK.into(),
+            });
+            chart
+                .legend
+                .styles
+                .push((Text::plain("exact"), Style::Shared));
+            chart.mark_what_is_outside(limits(&chart));
+            (limits(&chart)[1][1], chart.legend.styles[0].0.to_unstyled())
+        };
+        let [near, far] = [0.0038, 2.0].map(with_reference);
+        assert!(near.0 > 0.0038 && near.1 == "exact");
+        assert!(far.0 < 0.0032 && far.1 == "exact (off scale)");
     }
 
     #[test]

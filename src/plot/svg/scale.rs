@@ -24,11 +24,11 @@ impl<'a> Scale<'a> {
     /// The range and ticks that show all the finite ones of `positions`.
     pub fn fit(axis: &'a Axis, positions: &[f64]) -> Self {
         let anchors = axis.anchors.iter().map(|&anchor| axis.position(anchor));
-        let finite = positions
-            .iter()
-            .copied()
-            .chain(anchors)
-            .filter(|x| x.is_finite());
+        let [least, most] = axis.bounds.map(|bound| axis.position(bound));
+        let finite = positions.iter().copied().filter(|x| x.is_finite());
+        let finite = finite
+            .map(|x| x.max(least).min(most))
+            .chain(anchors.filter(|x| x.is_finite()));
         let ends = finite
             .map(|x| (x, x))
             .reduce(|(low, high), (x, _)| (low.min(x), high.max(x)));
@@ -60,6 +60,17 @@ impl<'a> Scale<'a> {
             step,
             axis,
         }
+    }
+
+    /// The values at its ends.
+    pub fn limits(&self) -> [f64; 2] {
+        [self.low, self.high].map(|end| {
+            if self.axis.logarithmic {
+                10f64.powf(end)
+            } else {
+                end
+            }
+        })
     }
 
     /// How far along the axis `position` lies, from 0 to 1.

@@ -3,12 +3,8 @@
 use maud::{Markup, html};
 
 use super::Frame;
-use super::shapes::{INK, Pixel, line, marker, polygon, through};
+use super::shapes::{Pixel, line, marker, polygon, through};
 use crate::plot::chart::{Chart, Series, Style};
-
-// Radii, in pixels.
-const DOT: f64 = 1.9;
-const MARKER: f64 = 3.3;
 
 /// A point as positions along the axes, with the ends of its error bar.
 #[derive(Clone, Copy)]
@@ -36,7 +32,8 @@ pub(super) fn positions(chart: &Chart, series: &Series) -> Vec<Positioned> {
 }
 
 pub(super) fn draw(series: &Series, points: &[Positioned], frame: Frame) -> Markup {
-    let (colour, y) = (series.colour.as_str(), frame.y);
+    let (style, y) = (series.style, frame.y);
+    let colour = style.colour(&series.colour);
     let pixels = |height: &dyn Fn(&Positioned) -> f64| -> Vec<Pixel> {
         points
             .iter()
@@ -47,34 +44,35 @@ pub(super) fn draw(series: &Series, points: &[Positioned], frame: Frame) -> Mark
     let lows = pixels(&|point| point.low.max(2.0 * y.low - y.high));
     let highs = pixels(&|point| point.high.min(2.0 * y.high - y.low));
     let values = pixels(&|point| point.y);
-    let joined = |colour, width, is_dashed| line(&through(&values), colour, width, is_dashed);
-    let markers = |shape, radius: f64, has_caps: bool| {
-        let mut bars = String::new();
-        // A bar shorter than its marker would not show, or only as a pair of caps.
-        let sticks_out = |(low, high): &(&Pixel, &Pixel)| low[1] - high[1] > 2.0 * radius;
-        for (&low, &high) in lows.iter().zip(&highs).filter(sticks_out) {
-            bars += &through(&[low, high]);
-            if has_caps {
-                bars.extend([low, high].map(|[x, y]| through(&[[x - radius, y], [x + radius, y]])));
+    let joined = style
+        .line_width()
+        .map(|width| line(&through(&values), colour, width, style.dashes()));
+    // A curve of one point would not show.
+    let is_lone = style.is_measured() && points.len() == 1;
+    let markers = style
+        .marker()
+        .or(Style::Dots.marker().filter(|_| is_lone))
+        .map(|own| {
+            let (mut bars, radius) = (String::new(), own.radius);
+            // A bar shorter than its marker would not show, or only as a pair of caps.
+            let sticks_out = |(low, high): &(&Pixel, &Pixel)| low[1] - high[1] > 2.0 * radius;
+            for (&low, &high) in lows.iter().zip(&highs).filter(sticks_out) {
+                bars += &through(&[low, high]);
+                // Dots lie too close together for caps.
+                if matches!(style, Style::Joined(_)) {
+                    bars.extend(
+                        [low, high].map(|[x, y]| through(&[[x - radius, y], [x + radius, y]])),
+                    );
+                }
             }
-        }
-        html! {
-            (line(&bars, colour, 0.8, false))
-            @for &centre in &values { (marker(shape, centre, radius, colour)) }
-        }
-    };
-    match series.style {
-        Style::Curve if points.len() > 1 => {
-            let outline = Vec::from_iter(lows.iter().chain(highs.iter().rev()).copied());
-            html! { (polygon(&outline, colour, Some(0.25))) (joined(colour, 1.6, false)) }
-        }
-        // Dots lie too close together for caps.
-        Style::Curve | Style::Dots => markers(0, DOT, false),
-        Style::Joined(shape) => {
-            html! { (joined(colour, 0.9, false)) (markers(shape, MARKER, true)) }
-        }
-        Style::Fit => joined(colour, 1.2, false),
-        Style::Guide => joined(colour, 1.0, true),
-        Style::Shared => joined(INK, 1.0, true),
-    }
+            html! {
+                (line(&bars, colour, 0.8, &[]))
+                @for &centre in &values { (marker(own, centre, colour)) }
+            }
+        });
+    let band = (style.is_measured() && markers.is_none() && !points.is_empty()).then(|| {
+        let outline = Vec::from_iter(lows.iter().chain(highs.iter().rev()).copied());
+        polygon(&outline, colour, Some(0.25))
+    });
+    html! { @for part in [band, joined, markers].into_iter().flatten() { (part) } }
 }

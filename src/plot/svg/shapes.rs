@@ -6,8 +6,8 @@ use std::fmt::Write;
 use maud::{Markup, html};
 
 use crate::plot::Text;
+use crate::plot::chart::Marker;
 
-pub(super) const INK: &str = "#000000";
 const FONTS: &str = "Helvetica, Arial, Liberation Sans, DejaVu Sans, sans-serif";
 
 pub(super) type Pixel = [f64; 2];
@@ -50,11 +50,12 @@ pub(super) fn through(corners: &[Pixel]) -> String {
     data
 }
 
-pub(super) fn line(data: &str, colour: &str, width: f64, is_dashed: bool) -> Markup {
+pub(super) fn line(data: &str, colour: &str, width: f64, dashes: &[f64]) -> Markup {
+    let pattern = Vec::from_iter(dashes.iter().map(f64::to_string)).join(" ");
     html! {
         @if !data.is_empty() {
             path d=(data) fill="none" stroke=(colour) stroke-width=(width) stroke-linejoin="round"
-                stroke-dasharray=[is_dashed.then_some("5 3")] {}
+                stroke-dasharray=[(!dashes.is_empty()).then_some(pattern)] {}
         }
     }
 }
@@ -63,13 +64,18 @@ pub(super) fn polygon(corners: &[Pixel], colour: &str, opacity: Option<f64>) -> 
     html! { path d={ (through(corners)) "z" } fill=(colour) fill-opacity=[opacity] {} }
 }
 
-/// The marker with this number, which looks about as large as a circle of this `radius`.
-pub(super) fn marker(number: usize, centre: Pixel, radius: f64, colour: &str) -> Markup {
+/// Each shape looks about as large as a circle of its radius.
+pub(super) fn marker(marker: Marker, centre: Pixel, colour: &str) -> Markup {
+    let Marker {
+        shape,
+        radius,
+        is_open,
+    } = marker;
     // The corners lie at each of the distances in turn, and the first is turned from the top.
-    let (corners, turn, distances): (u8, f64, &[f64]) = match number % 7 {
+    let (corners, turn, distances): (u8, f64, &[f64]) = match shape % 7 {
         0 => {
             let [x, y] = centre.map(rounded);
-            return html! { circle cx=(x) cy=(y) r=(radius) fill=(colour) {} };
+            return html! { circle cx=(x) cy=(y) r=(radius) fill=(if is_open { "white" } else { colour }) stroke=[is_open.then_some(colour)] {} };
         }
         1 => (3, 0.0, &[1.4]),
         2 => (4, 0.125, &[1.3]),

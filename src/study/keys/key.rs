@@ -74,7 +74,38 @@ pub(crate) struct Key {
     pub(super) write: fn(&Settings, &str) -> Option<String>,
 }
 
+/// The keys that most runs need, each with a few words for `dplm run -h`. Others are only in `--help`.
+const COMMON: &[(&str, &str)] = &[
+    ("temperature", "One or a list"),
+    ("void_fraction", "The empty sites"),
+    ("scan", "Several values of another setting"),
+    ("size", "A side, or 20x20x20"),
+    ("walls", "The axes that are closed"),
+    ("pinned", "The particles that never move"),
+    ("mixture", "A part of g(V): low=0,high=1,weight=1"),
+    ("seed", "Fixes every random number"),
+    ("replicas", "For each state point [default: 8 or more]"),
+    ("time", "The length in simulated time"),
+    ("relaxations", "Or in relaxation times"),
+    ("precision", "Or these relative errors: diffusion=0.03"),
+    ("from", "Start from a run's last states"),
+    ("stage", "temperature=0.2,time=9 or ramp_to=1,ramp_rate=5"),
+    ("wavelength", "2π/q for F_s and χ4"),
+    ("waiting_times", "The origins of two-time functions"),
+    ("trajectory", "Record all positions: log:4 or linear:0.5"),
+    ("walltime", "Pause before this time is up: 24h"),
+    ("threads", "Replicas that run at a time"),
+];
+
 impl Key {
+    /// Its line in the short help, if it is one of the common keys.
+    pub fn brief(&self) -> Option<&'static str> {
+        COMMON
+            .iter()
+            .find(|(name, _)| *name == self.name)
+            .map(|(_, brief)| *brief)
+    }
+
     pub(in crate::study) fn read(&self, settings: &mut Settings, value: &Value) -> Result<()> {
         (self.read)(settings, value, self.name)
     }
