@@ -52,5 +52,5 @@ def test_each_kind_of_figure_is_drawn_and_a_label_stays_text(command):
     assert any(text.get_text().startswith(label.replace("$", r"\$")) for text in runs.get_legend().texts)
     assert [tick.get_text() for tick in laws.get_xticklabels()] == ["activated", "metropolis"]
     assert len(propensity.images) == 1
-    with pytest.raises(KeyError, match="it has msd-run1, msd-run2"):
+    with pytest.raises(KeyError, match="it has msd-.*msd-run1"):
         figures["msd"]

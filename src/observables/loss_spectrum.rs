@@ -113,7 +113,7 @@ impl Measurement for LossSpectrum {
                 "it needs errors below 20 % over half a decade of ω; add replicas or run longer";
             for &(frequency, chi) in rows.filter(|row| row.len() >= FEWEST_IN_A_ROW).flatten() {
                 analysis.set(LOSS_SPECTRUM, &[wave as i32, frequency], chi);
-                reason = "it is NaN where noise or the ends of F_s leave an error above 20 %; \
+                reason = "it is left out where noise or the ends of F_s leave an error above 20 %; \
                           a longer run reaches lower ω";
             }
             analysis.note(Self::VARIABLES, Some(wave), reason);

@@ -205,12 +205,6 @@ fn reduces_by_state(recipe: &Recipe, measurement: &dyn Registered) -> bool {
     (measurement.variables().iter()).any(|variable| is_by_state(recipe, variable))
 }
 
-/// Whether a run was asked for `variable`. Every run tries for some that few have in full.
-pub(crate) fn is_asked_for(variable: &str, recipe: &Recipe) -> bool {
-    variable != loss_spectrum::LOSS_SPECTRUM.name
-        && correlation_length::is_asked_for(variable, recipe)
-}
-
 /// Those of the group `replicas`.
 pub(crate) fn replica_variables(recipe: &Recipe) -> Vec<&'static Variable> {
     applying(recipe, |measurement| measurement.replica_variables())

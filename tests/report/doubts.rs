@@ -77,7 +77,7 @@ fn a_measurement_that_a_protocol_rules_out_casts_no_doubt_on_the_start() {
     succeeds(dplm("report").arg(folder.path()));
     let page = fs::read_to_string(folder.path().join("report.html")).unwrap();
     assert_eq!(doubts_in(&page), ["settings"]);
-    assert!(page.contains("averages over time origins"));
+    assert!(page.contains("overlap needs waiting_times"));
 }
 
 #[test]

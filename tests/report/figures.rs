@@ -8,10 +8,11 @@ use crate::{figure_files, page, quoted_after, report, run};
 
 const ALWAYS: &str = "msd fs fs-kww diffusion tau-alpha beta d-tau-alpha p-ret chi4 chi4-complex chi4-tau-alpha s4 g4 energy bonds";
 
-/// The page's figures, but for the peak of χ4, ξ4 and τ_eff, which a small lattice has only by chance.
+/// The page's figures, but for the peak of χ4, ξ4, τ_eff and χ″, which not every small run has.
 fn figures(page: &str) -> Vec<&str> {
     let mut names = quoted_after(page, r#"<figure id=""#);
-    names.retain(|name| !["chi4-peak", "xi4", "xi4-fit", "tau-eff"].contains(name));
+    names
+        .retain(|name| !["chi4-peak", "xi4", "xi4-fit", "tau-eff", "loss-spectrum"].contains(name));
     names.sort_unstable();
     names
 }

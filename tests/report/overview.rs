@@ -127,7 +127,7 @@ fn a_films_vapour_is_set_apart() {
     };
     assert!(densities(dense).iter().all(|&density| density >= 0.5) && densities(vapour).len() >= 4);
     assert_eq!(vapour["style"]["marker"]["is_open"], true);
-    assert_eq!(legend(&figures["hop-rate-profile"]), ["", "vapour"]);
+    assert_eq!(legend(&figures["density-profile"]), ["", "vapour"]);
 }
 
 #[test]
