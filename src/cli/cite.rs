@@ -174,6 +174,9 @@ fn setting_rows(settings: &Settings) -> anyhow::Result<Vec<Vec<String>>> {
             }
             value => rows.extend(value.map(|value| vec![code(name), show(value)])),
         }
+        let is_part = |key: &str| key.split_once('.').is_some_and(|(list, _)| list == name);
+        let parts = values.iter().filter(|(key, _)| is_part(key));
+        rows.extend(parts.map(|(key, value)| vec![code(key), show(value)]));
     }
     Ok(rows)
 }
@@ -181,6 +184,8 @@ fn setting_rows(settings: &Settings) -> anyhow::Result<Vec<Vec<String>>> {
 /// Puts the values of a scan in the place that its key names, such as `stage.2.time`.
 fn insert_scan(settings: &mut toml::Table, key: &str, scan: &Axis) -> Option<()> {
     let (table, field) = match Vec::from_iter(key.split('.'))[..] {
+        // A list of numbers has no room for it, so it stands beside that under its own key.
+        ["types" | "charge" | "pair_energy", ..] => (settings, key),
         [list, place, field] => {
             let entry = settings
                 .get_mut(list)?

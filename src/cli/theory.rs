@@ -97,6 +97,12 @@ pub(super) fn execute(args: Args) -> anyhow::Result<()> {
                 "with pinned particles, the values hold at the temperature of the start, and not in a stage"
             );
         }
+        if scan_point.template.model.has_pair_energy() {
+            log::warn!("the values are those of V alone; U and T_v leave out pair_energy");
+        }
+        if scan_point.template.is_driven() {
+            log::warn!("the values are those of the equilibrium without the field");
+        }
         theories.push(Theory::of(&scan_point, args.bins));
     }
     match (args.json, settings.scans()) {
@@ -169,6 +175,7 @@ fn swap_rate(settings: &Settings, temperature: f64, void_fraction: f64) -> Optio
     let (model, geometry) = (&recipe.model, recipe.geometry());
     let is_exact = geometry.voids() == 0
         && !geometry.has_walls()
+        && !(model.has_pair_energy() || recipe.is_driven())
         && model.rate.kind == crate::model::Rate::Activated;
     is_exact.then(|| model.swap_rate(temperature) / f64::from(geometry.particles()))
 }
@@ -229,7 +236,7 @@ impl fmt::Display for Theory {
         let (bonds, validity) = if self.bonds.is_nan() {
             (
                 self.dimension as f64,
-                "for isolated voids, and so not in a film or with a wall energy",
+                "for isolated voids, and so not in a film or with wall or pair energies",
             )
         } else {
             ((1e4 * self.bonds).round() / 1e4, "for isolated voids")

@@ -143,7 +143,9 @@ impl Algorithm {
             _ => (2 * directions, 4 * directions),
         };
         // The labels are copied while the engine is saved.
-        let per_site = 4 + bond_store;
+        // Types and charges are kept by number, and by label for the kernel.
+        let species = 8 * u64::from(model.types.len() > 1 || model.field != 0.0);
+        let per_site = 4 + bond_store + species;
         let per_cell = 6 + kernel_keys;
         // A `Void`, its part of the rate tree, its entry in the prefetcher, and the copy of its variate
         // that is made while the engine is saved.

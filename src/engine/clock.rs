@@ -70,6 +70,10 @@ impl Clock {
         self
     }
 
+    pub fn kind(&self) -> ClockKind {
+        self.state.kind
+    }
+
     pub fn section(&self) -> Section<'_> {
         let stored = ClockV1 {
             kind: match self.state.kind {

@@ -38,7 +38,7 @@ struct Proposer {
     quantiles: Quantiles,
     law: RateLaw,
     temperature: f64,
-    /// The lowest ΔE of any hop, and of any swap.
+    /// The lowest ΔE, less the field's work, of any hop and of any swap.
     steepest_drop: f64,
     steepest_swap: f64,
     energy: i64,
@@ -79,7 +79,8 @@ impl Proposer {
                 let word =
                     self.bonds
                         .word_towards(direction, (site, particle), (neighbour, partner));
-                energy += i64::from(self.quantiles.energy(word));
+                energy += i64::from(self.quantiles.energy(word))
+                    + i64::from(self.bonds.pair_energy(&self.quantiles, particle, partner));
             }
         }
         energy
@@ -102,17 +103,22 @@ impl Proposer {
             return None;
         }
         let change = self.energy_at(particle, to) - self.energy_at(particle, from);
-        if uniform(variate) * highest_rate
-            >= self
-                .law
-                .rate(change as f64 * self.quantiles.unit(), self.temperature)
-        {
+        let hop = Hop::new(particle, direction);
+        if uniform(variate) * highest_rate >= self.rate(change, &[hop]) {
             return None;
         }
         self.lattice.labels.swap(from as usize, to as usize);
         self.void_sites[void] = from;
         self.energy += change;
-        Some(Hop::new(particle, direction))
+        Some(hop)
+    }
+
+    /// The rate of the move that makes these `hops`, and changes E by so much.
+    fn rate(&self, change: i64, hops: &[Hop]) -> f64 {
+        let work =
+            |hop: &Hop| (self.bonds).work(&self.quantiles, hop.particle() as u32, hop.direction());
+        let change = change - i64::from(hops.iter().map(work).sum::<i32>());
+        (self.law).rate(change as f64 * self.quantiles.unit(), self.temperature)
     }
 
     fn event_rate(&self) -> f64 {

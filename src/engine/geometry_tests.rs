@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicBool;
 
 use proptest::prelude::*;
 
-use super::tests::{any_model, init_for, run, seeded};
+use super::tests::{any_model, init_for, perhaps_masked, run, seeded};
 use super::*;
 use crate::codec::Encoded;
 use crate::model::{BondStorage, Boundaries, Configuration, Geometry, Model, Quantiles, StreamId};
@@ -59,7 +59,8 @@ fn cases() -> impl Strategy<Value = Case> {
 impl Case {
     fn start(&self) -> Configuration {
         let (model, never) = (&self.model, AtomicBool::new(false));
-        Configuration::initial(model, init_for(model), self.storage, self.id, &never).unwrap()
+        let state = Configuration::initial(model, init_for(model), self.storage, self.id, &never);
+        perhaps_masked(state.unwrap(), self.id.0)
     }
 
     /// `None` if pinned particles enclose every void.
@@ -115,6 +116,10 @@ proptest! {
         prop_assert_eq!(engine.energy(), state.energy(&quantiles) as f64 * quantiles.unit());
         prop_assert_eq!(engine.realised_bonds(), state.lattice.realised_bonds().count() as u64);
         let on_wall: f64 = sites[..particles as usize].iter().map(|&site| case.geometry.site_energy(site)).sum();
-        prop_assert!((engine.wall_energy() - on_wall).abs() <= 1e-7 * on_wall.abs());
+        let (mut of_bonds, mut of_disorder) = (0.0, 0.0);
+        engine.for_each_bond_energy(|energy| of_bonds += energy);
+        engine.for_each_disorder_energy(|energy| of_disorder += energy);
+        prop_assert!((engine.energy() - of_bonds - on_wall).abs() <= 1e-7 * on_wall.abs() + 1e-9);
+        prop_assert!((engine.disorder_energy() - of_disorder).abs() <= 1e-9);
     }
 }

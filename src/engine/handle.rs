@@ -13,7 +13,7 @@ use super::{
 use crate::codec::{ByName, Section, SectionError, SectionId, SectionSource};
 use crate::model::{
     Bond, BondStore, Bonds, Configuration, Geometry, Kind, Lattice, Model, Numbering, Purpose,
-    Quantiles, Store, StreamId, Tables,
+    Quantiles, Species, Store, StreamId, Tables,
 };
 
 // Every engine has these sections. Its algorithm adds its own.
@@ -23,6 +23,10 @@ const LATTICE: SectionId = SectionId::new("lattice", 1);
 const BONDS: SectionId = SectionId::new("bonds", 1);
 /// Each particle's [`Kind`], unless its number tells.
 const KINDS: SectionId = SectionId::new("kinds", 1);
+/// The types and the random charges, if there are any.
+const SPECIES: SectionId = SectionId::new("species", 1);
+/// The present field, unless it is 0.
+const FIELD: SectionId = SectionId::new("field", 1);
 const TEMPERATURE: SectionId = SectionId::new("temperature", 1);
 /// Unless they are [`Watches::ALWAYS`].
 const WATCHES: SectionId = SectionId::new("watches", 1);
@@ -96,9 +100,15 @@ impl Engine {
             *empty = tables;
         }
         let numbering = Self::stored_numbering(model, source)?;
-        let bonds = Bonds { store, numbering };
+        let species = source.read_if_present(&SPECIES)?.unwrap_or_default();
+        let bonds = Bonds {
+            store,
+            numbering,
+            species,
+        };
         let model = Model {
             temperature: source.read(&TEMPERATURE)?,
+            field: source.read_if_present(&FIELD)?.unwrap_or(0.0),
             ..model.clone()
         };
         let counts = |geometry: Geometry| (geometry.particles(), geometry.mobile_particles());
@@ -110,6 +120,12 @@ impl Engine {
         }
         if !bonds.fits(&lattice) {
             return Err(SectionError::Inconsistent("bonds"));
+        }
+        if !bonds.species.fits(&model) {
+            return Err(SectionError::Inconsistent("types"));
+        }
+        if !model.field.is_finite() {
+            return Err(SectionError::Inconsistent("field"));
         }
         if model.check_rates_at(model.temperature, "").is_err() {
             return Err(SectionError::Inconsistent("temperature"));
@@ -175,6 +191,10 @@ impl Engine {
         if !self.numbering().is_identity() {
             sections.push(Section::new(KINDS, self.kinds()));
         }
+        if *self.species() != Species::default() {
+            sections.push(Section::new(SPECIES, self.species()));
+        }
+        sections.extend((self.field() != 0.0).then(|| Section::new(FIELD, self.field())));
         sections
             .extend((self.watches != Watches::ALWAYS).then(|| Section::new(WATCHES, self.watches)));
         sections.extend(self.choice.as_ref().map(Choice::section));
@@ -264,13 +284,25 @@ impl Engine {
             self.dynamics
                 .hand_over(&self.model, Algorithm::Basin, choice.noise(), time);
         }
-        if let Some(basin) = self.dynamics.parking() {
-            if choice.is_restless {
-                basin.tuning().make_restless();
-            }
-            basin.use_instructions(self.instructions);
-            basin.set_watches(self.watches);
-            basin.allow_skipping(self.may_skip);
+        self.instruct_basin();
+    }
+
+    /// Tells a new basin engine what its forerunner was told.
+    fn instruct_basin(&mut self) {
+        let Some(basin) = self.dynamics.parking() else {
+            return;
+        };
+        if self
+            .choice
+            .as_ref()
+            .is_some_and(|choice| choice.is_restless)
+        {
+            basin.tuning().make_restless();
+        }
+        basin.use_instructions(self.instructions);
+        basin.set_watches(self.watches);
+        basin.allow_skipping(self.may_skip);
+        if self.choice.is_some() {
             basin.put_on_trial();
         }
     }
@@ -349,21 +381,46 @@ impl Engine {
         }
     }
 
-    /// E, the sum over all realised bonds and [`Self::wall_energy`].
+    pub fn quantiles(&self) -> &Quantiles {
+        &self.quantiles
+    }
+
+    pub fn field(&self) -> f64 {
+        self.model.field
+    }
+
+    /// Changes the field at this instant. All rates change and perhaps the unit of energy, so a new
+    /// engine takes over, with `noise`. Waits have no memory, so that is exact.
+    pub fn set_field(&mut self, field: f64, noise: StreamId) {
+        if std::mem::replace(&mut self.model.field, field) == field {
+            return;
+        }
+        (self.tally, self.quantiles) = (self.take_tally(), Quantiles::of(&self.model));
+        let algorithm = (self.dynamics.parking()).map_or(self.algorithm, |_| Algorithm::Basin);
+        let now = self.now();
+        self.dynamics.hand_over(&self.model, algorithm, noise, now);
+        self.dynamics.use_instructions(self.instructions);
+        self.instruct_basin();
+    }
+
+    /// E: the realised bonds' V and ε, and the wall energy.
     pub fn energy(&self) -> f64 {
         self.dynamics.energy() as f64 * self.quantiles.unit()
     }
 
-    /// The part of E that the particles beside the lower wall have.
-    pub fn wall_energy(&self) -> f64 {
-        match self.quantiles.in_units(self.geometry.wall_energy()) {
-            0 => 0.0,
-            each => {
-                f64::from(each)
-                    * f64::from(self.lattice().particles_on_wall())
-                    * self.quantiles.unit()
-            }
+    /// The part of E that is the bonds' V. With a wall energy or pair energies this goes over the lattice.
+    pub fn disorder_energy(&self) -> f64 {
+        let (quantiles, mut energy) = (&self.quantiles, self.dynamics.energy());
+        let wall_energy = i64::from(quantiles.in_units(self.geometry.wall_energy()));
+        if wall_energy != 0 {
+            energy -= wall_energy * i64::from(self.lattice().particles_on_wall());
         }
+        if !quantiles.terms.pair_energies.is_empty() {
+            let (lattice, bonds) = (self.lattice(), self.bonds());
+            let pair_energy = |(_, k, l)| i64::from(bonds.pair_energy(quantiles, k, l));
+            energy -= lattice.realised_bonds().map(pair_energy).sum::<i64>();
+        }
+        energy as f64 * quantiles.unit()
     }
 
     /// The number of bonds between two particles.
@@ -375,17 +432,31 @@ impl Engine {
         }
     }
 
-    /// Calls `visit` with the energy of each of them.
+    /// Calls `visit` with the energy of each of them, V + ε.
     pub fn for_each_bond_energy(&mut self, mut visit: impl FnMut(f64)) {
         for (bond, k, l) in self.lattice().realised_bonds() {
             visit(self.pair_energy(bond, k, l));
         }
     }
 
-    /// V of `bond` with the label `k` on its lower site and `l` on its upper one. If they have never
-    /// been there, a lazy store draws it, which changes what follows.
+    /// The same with V alone.
+    pub fn for_each_disorder_energy(&mut self, mut visit: impl FnMut(f64)) {
+        for (bond, k, l) in self.lattice().realised_bonds() {
+            visit(self.disorder_energy_of(bond, k, l));
+        }
+    }
+
+    /// V + ε of `bond` with the label `k` on its lower site and `l` on its upper one. If they have
+    /// never been there, a lazy store draws it, which changes what follows.
     #[inline]
     pub fn pair_energy(&mut self, bond: Bond, k: u32, l: u32) -> f64 {
+        let energy = (self.dynamics.bonds_mut()).energy(&self.quantiles, bond, k, l);
+        f64::from(energy) * self.quantiles.unit()
+    }
+
+    /// The same with V alone.
+    #[inline]
+    pub fn disorder_energy_of(&mut self, bond: Bond, k: u32, l: u32) -> f64 {
         (self.quantiles).real_energy(self.dynamics.bonds_mut().word(bond, k, l))
     }
 
@@ -401,6 +472,10 @@ impl Engine {
     /// The kind of each particle, by its number.
     pub fn kinds(&self) -> Vec<Kind> {
         self.numbering().by_number(self.geometry.kinds())
+    }
+
+    pub fn species(&self) -> &Species {
+        &self.bonds().species
     }
 
     pub fn bonds(&self) -> &Bonds {

@@ -6,6 +6,7 @@ use super::basin::{self, Parking};
 use super::clock::Clock;
 use super::dynamics::Dynamics;
 use super::elementary::Elementary;
+use super::frozen::Frozen;
 use super::rejection_free::{self, Selection};
 use super::{Algorithm, ClockKind, Time};
 use crate::model::{Configuration, Model, Purpose, Store, StreamId, Tables};
@@ -45,7 +46,12 @@ impl Running {
             lattice: self.lattice(),
             bonds: std::mem::replace(self.bonds_mut(), nothing),
         };
-        *self = Self::new(model, (algorithm, ClockKind::Exponential), state, id, time);
+        let clock = self.clock().map_or(ClockKind::Exponential, Clock::kind);
+        *self = if state.lattice.is_jammed() {
+            Self::Plain(Box::new(Frozen::new(model, state, time)))
+        } else {
+            Self::new(model, (algorithm, clock), state, id, time)
+        };
     }
 
     pub fn parking(&mut self) -> Option<&mut dyn Parking> {

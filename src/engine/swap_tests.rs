@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicBool;
 
 use proptest::prelude::*;
 
-use super::tests::{any_model, init_for, seeded};
+use super::tests::{any_model, init_for, perhaps_masked, seeded};
 use super::*;
 use crate::codec::Encoded;
 use crate::model::{
@@ -71,7 +71,8 @@ fn any_swapping() -> impl Strategy<Value = (Model, Geometry, BondStorage)> {
 
 fn start((model, _, store): &(Model, Geometry, BondStorage), seed: u128) -> Configuration {
     let never = AtomicBool::new(false);
-    Configuration::initial(model, init_for(model), *store, StreamId(seed), &never).unwrap()
+    let state = Configuration::initial(model, init_for(model), *store, StreamId(seed), &never);
+    perhaps_masked(state.unwrap(), seed / 2)
 }
 
 fn any_algorithm() -> impl Strategy<Value = Algorithm> {

@@ -8,8 +8,8 @@ use proptest::test_runner::{Config, RngSeed};
 use super::*;
 use crate::codec::Encoded;
 use crate::model::{
-    Band, BondStorage, Configuration, Disorder, Distribution, Init, Model, Rate, RateLaw, Shape,
-    StreamId,
+    Band, BondStorage, Charge, Configuration, Disorder, Distribution, Init, Model, Purpose, Rate,
+    RateLaw, Shape, StreamId,
 };
 
 pub(crate) fn seeded(cases: u32) -> Config {
@@ -21,8 +21,33 @@ pub(crate) fn seeded(cases: u32) -> Config {
     }
 }
 
-/// Narrow and wide boxes, from one void to one particle, over the whole range of T.
+/// One of [`plain_models`], half of which get types, a field or both.
 pub(crate) fn any_model() -> impl Strategy<Value = Model> {
+    let types = prop::sample::select(vec![1, 2, 5, Model::MOST_TYPES]);
+    let field = prop::sample::select(vec![0.0, 0.1, -0.7]);
+    let terms = prop::option::of((types, field, 0..3));
+    (plain_models(), terms).prop_map(|(model, terms)| {
+        let Some((types, field, charge)) = terms else {
+            return model;
+        };
+        let any = |key: usize| 0.2 * libm::sin(key as f64);
+        let row = |a: usize| Vec::from_iter((1..=types).map(|b| any(a * b + a + b)));
+        Model {
+            types: vec![1.0 / types as f64; types],
+            pair_energy: (1..=types).filter(|_| types > 1).map(row).collect(),
+            field,
+            charge: match charge {
+                0 => Charge::Uniform,
+                1 => Charge::Random,
+                _ => Charge::ByType((1..=types).map(|own| 5.0 * any(own)).collect()),
+            },
+            ..model
+        }
+    })
+}
+
+/// Narrow and wide boxes, from one void to one particle, over the whole range of T.
+fn plain_models() -> impl Strategy<Value = Model> {
     let sides = prop_oneof![
         prop::collection::vec(4..40_u32, 2),
         prop::collection::vec(4..10_u32, 3)
@@ -107,6 +132,15 @@ pub(super) fn start(model: &Model, init: Init, seed: u128) -> Configuration {
     .unwrap()
 }
 
+/// `state` with its kinds given to other particles, if `seed` is odd. Labels then differ from numbers.
+pub(super) fn perhaps_masked(state: Configuration, seed: u128) -> Configuration {
+    let (mut kinds, geometry) = (state.kinds(), state.lattice.geometry());
+    if seed % 2 == 1 {
+        StreamId(seed).stream(Purpose::Mixing).shuffle(&mut kinds);
+    }
+    state.with_kinds(geometry, &kinds).unwrap()
+}
+
 pub(super) fn engine(model: &Model, init: Init, clock: ClockKind, seed: u128) -> Engine {
     Engine::new(
         model,
@@ -137,6 +171,49 @@ proptest! {
         let (rest, same_end, same_energy) = run(&mut pieces, 1000 - cut);
         log.extend(rest);
         prop_assert_eq!((log, same_end, same_energy), (hops, end, energy));
+    }
+}
+
+#[test]
+fn a_new_field_keeps_the_state_and_outlasts_a_restore_on_every_engine() {
+    let model = Model {
+        shape: "12".parse().unwrap(),
+        void_fraction: 0.03,
+        ..Model::default()
+    };
+    for algorithm in <Algorithm as strum::VariantArray>::VARIANTS {
+        let state = start(&model, Init::Direct, 1);
+        let mut engine = Engine::new(
+            &model,
+            *algorithm,
+            ClockKind::Exponential,
+            state,
+            StreamId(1),
+        )
+        .unwrap();
+        engine.make_restless();
+        for (field, noise) in [(3.0, 2), (-3.0, 3)] {
+            let (_, time, energy) = run(&mut engine, 250);
+            let lattice = engine.lattice();
+            engine.set_field(field, StreamId(noise));
+            assert_eq!((engine.now(), engine.lattice()), (time, lattice));
+            assert!((engine.energy() - energy).abs() < 1e-4);
+            let mut restored =
+                Engine::restore(&model, &Encoded::of(engine.sections()).unwrap(), None).unwrap();
+            let events = if *algorithm == Algorithm::Elementary {
+                30_000
+            } else {
+                300
+            };
+            let outcome = run(&mut engine, events);
+            let drift: i32 = outcome
+                .0
+                .iter()
+                .map(|hop| hop.direction().vector()[0])
+                .sum();
+            assert!(f64::from(drift) * field > 0.0, "{algorithm}: {drift}");
+            assert!(outcome == run(&mut restored, events), "{algorithm}");
+        }
     }
 }
 

@@ -14,6 +14,9 @@ impl Model {
         self.check_walls()?;
         self.check_pinning()?;
         self.check_swaps()?;
+        self.check_types()?;
+        self.check_charges()?;
+        self.check_field("field")?;
         self.check_temperature(self.temperature, "temperature")
     }
 
@@ -136,14 +139,14 @@ impl Model {
             for_bonds + 5e-5
         );
         let wall_energy = self.boundaries.wall_energy;
-        let largest = (LARGEST_EXPONENT * temperature - barrier) / steepness;
-        let limit = (largest - self.largest_bond_change()).max(0.0);
+        let limit = self.energy_to_spare(temperature);
         require!(
             wall_energy.abs() <= limit,
             "wall_energy",
             "{wall_energy:?} is too strong for the temperature {temperature}: rates would fall below \
              exp(-{LARGEST_EXPONENT}); keep its size below {limit:.4}, or raise the temperature"
         );
+        self.check_force_at(temperature, "field")?;
         let for_swaps = coldest(self.largest_swap_change());
         require!(
             self.swap_fraction == 0.0 || temperature >= for_swaps,
@@ -151,6 +154,29 @@ impl Model {
             "{temperature} is too low with a swap_fraction above 0: the rates of swaps would fall below \
              exp(-{LARGEST_EXPONENT}); use at least {:.4}",
             for_swaps + 5e-5
+        );
+        Ok(())
+    }
+
+    /// How much a hop's ΔE may have beside that of its bonds.
+    fn energy_to_spare(&self, temperature: f64) -> f64 {
+        let largest = (LARGEST_EXPONENT * temperature - self.rate.e0.abs()) / self.rate.steepness();
+        (largest - self.largest_bond_change()).max(0.0)
+    }
+
+    /// Refuses a field, named `setting`, in which some rate cannot be represented.
+    pub(crate) fn check_force_at(
+        &self,
+        temperature: f64,
+        setting: &str,
+    ) -> Result<(), InvalidSetting> {
+        let limit = self.energy_to_spare(temperature) - self.boundaries.wall_energy.abs();
+        require!(
+            self.strongest_force() <= limit,
+            setting,
+            "{:?} is too strong for the temperature {temperature}: rates would fall below \
+             exp(-{LARGEST_EXPONENT}); keep the force F·q below {limit:.4}, or raise the temperature",
+            self.field
         );
         Ok(())
     }

@@ -1,11 +1,11 @@
 //! A state of the model: where each particle is, what it is, and the bonds.
 
 use super::{
-    BondStore, Bonds, Geometry, InvalidSetting, Kind, Lattice, Numbering, Quantiles, Shape, Store,
+    Bonds, Geometry, InvalidSetting, Kind, Lattice, Numbering, Quantiles, Shape, Species, Store,
     require,
 };
 
-/// The particles on their sites, with their kinds and with the energy of every bond that they
+/// The particles on their sites, with their kinds and types, and with the energy of every bond that they
 /// could form.
 #[derive(Clone, Debug)]
 pub struct Configuration {
@@ -21,6 +21,7 @@ impl Configuration {
         occupants: &[i64],
         kinds: &[Kind],
         store: Store,
+        species: Species,
     ) -> Result<Self, InvalidSetting> {
         let mut lattice = Lattice::with_occupants(geometry.with_counts_of(kinds), occupants)?;
         let numbering = Numbering::of(kinds);
@@ -28,7 +29,11 @@ impl Configuration {
         for label in &mut lattice.labels {
             *label = labels.get(*label as usize).copied().unwrap_or(*label);
         }
-        let bonds = Bonds { store, numbering };
+        let bonds = Bonds {
+            store,
+            numbering,
+            species,
+        };
         Ok(Self { lattice, bonds })
     }
 
@@ -48,13 +53,19 @@ impl Configuration {
         geometry: Geometry,
         kinds: &[Kind],
     ) -> Result<Self, InvalidSetting> {
-        Self::assemble(geometry, &self.occupants(), kinds, self.bonds.store)
+        Self::assemble(
+            geometry,
+            &self.occupants(),
+            kinds,
+            self.bonds.store,
+            self.bonds.species,
+        )
     }
 
     /// E, in the units of `quantiles`.
     pub(crate) fn energy(&mut self, quantiles: &Quantiles) -> i64 {
         let bonds: i64 = (self.lattice.realised_bonds())
-            .map(|(bond, k, l)| i64::from(quantiles.energy(self.bonds.word(bond, k, l))))
+            .map(|(bond, k, l)| i64::from(self.bonds.energy(quantiles, bond, k, l)))
             .sum();
         let wall_energy = quantiles.in_units(self.lattice.boundaries.wall_energy);
         bonds + i64::from(wall_energy) * i64::from(self.lattice.particles_on_wall())

@@ -44,7 +44,7 @@ impl Distribution {
     /// adds a variance of (band width)²/6, under 10⁻⁵ σ² for bounds at ±4σ.
     const GAUSSIAN_BANDS: usize = 2048;
     const MOST_BANDS: usize = 4096;
-    const LARGEST_ENERGY: f64 = 1e6;
+    pub(super) const LARGEST_ENERGY: f64 = 1e6;
 
     /// One uniform band.
     pub fn uniform(low: f64, high: f64) -> Self {

@@ -56,6 +56,12 @@ impl Equilibrium {
         self.free_energy
     }
 
+    /// What it adds to the barrier, on average, to break one bond of the equilibrium and form a new one.
+    pub(super) fn renewal_barrier(distribution: &Distribution, temperature: f64) -> f64 {
+        let free_energy = |t: f64| Self::new(distribution, t).free_energy;
+        free_energy(2.0 * temperature) - free_energy(temperature)
+    }
+
     /// ⟨V⟩ over realised bonds.
     pub fn mean(&self) -> f64 {
         self.bands

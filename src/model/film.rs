@@ -9,14 +9,14 @@ use std::sync::atomic::AtomicBool;
 
 use super::equilibrium::critical_coupling;
 use super::gas::{LatticeGas, vapour_density};
-use super::{Cancelled, Equilibrium, Geometry, Model, Stream};
+use super::{Cancelled, Geometry, Model, Stream};
 
 /// A film at a temperature below T_v.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Film {
     geometry: Geometry,
     temperature: f64,
-    /// U/T, which is negative.
+    /// A bond's free energy over T, which is negative.
     coupling: f64,
 }
 
@@ -27,8 +27,7 @@ impl Film {
         if !geometry.is_film() {
             return None;
         }
-        let bond = Equilibrium::new(&model.bond_distribution(), temperature);
-        let coupling = bond.free_energy() / temperature;
+        let coupling = model.bond_free_energy(temperature) / temperature;
         (-coupling / 4.0 > critical_coupling(model.shape.dimension())).then_some(Self {
             geometry,
             temperature,

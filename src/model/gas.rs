@@ -22,20 +22,16 @@ pub(super) fn vapour_density(coupling: f64, dimension: usize) -> f64 {
     1.0 / (1.0 + libm::pow(odds, -6.0))
 }
 
-/// Whether the gas at this `coupling` has two phases, or nearly so. The exchanges of the direct
-/// start then leave its domains too small.
-pub(crate) fn separates(coupling: f64, geometry: Geometry) -> bool {
-    /// This far from the critical coupling the correlation length is about 6, and relaxes in 50 sweeps.
-    const MARGIN: f64 = 1.1;
+/// This far from the critical coupling the correlation length is about 6, and relaxes in 50 sweeps.
+pub(super) const MARGIN: f64 = 1.1;
+
+/// Whether a gas of `count` on so many `sites` has two phases at this `coupling`, or nearly so.
+pub(super) fn separates(coupling: f64, [count, sites]: [f64; 2], dimension: usize) -> bool {
     /// Sites that repel each other order above these densities, on the square and the cubic lattice.
     const ORDERING_DENSITIES: [f64; 2] = [0.3, 0.18];
-    let (shape, fewer) = (geometry.shape(), geometry.voids().min(geometry.particles()));
-    let (dimension, density) = (
-        shape.dimension(),
-        f64::from(fewer) / f64::from(shape.sites()),
-    );
+    let fewer = count.min(sites - count);
     let (strength, critical) = (coupling.abs(), 4.0 * critical_coupling(dimension));
-    if fewer < 2 || MARGIN * strength <= critical {
+    if fewer < 2.0 || MARGIN * strength <= critical {
         return false;
     }
     let least = if coupling > 0.0 {
@@ -43,7 +39,7 @@ pub(crate) fn separates(coupling: f64, geometry: Geometry) -> bool {
     } else {
         vapour_density(-strength.max(MARGIN * strength.min(critical)), dimension)
     };
-    density > least
+    fewer / sites > least
 }
 
 pub(super) struct LatticeGas {

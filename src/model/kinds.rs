@@ -68,11 +68,16 @@ impl Numbering {
         self.0.is_none()
     }
 
+    /// The number of each label, or nothing if they are the same.
+    #[inline(always)]
+    pub fn numbers(&self) -> &[u32] {
+        self.0.as_deref().unwrap_or_default()
+    }
+
     /// A void's label stays as it is.
     #[inline(always)]
     pub fn number(&self, label: u32) -> u32 {
-        let numbers = self.0.as_deref().unwrap_or_default();
-        numbers.get(label as usize).copied().unwrap_or(label)
+        self.numbers().get(label as usize).copied().unwrap_or(label)
     }
 
     /// Reorders `values`, which has equally many for each label.

@@ -6,19 +6,23 @@ mod check;
 mod configuration;
 mod distribution;
 mod equilibrium;
+mod field;
 mod film;
-mod free_axes;
 mod gas;
 mod geometry;
 mod kinds;
 mod lattice;
+mod mixing;
 mod quantiles;
 mod rate;
 mod shape;
+mod species;
 mod start;
 mod stored;
 mod stream;
 mod swaps;
+mod terms;
+mod types;
 
 use serde::{Deserialize, Serialize};
 
@@ -27,9 +31,8 @@ pub(crate) use bonds::{BondStore, Bonds, HashedBonds, LazyBonds, PairBonds, Stor
 pub use configuration::Configuration;
 pub use distribution::{Band, Distribution};
 pub use equilibrium::Equilibrium;
+pub use field::Charge;
 pub(crate) use film::Film;
-pub(crate) use free_axes::Axes;
-pub(crate) use gas::separates;
 pub use geometry::Boundaries;
 pub(crate) use geometry::{AXES, Geometry};
 pub use kinds::Kind;
@@ -41,10 +44,12 @@ pub(crate) use quantiles::Quantiles;
 pub use rate::{Rate, RateLaw};
 pub(crate) use shape::Bond;
 pub use shape::{Direction, Shape};
+pub(crate) use species::Species;
 pub(crate) use start::Cancelled;
 pub use start::Init;
 
 pub(crate) use stream::{Purpose, Stream, StreamId, below, uniform};
+pub(crate) use terms::Terms;
 
 /// A setting that no simulation can honour.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -94,6 +99,14 @@ pub struct Model {
     /// The fraction of the particles that can trade places with any neighbour. Above 0, the void
     /// fraction may be 0.
     pub swap_fraction: f64,
+    /// The fraction of the particles that has each type.
+    pub types: Vec<f64>,
+    /// ε, which is added to a bond's V, by the types at its two ends. Empty for none.
+    pub pair_energy: Vec<Vec<f64>>,
+    /// F. A particle feels the force F·q along x. Under a protocol, the field at the start.
+    pub field: f64,
+    /// q.
+    pub charge: Charge,
 }
 
 impl Default for Model {
@@ -108,6 +121,10 @@ impl Default for Model {
             boundaries: Boundaries::default(),
             pinned: 0.0,
             swap_fraction: 0.0,
+            types: vec![1.0],
+            pair_energy: Vec::new(),
+            field: 0.0,
+            charge: Charge::default(),
         }
     }
 }
@@ -147,8 +164,8 @@ impl Model {
     }
 
     /// Hops per unit time in equilibrium at `temperature`, with a swap as two. Exact for activated
-    /// rates and isolated voids; otherwise an estimate, good to a small factor. It leaves out the
-    /// wall energy.
+    /// rates and isolated voids without a field or pair energies; otherwise an estimate, good to a
+    /// small factor. It leaves out the wall energy.
     pub fn estimated_hop_rate(&self, temperature: f64) -> f64 {
         let geometry = self.geometry();
         let mobile = f64::from(geometry.mobile_particles());
@@ -162,16 +179,15 @@ impl Model {
             }
             None => pairs * free_rate * suppression,
         };
-        hops + 2.0 * self.swap_rate(temperature)
+        hops * self.field_factor(temperature) + 2.0 * self.swap_rate(temperature)
     }
 
     /// The factor, at most 1, by which the disorder lowers that rate.
     pub(crate) fn hop_suppression(&self, temperature: f64) -> f64 {
-        let distribution = self.bond_distribution();
-        let free_energy = |t: f64| Equilibrium::new(&distribution, t).free_energy();
         let bonds = (self.shape.directions() - 1) as f64;
-        let barrier = bonds * (free_energy(2.0 * temperature) - free_energy(temperature));
-        libm::exp(-barrier / temperature)
+        let temperature = self.driven_temperature(temperature);
+        let barrier = bonds * Equilibrium::renewal_barrier(&self.bond_distribution(), temperature);
+        libm::exp(-barrier / temperature) * libm::pow(self.pair_suppression(temperature), bonds)
     }
 
     /// The fraction of voids among the sites where particles are dense: in the box, or inside a film.
@@ -184,7 +200,7 @@ impl Model {
 
     /// Whether the bonds of uncorrelated voids give about the right energy.
     pub(crate) fn bonds_give_energy(&self) -> bool {
-        !self.boundaries.is_film && self.boundaries.wall_energy == 0.0
+        !self.boundaries.is_film && self.boundaries.wall_energy == 0.0 && !self.has_pair_energy()
     }
 
     /// The largest |ΔE| of any move.
@@ -195,14 +211,14 @@ impl Model {
         }
     }
 
-    /// The largest |ΔE| of any hop.
+    /// The largest |ΔE| of any hop, with the field's work.
     pub(crate) fn largest_hop_change(&self) -> f64 {
-        self.largest_bond_change() + self.boundaries.wall_energy.abs()
+        self.largest_bond_change() + self.boundaries.wall_energy.abs() + self.strongest_force()
     }
 
     /// The bonds' part of that. A particle breaks and forms up to 2d − 1 bonds each.
     pub(crate) fn largest_bond_change(&self) -> f64 {
-        let (low, high) = self.bond_distribution().support();
+        let (low, high) = self.bond_energy_range();
         (self.shape.directions() - 1) as f64 * (high.max(0.0) - low.min(0.0))
     }
 }

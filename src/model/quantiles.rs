@@ -3,7 +3,7 @@
 //! Bond stores hold or hash words, so they all serve any g. Energies are fixed-point
 //! integers: ΔE of a hop and of its reverse are exact opposites, and nothing drifts.
 
-use super::{Band, Distribution, Equilibrium, Model, Stream};
+use super::{Band, Distribution, Equilibrium, Model, Stream, Terms};
 
 const WORDS: f64 = 4_294_967_296.0;
 
@@ -31,6 +31,8 @@ pub(crate) struct Quantiles {
     /// By `word >> guide_shift`, the first piece that can hold the word.
     guide: Vec<u16>,
     guide_shift: u32,
+    /// The model's other energies, in the same units.
+    pub terms: Terms,
 }
 
 impl Quantiles {
@@ -41,15 +43,20 @@ impl Quantiles {
         Self::with_range_for(distribution, 1e-100)
     }
 
-    /// Those that an engine uses. An `i32` holds a wall energy of four such bonds besides the ten.
+    /// Those that an engine uses. Besides the ten bonds, an `i32` holds a wall energy of four and a
+    /// force of half a bond on each of two particles.
     pub fn of(model: &Model) -> Self {
         let (distribution, geometry) = (model.bond_distribution(), model.geometry());
-        let mut energy = (geometry.wall_energy().abs() / 4.0).max(1e-100);
+        let (least, most) = model.pair_energy_range();
+        let mut bond = distribution.largest_magnitude() + least.abs().max(most.abs());
         // A cubic swap breaks and forms 22 bonds.
         if geometry.swapping_particles() > 0 && model.shape.dimension() == 3 {
-            energy = energy.max(2.0 * distribution.largest_magnitude());
+            bond *= 2.0;
         }
-        Self::with_range_for(&distribution, energy)
+        let others = (geometry.wall_energy().abs() / 4.0).max(2.0 * model.strongest_force());
+        let mut quantiles = Self::with_range_for(&distribution, bond.max(others).max(1e-100));
+        quantiles.terms = Terms::new(model, &quantiles);
+        quantiles
     }
 
     /// With a unit that also serves a bond of this energy.
@@ -93,6 +100,7 @@ impl Quantiles {
             pieces,
             guide,
             guide_shift,
+            terms: Terms::default(),
         }
     }
 
@@ -107,7 +115,7 @@ impl Quantiles {
         self.unit
     }
 
-    /// A wall energy in units.
+    /// Any other energy in units.
     pub fn in_units(&self, energy: f64) -> i32 {
         (energy / self.unit).round() as i32
     }

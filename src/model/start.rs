@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::gas::LatticeGas;
 use super::{
     BondStorage, BondStore, Bonds, Configuration, Film, Lattice, Model, Purpose, Quantiles,
-    StreamId,
+    Species, StreamId, mixing,
 };
 
 /// How a replica starts.
@@ -45,16 +45,31 @@ impl Configuration {
         cancel: &AtomicBool,
     ) -> Result<Self, Cancelled> {
         let geometry = model.geometry();
-        let occupied = occupation(model, init, id, cancel)?;
+        let mut occupied = occupation(model, init, id, cancel)?;
+        let mut species = Species::default();
+        species.redraw(model, &geometry.kinds(), id.stream(Purpose::Species));
+        if init == Init::Direct && model.has_pair_energy() && !species.types.is_empty() {
+            let stream = id.stream(Purpose::Mixing);
+            mixing::equilibrate(model, &mut occupied, &mut species.types, stream, cancel)?;
+        }
         let labels = Lattice::from_occupation(model.shape, &occupied).labels;
         drop(occupied);
         let mut lattice = Lattice::new(geometry, labels);
         if geometry.pinned_particles() + geometry.swapping_particles() > 0 {
             lattice.choose_kinds(id.stream(Purpose::Kinds));
+            // The types are still in the order of the sites.
+            let labels = lattice
+                .labels
+                .iter()
+                .filter(|&&label| label < lattice.particles);
+            for (&label, own) in labels.zip(species.types.clone()) {
+                species.types[label as usize] = own;
+            }
         }
 
         let mut stream = id.stream(Purpose::Bonds);
         let mut bonds = Bonds::random(&lattice, model.disorder, storage, &mut stream, cancel)?;
+        bonds.species = species;
         if init == Init::Direct {
             let quantiles = Quantiles::new(&model.bond_distribution());
             let boltzmann_word = quantiles.boltzmann_words(model.temperature);
@@ -83,7 +98,7 @@ fn occupation(
         return film.occupation(stream, cancel);
     }
     let mut gas = LatticeGas::random(geometry, stream);
-    let coupling = model.equilibrium().free_energy() / temperature;
+    let coupling = model.bond_free_energy(temperature) / temperature;
     gas.equilibrate(coupling, temperature, Vec::new(), cancel)?;
     Ok(gas.occupied)
 }

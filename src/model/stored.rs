@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::bonds::{LazyBonds, PairBonds};
-use super::{Geometry, HashedBonds, Lattice, Store, Stream, Tables};
+use super::{Geometry, HashedBonds, Lattice, Species, Store, Stream, Tables};
 
 #[derive(Serialize, Deserialize)]
 struct LatticeV1<'a> {
@@ -113,6 +113,19 @@ impl<'de> Deserialize<'de> for Store {
             }),
             BondsV1::Tables => Self::Tables(Tables::default()),
         })
+    }
+}
+
+impl Serialize for Species {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (&self.types, &self.is_negative).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Species {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Deserialize::deserialize(deserializer)
+            .map(|(types, is_negative)| Self { types, is_negative })
     }
 }
 

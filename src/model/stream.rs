@@ -17,6 +17,10 @@ pub(crate) enum Purpose {
     Kinds = 4,
     /// The noise of each engine that takes over from another.
     Handover = 5,
+    /// Which particles have which type and charge.
+    Species = 6,
+    /// The exchanges that bring types to equilibrium.
+    Mixing = 7,
 }
 
 /// The root of all of one replica's randomness. Only tests may make one up: arithmetic on an id

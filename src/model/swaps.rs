@@ -3,10 +3,14 @@
 use super::{Disorder, Equilibrium, Film, Model};
 
 impl Model {
+    fn bonds_around_swap(&self) -> f64 {
+        2.0 * (self.shape.directions() - 1) as f64
+    }
+
     /// The bonds that a swap gives a new energy: 2d − 1 around each site, and under V_ijkl also the
     /// one between the two. V_ij stays as it is.
     fn bonds_renewed_by_swap(&self) -> f64 {
-        let outer = 2.0 * (self.shape.directions() - 1) as f64;
+        let outer = self.bonds_around_swap();
         match self.disorder {
             Disorder::SiteParticle => outer + 1.0,
             Disorder::Particle => outer,
@@ -16,10 +20,9 @@ impl Model {
 
     /// The factor, at most 1, by which the disorder lowers the rate of swaps.
     pub(crate) fn swap_suppression(&self, temperature: f64) -> f64 {
-        let distribution = self.bond_distribution();
-        let free_energy = |t: f64| Equilibrium::new(&distribution, t).free_energy();
-        let barrier = free_energy(2.0 * temperature) - free_energy(temperature);
+        let barrier = Equilibrium::renewal_barrier(&self.bond_distribution(), temperature);
         libm::exp(-self.bonds_renewed_by_swap() * barrier / temperature)
+            * libm::pow(self.pair_suppression(temperature), self.bonds_around_swap())
     }
 
     /// Swaps per unit time in equilibrium. Exact for activated rates in a periodic box without voids;
@@ -41,9 +44,13 @@ impl Model {
         bonds * self.rate.rate(0.0, temperature) * self.swap_suppression(temperature)
     }
 
-    /// The largest |ΔE| of any swap. Every bond is there both before and after it.
+    /// The largest |ΔE| of any swap, with the field's work. Every bond is there both before and after it.
     pub(crate) fn largest_swap_change(&self) -> f64 {
         let (low, high) = self.bond_distribution().support();
+        let (least, most) = self.pair_energy_range();
+        let work = 2.0 * f64::from(!self.drives_all_alike()) * self.strongest_force();
         self.bonds_renewed_by_swap() * (high - low)
+            + self.bonds_around_swap() * (most - least)
+            + work
     }
 }

@@ -191,7 +191,7 @@ fn bond_range(model: &Model) -> (f64, f64) {
 fn histogram(state: &mut State, (low, high): (f64, f64)) -> Vec<u64> {
     let bins_per_energy = BOND_BINS as f64 / (high - low);
     let mut counts = vec![0; BOND_BINS];
-    state.for_each_bond_energy(|energy| {
+    state.for_each_disorder_energy(|energy| {
         counts[(((energy - low) * bins_per_energy + EDGE_SLACK) as usize).min(BOND_BINS - 1)] += 1
     });
     counts

@@ -1,11 +1,10 @@
 //! The MSD and D of the ordinary particles and of the swapping ones.
 
-use super::parallel_msd::check_unbounded;
 use super::prelude::*;
-use super::shared::diffusion::Diffusion;
+use super::shared::groups::reduce_groups;
 use super::shared::lacks_lags;
-use crate::model::Axes;
 use crate::plot::{Layout, ResultIndex, STATE_POINT, Style, Topic, layout};
+use crate::recipe::Axes;
 
 const KINDS: [&str; 2] = ["ordinary", "swapping"];
 const KIND: Dimension = Dimension::named("kind", "kind of particle", &KINDS);
@@ -46,7 +45,7 @@ impl Measurement for ByKind {
     fn new(recipe: &Recipe) -> Self {
         Self {
             counts: counts(recipe),
-            axes: recipe.geometry().relaxation_axes(),
+            axes: recipe.relaxation_axes(),
         }
     }
 
@@ -60,12 +59,8 @@ impl Measurement for ByKind {
         window
             .ends
             .for_each_displaced(ordinary + swapping, |particle, displacement| {
-                let along = displacement
-                    .into_iter()
-                    .zip(self.axes.0)
-                    .filter(|&(_, counts)| counts);
-                let squares = along.map(|(x, _)| u64::from(x.unsigned_abs()).pow(2));
-                squared[usize::from(particle < swapping)] += u128::from(squares.sum::<u64>());
+                squared[usize::from(particle < swapping)] +=
+                    u128::from(self.axes.squared_length(displacement));
             });
         let terms = squared.into_iter().zip(self.counts);
         for (sum, (squared, count)) in sums.count(window).iter_mut().zip(terms) {
@@ -74,34 +69,21 @@ impl Measurement for ByKind {
     }
 
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
-        let mut curves = replicas.curves::<Self, _>();
-        if lacks_lags(replicas.recipe(), &curves.lags, Self::VARIABLES, analysis) {
+        let (recipe, curves) = (replicas.recipe(), replicas.curves::<Self, _>());
+        if lacks_lags(recipe, &curves.lags, Self::VARIABLES, analysis) {
             return;
         }
-        for (kind, count) in counts(replicas.recipe()).into_iter().enumerate() {
-            let (name, index) = (KINDS[kind], [kind as i32]);
-            if count == 0 {
-                analysis.note(
-                    Self::VARIABLES,
-                    None,
-                    format!("there are no {name} particles"),
-                );
-                continue;
-            }
-            let msd = curves.means(|lag| lag.sum[kind]);
-            curves.set(analysis, MSD_BY_KIND, &index, &msd);
-            // The fit chooses its window by the noise of a mean over this many particles.
-            curves.lags.particles = count.into();
-            let fit = check_unbounded(replicas.recipe())
-                .and_then(|()| Diffusion::fit(&curves.lags, &msd));
-            match fit {
-                Ok(fit) => analysis.set(DIFFUSION_BY_KIND, &index, fit.estimate()),
-                Err(reason) => {
-                    let reason = format!("{name} particles: {reason}");
-                    analysis.note(&[DIFFUSION_BY_KIND], None, reason);
-                }
-            }
-        }
+        let groups = counts(recipe).into_iter().enumerate().map(|(kind, count)| {
+            let name = format!("{} particles", KINDS[kind]);
+            (name, count.into(), curves.means(|lag| lag.sum[kind]))
+        });
+        reduce_groups(
+            recipe,
+            &curves,
+            groups,
+            [MSD_BY_KIND, DIFFUSION_BY_KIND],
+            analysis,
+        );
     }
 
     fn figures(plots: &Plots<'_>) -> Vec<Figure> {

@@ -83,6 +83,11 @@ impl Measurement for CorrelationLength {
         if recipe.geometry().has_layers() {
             return analysis.note(&[XI4], None, NOT_UNIFORM);
         }
+        if recipe.is_driven() {
+            let reason =
+                "a field makes the correlations anisotropic, so they have no single length";
+            return analysis.note(&[XI4], None, reason);
+        }
         if lacks_lags(recipe, &curves.lags, &[XI4], analysis) {
             return;
         }

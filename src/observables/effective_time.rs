@@ -50,10 +50,16 @@ impl Measurement for EffectiveTime {
             return Theory::explain(recipe, analysis, Self::VARIABLES, &[]);
         };
         let spans = recipe.protocol.temperatures(recipe.model.temperature);
+        let fields = Vec::from_iter(recipe.protocol.fields(recipe.model.field));
         let bond_means = analysis.values(STAGE_BOND_MEAN.name).to_vec();
         for of_stage in bond_means.chunk_by(|(a, _), (b, _)| a[0] == b[0]) {
             let stage = of_stage[0].0[0];
             if recipe.protocol.stages[stage as usize].ramp_to.is_some() {
+                continue;
+            }
+            if fields[stage as usize] != 0.0 {
+                let reason = "a stage with a field has no equilibrium to depart from";
+                analysis.note(Self::VARIABLES, None, reason);
                 continue;
             }
             let exact = theory.at(spans[stage as usize].0).mean();

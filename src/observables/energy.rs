@@ -58,7 +58,10 @@ pub(super) const FICTIVE: &str = "*T*_{f}";
 pub(super) const NO_BOND: &str = "no two particles are neighbours, so there is no bond";
 
 pub(super) fn is_out_of_equilibrium(recipe: &Recipe) -> bool {
-    recipe.init == Init::Random || recipe.source.is_some() || !recipe.protocol.is_empty()
+    recipe.init == Init::Random
+        || recipe.source.is_some()
+        || !recipe.protocol.is_empty()
+        || recipe.is_driven()
 }
 
 /// The energy of one replica.
@@ -75,7 +78,7 @@ pub struct EnergySums {
 }
 
 impl EnergySums {
-    fn at(&self, age: i32) -> Option<&EnergySample> {
+    pub(super) fn at(&self, age: i32) -> Option<&EnergySample> {
         match age {
             START => self.initial.as_ref(),
             _ => self.by_age.get(&age),

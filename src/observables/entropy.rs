@@ -60,6 +60,11 @@ impl Measurement for Entropy {
                 let exact = theory.bonds_per_particle * theory.at(temperature).entropy();
                 analysis.set_plain(RAMP_ENTROPY_THEORY, &[number as i32, bin], exact);
             }
+            if recipe.protocol.fields(recipe.model.field).nth(number) != Some(0.0) {
+                let reason = "a field does work during the ramp, so dE is not the heat";
+                analysis.note(&[RAMP_ENTROPY], None, reason);
+                continue;
+            }
             let Some(curves) = entropies(replicas, &theory, number, interval, bins) else {
                 let reason = "no temperature has the mean bond energy with which the ramp begins";
                 analysis.note(&[RAMP_ENTROPY], None, reason);

@@ -68,6 +68,8 @@ pub struct FourPoint {
     wavenumbers: ShellMap,
     fourier: Fourier,
     is_uniform: bool,
+    /// The overlap leaves out the axis of a field.
+    first_axis: usize,
 }
 
 impl Measurement for FourPoint {
@@ -95,6 +97,7 @@ impl Measurement for FourPoint {
             wavenumbers: ShellMap::wavenumbers(shape),
             fourier: Fourier::new(shape),
             is_uniform: !recipe.geometry().has_layers(),
+            first_axis: recipe.is_driven().into(),
         }
     }
 
@@ -135,7 +138,7 @@ impl Measurement for FourPoint {
                     .zip(then.chunks_exact(dimension))
             };
             let loss = |(now, then): (&[i32], &[i32])| {
-                let terms = now.iter().zip(then);
+                let terms = now[self.first_axis..].iter().zip(&then[self.first_axis..]);
                 terms
                     .map(|(now, then)| wave.at(now.wrapping_sub(*then))[0])
                     .sum::<f64>()
@@ -145,7 +148,7 @@ impl Measurement for FourPoint {
             field.resize(self.shape.sites() as usize, Complex32::ZERO);
             for (now, then) in ends() {
                 field[site_of(self.shape, then) as usize].re =
-                    ((mean_loss - loss((now, then))) / dimension as f64) as f32;
+                    ((mean_loss - loss((now, then))) / (dimension - self.first_axis) as f64) as f32;
             }
             self.fourier.transform(&mut field);
             field

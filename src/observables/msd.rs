@@ -163,8 +163,13 @@ const NOT_DIFFUSIVE: Warning = Warning {
 
 fn msd_figure(plots: &Plots) -> Figure {
     let parts = |at: &ResultIndex| {
-        let msd = at.curve("msd", "t");
-        let rate = 2.0 * at.recipe().geometry().free_axes().count() as f64 * at.value("diffusion");
+        let name = if at.run.template.is_driven() {
+            "msd_transverse"
+        } else {
+            "msd"
+        };
+        let msd = at.curve(name, "t");
+        let rate = 2.0 * at.recipe().free_axes().count() as f64 * at.value("diffusion");
         // Carried back to where the MSD is well above it, or the line would be hidden.
         let late = msd.iter().filter(|point| rate * point.x > 0.1);
         let asymptote = late
@@ -178,7 +183,8 @@ fn msd_figure(plots: &Plots) -> Figure {
             ..layout("msd", Axis::log("*t*"), Axis::log("MSD"))
         },
         "Mean squared displacement",
-        "A slope of 1 is diffusion, and a shallower stretch is caging. Dashes show the fitted *D*.",
+        "A slope of 1 is diffusion, and a shallower stretch is caging. Dashes show the fitted *D*. \
+         Under a field, both are taken across it.",
         plots.traces(STATE_POINT, parts),
     )
 }

@@ -3,9 +3,9 @@
 use super::parallel_msd::relaxation_msd;
 use super::prelude::*;
 use super::shared::lacks_lags;
-use crate::model::Axes;
 use crate::plot::trim::until_noise;
 use crate::plot::{STATE_POINT, Style, Topic, layout};
+use crate::recipe::Axes;
 
 pub(super) const NON_GAUSSIAN: &Variable =
     &Variable::measured("non_gaussian", "non-Gaussian parameter", &[Dimension::LAG]);
@@ -35,7 +35,7 @@ impl Measurement for NonGaussian {
 
     fn new(recipe: &Recipe) -> Self {
         Self {
-            axes: recipe.geometry().relaxation_axes(),
+            axes: recipe.relaxation_axes(),
             quartic: 0.0,
         }
     }

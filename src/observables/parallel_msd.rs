@@ -1,22 +1,31 @@
-//! The mean squared displacement along the free axes, where walls or a film bound the others.
+//! The mean squared displacement along the free axes, where walls or a film bound the others, or a
+//! field drives along one.
 
 use super::Msd;
 use super::prelude::*;
 use super::shared::lacks_lags;
-use crate::model::Axes;
 use crate::plot::{Layout, ResultIndex, STATE_POINT, Style, Topic, layout};
+use crate::recipe::Axes;
 use crate::stats::{Curves, Fit};
 
 pub(crate) const MSD_PARALLEL: &Variable = &Variable::measured(
     "msd_parallel",
     "mean squared displacement along the free axes",
     &[Dimension::LAG],
-);
+)
+.only_if(|recipe| !recipe.is_driven());
 pub(crate) const MSD_ACROSS: &Variable = &Variable::measured(
     "msd_across",
     "mean squared displacement towards the walls, or across the film",
     &[Dimension::LAG],
-);
+)
+.only_if(|recipe| !recipe.is_driven());
+const MSD_TRANSVERSE: &Variable = &Variable::measured(
+    "msd_transverse",
+    "mean squared displacement across the field, along the axes of F_s",
+    &[Dimension::LAG],
+)
+.only_if(Recipe::is_driven);
 
 /// Sums ⟨|Δr|²⟩ along the free axes over windows.
 pub struct ParallelMsd {
@@ -29,20 +38,24 @@ impl Measurement for ParallelMsd {
     const NAME: &'static str = "parallel_msd";
     const SWITCH: Option<&'static str> = None;
     const NEEDS: Needs = Needs::WINDOWS;
-    const VARIABLES: &'static [&'static Variable] = &[MSD_PARALLEL, MSD_ACROSS];
+    const VARIABLES: &'static [&'static Variable] = &[MSD_PARALLEL, MSD_ACROSS, MSD_TRANSVERSE];
 
     type Sums = ByLag<f64>;
     type Memory = ();
 
     fn new(recipe: &Recipe) -> Self {
         Self {
-            axes: recipe.geometry().free_axes(),
+            axes: if recipe.is_driven() {
+                recipe.relaxation_axes()
+            } else {
+                recipe.free_axes()
+            },
             squared: 0.0,
         }
     }
 
     fn is_on(recipe: &Recipe) -> bool {
-        recipe.geometry().has_layers()
+        recipe.geometry().has_layers() || recipe.is_driven()
     }
 
     fn displacements(&mut self, displacements: &Displacements<'_>) {
@@ -56,11 +69,16 @@ impl Measurement for ParallelMsd {
     }
 
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
-        let curves = replicas.curves::<Self, _>();
-        if lacks_lags(replicas.recipe(), &curves.lags, Self::VARIABLES, analysis) {
+        let (recipe, curves) = (replicas.recipe(), replicas.curves::<Self, _>());
+        let mut variables = Self::VARIABLES.to_vec();
+        variables.retain(|variable| (variable.applies)(recipe));
+        if lacks_lags(recipe, &curves.lags, &variables, analysis) {
             return;
         }
         let parallel = curves.means(|lag| lag.sum);
+        if recipe.is_driven() {
+            return curves.set(analysis, MSD_TRANSVERSE, &[], &parallel);
+        }
         curves.set(analysis, MSD_PARALLEL, &[], &parallel);
         let whole = replicas.curves::<Msd, _>().means(|lag| lag.sum);
         for ((&index, whole), parallel) in curves.indices().iter().zip(whole).zip(parallel) {
@@ -93,7 +111,7 @@ impl Measurement for ParallelMsd {
 
 /// The sums of the MSD along the axes of F_s.
 pub(super) fn relaxation_msd<'a>(replicas: &Replicas<'a>) -> Curves<'a, f64> {
-    if replicas.recipe().geometry().has_plane() {
+    if replicas.recipe().has_plane() {
         replicas.curves::<ParallelMsd, _>()
     } else {
         replicas.curves::<Msd, _>()
@@ -102,7 +120,11 @@ pub(super) fn relaxation_msd<'a>(replicas: &Replicas<'a>) -> Curves<'a, f64> {
 
 /// Whether the MSD can grow without end, so that there is a D.
 pub(super) fn check_unbounded(recipe: &Recipe) -> Fit<()> {
-    match recipe.geometry().free_axes().count() {
+    match recipe.free_axes().count() {
+        0 if recipe.is_driven() => Err(
+            "walls or a film bound every axis across the field, so the MSD along those levels off"
+                .into(),
+        ),
         0 => Err(
             "walls or a film bound every axis, so the MSD levels off; leave one axis periodic"
                 .into(),

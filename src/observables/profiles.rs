@@ -61,7 +61,9 @@ pub(super) const TAU_FILM_SURFACE: &Variable = &Variable::measured(
 .with_headline("*τ* surface");
 
 /// A layer in which all samples together saw fewer particles gets no hop rate or relaxation time.
-const FEWEST_PARTICLES: f64 = 100.0;
+pub(super) const FEWEST_PARTICLES: f64 = 100.0;
+pub(super) const TOO_FEW_PARTICLES: &str =
+    "it is left out in layers where too few particles were seen, such as those of a vapour";
 
 /// All lists run over the centred layers.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -82,7 +84,7 @@ pub struct ProfileSums {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Layering {
     /// The layer of each mobile particle.
-    of_particle: Vec<u32>,
+    pub(super) of_particle: Vec<u32>,
     mobile: Vec<u32>,
     pinned: Vec<u32>,
     /// The centring at the last evenly spaced time.
@@ -146,13 +148,13 @@ impl Measurement for Profiles {
             Occasion::Age(index) if grid::is_coarse(index) => self.note_age(index, state, sums),
             // One of these two comes before the first hop that is measured.
             Occasion::StageStart(_) | Occasion::Origin(_) if memory.is_none() => {
-                *memory = Some(self.layering(state));
+                *memory = Some(Layering::of(self.geometry, state));
             }
             _ => {}
         }
         if let (Occasion::Origin(weight), Some(layering)) = (occasion, memory) {
             let (layers, all) = (layering.mobile.len(), layering.particles());
-            layering.shift = self.centring.shift(&all);
+            layering.centre(&self.centring);
             sums.samples += weight;
             for (totals, counts) in [
                 (&mut sums.particles, &all),
@@ -170,19 +172,11 @@ impl Measurement for Profiles {
         let Some(layering) = memory else {
             return;
         };
-        let (axis, layers) = (self.geometry.layer_axis(), layering.mobile.len());
-        let wrapped = |layer: usize| layer.min(layer.wrapping_sub(layers));
-        sums.hops.resize(layers, 0);
-        for hop in hops {
-            let (layer, direction) = (&mut layering.of_particle[hop.particle()], hop.direction());
-            let from = *layer as usize;
-            sums.hops[wrapped(from + layers - layering.shift)] += 1;
-            if direction.axis() == axis {
-                let to = wrapped(from + if direction.sign() > 0 { 1 } else { layers - 1 });
-                layering.mobile[from] -= 1;
-                layering.mobile[to] += 1;
-                *layer = to as u32;
-            }
+        let axis = self.geometry.layer_axis();
+        sums.hops.resize(layering.mobile.len(), 0);
+        for &hop in hops {
+            let [from, _] = layering.follow(hop, axis);
+            sums.hops[layering.centred(from)] += 1;
         }
     }
 
@@ -298,8 +292,7 @@ impl Measurement for Profiles {
         }
         for (variable, explained) in [(HOP_RATE_PROFILE, 0), (TAU_PROFILE, unrelaxed)] {
             if analysis.values(variable.name).len() + explained < layers {
-                let reason = "it is left out in layers where too few particles were seen, such as those of a vapour";
-                analysis.note(&[variable], None, reason);
+                analysis.note(&[variable], None, TOO_FEW_PARTICLES);
             }
         }
         if replicas.recipe().geometry().is_film() {
@@ -334,19 +327,52 @@ impl Layering {
     fn particles(&self) -> Vec<u32> {
         added(&self.mobile, &self.pinned)
     }
-}
 
-impl Profiles {
-    fn layering(&self, state: &State<'_>) -> Layering {
-        let none = vec![0; self.geometry.layers() as usize];
+    pub(super) fn centre(&mut self, centring: &Centring) {
+        self.shift = centring.shift(&self.particles());
+    }
+
+    /// The centred number of a layer of the box.
+    #[inline]
+    pub(super) fn centred(&self, layer: usize) -> usize {
+        self.wrapped(layer + self.mobile.len() - self.shift)
+    }
+
+    #[inline]
+    fn wrapped(&self, layer: usize) -> usize {
+        layer.min(layer.wrapping_sub(self.mobile.len()))
+    }
+
+    /// Returns the layers that a hop leaves and enters. They are counted along `axis`.
+    #[inline]
+    pub(super) fn follow(&mut self, hop: Hop, axis: usize) -> [usize; 2] {
+        let (from, direction) = (self.of_particle[hop.particle()] as usize, hop.direction());
+        if direction.axis() != axis {
+            return [from; 2];
+        }
+        let to = self.wrapped(
+            from + if direction.sign() > 0 {
+                1
+            } else {
+                self.mobile.len() - 1
+            },
+        );
+        self.mobile[from] -= 1;
+        self.mobile[to] += 1;
+        self.of_particle[hop.particle()] = to as u32;
+        [from, to]
+    }
+
+    pub(super) fn of(geometry: Geometry, state: &State<'_>) -> Self {
+        let none = vec![0; geometry.layers() as usize];
         let mut layering = Layering {
-            of_particle: vec![0; self.geometry.mobile_particles() as usize],
+            of_particle: vec![0; geometry.mobile_particles() as usize],
             mobile: none.clone(),
             pinned: none,
             shift: 0,
         };
         for (site, occupant) in (0..).zip(state.occupants()) {
-            let layer = self.geometry.layer_of(site);
+            let layer = geometry.layer_of(site);
             match occupant.map(|particle| layering.of_particle.get_mut(particle as usize)) {
                 Some(Some(own)) => {
                     *own = layer;
@@ -358,9 +384,11 @@ impl Profiles {
         }
         layering
     }
+}
 
+impl Profiles {
     fn note_age(&self, age: i32, state: &State<'_>, sums: &mut ProfileSums) {
-        let counts = self.layering(state).particles();
+        let counts = Layering::of(self.geometry, state).particles();
         let centred = shifted(&counts, self.centring.shift(&counts));
         sums.by_age.insert(age, centred.copied().collect());
     }

@@ -16,9 +16,11 @@ static REGISTRY: LazyLock<RwLock<Vec<&'static dyn Registered>>> = LazyLock::new(
         registered::<totals::Totals>(),
         registered::<Msd>(),
         registered::<ByKind>(),
+        registered::<by_type::ByType>(),
         registered::<Scattering>(),
         registered::<loss_spectrum::LossSpectrum>(),
         registered::<Susceptibility>(),
+        registered::<drift::Drift>(),
         registered::<FourPoint>(),
         registered::<correlation_length::CorrelationLength>(),
         registered::<Overlap>(),
@@ -31,13 +33,16 @@ static REGISTRY: LazyLock<RwLock<Vec<&'static dyn Registered>>> = LazyLock::new(
         registered::<traps::Traps>(),
         registered::<parallel_msd::ParallelMsd>(),
         registered::<profiles::Profiles>(),
+        registered::<flow::Flow>(),
         registered::<propensity::Propensity>(),
         registered::<start_bonds::StartBonds>(),
         registered::<Returns>(),
         registered::<Energy>(),
         registered::<bond_distribution::BondDistribution>(),
+        registered::<pair_fraction::PairFraction>(),
         registered::<Stages>(),
         registered::<effective_time::EffectiveTime>(),
+        registered::<response::Response>(),
         registered::<Ramps>(),
         registered::<entropy::Entropy>(),
         registered::<two_time::TwoTime>(),
@@ -289,7 +294,9 @@ pub(crate) fn ends_in_equilibrium(recipe: &Recipe, records: &[Record]) -> bool {
             steady_state::ends_in_equilibrium(&replicas, &analysis)
         })
     };
-    recipe.protocol.is_empty() && (recipe.why_out_of_equilibrium().is_none() || is_shown())
+    recipe.protocol.is_empty()
+        && !recipe.field_upsets_equilibrium()
+        && (recipe.why_out_of_equilibrium().is_none() || is_shown())
 }
 
 /// One replica's raw sums and its own curves.

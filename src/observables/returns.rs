@@ -98,7 +98,7 @@ impl HopSums {
 struct Counted {
     returns: Pool,
     first_hops: Pool,
-    /// The probability of any one direction.
+    /// The probability of any one direction. A field can make a return rarer than that.
     chance: f64,
 }
 
@@ -111,7 +111,8 @@ impl Counted {
         Self {
             returns: fraction(|counts| counts.returns),
             first_hops: fraction(|counts| counts.first_hops),
-            chance: 1.0 / replicas.recipe().model.shape.directions() as f64,
+            chance: f64::from(!replicas.recipe().is_driven())
+                / replicas.recipe().model.shape.directions() as f64,
         }
     }
 

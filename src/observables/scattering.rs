@@ -10,11 +10,11 @@ use super::shared::relaxation::Crossing;
 use super::shared::stretching::{Kww, central_beta};
 use super::shared::wave::{Term, Wave};
 use super::shared::{angell, lacks_lags};
-use crate::model::Axes;
 use crate::plot::trim::{decay, until_noise};
 use crate::plot::{
     Abscissa, Layout, Point, ResultIndex, STATE_POINT_AND_Q, Style, Text, Topic, layout,
 };
+use crate::recipe::Axes;
 use crate::stats::Curves;
 
 pub(super) const FS: &Variable = &Variable::measured(
@@ -124,12 +124,11 @@ impl Measurement for Scattering {
     type Memory = ();
 
     fn new(recipe: &Recipe) -> Self {
-        let geometry = recipe.geometry();
-        let axes = geometry.relaxation_axes();
+        let axes = recipe.relaxation_axes();
         let wave = |&wavelength: &f64| (Wave::new(wavelength), Default::default());
         Self {
             waves: recipe.observables.wavelengths.iter().map(wave).collect(),
-            plane: geometry.has_plane().then_some(axes),
+            plane: recipe.has_plane().then_some(axes),
             axis_count: axes.count() as f64,
         }
     }

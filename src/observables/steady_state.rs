@@ -2,7 +2,8 @@
 //!
 //! Averages over time have a meaning only in a steady state, and an error only over replicas that
 //! are independent. A start in equilibrium gives the first, and a start of its own for each replica
-//! the second. Any other start must have been forgotten before measuring began.
+//! the second. Any other start must have been forgotten before measuring began. A weak field counts
+//! as leaving the equilibrium alone, unless the energy shows otherwise.
 
 use std::f64::consts::TAU;
 
@@ -14,7 +15,7 @@ use crate::model::Disorder;
 use crate::stats::ValueNote;
 
 /// The relaxation times in which a start is forgotten. Nearly every bond has then been renewed.
-const RELAXATIONS_TO_FORGET: f64 = 3.0;
+pub(super) const RELAXATIONS_TO_FORGET: f64 = 3.0;
 /// That τ_α is the one at this wavelength or a longer one.
 const WAVELENGTH: f64 = 10.0;
 /// In errors. A state point that is steady fails about once in 2000 runs of 8 replicas.
@@ -40,7 +41,9 @@ pub(super) fn withhold(replicas: &Replicas, variables: &[&Variable], analysis: &
     if !recipe.protocol.is_empty() {
         return averages.for_each(|one| analysis.withhold(one, ValueNote::NOT_STATIONARY));
     }
-    let (cause, shares_start) = (recipe.why_out_of_equilibrium(), recipe.has_one_ancestor());
+    let is_unharmed = || recipe.responds_linearly() && energy_change(replicas, START).is_none();
+    let cause = recipe.why_out_of_equilibrium().filter(|_| !is_unharmed());
+    let shares_start = recipe.has_one_ancestor();
     if started == 0 || (cause.is_none() && !shares_start) {
         return;
     }
@@ -129,7 +132,9 @@ fn energy_drift(replicas: &Replicas, age: f64) -> Option<String> {
     let all = || replicas.sums::<Energy>().map(|sums| &sums.by_age);
 
     // In equilibrium the realised bonds are independent, so the noise of their mean is known exactly.
-    let exact = Theory::of(recipe).map_or(f64::NAN, |theory| {
+    // A field holds them at another value, which is not.
+    let theory = Theory::of(recipe).filter(|_| !recipe.is_driven());
+    let exact = theory.map_or(f64::NAN, |theory| {
         theory.at(recipe.model.temperature).mean()
     });
     let (low, high) = recipe.model.bond_distribution().support();
@@ -146,22 +151,32 @@ fn energy_drift(replicas: &Replicas, age: f64) -> Option<String> {
         }
     }
     // Voids that gather change the number of bonds, and not their mean.
-    let since = if recipe.separates() {
+    let since = if recipe.model.separates() {
         age / COARSENING
     } else {
         age
     };
-    let first = *earlier.iter().rfind(|&&index| grid::time(index) <= since)?;
-    let changes = all().filter_map(|series| {
-        Some(series.get(&last)?.per_particle - series.get(&first)?.per_particle)
-    });
+    energy_change(
+        replicas,
+        *earlier.iter().rfind(|&&index| grid::time(index) <= since)?,
+    )
+}
+
+/// What shows that the energy has changed since the age with this index, if anything does.
+fn energy_change(replicas: &Replicas, first: i32) -> Option<String> {
+    let last = *replicas
+        .shared_times::<Energy, _>(|sums| &sums.by_age)
+        .last()?;
+    let changes = (replicas.sums::<Energy>())
+        .filter_map(|sums| Some(sums.at(last)?.per_particle - sums.at(first)?.per_particle));
     let change = Pool::of(changes).estimate();
-    (change.value.abs() > THRESHOLD * change.error).then(|| {
-        format!(
-            "E/N has changed by {change} since t = {:.1e}",
-            grid::time(first)
-        )
-    })
+    let since = if first == START {
+        0.0
+    } else {
+        grid::time(first)
+    };
+    (change.value.abs() > THRESHOLD * change.error)
+        .then(|| format!("E/N has changed by {change} since t = {since:.1e}"))
 }
 
 /// The standard deviation in time of one replica's mean bond energy.

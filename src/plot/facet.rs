@@ -20,6 +20,7 @@ pub(crate) enum Facet {
     Stage,
     Wait,
     Layer,
+    Type,
     Lag,
 }
 
@@ -35,13 +36,14 @@ impl Facet {
             Facet::Stage => ("stage", "stage"),
             Facet::Wait => ("*t*_{w}", "wait"),
             Facet::Layer => ("layer", "layer"),
+            Facet::Type => ("type", "type"),
             Facet::Lag => ("*t*", "t"),
         }
     }
 
     pub(super) fn palette(self) -> Palette {
         match self {
-            Facet::Run | Facet::Stage => Palette::Distinct,
+            Facet::Run | Facet::Stage | Facet::Type => Palette::Distinct,
             Facet::Temperature | Facet::Start => Palette::ColdToWarm,
             _ => Palette::Ordered,
         }

@@ -178,6 +178,7 @@ impl<'a> ResultIndex<'a> {
             "q" => (Facet::Wavelength, self.wavelength()),
             "stage" => (Facet::Stage, self.value(dimension)),
             "waiting_time" => (Facet::Wait, self.value(dimension)),
+            "type" => (Facet::Type, self.value(dimension)),
             "layer" => (Facet::Layer, self.value(dimension)),
             _ => (Facet::Lag, self.value(dimension)),
         };

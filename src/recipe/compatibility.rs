@@ -64,6 +64,7 @@ const CONFLICTS: &[Conflict] = &[
             let mut stages = recipe.protocol.stages.iter();
             recipe.model.voids() == 0
                 && matches!(recipe.model.disorder, Disorder::Site | Disorder::None)
+                && !recipe.model.has_pair_energy()
                 && stages.any(|stage| stage.until_energy.is_some() && stage.time.is_none())
         },
         reason: "is 0, and with this disorder swaps never change the energy, so a stage would wait for its until_energy \

@@ -27,10 +27,11 @@ impl Recipe {
         f64::from(x.max(y)) / 2.0 * libm::pow(2.4 * blocked, x.min(y).into())
     }
 
-    /// F_s at long times and the longest wavelength. It is 0 unless every axis is closed.
+    /// F_s at long times and the longest wavelength. It is 0 unless all of its axes are closed.
     fn level_of_scattering(&self) -> f64 {
         let (geometry, sides) = (self.geometry(), self.model.shape.sides());
-        if (0..sides.len()).any(|axis| geometry.is_periodic(axis)) {
+        let axes = Vec::from_iter((0..3).filter(|&axis| self.undriven_axes().0[axis]));
+        if axes.iter().any(|&axis| geometry.is_periodic(axis)) {
             return 0.0;
         }
         let mut widths = Vec::from_iter(sides.iter().map(|&side| f64::from(side)));
@@ -45,7 +46,7 @@ impl Recipe {
                 .copied()
                 .fold(2.0, f64::max);
         let level = |width: &f64| (libm::sin(width * half_q) / (width * libm::sin(half_q))).powi(2);
-        widths.iter().map(level).sum::<f64>() / widths.len() as f64
+        axes.iter().map(|&axis| level(&widths[axis])).sum::<f64>() / axes.len() as f64
     }
 
     /// Refuses to wait for a relaxation that cannot happen.
@@ -57,7 +58,7 @@ impl Recipe {
         require!(
             level < 0.3,
             "walls",
-            "close every axis of so small a box that F_s levels off near {level:.2}, so a run that waits for \
+            "close every axis (but that of a field) of so small a box that F_s levels off near {level:.2}, so a run that waits for \
              relaxations (the default length) or a precision might never end; give a time, a shorter wavelength or a larger size"
         );
         require!(
@@ -108,6 +109,9 @@ impl Recipe {
         let shift =
             "give g(V) lower energies, such as a [[mixture]] band from -1 to 0 in a run file";
         match Equilibrium::condensation_temperature(&distribution, dimension) {
+            _ if self.model.has_pair_energy() => format!(
+                "the film evaporates at T = {temperature}; lower the temperature or the pair energies"
+            ),
             Some(condensation) => format!(
                 "the film evaporates at T = {temperature}: particles hold together only below T_v = {condensation:.4}; \
                  lower the temperature, or {shift}"
@@ -155,7 +159,7 @@ impl Recipe {
     fn wall_warnings(&self, coldest: f64) -> Vec<String> {
         let (geometry, mut warnings) = (self.geometry(), Vec::new());
         let (last, energy) = (geometry.layer_axis(), geometry.wall_energy());
-        let bond = Equilibrium::new(&self.model.bond_distribution(), coldest).free_energy();
+        let bond = self.model.bond_free_energy(coldest);
         if !geometry.is_periodic(last) && energy > bond / 2.0 {
             warnings.push(format!(
                 "at T = {coldest} a wall with wall_energy = {energy} prefers the vapour, so the film will leave it; \

@@ -1,8 +1,10 @@
 //! Everything that shapes one replica's trajectory and measurements.
 
+mod axes;
 mod check;
 mod compatibility;
 mod confinement;
+mod field;
 mod length;
 mod observables;
 mod protocol;
@@ -15,6 +17,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::engine::{Algorithm, ClockKind, Costs, Watches};
 use crate::model::{BondStorage, Geometry, Init, Model, StreamId};
+pub(crate) use axes::Axes;
 pub use length::Length;
 pub use observables::{FrameGrid, Observables};
 pub use protocol::{Protocol, RAMP_BINS, Stage};

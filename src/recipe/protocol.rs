@@ -26,6 +26,8 @@ pub struct Stage {
     pub until_fictive_temperature: Option<f64>,
     /// The bins of this ramp, in place of the protocol's.
     pub bins: Option<usize>,
+    /// The field from the stage's start on, until another stage changes it.
+    pub field: Option<f64>,
 }
 
 /// What happens to the temperature after the start. With no stages, nothing does.
@@ -71,6 +73,14 @@ impl Protocol {
             (start, current)
         };
         self.stages.iter().map(interval).collect()
+    }
+
+    /// The field in each stage, from `initial` on.
+    pub fn fields(&self, initial: f64) -> impl Iterator<Item = f64> {
+        self.stages.iter().scan(initial, |field, stage| {
+            *field = stage.field.unwrap_or(*field);
+            Some(*field)
+        })
     }
 
     /// Each stage with its [temperatures](Self::temperatures).
@@ -139,15 +149,20 @@ impl Protocol {
             Self::MOST_STAGES
         );
         Self::check_bins(self.bins, "bins")?;
+        let undriven = Model {
+            field: 0.0,
+            ..model.clone()
+        };
         for (index, (stage, (from, to))) in self.planned(model.temperature).enumerate() {
             let entry = format!("stage {}", index + 1);
-            stage.check(model, &entry)?;
+            stage.check(&undriven, &entry)?;
             require!(
                 (to - from).abs() / self.ramp_step <= Self::MOST_RAMP_STEPS,
                 entry,
                 "a ramp from {from} to {to} would take more than 1e8 steps; raise ramp_step"
             );
-            let is_jump_to_next = stage.temperature.is_some() && index + 1 < self.stages.len();
+            let is_jump = stage.temperature.is_some() || stage.field.is_some();
+            let is_jump_to_next = is_jump && index + 1 < self.stages.len();
             require!(
                 stage.lasts() || is_jump_to_next,
                 entry,
@@ -165,6 +180,7 @@ impl Protocol {
             );
         }
         self.check_rates(model.temperature)?;
+        self.check_fields(model)?;
         let named = (1..)
             .zip(&self.stages)
             .flat_map(|(number, stage)| stage.temperatures().map(move |named| (number, named)));
@@ -176,8 +192,21 @@ impl Protocol {
             .iter()
             .take(16)
             .try_for_each(|&(number, (key, temperature))| {
-                model.check_temperature(temperature, &format!("stage {number}, {key}"))
+                undriven.check_temperature(temperature, &format!("stage {number}, {key}"))
             })
+    }
+
+    /// Each field must suit the temperatures of the stages in which it holds.
+    fn check_fields(&self, model: &Model) -> Result<(), InvalidSetting> {
+        let (mut driven, mut setting) = (model.clone(), String::from("field"));
+        for (number, (stage, (from, to))) in (1..).zip(self.planned(model.temperature)) {
+            if let Some(field) = stage.field {
+                (driven.field, setting) = (field, format!("stage {number}, field"));
+                driven.check_field(&setting)?;
+            }
+            driven.check_force_at(from.min(to), &setting)?;
+        }
+        Ok(())
     }
 }
 
@@ -277,6 +306,7 @@ impl Stage {
             );
         }
         if let Some(energy) = self.until_energy {
+            let (low, high) = model.bond_energy_range();
             let bonds = model.shape.dimension() as f64;
             let wall_energy = model.boundaries.wall_energy;
             let lowest = bonds * low.min(0.0) + wall_energy.min(0.0);

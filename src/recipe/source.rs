@@ -37,9 +37,11 @@ pub(crate) struct Lineage {
     pub is_independent: bool,
     /// After branches: the number of those ancestors, which take turns among the states.
     pub ancestors: Option<u32>,
-    /// The temperatures whose states are in equilibrium, with this energy of the wall.
+    /// The temperatures whose states are in equilibrium, with this energy of the wall and this
+    /// [`Model::mixing_checksum`](crate::model::Model::mixing_checksum).
     pub equilibrium_at: Vec<f64>,
     pub wall_energy: f64,
+    pub mixing: u64,
 }
 
 /// What a source held when the run began.
@@ -116,7 +118,7 @@ impl Recipe {
         keys.flatten().fold(streams, StreamId::branch)
     }
 
-    /// Chooses the particles of a stored state that change their kind. It depends on that state
+    /// Chooses the particles of a stored state that change their kind or type. It depends on that state
     /// alone, so that all replicas and all runs that share one are of the same system.
     pub(crate) fn kinds_stream(&self) -> Stream {
         let model = &self.model;

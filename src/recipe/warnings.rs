@@ -95,8 +95,12 @@ impl Recipe {
             4.0 * distribution.largest_magnitude() / f64::from(self.model.particles()).sqrt();
         // Each look sums over the bands of g, and a job's start must stay quick.
         let mut looks_left = 100_000 / distribution.bands().len().max(1);
-        // Surfaces and pinned particles move the equilibrium by an amount that is not known.
-        if geometry.has_layers() || geometry.pinned_particles() > 0 {
+        // These move the steady energy by an amount that is not known.
+        if geometry.has_layers()
+            || geometry.pinned_particles() > 0
+            || self.model.has_pair_energy()
+            || self.is_driven()
+        {
             looks_left = 0;
         }
         // A stored state may have any energy.

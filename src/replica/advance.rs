@@ -321,6 +321,7 @@ impl Replica {
             measurements,
             nominal_tau,
             is_measured,
+            noise,
             ..
         } = self;
         let whole_lattice = recipe.model.shape.sites() as usize / 16;
@@ -339,7 +340,7 @@ impl Replica {
                     MotionRecorder::of_positions(&engine.lattice())
                 });
                 state.driver = (!recipe.protocol.is_empty())
-                    .then(|| ProtocolDriver::begin(engine, recipe, start, measurements));
+                    .then(|| ProtocolDriver::begin(engine, recipe, (start, *noise), measurements));
                 whole_lattice
             }
             (Task::Motion, Some(motion), _) => {

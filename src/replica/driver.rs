@@ -6,10 +6,16 @@ use super::Recipe;
 use super::threshold::Threshold;
 use crate::codec::{Section, SectionError, SectionId, SectionSource};
 use crate::engine::{Engine, Hop, Time};
+use crate::model::StreamId;
 use crate::sampling::stored::StoredTimer;
 use crate::sampling::{GridTimer, Observer, Occasion, State};
 
+/// Sets these branches of a replica's noise apart from all others.
+const FIELD_CHANGE: u64 = u64::from_be_bytes(*b"field\0\0\0");
+
 pub(super) struct ProtocolDriver {
+    /// The replica's own. A change of the field branches off from it.
+    noise: StreamId,
     protocol_start: Time,
     stages_begun: usize,
     /// `None` once the last stage has ended.
@@ -76,10 +82,11 @@ impl ProtocolDriver {
     pub fn begin(
         engine: &mut Engine,
         recipe: &Recipe,
-        now: Time,
+        (now, noise): (Time, StreamId),
         observer: &mut impl Observer,
     ) -> Self {
         let mut driver = Self {
+            noise,
             stages_begun: 0,
             duration: None,
             protocol_start: now,
@@ -104,7 +111,14 @@ impl ProtocolDriver {
         };
         let (from, to) = recipe.protocol.temperatures(recipe.model.temperature)[number];
         observer.state(Occasion::StageStart(now - self.protocol_start), &mut state);
+        // The old field may be too strong for the new temperature, or the other way round.
+        let field = stage.field.unwrap_or(engine.field());
+        let noise = self.noise.branch_by([FIELD_CHANGE, number as u64]);
+        if field.abs() < engine.field().abs() {
+            engine.set_field(field, noise);
+        }
         engine.set_temperature(from);
+        engine.set_field(field, noise);
         let time = stage.duration((from, to));
         let ramp = stage.ramp_to.and(time).map(|duration| Ramp {
             from,
@@ -270,7 +284,11 @@ impl ProtocolDriver {
         Section::new(SECTION, stored)
     }
 
-    pub fn restore(recipe: &Recipe, source: &dyn SectionSource) -> Result<Self, SectionError> {
+    pub fn restore(
+        recipe: &Recipe,
+        noise: StreamId,
+        source: &dyn SectionSource,
+    ) -> Result<Self, SectionError> {
         let stored: StoredDriver = source.read(&SECTION)?;
         let planned = (stored.stages_begun.checked_sub(1))
             .and_then(|number| recipe.protocol.stages.get(number))
@@ -295,6 +313,7 @@ impl ProtocolDriver {
             threshold: threshold.map(|threshold| Threshold::restore(planned, threshold)),
         };
         let driver = Self {
+            noise,
             protocol_start: stored.protocol_start,
             stages_begun: stored.stages_begun,
             current: stored.current.map(stage),

@@ -2,9 +2,11 @@
 
 use std::sync::atomic::AtomicBool;
 
-use super::{Error, Goal, Length, Recipe, Replica, Step, TimeStep, View, Watcher, time_step};
+use super::{
+    Error, Goal, Length, Masks, Recipe, Replica, Step, TimeStep, View, Watcher, time_step,
+};
 use crate::engine::{Hop, Watches};
-use crate::model::{InvalidSetting, require};
+use crate::model::{InvalidSetting, Model, require};
 use crate::observables::Measurements;
 
 /// A [`Replica`] without measurements, for notebooks and other programs that do their own. Left
@@ -43,13 +45,23 @@ impl InteractiveReplica {
         )))
     }
 
-    /// A new replica at time 0, with this one's bonds and present temperature. `occupants` has the
+    /// A new replica at time 0, with this one's bonds, present temperature and field. `occupants` has the
     /// particle on each site, or −1 for a void. Its noise is new: it follows from this replica's
     /// noise and present moment, from `occupants` and from `index`.
     ///
     /// An equilibration and a protocol are carried over only if this replica has not begun them.
     pub fn with_lattice(&self, occupants: &[i64], index: u32) -> Result<Self, Error> {
-        self.0.with_lattice(occupants, index).map(Self)
+        self.with_masks(occupants, Masks::default(), index)
+    }
+
+    /// The same with new kinds or types. The fractions in its recipe follow from them.
+    pub fn with_masks(
+        &self,
+        occupants: &[i64],
+        masks: Masks<'_>,
+        index: u32,
+    ) -> Result<Self, Error> {
+        self.0.with_masks(occupants, masks, index).map(Self)
     }
 
     /// Does a little work towards `time`, which counts from the end of equilibration. It finishes
@@ -110,7 +122,11 @@ impl InteractiveReplica {
             "temperature",
             "is set by this replica's stages until the last has ended; advance it to there first"
         );
-        recipe.model.check_rates_at(temperature, "temperature")?;
+        let model = Model {
+            field: self.0.engine.field(),
+            ..recipe.model.clone()
+        };
+        model.check_rates_at(temperature, "temperature")?;
         if temperature != self.0.engine.temperature() {
             // They were spaced for the former temperature, and no measurement needs them.
             self.0.engine.set_watches(Watches::NEVER);

@@ -30,6 +30,7 @@ pub use progress::Progress;
 use relaxation::Relaxation;
 pub use saved::Saved;
 pub use speed::Speed;
+pub use start::Masks;
 pub use time_step::TimeStep;
 
 /// What [`Replica::advance`] left.

@@ -67,6 +67,19 @@ impl View<'_> {
     pub fn kinds(&self) -> Vec<Kind> {
         self.0.engine.kinds()
     }
+
+    /// The type of each particle, from 1.
+    pub fn types(&self) -> Vec<u16> {
+        (self.0.engine.species()).shown_types(self.0.recipe.model.particles())
+    }
+
+    /// The charge of each particle.
+    pub fn charges(&self) -> Vec<f64> {
+        let (model, species) = (&self.0.recipe.model, self.0.engine.species());
+        let charges = model.charges();
+        let charge = |number| charges[usize::from(species.charge_index(number))];
+        (0..model.particles()).map(charge).collect()
+    }
 }
 
 impl Replica {

@@ -75,8 +75,9 @@ impl Replica {
         let engine = Engine::restore(&recipe.model, source, tables)?;
         let motion = is_measuring
             .then(|| MotionRecorder::restore(&recipe, &engine.lattice(), is_measured, source));
+        let noise = source.read_if_present(&NOISE)?.unwrap_or(recipe.streams());
         let driver = (is_measuring && !recipe.protocol.is_empty())
-            .then(|| ProtocolDriver::restore(&recipe, source));
+            .then(|| ProtocolDriver::restore(&recipe, noise, source));
         let driver = match driver {
             // Its caller has taken over after the last stage.
             Some(Err(SectionError::Absent(_))) if !is_measured => None,
@@ -91,7 +92,7 @@ impl Replica {
             measured,
         };
         Ok(Self {
-            noise: source.read_if_present(&NOISE)?.unwrap_or(recipe.streams()),
+            noise,
             measurements: if is_measured {
                 Measurements::restore(&recipe, source)?
             } else {

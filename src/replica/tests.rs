@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::engine::{Algorithm, HopOrder, Time};
-use crate::model::{Band, BondStorage, Distribution, Init};
+use crate::model::{Band, BondStorage, Charge, Distribution, Init};
 use crate::observables::bond_distribution::exact_bond_fractions;
 use crate::observables::{
     BondDistribution, Energy, Msd, Returns, Scattering, Stages, bond_bin_edges,
@@ -16,6 +16,12 @@ fn small() -> Recipe {
         recipe.model.void_fraction,
         recipe.model.temperature,
     ) = ("12".parse().unwrap(), 0.05, 0.4);
+    recipe
+}
+
+fn mixed(mut recipe: Recipe) -> Recipe {
+    recipe.model.types = vec![0.7, 0.3];
+    recipe.model.pair_energy = vec![vec![0.1, -0.1], vec![-0.1, 0.05]];
     recipe
 }
 
@@ -265,6 +271,7 @@ fn a_stage_ends_with_the_first_hop_that_reaches_its_fictive_temperature() {
         small().with_algorithm(Algorithm::Basin),
         small().with_swap_fraction(0.2),
         walled,
+        mixed(small().with_swap_fraction(0.2)),
     ] {
         recipe.model.void_fraction = 0.2;
         recipe.protocol.stages = vec![Stage {
@@ -276,7 +283,7 @@ fn a_stage_ends_with_the_first_hop_that_reaches_its_fictive_temperature() {
         plain.set_temperature(0.15);
         plain.allow_skipping(false);
         let mean = crate::model::Equilibrium::new(&Distribution::default(), 0.2).mean();
-        while (plain.energy() - plain.wall_energy()) / plain.realised_bonds() as f64 > mean {
+        while plain.disorder_energy() / plain.realised_bonds() as f64 > mean {
             plain.advance(Time::NEVER, 1, HopOrder::ByTime, &mut Vec::new());
         }
         let (end, whole) = (f64::from(plain.now()), after(&recipe, &[Length::Protocol]));
@@ -289,6 +296,35 @@ fn a_stage_ends_with_the_first_hop_that_reaches_its_fictive_temperature() {
             pieces = Replica::from_sections(recipe.clone(), &sections, None).unwrap();
         }
         assert_eq!(sums(&pieces), sums(&whole));
+    }
+}
+
+#[test]
+fn types_in_a_field_that_stages_switch_resume_to_the_same_bits() {
+    for algorithm in [Algorithm::Auto, Algorithm::Basin, Algorithm::Elementary] {
+        let mut recipe = mixed(small().with_algorithm(algorithm));
+        (recipe.model.field, recipe.model.charge) = (0.1, Charge::Random);
+        let time = 1000.0 * recipe.hop_time();
+        let stage = |field| Stage {
+            field,
+            time: Some(time),
+            ..Stage::default()
+        };
+        let fields = [None, Some(0.0), Some(-3.0), None];
+        for stages in [Vec::new(), fields.map(stage).into()] {
+            recipe.protocol.stages = stages;
+            let whole = after(&recipe, &[Length::Time(3.9 * time)]);
+            let last = fields[2].filter(|_| !recipe.protocol.is_empty());
+            assert_eq!(whole.engine.field(), last.unwrap_or(0.1));
+            let mut pieces = after(&recipe, &[]);
+            for stages in [0.3, 1.0, 1.5, 2.2, 3.5, 3.9] {
+                pieces.run(Length::Time(stages * time)).unwrap();
+                let sections = crate::codec::Encoded::of(pieces.sections()).unwrap();
+                pieces = Replica::from_sections(recipe.clone(), &sections, None).unwrap();
+            }
+            assert!(sums(&pieces) == sums(&whole));
+            assert!(pieces.view().positions().eq(whole.view().positions()));
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::{Recipe, Stage};
 use crate::engine::{Engine, Hop};
-use crate::model::{Equilibrium, Geometry};
+use crate::model::{Equilibrium, Geometry, Lattice};
 
 /// What the energy must reach.
 pub(super) struct Threshold {
@@ -68,7 +68,7 @@ impl Threshold {
     fn distance(&mut self, engine: &Engine) -> f64 {
         let total = if self.is_per_bond {
             let bonds = self.bonds.get_or_insert_with(|| BondCount::new(engine));
-            self.energy * bonds.realised as f64 + bonds.wall_energy()
+            self.energy * bonds.realised as f64 + bonds.other_energy()
         } else {
             self.energy
         };
@@ -86,6 +86,64 @@ struct BondCount {
     occupation: Vec<u8>,
     realised: i64,
     on_wall: i64,
+    pairs: Option<PairEnergy>,
+}
+
+/// The sum of ε over the realised bonds, which is no part of the fictive temperature.
+struct PairEnergy {
+    /// By label.
+    types: Vec<u8>,
+    /// The types on each site, as many as its occupation.
+    residents: Vec<[u8; 2]>,
+    /// ε in units, in which the sum does not depend on when it was begun.
+    matrix: Vec<Vec<i32>>,
+    unit: f64,
+    sum: i64,
+}
+
+impl PairEnergy {
+    fn new(engine: &Engine, lattice: &Lattice) -> Option<Self> {
+        let (bonds, quantiles) = (engine.bonds(), engine.quantiles());
+        if quantiles.terms.pair_energies.is_empty() {
+            return None;
+        }
+        let types = Vec::from_iter((0..lattice.particles).map(|label| bonds.type_of(label)));
+        let residents = |&label: &u32| [types.get(label as usize).copied().unwrap_or(0), 0];
+        let energy = |(_, k, l)| i64::from(bonds.pair_energy(quantiles, k, l));
+        Some(Self {
+            residents: lattice.labels.iter().map(residents).collect(),
+            types,
+            matrix: quantiles.terms.pair_energies.clone(),
+            unit: quantiles.unit(),
+            sum: lattice.realised_bonds().map(energy).sum(),
+        })
+    }
+
+    /// `occupation` is without the `particle`.
+    fn follow(
+        &mut self,
+        particle: usize,
+        [from, to]: [u32; 2],
+        geometry: &Geometry,
+        occupation: &[u8],
+    ) {
+        let own = self.types[particle];
+        let left = &mut self.residents[from as usize];
+        if left[0] == own {
+            left[0] = left[1];
+        }
+        let energy_at = |site: u32| -> i64 {
+            let others = geometry.neighbours(site).flat_map(|(_, other)| {
+                &self.residents[other as usize][..occupation[other as usize].into()]
+            });
+            let row = &self.matrix[usize::from(own)];
+            others
+                .map(|&other| i64::from(row[usize::from(other)]))
+                .sum()
+        };
+        self.sum += energy_at(to) - energy_at(from);
+        self.residents[to as usize][usize::from(occupation[to as usize])] = own;
+    }
 }
 
 impl BondCount {
@@ -98,6 +156,7 @@ impl BondCount {
             occupation: lattice.labels.iter().map(occupation).collect(),
             realised: lattice.realised_bond_count() as i64,
             on_wall: lattice.particles_on_wall().into(),
+            pairs: PairEnergy::new(engine, &lattice),
         }
     }
 
@@ -107,6 +166,9 @@ impl BondCount {
         self.sites[hop.particle()] = to;
         self.occupation[from as usize] -= 1;
         self.realised += self.neighbours_of(to) - self.neighbours_of(from);
+        if let Some(pairs) = &mut self.pairs {
+            pairs.follow(hop.particle(), [from, to], &self.geometry, &self.occupation);
+        }
         self.occupation[to as usize] += 1;
         let wall = self.geometry.layer_sites();
         self.on_wall += i64::from(to < wall) - i64::from(from < wall);
@@ -117,7 +179,10 @@ impl BondCount {
         self.geometry.neighbours(site).map(particles).sum()
     }
 
-    fn wall_energy(&self) -> f64 {
+    /// The part of E that is not the bonds' V.
+    fn other_energy(&self) -> f64 {
+        let pairs = self.pairs.as_ref();
         self.geometry.wall_energy() * self.on_wall as f64
+            + pairs.map_or(0.0, |pairs| pairs.sum as f64 * pairs.unit)
     }
 }

@@ -43,6 +43,9 @@ fn of_key(key: &str) -> String {
     match Vec::from_iter(key.split('.'))[..] {
         ["mixture", number, "weight"] => format!("weight of part {number}"),
         ["mixture", number, field] => format!("{} of part {number}", of_energy(field)),
+        ["types", number] => format!("fraction of type {number}"),
+        ["charge", number] => format!("charge of type {number}"),
+        ["pair_energy", row, column] => format!("*ε*_{{{row},{column}}}"),
         ["gaussian", field] => format!("{} of *g*(*V*)", of_energy(field)),
         _ => match key {
             "size" => "*L*".into(),

@@ -1,7 +1,7 @@
 //! The one pass over a window's displacements, which all measurements share.
 
 use super::Observer;
-use crate::model::Axes;
+use crate::recipe::Axes;
 
 /// Coordinates that are shown at a time: whole vectors, and few enough to stay in the cache.
 const CHUNK: usize = 6 * 256;

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::engine::{Engine, Watches};
-use crate::model::{Bond, Direction, Kind, Lattice};
+use crate::model::{Bond, Bonds, Direction, Kind, Lattice};
 use crate::recipe::Recipe;
 
 /// Why a state is shown. Times on the [`grid`](super::grid) are given by their index.
@@ -38,8 +38,8 @@ pub enum Occasion {
 pub struct EnergySample {
     /// E/N.
     pub per_particle: f64,
-    /// The mean energy of the realised bonds, or NaN if there is none. In equilibrium it is ⟨V⟩ at
-    /// any void fraction.
+    /// The mean V of the realised bonds, or NaN if there is none. In equilibrium it is ⟨V⟩ at any
+    /// void fraction, and with any pair energies.
     pub per_bond: f64,
 }
 
@@ -81,9 +81,9 @@ impl<'a> State<'a> {
         }
     }
 
-    /// The energy of all realised bonds, and their number.
+    /// The sum of V over all realised bonds, and their number.
     pub(crate) fn bond_totals(&self) -> [f64; 2] {
-        let energy = self.engine.energy() - self.engine.wall_energy();
+        let energy = self.engine.disorder_energy();
         [energy, self.engine.realised_bonds() as f64]
     }
 
@@ -102,43 +102,58 @@ impl<'a> State<'a> {
         self.engine.numbering().number(label)
     }
 
-    /// V between the particle on `site` of `lattice` and its neighbour on `other`, unless that is a
+    /// V + ε between the particle on `site` of `lattice` and its neighbour on `other`, unless that is a
     /// void. The particles may have been moved there.
     pub(crate) fn bond_energy(
         &mut self,
         lattice: &Lattice,
         site: u32,
-        (direction, other): (Direction, u32),
+        other: (Direction, u32),
     ) -> Option<f64> {
-        let (lower, upper) = if direction.sign() > 0 {
-            (site, other)
-        } else {
-            (other, site)
-        };
-        let bond = Bond {
-            lower,
-            upper,
-            axis: direction.axis(),
-        };
-        (lattice.label(other) < lattice.particles)
-            .then(|| (self.engine).pair_energy(bond, lattice.label(lower), lattice.label(upper)))
+        let (bond, k, l) = realised_bond(lattice, site, other)?;
+        Some(self.engine.pair_energy(bond, k, l))
     }
 
-    /// The energy of that particle's bonds, and their number.
+    /// The sum of V over that particle's bonds, and their number.
     pub(crate) fn bonds_of(&mut self, lattice: &Lattice, site: u32) -> [f64; 2] {
         let neighbours = lattice.geometry().neighbours(site);
-        let energies = neighbours.filter_map(|other| self.bond_energy(lattice, site, other));
+        let bonds = neighbours.filter_map(|other| realised_bond(lattice, site, other));
+        let energies = bonds.map(|(bond, k, l)| self.engine.disorder_energy_of(bond, k, l));
         energies.fold([0.0; 2], |[sum, count], energy| [sum + energy, count + 1.0])
     }
 
     /// All that E would lose without that particle.
     pub(crate) fn particle_energy(&mut self, lattice: &Lattice, site: u32) -> f64 {
-        self.bonds_of(lattice, site)[0] + lattice.geometry().site_energy(site)
+        let neighbours = lattice.geometry().neighbours(site);
+        let energies = neighbours.filter_map(|other| self.bond_energy(lattice, site, other));
+        energies.sum::<f64>() + lattice.geometry().site_energy(site)
     }
 
     /// Calls `visit` with the energy of each bond between two particles.
     pub fn for_each_bond_energy(&mut self, visit: impl FnMut(f64)) {
         self.engine.for_each_bond_energy(visit);
+    }
+
+    /// The same without their pair energies.
+    pub(crate) fn for_each_disorder_energy(&mut self, visit: impl FnMut(f64)) {
+        self.engine.for_each_disorder_energy(visit);
+    }
+
+    /// Calls `visit` with the types at the ends of each of those bonds, counted from 0.
+    pub(crate) fn for_each_pair_of_types(&self, mut visit: impl FnMut(u8, u8)) {
+        let (lattice, bonds) = (self.engine.lattice(), self.engine.bonds());
+        (lattice.realised_bonds()).for_each(|(_, k, l)| visit(bonds.type_of(k), bonds.type_of(l)));
+    }
+
+    /// What `of` gives for the label of each mobile particle.
+    pub(crate) fn of_mobile(&self, of: fn(&Bonds, u32) -> u8) -> Vec<u8> {
+        let labels = 0..self.recipe.mobile_particles();
+        labels.map(|label| of(self.engine.bonds(), label)).collect()
+    }
+
+    /// The type of each particle, from 1, by the number that files give it.
+    pub fn types(&self) -> Vec<u16> {
+        (self.engine.species()).shown_types(self.recipe.model.particles())
     }
 
     /// The particle on each site, or `None` for a void.
@@ -159,4 +174,24 @@ impl<'a> State<'a> {
     pub fn by_number<T: Clone>(&self, values: Vec<T>) -> Vec<T> {
         self.engine.numbering().by_number(values)
     }
+}
+
+/// The bond from the particle on `site` to a neighbour, with the labels on its lower and upper site.
+fn realised_bond(
+    lattice: &Lattice,
+    site: u32,
+    (direction, other): (Direction, u32),
+) -> Option<(Bond, u32, u32)> {
+    let (lower, upper) = if direction.sign() > 0 {
+        (site, other)
+    } else {
+        (other, site)
+    };
+    let bond = Bond {
+        lower,
+        upper,
+        axis: direction.axis(),
+    };
+    (lattice.label(other) < lattice.particles)
+        .then(|| (bond, lattice.label(lower), lattice.label(upper)))
 }

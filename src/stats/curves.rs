@@ -23,7 +23,7 @@ impl<'a, T> Curves<'a, T> {
             lags: Lags {
                 times: indices.iter().copied().map(grid::time).collect(),
                 particles: recipe.geometry().mobile_particles().into(),
-                dimension: recipe.geometry().relaxation_axes().count() as f64,
+                dimension: recipe.relaxation_axes().count() as f64,
                 ..Lags::default()
             },
             sums: indices.iter().map(at).collect(),

@@ -22,6 +22,7 @@ impl Lineage {
             ancestors,
             equilibrium_at,
             wall_energy: recipe.geometry().wall_energy(),
+            mixing: recipe.model.mixing_checksum(),
         }
     }
 }

@@ -9,7 +9,7 @@ use xxhash_rust::xxh3::Xxh3Default;
 use super::lineage::equilibrium_by_construction;
 use super::{ReplicaFiles, RunDir, hdf5};
 use crate::codec::Transient;
-use crate::model::{BondStore, Configuration};
+use crate::model::{BondStore, Configuration, Species};
 use crate::observables::ends_in_equilibrium;
 use crate::recipe::{Lineage, Source, StartingStates, StatePoint};
 use crate::replica::Progress;
@@ -184,6 +184,9 @@ impl OpenSource {
                 exported.state.kinds().into_iter().map(|kind| kind as u8),
             ));
         }
+        let Species { types, is_negative } = &exported.state.bonds.species;
+        hasher.update(types);
+        hasher.update(&Vec::from_iter(is_negative.iter().copied().map(u8::from)));
         let mut inherited = exported.settings;
         let mut equilibrium_at =
             equilibrium_by_construction(&inherited, &Vec::from_iter(inherited.points()));

@@ -11,7 +11,7 @@ use super::error::Fault;
 use super::source::{Content, OpenSource};
 use super::{AtomicFile, Error, Outputs, ReplicaFiles, RunDir, atomic_file};
 use crate::codec::{Section, SectionError, SectionId, retrying};
-use crate::model::{Configuration, Geometry, Lattice, Model, Numbering, Store, Tables};
+use crate::model::{Configuration, Geometry, Lattice, Model, Numbering, Species, Store, Tables};
 use crate::recipe::{Recipe, Source, StartingStates};
 use crate::replica::Replica;
 
@@ -25,8 +25,8 @@ const FORMAT: Format = Format {
     version: 1,
 };
 /// The identity is the source's checksum and the file's name. Tables are empty for other bonds.
-/// The kinds are left out if the particles' numbers tell them.
-const SECTIONS: [&str; 5] = ["identity", "lattice", "bonds", "tables", "kinds"];
+/// The species are left out if there are none, and then the kinds too if the particles' numbers tell them.
+const SECTIONS: [&str; 6] = ["identity", "lattice", "bonds", "tables", "kinds", "species"];
 
 /// Where the run in `run` keeps the settings of its source.
 pub(super) fn source_settings_path(run: &Path) -> PathBuf {
@@ -89,13 +89,15 @@ impl StartFile {
             if let Store::Tables(tables) = &mut store {
                 *tables = content(3)?.decode()?;
             }
-            let kinds = if file.count() == SECTIONS.len() {
+            let kinds = if file.count() > 4 {
                 content(4)?.decode()?
             } else {
                 self.geometry.kinds()
             };
+            let species = (file.count() > 5).then(|| content(5)?.decode());
+            let species = species.transpose()?.unwrap_or_default();
             let occupants = lattice.occupants(&Numbering::of(&kinds));
-            Configuration::assemble(self.geometry, &occupants, &kinds, store)
+            Configuration::assemble(self.geometry, &occupants, &kinds, store, species)
                 .map_err(|_| SectionError::Inconsistent("lattice"))
         };
         read().map_err(Fault::in_section(&self.path))
@@ -110,8 +112,11 @@ impl StartFile {
             Section::new(id(2), &bonds.store),
             Section::new(id(3), bonds.tables().unwrap_or(&none)),
         ];
-        sections
-            .extend((!bonds.numbering.is_identity()).then(|| Section::new(id(4), state.kinds())));
+        let has_species = bonds.species != Species::default();
+        if has_species || !bonds.numbering.is_identity() {
+            sections.push(Section::new(id(4), state.kinds()));
+        }
+        sections.extend(has_species.then(|| Section::new(id(5), &bonds.species)));
         let new = AtomicFile::create(&self.path)?;
         let write = || {
             let mut writer = Writer::create(new.path(), &FORMAT, sections.len())?;

@@ -6,7 +6,7 @@ use super::syntax::scalar::show_number;
 use crate::recipe::StatePoint;
 use crate::stats::ScanAxis;
 
-/// What an axis varies: a setting, or one number within the mixture, the Gaussian or the stages.
+/// What an axis varies: a setting, or one number within a setting that has parts.
 /// Entries of lists count from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Target {
@@ -14,6 +14,11 @@ pub(super) enum Target {
     Band(usize, &'static str),
     Gaussian(&'static str),
     Stage(usize, &'static str),
+    /// The fraction of one type. The others share the rest in their proportions.
+    Type(usize),
+    Charge(usize),
+    /// An entry and its mirror image, with the lower type first.
+    PairEnergy(usize, usize),
 }
 
 impl fmt::Display for Target {
@@ -23,6 +28,9 @@ impl fmt::Display for Target {
             Self::Band(entry, field) => write!(f, "mixture.{entry}.{field}"),
             Self::Gaussian(field) => write!(f, "gaussian.{field}"),
             Self::Stage(entry, field) => write!(f, "stage.{entry}.{field}"),
+            Self::Type(entry) => write!(f, "types.{entry}"),
+            Self::Charge(entry) => write!(f, "charge.{entry}"),
+            Self::PairEnergy(row, column) => write!(f, "pair_energy.{row}.{column}"),
         }
     }
 }

@@ -199,10 +199,9 @@ impl Settings {
             return recipe.check_length(self.length);
         };
         require!(
-            precision.of(Quantity::Diffusion).is_none()
-                || recipe.geometry().free_axes().count() > 0,
+            precision.of(Quantity::Diffusion).is_none() || recipe.free_axes().count() > 0,
             "precision",
-            "asks for diffusion, but the walls or the film bound every axis, so there is no D; \
+            "asks for diffusion, but walls, a film or a field leave no free axis, so there is no D; \
              ask for another quantity"
         );
         // Like a length in relaxations, a precision waits for F_s to decay.

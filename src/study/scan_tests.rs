@@ -53,6 +53,21 @@ fn each_point_is_the_plain_run_of_its_values_but_for_its_streams() {
         ),
         ("time = 1\n", "pinned = [0, 0.1]", "time = 1\npinned = 0.1"),
         (BANDS, "mixture.2.at = [1, 2]", BANDS),
+        (
+            "types = [0.25, 0.5, 0.25]\n",
+            "types.2 = [0, 0.75]",
+            "types = [0.125, 0.75, 0.125]",
+        ),
+        (
+            "types = [0.5, 0.5]\n",
+            "pair_energy.2.1 = [0, 0.1]",
+            "types = [0.5, 0.5]\npair_energy = [[0, 0.1], [0.1, 0]]",
+        ),
+        (
+            "types = [0.5, 0.5]\ncharge = [0, 0]\n",
+            "charge.2 = [1, 2]",
+            "types = [0.5, 0.5]\ncharge = [0, 2]",
+        ),
         (STAGES, "stage.2.ramp_to = [0.4, 0.5]", STAGES),
         (
             "gaussian = { sigma = 1, low = -1, high = 1 }\n",
@@ -110,6 +125,9 @@ fn a_wrong_scan_is_refused_by_its_line() {
         ("mixture.1.width = 1".into(), "one of low, high, at, weight"),
         ("stage.1.time = 1".into(), "there is no stage 1"),
         ("gaussian.mean = 1".into(), "[gaussian]"),
+        ("pair_energy = [0, 1]".into(), "as in pair_energy.1.2"),
+        ("types.2 = 0.5".into(), "there is no type 2"),
+        ("charge.1 = 2".into(), "a charge for each type"),
         (
             "stage.1.time = 1\nstage_1_time = 2".into(),
             "scanned already",
@@ -270,7 +288,19 @@ fn keys_in_step_take_each_value_together_and_stay_together() {
 #[test]
 fn a_wrong_stage_is_refused_with_its_cause() {
     let until = ("stage", "until_fictive_temperature=0.3");
-    let cases: [(&[(&str, &str)], &str); 18] = [
+    let cases: [(&[(&str, &str)], &str); 21] = [
+        (
+            &[("stage", "time=1;time=1,field=1e3")],
+            "--stage 2, field: 1000.0 is too strong",
+        ),
+        (
+            &[("stage", "time=1,field=50;time=1,temperature=0.02")],
+            "--stage 1, field: 50.0 is too strong for the temperature 0.02",
+        ),
+        (
+            &[("stage", "time=1,field=1"), ("walls", "x")],
+            "--stage 1, field: acts along x",
+        ),
         (
             &[("stage", "time=1;ramp_to=0.2,rate=1")],
             "--stage 2: rate: unknown key; did you mean `ramp_rate`",

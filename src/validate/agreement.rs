@@ -5,7 +5,7 @@ use anyhow::{Result, ensure};
 use super::ensemble::ReplicaValues;
 use super::estimate::SampleEstimate;
 use super::systems::{gaussian, metropolis, mixture, system, time_for, time_of_hops, with};
-use super::{Row, Validator, Verdict, geometry};
+use super::{Row, Validator, Verdict, geometry, types};
 use crate::engine::{Algorithm, ClockKind, InstructionSet};
 use crate::model::BondStorage;
 use crate::replica::{Length, Recipe};
@@ -37,7 +37,7 @@ fn against_portable(validator: &Validator<'_>, vector: InstructionSet) -> Result
         ("mixture g", square(mixture)?),
         ("Gaussian g", square(gaussian)?),
     ];
-    // Walls, films and swaps have no AVX-512 kernel.
+    // Walls, films, swaps, types and fields have no AVX-512 kernel.
     let confined = [
         ("walls and pinning", geometry::pinned_between_walls()?),
         ("swaps", system("30x20", 0.3, 12)?.with_swap_fraction(0.03)),
@@ -46,6 +46,7 @@ fn against_portable(validator: &Validator<'_>, vector: InstructionSet) -> Result
             system("6x6x5", 0.4, 4)?.with_swap_fraction(0.03),
         ),
         ("film", geometry::supported_film("8x8x8", 0.5)?),
+        ("types in a field", square(types::mixed_and_driven)?),
     ];
     let confined = confined
         .into_iter()

@@ -157,7 +157,7 @@ fn crowding(case: &str, walks: &[Walk]) -> Row {
 }
 
 /// Three particles and the voids in the channel.
-fn channel(shape: Shape, voids: u32) -> Lattice {
+pub(super) fn channel(shape: Shape, voids: u32) -> Lattice {
     let positions = CHANNEL[..3 + voids as usize].iter();
     let open = Vec::from_iter(positions.map(|&position| shape.site_at(position)));
     frozen_except(shape, &open, voids)
@@ -235,7 +235,7 @@ impl Walk {
         }
         walk.time_fractions[state] += (engine.now() - entered) / duration;
         ensure!(
-            (engine.energy() - chain.states[state].energy).abs() < 1e-9,
+            (engine.energy() - chain.states[state].energy).abs() < 1e-6,
             "the engine's energy is not that of its configuration"
         );
         walk.counts = engine

@@ -14,6 +14,8 @@ pub(super) struct Chain {
 pub(super) struct ChainState {
     pub lattice: Lattice,
     pub energy: f64,
+    /// That of a field, on the way from the first state. No way may lead round the box.
+    work: f64,
     /// Its fraction of the Boltzmann distribution.
     pub probability: f64,
     /// The indices in [`Chain::moves`] of the moves that leave it.
@@ -32,28 +34,39 @@ impl Chain {
     /// Every state that `start` can reach. A lazy store has all their bonds afterwards.
     pub fn explore(model: &Model, start: &mut Configuration) -> Self {
         let quantiles = Quantiles::of(model);
-        let wall_energy =
-            f64::from(quantiles.in_units(start.lattice.boundaries.wall_energy)) * quantiles.unit();
-        let mut state_of = |lattice: Lattice| ChainState {
+        let rounded = |energy| f64::from(quantiles.in_units(energy)) * quantiles.unit();
+        let wall_energy = rounded(start.lattice.boundaries.wall_energy);
+        let (labels, bonds, charges) = (0..start.lattice.particles, &start.bonds, model.charges());
+        let types = Vec::from_iter(labels.clone().map(|k| usize::from(bonds.type_of(k))));
+        let force = |k| model.field * charges[usize::from(bonds.charge_index(k))];
+        let forces = Vec::from_iter(labels.map(force));
+        let pair_energy =
+            |k: u32, l: u32| rounded(model.pair_energy_of(types[k as usize], types[l as usize]));
+        let mut state_of = |lattice: Lattice, work| ChainState {
             energy: lattice
                 .realised_bonds()
-                .map(|(bond, k, l)| quantiles.real_energy(start.bonds.word(bond, k, l)))
+                .map(|(bond, k, l)| {
+                    quantiles.real_energy(start.bonds.word(bond, k, l)) + pair_energy(k, l)
+                })
                 .sum::<f64>()
                 + wall_energy * f64::from(lattice.particles_on_wall()),
             lattice,
+            work,
             probability: 0.0,
             exits: 0..0,
         };
         // Voids have labels too, but only the particles' sites make a state.
         let key = |lattice: &Lattice| lattice.sites_by_label()[..lattice.mobile as usize].to_vec();
         let mut numbers = HashMap::from([(key(&start.lattice), 0)]);
-        let (mut states, mut moves) = (vec![state_of(start.lattice.clone())], Vec::new());
+        let (mut states, mut moves) = (vec![state_of(start.lattice.clone(), 0.0)], Vec::new());
         let mut from = 0;
         while from < states.len() {
             let first_exit = moves.len();
-            for (particle, direction, lattice) in hops_from(&states[from].lattice) {
+            for ([particle, other], direction, lattice) in hops_from(&states[from].lattice) {
+                let force = forces[particle] - forces.get(other).unwrap_or(&0.0);
+                let work = force * f64::from(direction.vector()[0]);
                 let to = *numbers.entry(key(&lattice)).or_insert_with(|| {
-                    states.push(state_of(lattice));
+                    states.push(state_of(lattice, states[from].work + work));
                     states.len() - 1
                 });
                 let change = states[to].energy - states[from].energy;
@@ -62,7 +75,7 @@ impl Chain {
                     direction,
                     from,
                     to,
-                    rate: hop_rate(model, change, model.temperature),
+                    rate: hop_rate(model, change - work, model.temperature),
                 });
             }
             states[from].exits = first_exit..moves.len();
@@ -70,8 +83,9 @@ impl Chain {
         }
 
         let first_energy = states[0].energy;
-        let weight =
-            |state: &ChainState| libm::exp((first_energy - state.energy) / model.temperature);
+        let weight = |state: &ChainState| {
+            libm::exp((first_energy - state.energy + state.work) / model.temperature)
+        };
         let total: f64 = states.iter().map(weight).sum();
         for state in &mut states {
             state.probability = weight(state) / total;
@@ -108,8 +122,8 @@ impl Chain {
     }
 }
 
-/// Each possible move, with the configuration after it. A swap goes by the hop of its lower number.
-fn hops_from(lattice: &Lattice) -> Vec<(usize, Direction, Lattice)> {
+/// Each possible move: the two labels, and the configuration after it. A swap goes by the hop of its lower number.
+fn hops_from(lattice: &Lattice) -> Vec<([usize; 2], Direction, Lattice)> {
     let mut hops = Vec::new();
     let sites = lattice.sites_by_label();
     for (particle, &site) in sites[..lattice.mobile as usize].iter().enumerate() {
@@ -119,7 +133,7 @@ fn hops_from(lattice: &Lattice) -> Vec<(usize, Direction, Lattice)> {
             if other >= lattice.particles || (can_swap && particle < other as usize) {
                 let mut after = lattice.clone();
                 after.labels.swap(site as usize, target as usize);
-                hops.push((particle, direction, after));
+                hops.push(([particle, other as usize], direction, after));
             }
         }
     }

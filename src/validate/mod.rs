@@ -7,6 +7,7 @@ mod chain;
 pub(crate) mod coverage;
 mod ensemble;
 mod estimate;
+mod field;
 mod geometry;
 mod hash;
 mod limits;
@@ -21,6 +22,7 @@ mod systems;
 mod tests;
 mod theory;
 mod tracer;
+mod types;
 mod validator;
 mod waits;
 
@@ -173,6 +175,26 @@ pub(crate) const CHECKS: &[Check] = &[
         name: "swap-engines",
         claim: "With swaps, all engines and both clocks give the same dynamics",
         rows: swaps::engines,
+    },
+    Check {
+        name: "driven-gas",
+        claim: "Without disorder, a field gives the exact drift under both rate laws",
+        rows: field::driven_gas,
+    },
+    Check {
+        name: "einstein",
+        claim: "In a glass, the response to a weak field is its fluctuation over 2T",
+        rows: field::einstein,
+    },
+    Check {
+        name: "onsager",
+        claim: "Two types mix as Onsager's spins do, at the start and after swaps",
+        rows: types::onsager,
+    },
+    Check {
+        name: "type-boltzmann",
+        claim: "Types, with and without a field, obey Boltzmann's law and detailed balance on every engine",
+        rows: types::boltzmann,
     },
     Check {
         name: "stores",

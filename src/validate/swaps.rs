@@ -9,7 +9,7 @@ use super::systems::{hop_rate, metropolis, mixture, system, with, without_disord
 use super::tracer::{CUBIC_FACTOR, LARGE_CUBE, LARGE_SQUARE, SQUARE_FACTOR, correlation_factor};
 use super::{Row, Validator};
 use crate::engine::{Algorithm, ClockKind};
-use crate::model::{BondStorage, Disorder};
+use crate::model::{BondStorage, Disorder, Shape};
 use crate::observables::ByKind;
 use crate::replica::{Length, Recipe, Replica};
 use crate::sampling::grid;
@@ -156,6 +156,11 @@ const BLOCK: [[i32; 3]; 6] = [
     [0, 0, 1],
 ];
 
+pub(super) fn block(shape: Shape) -> Vec<u32> {
+    let positions = BLOCK[..3 + shape.dimension()].iter();
+    positions.map(|&at| shape.site_at(at)).collect()
+}
+
 pub(super) fn boltzmann(validator: &Validator<'_>) -> Result<Vec<Row>> {
     use Algorithm::{Basin, Elementary};
     let square = |voids, count| anyhow::Ok(swapping(system("7x4", 0.8, voids)?, count));
@@ -192,10 +197,7 @@ pub(super) fn boltzmann(validator: &Validator<'_>) -> Result<Vec<Row>> {
         let open = if case.contains("ring") {
             Vec::from_iter(0..shape.sides()[0])
         } else {
-            BLOCK[..3 + shape.dimension()]
-                .iter()
-                .map(|&at| shape.site_at(at))
-                .collect()
+            block(shape)
         };
         let mut lattice = frozen_except(shape, &open, geometry.voids());
         (lattice.swapping, lattice.boundaries) =

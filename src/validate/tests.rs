@@ -414,6 +414,49 @@ fn an_engine_or_a_clock_with_half_the_swapping_particles_disagrees() {
     assert_caught("swap-engines", fault, &["hops a particle", "MSD", "F_s"]);
 }
 
+const WRONG_FACTORS: [f64; 2] = [-1.0, 2.0];
+
+fn scale_field(recipe: &mut Recipe, factor: f64) {
+    recipe.model.field *= factor;
+    for stage in &mut recipe.protocol.stages {
+        stage.field = stage.field.map(|field| factor * field);
+    }
+}
+
+fn scale_pair_energy(recipe: &mut Recipe, factor: f64) {
+    (recipe.model.pair_energy.iter_mut().flatten()).for_each(|energy| *energy *= factor);
+}
+
+#[test]
+fn a_field_of_the_wrong_sign_or_twice_as_strong_gives_the_wrong_drift() {
+    for factor in WRONG_FACTORS {
+        assert_caught("driven-gas", |r| scale_field(r, factor), EVERY_ROW);
+        assert_caught("einstein", |r| scale_field(r, factor), EVERY_ROW);
+    }
+}
+
+#[test]
+fn pair_energies_of_the_wrong_sign_or_twice_as_large_miss_onsagers_mixture() {
+    for factor in WRONG_FACTORS {
+        assert_caught("onsager", |r| scale_pair_energy(r, factor), EVERY_ROW);
+    }
+}
+
+#[test]
+fn a_wrong_sign_or_factor_in_either_term_breaks_the_enumerated_chain() {
+    let by_engine = |recipe: &mut Recipe| {
+        let is_plain = recipe.engine == Algorithm::RejectionFree;
+        scale_field(recipe, WRONG_FACTORS[usize::from(is_plain)]);
+    };
+    let distances = ["swaps: Boltzmann", "basin field: Boltzmann"];
+    assert_caught("type-boltzmann", by_engine, &distances);
+    for factor in WRONG_FACTORS {
+        let wrong = WrongRecipe(|recipe: &mut Recipe| scale_pair_energy(recipe, factor));
+        let rows = run("type-boltzmann", &wrong);
+        assert!(rows[0].verdict == Verdict::Fail && rows[0].quantity.contains("engine's energy"));
+    }
+}
+
 #[test]
 fn a_simulation_that_breaks_down_is_a_failed_row() {
     let rows = run(

@@ -28,11 +28,7 @@ impl<const Z: usize> Cells<Z> {
         for (cell, &label) in layout.by_site(|cell| cell).into_iter().zip(&lattice.labels) {
             labels[cell as usize] = label;
         }
-        let params = KernelParams {
-            particles: lattice.particles,
-            mobile: lattice.mobile,
-            quantiles,
-        };
+        let params = KernelParams::new(&lattice, &bonds, quantiles);
         Self {
             labels,
             owners: aligned(NO_GROUP, layout.cells()),

@@ -68,7 +68,10 @@ pub(in crate::engine) fn extra_memory(geometry: Geometry) -> u64 {
 
 impl<const Z: usize> Dynamics for Basin<Z> {
     fn advance(&mut self, until: Time, most: usize, order: HopOrder, log: &mut Vec<Hop>) -> bool {
-        self.run(until, most, order, log)
+        let logged = log.len();
+        let reached = self.run(until, most, order, log);
+        self.energy += self.cells.surveyor.params.work(&log[logged..]);
+        reached
     }
 
     fn now(&self) -> Time {
@@ -131,7 +134,9 @@ impl<const Z: usize> Dynamics for Basin<Z> {
 impl<const Z: usize> Parking for Basin<Z> {
     fn catch_up(&mut self, log: &mut Vec<Hop>) {
         if self.is_behind {
+            let logged = log.len();
             self.log_until(self.now, log);
+            self.energy += self.cells.surveyor.params.work(&log[logged..]);
         }
     }
 

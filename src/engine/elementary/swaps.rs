@@ -53,18 +53,16 @@ impl Proposer {
         let before = self.energy_of_pair(from, direction, to);
         self.lattice.labels.swap(from as usize, to as usize);
         let change = self.energy_of_pair(from, direction, to) - before;
-        let rate = self
-            .law
-            .rate(change as f64 * self.quantiles.unit(), self.temperature);
-        if uniform(variate) * highest_rate >= rate {
+        let hops = [
+            Hop::new(particle as u32, direction),
+            Hop::new(partner, direction.opposite()),
+        ];
+        if uniform(variate) * highest_rate >= self.rate(change, &hops) {
             self.lattice.labels.swap(from as usize, to as usize);
             return None;
         }
         self.energy += change;
-        Some([
-            Hop::new(particle as u32, direction),
-            Hop::new(partner, direction.opposite()),
-        ])
+        Some(hops)
     }
 
     /// The energy of all bonds that end on either of two neighbouring sites.
@@ -72,6 +70,8 @@ impl Proposer {
         let (k, l) = (self.lattice.label(first), self.lattice.label(second));
         let shared = self.bonds.word_towards(direction, (first, k), (second, l));
         self.energy_at(k, first) + self.energy_at(l, second)
-            - i64::from(self.quantiles.energy(shared))
+            - i64::from(
+                self.quantiles.energy(shared) + self.bonds.pair_energy(&self.quantiles, k, l),
+            )
     }
 }

@@ -26,20 +26,32 @@ pub(in crate::engine) struct Backend<const Z: usize, const SWAPS: bool = false> 
 
 impl<const Z: usize, const SWAPS: bool> Backend<Z, SWAPS> {
     /// The vector kernel if it is wanted, and can serve these bonds on this processor.
-    #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
     pub fn new(
         wanted: InstructionSet,
         bonds: &Bonds,
         params: &KernelParams,
         layout: &Layout<Z>,
     ) -> Self {
-        let voids = layout.geometry.mobile_defects() as usize;
         let wanted = if SWAPS {
             wanted.min(InstructionSet::Avx2)
         } else {
             wanted
         };
-        let bonds = LocalBonds::new(bonds, layout);
+        let mut backend = Self::with_bonds(wanted, LocalBonds::new(bonds, layout), params, layout);
+        if backend.instructions() == InstructionSet::Portable && !bonds.numbering.is_identity() {
+            backend.bonds = LocalBonds::InStore;
+        }
+        backend
+    }
+
+    #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+    fn with_bonds(
+        wanted: InstructionSet,
+        bonds: LocalBonds<Z>,
+        params: &KernelParams,
+        layout: &Layout<Z>,
+    ) -> Self {
+        let voids = layout.geometry.mobile_defects() as usize;
         Self {
             swapping: layout.geometry.swapping_particles(),
             #[cfg(target_arch = "x86_64")]

@@ -32,19 +32,16 @@ pub(super) enum LocalBonds<const Z: usize> {
     },
     Pairs {
         key: u64,
-        /// By label. Voids have entries too, so that no look-up needs a test.
+        /// By number. Voids have entries too, so that no look-up needs a test.
         planted: Aligned<Planted<Z>>,
     },
-    /// Each word is asked of the store: tables and lazy maps are too large to copy, and only the
-    /// store knows numbers that differ from the labels.
+    /// Each word is asked of the store. Tables and lazy maps are too large to copy, and the portable
+    /// kernel leaves it to the store to turn labels into numbers.
     InStore,
 }
 
 impl<const Z: usize> LocalBonds<Z> {
     pub fn new(bonds: &Bonds, layout: &Layout<Z>) -> Self {
-        if !bonds.numbering.is_identity() {
-            return Self::InStore;
-        }
         match &bonds.store {
             Store::Hashed(store) => {
                 let cells = layout.by_site(|cell| cell);
@@ -61,14 +58,14 @@ impl<const Z: usize> LocalBonds<Z> {
             }
             Store::Pairs(store) => Self::Pairs {
                 key: store.key,
-                planted: by_label(store, layout.geometry.shape().sites() as usize),
+                planted: by_number(store, layout.geometry.shape().sites() as usize),
             },
             Store::Lazy(_) | Store::Tables(_) => Self::InStore,
         }
     }
 }
 
-fn by_label<const Z: usize>(store: &PairBonds, labels: usize) -> Aligned<Planted<Z>> {
+fn by_number<const Z: usize>(store: &PairBonds, labels: usize) -> Aligned<Planted<Z>> {
     let none = Planted {
         partners: [u32::MAX; Z],
         words: [0; Z],

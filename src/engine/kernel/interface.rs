@@ -2,9 +2,11 @@
 
 use super::records::{Moves, Void, VoidRates};
 use super::sums::Sums;
+use super::terms::LocalTerms;
 use super::weight::WeightLaw;
+use crate::engine::Hop;
 use crate::engine::layout::{Around, Layout};
-use crate::model::Quantiles;
+use crate::model::{Bonds, Lattice, Numbering, Quantiles};
 
 /// What a kernel needs to know besides the bonds.
 #[derive(Clone, Debug)]
@@ -14,6 +16,25 @@ pub(in crate::engine) struct KernelParams {
     /// Labels from here on never hop.
     pub mobile: u32,
     pub quantiles: Quantiles,
+    pub(super) numbering: Numbering,
+    pub(super) terms: Option<LocalTerms>,
+}
+
+impl KernelParams {
+    pub fn new(lattice: &Lattice, bonds: &Bonds, quantiles: Quantiles) -> Self {
+        Self {
+            particles: lattice.particles,
+            mobile: lattice.mobile,
+            numbering: bonds.numbering.clone(),
+            terms: LocalTerms::new(lattice, bonds, &quantiles),
+            quantiles,
+        }
+    }
+
+    /// The field's work in these steps. The ΔE of their moves falls short of the change of E by that.
+    pub fn work(&self, steps: &[Hop]) -> i64 {
+        self.terms.as_ref().map_or(0, |terms| terms.work(steps))
+    }
 }
 
 /// The rates around one void, which has `Z` neighbours.

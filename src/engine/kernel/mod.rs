@@ -12,6 +12,7 @@ mod records;
 mod sums;
 mod survey;
 mod swaps;
+mod terms;
 #[cfg(test)]
 mod tests;
 #[cfg(target_arch = "x86_64")]

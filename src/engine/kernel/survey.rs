@@ -16,7 +16,7 @@ const WEIGHTS: std::ops::Range<u64> = 1 << 40..1 << 55;
 
 pub(in crate::engine) struct Surveyor<const Z: usize> {
     pub bonds: Bonds,
-    params: KernelParams,
+    pub params: KernelParams,
     backend: Backend<Z, true>,
     rate_law: RateLaw,
     law: WeightLaw,

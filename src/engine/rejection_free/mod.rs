@@ -84,11 +84,7 @@ impl<const Z: usize, const ROOTS: usize, const SWAPS: bool> RejectionFree<Z, ROO
         let Configuration { lattice, mut bonds } = initial;
         let mut state =
             WeighedLattice::unweighed(model, &lattice, selection, energy, quantiles.unit());
-        let params = KernelParams {
-            particles: lattice.particles,
-            mobile: lattice.mobile,
-            quantiles,
-        };
+        let params = KernelParams::new(&lattice, &bonds, quantiles);
         drop(lattice);
         let mut backend = Backend::new(InstructionSet::fastest(), &bonds, &params, &state.layout);
         backend.run(&mut bonds, &params, WeighAll(&mut state));
@@ -171,6 +167,7 @@ impl<const Z: usize, const ROOTS: usize, const SWAPS: bool> Dynamics
             log,
         };
         let reached = self.backend.run(&mut self.bonds, &self.params, task);
+        self.state.energy += self.params.work(&log[hops_before..]);
         self.backend.review(log.len() - hops_before);
         reached
     }

@@ -9,12 +9,12 @@ use crate::engine::ClockKind;
 use crate::engine::kernel::COARSE_UNIT;
 use crate::engine::kernel::{Void, VoidRates};
 use crate::engine::tests::{any_model, init_for, seeded};
-use crate::model::{BondStorage, BondStore, Purpose, StreamId};
+use crate::model::{BondStorage, Purpose, StreamId};
 
 fn total_energy(lattice: &Lattice, bonds: &mut Bonds, quantiles: &Quantiles) -> i64 {
     lattice
         .realised_bonds()
-        .map(|(bond, k, l)| i64::from(quantiles.energy(bonds.word(bond, k, l))))
+        .map(|(bond, k, l)| i64::from(bonds.energy(quantiles, bond, k, l)))
         .sum()
 }
 
@@ -104,9 +104,11 @@ fn check_after_hops<const Z: usize, const ROOTS: usize>(
             lattice.labels.swap(site as usize, other as usize);
             let change = total_energy(&lattice, &mut bonds, quantiles) - energy;
             lattice.labels.swap(site as usize, other as usize);
-            let exact = model
-                .rate
-                .rate(change as f64 * quantiles.unit(), model.temperature);
+            let work = bonds.work(quantiles, lattice.label(other), direction.opposite());
+            let exact = model.rate.rate(
+                (change - i64::from(work)) as f64 * quantiles.unit(),
+                model.temperature,
+            );
             assert!(
                 (rate - exact).abs() <= 1e-7 * exact + rate_of_one,
                 "{rate} is not {exact}"

@@ -11,7 +11,7 @@ use std::sync::atomic::AtomicBool;
 use serde::{Deserialize, Serialize};
 use strum::{VariantArray, VariantNames};
 
-use super::{Bond, Cancelled, Direction, Lattice, Numbering, Purpose, Stream, StreamId};
+use super::{Bond, Cancelled, Direction, Lattice, Numbering, Purpose, Species, Stream, StreamId};
 pub(crate) use hashed::HashedBonds;
 pub(crate) use lazy::LazyBonds;
 pub(crate) use pairs::PairBonds;
@@ -98,12 +98,16 @@ pub(crate) trait BondStore {
 pub(crate) struct Bonds {
     pub store: Store,
     pub numbering: Numbering,
+    pub species: Species,
 }
 
 impl From<Store> for Bonds {
     fn from(store: Store) -> Self {
-        let numbering = Numbering::default();
-        Self { store, numbering }
+        Self {
+            store,
+            numbering: Numbering::default(),
+            species: Species::default(),
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 pub(super) mod angell;
 pub(super) mod diffusion;
 pub(super) mod fourier;
+pub(super) mod groups;
 pub(super) mod layers;
 pub(super) mod ornstein_zernike;
 pub(super) mod peak;
@@ -10,6 +11,7 @@ pub(super) mod protocol_figure;
 pub(super) mod relaxation;
 pub(super) mod stretching;
 pub(super) mod theory;
+pub(super) mod transport;
 pub(super) mod waiting;
 pub(super) mod wave;
 

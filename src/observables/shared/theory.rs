@@ -47,8 +47,7 @@ impl Theory {
         if let Some(reason) = Self::absence(recipe) {
             analysis.note(&[per_bond, per_particle].concat(), None, reason);
         } else if !recipe.model.bonds_give_energy() && !per_particle.is_empty() {
-            let reason =
-                "a film or a wall energy leaves only the values for one bond exactly known";
+            let reason = "a film, a wall energy or pair energies leave only the values for one bond exactly known";
             analysis.note(per_particle, None, reason);
         }
     }
@@ -101,7 +100,10 @@ pub(crate) fn equilibrium_energy(
     };
     let exact = Equilibrium::new(&model.bond_distribution(), temperature).mean();
     match model.disorder {
-        _ if Theory::absence(&recipe).is_some() || recipe.geometry().wall_energy() != 0.0 => {
+        _ if Theory::absence(&recipe).is_some()
+            || recipe.geometry().wall_energy() != 0.0
+            || model.has_pair_energy() =>
+        {
             f64::NAN
         }
         Disorder::None => 0.0,

@@ -6,9 +6,7 @@ use hdf5::{Group, Result};
 
 use super::file::{self, Format};
 use super::{on_disk, state_edits};
-use crate::model::{
-    BondStore, Bonds, Configuration, Lattice, Quantiles, Shape, Store, Stream, hashed,
-};
+use crate::model::{Bonds, Configuration, Lattice, Quantiles, Shape, Store, Stream, hashed};
 use crate::replica::{Recipe, Replica};
 use crate::store::Outputs;
 
@@ -122,6 +120,25 @@ fn write_lattice(group: &Group, recipe: &Recipe, state: &mut Configuration) -> R
     let geometry = lattice.geometry();
     let long_name = "0 for an ordinary particle, 1 for a swapping one and 2 for a pinned one";
     file::put(group, "kind", long_name, &[kinds.len()], &kinds)?;
+    let types = bonds.species.shown_types(lattice.particles);
+    file::put(
+        group,
+        "type",
+        "type of each particle, from 1",
+        &[types.len()],
+        &types,
+    )?;
+    if !bonds.species.is_negative.is_empty() {
+        let signs = bonds.species.is_negative.iter();
+        let charges = Vec::from_iter(signs.map(|&is_negative| 1 - 2 * i8::from(is_negative)));
+        file::put(
+            group,
+            "charge",
+            "random charge of each particle",
+            &[charges.len()],
+            &charges,
+        )?;
+    }
     let periodic = Vec::from_iter(
         (0..lattice.shape.dimension()).map(|axis| u8::from(geometry.is_periodic(axis))),
     );
@@ -150,7 +167,7 @@ pub(super) fn bond_energies(recipe: &Recipe, lattice: &Lattice, bonds: &mut Bond
     let mut energies = vec![f64::NAN; lattice.labels.len() * axes];
     for (bond, k, l) in lattice.realised_bonds() {
         energies[bond.lower as usize * axes + bond.axis] =
-            quantiles.real_energy(bonds.word(bond, k, l));
+            f64::from(bonds.energy(&quantiles, bond, k, l)) * quantiles.unit();
     }
     energies
 }

@@ -49,6 +49,7 @@ const RECORDS: [(&str, &str); 16] = [
 
 const LATTICE: &str = "lattice";
 const KIND: &str = "kind";
+const SPECIES: [&str; 2] = ["type", "charge"];
 /// These follow from the lattice, so they may also be brought up to date with an edit of that.
 const POSITIONS: (&str, &str) = ("positions", "to move particles, edit lattice");
 const BOND_ENERGY: (&str, &str) = ("bond_energy", EDIT_BONDS);
@@ -60,6 +61,7 @@ pub(super) fn write_checksums(file: &File) -> Result<()> {
     for part in records
         .into_iter()
         .chain([LATTICE, KIND, POSITIONS.0, BOND_ENERGY.0])
+        .chain(SPECIES)
     {
         fields.extend(checksum(file, part)?.map(|sum| format!("{part}={sum:016x}")));
     }
@@ -129,6 +131,12 @@ pub(super) fn check_records(file: &File) -> Result<()> {
 /// state takes it out of equilibrium.
 pub(super) fn has_new_kinds(file: &File, exported: &Recipe, kinds: &[Kind]) -> bool {
     is_edited(file, KIND).unwrap_or_else(|| kinds != exported.geometry().kinds())
+}
+
+/// The same for types and charges.
+pub(super) fn has_new_species(file: &File) -> bool {
+    let is_new = |part| is_edited(file, part).unwrap_or_else(|| file.link_exists(part));
+    SPECIES.into_iter().any(is_new)
 }
 
 /// Refuses a box other than that of the state's settings.
@@ -208,7 +216,9 @@ pub(super) fn check_derived(
             _ => {}
         }
     }
-    if let Some(stored) = stored.filter(|_| 2 * changed as u64 > lattice.realised_bond_count()) {
+    if let Some(stored) = stored
+        .filter(|_| 2 * changed as u64 > lattice.realised_bond_count() && !has_new_species(file))
+    {
         warnings.push(format!(
             "the edit has changed most bonds, and their mean energy from {:.4} to {:.4}; a particle \
              that is moved or renumbered gets bonds as at infinite temperature",

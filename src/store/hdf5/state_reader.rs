@@ -11,8 +11,8 @@ use super::state::{FORMAT, by_site};
 use super::state_arrays::{dataset, entry, unsigned, whole_numbers};
 use super::{file, state_edits};
 use crate::model::{
-    BondStorage, Configuration, Disorder, HashedBonds, Kind, Lattice, LazyBonds, PairBonds, Store,
-    Stream, Tables, hashed,
+    BondStorage, Charge, Configuration, Disorder, HashedBonds, Kind, Lattice, LazyBonds, Model,
+    PairBonds, Species, Store, Stream, Tables, hashed,
 };
 use crate::replica::Recipe;
 use crate::study::Settings;
@@ -57,23 +57,21 @@ pub(in crate::store) fn read_state(path: &Path) -> Result<ExportedState> {
     }
     let kinds = read_kinds(&file, &exported, sites - voids)?;
     let counts = exported.geometry().with_counts_of(&kinds);
-    // The fractions stay as they were typed unless the counts have changed.
-    if counts != settings.first_recipe().geometry() {
-        let (model, particles) = (
-            &mut settings.template.model,
-            f64::from(counts.particles().max(1)),
-        );
-        model.pinned = f64::from(counts.pinned_particles()) / particles;
-        model.swap_fraction = f64::from(counts.swapping_particles()) / particles;
-    }
+    let mut model = settings.first_recipe().model;
+    model.adopt_kinds(&kinds);
+    let species = read_species(&file, &exported, &mut model)?;
+    let template = &mut settings.template.model;
+    (template.pinned, template.swap_fraction) = (model.pinned, model.swap_fraction);
+    template.types = model.types;
     let recipe = settings.first_recipe();
     let lattice = Lattice::with_occupants(counts, &occupants)?;
     check_counts(&exported, &recipe)?;
     state_edits::check_geometry(&file, &recipe)?;
     let store = read_bonds(&file, &recipe, &lattice, settings.job.lazy_limit)?;
-    let mut state = Configuration::assemble(counts, &occupants, &kinds, store)?;
+    let mut state = Configuration::assemble(counts, &occupants, &kinds, store, species)?;
     let is_edited = state_edits::check_derived(&file, path, &recipe, &mut state)?
-        || state_edits::has_new_kinds(&file, &exported, &kinds);
+        || state_edits::has_new_kinds(&file, &exported, &kinds)
+        || state_edits::has_new_species(&file);
     let temperature: f64 = file::scalar(&file, "current_temperature")
         .context("the attribute current_temperature cannot be read")?;
     ensure!(
@@ -142,6 +140,40 @@ fn read_kinds(file: &File, exported: &Recipe, particles: u32) -> Result<Vec<Kind
         "kind: pins every particle, so nothing can move"
     );
     Ok(kinds)
+}
+
+/// The types and the random charges of the particles of `model`, whose fractions follow.
+fn read_species(file: &File, exported: &Recipe, model: &mut Model) -> Result<Species> {
+    let particles = model.particles() as usize;
+    let mask = |name, range: RangeInclusive<i64>| {
+        let stored = dataset(file, name)?.size();
+        ensure!(
+            stored == particles || stored == exported.model.particles() as usize,
+            "{name}: has {stored} entries, but lattice holds {particles} particles; give it one for each"
+        );
+        whole_numbers(file, name, &[stored], |_| range.clone())
+    };
+    let mut species = Species::default();
+    if file.link_exists("type") || model.types.len() > 1 {
+        let mut types = mask("type", 1..=Model::MOST_TYPES as i64)?;
+        if types.iter().all(|&own| own == 1) {
+            types.resize(particles, 1);
+        }
+        species.types = model.adopt_types(&types)?;
+    }
+    if file.link_exists("charge") {
+        ensure!(
+            model.charge == Charge::Random,
+            "charge: belongs only to a state with random charges; edit type, and give --charge for each type"
+        );
+        let charges = mask("charge", -1..=1)?;
+        ensure!(
+            charges.len() == particles && !charges.contains(&0),
+            "charge: must be 1 or -1 for each of the {particles} particles; delete it to have them drawn anew"
+        );
+        species.is_negative = charges.into_iter().map(|charge| charge < 0).collect();
+    }
+    Ok(species)
 }
 
 /// Refuses a number of particles that the state's run cannot have.

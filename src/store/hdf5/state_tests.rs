@@ -9,7 +9,7 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 
 use super::{read_state, write_state};
-use crate::model::{Configuration, Store};
+use crate::model::{Configuration, Species, Store};
 use crate::replica::{Replica, Step};
 use crate::store::Outputs;
 use crate::study::Settings;
@@ -23,6 +23,7 @@ const MODELS: &[&str] = &[
     "size = '6x5'\ndisorder = 'particle'",
     "size = '6x5'\ndisorder = 'site'\ninit = 'random'",
     "size = '6x5'\nwalls = 'y'\nwall_energy = -0.2\npinned = 0.1\nswap_fraction = 0.2",
+    "size = '6x5'\ntypes = [0.5, 0.5]\npair_energy = [[0, 0.3], [0.3, 0]]\nfield = 1\ncharge = 'random'",
 ];
 
 /// Returns the state that it wrote.
@@ -39,7 +40,7 @@ fn export(model: &str, seed: u64, path: &Path) -> Configuration {
 }
 
 /// All that a new run takes from a state. Voids have no numbers in the file.
-fn content(state: &Configuration) -> (Vec<u32>, Vec<u8>) {
+fn content(state: &Configuration) -> (Vec<u32>, Vec<u8>, Species) {
     let Configuration { lattice, bonds } = state;
     let occupants = lattice
         .labels
@@ -59,7 +60,7 @@ fn content(state: &Configuration) -> (Vec<u32>, Vec<u8>) {
         }
         Store::Hashed(_) => bincode::serde::encode_to_vec(&bonds.store, config),
     };
-    (occupants.collect(), bytes.unwrap())
+    (occupants.collect(), bytes.unwrap(), bonds.species.clone())
 }
 
 /// Each numeric dataset under `group`, as its path.

@@ -71,6 +71,7 @@ impl RelaxationTime {
             && model.rate.kind == Rate::Activated
             && model.shape.dimension() == 2
             && recipe.geometry() == Geometry::new(model.shape, model.particles())
+            && !(model.has_pair_energy() || recipe.is_driven())
             && recipe.init == Init::Direct
             && recipe.protocol.is_empty()
             && (8.0..=12.0).contains(&wavelength)

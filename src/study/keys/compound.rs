@@ -141,6 +141,7 @@ pub(in crate::study) const STAGE_KEYS: &[&str] = &[
     "until_energy",
     "until_fictive_temperature",
     "bins",
+    "field",
 ];
 
 /// The field of one of [`STAGE_KEYS`]; `None` for `bins`, which is a whole number.
@@ -152,6 +153,7 @@ fn stage_number<'a>(stage: &'a mut Stage, key: &str) -> Option<&'a mut Option<f6
         "time" => &mut stage.time,
         "until_energy" => &mut stage.until_energy,
         "until_fictive_temperature" => &mut stage.until_fictive_temperature,
+        "field" => &mut stage.field,
         _ => return None,
     })
 }
@@ -221,6 +223,11 @@ pub(in crate::study) fn show_frame_grid(grid: Option<FrameGrid>) -> String {
         Some(FrameGrid::Linear { every }) => format!("linear:{}", show_number(every)),
         Some(FrameGrid::Logarithmic { per_decade }) => format!("log:{per_decade}"),
     }
+}
+
+pub(super) fn list(numbers: Vec<f64>) -> String {
+    let numbers: Vec<String> = numbers.into_iter().map(show_number).collect();
+    format!("[{}]", numbers.join(", "))
 }
 
 fn inline_table(fields: impl IntoIterator<Item = (&'static str, f64)>) -> String {

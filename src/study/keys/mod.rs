@@ -8,6 +8,7 @@ pub(super) mod compound;
 mod geometry;
 pub(super) mod precision;
 pub(super) mod source;
+mod types;
 
 mod plain;
 

@@ -1,8 +1,9 @@
 //! The table of the settings, but for the two whose values name other settings.
 
+use super::compound::list;
 use super::geometry::{self, INIT};
 use super::key::{Category, Form, Key};
-use super::{compound, precision, source};
+use super::{compound, precision, source, types};
 use crate::engine::{Algorithm, ClockKind};
 use crate::model::{BondStorage, Disorder, Rate};
 use crate::observables;
@@ -98,6 +99,14 @@ const KEYS: &[Key] = &[
         "The fraction of the particles that never move; averages are over the others"),
     key!("swap_fraction", Model, Form::Value("FRACTION"), template.model.swap_fraction, |v| v.one(number), show_number,
         "The fraction of the particles that can trade places with any neighbour; the void fraction may then be 0"),
+    key!("types", Model, Form::Value("FRACTION,..."), template.model.types, |v| v.many(number), list,
+        "The fraction of the particles that has each type, such as 0.8,0.2; types count from 1"),
+    key!("pair_energy", Model, Form::Value("MATRIX"), template.model.pair_energy, types::matrix, types::show_matrix,
+        "A symmetric matrix by type that is added to each bond's energy, such as '[[0,0.3],[0.3,0]]'"),
+    key!("field", Model, Form::Value("F"), template.model.field, |v| v.one(number), show_number,
+        "A force F·q along x on each particle of charge q"),
+    key!("charge", Model, Form::Value("Q,..."), template.model.charge, types::charge, types::show_charge,
+        "uniform (all 1), random (half 1 and half -1), or one for each type"),
     key!("disorder", Model, DISORDER, template.model.disorder, "What a bond's energy depends on"),
     Key { name: "mixture", category: Category::Model, form: Form::Entries("KEY=VALUE,..."),
         help: "One part of g(V), a band or a point mass: low=0,high=1,weight=1 or at=1,weight=9; may be repeated [default: low=-0.5,high=0.5]",
@@ -204,11 +213,6 @@ const KEYS: &[Key] = &[
 /// A TOML string. No value holds a character that would need an escape.
 fn text(value: impl std::fmt::Display) -> String {
     format!("\"{value}\"")
-}
-
-fn list(numbers: Vec<f64>) -> String {
-    let numbers: Vec<String> = numbers.into_iter().map(show_number).collect();
-    format!("[{}]", numbers.join(", "))
 }
 
 /// TOML's integers are signed, so other readers need the largest seeds as strings.

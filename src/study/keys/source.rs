@@ -98,6 +98,7 @@ pub(in crate::study) fn read_states(settings: &mut Settings, value: &Value) -> R
         "ancestors",
         "equilibrium_at",
         "wall_energy",
+        "mixing",
     ])?;
     let list = |key| (table.get(key)).map_or(Ok(Vec::new()), |list| list.many(number));
     let checksum = |text: &str| {
@@ -119,6 +120,7 @@ pub(in crate::study) fn read_states(settings: &mut Settings, value: &Value) -> R
             ancestors: (table.optional("ancestors", count)?).map(|count| count as u32),
             equilibrium_at: list("equilibrium_at")?,
             wall_energy: table.optional("wall_energy", number)?.unwrap_or(0.0),
+            mixing: table.optional("mixing", checksum)?.unwrap_or(0),
         });
     }
     Ok(())
@@ -157,6 +159,7 @@ pub(in crate::study) fn show_states(settings: &Settings) -> Option<String> {
     ] {
         fields.extend((fraction != 0.0).then(|| format!("{key} = {}", show_number(fraction))));
     }
+    fields.extend((lineage.mixing != 0).then(|| format!("mixing = \"{:016x}\"", lineage.mixing)));
     fields.extend(
         (source.lineage.as_ref()).map(|known| format!("independent = {}", known.is_independent)),
     );

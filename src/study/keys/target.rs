@@ -1,7 +1,7 @@
 //! Reading what an axis varies and its values, and putting one in force.
 
 use super::key::{Category, Form};
-use super::{compound, plain};
+use super::{compound, plain, types};
 use crate::model::{Band, Distribution};
 use crate::study::axis::Target;
 use crate::study::settings::Settings;
@@ -22,6 +22,7 @@ fn scannable_keys() -> Vec<&'static str> {
             Category::Model | Category::Method | Category::Protocol
         ) && !matches!(key.form, Form::Table | Form::Entries(_))
             && !matches!(key.name, "seed" | "from" | "from_point")
+            && !matches!(key.name, "types" | "pair_energy")
     });
     keys.map(|key| key.name).collect()
 }
@@ -32,6 +33,9 @@ impl Target {
         let names = scannable_keys();
         if let Some(name) = names.iter().find(|name| **name == key) {
             return Ok(Self::Key(name));
+        }
+        if let Some(target) = types::target(key) {
+            return target;
         }
         let (list, rest) = key.split_once(['.', '_']).unwrap_or((key, ""));
         let field = |field: &str, known: &[&'static str]| {
@@ -63,7 +67,7 @@ impl Target {
                 }
                 (None, Some(near)) => format!("unknown key; did you mean `{near}`?"),
                 (known, _) => format!(
-                    "{}; a scan takes {}, or a place such as mixture.1.weight, gaussian.sigma or stage.2.time",
+                    "{}; a scan takes {}, or a place such as mixture.1.weight, gaussian.sigma, pair_energy.1.2 or stage.2.time",
                     known.map_or(
                         "unknown key",
                         |_| "cannot be scanned, so in a run file it stands above the first [heading]"
@@ -79,6 +83,10 @@ impl Target {
         match (self, other) {
             (Self::Band(a, "at"), Self::Band(b, field))
             | (Self::Band(a, field), Self::Band(b, "at")) => a == b && field != "weight",
+            // Each fraction moves all the others.
+            (Self::Type(_), Self::Type(_))
+            | (Self::Key("charge"), Self::Charge(_))
+            | (Self::Charge(_), Self::Key("charge")) => true,
             _ => self == other,
         }
     }
@@ -119,6 +127,9 @@ impl Target {
                 _ => shape.to_string(),
             }),
             Self::Stage(_, "bins") => compound::bins(text).map(|bins| bins.to_string()),
+            Self::Key("charge") if number(text).is_ok() => {
+                Err("takes uniform and random; for one type's charge, scan charge.2".into())
+            }
             Self::Key(name) => {
                 // Commas part a scan's values, so a value that is itself a list is written x+y.
                 let is_words = !text.contains(|character: char| character.is_ascii_digit());
@@ -199,6 +210,15 @@ impl Target {
             (Self::Band(..), _) => return Err("g(V) is a Gaussian here, not a mixture".into()),
             (Self::Gaussian(_), _) => {
                 return Err("needs --gaussian, or a run file with a [gaussian] table".into());
+            }
+            (Self::Type(entry), _) => {
+                types::set_fraction(&mut settings.template.model, entry, number(text)?)?;
+            }
+            (Self::Charge(entry), _) => {
+                types::set_charge(&mut settings.template.model, entry, number(text)?)?;
+            }
+            (Self::PairEnergy(row, column), _) => {
+                types::set_pair_energy(&mut settings.template.model, [row, column], number(text)?)?;
             }
             (Self::Stage(entry, field), _) => {
                 let stages = &mut settings.template.protocol.stages;

@@ -20,7 +20,7 @@ pub(super) struct Portable<'a, const Z: usize> {
     cache: &'a mut RateCache<Z>,
     uses_cache: bool,
     params: &'a KernelParams,
-    /// See [`Quantiles::as_shift`](crate::model::Quantiles::as_shift).
+    /// See [`Quantiles::as_shift`](crate::model::Quantiles::as_shift). It is `None` if there is more to add.
     one_band: Option<(i32, u32)>,
     latest: VoidRates<Z>,
 }
@@ -38,7 +38,7 @@ impl<'a, const Z: usize> Portable<'a, Z> {
             uses_cache: cache.is_in_use(),
             cache,
             params,
-            one_band: params.quantiles.as_shift(),
+            one_band: (params.quantiles.as_shift()).filter(|_| params.terms.is_none()),
             latest: VoidRates::NONE,
         }
     }
@@ -47,7 +47,9 @@ impl<'a, const Z: usize> Portable<'a, Z> {
     #[inline(never)]
     fn moves_in(&mut self, labels: &[u32], around: Around<'_, Z>, near: &Labels<Z>) -> Moves {
         let (movers, particles) = (moves::movers(near), self.params.particles);
-        let any_g = |word| self.params.quantiles.energy(word);
+        let params = self.params;
+        let any_g = |word| params.quantiles.energy(word);
+        let with_terms = |changes| with_terms(changes, params, near, None);
         let changes = match self.bonds {
             LocalBonds::Hashed {
                 keys,
@@ -58,18 +60,16 @@ impl<'a, const Z: usize> Portable<'a, Z> {
                     Some((lowest, shift)) => energy_changes(near, particles, words, |word| {
                         lowest + word.unbounded_shr(shift) as i32
                     }),
-                    None => energy_changes(near, particles, words, any_g),
+                    None => with_terms(energy_changes(near, particles, words, any_g)),
                 }
             }
-            LocalBonds::Pairs { key, planted } => energy_changes(
-                near,
-                particles,
-                PairWords::new(*key, planted, movers),
-                any_g,
-            ),
-            LocalBonds::InStore => {
-                energy_changes_from_store(self.store, self.params, labels, around)
+            LocalBonds::Pairs { key, planted } => {
+                let words = PairWords::new(*key, planted, movers);
+                with_terms(energy_changes(near, particles, words, any_g))
             }
+            LocalBonds::InStore => with_terms(energy_changes_from_store(
+                self.store, params, labels, around,
+            )),
         };
         let mut moves = Moves::default();
         moves.movers[..Z].copy_from_slice(&movers);
@@ -82,6 +82,20 @@ impl<'a, const Z: usize> Portable<'a, Z> {
         }
         moves
     }
+}
+
+/// The `changes` of the bonds' V, with those of any pair energies and field.
+fn with_terms<const Z: usize>(
+    changes: [i32; Z],
+    params: &KernelParams,
+    near: &Labels<Z>,
+    swapping: Option<u32>,
+) -> [i32; Z] {
+    let Some(terms) = &params.terms else {
+        return changes;
+    };
+    let added = terms.changes(near, swapping);
+    from_fn(|direction| changes[direction].wrapping_add(added[direction]))
 }
 
 #[inline(always)]

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use super::moves::{self, HashedWords, PairWords, energy_changes};
-use super::{Portable, labels_around};
+use super::{Portable, labels_around, with_terms};
 use crate::engine::kernel::Moves;
 use crate::engine::kernel::bonds::LocalBonds;
 use crate::engine::kernel::cache::Labels;
@@ -50,6 +50,7 @@ impl<const Z: usize> Portable<'_, Z> {
         own: u32,
         mut near: Labels<Z>,
     ) -> Moves {
+        let surrounding = near;
         for label in near.as_flattened_mut() {
             *label = if *label == own { NO_MOVER } else { *label };
         }
@@ -99,6 +100,7 @@ impl<const Z: usize> Portable<'_, Z> {
                 }
             }),
         };
+        let changes = with_terms(changes, params, &surrounding, Some(own));
         let mut moves = Moves::default();
         moves.movers[..Z].copy_from_slice(&partners);
         moves.energy_changes[..Z].copy_from_slice(&changes.map(i32::cast_unsigned));

@@ -6,7 +6,7 @@ use std::array::from_fn;
 use super::arithmetic::Arithmetic;
 use super::energies::OneBand;
 use super::lanes::{lanes, to_array};
-use super::moves::{AnyModel, moves};
+use super::moves::{AnyModel, lane, moves, neighbourhood};
 use super::prefetch::Prefetcher;
 use super::view::{Neighbourhood, View};
 use super::words::{Factors, HashedWords};
@@ -17,8 +17,8 @@ use crate::engine::kernel::cache::{self, Entries, Entry, Labels, RateCache};
 use crate::engine::kernel::{Kernel, Moves, Sums, Void, VoidRates, WeightLaw};
 use crate::engine::layout::{Around, Layout};
 
-/// `INLINED` says that the bonds are hashed and g is one band, and `CACHED` that the rate cache is
-/// in use.
+/// `INLINED` says that the bonds are hashed by label, g is one band and nothing is added to them.
+/// `CACHED` says that the rate cache is in use.
 pub(super) struct SimdKernel<'a, S, const Z: usize, const INLINED: bool, const CACHED: bool> {
     sums: S,
     pub model: &'a AnyModel<'a, Z>,
@@ -79,11 +79,7 @@ impl<'a, S, const Z: usize, const INLINED: bool, const CACHED: bool>
 
     #[inline(always)]
     fn neighbourhood(&self, labels: &[u32], around: Around<'_, Z>) -> Neighbourhood {
-        let labels = View::new(labels, around);
-        match Z {
-            4 => square::neighbourhood(&self.arithmetic, &labels),
-            _ => cubic::neighbourhood(&self.arithmetic, &labels),
-        }
+        neighbourhood(&self.arithmetic, &View::new(labels, around))
     }
 
     #[inline(always)]
@@ -121,10 +117,7 @@ impl<S: Sums, const Z: usize, const INLINED: bool, const CACHED: bool> Kernel<Z>
 
     #[inline(always)]
     fn lane(&self, direction: usize) -> usize {
-        match Z {
-            4 => [0, 1, 4, 5][direction],
-            _ => direction,
-        }
+        lane::<Z>(direction)
     }
 
     #[inline(always)]

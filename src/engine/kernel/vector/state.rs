@@ -127,7 +127,10 @@ impl SimdState {
 
 impl<T: KernelTask<Z>, const Z: usize> Call<'_, T, Z> {
     fn is_inlined(&self) -> bool {
-        matches!(self.bonds, LocalBonds::Hashed { .. }) && self.state.one_band.is_some()
+        matches!(self.bonds, LocalBonds::Hashed { .. })
+            && self.state.one_band.is_some()
+            && self.params.terms.is_none()
+            && self.params.numbering.is_identity()
     }
 
     fn run<const INLINED: bool, const CACHED: bool>(self) -> T::Output {
@@ -165,6 +168,8 @@ impl<T: KernelTask<Z>, const Z: usize> Call<'_, T, Z> {
             one_band: self.state.one_band.as_ref(),
             few_pieces: self.state.few_pieces.as_ref(),
             quantiles: &self.params.quantiles,
+            numbers: self.params.numbering.numbers(),
+            terms: self.params.terms.as_ref(),
         };
 
         let prefetcher = &mut self.state.prefetcher;

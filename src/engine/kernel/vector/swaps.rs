@@ -7,7 +7,7 @@ use super::arithmetic::Arithmetic;
 use super::energies::BondEnergies;
 use super::kernel::SimdKernel;
 use super::lanes::{lanes, to_array};
-use super::moves::{AnyModel, moves};
+use super::moves::{AnyModel, movers, moves, neighbourhood};
 use super::sums::VectorSums;
 use super::view::{Neighbourhood, View};
 use super::words::{BondWords, HashedWords, PairWords};
@@ -47,6 +47,8 @@ impl SimdState {
             one_band: self.one_band.as_ref(),
             few_pieces: self.few_pieces.as_ref(),
             quantiles: &params.quantiles,
+            numbers: params.numbering.numbers(),
+            terms: params.terms.as_ref(),
         };
         let sums = VectorSums::narrow();
         task.run(SimdKernel::new(sums, &model, cache, &mut self.prefetcher))
@@ -71,18 +73,20 @@ impl<const Z: usize> AnyModel<'_, Z> {
     #[target_feature(enable = "avx2,fma,bmi1,bmi2,popcnt")]
     fn defect_moves(&self, labels: &[u32], around: &Around<'_, Z>, swapping: u32) -> (Moves, u32) {
         let (arithmetic, view) = (&self.arithmetic, View::new(labels, *around));
-        let (own, neighbourhood) = match Z {
-            4 => (*view.towards(Z), square::neighbourhood(arithmetic, &view)),
-            _ => (*view.towards(Z), cubic::neighbourhood(arithmetic, &view)),
-        };
+        let (own, near) = (*view.towards(Z), neighbourhood(arithmetic, &view));
+        let nearby_swapping = nearby_below::<Z>(arithmetic, &near, swapping);
+        if own >= swapping {
+            return (self.moves(labels, around, &near), nearby_swapping);
+        }
+        let (numbers, neighbourhood) = self.numbered(labels, around, &near);
+        let number = self.numbers.get(own as usize).copied().unwrap_or(own);
         let defect = Centre {
             model: self,
-            labels: view,
+            labels: numbers,
             neighbourhood,
-            own: _mm256_set1_epi32(own as i32),
+            own: _mm256_set1_epi32(number as i32),
         };
-        let moves = match self.bonds {
-            _ if own >= swapping => self.moves(labels, around, &neighbourhood),
+        let mut moves = match self.bonds {
             LocalBonds::Hashed {
                 keys,
                 label_factors,
@@ -99,7 +103,7 @@ impl<const Z: usize> AnyModel<'_, Z> {
                     4 => square::planted(arithmetic, planted, neighbourhood),
                     _ => cubic::planted(planted, neighbourhood),
                 };
-                let pairs = &planted[own as usize];
+                let pairs = &planted[number as usize];
                 let of_own = [pairs.partners, pairs.words].map(|row| row.map(|x| lanes([x; 8])));
                 let words =
                     [of_partners, of_own].map(|pairs| PairWords::new(arithmetic, *key, pairs));
@@ -111,17 +115,40 @@ impl<const Z: usize> AnyModel<'_, Z> {
             }
             LocalBonds::InStore => unreachable!("these bonds get the portable kernel"),
         };
-        (moves, defect.nearby_below(swapping))
+        let partners = movers::<Z>(arithmetic, near);
+        let is_own_move = _mm256_cmpgt_epi32(partners, _mm256_set1_epi32(own as i32));
+        moves.movers = to_array(_mm256_blendv_epi8(
+            lanes([NO_MOVER; 8]),
+            partners,
+            is_own_move,
+        ));
+        self.add_terms(&mut moves, &near, Some(own));
+        (moves, nearby_swapping)
     }
 }
 
-/// A void or a swapping particle, with the labels around it.
+/// A bit for each of the surroundings whose label is below `limit`.
+#[inline(always)]
+fn nearby_below<const Z: usize>(_: &Arithmetic, near: &Neighbourhood, limit: u32) -> u32 {
+    let mut bits = 0;
+    for (row, &labels) in near[..surroundings::<Z>().len() / Z].iter().enumerate() {
+        // SAFETY: `Arithmetic` proves the instructions.
+        let in_row = unsafe {
+            let is_below = _mm256_cmpgt_epi32(_mm256_set1_epi32(limit as i32), labels);
+            _mm256_movemask_ps(_mm256_castsi256_ps(is_below)) as u32
+        };
+        bits |= (in_row % (1 << Z)) << (Z * row);
+    }
+    bits
+}
+
+/// A swapping particle, with the numbers of the particles around it.
 struct Centre<'a, const Z: usize> {
     /// Its `arithmetic` proves the instructions.
     model: &'a AnyModel<'a, Z>,
     labels: View<'a, u32, Z>,
     neighbourhood: Neighbourhood,
-    /// The defect's label in every lane.
+    /// The defect's number in every lane.
     own: __m256i,
 }
 
@@ -131,22 +158,6 @@ impl<const Z: usize> Centre<'_, Z> {
         4 => [0, 1, 0, 1, 2, 3, 2, 3],
         _ => [0, 1, 2, 3, 4, 5, 4, 5],
     };
-
-    /// A bit for each of the surroundings whose label is below `limit`.
-    #[inline(always)]
-    fn nearby_below(&self, limit: u32) -> u32 {
-        let mut bits = 0;
-        for row in 0..surroundings::<Z>().len() / Z {
-            // SAFETY: `model` proves the instructions.
-            let in_row = unsafe {
-                let is_below =
-                    _mm256_cmpgt_epi32(_mm256_set1_epi32(limit as i32), self.neighbourhood[row]);
-                _mm256_movemask_ps(_mm256_castsi256_ps(is_below)) as u32
-            };
-            bits |= (in_row % (1 << Z)) << (Z * row);
-        }
-        bits
-    }
 
     #[inline(always)]
     fn hashed_swaps(
@@ -164,13 +175,7 @@ impl<const Z: usize> Centre<'_, Z> {
         );
         // SAFETY: `model` proves the instructions.
         let shared = unsafe {
-            let [row, column, ..] = self.neighbourhood;
-            let partners = match Z {
-                4 => _mm256_shuffle_epi32::<0b10_01_10_01>(_mm256_permute2x128_si256::<0x20>(
-                    row, column,
-                )),
-                _ => row,
-            };
+            let partners = movers::<Z>(&self.model.arithmetic, self.neighbourhood);
             let after = words.words(keys, [partners, inner], [self.own, outer]);
             let before = words.words(keys, [self.own, inner], [partners, outer]);
             // In both orders of the lanes, the first six have every direction.
@@ -196,20 +201,13 @@ impl<const Z: usize> Centre<'_, Z> {
         let of_own = self.hops::<W, true>(words[1], g);
         // SAFETY: `model` proves the instructions.
         unsafe {
-            let partners = lanes(of_partners.movers);
-            let is_own_move = _mm256_cmpgt_epi32(partners, self.own);
             let unshared = _mm256_sub_epi32(
                 lanes(of_partners.energy_changes),
                 lanes(of_own.energy_changes),
             );
             Moves {
                 energy_changes: to_array(_mm256_add_epi32(unshared, shared)),
-                movers: to_array(_mm256_blendv_epi8(
-                    lanes([NO_MOVER; 8]),
-                    partners,
-                    is_own_move,
-                )),
-                nearby_voids: of_partners.nearby_voids,
+                ..of_partners
             }
         }
     }

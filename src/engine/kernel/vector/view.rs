@@ -15,6 +15,8 @@ pub(super) type Neighbourhood = [__m256i; 4];
 pub(super) struct View<'a, T, const Z: usize> {
     values: &'a [T],
     around: Around<'a, Z>,
+    /// What [`Self::gather`] puts in place of each value that is an index into this.
+    numbers: &'a [u32],
 }
 
 impl<'a, T, const Z: usize> View<'a, T, Z> {
@@ -22,7 +24,11 @@ impl<'a, T, const Z: usize> View<'a, T, Z> {
     #[inline(always)]
     pub fn new(values: &'a [T], around: Around<'a, Z>) -> Self {
         assert!(values.len() >= around.layout().cells());
-        Self { values, around }
+        Self {
+            values,
+            around,
+            numbers: &[],
+        }
     }
 
     /// The value of a neighbour. A direction of Z gives the site's own.
@@ -47,7 +53,13 @@ impl<'a, T, const Z: usize> View<'a, T, Z> {
     }
 }
 
-impl<const Z: usize> View<'_, u32, Z> {
+impl<'a, const Z: usize> View<'a, u32, Z> {
+    /// This view of labels as one of the particles' `numbers`. Voids keep their labels.
+    #[inline(always)]
+    pub fn numbered(self, numbers: &'a [u32]) -> Self {
+        Self { numbers, ..self }
+    }
+
     /// The values of some surroundings in the first lanes, and zeros in the rest. They are read one by
     /// one, because a wider read of a value that a hop has just written would have to wait.
     #[inline(always)]
@@ -56,6 +68,11 @@ impl<const Z: usize> View<'_, u32, Z> {
         for (value, bit) in values.iter_mut().zip(bits) {
             // SAFETY: the offset comes from `around`.
             *value = unsafe { *self.at(self.around.offset_to(bit)) };
+        }
+        if !self.numbers.is_empty() {
+            for value in &mut values {
+                *value = self.numbers.get(*value as usize).copied().unwrap_or(*value);
+            }
         }
         // SAFETY: `Arithmetic` proves the instructions.
         unsafe { opaque(lanes(values)) }

@@ -1,0 +1,37 @@
+//! The field over the course of a run, and what it does to the equilibrium of the start.
+
+use super::Recipe;
+use crate::model::Disorder;
+
+/// Up to this |F·q|/T, a hop along the field and its reverse together are at most 3 % more frequent.
+const WEAK_FORCE: f64 = 0.5;
+
+impl Recipe {
+    /// Whether a field acts at any time.
+    pub(crate) fn is_driven(&self) -> bool {
+        let initial = self.model.field;
+        initial != 0.0 || self.protocol.fields(initial).any(|field| field != 0.0)
+    }
+
+    /// Whether the field leads away from the equilibrium without it. It does not if all arrangements
+    /// are equally likely and all particles are driven alike.
+    pub(crate) fn field_upsets_equilibrium(&self) -> bool {
+        let model = &self.model;
+        model.field != 0.0 && (self.has_energy() || !model.drives_all_alike())
+    }
+
+    /// Whether the start is in equilibrium but for a weak field. That changes the structure only to
+    /// second order, so the start is as good as steady unless the energy shows otherwise.
+    pub(crate) fn responds_linearly(&self) -> bool {
+        self.why_start_is_out_of_equilibrium().is_none()
+            && self.model.strongest_force() <= WEAK_FORCE * self.model.temperature
+    }
+
+    /// Whether some arrangements have another energy than others.
+    pub(super) fn has_energy(&self) -> bool {
+        let model = &self.model;
+        model.disorder != Disorder::None
+            || model.has_pair_energy()
+            || model.boundaries.wall_energy != 0.0
+    }
+}
