@@ -4,11 +4,11 @@ use serde::{Deserialize, Serialize};
 
 use super::prelude::*;
 use super::profiles::{FEWEST_PARTICLES, Layering, TOO_FEW_PARTICLES};
-use super::shared::layers::{Centring, LAYER};
+use super::shared::layers::{self, Centring, LAYER, VAPOUR};
 use super::shared::transport::{Charges, Transport, velocity};
 use super::{Profiles, drift::Drift};
 use crate::model::{Bonds, Geometry};
-use crate::plot::Topic;
+use crate::plot::{Layout, STATE_POINT, Topic, layout};
 
 const DRIFT_PROFILE: &Variable = &Variable::measured(
     "drift_profile",
@@ -141,7 +141,16 @@ impl Measurement for Flow {
     }
 
     fn figures(plots: &Plots<'_>) -> Vec<Figure> {
-        let figure = plots.draw(DRIFT_PROFILE, Axis::linear("*v*"));
+        let axes = layout("drift-profile", Axis::linear("layer"), Axis::linear("*v*"));
+        let figure = plots.figure(
+            Layout {
+                styles: vec![VAPOUR],
+                ..axes
+            },
+            "Flow by layer",
+            "The drift velocity of each layer's particles.",
+            plots.traces(STATE_POINT, |at| layers::profile(at, DRIFT_PROFILE.name)),
+        );
         vec![figure.under(Topic::Layers)]
     }
 }
