@@ -5,8 +5,9 @@ use std::sync::atomic::AtomicBool;
 
 use anyhow::Context;
 
+use crate::recipe::Shapes;
 use crate::replica::{InteractiveReplica, Replica};
-use crate::store::RunDir;
+use crate::store::{RunDir, hdf5};
 use crate::study::keys::{self, Form};
 use crate::study::{Axis, Overrides, SettingsError};
 
@@ -26,6 +27,19 @@ pub fn build(
     index: u32,
     cancel: &AtomicBool,
 ) -> anyhow::Result<InteractiveReplica> {
+    Ok(Replica::from_overrides(overrides(run_file, flags)?, index, cancel)?.into())
+}
+
+/// The first replica of a run with these settings, without its equilibration and its stages.
+pub fn first_of_run(
+    run_file: &str,
+    flags: &[(String, String)],
+    cancel: &AtomicBool,
+) -> anyhow::Result<InteractiveReplica> {
+    Ok(Replica::first_of_run(overrides(run_file, flags)?, cancel)?.into())
+}
+
+fn overrides(run_file: &str, flags: &[(String, String)]) -> Result<Overrides, SettingsError> {
     let mut given = Overrides::default();
     for (name, text) in flags {
         let key = keys::all().find(|key| key.name == name);
@@ -34,8 +48,31 @@ pub fn build(
             text,
         );
     }
-    let file = Overrides::from_toml(run_file, "run file")?;
-    Ok(Replica::from_overrides(given.over(file), index, cancel)?.into())
+    Ok(given.over(Overrides::from_toml(run_file, "run file")?))
+}
+
+/// The names and the shapes in `of_state` and `of_window`, if `directory` holds a run that can be read.
+pub fn stored_functions(directory: &Path) -> Option<[Shapes; 2]> {
+    let observables = RunDir::stored_settings(directory)
+        .ok()??
+        .template
+        .observables;
+    Some([observables.of_state, observables.of_window])
+}
+
+/// Writes the jackknife samples of the datasets with these `names` to the HDF5 file `path`.
+pub fn write_left_out(
+    directory: &Path,
+    names: &[String],
+    path: &Path,
+    cancel: &AtomicBool,
+) -> anyhow::Result<()> {
+    hdf5::write_left_out(&RunDir::open(directory)?, names, path, cancel)
+}
+
+/// What turns the standard error of so many blocks into half of a 95 % interval.
+pub fn student_factor(blocks: usize) -> f64 {
+    crate::stats::student_factor(blocks)
 }
 
 /// One replica of the run in `directory`, from its checkpoint, with any warnings about that. It

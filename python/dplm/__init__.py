@@ -1,7 +1,8 @@
 """Kinetic Monte Carlo for the distinguishable-particle lattice model of glass.
 
-`run` simulates an ensemble and returns its averages. A `Replica` is one simulation that you advance
-and read yourself, and `load` takes one from a run. `theory` gives exact values, and `report` figures.
+`run` simulates an ensemble and returns its averages, of your own functions too, and `jackknife` gives
+the error of anything that you make of those. A `Replica` is one simulation that you advance and read
+yourself, and `load` takes one from a run. `theory` gives exact values, and `report` figures.
 
 Keywords are the keys of a run file: the flags of `dplm run --help`, with `_` for `-`.
 """
@@ -17,7 +18,9 @@ __all__ = [
     "Picture",
     "Replica",
     "Report",
+    "State",
     "__version__",
+    "jackknife",
     "load",
     "report",
     "results",
@@ -27,13 +30,15 @@ __all__ = [
 
 if TYPE_CHECKING:
     from ._figures import Figure, Picture, Report, report
+    from ._jackknife import jackknife
     from ._replica import Replica, load
     from ._runs import NoteWarning, results, run, theory
+    from ._state import State
 else:
     # The command passes through here too, and must not wait for NumPy and xarray.
     def __getattr__(name: str) -> object:
         if name in __all__:
-            for module in ("._figures", "._replica", "._runs"):
+            for module in ("._figures", "._replica", "._runs", "._jackknife"):
                 if found := getattr(import_module(module, __name__), name, None):
                     return found
         raise AttributeError(f"module 'dplm' has no attribute {name!r}")

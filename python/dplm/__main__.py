@@ -1,6 +1,7 @@
 """The `dplm` command."""
 
 import os
+import select
 import signal
 import sys
 import threading
@@ -20,7 +21,10 @@ def main_as_child() -> None:
     """The same, but pauses when standard input closes, so that no job outlives its notebook."""
 
     def pause_without_parent() -> None:
-        os.read(0, 1)
+        # The job reads the functions' values from it, so this must read nothing.
+        closing = select.poll()
+        closing.register(0, select.POLLRDHUP)
+        closing.poll()
         os.kill(os.getpid(), signal.SIGTERM)
 
     threading.Thread(target=pause_without_parent, daemon=True).start()

@@ -4,12 +4,15 @@ A job handles signals, and ends its process if its time runs out. So it gets a p
 """
 
 import json
+import os
+import selectors
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,12 +27,19 @@ _WRONG_SETTINGS = 2
 
 # One event of a job. `event` names its kind, and `text` has it in words.
 Event = dict[str, Any]
+# Serves one call for a user's functions, on the job's socket.
+Answer = Callable[[socket.socket], None]
+
+
+class JobEnded(BaseException):
+    """The job has closed its socket. No `except Exception` of a user may hide that."""
 
 
 def execute(
     arguments: Sequence[str],
     keywords: Mapping[str, object] | None = None,
     listen: Callable[[Event], None] | None = None,
+    answer: Answer | None = None,
 ) -> str:
     """Runs the command to its end, and returns its output. Its warnings and its error become Python's."""
     with tempfile.TemporaryDirectory(prefix="dplm-") as folder:
@@ -40,7 +50,7 @@ def execute(
             run_file.write_text(text, encoding="utf-8")
             arguments.append(str(run_file))
         with output.open("wb") as stdout:
-            code, error = _wait(arguments, stdout.fileno(), listen)
+            code, error = _wait(arguments, stdout.fileno(), listen, answer)
         if code == 0:
             return output.read_text(encoding="utf-8")
     message = _keywords.without_line(error.strip().removeprefix("error: "), str(run_file))
@@ -51,22 +61,23 @@ def execute(
     raise RuntimeError(message)
 
 
-def _wait(arguments: Sequence[str], stdout: int, listen: Callable[[Event], None] | None) -> tuple[int, str]:
-    """Returns the exit code and any error. Any exception, as from Ctrl-C, first pauses the job."""
+def _wait(
+    arguments: Sequence[str], stdout: int, listen: Callable[[Event], None] | None, answer: Answer | None
+) -> tuple[int, str]:
+    """Returns the exit code and any error. Any exception, as from Ctrl-C or a user's function, first pauses the job."""
     error, other = "", ""
     # If srun or mpirun started Python, the child inherits the variables of a rank, but it is none.
     flags = ["--ignore-launcher", "--json-events"]
-    with subprocess.Popen(
-        [sys.executable, "-c", _CHILD, str(Path(__file__).parents[1]), *flags, *arguments],
-        stdin=subprocess.PIPE,
-        stdout=stdout,
-        stderr=subprocess.PIPE,
-        encoding="utf-8",
-        errors="replace",
-    ) as child:
+    command = [sys.executable, "-c", _CHILD, str(Path(__file__).parents[1]), *flags, *arguments]
+    job, its_end = socket.socketpair()
+    # So that the arrays of a state go in one piece.
+    its_end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 22)
+    with job, its_end, subprocess.Popen(command, stdin=its_end.fileno(), stdout=stdout, stderr=subprocess.PIPE) as child:
         assert child.stderr
         try:
-            for line in child.stderr:
+            its_end.close()
+            job.settimeout(None)
+            for line in _lines(child.stderr.fileno(), job, answer):
                 # A mistake in the arguments, and whatever Python or HDF5 print, is plain text.
                 if not line.startswith('{"'):
                     other += line
@@ -81,7 +92,30 @@ def _wait(arguments: Sequence[str], stdout: int, listen: Callable[[Event], None]
             child.wait()
         except BaseException:
             child.send_signal(signal.SIGTERM)
+            job.shutdown(socket.SHUT_RDWR)
             child.stderr.read()
             child.wait()
             raise
     return child.returncode, error or other
+
+
+def _lines(pipe: int, job: socket.socket, answer: Answer | None) -> Iterator[str]:
+    """Yields the lines that come through the pipe, and answers the job's calls between them."""
+    unread = b""
+    with selectors.PollSelector() as sources:
+        sources.register(pipe, selectors.EVENT_READ)
+        if answer:
+            sources.register(job, selectors.EVENT_READ)
+        while True:
+            for source, _ in sources.select():
+                if answer and source.fileobj is job:
+                    try:
+                        answer(job)
+                    except JobEnded:
+                        sources.unregister(job)
+                elif more := os.read(pipe, 1 << 16):
+                    *lines, unread = (unread + more).split(b"\n")
+                    yield from (line.decode(errors="replace") + "\n" for line in lines)
+                else:
+                    yield unread.decode(errors="replace")
+                    return

@@ -7,23 +7,23 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator
-from typing import Any, Literal, TypeVar, overload
+from typing import Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _keywords, _native
 from ._figures import Picture
+from ._state import State
 
 Hops = NDArray[np.void]
-_Array = TypeVar("_Array", bound=NDArray[Any])
 
 _HOP = np.dtype([("time", "<f8"), ("particle", "<i4"), ("direction", "<i4")])
 # So few hops fit anywhere, which saves asking for the free memory at each short step.
 _FEW_HOPS = 1 << 20
 
 
-class Replica:
+class Replica(State):
     """Replica number `index` of the run with these `settings`, bit for bit, without its measurements.
 
     `settings` are the keys of a run file, at one temperature and void fraction. Those that only
@@ -48,7 +48,7 @@ class Replica:
             raise ValueError(_keywords.without_line(str(error), "run file")) from None
         _warn(notes)
         if lattice is not None:
-            self._state = self._state.with_lattice(self._occupants(lattice), index)
+            self._state = self._state.with_lattice(self._occupants(lattice), index, None, None)
         self._state.advance(_native.TimeStep(0.0))
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -137,25 +137,13 @@ class Replica:
             raise ValueError(f"time: the replica's last stage ended at {self.time:g}; set a temperature to go on")
         return step
 
-    @property
-    def time(self) -> float:
-        """Simulated time since the end of equilibration."""
-        return self._state.time()
-
-    @property
-    def hops(self) -> int:
-        """The number of hops so far, those of equilibration included."""
-        return self._state.hops()
-
-    @property
-    def energy(self) -> float:
-        """The total energy E."""
-        return self._state.energy()
+    def _read(self, name: str, arguments: bytes = b"") -> bytes:
+        return self._state.read(name, arguments)
 
     @property
     def temperature(self) -> float:
         """The present temperature. Setting it makes a jump at this instant, once any stages have ended."""
-        return self._state.temperature()
+        return super().temperature
 
     @temperature.setter
     def temperature(self, temperature: float) -> None:
@@ -166,45 +154,19 @@ class Replica:
         """The sides of the box, x first."""
         return tuple(self._state.sides())
 
-    @property
-    def steps(self) -> NDArray[np.int32]:
-        """The step [direction, axis] that each direction of a hop stands for."""
-        return np.kron(np.eye(len(self.size)), [[1], [-1]]).astype(np.int32)
-
-    @property
-    def positions(self) -> NDArray[np.int32]:
-        """Unwrapped positions [particle, axis], x first. A checkpoint within equilibration has none."""
-        return _read_only(self._state.positions().reshape(-1, len(self.size)))
-
-    @property
-    def lattice(self) -> NDArray[np.int32]:
-        """The particle on each site [y, x] or [z, y, x], or −1 for a void. Edit a `copy()` for `with_lattice`."""
-        return _read_only(self._state.lattice().reshape(self.size[::-1]))
-
-    @property
-    def kind(self) -> NDArray[np.int8]:
-        """For each particle: 0 if it is ordinary, 1 if it swaps, and 2 if it is pinned."""
-        return _read_only(self._state.kind())
-
-    @property
-    def voids(self) -> NDArray[np.int32]:
-        """The voids' places in the box [void, axis], x first, in the order of their sites."""
-        return _read_only(np.argwhere(self.lattice < 0)[:, ::-1].astype(np.int32))
-
-    @property
-    def bond_energy(self) -> NDArray[np.float64]:
-        """The energy of the bond from each site one step up each axis [y, x, axis], or NaN beside a void."""
-        return _read_only(self._state.bond_energies().reshape(*self.size[::-1], -1))
-
-    def with_lattice(self, lattice: ArrayLike, index: int | None = None) -> Replica:
+    def with_lattice(
+        self, lattice: ArrayLike, index: int | None = None, *, kind: ArrayLike | None = None, type: ArrayLike | None = None
+    ) -> Replica:
         """A new replica at time 0, with this one's bonds and temperature, and another `lattice`.
 
         The lattice must hold each particle once; a ValueError names the entry that is wrong.
+        `kind` and `type` give each particle a new one, as in those attributes.
         Its noise is new, and follows from this replica's history, the lattice and `index`. So the same
         call gives the same replica, and each `index` another. The default is this replica's own index.
         """
         index = self._state.index() if index is None else _whole("index", index)
-        edited = self._of(self._state.with_lattice(self._occupants(lattice), index))
+        masks = _mask("kind", kind), _mask("type", type)
+        edited = self._of(self._state.with_lattice(self._occupants(lattice), index, *masks))
         edited._state.advance(_native.TimeStep(0.0))
         return edited
 
@@ -280,15 +242,18 @@ def load(
     return Replica._of(state)
 
 
+def _mask(name: str, given: ArrayLike | None) -> list[int] | None:
+    if given is None:
+        return None
+    array = np.asarray(given)
+    if array.ndim != 1 or array.dtype.kind not in "iu":
+        raise ValueError(f"{name}: must hold one whole number for each particle, not {array.dtype} of shape {array.shape}")
+    return array.astype(np.int64).tolist()
+
+
 def _number(name: str, value: float | None) -> float | None:
     """The number as `run` reads it, for which a float32 of 0.3 is 0.3."""
     return None if value is None else float(_keywords.one_value(name, value))
-
-
-def _read_only(array: _Array) -> _Array:
-    """A change to a copy would silently leave the replica as it is."""
-    array.flags.writeable = False
-    return array
 
 
 def _warn(notes: list[str]) -> None:

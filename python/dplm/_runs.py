@@ -9,6 +9,7 @@ import xarray
 from tqdm.auto import tqdm
 
 from ._command import Event, execute
+from ._functions import Functions, OfState, OfWindow
 from ._keywords import path_argument
 
 _MOST_NOTES = 40
@@ -18,22 +19,37 @@ class NoteWarning(UserWarning):
     """The notes of a run: why a value is NaN, or needs care."""
 
 
-def run(*, out: str | os.PathLike[str], progress: bool = True, **settings: object) -> xarray.Dataset:
+def run(
+    *,
+    out: str | os.PathLike[str],
+    progress: bool = True,
+    of_state: OfState | None = None,
+    of_window: OfWindow | None = None,
+    **settings: object,
+) -> xarray.Dataset:
     """Starts, continues or extends the run in the folder `out`, as `dplm run` does.
 
     `settings` are the keys of a run file; `None` leaves a key at its default. `progress` shows a bar.
     Returns the run's `results`.
 
-    Ctrl-C writes checkpoints and then raises KeyboardInterrupt, and the same call continues. A run
-    that its `walltime` pauses warns, and returns what it has so far. Its notes come as one NoteWarning.
+    `of_state` and `of_window` are measurements of your own: functions by name, of one `State` or of
+    those at the start and the end of a time window. Each returns a number, or an array of one shape.
+    One of a state gives NAME, its average over time, and NAME_t against `age`. One of a window gives
+    NAME against `t_coarse`. A run that has them needs them again to go on.
+
+    Ctrl-C, or an exception in a function, is raised once the checkpoints are written, and the same
+    call continues. A run that its `walltime` pauses warns, and returns what it has so far. Its notes
+    come as one NoteWarning.
 
     Raises ValueError for a wrong setting, and RuntimeError for any other failure.
 
     >>> glass = dplm.run(out="glass", size=50, temperature=[0.3, 0.4])
     >>> glass.msd.sel(temperature=0.3).plot(xscale="log", yscale="log")
     >>> dplm.run(out="sizes", temperature=0.3, scan={"size": [20, 40]}).diffusion.sel(size=40)
+    >>> dplm.run(out="own", temperature=0.3, of_state={"lowest": lambda state: np.nanmin(state.bond_energy)}).lowest
     """
     out = path_argument(out)
+    functions = Functions(out, settings, of_state, of_window)
     notes: list[str] = []
     outcome: Event = {}
     with tqdm(total=1.0, disable=not progress, leave=False, bar_format="{bar} {desc}", miniters=0) as bar:
@@ -45,10 +61,12 @@ def run(*, out: str | os.PathLike[str], progress: bool = True, **settings: objec
             # A missed precision has a warning of its own.
             elif event["event"] == "note" and event["variables"] != ["precision"]:
                 notes.append(event["text"])
+            elif event["event"] == "started":
+                functions.note_start()
             elif event["event"] == "ended":
                 outcome.update(event)
 
-        execute(["run", "--out", out], settings, listen)
+        execute(["run", "--out", out], settings | functions.keywords(), listen, functions.answer)
     path = Path(out, "results.h5")
     dataset = _read(path) if path.exists() else None
     # Results that are complete although the job is not are those of an earlier, shorter run.

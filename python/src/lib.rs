@@ -3,7 +3,9 @@
 mod replica;
 mod visits;
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
+use std::path::PathBuf;
 
 use pyo3::prelude::*;
 
@@ -23,12 +25,41 @@ fn free_memory() -> Option<u64> {
     dplm::settings::free_memory()
 }
 
+#[pyfunction]
+fn stored_functions(
+    py: Python<'_>,
+    directory: PathBuf,
+) -> Option<[BTreeMap<String, Vec<usize>>; 2]> {
+    py.detach(|| dplm::bindings::stored_functions(&directory))
+}
+
+#[pyfunction]
+fn write_left_out(
+    py: Python<'_>,
+    directory: PathBuf,
+    names: Vec<String>,
+    path: PathBuf,
+) -> PyResult<()> {
+    replica::cancellable(py, |cancel| {
+        dplm::bindings::write_left_out(&directory, &names, &path, cancel)
+            .map_err(replica::exception)
+    })
+}
+
+#[pyfunction]
+fn student_factor(blocks: usize) -> f64 {
+    dplm::bindings::student_factor(blocks)
+}
+
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(command, module)?)?;
     module.add_function(wrap_pyfunction!(flag_keys, module)?)?;
     module.add_function(wrap_pyfunction!(free_memory, module)?)?;
+    module.add_function(wrap_pyfunction!(stored_functions, module)?)?;
+    module.add_function(wrap_pyfunction!(write_left_out, module)?)?;
+    module.add_function(wrap_pyfunction!(student_factor, module)?)?;
     module.add_class::<replica::TimeStep>()?;
     module.add_class::<replica::Replica>()
 }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use dplm::bindings;
 use dplm::model::InvalidSetting;
-use dplm::replica::{Error, InteractiveReplica, Step};
+use dplm::replica::{Error, InteractiveReplica, Masks, Step};
 use dplm::settings::SettingsError;
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
@@ -24,7 +24,7 @@ const HOPS_AT_ONCE: usize = 2048;
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
 
 /// Wrong input is a `ValueError`, as it is exit code 2 on the command line.
-fn exception(error: impl Into<anyhow::Error>) -> PyErr {
+pub fn exception(error: impl Into<anyhow::Error>) -> PyErr {
     let error = error.into();
     let message = format!("{error:#}");
     let is_wrong_input = error.is::<SettingsError>() || error.is::<InvalidSetting>();
@@ -37,7 +37,7 @@ fn exception(error: impl Into<anyhow::Error>) -> PyErr {
 }
 
 /// Does `work` on another thread, and cancels it on Ctrl-C.
-fn cancellable<T: Send>(
+pub fn cancellable<T: Send>(
     py: Python<'_>,
     work: impl FnOnce(&AtomicBool) -> PyResult<T> + Send,
 ) -> PyResult<T> {
@@ -166,6 +166,18 @@ impl Replica {
     }
 
     #[staticmethod]
+    fn first_of_run(
+        py: Python<'_>,
+        run_file: &str,
+        flags: Vec<(String, String)>,
+    ) -> PyResult<Self> {
+        cancellable(py, |cancel| {
+            let replica = bindings::first_of_run(run_file, &flags, cancel);
+            Ok(replica.map_err(exception)?.into())
+        })
+    }
+
+    #[staticmethod]
     fn load(
         py: Python<'_>,
         directory: PathBuf,
@@ -203,9 +215,15 @@ impl Replica {
         py: Python<'_>,
         occupants: PyReadonlyArray1<'_, i64>,
         index: u32,
+        kinds: Option<Vec<i64>>,
+        types: Option<Vec<i64>>,
     ) -> PyResult<Self> {
         let occupants = occupants.as_array().to_vec();
-        let edited = self.read(py, |replica| replica.with_lattice(&occupants, index))?;
+        let masks = Masks {
+            kinds: kinds.as_deref(),
+            types: types.as_deref(),
+        };
+        let edited = self.read(py, |replica| replica.with_masks(&occupants, masks, index))?;
         Ok(edited.map_err(exception)?.into())
     }
 
@@ -242,16 +260,15 @@ impl Replica {
         Ok((words.into_pyarray(py), is_reached))
     }
 
-    fn time(&self, py: Python<'_>) -> PyResult<f64> {
-        self.read(py, |replica| replica.time())
+    /// The bytes of one of the numbers or arrays of a state.
+    #[pyo3(name = "read")]
+    fn read_by_name(&self, py: Python<'_>, name: &str, arguments: &[u8]) -> PyResult<Vec<u8>> {
+        let bytes = self.read(py, |replica| replica.snapshot().read(name, arguments))?;
+        bytes.ok_or_else(|| PyValueError::new_err(format!("{name}: cannot be read")))
     }
 
     fn has_ended(&self, py: Python<'_>) -> PyResult<bool> {
         self.read(py, |replica| replica.has_ended())
-    }
-
-    fn hops(&self, py: Python<'_>) -> PyResult<u64> {
-        self.read(py, |replica| replica.hops())
     }
 
     fn expected_hop_rate(&self, py: Python<'_>) -> PyResult<f64> {
@@ -261,14 +278,6 @@ impl Replica {
                 .model
                 .estimated_hop_rate(replica.temperature())
         })
-    }
-
-    fn energy(&self, py: Python<'_>) -> PyResult<f64> {
-        self.read(py, |replica| replica.energy())
-    }
-
-    fn temperature(&self, py: Python<'_>) -> PyResult<f64> {
-        self.read(py, |replica| replica.temperature())
     }
 
     fn set_temperature(&self, py: Python<'_>, temperature: f64) -> PyResult<()> {
@@ -282,30 +291,6 @@ impl Replica {
 
     fn sides(&self, py: Python<'_>) -> PyResult<Vec<u32>> {
         self.read(py, |replica| replica.recipe().model.shape.sides().to_vec())
-    }
-
-    fn positions<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, i32>> {
-        let positions = self.read(py, |replica| replica.positions())?;
-        Ok(positions.into_pyarray(py))
-    }
-
-    fn lattice<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, i32>> {
-        let occupants = self.read(py, |replica| replica.occupants())?;
-        let number = |occupant: Option<u32>| occupant.map_or(-1, |particle| particle as i32);
-        Ok(PyArray1::from_iter(py, occupants.into_iter().map(number)))
-    }
-
-    fn kind<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, i8>> {
-        let kinds = self.read(py, |replica| replica.view().kinds())?;
-        Ok(PyArray1::from_iter(
-            py,
-            kinds.into_iter().map(|kind| kind as i8),
-        ))
-    }
-
-    fn bond_energies<'py>(&self, py: Python<'py>) -> PyResult<Array<'py, f64>> {
-        let energies = self.read(py, InteractiveReplica::bond_energies)?;
-        Ok(energies.into_pyarray(py))
     }
 
     fn png(

@@ -213,6 +213,19 @@ def test_an_edited_lattice_keeps_the_bonds():
     assert np.nansum(edited.bond_energy) == pytest.approx(edited.energy)
 
 
+def test_masks_pin_particles_and_change_their_types():
+    replica = dplm.Replica(types=[0.5, 0.5], pair_energy=[[0, 0], [0, 1]], **SMALL)
+    kind = np.where(replica.positions[:, 0] < 3, 2, 0)
+    edited = replica.with_lattice(replica.lattice, kind=kind, type=3 - replica.type)
+    assert (edited.kind == kind).all() and (edited.type != replica.type).all()
+    assert edited.energy == pytest.approx(np.nansum(edited.bond_energy)) and edited.energy != replica.energy
+    edited.advance(10 * TIME)
+    has_moved = (edited.positions != replica.positions).any(axis=1)
+    assert has_moved.any() and not has_moved[kind == 2].any()
+    with pytest.raises(ValueError, match="kind: must hold one whole number"):
+        replica.with_lattice(replica.lattice, kind=kind / 2)
+
+
 @pytest.mark.parametrize(
     ("value", "message"),
     [

@@ -119,6 +119,9 @@ pub fn execute(arguments: &[OsString]) -> u8 {
         Err(error_or_help) => typos::with_advice(error_or_help).exit(),
     };
     output::start_logging(cli.quiet, cli.verbose, cli.json_events);
+    if cli.json_events {
+        crate::observables::connect_to_python();
+    }
     typos::warn_of_repeated_flags(Cli::command(), arguments);
     match std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| cli.command.execute())) {
         Ok(Ok(())) => 0,

@@ -12,8 +12,8 @@ use super::{
 };
 use crate::codec::{ByName, Section, SectionError, SectionId, SectionSource};
 use crate::model::{
-    Bond, BondStore, Bonds, Configuration, Geometry, Kind, Lattice, Model, Numbering, Purpose,
-    Quantiles, Species, Store, StreamId, Tables,
+    Bond, BondStore, Bonds, Configuration, Geometry, Kind, Landscape, Lattice, Model, Numbering,
+    Purpose, Quantiles, Species, Store, StreamId, Tables,
 };
 
 // Every engine has these sections. Its algorithm adds its own.
@@ -458,6 +458,16 @@ impl Engine {
     #[inline]
     pub fn disorder_energy_of(&mut self, bond: Bond, k: u32, l: u32) -> f64 {
         (self.quantiles).real_energy(self.dynamics.bonds_mut().word(bond, k, l))
+    }
+
+    /// The energies and the moves of `lattice`, with this engine's bonds and model.
+    pub fn landscape(&mut self, lattice: Lattice) -> Landscape<'_> {
+        Landscape {
+            lattice,
+            bonds: self.dynamics.bonds_mut(),
+            quantiles: &self.quantiles,
+            model: &self.model,
+        }
     }
 
     /// A copy of the present lattice.

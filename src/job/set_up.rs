@@ -9,6 +9,7 @@ use anyhow::Context;
 
 use super::event::{Event, Events};
 use super::{Launch, RunStatus, VERIFY_BUDGET};
+use crate::observables;
 use crate::store::{JobNote, Lock, RunDir, provenance};
 use crate::study::{self, Overrides, Settings, SettingsError};
 
@@ -104,6 +105,11 @@ impl JobSettings {
         let mut threads = asked.unwrap_or(default);
         let (settings, mut warnings) =
             study::resolve_with_warnings(overrides.clone(), stored, request.ranks * threads)?;
+        let scanned = Vec::from_iter(settings.scans().iter().map(|scan| scan.axis().dimension()));
+        for own in settings.scan_points() {
+            observables::check_functions(&own.first_recipe(), &scanned)
+                .map_err(|invalid| SettingsError::new(invalid.setting, invalid.reason))?;
+        }
 
         let fits = |threads| settings.check_memory(threads, threads * request.ranks_on_host);
         while asked.is_none() && threads > 1 && fits(threads).is_err() {

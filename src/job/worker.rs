@@ -171,6 +171,10 @@ impl Worker {
             let over_limit = match session.advance(length) {
                 Ok(_) => None,
                 Err(error @ Error::Replica(replica::Error::LazyLimit { .. })) => Some(error),
+                Err(Error::Replica(replica::Error::Unanswered)) => {
+                    context.pause.request("Python has stopped answering");
+                    None
+                }
                 Err(error) => return Err(error),
             };
             self.retry_write(|| session.flush())?;

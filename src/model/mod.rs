@@ -11,6 +11,7 @@ mod film;
 mod gas;
 mod geometry;
 mod kinds;
+mod landscape;
 mod lattice;
 mod mixing;
 mod quantiles;
@@ -37,6 +38,7 @@ pub use geometry::Boundaries;
 pub(crate) use geometry::{AXES, Geometry};
 pub use kinds::Kind;
 pub(crate) use kinds::{Numbering, redraw_kinds};
+pub(crate) use landscape::Landscape;
 pub(crate) use lattice::Lattice;
 #[cfg(target_arch = "x86_64")]
 pub(crate) use quantiles::Piece;

@@ -8,7 +8,9 @@ use super::*;
 use crate::model::{InvalidSetting, require};
 use crate::recipe::{Length, Recipe};
 use crate::sampling::{Needs, grid};
-use crate::stats::{Analysis, Dimension, Variable, allowance_for_lengths, with_blocks};
+use crate::stats::{
+    Analysis, Dimension, Variable, allowance_for_lengths, with_blocks, without_each_block,
+};
 
 /// Flags, columns and figures follow this order.
 static REGISTRY: LazyLock<RwLock<Vec<&'static dyn Registered>>> = LazyLock::new(|| {
@@ -46,6 +48,7 @@ static REGISTRY: LazyLock<RwLock<Vec<&'static dyn Registered>>> = LazyLock::new(
         registered::<Ramps>(),
         registered::<entropy::Entropy>(),
         registered::<two_time::TwoTime>(),
+        registered::<functions::Functions>(),
     ])
 });
 
@@ -190,14 +193,14 @@ pub(crate) fn sums_estimate(recipe: &Recipe, length: Length) -> u64 {
 
 /// The variables of the root group of `results.h5`.
 pub(crate) fn variables(recipe: &Recipe) -> Vec<&'static Variable> {
-    let mut variables = applying(recipe, |measurement| measurement.variables());
+    let mut variables = applying(recipe, |measurement| measurement.variables_for(recipe));
     variables.retain(|variable| !is_by_state(recipe, variable));
     variables
 }
 
 /// Those that have the further dimension `state` there.
 pub(crate) fn state_variables(recipe: &Recipe) -> Vec<&'static Variable> {
-    let mut variables = applying(recipe, |measurement| measurement.variables());
+    let mut variables = applying(recipe, |measurement| measurement.variables_for(recipe));
     variables.retain(|variable| is_by_state(recipe, variable));
     variables
 }
@@ -212,14 +215,16 @@ fn reduces_by_state(recipe: &Recipe, measurement: &dyn Registered) -> bool {
 
 /// Those of the group `replicas`.
 pub(crate) fn replica_variables(recipe: &Recipe) -> Vec<&'static Variable> {
-    applying(recipe, |measurement| measurement.replica_variables())
+    applying(recipe, |measurement| {
+        measurement.replica_variables().to_vec()
+    })
 }
 
 fn applying(
     recipe: &Recipe,
-    list: fn(&dyn Registered) -> &'static [&'static Variable],
+    list: impl Fn(&'static dyn Registered) -> Vec<&'static Variable>,
 ) -> Vec<&'static Variable> {
-    let listed = active(recipe).flat_map(list).copied();
+    let listed = active(recipe).flat_map(list);
     listed
         .filter(|variable| (variable.applies)(recipe))
         .collect()
@@ -262,6 +267,32 @@ pub(crate) fn analyse_basics(recipe: &Recipe, records: &[Record]) -> Analysis {
         records,
         active(recipe).filter(|one| BASIC.contains(&one.name())),
     )
+}
+
+/// [`analyse`], and then its jackknife samples, which need hold only the variables with these `names`.
+pub(crate) fn analyse_with_samples(
+    recipe: &Recipe,
+    records: &[Record],
+    names: &[String],
+) -> impl Iterator<Item = Analysis> {
+    let owners_alone = move || {
+        let is_named = |variable: &&Variable| names.iter().any(|name| name == variable.name);
+        let owners = active(recipe).filter(|one| {
+            BASIC.contains(&one.name()) || one.variables_for(recipe).iter().any(is_named)
+        });
+        analyse_by(recipe, records, owners)
+    };
+    // Some measurements build on the results of others.
+    let (whole, part) = (analyse(recipe, records), owners_alone());
+    let suffice = (names.iter()).all(|name| whole.values(name).len() == part.values(name).len());
+    let sample = move || {
+        if suffice {
+            owners_alone()
+        } else {
+            analyse(recipe, records)
+        }
+    };
+    std::iter::once(whole).chain(without_each_block(sample))
 }
 
 fn analyse_by(

@@ -19,6 +19,7 @@ use crate::engine::{Algorithm, ClockKind, Costs, Watches};
 use crate::model::{BondStorage, Geometry, Init, Model, StreamId};
 pub(crate) use axes::Axes;
 pub use length::Length;
+pub(crate) use observables::Shapes;
 pub use observables::{FrameGrid, Observables};
 pub use protocol::{Protocol, RAMP_BINS, Stage};
 pub(crate) use source::{Lineage, Source, StartingStates};

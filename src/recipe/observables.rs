@@ -1,6 +1,6 @@
 //! The settings of the measurements.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -9,6 +9,9 @@ use crate::model::{InvalidSetting, require};
 /// A four-point function costs about this many plain samples, so by default it gets one long
 /// window in so many.
 const SPARSE_THINNING: u32 = 32;
+
+/// By a function's name, the shape of the array that it returns. That of a number is empty.
+pub(crate) type Shapes = BTreeMap<String, Vec<usize>>;
 
 /// The measurements of a replica, beyond those that are always on. None affects its trajectory.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -30,6 +33,10 @@ pub struct Observables {
     pub others: BTreeSet<String>,
     /// How far above the present energy the census of traps may go.
     pub trap_energy: f64,
+    /// The Python functions of a state, with the shapes of their values. Only Python can run them.
+    pub of_state: Shapes,
+    /// The same for those of a window.
+    pub of_window: Shapes,
     /// Single time origins for two-time functions, counted from the start of measuring.
     pub waiting_times: Vec<f64>,
     /// When to record the positions of all particles.
@@ -58,6 +65,8 @@ impl Default for Observables {
             four_point: true,
             four_point_sampling: 1,
             others: BTreeSet::new(),
+            of_state: Shapes::new(),
+            of_window: Shapes::new(),
             overlap: false,
             non_gaussian: false,
             van_hove: false,
@@ -108,7 +117,37 @@ impl Observables {
             .unwrap_or(0)
     }
 
+    fn check_shapes(key: &str, shapes: &Shapes) -> Result<(), InvalidSetting> {
+        const MOST_VALUES: usize = 100_000;
+        let mut values = 0_usize;
+        for (name, shape) in shapes {
+            let is_plain = name.starts_with(|c: char| c.is_ascii_alphabetic())
+                && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+            require!(
+                is_plain && name.len() <= 64,
+                key,
+                "{:?} is no name; use a letter, and then up to 63 letters, digits and _",
+                String::from_iter(name.chars().take(70))
+            );
+            require!(
+                shape.len() <= 3 && !shape.contains(&0),
+                key,
+                "`{name}` has the shape {shape:?}; an array may have up to 3 axes, and none empty"
+            );
+            let size = (shape.iter()).fold(1_usize, |size, &side| size.saturating_mul(side));
+            values = values.saturating_add(size);
+            require!(
+                values <= MOST_VALUES,
+                key,
+                "with `{name}` the functions return {values} values, and the limit is {MOST_VALUES}"
+            );
+        }
+        Ok(())
+    }
+
     pub(crate) fn check(&self) -> Result<(), InvalidSetting> {
+        Self::check_shapes("of_state", &self.of_state)?;
+        Self::check_shapes("of_window", &self.of_window)?;
         require!(
             (1..=Self::MOST_WAVELENGTHS).contains(&self.wavelengths.len()),
             "wavelength",

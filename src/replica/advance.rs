@@ -108,7 +108,14 @@ impl Replica {
                 || active(&self.recipe).any(|one| one.needs(&self.recipe).includes(Needs::HOPS)));
         let (frames_before, began) = (self.frames_taken(), Instant::now());
         let (mut work, mut work_at_clock, mut times) = (0, 0, Vec::new());
+        let takes_snapshots = self.measurements.needs().includes(Needs::SNAPSHOTS);
         loop {
+            if takes_snapshots {
+                let mut now = self.state.snapshot(&mut self.engine, start);
+                if !self.measurements.snapshot(&mut now) {
+                    return Err(Error::Unanswered);
+                }
+            }
             let (due, task) = self.next_task(start);
             if self.has_reached(goal, due) {
                 return Ok(Step::Finished);

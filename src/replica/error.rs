@@ -26,6 +26,9 @@ pub enum Error {
     /// A saved state that lacks a part, or has one that this program cannot read.
     #[error("the saved state {0}")]
     Unreadable(String),
+    /// A Python function has not given its value. The replica is whole, and can be saved and resumed.
+    #[error("the functions in of_state and of_window are not there to be called")]
+    Unanswered,
     /// The lazy map has reached its limit. The replica is whole, and can be saved and resumed.
     #[error(
         "the map of lazy bonds has reached its memory limit of {} MB; raise lazy_limit to go on, or start a run with hashed bonds",

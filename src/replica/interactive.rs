@@ -8,6 +8,7 @@ use super::{
 use crate::engine::{Hop, Watches};
 use crate::model::{InvalidSetting, Model, require};
 use crate::observables::Measurements;
+use crate::sampling::Snapshot;
 
 /// A [`Replica`] without measurements, for notebooks and other programs that do their own. Left
 /// alone, it follows the trajectory of a measured one with the same recipe, bit for bit.
@@ -186,15 +187,19 @@ impl InteractiveReplica {
     /// For each site, the energy of its bond one step up each axis, or NaN beside a void.
     pub fn bond_energies(&mut self) -> Vec<f64> {
         let lattice = self.0.engine.lattice();
-        let axes = lattice.shape.dimension();
-        let mut energies = vec![f64::NAN; lattice.labels.len() * axes];
-        let mut bonds = lattice.realised_bonds();
-        self.0.engine.for_each_bond_energy(|energy| {
-            if let Some((bond, ..)) = bonds.next() {
-                energies[bond.lower as usize * axes + bond.axis] = energy;
-            }
-        });
-        energies
+        self.0.engine.landscape(lattice).bond_energies()
+    }
+
+    /// The present state, as Python reads it.
+    #[doc(hidden)]
+    pub fn snapshot(&mut self) -> Snapshot<'_> {
+        let (start, time) = (self.0.start(), self.time());
+        let now = self.0.state.snapshot(&mut self.0.engine, start);
+        Snapshot {
+            time,
+            positions: now.positions.or(Some(&[])),
+            ..now
+        }
     }
 }
 

@@ -16,11 +16,11 @@ mod tests;
 mod threshold;
 mod time_step;
 
-use crate::engine::{Engine, Hop, InstructionSet};
+use crate::engine::{Engine, Hop, InstructionSet, Time};
 use crate::model::{BondStorage, Configuration, InvalidSetting, StreamId, Tables};
 use crate::observables::{self, Measurement, Measurements, Record};
 pub use crate::recipe::{Length, Protocol, Recipe, Stage};
-use crate::sampling::{Frame, GridTimer, MotionRecorder};
+use crate::sampling::{Frame, GridTimer, MotionRecorder, Snapshot};
 use advance::{Goal, Watcher};
 use driver::ProtocolDriver;
 pub use error::Error;
@@ -69,6 +69,20 @@ struct MeasurementState {
     relaxation: Relaxation,
     /// The last time, counted from the start of measuring, up to which everything is sampled.
     measured: f64,
+}
+
+impl MeasurementState {
+    /// Measuring begins at `start` on the engine's clock.
+    fn snapshot<'a>(&'a self, engine: &'a mut Engine, start: Time) -> Snapshot<'a> {
+        let measured = self.motion.as_ref().map_or(0, MotionRecorder::hops);
+        Snapshot {
+            time: engine.now() - start,
+            engine,
+            hops: [self.hops.saturating_sub(measured), measured.min(self.hops)],
+            positions: self.motion.as_ref().map(MotionRecorder::positions),
+            is_past: false,
+        }
+    }
 }
 
 impl Replica {

@@ -110,11 +110,17 @@ fn figures(plots: &Plots) -> Vec<(Figure, Option<Claim>)> {
         let is_switched_on = plots.any(|recipe| observables::is_switched_on(measurement, recipe));
         (measurement.figures(plots), is_switched_on)
     });
-    let mut all = Vec::new();
+    let (mut all, mut file_names) = (Vec::new(), std::collections::HashSet::new());
     for (mut figures, is_switched_on) in
         of_measurements.chain([(against_scan::figures(plots), false)])
     {
         figures.retain(|figure| !figure.panels.is_empty());
+        // A user's measurement may have the name of one of our figures.
+        for panel in figures.iter_mut().flat_map(|figure| &mut figure.panels) {
+            if !file_names.insert(panel.file_name.clone()) {
+                panel.file_name.insert_str(0, "own-");
+            }
+        }
         let claims = overview::claims(&figures, is_switched_on);
         all.extend(figures.into_iter().zip(claims));
     }

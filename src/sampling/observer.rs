@@ -25,6 +25,8 @@ impl Needs {
     pub const SPARSE_WINDOWS: Self = Self(8);
     /// The whole state, on each [`Occasion`].
     pub const STATES: Self = Self(16);
+    /// The replica as Python reads it, whenever it has stopped.
+    pub(crate) const SNAPSHOTS: Self = Self(128);
 
     /// Both.
     #[must_use]

@@ -29,6 +29,11 @@ pub(super) fn most_origins(positions: &Positions) -> u64 {
     (1 << 62) / (positions.particles() as u64).next_power_of_two()
 }
 
+/// The expected hops from one [`Occasion::Origin`] to the next.
+pub(crate) fn hops_between_origins(recipe: &Recipe) -> f64 {
+    (f64::from(recipe.mobile_particles()) / 2.0).clamp(512.0, 4096.0)
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Origins {
     pub spacing: Spacing,
@@ -73,7 +78,7 @@ impl Origins {
         let long_factor = f64::from(recipe.engine_costs().sample_spacing);
         let spacing = Spacing {
             hop_time,
-            short_hops: (particles / 2.0).clamp(512.0, 4096.0),
+            short_hops: hops_between_origins(recipe),
             long_hops: long_factor * (16.0 * particles / samples).max(256.0),
             thinning: 1,
             short_origins_taken: 0,

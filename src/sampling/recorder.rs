@@ -135,6 +135,11 @@ impl MotionRecorder {
         &self.positions.coordinates
     }
 
+    /// Those since measuring began.
+    pub fn hops(&self) -> u64 {
+        self.positions.hops
+    }
+
     pub fn frames_taken(&self) -> u64 {
         self.trajectory
             .as_ref()

@@ -9,6 +9,7 @@ use std::sync::LazyLock;
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
 use super::blocks::by_block;
+use super::left_out::left_out_of;
 
 /// A measured number and its error. Either is NaN where it is unknown.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -122,7 +123,7 @@ pub type Omit = Option<usize>;
 
 /// The factor that makes two standard errors from so many samples cover as much as two standard
 /// deviations do. It is 7.0 for 2 samples, 1.21 for 8, and tends to 1.
-fn student_factor(samples: usize) -> f64 {
+pub(crate) fn student_factor(samples: usize) -> f64 {
     static FACTORS: LazyLock<Vec<f64>> = LazyLock::new(|| {
         let covered = Normal::standard().cdf(2.0);
         let factor = |samples: u32| {
@@ -162,9 +163,9 @@ pub(crate) fn allowance_for_lengths(lengths: &Pool) -> f64 {
 ///
 /// A statistic that is undefined without some replica hangs on that one, and gets no error.
 pub fn jackknife(replicas: &[usize], statistic: impl Fn(Omit) -> f64) -> Estimate {
-    let Estimate { value, error } = with_standard_error(replicas, statistic);
+    let Estimate { value, error } = with_standard_error(replicas, &statistic);
     Estimate {
-        value,
+        value: left_out_of(replicas).map_or(value, |block| statistic(Some(block))),
         error: error * student_factor(replicas.len()),
     }
 }

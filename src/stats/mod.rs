@@ -4,6 +4,7 @@ mod blocks;
 mod curves;
 mod estimate;
 mod lags;
+mod left_out;
 mod line;
 mod results;
 mod values;
@@ -13,8 +14,11 @@ pub(crate) use blocks::with_blocks;
 pub use curves::Curves;
 pub(crate) use curves::unbiased_times;
 pub use estimate::{Estimate, Omit, Pool, jackknife};
-pub(crate) use estimate::{allowance_for_lengths, allowance_for_stopping, with_standard_error};
+pub(crate) use estimate::{
+    allowance_for_lengths, allowance_for_stopping, student_factor, with_standard_error,
+};
 pub(crate) use lags::{Curve, Fit, Lags};
+pub(crate) use left_out::without_each_block;
 pub(crate) use line::{least_squares, straight};
 pub(crate) use results::{Array, Header, Note, Results, ScanAxis};
 pub use values::Analysis;

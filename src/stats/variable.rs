@@ -29,6 +29,8 @@ pub(crate) enum Coordinates {
         count: fn(&Recipe) -> usize,
     },
     Names(&'static [&'static str]),
+    /// So many whole numbers from 0, whatever the recipe.
+    Indices(usize),
 }
 
 impl Dimension {

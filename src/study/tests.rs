@@ -218,7 +218,9 @@ fn every_change_of_physics_is_refused_with_both_values() {
     let fixed = keys::all().filter(|key| key.category.is_fixed());
     // These need a run to start from.
     let fixed = fixed.filter(|key| !key.name.starts_with("from") && key.name != "propensity");
-    for key in fixed.filter(|key| !matches!(key.name, "gaussian" | "disorder")) {
+    for key in
+        fixed.filter(|key| !matches!(key.name, "gaussian" | "disorder" | "of_state" | "of_window"))
+    {
         let stored = if crate::migrate::run_file::ALWAYS_STATED.contains(&key.name) {
             original.clone()
         } else {

@@ -27,6 +27,10 @@ impl LazyBonds {
         self.words.len() as u64 * Self::BYTES_PER_ENTRY
     }
 
+    pub fn drawn(&self, bond: Bond, k: u32, l: u32) -> Option<u32> {
+        self.words.get(&Self::key(bond, k, l)).copied()
+    }
+
     fn key(bond: Bond, k: u32, l: u32) -> [u32; 3] {
         [3 * bond.lower + bond.axis as u32, k, l]
     }

@@ -153,6 +153,17 @@ impl Bonds {
         }
     }
 
+    /// [`BondStore::word`], unless a lazy store would have to draw it.
+    #[inline]
+    pub fn known_word(&mut self, bond: Bond, k: u32, l: u32) -> Option<u32> {
+        match &self.store {
+            Store::Lazy(store) => {
+                store.drawn(bond, self.numbering.number(k), self.numbering.number(l))
+            }
+            _ => Some(self.word(bond, k, l)),
+        }
+    }
+
     /// The tables, which are saved apart from the rest.
     pub fn tables(&self) -> Option<&Tables> {
         match &self.store {

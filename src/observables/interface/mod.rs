@@ -11,7 +11,7 @@ use crate::codec::Content;
 use crate::engine::Hop;
 use crate::plot::{Axis, Figure, Plots, ResultIndex, Text};
 use crate::recipe::Recipe;
-use crate::sampling::{Batch, Displacements, Needs, Occasion, State, Window};
+use crate::sampling::{Batch, Displacements, Needs, Occasion, Snapshot, State, Window};
 use crate::stats::{Analysis, Variable};
 pub use record::Replicas;
 pub(crate) use record::{AllSums, Record};
@@ -62,6 +62,12 @@ pub trait Measurement: Sized + Send + 'static {
     #[doc(hidden)]
     fn needs(_recipe: &Recipe) -> Needs {
         Self::NEEDS
+    }
+
+    /// [`Self::VARIABLES`], unless they follow from the settings.
+    #[doc(hidden)]
+    fn variables(_recipe: &Recipe) -> Vec<&'static Variable> {
+        Self::VARIABLES.to_vec()
     }
 
     /// The bytes that it takes in a running replica, if they grow with the lattice.
@@ -122,6 +128,18 @@ pub trait Measurement: Sized + Send + 'static {
         _memory: &mut Self::Memory,
         _sums: &mut Self::Sums,
     ) {
+    }
+
+    /// Sees the replica before it goes on. If this returns false it stays at this instant, where it
+    /// can be saved, and the call comes again.
+    #[doc(hidden)]
+    fn snapshot(
+        &mut self,
+        _now: &mut Snapshot<'_>,
+        _memory: &mut Self::Memory,
+        _sums: &mut Self::Sums,
+    ) -> bool {
+        true
     }
 
     /// Gives [`Self::VARIABLES`] their values at one state point.

@@ -17,6 +17,7 @@ pub(crate) trait Registered: Sync {
     fn name(&self) -> &'static str;
     fn switch(&self) -> Option<&'static str>;
     fn variables(&self) -> &'static [&'static Variable];
+    fn variables_for(&self, recipe: &Recipe) -> Vec<&'static Variable>;
     fn replica_variables(&self) -> &'static [&'static Variable];
     fn warnings(&self) -> &'static [Warning];
     fn needs(&self, recipe: &Recipe) -> Needs;
@@ -52,6 +53,10 @@ impl<M: Measurement> Registered for PhantomData<fn() -> M> {
 
     fn variables(&self) -> &'static [&'static Variable] {
         M::VARIABLES
+    }
+
+    fn variables_for(&self, recipe: &Recipe) -> Vec<&'static Variable> {
+        M::variables(recipe)
     }
 
     fn replica_variables(&self) -> &'static [&'static Variable] {

@@ -9,7 +9,7 @@ use crate::codec::{Section, SectionError, SectionId, SectionSource};
 use crate::engine::Hop;
 use crate::observables::active;
 use crate::recipe::Recipe;
-use crate::sampling::{Batch, Displacements, Needs, Observer, Occasion, State, Window};
+use crate::sampling::{Batch, Displacements, Needs, Observer, Occasion, Snapshot, State, Window};
 
 /// One measurement of one replica.
 pub(super) struct Taken<M: Measurement> {
@@ -24,6 +24,7 @@ pub(crate) trait Running: Observer + Any + Send {
     fn sections(&self) -> [Option<Section<'_>>; 2];
     fn copy_sums(&self) -> (&'static str, AnySums);
     fn timed_hops(&mut self, hops: &[Hop], times: &[f64]);
+    fn snapshot(&mut self, now: &mut Snapshot<'_>) -> bool;
 }
 
 impl<M: Measurement> Running for Taken<M> {
@@ -43,6 +44,11 @@ impl<M: Measurement> Running for Taken<M> {
             self.measurement
                 .timed_hops(hops, times, &mut self.memory, &mut self.sums);
         }
+    }
+
+    fn snapshot(&mut self, now: &mut Snapshot<'_>) -> bool {
+        self.measurement
+            .snapshot(now, &mut self.memory, &mut self.sums)
     }
 }
 
@@ -122,6 +128,7 @@ pub(crate) struct Measurements {
     of_windows: Vec<usize>,
     of_sparse_windows: Vec<usize>,
     of_states: Vec<usize>,
+    of_snapshots: Vec<usize>,
 }
 
 impl Measurements {
@@ -157,6 +164,7 @@ impl Measurements {
             of_windows: needing(&[Needs::WINDOWS]),
             of_sparse_windows: needing(&[Needs::WINDOWS, Needs::SPARSE_WINDOWS]),
             of_states: needing(&[Needs::STATES]),
+            of_snapshots: needing(&[Needs::SNAPSHOTS]),
             all,
         }
     }
@@ -175,6 +183,11 @@ impl Measurements {
         for &index in &self.of_hops {
             self.all[index].timed_hops(hops, times);
         }
+    }
+
+    /// Returns whether all of them let the replica go on.
+    pub fn snapshot(&mut self, now: &mut Snapshot<'_>) -> bool {
+        (self.of_snapshots.iter()).all(|&index| self.all[index].snapshot(now))
     }
 
     pub fn copy_sums(&self) -> AllSums {

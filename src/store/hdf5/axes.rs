@@ -152,6 +152,7 @@ impl Axes {
             Coordinates::Numbers { first, .. } => {
                 Coordinate::numbered(name, long_name, first, self.counts[name])
             }
+            Coordinates::Indices(count) => Coordinate::numbered(name, long_name, 0, count),
             Coordinates::Names(names) => Coordinate {
                 names,
                 ..Coordinate::numbered(name, long_name, 0, names.len())

@@ -3,6 +3,7 @@
 mod axes;
 mod file;
 mod labelled;
+mod left_out;
 mod on_disk;
 mod read;
 mod rows;
@@ -23,6 +24,7 @@ mod trajectory;
 mod write;
 
 pub(crate) use file::written_by;
+pub(crate) use left_out::write_left_out;
 pub(crate) use state::write_state;
 pub(super) use state_reader::read_state;
 pub(crate) use tables::csv_tables;

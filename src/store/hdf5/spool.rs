@@ -26,16 +26,16 @@ type Entry = (Index, u64, f64);
 
 /// Holds one row for each state point, or for each replica.
 pub(super) struct Spool {
-    variable: &'static Variable,
+    variable: Variable,
     rows: BufWriter<SpooledTempFile>,
     /// In a scan, a variable may belong to some values only. The others have empty rows.
     applies: bool,
 }
 
 impl Spool {
-    pub fn new(variable: &'static Variable, folder: &Path) -> Self {
+    pub fn new(variable: &Variable, folder: &Path) -> Self {
         Self {
-            variable,
+            variable: *variable,
             rows: BufWriter::new(tempfile::spooled_tempfile_in(IN_MEMORY, folder)),
             applies: true,
         }
@@ -87,7 +87,7 @@ impl Spool {
             kind,
             dimensions,
             ..
-        } = *self.variable;
+        } = self.variable;
         let inner: Vec<_> = dimensions
             .iter()
             .map(|dimension| axes.coordinate(dimension))

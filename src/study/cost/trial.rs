@@ -49,6 +49,8 @@ fn shrunk(recipe: &Recipe) -> Recipe {
     // Stored states cannot shrink, so a new one with the same settings stands in for them.
     let mut recipe = recipe.clone().with_measurement("propensity", false);
     recipe.source = None;
+    recipe.observables.of_state.clear();
+    recipe.observables.of_window.clear();
     let mut small = recipe.clone();
     if recipe.init == Init::Direct && recipe.protocol.is_empty() {
         small.equilibrate = 0.0;

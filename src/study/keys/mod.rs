@@ -5,6 +5,7 @@
 mod key;
 
 pub(super) mod compound;
+mod functions;
 mod geometry;
 pub(super) mod precision;
 pub(super) mod source;

@@ -3,7 +3,7 @@
 use super::compound::list;
 use super::geometry::{self, INIT};
 use super::key::{Category, Form, Key};
-use super::{compound, precision, source, types};
+use super::{compound, functions, precision, source, types};
 use crate::engine::{Algorithm, ClockKind};
 use crate::model::{BondStorage, Disorder, Rate};
 use crate::observables;
@@ -189,6 +189,8 @@ const KEYS: &[Key] = &[
     key!("trajectory", Measurements, Form::Value("GRID"), template.observables.trajectory,
         |v| v.one(compound::frame_grid), |grid| text(compound::show_frame_grid(grid)),
         "Record all positions: linear:DT for a frame every DT, log:N for N frames a decade"),
+    functions::OF_STATE,
+    functions::OF_WINDOW,
 
     key!("checkpoint_every", Job, Form::Value("DURATION"), job.checkpoint_every,
         |v| v.one(scalar::duration), |every| text(scalar::show_duration(every)),

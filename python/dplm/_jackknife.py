@@ -1,0 +1,186 @@
+"""The error of any function of the results."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray
+from numpy.typing import NDArray
+
+from . import _native
+from ._keywords import path_argument
+from ._runs import _read, results
+
+Array = NDArray[np.float64]
+Folder = str | os.PathLike[str]
+# A dataset of one run.
+Key = tuple[Path, str]
+
+# The part of an error by which a value is moved, to find how the function depends on it.
+_STEP = 0.25
+
+
+def jackknife(runs: Folder | Sequence[Folder], function: Callable[..., Any]) -> xarray.Dataset:
+    """The `value` of a function of a run's results, and its `error`: ± two of them are a 95 % interval.
+
+    `runs` is a run's folder, or a list of them. `function` gets the `results` of each, and returns a
+    number, an array, a DataArray, or a dictionary of those, which becomes the dimension `name`. It
+    must be smooth, and give the same answer for the same results.
+
+    It is called with each replica left out in turn, at all state points and in all runs together.
+    So correlations count: between quantities, lags, and the branches of one glass. What a dataset's
+    own error holds besides that noise, such as the bias of a fit, is carried over too. A dataset
+    without an `_err` is taken as exact.
+
+    >>> dplm.jackknife("glass", lambda r: r.diffusion * r.tau_alpha)
+    >>> dplm.jackknife(["hot", "cold"], lambda a, b: a.energy.squeeze(drop=True) - b.energy.squeeze(drop=True))
+    """
+    given = [runs] if isinstance(runs, (str, bytes, os.PathLike)) else runs
+    if isinstance(given, xarray.Dataset) or not given:
+        raise ValueError("runs: takes the folder of a run, or a list of them, since it needs the checkpoints")
+    folders = [Path(path_argument(run)).resolve() for run in given]
+    for folder in folders:
+        if not folder.is_dir():
+            raise ValueError(f"runs: {folder} is not the folder of a run, whose checkpoints a jackknife needs")
+    whole = {folder: results(folder) for folder in folders}
+
+    def call(changes: Mapping[Key, Array | None]) -> xarray.DataArray:
+        """With these values in place of some datasets, or without them."""
+        own = {folder: dataset.copy(deep=True) for folder, dataset in whole.items()}
+        for (folder, name), values in changes.items():
+            if values is None:
+                del own[folder][name]
+            else:
+                own[folder][name] = whole[folder][name].copy(data=values)
+        return _labelled(function(*(own[folder] for folder in folders)))
+
+    value = call({})
+
+    def shift(changes: Mapping[Key, Array | None]) -> Array:
+        moved = call(changes)
+        if moved.shape != value.shape:
+            raise ValueError(f"function: has returned the shapes {value.shape} and {moved.shape}; it must keep one")
+        with np.errstate(invalid="ignore"):
+            return np.where(np.isfinite(value.values), moved.values - value.values, 0.0)
+
+    def depends_on(key: Key) -> bool:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return bool(shift({key: None}).any())
+        except Exception:  # noqa: BLE001
+            return True
+
+    if shift({}).any():
+        raise ValueError("function: gives different answers for the same results; give its random numbers a seed")
+    parts: dict[Key, _Errors] = {}
+    for folder, dataset in whole.items():
+        measured = [str(name) for name in dataset if f"{name}_err" in dataset]
+        used = [name for name in measured if depends_on((folder, name))]
+        parts |= {(folder, name): errors for name, errors in _errors_of(folder, dataset, used)}
+
+    variance = _noise(parts, shift) + _rest(parts, shift)
+    for key, part in parts.items():
+        if part.is_unknown.any():
+            # Unequal steps, so that no difference or ratio stays the same.
+            steps = 1e-4 * np.sqrt(np.arange(part.value.size).reshape(part.value.shape) + 1) * part.is_unknown
+            if (depends := shift({key: part.value + steps * (np.abs(part.value) + (part.value == 0))}) != 0).any():
+                reason = f"{key[1]} of {key[0]} has values without an error over independent replicas"
+                warnings.warn(f"{reason}, so the function has no error where it depends on them", stacklevel=2)
+                variance = np.where(depends, -1.0, variance)
+    if np.isnan(variance).any():
+        warnings.warn("the function has no error where it is NaN without some replica", stacklevel=2)
+    error = np.sqrt(np.where(np.isfinite(value.values) & (variance >= 0), variance, np.nan))
+    return xarray.Dataset({"value": value, "error": value.copy(data=error)})
+
+
+def _labelled(returned: Any) -> xarray.DataArray:
+    """Without the attributes, which describe what it was made from."""
+    if isinstance(returned, Mapping):
+        arrays = {name: _labelled(item) for name, item in returned.items()}
+        return xarray.Dataset({name: array.reset_coords(drop=True) for name, array in arrays.items()}).to_array("name")
+    array = returned if isinstance(returned, xarray.DataArray) else xarray.DataArray(np.asarray(returned))
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"function: must return real numbers, not {type(returned).__name__} of {array.dtype}")
+    return xarray.DataArray(array.values.astype(np.float64), coords=array.coords, dims=array.dims)
+
+
+def _scale(blocks: int) -> float:
+    """From the root of the summed squares of so many samples' deviations to an error."""
+    return _native.student_factor(blocks) * np.sqrt((blocks - 1) / blocks) if blocks > 1 else 0.0
+
+
+class _Errors:
+    """A dataset's error, split into the noise that its jackknife samples show, and the rest."""
+
+    def __init__(self, value: xarray.DataArray, error: xarray.DataArray, samples: Array) -> None:
+        self.value, errors = value.values.astype(np.float64), np.nan_to_num(error.values)
+        # The dimensions of a state point come first.
+        self.outer = value.dims.index("void_fraction" if "void_fraction" in value.dims else "temperature") + 1
+        # State points, and even lags, differ in their replicas. Leaving out any other changes nothing.
+        deviations = np.nan_to_num(samples - self.value)
+        takes_part = deviations != 0
+        blocks = takes_part.sum(axis=0)
+        # Without samples nothing is known of the correlations, as for the propensities of single particles.
+        self.is_unknown = np.isfinite(self.value) & (np.isnan(error.values) | (blocks == 0) & (errors > 0))
+        scales = np.array([_scale(count) for count in range(len(samples) + 1)])[blocks]
+        mean = deviations.sum(axis=0) / np.maximum(blocks, 1)
+        noise = scales * np.sqrt((takes_part * (deviations - mean) ** 2).sum(axis=0))
+        # By block. The root of the summed squares of these is the noise, or the error if that is less.
+        self.deviations = deviations * scales * np.minimum(1, errors / np.where(noise > 0, noise, np.inf))
+        self.rest = np.sqrt(np.where((errors > noise * (1 + 1e-6)) & ~self.is_unknown, errors**2 - noise**2, 0))
+
+
+def _errors_of(folder: Path, dataset: xarray.Dataset, names: list[str]) -> Iterator[tuple[str, _Errors]]:
+    if not names:
+        return
+    with tempfile.TemporaryDirectory(prefix="dplm-") as scratch:
+        _native.write_left_out(folder, names, path := Path(scratch, "left_out.h5"))
+        left_out = _read(path)
+    for name in names:
+        value = dataset[name]
+        if name not in left_out:
+            yield name, _Errors(value, dataset[f"{name}_err"], np.empty((0, *value.shape)))
+            continue
+        rows = left_out[name].reindex_like(value).transpose("left_out", *value.dims).values
+        if not np.isclose(rows[0], value, rtol=1e-9, atol=0).all(where=np.isfinite(value.values)):
+            raise RuntimeError(
+                f"the checkpoints of {folder} do not give the {name} of its results.h5; "
+                "let its job end, or use `dplm collect` if an earlier release wrote that file"
+            )
+        yield name, _Errors(value, dataset[f"{name}_err"], rows[1:])
+
+
+def _noise(parts: Mapping[Key, _Errors], shift: Callable[[Mapping[Key, Array]], Array]) -> Array:
+    """The squared error from leaving out each block.
+
+    Replicas that share a state have the same number, in any run and at any state point. Those that
+    share none are independent, and lose nothing by being left out together.
+    """
+    blocks = max((len(part.deviations) for part in parts.values()), default=0)
+    if blocks < 2:
+        return shift({})
+    scale, shifts = _scale(blocks), []
+    for block in range(blocks):
+        own = {key: part for key, part in parts.items() if block < len(part.deviations)}
+        shifts.append(shift({key: part.value + part.deviations[block] / scale for key, part in own.items()}))
+    return scale**2 * blocks * np.var(shifts, axis=0)
+
+
+def _rest(parts: Mapping[Key, _Errors], shift: Callable[[Mapping[Key, Array]], Array]) -> Array | float:
+    """The squared error from the rest of the datasets' errors.
+
+    A bias may be the same at all state points, or differ among them. Whichever does more harm counts.
+    """
+    shifts: dict[str, list[Array]] = {}
+    for key, part in parts.items():
+        for point in np.ndindex(part.value.shape[: part.outer]):
+            if part.rest[point].any():
+                moved = part.value.copy()
+                moved[point] += _STEP * part.rest[point]
+                shifts.setdefault(key[1], []).append(shift({key: moved}) / _STEP)
+    return sum(np.maximum(np.sum(np.square(own), axis=0), np.sum(own, axis=0) ** 2) for own in shifts.values())

@@ -1,0 +1,95 @@
+import shutil
+from pathlib import Path
+
+import dplm
+import numpy as np
+import pytest
+import xarray
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+SMALL = {"size": 12, "void_fraction": 0.04, "progress": False}
+
+
+@pytest.fixture(scope="module")
+def glass(tmp_path_factory):
+    out = tmp_path_factory.mktemp("jackknife") / "glass"
+    dplm.run(out=out, temperature=[0.4, 0.6], time=0.2, **SMALL | {"void_fraction": [0.02, 0.04]})
+    return out
+
+
+@pytest.mark.parametrize("name", ["diffusion", "beta", "chi4", "g4", "energy_t", "alpha"])
+def test_a_dataset_itself_has_its_own_error(glass, name):
+    results, same = dplm.results(glass), dplm.jackknife(glass, lambda r: r[name])
+    assert results[name].notnull().any()
+    xarray.testing.assert_equal(same.value, results[name])
+    xarray.testing.assert_allclose(same.error, results[f"{name}_err"], rtol=1e-6)
+
+
+def test_a_product_has_the_error_of_the_built_in_one(glass):
+    r, product = dplm.results(glass), dplm.jackknife(glass, lambda r: r.diffusion * r.tau_alpha)
+    xarray.testing.assert_allclose(product.value, r.d_tau_alpha)
+    # They differ only in the second order of the noise.
+    xarray.testing.assert_allclose(product.error, r.d_tau_alpha_err, rtol=0.01)
+    uncorrelated = np.hypot(r.diffusion_err * r.tau_alpha, r.diffusion * r.tau_alpha_err)
+    assert (uncorrelated > 1.05 * product.error).any()
+
+
+def test_two_lags_have_the_error_of_a_jackknife_by_hand(glass):
+    sums = dplm.results(glass, "replicas").sel(t=[1e-3, 1e-2])
+    msd = (sums.msd_sum.sum("replica") - sums.msd_sum) / (sums.samples.sum("replica") - sums.samples)
+    # Student's factor for 8 replicas is 2.43 / 2.
+    expected = 2.43 / 2 * 7**0.5 * (msd.sel(t=1e-2) / msd.sel(t=1e-3)).std("replica")
+    found = dplm.jackknife(glass, lambda r: {"ratio": r.msd.sel(t=1e-2) / r.msd.sel(t=1e-3), "one": 1})
+    np.testing.assert_allclose(found.error.sel(name="ratio"), expected, rtol=1e-3)
+    assert (found.error.sel(name="one") == 0).all()
+
+
+def test_the_difference_of_two_branches_of_one_glass_is_covered():
+    # Each branch makes only a few hops, so they keep most of their state.
+    points = 60
+    settings = SMALL | {"four_point": False, "time": 1e-6}
+    dplm.run(out="glass", temperature=np.linspace(0.9, 1.1, points), replicas=4, **settings)
+    a, b = (dplm.run(out=str(seed), from_="glass", seed=seed, **settings).sel(age=1e-6) for seed in (1, 2))
+    found = dplm.jackknife(["1", "2"], lambda a, b: (a.energy_t - b.energy_t).sel(age=1e-6))
+
+    def deviations(error):
+        """In standard errors, of the fractions within a 95 % interval for 0, and within a 50 % one."""
+        # With 4 replicas, Student's quantiles are 3.31 and 0.765.
+        for width, expected in [(2, 0.9545), (2 * 0.765 / 3.31, 0.5)]:
+            covered = (abs(found.value) < width * error).mean()
+            yield abs(covered - expected) / np.sqrt(expected * (1 - expected) / points)
+
+    assert max(deviations(found.error)) < 3 < max(deviations(np.hypot(a.energy_t_err, b.energy_t_err)))
+    assert (dplm.jackknife(["1", "1"], lambda a, b: (a.energy_t - b.energy_t).sel(age=1e-6)).error == 0).all()
+
+
+def test_state_points_with_unequal_replicas_keep_their_own_errors(command):
+    dplm.run(out="run", time=0.002, replicas=3, scan={"rate": ["activated", "metropolis"]}, temperature=0.5, **SMALL)
+    command("resume run --only rate=activated --replicas 12")
+    same = dplm.jackknife("run", lambda r: r.msd)
+    xarray.testing.assert_allclose(same.error, dplm.results("run").msd_err, rtol=1e-6)
+
+
+def test_what_hangs_on_a_value_without_an_error_has_none(command):
+    dplm.run(out="run", time=0.002, replicas=1, temperature=[0.5, 0.6], **SMALL)
+    command("resume run --only temperature=0.6 --replicas 4")
+    with pytest.warns(UserWarning, match="energy of .* has values without an error"):
+        found = dplm.jackknife("run", lambda r: [r.energy.mean(), r.energy.sel(temperature=0.6).item()])
+    assert np.isnan(found.error[0]) and found.error[1] > 0
+
+
+def test_what_would_give_a_wrong_error_is_refused(glass):
+    shutil.copytree(glass, "purged")
+    for checkpoint in Path("purged/checkpoints").rglob("*r0001*"):
+        checkpoint.unlink()
+    with pytest.raises(RuntimeError, match="do not give the energy"):
+        dplm.jackknife("purged", lambda r: r.energy)
+    for runs, function, message in [
+        (glass / "results.h5", len, "is not the folder of a run"),
+        (dplm.results(glass), len, "takes the folder"),
+        (glass, lambda r: np.random.default_rng().random(), "different answers"),
+        (glass, lambda r: None, "must return real numbers"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            dplm.jackknife(runs, function)
