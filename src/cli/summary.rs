@@ -21,7 +21,7 @@ pub(super) fn print(path: &Path) -> anyhow::Result<()> {
 
 /// The same, for notes that have been read already.
 pub(super) fn print_with(path: &Path, lines: &[Note]) -> anyhow::Result<()> {
-    let results = Results::read(path)?;
+    let results = Results::read_without_particles(path)?;
     let settings = Settings::from_toml(&results.header.settings)?;
     for (number, line) in lines.iter().enumerate() {
         let level = if number < MOST_NOTES {

@@ -58,7 +58,7 @@ impl fmt::Display for Note {
 
 /// One note for each cause in the `results.h5` at `path` that concerns what the run asked for.
 pub(crate) fn read(path: &Path) -> anyhow::Result<Vec<Note>> {
-    let results = Results::read(path)?;
+    let results = Results::read_without_particles(path)?;
     let settings = Settings::from_toml(&results.header.settings)?;
     let recipes = Vec::from_iter(settings.scan_points().map(|own| own.first_recipe()));
     let precisions = settings.run_lengths().filter_map(|length| length.precision);

@@ -1,5 +1,7 @@
 //! Each particle's neighbours and bonds in its starting state, to set beside its propensity.
 
+use serde::{Deserialize, Serialize};
+
 use super::Propensity;
 use super::prelude::*;
 use super::propensity::PARTICLE;
@@ -23,9 +25,19 @@ const START_BOND_ENERGY: &Variable = &Variable::plain(
     &[PARTICLE, DIRECTION],
 )
 .of_one_state();
+const START_TYPE: &Variable =
+    &Variable::plain("start_type", "type of each particle, from 1", &[PARTICLE]).of_one_state();
 
 const VOID: i32 = -1;
 const WALL: i32 = -2;
+
+/// By the number of the particle.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Surroundings {
+    /// The neighbour and the bond's energy in each direction.
+    bonds: Vec<(i32, f64)>,
+    types: Vec<u16>,
+}
 
 /// Notes the starting state, in the first branch of each.
 pub(super) struct StartBonds {
@@ -36,10 +48,10 @@ impl Measurement for StartBonds {
     const NAME: &'static str = "start_bonds";
     const SWITCH: Option<&'static str> = None;
     const NEEDS: Needs = Needs::STATES;
-    const VARIABLES: &'static [&'static Variable] = &[START_NEIGHBOUR, START_BOND_ENERGY];
+    const VARIABLES: &'static [&'static Variable] =
+        &[START_NEIGHBOUR, START_BOND_ENERGY, START_TYPE];
 
-    /// The neighbour and the bond's energy, by the particle's number and then by direction.
-    type Sums = Vec<(i32, f64)>;
+    type Sums = Surroundings;
     type Memory = ();
 
     fn new(recipe: &Recipe) -> Self {
@@ -84,13 +96,21 @@ impl Measurement for StartBonds {
                     energy.map_or((VOID, f64::NAN), |energy| (neighbour, energy));
             }
         }
-        *sums = bonds;
+        *sums = Surroundings {
+            bonds,
+            types: state.types(),
+        };
     }
 
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
         let directions = replicas.recipe().model.shape.directions() as i32;
-        let bonds = replicas.sums::<Self>().find(|bonds| !bonds.is_empty());
-        for (index, &(neighbour, energy)) in (0..).zip(bonds.into_iter().flatten()) {
+        let Some(start) = replicas.sums::<Self>().find(|sums| !sums.bonds.is_empty()) else {
+            return;
+        };
+        for (particle, &own) in (0..).zip(&start.types) {
+            analysis.set_plain(START_TYPE, &[particle], own.into());
+        }
+        for (index, &(neighbour, energy)) in (0..).zip(&start.bonds) {
             let at = [index / directions, index % directions];
             analysis.set_plain(START_NEIGHBOUR, &at, neighbour.into());
             analysis.set_plain(START_BOND_ENERGY, &at, energy);

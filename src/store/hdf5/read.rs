@@ -32,11 +32,24 @@ impl Results {
         with_results(path, Self::of)
     }
 
+    /// Leaves out the arrays that have values for each particle, which can be large.
+    pub(crate) fn read_without_particles(path: &Path) -> anyhow::Result<Self> {
+        let is_small = |dataset: &Dataset| {
+            !file::text(dataset, "axes")
+                .is_ok_and(|axes| axes.split(' ').any(|axis| axis == "particle"))
+        };
+        with_results(path, |file| Self::part_of(file, is_small))
+    }
+
     pub(super) fn of(file: &File) -> anyhow::Result<Self> {
+        Self::part_of(file, |_| true)
+    }
+
+    fn part_of(file: &File, is_wanted: fn(&Dataset) -> bool) -> anyhow::Result<Self> {
         let scans = scans::read(file)?;
         Ok(Self {
             header: Header::of(file)?,
-            arrays: arrays(file, &scans)?,
+            arrays: arrays(file, &scans, is_wanted)?,
             notes: notes(&file.group("notes")?, &scans)?,
             scans,
         })
@@ -68,7 +81,11 @@ fn with_results<T>(path: &Path, read: impl Fn(&File) -> anyhow::Result<T>) -> an
     })
 }
 
-fn arrays(group: &Group, scans: &[ScanAxis]) -> anyhow::Result<BTreeMap<String, Array>> {
+fn arrays(
+    group: &Group,
+    scans: &[ScanAxis],
+    is_wanted: fn(&Dataset) -> bool,
+) -> anyhow::Result<BTreeMap<String, Array>> {
     let named = |dataset: Dataset| Ok((base_name(&dataset), array(&dataset)?));
     let is_array = |dataset: &Dataset| {
         scans
@@ -79,6 +96,7 @@ fn arrays(group: &Group, scans: &[ScanAxis]) -> anyhow::Result<BTreeMap<String, 
         .datasets()?
         .into_iter()
         .filter(is_array)
+        .filter(is_wanted)
         .map(named)
         .collect()
 }
