@@ -206,11 +206,12 @@ fn exported_states_give_back_every_bond_energy() {
     }
 }
 
-/// Both lattices, with walls and pins, and a film.
-const BOXES: [&str; 3] = [
+/// Both lattices, with walls and pins, a film, and types in a field.
+const BOXES: [&str; 4] = [
     "--size 12x9 --void-fraction 0.12 --walls y --wall-energy -0.2 --pinned 0.1 --engine basin",
     "--size 5x4x6 --void-fraction 0.15 --swap-fraction 0.05",
     "--size 12x14 --void-fraction 0.3 --init film",
+    "--size 12 --void-fraction 0.1 --types 0.6,0.4 --pair-energy [[0,-0.1],[-0.1,0.15]] --field 0.1",
 ];
 
 #[test]
@@ -224,7 +225,7 @@ fn relaxed_regions_and_the_two_time_overlap_are_those_of_the_frames() {
     .unwrap();
     for (number, (flags, length)) in BOXES
         .iter()
-        .zip(["--time 0.01", "jump.toml", "--time 0.01"])
+        .zip(["--time 0.01", "jump.toml", "--time 0.01", "jump.toml"])
         .enumerate()
     {
         let measured = "--relaxed-regions --overlap --waiting-times 0 --trajectory log:4";
@@ -268,7 +269,8 @@ fn the_census_of_traps_is_that_of_the_exported_states() {
 fn branches_give_features_and_propensities_by_state_and_grow_to_the_same_bits() {
     let scratch = scratch();
     let here = scratch.path();
-    let model = "--size 10x8 --void-fraction 0.1 --walls y --temperature 0.4";
+    let model = "--size 10x8 --void-fraction 0.1 --walls y --temperature 0.4 \
+                 --types 0.5,0.5 --pair-energy [[0,0.1],[0.1,0]]";
     inside(
         here,
         0,

@@ -1,6 +1,7 @@
 """Reads dplm's files with outside tools. Usage: hdf5_checks.py CHECK PATH..."""
 
 import csv
+import json
 import re
 import sys
 from collections import defaultdict
@@ -292,8 +293,9 @@ class Box:
         self.data = datasets(path)
         with h5py.File(path) as file:
             self.size = file.attrs["size"].astype(int)
-            stated = re.search(r"^wall_energy = (.*)", file.attrs["settings"], re.MULTILINE)
-        self.wall_energy = float(stated[1]) if stated else 0
+            stated = dict(re.findall(r"^(\w+) = (.*)", file.attrs["settings"], re.MULTILINE))
+        self.wall_energy = float(stated.get("wall_energy", 0))
+        self.pair_energy = np.array(json.loads(stated.get("pair_energy", "[[0]]")))
         self.mobile = self.data["kind"] != 2
 
     def sites(self, positions):
@@ -306,8 +308,8 @@ class Box:
                 is_inside = self.data["periodic"][axis] or 0 <= x < side
                 yield (*site[:axis], x % side, *site[axis + 1 :]) if is_inside else None
 
-    def bonds(self, occupants, site):
-        """V by direction, with NaN where there is no bond."""
+    def bonds(self, occupants, site, with_types=True):
+        """V + ε by direction, with NaN where there is no bond."""
         energies = np.full(2 * len(site), np.nan)
         for direction, other in enumerate(self.neighbours(site)):
             if other in occupants:
@@ -316,6 +318,8 @@ class Box:
                 pair = occupants[lower], occupants[upper]
                 w = word(self.data, "hashed", number, None, direction // 2, *pair)
                 energies[direction] = w / 2**32 - 0.5
+                if with_types:
+                    energies[direction] += self.pair_energy[tuple(self.data["type"][[*pair]] - 1)]
         return energies
 
 
@@ -342,7 +346,7 @@ def regions(folder):
             occupants = {site: particle for particle, site in enumerate(box.sites(now))}
             for site, particle in occupants.items():
                 if box.mobile[particle]:
-                    bonds[lag][not moved[particle]].extend(box.bonds(occupants, site))
+                    bonds[lag][not moved[particle]].extend(box.bonds(occupants, site, False))
     lags = [(i, round(8 * np.log10(t))) for i, t in enumerate(data["t_coarse"])]
     lags = [(i, lag) for i, lag in lags if lag in sizes]
     assert len(lags) > 8 and max(sizes[lags[-1][1]]) > 64
@@ -422,6 +426,7 @@ def branches(source, folder):
         sites = box.sites(box.data["positions"])
         occupants = {site: k for k, site in enumerate(sites)}
         assert_array_equal(own.start_position, sites)
+        assert_array_equal(own.start_type, box.data["type"])
         assert_allclose(own.start_bond_energy, [box.bonds(occupants, s) for s in sites], atol=1e-6)
         numbers = occupants | {None: -2}
         neighbours = [[numbers.get(other, -1) for other in box.neighbours(s)] for s in sites]
