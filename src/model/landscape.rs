@@ -93,7 +93,7 @@ impl Landscape<'_> {
     }
 
     /// ΔE if two neighbouring sites exchanged what they hold.
-    fn change_of_exchange(&mut self, first: u32, second: u32) -> f64 {
+    pub fn change_of_exchange(&mut self, first: u32, second: u32) -> f64 {
         let before = self.units_at(first, None) + self.units_at(second, Some(first));
         self.lattice.labels.swap(first as usize, second as usize);
         let after = self.units_at(first, None) + self.units_at(second, Some(first));

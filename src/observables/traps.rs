@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::prelude::*;
-use crate::model::Lattice;
+use crate::model::Landscape;
 use crate::plot::trim::until_noise;
 use crate::plot::{Point, ResultIndex, STATE_POINT, Style, Topic, layout};
 
@@ -75,7 +75,7 @@ impl Measurement for Traps {
     }
 
     fn working_bytes(recipe: &Recipe) -> u64 {
-        4 * u64::from(recipe.model.shape.sites())
+        8 * u64::from(recipe.model.shape.sites())
     }
 
     fn bytes_per_time(_: &Recipe) -> u64 {
@@ -154,17 +154,18 @@ impl Measurement for Traps {
 impl Traps {
     fn census(&self, state: &mut State<'_>) -> Census {
         let mut search = Search {
-            lattice: state.lattice(),
+            landscape: state.landscape(),
             limit: self.trap_energy + self.slack,
             found: Vec::new(),
         };
         let mut census = Census::default();
-        for site in 0..search.lattice.shape.sites() {
-            if search.lattice.label(site) < search.lattice.particles {
-                continue;
-            }
+        let lattice = &search.landscape.lattice;
+        for site in lattice
+            .sites_by_label()
+            .split_off(lattice.particles as usize)
+        {
             search.found.clear();
-            search.explore(state, site, (0, 0.0));
+            search.explore(site, (0, 0.0));
             census.by_states[search.found.len() - 1] += 1;
             if let [_, (_, energy)] = search.found[..] {
                 let bin = ((energy.abs() - self.slack) / self.bin_width) as usize;
@@ -180,35 +181,35 @@ impl Traps {
 }
 
 /// Moves one void through a copy of the lattice.
-struct Search {
-    lattice: Lattice,
+struct Search<'a> {
+    landscape: Landscape<'a>,
     limit: f64,
     /// Each state as a hash of where its particles are, with its energy above the first. A void that
     /// comes back to a site by another path has moved other particles, and is in another state.
     found: Vec<(u64, f64)>,
 }
 
-impl Search {
+impl Search<'_> {
     /// Adds the present state, in which the void is on `site`, and all new ones that follow from it.
-    fn explore(&mut self, state: &mut State<'_>, site: u32, (hash, energy): (u64, f64)) {
+    fn explore(&mut self, site: u32, (hash, energy): (u64, f64)) {
         self.found.push((hash, energy));
-        for (_, from) in self.lattice.geometry().neighbours(site) {
-            let mover = self.lattice.label(from);
+        for (_, from) in self.landscape.lattice.geometry().neighbours(site) {
+            let mover = self.landscape.lattice.label(from);
             let mark = |site: u32| xxh3_64([site, mover].map(u32::to_le_bytes).as_flattened());
             let next = hash ^ mark(from) ^ mark(site);
-            if mover >= self.lattice.mobile
+            if mover >= self.landscape.lattice.mobile
                 || self.found.len() == MOST_STATES
                 || self.found.iter().any(|&(known, _)| known == next)
             {
                 continue;
             }
-            let before = state.particle_energy(&self.lattice, from);
-            self.lattice.labels.swap(from as usize, site as usize);
-            let rise = energy + state.particle_energy(&self.lattice, site) - before;
+            let rise = energy + self.landscape.change_of_exchange(from, site);
             if rise <= self.limit {
-                self.explore(state, from, (next, rise));
+                let [void, particle] = [site, from].map(|site| site as usize);
+                self.landscape.lattice.labels.swap(void, particle);
+                self.explore(from, (next, rise));
+                self.landscape.lattice.labels.swap(void, particle);
             }
-            self.lattice.labels.swap(from as usize, site as usize);
         }
     }
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::engine::{Engine, Watches};
-use crate::model::{Bond, Bonds, Direction, Kind, Lattice};
+use crate::model::{Bond, Bonds, Direction, Kind, Landscape, Lattice};
 use crate::recipe::Recipe;
 
 /// Why a state is shown. Times on the [`grid`](super::grid) are given by their index.
@@ -103,7 +103,7 @@ impl<'a> State<'a> {
     }
 
     /// V + ε between the particle on `site` of `lattice` and its neighbour on `other`, unless that is a
-    /// void. The particles may have been moved there.
+    /// void.
     pub(crate) fn bond_energy(
         &mut self,
         lattice: &Lattice,
@@ -122,11 +122,10 @@ impl<'a> State<'a> {
         energies.fold([0.0; 2], |[sum, count], energy| [sum + energy, count + 1.0])
     }
 
-    /// All that E would lose without that particle.
-    pub(crate) fn particle_energy(&mut self, lattice: &Lattice, site: u32) -> f64 {
-        let neighbours = lattice.geometry().neighbours(site);
-        let energies = neighbours.filter_map(|other| self.bond_energy(lattice, site, other));
-        energies.sum::<f64>() + lattice.geometry().site_energy(site)
+    /// The energies around a copy of the lattice, on which particles may be moved.
+    pub(crate) fn landscape(&mut self) -> Landscape<'_> {
+        let lattice = self.lattice();
+        self.engine.landscape(lattice)
     }
 
     /// Calls `visit` with the energy of each bond between two particles.
