@@ -212,6 +212,7 @@ fn every_change_of_physics_is_refused_with_both_values() {
     let newer = settings(
         "walls = 'y'\nwall_energy = -0.5\npinned = 0.1\nswap_fraction = 0.2\nfour_point_sampling = 2\nbins = 20\n\
          bond_breaking = true\nexchange_times = true\nvoid_motion = true\n\
+         relaxed_regions = true\ntraps = true\ntrap_energy = 0.3\n\
          types = [0.5, 0.5]\npair_energy = [[0, 0.1], [0.1, 0]]\nfield = 0.1\ncharge = 'random'",
     );
     let (original, default) = (unusual(), Settings::default());
