@@ -27,7 +27,6 @@ for temperature in 0.2, 0.3:
     ]
     overlaps = np.array([[overlap(glass, radius) for radius in RADII] for glass in glasses])
     errors = overlaps.std(axis=0, ddof=1) / np.sqrt(len(glasses))
-    print(temperature, overlaps.mean(axis=0).round(2), errors.round(2))
     axes.errorbar(RADII, overlaps.mean(axis=0), errors, marker="o", label=f"T = {temperature}")
 axes.set(xlabel="radius", ylabel="overlap", ylim=(0, 1))
 axes.legend()

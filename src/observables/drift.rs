@@ -8,7 +8,7 @@ use super::shared::lacks_lags;
 use super::shared::transport::{Charges, Transport, least_age, velocity};
 use super::steady_state::RELAXATIONS_TO_FORGET;
 use crate::model::Bonds;
-use crate::plot::{Abscissa, Topic};
+use crate::plot::{Abscissa, STATE_POINT, Topic};
 
 const DRIFT: &Variable = &Variable::measured(
     "drift",
@@ -136,6 +136,7 @@ impl Measurement for Drift {
             "Mobility",
             "The drift velocity over the field. For random charges in a weak field it is *D*/*T*.",
         );
-        vec![figure.under(Topic::SlowingDown)]
+        let has_trend = plots.places(STATE_POINT).len() > plots.runs.len();
+        vec![figure.under(Topic::SlowingDown).main_if(has_trend)]
     }
 }

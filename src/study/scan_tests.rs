@@ -127,6 +127,7 @@ fn a_wrong_scan_is_refused_by_its_line() {
         ("gaussian.mean = 1".into(), "[gaussian]"),
         ("pair_energy = [0, 1]".into(), "as in pair_energy.1.2"),
         ("types.2 = 0.5".into(), "there is no type 2"),
+        ("types.1 = [1, 1.2]".into(), "between 0 and 1"),
         ("charge.1 = 2".into(), "a charge for each type"),
         (
             "stage.1.time = 1\nstage_1_time = 2".into(),

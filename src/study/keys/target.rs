@@ -127,6 +127,10 @@ impl Target {
                 _ => shape.to_string(),
             }),
             Self::Stage(_, "bins") => compound::bins(text).map(|bins| bins.to_string()),
+            Self::Type(_) => match number(text)? {
+                fraction @ 0.0..=1.0 => Ok(show_number(fraction)),
+                other => Err(format!("must lie between 0 and 1, not {other:?}")),
+            },
             Self::Key("charge") if number(text).is_ok() => {
                 Err("takes uniform and random; for one type's charge, scan charge.2".into())
             }

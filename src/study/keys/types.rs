@@ -111,9 +111,6 @@ fn index_of(model: &Model, entry: usize) -> Parsed<usize> {
 
 pub(super) fn set_fraction(model: &mut Model, entry: usize, fraction: f64) -> Parsed<()> {
     let index = index_of(model, entry)?;
-    if !(0.0..=1.0).contains(&fraction) {
-        return Err(format!("must lie between 0 and 1, not {fraction:?}"));
-    }
     model.types[index] = 0.0;
     let (rest, others) = (model.types.iter().sum::<f64>(), model.types.len() - 1);
     for other in &mut model.types {
