@@ -1,7 +1,7 @@
 //! The field over the course of a run, and what it does to the equilibrium of the start.
 
 use super::Recipe;
-use crate::model::Disorder;
+use crate::model::{Charge, Disorder};
 
 /// Up to this |F·q|/T, a hop along the field and its reverse together are at most 3 % more frequent.
 const WEAK_FORCE: f64 = 0.5;
@@ -25,6 +25,23 @@ impl Recipe {
     pub(crate) fn responds_linearly(&self) -> bool {
         self.why_start_is_out_of_equilibrium().is_none()
             && self.model.strongest_force() <= WEAK_FORCE * self.model.temperature
+    }
+
+    /// In a dense gas, opposite charges are unstable to bands once F·L/T is above about 2π
+    /// (Schmittmann, Hwang and Zia, Europhys. Lett. 19, 19). The energy does not show it.
+    pub(super) fn blocking_warning(&self) -> Option<String> {
+        let model = &self.model;
+        let limit = std::f64::consts::TAU * model.temperature / f64::from(model.shape.sides()[0]);
+        let can_block = model.charge == Charge::Random
+            && model.voids() > 0
+            && model.void_fraction < 0.5
+            && self.protocol.is_empty();
+        (can_block && model.field.abs() > limit).then(|| {
+            format!(
+                "in a field above about {limit:.3}, random charges slowly block each other in bands, so the mobility \
+                 of a long run is too low; weaken the field, shorten x, or switch it on in a stage"
+            )
+        })
     }
 
     /// Whether some arrangements have another energy than others.

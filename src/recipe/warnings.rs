@@ -18,6 +18,7 @@ impl Recipe {
         let mut warnings = Vec::from_iter(self.source_warning());
         warnings.extend(self.geometry_warnings());
         warnings.extend(self.engine.warning(&self.model));
+        warnings.extend(self.blocking_warning());
         warnings.extend(self.endless_stage_warnings());
         warnings.extend(self.unmeasurable_warnings());
         warnings

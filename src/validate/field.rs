@@ -98,7 +98,8 @@ pub(super) fn einstein(validator: &Validator<'_>) -> Result<Vec<Row>> {
             ));
         }
     }
-    let mut steady = glass("20", 0.5, 12)?;
+    // In a box that is long in x, opposite charges would block each other in bands.
+    let mut steady = glass("8x50", 0.5, 12)?;
     steady.model.field = force_over_temperature * steady.model.temperature;
     steady.equilibrate = time_of_hops(&steady, 150.0);
     let length = Length::Time(time_of_hops(&steady, 250.0));
