@@ -62,6 +62,8 @@ pub mod bindings;
 pub mod cli;
 
 #[cfg(test)]
+mod manual_tests;
+#[cfg(test)]
 mod tests;
 
 /// Estimates with their errors, from the sums of replicas.

@@ -89,17 +89,3 @@ fn only_the_engines_and_their_checks_name_an_engine() {
         }
     }
 }
-
-/// The manual's other examples are tests of the documentation.
-#[test]
-fn the_excerpt_in_the_manual_is_that_of_its_example() {
-    let page = read("docs/library.md");
-    let excerpt = page
-        .split("```rust,ignore\n")
-        .nth(1)
-        .unwrap()
-        .split("```")
-        .next()
-        .unwrap();
-    assert!(read("examples/hop_share.rs").contains(excerpt));
-}

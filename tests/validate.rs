@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::{dplm, exits_with, repository, succeeds};
+use common::{dplm, exits_with, succeeds};
 use serde_json::Value;
 
 fn json(flags: &str) -> Value {
@@ -14,11 +14,9 @@ fn json(flags: &str) -> Value {
 fn the_default_table_passes_with_errors_of_the_right_size() {
     let report = json("");
     assert_eq!(report["passed"], true);
-    let manual = std::fs::read_to_string(repository("docs/validation.md")).unwrap();
     let mut squares = Vec::new();
     for check in report["checks"].as_array().unwrap() {
         let name = check["name"].as_str().unwrap();
-        assert!(manual.contains(&format!("| `{name}` |")), "{name}");
         let rows = check["rows"].as_array().unwrap();
         assert!(!rows.is_empty(), "{name}");
         for row in rows {

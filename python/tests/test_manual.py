@@ -1,22 +1,18 @@
 """The manual's Python examples, page by page. The tutorial has a check of its own."""
 
 import functools
-import os
 import re
 from pathlib import Path
 
 import dplm
 import pytest
-import xarray
 
 ROOT = Path(__file__).parents[2]
 SHORT = "--size 20 --replicas 2 --time 0.05"
-# The commands that make the files which a page takes as given, and the names that it does.
+# The commands that make the files which a page takes as given.
 GIVEN = {
     "from.md": [f"run {SHORT} --out glass", "export glass --only states"],
-    "results.md": [f"run {SHORT} --trajectory log:1 --out glass", "export glass --format xyz"],
-    "scans.md": ["run --replicas 2 --time 0.05 --scan size=20,30 --scan rate=activated,metropolis --out sizes"],
-    "swaps.md": [f"run {SHORT} --swap-fraction 0.1 --out glass"],
+    "report.md": [f"run {SHORT} --trajectory log:1 --out glass", "export glass --format xyz"],
 }
 
 
@@ -30,16 +26,14 @@ PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("page", [page for page in PAGES if page.stem != "tutorial"], ids=lambda page: page.name)
 def test_the_examples_run(page, command, monkeypatch):
-    monkeypatch.setenv("SLURM_PROCID", "3")
     monkeypatch.setattr(dplm, "run", functools.partial(dplm.run, replicas=2, time=0.01))
     for line in GIVEN.get(page.name, []):
         command(line)
-    names = {"os": os, "xarray": xarray}
-    if Path("glass").exists():
-        names["results"] = dplm.results("glass")
+    names = {}
     for state in Path().glob("glass/export/*r0000.h5"):
         state.rename("state.h5")
     for example in examples(page):
         exec(compile(example, page.name, "exec"), names)  # noqa: S102
     if page.name == "from.md":
-        assert dplm.Replica(from_="state.h5").lattice[10, 10:12].tolist() == [-1, -1]
+        replica = dplm.Replica(from_="state.h5")
+        assert replica.kind[replica.lattice[10, [10, 16, 19]]].tolist() == [0, 2, 0]

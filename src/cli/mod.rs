@@ -42,7 +42,7 @@ Exit codes: 0 finished or cleanly paused, 2 wrong settings, 1 any other failure.
 /// Kinetic Monte Carlo for the distinguishable-particle lattice model of glass
 #[derive(Parser)]
 #[command(name = "dplm", version = provenance::version_and_commit(), after_help = EXAMPLES, max_term_width = 100, args_override_self = true)]
-struct Cli {
+pub(crate) struct Cli {
     #[command(subcommand)]
     command: Command,
     /// Log only warnings and errors

@@ -3,6 +3,10 @@
 //! The occupation numbers are a lattice gas with the bond energy U, which is an Ising model with
 //! J = −U/4. Below T_v it has two phases, and the fraction of voids in one is that of particles in the
 //! other.
+//!
+//! The start lays out a slab and a vapour with those densities: Onsager's and Yang's on the square
+//! lattice, where each surface also gets its long waves, and Bethe's on the cubic one, where surfaces
+//! begin flat. Metropolis exchanges with empty sites anywhere then bring the rest to equilibrium.
 
 use std::f64::consts::TAU;
 use std::sync::atomic::AtomicBool;

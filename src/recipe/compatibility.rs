@@ -148,22 +148,11 @@ impl Recipe {
     }
 }
 
+/// The rows of the manual's table: the two settings, and the message.
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_manual_has_this_table() {
-        let mut table = String::from("| This | Does not go with | The message |\n|---|---|---|\n");
-        for conflict in CONFLICTS {
-            let ([one, other], key, reason) = (conflict.settings, conflict.key, conflict.reason);
-            table += &format!("| {one} | {other} | {key}: {reason} |\n");
-        }
-        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/settings.md");
-        let page = std::fs::read_to_string(path).unwrap();
-        assert!(
-            page.contains(&format!("{table}\n")),
-            "{path} should have:\n{table}"
-        );
-    }
+pub(crate) fn conflicts() -> impl Iterator<Item = [String; 3]> {
+    CONFLICTS.iter().map(|conflict| {
+        let [one, other] = conflict.settings.map(String::from);
+        [one, other, format!("{}: {}", conflict.key, conflict.reason)]
+    })
 }

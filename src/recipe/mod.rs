@@ -18,6 +18,8 @@ use serde::{Deserialize, Serialize};
 use crate::engine::{Algorithm, ClockKind, Costs, Watches};
 use crate::model::{BondStorage, Geometry, Init, Model, StreamId};
 pub(crate) use axes::Axes;
+#[cfg(test)]
+pub(crate) use compatibility::conflicts;
 pub use length::Length;
 pub(crate) use observables::Shapes;
 pub use observables::{FrameGrid, Observables};

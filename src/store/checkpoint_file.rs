@@ -1,4 +1,21 @@
 //! One checkpoint file, as named sections. The first lists the names and versions of the others.
+//!
+//! | Section | Content |
+//! |---|---|
+//! | `contents` | The names and versions of the others, in their order |
+//! | `head` | The replica's settings, its progress, the wall time spent and the frames that count |
+//! | `run` | The version and commit of the program, and the text of `run.toml` |
+//! | `progress`, `protocol` | How far the measuring and the stages have come |
+//! | `lattice`, `bonds`, `temperature` | The physical state |
+//! | `kinds` | The kind of each particle, if a stored state got new ones |
+//! | `engine`, `clock`, `rejection-free`, `groups`, `choice`, `watches` | The engine, its generators and the time |
+//! | `frozen` | In their place for a jammed lattice: the time |
+//! | `positions`, `windows`, `trajectory` | Unwrapped positions, those at the time origins, and the latest trails |
+//! | `NAME.sums`, `NAME.memory` | Those of the measurement NAME |
+//!
+//! Each is in bincode's standard encoding, is streamed, and is verified before it is decoded. `status`
+//! decodes only the head, and `results.h5` needs only the head and the sums. Version 1 of the file had
+//! three sections without names: the head, the sums and the whole state.
 
 use std::io::{self};
 use std::path::{Path, PathBuf};

@@ -315,22 +315,6 @@ fn runs_that_differ_only_in_seed_and_extent_have_the_same_physics() {
 }
 
 #[test]
-fn the_manual_lists_every_key() {
-    let page = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/settings.md");
-    let page = std::fs::read_to_string(page).unwrap();
-    for key in keys::all() {
-        assert!(
-            page.contains(&format!("\n| `{}` |", key.name)),
-            "{}",
-            key.name
-        );
-    }
-    for example in page.split("```toml\n").skip(1) {
-        settings(example.split("```").next().unwrap());
-    }
-}
-
-#[test]
 fn a_key_that_an_earlier_release_stored_is_read_and_dropped() {
     assert_eq!(
         settings("engine = 'auto'\nauto_rule = 1"),

@@ -1,5 +1,9 @@
 //! The checks of `dplm validate`. Each simulates a system whose answer is known, exactly or from
 //! an independent method, and compares within a stated number of standard errors.
+//!
+//! Errors are jackknife errors over at least 32 independent replicas, so correlations in time do not
+//! enter them. Chance fails a row 6 times in 10⁷, and the whole table about twice in 10⁴ seeds if all
+//! means are normally distributed. That leaves a factor of five for those that are skewed.
 
 mod agreement;
 mod boltzmann;

@@ -1,5 +1,5 @@
 //! The basin engine: exact dynamics in which most hops of a cold glass are skipped, and most of the
-//! rest are table look-ups. `docs/basin.md` has the full account.
+//! rest are table look-ups. `ARCHITECTURE.md` has the full account.
 //!
 //! Mobile defects form *groups*, most of one void. A group keeps a graph of the states that it has
 //! visited. While no other defect comes within two steps of its region, nothing affects it, so it is

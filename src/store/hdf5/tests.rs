@@ -127,25 +127,6 @@ fn a_run_without_checkpoints_is_all_nan_and_says_why() {
 }
 
 #[test]
-fn the_manual_names_every_dataset() {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("results.h5");
-    let manual = fs::read_to_string(fixture("../../docs/results.md")).unwrap();
-    let optional = "overlap = true\nnon_gaussian = true\nvan_hove = true\ntraps = true\nrelaxed_regions = true\nwaiting_times = [0]\n";
-    for protocol in ["", "[[stage]]\nramp_to = 0.9\ntime = 0.001"] {
-        write_run(&format!("{SMALL}{optional}{protocol}"), &path);
-        for (name, _) in datasets(&hdf5::File::open(&path).unwrap()) {
-            let name = name.rsplit('/').next().unwrap().trim_end_matches("_err");
-            let name = name.trim_end_matches("_two_time");
-            assert!(
-                manual.contains(&format!("`{name}`")),
-                "docs/results.md lacks {name}"
-            );
-        }
-    }
-}
-
-#[test]
 fn damaged_foreign_and_newer_files_are_refused() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("results.h5");
