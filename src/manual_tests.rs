@@ -85,7 +85,12 @@ fn flags<'a>(flags: impl Iterator<Item = &'a Arg>) -> String {
         let mut name = format!("--{}", flag.get_long()?);
         let (mut meaning, mut default) = (meaning.to_owned(), String::new());
         if flag.get_action().takes_values() {
-            name += &format!(" {}", flag.get_value_names()?[0]);
+            name.push(if flag.is_require_equals_set() {
+                '='
+            } else {
+                ' '
+            });
+            name += &flag.get_value_names().expect("it has a name")[0];
             let values = flag.get_default_values().iter();
             default = stated.map_or(as_code(values.map(|value| value.display())), String::from);
             // The names of the checks have a table of their own.
@@ -201,9 +206,9 @@ fn recipes() -> Vec<(String, Recipe)> {
         let mut recipe = plain.clone();
         chosen.iter().for_each(|(_, change)| change(&mut recipe));
         let names = Vec::from_iter(chosen.iter().map(|(name, _)| name.as_str()));
-        (names.join(", and "), recipe)
+        (names.join(" + "), recipe)
     };
-    let mut all = vec![("nothing".into(), plain.clone())];
+    let mut all = vec![("(every run)".into(), plain.clone())];
     all.extend(singles.chain(pairs).map(with));
     all
 }
@@ -250,8 +255,9 @@ fn replica_datasets() -> String {
 fn dimensions() -> String {
     let all = pooled_variables().into_iter();
     let all = all.flat_map(|variable| variable.dimensions);
-    let rows = all.map(|along| [as_code([along.name]), along.long_name.into()]);
-    table(["Dimension", "Meaning"], BTreeSet::from_iter(rows))
+    let sorted = BTreeSet::from_iter(all.map(|along| (along.name, along.long_name)));
+    let rows = (sorted.into_iter()).map(|(name, meaning)| [as_code([name]), meaning.into()]);
+    table(["Dimension", "Meaning"], rows)
 }
 
 fn conflicts() -> String {
@@ -326,7 +332,7 @@ fn the_run_files_are_valid() {
 fn the_command_lines_have_only_flags_that_exist() {
     let (mut program, mut count) = (Cli::command(), 0);
     for line in examples("sh").iter().flat_map(|block| block.lines()) {
-        for command in line.split('#').next().unwrap().split("&&") {
+        for command in line.split(['#', '>']).next().unwrap().split("&&") {
             let words = command
                 .split_whitespace()
                 .skip_while(|&word| word != "dplm");

@@ -1,8 +1,7 @@
 //! τ_α before it is measured: from a fit to earlier runs, and from the start of F_s.
 //!
-//! The fit meets runs from T = 0.17 to 4 and φ_v = 0.005 to 0.8 within 35 %. The start of F_s serves
-//! any model: in a glass it gives τ_α to a factor of about 3 after τ_α/30, and says little before
-//! τ_α/300. Where both apply, the range is their overlap.
+//! The start of F_s serves any model: in a glass it gives τ_α to a factor of about 3 after τ_α/30,
+//! and says little before τ_α/300. Where both apply, the range is their overlap.
 
 use std::f64::consts::PI;
 
