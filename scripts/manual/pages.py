@@ -56,12 +56,20 @@ def attachment(path: Path) -> bytes:
     return f"{head}<pre>{html.escape(content.decode())}</pre>".encode()
 
 
+def mathml(latex: str, display: str) -> str:
+    formula = convert(latex, display=display)
+    if "\\" in formula:
+        sys.exit(f"error: the formula {latex} has an unknown command")
+    # The name of a function would touch its neighbours.
+    return re.sub(r"<mi>([a-z]{2,})</mi>", r'<mo lspace="0.17em" rspace="0.17em">\1</mo>', formula)
+
+
 def typeset(page: Path, folder: Path, source: Path) -> str:
     """The text of `page`, for a place in `folder`. The other files that it links to go into `source`."""
 
     def replace(part: re.Match[str]) -> str:
         if latex := part["block"] or part["inline"]:
-            return convert(latex, display="block" if part["block"] else "inline")
+            return mathml(latex, "block" if part["block"] else "inline")
         if part["symbol"]:
             return f"{part['symbol']}<sub>{part['index']}</sub>"
         if part["numbered"]:
