@@ -187,7 +187,7 @@ fn add_stage(recipe: &mut Recipe, time: Option<f64>, ramp_to: Option<f64>) {
     });
 }
 
-/// Recipes with no optional setting, then with each one, then with each two, and their names.
+/// Recipes with no optional setting, then with each one, then with each two, and a title for each.
 fn recipes() -> Vec<(String, Recipe)> {
     type Change = Box<dyn Fn(&mut Recipe)>;
     let (mut plain, mut needs) = (Recipe::default(), Vec::<(String, Change)>::new());
@@ -206,9 +206,9 @@ fn recipes() -> Vec<(String, Recipe)> {
         let mut recipe = plain.clone();
         chosen.iter().for_each(|(_, change)| change(&mut recipe));
         let names = Vec::from_iter(chosen.iter().map(|(name, _)| name.as_str()));
-        (names.join(" + "), recipe)
+        (format!("With {}", names.join(", and with ")), recipe)
     };
-    let mut all = vec![("(every run)".into(), plain.clone())];
+    let mut all = vec![("In every run".into(), plain.clone())];
     all.extend(singles.chain(pairs).map(with));
     all
 }
@@ -216,22 +216,25 @@ fn recipes() -> Vec<(String, Recipe)> {
 /// Each of `all`, under the first recipe that has it.
 fn datasets(all: Vec<&Variable>, of_recipe: fn(&Recipe) -> Vec<&'static Variable>) -> String {
     let mut left = BTreeSet::from_iter(all.iter().map(|variable| variable.name));
-    let mut rows = Vec::new();
-    for (mut need, recipe) in recipes() {
-        for variable in of_recipe(&recipe) {
-            if left.remove(variable.name) {
-                let mark = if variable.kind.has_error { " ±" } else { "" };
-                rows.push([
-                    std::mem::take(&mut need),
-                    format!("`{}`{mark}", variable.name),
-                    as_code(variable.dimensions.iter().map(|along| along.name)),
-                    variable.long_name.into(),
-                ]);
-            }
+    let row = |variable: &Variable| {
+        let mark = if variable.kind.has_error { " ±" } else { "" };
+        let along = Vec::from_iter(variable.dimensions.iter().map(|along| along.name));
+        let name = match along[..] {
+            [] => format!("`{}`{mark}", variable.name),
+            _ => format!("`{}`{mark} (`{}`)", variable.name, along.join(", ")),
+        };
+        [name, variable.long_name.into()]
+    };
+    let mut tables = Vec::new();
+    for (title, recipe) in recipes() {
+        let mut new = of_recipe(&recipe);
+        new.retain(|variable| left.remove(variable.name));
+        if !new.is_empty() {
+            tables.push(table([&title, "Meaning"], new.into_iter().map(row)));
         }
     }
     assert!(left.is_empty(), "add to NEEDS what brings {left:?}");
-    table(["Needs", "Dataset", "Dimensions", "Meaning"], rows)
+    tables.join("\n")
 }
 
 fn pooled_variables() -> Vec<&'static Variable> {
