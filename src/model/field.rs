@@ -46,8 +46,22 @@ impl Model {
 
     /// Whether nothing holds a driven particle back but its neighbours, which are driven alike.
     pub(crate) fn drives_all_alike(&self) -> bool {
+        self.pinned == 0.0 && !self.has_unlike_charges()
+    }
+
+    pub(crate) fn has_unlike_charges(&self) -> bool {
         let charges = self.charges();
-        self.pinned == 0.0 && charges.iter().all(|&charge| charge == charges[0])
+        charges.iter().any(|&charge| charge != charges[0])
+    }
+
+    /// ⟨q⟩²/⟨q²⟩: about the part of the response that particles owe to the force on others. It is 0 for
+    /// random charges, the fraction of probes if only those have one, and 1 if all have the same.
+    pub(crate) fn charge_coherence(&self) -> f64 {
+        let in_unit_field = Self {
+            field: 1.0,
+            ..self.clone()
+        };
+        in_unit_field.mean_over_forces(|q| q).powi(2) / in_unit_field.mean_over_forces(|q| q * q)
     }
 
     /// The factor by which the field changes the number of hops. It is exact without disorder, if

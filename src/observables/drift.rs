@@ -29,6 +29,20 @@ pub(super) struct DriftSums {
     weight: f64,
 }
 
+/// Why the run is too short for a steady velocity, if it is.
+pub(super) fn why_unsettled(replicas: &Replicas<'_>, analysis: &Analysis) -> Option<String> {
+    let recipe = replicas.recipe();
+    let wave = recipe.observables.longest_wavelength() as i32;
+    let tau = analysis.estimate(TAU_ALPHA.name, &[wave]).value;
+    let has_settled = least_age(replicas) >= RELAXATIONS_TO_FORGET * tau;
+    (recipe.field_upsets_equilibrium() && !has_settled).then(|| {
+        format!(
+            "the drift is steady only after about {RELAXATIONS_TO_FORGET} τ_α; run longer, or \
+             switch the field on in a stage and read stage_drift"
+        )
+    })
+}
+
 /// Remembers the index of each mobile particle's charge.
 pub(super) struct Drift(Charges);
 
@@ -96,14 +110,7 @@ impl Measurement for Drift {
         if lacks_lags(recipe, &curves.lags, Self::VARIABLES, analysis) {
             return;
         }
-        let wave = recipe.observables.longest_wavelength() as i32;
-        let tau = analysis.estimate(TAU_ALPHA.name, &[wave]).value;
-        let has_settled = least_age(replicas) >= RELAXATIONS_TO_FORGET * tau;
-        if recipe.field_upsets_equilibrium() && !has_settled {
-            let reason = format!(
-                "the drift is steady only after about {RELAXATIONS_TO_FORGET} τ_α; run longer, or \
-                 switch the field on in a stage and read stage_drift"
-            );
+        if let Some(reason) = why_unsettled(replicas, analysis) {
             return analysis.note(Self::VARIABLES, None, reason);
         }
         let weights = all.clone().zip(replicas.times());
@@ -134,7 +141,7 @@ impl Measurement for Drift {
             ["mobility", MOBILITY.name],
             Axis::log("*μ*"),
             "Mobility",
-            "The drift velocity over the field. For random charges in a weak field it is *D*/*T*.",
+            "The drift velocity over the field. For random charges in a weak field it is *D*/*T*, while they stay mixed.",
         );
         let has_trend = plots.places(STATE_POINT).len() > plots.runs.len();
         vec![figure.under(Topic::SlowingDown).main_if(has_trend)]

@@ -2,11 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Profiles;
+use super::drift::{Drift, why_unsettled};
 use super::prelude::*;
 use super::profiles::{FEWEST_PARTICLES, Layering, TOO_FEW_PARTICLES};
 use super::shared::layers::{self, Centring, LAYER, VAPOUR};
 use super::shared::transport::{Charges, Transport, velocity};
-use super::{Profiles, drift::Drift};
 use crate::model::{Bonds, Geometry};
 use crate::plot::{Layout, STATE_POINT, Topic, layout};
 
@@ -118,6 +119,9 @@ impl Measurement for Flow {
     }
 
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
+        if let Some(reason) = why_unsettled(replicas, analysis) {
+            return analysis.note(Self::VARIABLES, None, reason);
+        }
         let (recipe, all) = (replicas.recipe(), replicas.sums::<Self>());
         let (charges, layers) = (
             Charges::of(&recipe.model),

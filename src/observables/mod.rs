@@ -31,6 +31,7 @@ mod relaxed_regions;
 mod response;
 mod returns;
 mod scattering;
+mod segregation;
 mod shared;
 mod stages;
 mod start_bonds;

@@ -45,6 +45,7 @@ static REGISTRY: LazyLock<RwLock<Vec<&'static dyn Registered>>> = LazyLock::new(
         registered::<Stages>(),
         registered::<effective_time::EffectiveTime>(),
         registered::<response::Response>(),
+        registered::<segregation::Segregation>(),
         registered::<Ramps>(),
         registered::<entropy::Entropy>(),
         registered::<two_time::TwoTime>(),

@@ -12,6 +12,9 @@ use crate::stats::unbiased_times;
 
 const SINCE_START: &[Dimension] = &[Dimension::STAGE, Dimension::STAGE_TIME];
 
+/// See [`Model::charge_coherence`](crate::model::Model::charge_coherence).
+const MOST_COHERENCE: f64 = 0.105;
+
 const STAGE_FIELD: &Variable =
     &Variable::plain("stage_field", "field during the stage", &[Dimension::STAGE])
         .with_column("*F*");
@@ -27,7 +30,7 @@ const STAGE_MSD: &Variable = &Variable::measured(
 );
 const STAGE_FLUCTUATION: &Variable = &Variable::measured(
     "stage_fluctuation",
-    "part of stage_msd for one free axis across the field",
+    "mean squared displacement along one free axis across the field, weighted by the squared charge",
     SINCE_START,
 );
 const STAGE_RESPONSE: &Variable = &Variable::measured(
@@ -70,17 +73,19 @@ fn axes_across(recipe: &Recipe) -> Axes {
 
 impl Response {
     fn motion(&self, followed: &Followed) -> Motion {
-        let (mut moment, mut squared, mut across) = (0_i128, 0_u128, 0_u128);
+        let (mut moment, mut squared, mut across, mut weights) = (0_i128, 0_u128, 0.0, 0.0);
         for (&charge, &displacement) in followed.charges.iter().zip(&followed.displacements) {
             moment += i128::from(self.charges.moment(charge, displacement[0]));
             squared += u128::from(Axes([true; 3]).squared_length(displacement));
-            across += u128::from(self.across.squared_length(displacement));
+            let weight = self.charges.square(charge) as f64;
+            across += weight * self.across.squared_length(displacement) as f64;
+            weights += weight;
         }
         let particles = followed.charges.len() as f64;
         Motion {
             drift: moment as f64 / self.charges.weight_of(&followed.charges),
             msd: squared as f64 / particles,
-            fluctuation: across as f64 / (particles * self.across.count() as f64),
+            fluctuation: across / (weights * self.across.count() as f64),
         }
     }
 }
@@ -151,6 +156,7 @@ impl Measurement for Response {
         let recipe = replicas.recipe();
         let fields = recipe.protocol.fields(recipe.model.field);
         let stages = recipe.protocol.planned(recipe.model.temperature);
+        let coherence = recipe.model.charge_coherence();
         let mut was_driven = recipe.model.field != 0.0 && recipe.equilibrate > 0.0;
         for (number, ((stage, (from, to)), field)) in (0..).zip(stages.zip(fields)) {
             analysis.set_plain(STAGE_FIELD, &[number], field);
@@ -168,7 +174,14 @@ impl Measurement for Response {
                 let index = [number, time];
                 analysis.set(STAGE_DRIFT, &index, mean(|own| own.drift, 1.0));
                 analysis.set(STAGE_MSD, &index, mean(|own| own.msd, 1.0));
-                analysis.set(STAGE_FLUCTUATION, &index, mean(|own| own.fluctuation, 1.0));
+                if coherence <= MOST_COHERENCE {
+                    let own = mean(|own| own.fluctuation, 1.0);
+                    analysis.set(
+                        STAGE_FLUCTUATION,
+                        &index,
+                        own.with_bias_up_to(coherence * own.value),
+                    );
+                }
                 if switches_on {
                     let response = mean(|own| own.drift, 2.0 * from / field);
                     analysis.set(STAGE_RESPONSE, &index, response);
@@ -177,6 +190,10 @@ impl Measurement for Response {
         }
         if axes_across(recipe).count() == 0 {
             let reason = "walls or a film bound every axis across the field";
+            analysis.note(&[STAGE_FLUCTUATION], None, reason);
+        } else if coherence > MOST_COHERENCE {
+            let reason = "so many like charges push each other that no particle's own motion goes \
+                          with the response; give charge = random, or a charge to few probes";
             analysis.note(&[STAGE_FLUCTUATION], None, reason);
         }
         if analysis.values(STAGE_RESPONSE.name).is_empty() {
@@ -209,7 +226,7 @@ impl Measurement for Response {
                 ..axes
             },
             "Response against fluctuation",
-            "Both count from when the field came on. For random charges in a weak field they are equal \
+            "Both count from when the field came on. In a weak field they are equal \
              in equilibrium. The slope is the fluctuation–dissipation ratio, *T*/*T*_{eff}.",
             plots.traces(STAGES, parts),
         );

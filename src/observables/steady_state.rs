@@ -2,14 +2,16 @@
 //!
 //! Averages over time have a meaning only in a steady state, and an error only over replicas that
 //! are independent. A start in equilibrium gives the first, and a start of its own for each replica
-//! the second. Any other start must have been forgotten before measuring began. A weak field counts
-//! as leaving the equilibrium alone, unless the energy shows otherwise.
+//! the second. Any other start must have been forgotten before measuring began. A weak field leaves
+//! the equilibrium nearly alone, and the errors allow for the rest.
 
 use std::f64::consts::TAU;
 
 use super::Energy;
+use super::energy::ENERGY;
 use super::prelude::*;
 use super::scattering::TAU_ALPHA;
+use super::segregation::Segregation;
 use super::shared::theory::{Theory, mean_bond_energy};
 use crate::model::Disorder;
 use crate::stats::ValueNote;
@@ -25,6 +27,8 @@ const COARSENING: f64 = 10.0;
 /// Bonds are drawn from a table of quantiles, whose mean is this close to that of g(V), as a
 /// fraction of g's range.
 const RESOLUTION: f64 = 2e-4;
+/// A growth of `charge_segregation` up to this changes the mobility by about a percent.
+const MOST_SEGREGATION: f64 = 0.01;
 
 /// Why the start is not shown to be forgotten.
 struct Memory {
@@ -41,8 +45,20 @@ pub(super) fn withhold(replicas: &Replicas, variables: &[&Variable], analysis: &
     if !recipe.protocol.is_empty() {
         return averages.for_each(|one| analysis.withhold(one, ValueNote::NOT_STATIONARY));
     }
-    let is_unharmed = || recipe.responds_linearly() && energy_change(replicas, START).is_none();
-    let cause = recipe.why_out_of_equilibrium().filter(|_| !is_unharmed());
+    let growth = Segregation::growth(replicas, recipe.equilibrate);
+    if growth.value > MOST_SEGREGATION && growth.value > 2.0 * growth.error {
+        let reason = format!(
+            "unlike charges are still gathering into bands across the field: charge_segregation has \
+             grown by {growth}; start again with a weaker field, a shorter run or a longer equilibrate"
+        );
+        averages.for_each(|one| analysis.withhold(one, &reason));
+        analysis.is_beyond_help = true;
+        return analysis.note_on(ValueNote::STEADY_STATE, reason);
+    }
+    if recipe.field_upsets_equilibrium() && recipe.responds_linearly() {
+        analysis.scale_steady_errors(variables, allowance_for_heating(replicas, analysis));
+    }
+    let cause = (recipe.why_out_of_equilibrium()).filter(|_| !recipe.responds_linearly());
     let shares_start = recipe.has_one_ancestor();
     if started == 0 || (cause.is_none() && !shares_start) {
         return;
@@ -64,6 +80,25 @@ pub(super) fn withhold(replicas: &Replicas, variables: &[&Variable], analysis: &
         analysis.note_on(ValueNote::STEADY_STATE, reason);
         analysis.is_beyond_help = is_final;
     }
+}
+
+/// The factor on errors for the first τ_α, in which a weak field warms the glass a little.
+///
+/// That biases the mean energy by at most its change times that part of the run. The change is one
+/// of the fictive temperature, which no average feels more, for its error, than the energy does.
+fn allowance_for_heating(replicas: &Replicas, analysis: &Analysis) -> f64 {
+    let recipe = replicas.recipe();
+    let wave = recipe.observables.longest_wavelength() as i32;
+    let tau = analysis.estimate(TAU_ALPHA.name, &[wave]).value;
+    let mean_time = Pool::of(replicas.times().filter(|&time| time > 0.0)).mean(None);
+    // Without a τ_α, all of the run counts.
+    let part = (tau / mean_time * libm::exp(-recipe.equilibrate / tau)).min(1.0);
+    let change = energy_change_since(replicas, START);
+    let bias = part * (change.value.abs() - change.error).max(0.0);
+    libm::hypot(
+        1.0,
+        (bias / analysis.estimate(ENERGY.name, &[]).error).max(0.0),
+    )
 }
 
 /// Whether replicas that `analysis` describes, with nothing withheld, have ended in equilibrium.
@@ -164,12 +199,7 @@ fn energy_drift(replicas: &Replicas, age: f64) -> Option<String> {
 
 /// What shows that the energy has changed since the age with this index, if anything does.
 fn energy_change(replicas: &Replicas, first: i32) -> Option<String> {
-    let last = *replicas
-        .shared_times::<Energy, _>(|sums| &sums.by_age)
-        .last()?;
-    let changes = (replicas.sums::<Energy>())
-        .filter_map(|sums| Some(sums.at(last)?.per_particle - sums.at(first)?.per_particle));
-    let change = Pool::of(changes).estimate();
+    let change = energy_change_since(replicas, first);
     let since = if first == START {
         0.0
     } else {
@@ -177,6 +207,14 @@ fn energy_change(replicas: &Replicas, first: i32) -> Option<String> {
     };
     (change.value.abs() > THRESHOLD * change.error)
         .then(|| format!("E/N has changed by {change} since t = {since:.1e}"))
+}
+
+fn energy_change_since(replicas: &Replicas, first: i32) -> Estimate {
+    let ages = replicas.shared_times::<Energy, _>(|sums| &sums.by_age);
+    let changes = (replicas.sums::<Energy>()).filter_map(|sums| {
+        Some(sums.at(*ages.last()?)?.per_particle - sums.at(first)?.per_particle)
+    });
+    Pool::of(changes).estimate()
 }
 
 /// The standard deviation in time of one replica's mean bond energy.

@@ -21,7 +21,7 @@ impl Recipe {
     }
 
     /// Whether the start is in equilibrium but for a weak field. That changes the structure only to
-    /// second order, so the start is as good as steady unless the energy shows otherwise.
+    /// second order, so the start is nearly steady, and errors can allow for the rest.
     pub(crate) fn responds_linearly(&self) -> bool {
         self.why_start_is_out_of_equilibrium().is_none()
             && self.model.strongest_force() <= WEAK_FORCE * self.model.temperature

@@ -194,6 +194,7 @@ impl OpenSource {
             equilibrium_at.clear();
         }
         inherited.set_temperatures(&[present_temperature(&inherited, exported.temperature)]);
+        inherited.template.model.field = exported.field;
         let mut states = states(&hasher, None, &inherited);
         states.history = exported.history;
         let opened = Self {
@@ -266,7 +267,8 @@ impl OpenSource {
         }
         let mut end_temperatures = None;
         if has_protocol {
-            let [low, high] = end_temperature_range(&inherited, &replicas)?;
+            let ([low, high], field) = end_of_protocol(&inherited, &replicas)?;
+            inherited.template.model.field = field;
             end_temperatures = (low < high).then_some([low, high]);
             inherited.set_temperatures(&[high]);
         }
@@ -294,22 +296,23 @@ fn states(hasher: &Xxh3Default, replicas: Option<u32>, inherited: &Settings) -> 
     }
 }
 
-/// The lowest and the highest temperature at which the replicas of a protocol stand.
-fn end_temperature_range(
+/// The lowest and the highest temperature at which the replicas of a protocol stand, and their field.
+fn end_of_protocol(
     settings: &Settings,
     replicas: &[(ReplicaFiles, Progress)],
-) -> anyhow::Result<[f64; 2]> {
+) -> anyhow::Result<([f64; 2], f64)> {
     // Loading is slow, and without such a stage the time alone tells the temperature.
     let stages = &settings.template.protocol.stages;
     let waits_for_energy = stages.iter().any(|stage| stage.ends_itself());
-    let (mut low, mut high) = (f64::INFINITY, 0.0_f64);
+    let (mut low, mut high, mut field) = (f64::INFINITY, 0.0_f64, 0.0);
     for alike in replicas.chunk_by(|(_, a), (_, b)| !waits_for_energy && a.time == b.time) {
         let found = alike[0].0.load(&AtomicBool::new(false))?;
         let replica = found.context("its checkpoints are gone")?.value.replica;
         let temperature = present_temperature(settings, replica.engine().temperature());
         (low, high) = (low.min(temperature), high.max(temperature));
+        field = replica.engine().field();
     }
-    Ok([low, high])
+    Ok(([low, high], field))
 }
 
 /// The last step of a ramp lies half a step short of the temperature that was typed.

@@ -204,6 +204,11 @@ impl Settings {
             "asks for diffusion, but walls, a film or a field leave no free axis, so there is no D; \
              ask for another quantity"
         );
+        require!(
+            precision.of(Quantity::Mobility).is_none() || recipe.model.field != 0.0,
+            "precision",
+            "asks for mobility, but field is 0; give a field, or ask for another quantity"
+        );
         // Like a length in relaxations, a precision waits for F_s to decay.
         match recipe.check_length(Length::default()) {
             Err(invalid) if self.max_hops.is_none() => Err(InvalidSetting {

@@ -96,3 +96,25 @@ fn a_mask_pins_the_same_numbers_in_every_file() {
     };
     assert!(picture(&run.path, "of-run") == picture(&trajectory, "of-file"));
 }
+
+#[test]
+fn a_new_run_takes_over_the_last_field() {
+    for (stages, field) in [
+        (
+            "--field 0.4 --stage time=1e-4 --stage field=0,time=1e-4",
+            0.0,
+        ),
+        ("--stage field=0.3,time=1e-4", 0.3),
+    ] {
+        let glass = source(&format!(
+            "--size 12 --void-fraction 0.05 --temperature 0.4 --replicas 1 {stages}"
+        ));
+        for path in [&glass.path, &export(&glass)[0]] {
+            let next = from(path, "--replicas 1 --time 1e-5");
+            next.go("");
+            let state = hdf5::File::open(&export(&next)[0]).unwrap();
+            let found: f64 = state.attr("current_field").unwrap().read_scalar().unwrap();
+            assert_eq!(found, field, "{stages}");
+        }
+    }
+}

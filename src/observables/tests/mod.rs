@@ -4,6 +4,7 @@ mod branches;
 mod correlation_length;
 mod exact;
 mod facilitation;
+mod field;
 mod interface;
 mod layers;
 mod loss_spectrum;

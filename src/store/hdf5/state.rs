@@ -32,6 +32,7 @@ pub(crate) fn write_state(
         file::set_scalar(file, "hops", progress.hops)?;
         file::set_scalar(file, "energy", view.energy())?;
         file::set_scalar(file, "current_temperature", view.temperature())?;
+        file::set_scalar(file, "current_field", replica.engine().field())?;
         let positions: Vec<i32> = view.positions().flatten().copied().collect();
         let shape = [view.positions().len(), view.shape().dimension()];
         file::put(

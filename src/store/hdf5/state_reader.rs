@@ -26,6 +26,8 @@ pub(in crate::store) struct ExportedState {
     pub run_file: String,
     /// The temperature when it was exported.
     pub temperature: f64,
+    /// The field at that time.
+    pub field: f64,
     pub state: Configuration,
     /// Whether it may differ from the state that its run had.
     pub is_edited: bool,
@@ -78,7 +80,14 @@ pub(in crate::store) fn read_state(path: &Path) -> Result<ExportedState> {
         temperature > 0.0 && temperature.is_finite(),
         "the attribute current_temperature must be above 0 and finite, not {temperature}"
     );
+    let field = if file.attr("current_field").is_ok() {
+        file::scalar(&file, "current_field")
+            .context("the attribute current_field cannot be read")?
+    } else {
+        0.0
+    };
     Ok(ExportedState {
+        field,
         settings,
         run_file: file::text(&file, "settings")?,
         temperature,

@@ -49,6 +49,14 @@ pub(super) fn time_from_settings(
             // A peak needs some hundreds of windows, each of about 2 τ_α.
             Quantity::Chi4Peak => (for_variance(2.0).max(500.0), 3.0),
             Quantity::Chi4TauAlpha => (for_variance(5.0), 1.5),
+            // The drift must stand out from the spread, and D·τ_α is about 3.
+            Quantity::Mobility => {
+                let force = recipe.model.strongest_force() / recipe.model.temperature;
+                (
+                    for_variance(1.0 / (particles * force.min(1.0).powi(2))),
+                    3.0,
+                )
+            }
         };
         let least = f64::from(replicas) * each;
         Interval::exact(all)

@@ -67,7 +67,7 @@ impl<'a> Errors<'a> {
     pub fn missed(&self) -> impl Iterator<Item = Reached> {
         let waves = self.recipe.observables.wavelengths.len();
         let all = (self.precision.targets()).flat_map(move |(quantity, target)| {
-            let has_waves = quantity != Quantity::Diffusion;
+            let has_waves = !matches!(quantity, Quantity::Diffusion | Quantity::Mobility);
             (0..if has_waves { waves } else { 1 })
                 .map(move |wave| self.reached(quantity, has_waves.then_some(wave), target))
         });

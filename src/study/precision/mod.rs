@@ -19,16 +19,18 @@ pub(crate) enum Quantity {
     Chi4Peak,
     BetaCentral,
     Chi4TauAlpha,
+    Mobility,
 }
 
 impl Quantity {
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 7] = [
         Self::Diffusion,
         Self::TauAlpha,
         Self::Beta,
         Self::Chi4Peak,
         Self::BetaCentral,
         Self::Chi4TauAlpha,
+        Self::Mobility,
     ];
 
     /// That of its dataset.
@@ -40,6 +42,7 @@ impl Quantity {
             Self::Chi4Peak => "chi4_peak",
             Self::BetaCentral => "beta_central",
             Self::Chi4TauAlpha => "chi4_tau_alpha",
+            Self::Mobility => "mobility",
         }
     }
 }
