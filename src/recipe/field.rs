@@ -29,7 +29,7 @@ impl Recipe {
 
     /// In a dense gas, opposite charges are unstable to bands once F·L/T is above about 2π
     /// (Schmittmann, Hwang and Zia, Europhys. Lett. 19, 19). The energy does not show it.
-    pub(super) fn blocking_warning(&self) -> Option<String> {
+    pub(crate) fn blocking_warning(&self) -> Option<String> {
         let model = &self.model;
         let limit = std::f64::consts::TAU * model.temperature / f64::from(model.shape.sides()[0]);
         let can_block = model.charge == Charge::Random
@@ -38,8 +38,8 @@ impl Recipe {
             && self.protocol.is_empty();
         (can_block && model.field.abs() > limit).then(|| {
             format!(
-                "in a field above about {limit:.3}, random charges slowly block each other in bands, so the mobility \
-                 of a long run is too low; weaken the field, shorten x, or switch it on in a stage"
+                "in a field above about {limit:.3}, random charges slowly block each other in bands, and a run \
+                 that sees them grow gives no averages over time; weaken the field, shorten x, or switch it on in a stage"
             )
         })
     }

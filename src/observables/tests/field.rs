@@ -23,13 +23,15 @@ fn analysed(recipe: &Recipe, replicas: u32, length: Length) -> Analysis {
 
 #[test]
 fn averages_are_withheld_while_unlike_charges_gather_into_bands() {
-    let banding = analysed(&liquid(0.2, Charge::Random), 16, Length::Relaxations(20.0));
+    let [strong, weak] = [0.2, 0.06].map(|field| liquid(field, Charge::Random));
+    assert!(strong.blocking_warning().is_some() && weak.blocking_warning().is_none());
+    let banding = analysed(&strong, 16, Length::Relaxations(20.0));
     assert!(!banding.estimate("mobility", &[]).is_known() && banding.known(MSD).is_empty());
     let mut reasons = banding.reasons(ValueNote::STEADY_STATE);
     assert!(reasons.any(|reason| reason.contains("bands")));
 
     // Below the onset Einstein's relation holds, within 4 errors.
-    let mixed = analysed(&liquid(0.06, Charge::Random), 16, Length::Relaxations(20.0));
+    let mixed = analysed(&weak, 16, Length::Relaxations(20.0));
     let (mobility, diffusion) = (mixed.estimate("mobility", &[]), mixed.get(DIFFUSION, &[]));
     let mobility = mobility.with_bias(diffusion.error / 0.5);
     assert!(
@@ -38,20 +40,24 @@ fn averages_are_withheld_while_unlike_charges_gather_into_bands() {
     );
 }
 
-/// The plain mean over so short a run is 4 of its errors from the steady value, or more.
+/// Within 3 errors. Analysed as if there were no field, the same energy is off by more than 4.
 #[test]
 fn the_heating_by_a_weak_field_widens_the_errors_and_takes_no_value() {
     let mut recipe = liquid(0.25, Charge::Uniform);
-    let early = analysed(&recipe, 512, Length::Time(0.002));
-    recipe.equilibrate = 0.03;
-    let steady = analysed(&recipe, 32, Length::Time(0.1));
-    for variable in [ENERGY, HOP_RATE] {
-        let [found, truth] = [&early, &steady].map(|all| all.get(variable, &[]));
-        assert!(
-            deviation(found.with_bias(truth.error), truth.value) < 3.0,
-            "{found}, {truth}"
-        );
-    }
+    let records = run(&recipe, 2048, Length::Time(0.001));
+    let [early, plain] = [&recipe, &liquid(0.0, Charge::Uniform)].map(|one| analyse(one, &records));
+    recipe.equilibrate = 0.02;
+    let steady = analysed(&recipe, 16, Length::Time(0.1));
+    let off = |found: &Analysis, variable| {
+        let truth = steady.get(variable, &[]);
+        deviation(found.get(variable, &[]).with_bias(truth.error), truth.value)
+    };
+    let offs = [
+        off(&early, ENERGY),
+        off(&early, HOP_RATE),
+        off(&plain, ENERGY),
+    ];
+    assert!(offs[0] < 3.0 && offs[1] < 3.0 && offs[2] > 4.0, "{offs:?}");
 }
 
 #[test]

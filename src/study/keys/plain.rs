@@ -147,7 +147,7 @@ const KEYS: &[Key] = &[
         read: |s, v, _| v.one(positive).map(|count| s.length = Length::Relaxations(count)),
         write: |s, _| match s.length { Length::Relaxations(count) if s.precision.is_none() => Some(show_number(count)), _ => None } },
     Key { name: "precision", category: Category::RunLength, form: Form::Value("NAME=ERROR,..."),
-        help: "Run each state point until these relative errors are reached: diffusion=0.03; also tau_alpha, beta, beta_central, chi4_tau_alpha, chi4_peak",
+        help: "Run each state point until these relative errors are reached: diffusion=0.03; also tau_alpha, beta, beta_central, chi4_tau_alpha, chi4_peak, mobility",
         read: |s, v, _| precision::read(v).map(|precision| s.set_precision(precision)),
         write: |s, _| s.precision.map(|asked| text(precision::show(asked))) },
     Key { name: "max_hops", category: Category::RunLength, form: Form::Value("N"),
