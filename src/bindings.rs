@@ -1,5 +1,6 @@
 //! What a binding to another language needs, besides an [`InteractiveReplica`].
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::atomic::AtomicBool;
 
@@ -51,13 +52,15 @@ fn overrides(run_file: &str, flags: &[(String, String)]) -> Result<Overrides, Se
     Ok(given.over(Overrides::from_toml(run_file, "run file")?))
 }
 
-/// The names and the shapes in `of_state` and `of_window`, if `directory` holds a run that can be read.
-pub fn stored_functions(directory: &Path) -> Option<[Shapes; 2]> {
-    let observables = RunDir::stored_settings(directory)
-        .ok()??
-        .template
-        .observables;
-    Some([observables.of_state, observables.of_window])
+/// The shapes in `of_state` and `of_window`, and the fingerprints of both, by name, if `directory`
+/// holds a run that can be read.
+pub fn stored_functions(directory: &Path) -> Option<([Shapes; 2], BTreeMap<String, String>)> {
+    let settings = RunDir::stored_settings(directory).ok()??;
+    let observables = settings.template.observables;
+    Some((
+        [observables.of_state, observables.of_window],
+        settings.fingerprints,
+    ))
 }
 
 /// Writes the jackknife samples of the datasets with these `names` to the HDF5 file `path`.
@@ -68,6 +71,12 @@ pub fn write_left_out(
     cancel: &AtomicBool,
 ) -> anyhow::Result<()> {
     hdf5::write_left_out(&RunDir::open(directory)?, names, path, cancel)
+}
+
+/// The number n of independent ancestors of a run with branches. State k has the ancestor k mod n.
+pub fn ancestors(directory: &Path) -> anyhow::Result<u32> {
+    let recipe = RunDir::open(directory)?.settings().first_recipe();
+    Ok(recipe.ancestors().unwrap_or(0))
 }
 
 /// What turns the standard error of so many blocks into half of a 95 % interval.

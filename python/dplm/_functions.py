@@ -7,12 +7,11 @@ them through a socket; `src/observables/functions/caller.rs` describes the messa
 import contextlib
 import functools
 import json
-import math
 import struct
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from pathlib import Path
 from socket import socket
 from typing import Any
 
@@ -21,6 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _keywords, _native
 from ._command import JobEnded
+from ._fingerprint import PYTHON, fingerprint
 from ._replica import Replica
 from ._state import State
 
@@ -28,8 +28,6 @@ OfState = Mapping[str, Callable[[State], ArrayLike]]
 OfWindow = Mapping[str, Callable[[State, State], ArrayLike]]
 
 _KINDS = ("of_state", "of_window")
-# In a run's folder: what its functions gave on trial, which tells when one has been edited.
-_TRIAL = ".dplm-functions.json"
 _LENGTH = struct.Struct("Q")
 
 
@@ -82,34 +80,43 @@ class Functions:
     """The functions of one call of `run`. Making this tries them, and refuses those that do not suit the run."""
 
     def __init__(
-        self, out: str, settings: Mapping[str, object], of_state: OfState | None, of_window: OfWindow | None
+        self,
+        out: str,
+        settings: Mapping[str, object],
+        of_state: OfState | None,
+        of_window: OfWindow | None,
+        same: str | Iterable[str] | None,
     ) -> None:
         self._functions = {kind: _by_name(kind, given) for kind, given in zip(_KINDS, (of_state, of_window))}
         self._shapes: dict[str, dict[str, tuple[int, ...]]] = {kind: {} for kind in _KINDS}
-        self._trial_file = Path(out, _TRIAL)
-        self._trial: dict[str, Any] = {}
-        stored = _native.stored_functions(out)
-        for kind, shapes in zip(_KINDS, stored or ()):
-            _check_same_names(kind, self._functions[kind], shapes)
-            self._shapes[kind] = {name: tuple(shape) for name, shape in shapes.items()}
-        if not any(self._functions.values()):
+        self._fingerprints = {name: fingerprint(one) for own in self._functions.values() for name, one in own.items()}
+        same = list(same) if isinstance(same, Iterable) and not isinstance(same, str) else [same] if same else []
+        for name in same:
+            if name not in self._fingerprints:
+                raise ValueError(f"same: takes names in of_state or of_window, and {name!r} is none")
+        if stored := _native.stored_functions(out):
+            for kind, shapes in zip(_KINDS, stored[0]):
+                _check_same_names(kind, self._functions[kind], shapes)
+                self._shapes[kind] = {name: tuple(shape) for name, shape in shapes.items()}
+            self._check_unedited(stored[1], same)
+        if not self._fingerprints:
             return
         try:
-            start, end = _first_window(settings)
+            window: list[State] = [_Sample(replica.size, replica._read) for replica in _first_window(settings)]
         except (ValueError, RuntimeError):
             # A run goes on when its source is gone. For any other cause, the job gives the error.
             if stored is None:
                 raise
             return
         with _noting("in a trial of the functions, which has changed no file"):
-            self._try(start, end)
-        if stored is not None:
-            self._check_unedited()
+            self._call("of_state", window[1:])
+            self._call("of_window", window)
 
     def keywords(self) -> dict[str, object]:
         """The settings that stand for the functions."""
         return {
-            kind: [{"name": name, "shape": shape} for name, shape in shapes.items()] or None
+            kind: [{"name": name, "shape": shapes[name], "fingerprint": self._fingerprints[name]} for name in shapes]
+            or None
             for kind, shapes in self._shapes.items()
         }
 
@@ -127,43 +134,26 @@ class Functions:
                 )
         return values
 
-    def _try(self, start: Replica, end: Replica) -> None:
-        """Finds the shapes, and a sum of the values of each function that gives the same ones twice."""
-        window: list[State] = [_Sample(replica.size, replica._read) for replica in (start, end)]
-        sums = {}
-        for kind, states in zip(_KINDS, (window[1:], window)):
-            first, second = self._call(kind, states), self._call(kind, states)
-            for name, values in first.items():
-                if np.array_equal(values, second[name], equal_nan=True):
-                    terms = (values.ravel() * np.sqrt(np.arange(values.size) + 1))[np.isfinite(values.ravel())]
-                    sums[name] = [terms.sum(), np.abs(terms).sum()]
-        self._trial = {"state": [start.energy, end.energy, end.time], "sums": sums}
-
-    def _check_unedited(self) -> None:
-        try:
-            earlier = json.loads(self._trial_file.read_text())
-            sums = earlier["sums"] if earlier["state"] == self._trial["state"] else {}
-        except (OSError, ValueError, LookupError, TypeError):
-            return
-        for name, (now, scale) in self._trial["sums"].items():
-            # Another processor or NumPy may round otherwise, in single precision too.
-            if name in sums and not math.isclose(now, sums[name][0], abs_tol=1e-5 * scale):
-                raise ValueError(
-                    f"`{name}` gives other values than when this run began, and the two must not be averaged; "
-                    "for the new function, use another `out`"
-                )
-
-    def note_start(self) -> None:
-        """Call this once the job has its folder."""
-        if self._trial:
-            with contextlib.suppress(OSError):
-                self._trial_file.write_text(json.dumps(self._trial))
+    def _check_unedited(self, stored: Mapping[str, str], same: list[str]) -> None:
+        edited = [name for name, now in self._fingerprints.items() if stored[name] != now]
+        if refused := [name for name in edited if name not in same]:
+            listed, python = ", ".join(f"`{name}`" for name in refused), stored[refused[0]].rpartition("-")[0]
+            cause = "its code, or a value that it uses, has changed since this run last went on"
+            if python != PYTHON:
+                cause = f"this run had it under {python}, and {PYTHON} cannot tell whether it has changed"
+            raise ValueError(
+                f"{listed}: {cause}. If it is the same quantity, give same={edited} once; "
+                "otherwise use another `out`, since the two must not be averaged"
+            )
+        for name in edited:
+            warnings.warn(f"`{name}` has changed, and is averaged with its earlier values, as `same` asks", stacklevel=4)
 
     def answer(self, job: socket) -> None:
         """Serves one call of the job."""
         call = _Call(job)
         try:
-            with _noting(f"at the replica {call.replica}; the run is paused, and goes on from this very state"):
+            advice = "the run is paused, and goes on from this very state; name a mended function in `same`"
+            with _noting(f"at the replica {call.replica}; {advice}"):
                 values = self._call(call.kind, call.states())
         finally:
             call.is_over = True

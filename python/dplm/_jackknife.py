@@ -19,6 +19,8 @@ Array = NDArray[np.float64]
 Folder = str | os.PathLike[str]
 # A dataset of one run.
 Key = tuple[Path, str]
+# How the function moves with these values in place of some datasets, and without one block's states.
+Shift = Callable[..., Array]
 
 # The part of an error by which a value is moved, to find how the function depends on it.
 _STEP = 0.25
@@ -29,12 +31,13 @@ def jackknife(runs: Folder | Sequence[Folder], function: Callable[..., Any]) -> 
 
     `runs` is a run's folder, or a list of them. `function` gets the `results` of each, and returns a
     number, an array, a DataArray, or a dictionary of those, which becomes the dimension `name`. It
-    must be smooth, and give the same answer for the same results.
+    must give the same answer for the same results. A step, such as `idxmax`, gets no error.
 
     It is called with each replica left out in turn, at all state points and in all runs together.
     So correlations count: between quantities, lags, and the branches of one glass. What a dataset's
     own error holds besides that noise, such as the bias of a fit, is carried over too. A dataset
-    without an `_err` is taken as exact.
+    without an `_err` is taken as exact. In a run with branches, the replicas of a state are left out
+    together, and so is its slice of the dimension `state`, over which the function must reduce.
 
     >>> dplm.jackknife("glass", lambda r: r.diffusion * r.tau_alpha)
     >>> dplm.jackknife(["hot", "cold"], lambda a, b: a.energy.squeeze(drop=True) - b.energy.squeeze(drop=True))
@@ -48,42 +51,65 @@ def jackknife(runs: Folder | Sequence[Folder], function: Callable[..., Any]) -> 
             raise ValueError(f"runs: {folder} is not the folder of a run, whose checkpoints a jackknife needs")
     whole = {folder: results(folder) for folder in folders}
 
-    def call(changes: Mapping[Key, Array | None]) -> xarray.DataArray:
-        """With these values in place of some datasets, or without them."""
+    # The independent blocks into which the states of a run with branches fall.
+    ancestors = {folder: _native.ancestors(folder) for folder in whole if "state" in whole[folder].dims}
+
+    def call(changes: Mapping[Key, Array | None], block: int | None = None) -> xarray.DataArray:
+        """With these values in place of some datasets, or without them, and without the states of a block."""
         own = {folder: dataset.copy(deep=True) for folder, dataset in whole.items()}
         for (folder, name), values in changes.items():
             if values is None:
                 del own[folder][name]
             else:
                 own[folder][name] = whole[folder][name].copy(data=values)
+        for folder, count in ancestors.items():
+            if block is not None:
+                own[folder] = own[folder].isel(state=np.arange(own[folder].sizes["state"]) % count != block)
         return _labelled(function(*(own[folder] for folder in folders)))
 
     value = call({})
 
-    def shift(changes: Mapping[Key, Array | None]) -> Array:
-        moved = call(changes)
+    def shift(changes: Mapping[Key, Array | None], block: int | None = None) -> Array:
+        moved = call(changes, block)
         if moved.shape != value.shape:
             raise ValueError(f"function: has returned the shapes {value.shape} and {moved.shape}; it must keep one")
         with np.errstate(invalid="ignore"):
             return np.where(np.isfinite(value.values), moved.values - value.values, 0.0)
 
-    def depends_on(key: Key) -> bool:
+    def moves(changes: Mapping[Key, Array | None]) -> NDArray[np.bool_]:
+        """Where these changes, which the function need not be able to take, make a difference."""
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                return bool(shift({key: None}).any())
+                return np.asarray(shift(changes) != 0)
         except Exception:  # noqa: BLE001
-            return True
+            return np.isfinite(value.values)
 
     if shift({}).any():
         raise ValueError("function: gives different answers for the same results; give its random numbers a seed")
     parts: dict[Key, _Errors] = {}
     for folder, dataset in whole.items():
-        measured = [str(name) for name in dataset if f"{name}_err" in dataset]
-        used = [name for name in measured if depends_on((folder, name))]
-        parts |= {(folder, name): errors for name, errors in _errors_of(folder, dataset, used)}
+        names = [str(name) for name in dataset if f"{name}_err" in dataset or "state" in dataset[name].dims]
+        used = [name for name in names if moves({(folder, name): None}).any()]
+        measured = [name for name in used if f"{name}_err" in dataset]
+        parts |= {(folder, name): errors for name, errors in _errors_of(folder, dataset, measured)}
+        if ancestors.get(folder, 0) < 2 or not any("state" in dataset[name].dims for name in used):
+            ancestors.pop(folder, None)
+    if ancestors and ("state" in value.coords or not _takes_fewer_states(shift, max(ancestors.values()))):
+        warnings.warn("the function needs every state, so it has no error over states", stacklevel=2)
+        return xarray.Dataset({"value": value, "error": xarray.full_like(value, np.nan)})
+    for (folder, name), part in parts.items():
+        if folder in ancestors and "state" in whole[folder][name].dims:
+            # The noise of each state's branches is a part of the spread among the states.
+            part.is_unknown[...] = False
+            part.rest[...] = 0
 
-    variance = _noise(parts, shift) + _rest(parts, shift)
+    noise, shifts = _noise(parts, shift, list(ancestors.values()))
+    variance = noise + _rest(parts, shift)
+    if (steps := _steps(parts, moves, np.isfinite(value.values) & (shifts == 0).any(axis=0))).any():
+        reason = "the function has no error where it moves in steps, as idxmax does"
+        warnings.warn(f"{reason}; make it smooth, as by a fit around the peak", stacklevel=2)
+        variance = np.where(steps, -1.0, variance)
     for key, part in parts.items():
         if part.is_unknown.any():
             # Unequal steps, so that no difference or ratio stays the same.
@@ -126,7 +152,8 @@ class _Errors:
         takes_part = deviations != 0
         blocks = takes_part.sum(axis=0)
         # Without samples nothing is known of the correlations, as for the propensities of single particles.
-        self.is_unknown = np.isfinite(self.value) & (np.isnan(error.values) | (blocks == 0) & (errors > 0))
+        self.is_unknown = np.isfinite(self.value) & (np.isnan(error.values) | (errors > 0) & ~blocks.any())
+        self.size = np.nan_to_num(np.abs(self.value)) + errors
         scales = np.array([_scale(count) for count in range(len(samples) + 1)])[blocks]
         mean = deviations.sum(axis=0) / np.maximum(blocks, 1)
         noise = scales * np.sqrt((takes_part * (deviations - mean) ** 2).sum(axis=0))
@@ -155,23 +182,50 @@ def _errors_of(folder: Path, dataset: xarray.Dataset, names: list[str]) -> Itera
         yield name, _Errors(value, dataset[f"{name}_err"], rows[1:])
 
 
-def _noise(parts: Mapping[Key, _Errors], shift: Callable[[Mapping[Key, Array]], Array]) -> Array:
-    """The squared error from leaving out each block.
+def _takes_fewer_states(shift: Shift, blocks: int) -> bool:
+    try:
+        for block in (0, blocks - 1):
+            shift({}, block)
+    except (LookupError, ValueError):
+        return False
+    return True
+
+
+def _noise(parts: Mapping[Key, _Errors], shift: Shift, ancestors: list[int]) -> tuple[Array, Array]:
+    """The squared error from leaving out each block, and the shifts that it comes from.
 
     Replicas that share a state have the same number, in any run and at any state point. Those that
     share none are independent, and lose nothing by being left out together.
     """
-    blocks = max((len(part.deviations) for part in parts.values()), default=0)
+    blocks = max([1, *ancestors, *(len(part.deviations) for part in parts.values())])
     if blocks < 2:
-        return shift({})
-    scale, shifts = _scale(blocks), []
+        return shift({}), shift({})[None]
+    # The deviations of datasets suit any scale, but a state is left out as it is.
+    scale, shifts = _scale(min(ancestors, default=blocks)), []
     for block in range(blocks):
         own = {key: part for key, part in parts.items() if block < len(part.deviations)}
-        shifts.append(shift({key: part.value + part.deviations[block] / scale for key, part in own.items()}))
-    return scale**2 * blocks * np.var(shifts, axis=0)
+        shifts.append(shift({key: part.value + part.deviations[block] / scale for key, part in own.items()}, block))
+    return scale**2 * blocks * np.var(shifts, axis=0), np.array(shifts)
 
 
-def _rest(parts: Mapping[Key, _Errors], shift: Callable[[Mapping[Key, Array]], Array]) -> Array | float:
+def _steps(
+    parts: Mapping[Key, _Errors], moves: Callable[[Mapping[Key, Array]], NDArray[np.bool_]], suspect: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """Where, of the `suspect` places, a large change of the datasets moves the function but a small one does not."""
+    random = np.random.default_rng(0)
+    ways = {key: part.size * random.normal(size=part.size.shape) for key, part in parts.items()}
+
+    def moved_by(factor: float) -> NDArray[np.bool_]:
+        return moves({key: part.value + factor * ways[key] for key, part in parts.items()})
+
+    if suspect.any():
+        suspect = suspect & ~moved_by(1e-5)
+    if suspect.any():
+        suspect = suspect & np.any([moved_by(factor) for factor in (0.3, -0.3, 100, -100)], axis=0)
+    return suspect
+
+
+def _rest(parts: Mapping[Key, _Errors], shift: Shift) -> Array | float:
     """The squared error from the rest of the datasets' errors.
 
     A bias may be the same at all state points, or differ among them. Whichever does more harm counts.

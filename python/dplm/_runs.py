@@ -3,6 +3,7 @@
 import json
 import os
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 import xarray
@@ -25,6 +26,7 @@ def run(
     progress: bool = True,
     of_state: OfState | None = None,
     of_window: OfWindow | None = None,
+    same: str | Iterable[str] | None = None,
     **settings: object,
 ) -> xarray.Dataset:
     """Starts, continues or extends the run in the folder `out`, as `dplm run` does.
@@ -35,7 +37,8 @@ def run(
     `of_state` and `of_window` are measurements of your own: functions by name, of one `State` or of
     those at the start and the end of a time window. Each returns a number, or an array of one shape.
     One of a state gives NAME, its average over time, and NAME_t against `age`. One of a window gives
-    NAME against `t_coarse`. A run that has them needs them again to go on.
+    NAME against `t_coarse`. A run that has them needs them again to go on. It refuses one whose
+    code or values have changed, unless `same` names it as the same quantity, as after mending it.
 
     Ctrl-C, or an exception in a function, is raised once the checkpoints are written, and the same
     call continues. A run that its `walltime` pauses warns, and returns what it has so far. Its notes
@@ -49,7 +52,7 @@ def run(
     >>> dplm.run(out="own", temperature=0.3, of_state={"lowest": lambda state: np.nanmin(state.bond_energy)}).lowest
     """
     out = path_argument(out)
-    functions = Functions(out, settings, of_state, of_window)
+    functions = Functions(out, settings, of_state, of_window, same)
     notes: list[str] = []
     outcome: Event = {}
     with tqdm(total=1.0, disable=not progress, leave=False, bar_format="{bar} {desc}", miniters=0) as bar:
@@ -61,8 +64,6 @@ def run(
             # A missed precision has a warning of its own.
             elif event["event"] == "note" and event["variables"] != ["precision"]:
                 notes.append(event["text"])
-            elif event["event"] == "started":
-                functions.note_start()
             elif event["event"] == "ended":
                 outcome.update(event)
 

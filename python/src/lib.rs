@@ -9,6 +9,8 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 
+type ByName<T> = BTreeMap<String, T>;
+
 /// Runs the `dplm` command, and returns its exit code. It takes over the process's signals.
 #[pyfunction]
 fn command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
@@ -29,8 +31,14 @@ fn free_memory() -> Option<u64> {
 fn stored_functions(
     py: Python<'_>,
     directory: PathBuf,
-) -> Option<[BTreeMap<String, Vec<usize>>; 2]> {
+) -> Option<([ByName<Vec<usize>>; 2], ByName<String>)> {
     py.detach(|| dplm::bindings::stored_functions(&directory))
+}
+
+#[pyfunction]
+fn ancestors(py: Python<'_>, directory: PathBuf) -> PyResult<u32> {
+    py.detach(|| dplm::bindings::ancestors(&directory))
+        .map_err(replica::exception)
 }
 
 #[pyfunction]
@@ -54,6 +62,7 @@ fn student_factor(blocks: usize) -> f64 {
 #[pymodule]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_function(wrap_pyfunction!(ancestors, module)?)?;
     module.add_function(wrap_pyfunction!(command, module)?)?;
     module.add_function(wrap_pyfunction!(flag_keys, module)?)?;
     module.add_function(wrap_pyfunction!(free_memory, module)?)?;

@@ -13,6 +13,7 @@ import dplm
 import numpy as np
 import pytest
 import xarray
+from dplm._fingerprint import PYTHON
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -67,10 +68,10 @@ def test_a_state_is_that_of_the_replica_at_its_time(variant):
     }
     results = dplm.run(out="run", time=0.004, progress=False, **functions, **settings)
     np.testing.assert_allclose(results.b.squeeze(), results.t_coarse)
-    # The first six are of the trial.
-    assert min(state["time"] for state in seen[6:]) == -variant.get("equilibrate", 0)
+    # The first three are of the trial.
+    assert min(state["time"] for state in seen[3:]) == -variant.get("equilibrate", 0)
     replica = dplm.Replica(**settings)
-    for state in sorted((state for state in seen[6:] if state["time"] >= 0), key=lambda state: state["time"]):
+    for state in sorted((state for state in seen[3:] if state["time"] >= 0), key=lambda state: state["time"]):
         replica.advance(max(0, state.pop("time") - replica.time))
         expected = read(replica)
         for name, value in state.items():
@@ -84,8 +85,8 @@ def test_exceptions_and_extensions_change_no_bit(variant):
         calls = itertools.count()
 
         def my_function(*states):
-            # The first two calls are the trial.
-            if next(calls) == 2 + countdown:
+            # The first call is the trial.
+            if next(calls) == 1 + countdown:
                 raise failure
             return function(*states)
 
@@ -101,11 +102,11 @@ def test_exceptions_and_extensions_change_no_bit(variant):
     ]:
         functions = BOTH | {kind: BOTH[kind] | {name: failing(BOTH[kind][name], failure)}}
         with pytest.raises(type(failure)) as caught:
-            dplm.run(out="parts", **functions, **settings | {"replicas": 1})
+            dplm.run(out="parts", same=[*OF_STATE, *OF_WINDOW], **functions, **settings | {"replicas": 1})
         assert caught.value is failure and "my_function" in "".join(traceback.format_exception(failure))
         hops.append(dplm.load("parts").hops)
     assert 0 == hops[0] < hops[1] < hops[2]
-    xarray.testing.assert_equal(dplm.run(out="parts", **BOTH, **settings), whole)
+    xarray.testing.assert_equal(dplm.run(out="parts", same="per_particle", **BOTH, **settings), whole)
     dplm.run(out="grown", **BOTH, **settings | {"replicas": 1} | {key: variant[key] / 3 for key in list(variant)[:1]})
     xarray.testing.assert_equal(dplm.run(out="grown", **BOTH, **settings), whole)
 
@@ -117,7 +118,12 @@ def test_the_last_sample_of_a_run_is_not_lost():
     with pytest.raises(ZeroDivisionError):
         dplm.run(out="run", time=0.01, of_state={"one": late}, **SMALL)
     assert not dplm.results("run").attrs["complete"]
-    assert dplm.run(out="run", time=0.01, of_state={"one": lambda state: 1}, **SMALL).one_t.sel(age=0.01) == 1
+    mended = SMALL | {"out": "run", "time": 0.01, "of_state": {"one": lambda state: 1}}
+    with pytest.raises(ValueError, match=r"give same=\['one'\] once"):
+        dplm.run(**mended)
+    with pytest.warns(UserWarning, match="`one` has changed"):
+        assert dplm.run(same="one", **mended).one_t.sel(age=0.01) == 1
+    dplm.run(**mended)
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
@@ -141,7 +147,8 @@ dplm.run(out="run", time=0.02, threads=1, of_state=dict(total=slow), **{SMALL})
         assert time.monotonic() < deadline
         time.sleep(0.05)
     assert dplm.load("run").time == pytest.approx(0.01)
-    parts, whole = (dplm.run(out=out, time=0.02, of_state={"total": lambda s: s.energy}, **SMALL) for out in ("run", "b"))
+    mended = SMALL | {"time": 0.02, "of_state": {"total": lambda s: s.energy}, "same": "total"}
+    parts, whole = (dplm.run(out=out, **mended) for out in ("run", "b"))
     xarray.testing.assert_equal(parts, whole)
 
 
@@ -163,18 +170,45 @@ def test_what_only_reads_needs_no_function(command):
 
 def test_other_functions_are_refused_by_name():
     def run(**functions):
-        return dplm.run(out="run", time=0.002, **BOTH | functions, **SMALL)
+        return dplm.run(out="run", time=0.002, **BOTH | SMALL | functions)
 
     first = run()
     for functions, message in [
         ({"of_window": None}, "of_window: the existing run measures `square`"),
         ({"of_state": OF_STATE | {"more": len}}, "of_state: the existing run began without `more`"),
-        ({"of_window": {"square": lambda start, end: [1, 2]}}, r"`square` has returned the shape \(2,\), but had \(\)"),
-        ({"of_state": OF_STATE | {"per_particle": lambda state: state.energy}}, "`per_particle` gives other values"),
+        ({"of_window": {"square": lambda start, end: [1, 2]}, "same": "square"}, r"shape \(2,\), but had \(\)"),
+        ({"of_state": OF_STATE | {"per_particle": lambda state: state.energy}}, "`per_particle`: its code"),
+        ({"same": "other"}, "same: takes names"),
+        ({"size": None}, "give `dplm.run` its functions and the same size$"),
     ]:
         with pytest.raises(ValueError, match=message):
             run(**functions)
     xarray.testing.assert_equal(run(of_state=dict(reversed(OF_STATE.items()))), first)
+
+
+def test_two_functions_of_one_name_are_never_averaged_unasked(command):
+    def run(out, c, **more):
+        def far(start, end):
+            return (((end.positions - start.positions) ** 2).sum(1) > c * c).mean()
+
+        return dplm.run(out=out, time=0.002, of_window={"far": far}, **SMALL | more)
+
+    run("a", 5)
+    stored = Path("a/run.toml").read_text()
+    for more in ({}, {"temperature": [0.4, 0.5]}):
+        with pytest.raises(ValueError, match="`far`: its code, or a value"):
+            run("a", 10, **more)
+    assert Path("a/run.toml").read_text() == stored
+    run("b", 10, seed=2)
+    refusal = command("collect a b --out both", check=False)
+    assert refusal.returncode == 2 and "give --same far" in refusal.stderr and not Path("both").exists()
+    assert "no Python function" in command("collect a b --out both --same near", check=False).stderr
+    command("collect a b --out both --same far")
+    run("b", 5, seed=2, same="far")
+    command("collect a b --out both")
+    Path("a/run.toml").write_text(stored.replace(PYTHON, "cpython3.9"))
+    with pytest.raises(ValueError, match=r"under cpython3\.9"):
+        run("a", 5)
 
 
 @pytest.mark.parametrize(
@@ -212,10 +246,11 @@ def test_a_shape_that_changes_on_the_way_is_refused_and_a_kept_state_is_not_read
 
 
 def test_what_has_no_mean_is_nan_with_its_reason():
-    functions = {"of_state": {"a": lambda s: np.nan if s.time > 1e-3 else 1}, "of_window": OF_WINDOW}
-    results = dplm.run(out="run", stage=[{"temperature": 0.4, "time": 0.01}], **functions, **SMALL)
-    assert (results.a_t.squeeze().notnull() == (results.age <= 1e-3)).all()
-    assert results.a.isnull().all() and results.square.isnull().all()
-    notes = dplm.results("run", "notes")
-    reasons = dict(zip(notes.variable.values, notes.reason.values))
-    assert "returned NaN" in reasons["a_t"] and "protocol" in reasons["a"] and "protocol" in reasons["square"]
+    settings = SMALL | {"out": "run", "stage": [{"temperature": 0.4, "time": 0.01}]}
+    with pytest.raises(ValueError, match=r"^of_window: .*protocol"):
+        dplm.run(of_window=OF_WINDOW, **settings)
+    assert not Path("run").exists()
+    with pytest.warns(dplm.NoteWarning, match="note on a .*protocol") as caught:
+        results = dplm.run(of_state={"a": lambda s: np.nan if s.time > 1e-3 else 1}, **settings)
+    assert "returned NaN" in str(caught.pop(dplm.NoteWarning).message)
+    assert (results.a_t.squeeze().notnull() == (results.age <= 1e-3)).all() and results.a.isnull().all()

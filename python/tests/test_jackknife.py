@@ -5,6 +5,7 @@ import dplm
 import numpy as np
 import pytest
 import xarray
+from dplm._runs import _read
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -18,12 +19,34 @@ def glass(tmp_path_factory):
     return out
 
 
+def by_hand(samples):
+    """The error from a DataArray of jackknife samples along `replica`."""
+    n = samples.count("replica")
+    # Half of Student's quantile at 95.45 %.
+    student = n.copy(data=np.vectorize({3: 4.527, 4: 3.307, 8: 2.429, 12: 2.255}.get)(n) / 2)
+    return student * (n - 1) ** 0.5 * samples.std("replica")
+
+
+def msd_samples(sums):
+    return (sums.msd_sum.sum("replica") - sums.msd_sum) / (sums.samples.sum("replica") - sums.samples)
+
+
 @pytest.mark.parametrize("name", ["diffusion", "beta", "chi4", "g4", "energy_t", "alpha"])
 def test_a_dataset_itself_has_its_own_error(glass, name):
     results, same = dplm.results(glass), dplm.jackknife(glass, lambda r: r[name])
     assert results[name].notnull().any()
     xarray.testing.assert_equal(same.value, results[name])
     xarray.testing.assert_allclose(same.error, results[f"{name}_err"], rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["msd", "fs", "g4", "energy_t", "energy"])
+def test_the_samples_alone_give_an_error_that_is_only_noise(glass, name):
+    dplm._native.write_left_out(glass, [name], Path("samples.h5"))
+    samples = _read(Path("samples.h5"))[name].isel(left_out=slice(1, None)).rename(left_out="replica")
+    stored = dplm.results(glass)[f"{name}_err"].reindex_like(samples)
+    noise = by_hand(samples.fillna(0)).where(stored.notnull())
+    assert (stored > 0).any()
+    np.testing.assert_allclose(noise.transpose(*stored.dims), stored, rtol=1e-3, atol=1e-12)
 
 
 def test_a_product_has_the_error_of_the_built_in_one(glass):
@@ -36,10 +59,8 @@ def test_a_product_has_the_error_of_the_built_in_one(glass):
 
 
 def test_two_lags_have_the_error_of_a_jackknife_by_hand(glass):
-    sums = dplm.results(glass, "replicas").sel(t=[1e-3, 1e-2])
-    msd = (sums.msd_sum.sum("replica") - sums.msd_sum) / (sums.samples.sum("replica") - sums.samples)
-    # Student's factor for 8 replicas is 2.43 / 2.
-    expected = 2.43 / 2 * 7**0.5 * (msd.sel(t=1e-2) / msd.sel(t=1e-3)).std("replica")
+    msd = msd_samples(dplm.results(glass, "replicas").sel(t=[1e-3, 1e-2]))
+    expected = by_hand(msd.sel(t=1e-2) / msd.sel(t=1e-3))
     found = dplm.jackknife(glass, lambda r: {"ratio": r.msd.sel(t=1e-2) / r.msd.sel(t=1e-3), "one": 1})
     np.testing.assert_allclose(found.error.sel(name="ratio"), expected, rtol=1e-3)
     assert (found.error.sel(name="one") == 0).all()
@@ -67,8 +88,54 @@ def test_the_difference_of_two_branches_of_one_glass_is_covered():
 def test_state_points_with_unequal_replicas_keep_their_own_errors(command):
     dplm.run(out="run", time=0.002, replicas=3, scan={"rate": ["activated", "metropolis"]}, temperature=0.5, **SMALL)
     command("resume run --only rate=activated --replicas 12")
-    same = dplm.jackknife("run", lambda r: r.msd)
-    xarray.testing.assert_allclose(same.error, dplm.results("run").msd_err, rtol=1e-6)
+
+    def ratio(msd):
+        return msd.sel(t=1e-4) / msd.sel(t=1e-5)
+
+    # The two lags are correlated, so their own errors do not give this.
+    sums = dplm.results("run", "replicas")
+    expected = by_hand(ratio(msd_samples(sums.where(sums.samples > 0))))
+    np.testing.assert_allclose(dplm.jackknife("run", lambda r: ratio(r.msd)).error, expected, rtol=0.01)
+
+
+def test_a_step_has_no_error_and_a_constant_has_0(glass):
+    def function(r):
+        peak = r.loss_spectrum.isel(temperature=1, void_fraction=1, q=0)
+        return [peak.idxmax("omega"), (r.energy < 0).all(), peak.max(), 1]
+
+    with pytest.warns(UserWarning, match="moves in steps"):
+        found = dplm.jackknife(glass, function)
+    assert found.value.notnull().all() and found.error[:2].isnull().all() and found.error[2] > 0 == found.error[3]
+
+
+def test_branches_are_left_out_with_their_state():
+    def score(r):
+        propensity = r.propensity.sel(t_coarse=1e-3)
+        return xarray.corr(propensity, r.start_position.isel(axis=0)) + propensity.mean()
+
+    dplm.run(out="glass", temperature=0.5, replicas=4, time=1e-3, **SMALL)
+    settings = {"time": 2e-3, "branches": 2, "progress": False}
+    # The 8 states of the second run have the same 4 ancestors.
+    for source, out in [("glass", "first"), ("first", "second")]:
+        r = dplm.run(out=out, from_=source, **settings)
+        samples = xarray.concat([score(r.isel(state=r.state % 4 != k)) for k in range(4)], "replica")
+        np.testing.assert_allclose(dplm.jackknife(out, score).error, by_hand(samples), rtol=1e-3)
+
+        def ratio(msd):
+            return msd.sel(t=1e-4) / msd.sel(t=1e-5)
+
+        sums = dplm.results(out, "replicas")[["msd_sum", "samples"]]
+        msd = msd_samples(sums.groupby(sums.replica % 4).sum())
+        np.testing.assert_allclose(dplm.jackknife(out, lambda r: ratio(r.msd)).error, by_hand(ratio(msd)), rtol=1e-3)
+    for function in (lambda r: r.propensity.mean("particle"), lambda r: r.propensity.sel(state=0).mean().item()):
+        with pytest.warns(UserWarning, match="needs every state"):
+            assert dplm.jackknife("first", function).error.isnull().all()
+
+
+def test_a_sum_over_bins_has_an_error_though_some_are_empty():
+    r = dplm.run(out="run", temperature=0.3, time=1e-4, traps=True, **SMALL).isel(age_coarse=0)
+    assert (r.two_level_density == 0).any()
+    assert dplm.jackknife("run", lambda r: r.two_level_density.isel(age_coarse=0).sum()).error > 0
 
 
 def test_what_hangs_on_a_value_without_an_error_has_none(command):

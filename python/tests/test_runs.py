@@ -229,3 +229,42 @@ def test_a_list_beyond_the_limit_is_refused_with_the_limit():
         with pytest.raises(ValueError, match="^temperature: .*20000.* limit is 1000"):
             call(temperature=np.linspace(0.2, 0.9, 20_000))
     assert dplm.theory(temperature=np.linspace(0.2, 0.9, 1000), bins=1).sizes["temperature"] == 1000
+
+
+def test_branches_that_are_killed_go_on_to_the_same_bits(command):
+    command("run --size 12 --temperature 0.5 --void-fraction 0.05 --replicas 3 --time 0.001 --out glass")
+    line = "run --from glass --branches 3 --time 1 --threads 2 --checkpoint-every 20ms --out"
+    with subprocess.Popen([sys.executable, "-m", "dplm", *line.split(), "killed"], stderr=subprocess.DEVNULL) as job:
+        # One of the later branches has begun, so some are finished, some under way and some not started.
+        while not list(Path("killed").glob("checkpoints/**/*r0003*")):
+            assert job.poll() is None
+            time.sleep(0.002)
+        job.kill()
+    assert not Path("killed/results.h5").exists()
+    command("resume killed")
+    command(f"{line} whole")
+    for group in (None, "replicas"):
+        killed, whole = (dplm.results(out, group).drop_vars("seconds", errors="ignore") for out in ("killed", "whole"))
+        xarray.testing.assert_equal(killed, whole)
+
+
+def test_an_empty_bin_has_the_error_of_a_count_over_independent_states():
+    settings = {"time": 1e-3, "traps": True, "relaxed_regions": True, "progress": False}
+    glass = dplm.run(out="glass", size=10, temperature=0.3, void_fraction=0.05, replicas=4, **settings)
+    branches = dplm.run(out="branches", from_="glass", branches=3, **settings)
+    for r in (glass, branches):
+        # Two errors reach to 4 in 24, for 4 states of 5 voids. A bin has 95 particles and a width of 0.02.
+        for name, unit in [("trap_states", 1), ("two_level_density", 5 / (95 * 0.02))]:
+            empty = r[f"{name}_err"].values[r[name].values == 0]
+            assert empty.size > 0
+            np.testing.assert_allclose(empty, 2 / 24 * unit)
+        for name in ("relaxed_clusters", "relaxed_clusters_binned"):
+            assert (r[name] == 0).any() and not (r[f"{name}_err"] == 0).any()
+
+
+def test_a_particle_that_has_gone_round_the_box_is_back_on_its_site():
+    settings = {"size": 4, "void_fraction": 15 / 16, "disorder": "none", "temperature": 1, "w0": 1, "e0": 0}
+    r = dplm.run(out="run", time=2e4, replicas=32, relaxed_regions=True, progress=False, **settings).squeeze()
+    late = r.sel(t_coarse=100)
+    # Four errors, and these exclude the 1 of unwrapped positions.
+    assert abs(late.relaxed_fraction - 15 / 16) < 4 * late.relaxed_fraction_err < 0.9 / 16

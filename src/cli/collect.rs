@@ -31,12 +31,16 @@ pub(super) struct Args {
     /// Where the results go: a file that ends in .h5, or else a folder [default: DIR]
     #[arg(short, long, value_name = "PATH")]
     out: Option<PathBuf>,
+    /// Python functions that differ between the runs, but give the same quantity
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    same: Vec<String>,
 }
 
 pub(super) fn execute(args: Args) -> anyhow::Result<()> {
     let open = args.directories.iter().map(|path| RunDir::open(path));
     let mut runs = open.collect::<Result<Vec<_>, _>>()?;
     check_same_physics(&runs)?;
+    check_same_functions(&runs, &args.same)?;
     check_independent(&runs)?;
     runs.sort_by_key(|run| run.settings().template.seed);
     let target = match (&runs[..], args.out) {
@@ -117,6 +121,32 @@ fn check_same_physics(runs: &[RunDir]) -> Result<(), SettingsError> {
     for run in &runs[1..] {
         if let Some(difference) = runs[0].settings().physics_difference(run.settings()) {
             return Err(SettingsError::new(both(&runs[0], run), difference));
+        }
+    }
+    Ok(())
+}
+
+fn check_same_functions(runs: &[RunDir], same: &[String]) -> Result<(), SettingsError> {
+    let first = &runs[0].settings().fingerprints;
+    if let Some(name) = same.iter().find(|name| !first.contains_key(*name)) {
+        let reason = format!(
+            "{} has no Python function {name:?}",
+            runs[0].path().display()
+        );
+        return Err(SettingsError::new("--same", reason));
+    }
+    for run in &runs[1..] {
+        for (name, theirs) in &run.settings().fingerprints {
+            if let Some(ours) = first.get(name)
+                && ours != theirs
+                && !same.contains(name)
+            {
+                let reason = format!(
+                    "the function `{name}`, a value that it uses, or the version of Python differs \
+                     between them ({ours} and {theirs}); if it is the same quantity, give --same {name}"
+                );
+                return Err(SettingsError::new(both(&runs[0], run), reason));
+            }
         }
     }
     Ok(())

@@ -95,7 +95,10 @@ pub(crate) fn read(path: &Path) -> anyhow::Result<Vec<Note>> {
     };
     let (mut notes, mut by_cause) = (Vec::new(), HashMap::new());
     for stored in &results.notes {
-        if stored.reason == ValueNote::NOT_STATIONARY || !asked.contains(&*stored.variable) {
+        // Every protocol lacks the built-in averages, but a user has asked for that of a function.
+        let is_expected = stored.reason == ValueNote::NOT_STATIONARY
+            && !settings.fingerprints.contains_key(&stored.variable);
+        if is_expected || !asked.contains(&*stored.variable) {
             continue;
         }
         let index = *by_cause.entry(cause(&stored.reason)).or_insert_with(|| {

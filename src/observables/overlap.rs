@@ -40,7 +40,7 @@ const PERSISTENCE_SUM: &Variable = &Variable::plain(
 /// Sums over windows of two fractions of the particles.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct OverlapSums {
-    /// Those that end on the site where they began.
+    /// Those that end where they began. Positions are unwrapped, so a way round the box is no return.
     pub overlap: f64,
     /// Those that have not hopped.
     pub persistence: f64,

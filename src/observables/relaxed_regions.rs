@@ -149,8 +149,12 @@ impl Measurement for RelaxedRegions {
         (window.ends).for_each_displaced(window.particles(), |particle, displacement| {
             let now = window.ends.position(particle);
             let then = std::array::from_fn(|axis| now[axis].wrapping_sub(displacement[axis]));
-            sites.push(shape.site_at(then));
-            relaxed = add(relaxed, state.bonds_of(&lattice, shape.site_at(now)), 1.0);
+            let [then, now] = [then, now].map(|position| shape.site_at(position));
+            // A particle that has gone round the box may be back on its site.
+            if then != now {
+                sites.push(then);
+                relaxed = add(relaxed, state.bonds_of(&lattice, now), 1.0);
+            }
         });
         // Each bond counts for both its particles.
         let mut unrelaxed = add(relaxed.map(|total| -total), state.bond_totals(), 2.0);
@@ -172,32 +176,41 @@ impl Measurement for RelaxedRegions {
         let curves = replicas.curves::<Self, _>();
         let averaged = Vec::from_iter(Self::VARIABLES.iter().copied().step_by(2));
         lacks_lags(replicas.recipe(), &curves.lags, &averaged, analysis);
-        let mut set =
-            |[mean, two_time]: Forms, bin: &[i32], parts: &dyn Fn(&Regions) -> (f64, f64)| {
-                for (&lag, ratio) in curves.indices().iter().zip(curves.ratios(parts)) {
-                    analysis.set(mean, &[&[lag], bin].concat(), ratio.estimate());
-                }
-                for_each_two_time_ratio::<Self, _>(
-                    replicas,
-                    |sums| sums,
-                    parts,
-                    |wait, lag, ratio| {
-                        analysis.set(two_time, &[&[wait, lag], bin].concat(), ratio.estimate());
-                    },
-                );
+        // A `bin` has its index, and the least size of its regions.
+        let mut set = |[mean, two_time]: Forms,
+                       bin: Option<(usize, usize)>,
+                       parts: &dyn Fn(&Regions) -> (f64, f64)| {
+            // The relaxed sites could have made no more than so many regions of that size.
+            let estimate = |ratio: &Pool| match bin {
+                Some((_, size)) => ratio
+                    .estimate()
+                    .as_fraction_of(ratio.weight() / size as f64),
+                None => ratio.estimate(),
             };
-        set(FRACTION, &[], &|sums| (sums.relaxed, sums.particles));
-        set(MEAN_SIZE, &[], &|sums| (sums.squared_sizes, sums.relaxed));
-        set(RELAXED_BONDS, &[], &|sums| sums.bonds[0]);
-        set(UNRELAXED_BONDS, &[], &|sums| sums.bonds[1]);
+            let index =
+                |times: &[i32]| [times, bin.map(|(index, _)| index as i32).as_slice()].concat();
+            for (&lag, ratio) in curves.indices().iter().zip(curves.ratios(parts)) {
+                analysis.set(mean, &index(&[lag]), estimate(&ratio));
+            }
+            for_each_two_time_ratio::<Self, _>(
+                replicas,
+                |sums| sums,
+                parts,
+                |wait, lag, ratio| analysis.set(two_time, &index(&[wait, lag]), estimate(&ratio)),
+            );
+        };
+        set(FRACTION, None, &|sums| (sums.relaxed, sums.particles));
+        set(MEAN_SIZE, None, &|sums| (sums.squared_sizes, sums.relaxed));
+        set(RELAXED_BONDS, None, &|sums| sums.bonds[0]);
+        set(UNRELAXED_BONDS, None, &|sums| sums.bonds[1]);
         let sites_in = |bins: &[f64], bin: usize| bins.get(bin).copied().unwrap_or(0.0);
         for bin in 0..CLUSTER_SIZES {
-            set(CLUSTERS, &[bin as i32], &|sums| {
+            set(CLUSTERS, Some((bin, bin + 1)), &|sums| {
                 (sites_in(&sums.by_size, bin), sums.relaxed)
             });
         }
         for bin in 0..=replicas.recipe().model.shape.sites().ilog2() as usize {
-            set(BINNED, &[bin as i32], &|sums| {
+            set(BINNED, Some((bin, 1 << bin)), &|sums| {
                 (sites_in(&sums.by_octave, bin), sums.relaxed)
             });
         }

@@ -116,7 +116,7 @@ const ENOUGH_SIDE: [[u32; 2]; 2] = [[10, 5], [30, 12]];
 const UNFINISHED: Warning = Warning {
     name: "unfinished",
     title: "The run is unfinished",
-    advice: "The numbers will change, and the longest times rest on the fastest replicas. Continue it with dplm resume.",
+    advice: "The numbers will change, and the longest times rest on the fastest replicas. Continue it with dplm resume, or with dplm.run if it has Python functions.",
     dimensions: STATE_POINT,
     find: unfinished,
 };

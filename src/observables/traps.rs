@@ -105,20 +105,21 @@ impl Measurement for Traps {
         let voids = f64::from(recipe.model.voids());
         let bin = f64::from(recipe.model.particles()) * bin_width(recipe);
         for age in replicas.shared_times::<Self, _>(|sums| sums) {
-            let mean = |count: &dyn Fn(&Census) -> u32, unit: f64| {
-                let part = |sums: &Self::Sums| Some((f64::from(count(sums.get(&age)?)), unit));
-                let parts = replicas
-                    .sums::<Self>()
-                    .map(part)
-                    .map(Option::unwrap_or_default);
-                parts.collect::<Pool>().estimate()
+            let fraction = |count: &dyn Fn(&Census) -> u32| {
+                let part = |sums: &Self::Sums| Some((f64::from(count(sums.get(&age)?)), voids));
+                let parts = replicas.sums::<Self>().map(part);
+                let pool: Pool = parts.map(Option::unwrap_or_default).collect();
+                // The branches of one state are one member.
+                (pool.estimate()).as_fraction_of(voids * pool.members().len() as f64)
             };
             for index in 0..MOST_STATES {
-                let fraction = mean(&|census| census.by_states[index], voids);
+                let fraction = fraction(&|census| census.by_states[index]);
                 analysis.set(TRAP_STATES, &[age, index as i32], fraction);
             }
             for index in 0..ASYMMETRY_BINS {
-                let density = mean(&|census| census.by_asymmetry[index], bin);
+                let Estimate { value, error } = fraction(&|census| census.by_asymmetry[index]);
+                let [value, error] = [value, error].map(|fraction| fraction * voids / bin);
+                let density = Estimate { value, error };
                 analysis.set(TWO_LEVEL_DENSITY, &[age, index as i32], density);
             }
         }

@@ -123,6 +123,14 @@ const CONFLICTS: &[Conflict] = &[
         reason: "has no effect without traps; give that too",
     },
     Conflict {
+        key: "of_window",
+        settings: ["`of_window`", "`stage`"],
+        applies: |recipe, _| {
+            !recipe.observables.of_window.is_empty() && !recipe.protocol.is_empty()
+        },
+        reason: "averages over time origins, which a protocol does not have; use of_state, whose NAME_t follows the stages",
+    },
+    Conflict {
         key: "relaxations",
         settings: ["`relaxations` or `precision`", "`stage`"],
         applies: |recipe, length| {

@@ -73,6 +73,19 @@ impl Estimate {
         self.with_bias(bound / 3f64.sqrt())
     }
 
+    /// This estimate of a fraction, with no less error than so many independent `trials` leave.
+    ///
+    /// What no replica has seen has no jackknife error. So two errors reach at least to the further
+    /// end of Wilson's interval, which for a count of 0 lies at a count of 4.
+    pub(crate) fn as_fraction_of(self, trials: f64) -> Self {
+        let spread = (trials * self.value * (1.0 - self.value) + 1.0).sqrt();
+        let least = ((1.0 - 2.0 * self.value).abs() + spread) / (trials + 4.0);
+        Self {
+            error: self.error.clamp(least.max(0.0), f64::INFINITY),
+            ..self
+        }
+    }
+
     /// This estimate of a variance, with no less error than so many Gaussian samples leave.
     ///
     /// A variance that comes out low has a low jackknife error too. So the least error is that of

@@ -41,7 +41,7 @@ impl ValueNote {
     pub const PRECISION: &str = "precision";
     /// That of a note on a steady state that was not shown.
     pub const STEADY_STATE: &str = "steady_state";
-    /// This follows from the settings alone, so a run's log leaves it out.
+    /// This follows from the settings alone, so a run's log has it only for users' functions.
     pub const NOT_STATIONARY: &str = "time origins cannot be averaged under a protocol";
 }
 

@@ -142,6 +142,8 @@ impl Settings {
         // The values of a scan may differ, so both are compared at one of ours.
         let other = &mut other.clone();
         other.set_scans(self.scans());
+        // Only the user knows whether an edited function is the same quantity, so callers ask.
+        other.fingerprints.clone_from(&self.fingerprints);
         let has_entries = other.take_first_values().is_ok();
         let at_one_point = |settings: &Self| {
             let mut unscanned = settings.clone();
@@ -190,7 +192,7 @@ pub(super) fn continue_run(
             }
             _ => "that cannot change during a run",
         };
-        return Err(given.error(&change.key, refusal(&change, given, rule)));
+        return Err(given.error(&change.key, refusal(&change, stored, given, rule)));
     }
     let mut warnings = Vec::new();
     keep_axes(asked, stored, given, &mut warnings)?;
@@ -241,6 +243,7 @@ fn keep_axes(
                 ours,
                 theirs,
             },
+            stored,
             given,
             rule,
         );
@@ -297,9 +300,18 @@ fn keep_length(
     asked.length = stored.length;
 }
 
-fn refusal(Difference { key, ours, theirs }: &Difference, given: &Overrides, rule: &str) -> String {
+fn refusal(
+    Difference { key, ours, theirs }: &Difference,
+    stored: &Settings,
+    given: &Overrides,
+    rule: &str,
+) -> String {
     let (source, remedy) = match given.value_of(key) {
         Some(_) => ("", "For other settings, use another --out directory".into()),
+        None if !stored.fingerprints.is_empty() => (
+            " by default",
+            format!("To go on with that run, give `dplm.run` its functions and the same {key}"),
+        ),
         None => {
             let repeat = match keys::find(key).map(|key| key.form) {
                 Some(Form::Repeated(_)) => "its scans".into(),

@@ -1,6 +1,6 @@
 //! What defines a run, as plain data.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -20,6 +20,9 @@ pub(super) const MOST_SCANS: usize = 6;
 /// The state points whose length or replicas are not those of the whole run.
 pub(super) type Extended = Arc<HashMap<StatePoint, RunLength>>;
 
+/// By a Python function's name, a digest of its code and of the values that it uses.
+pub(super) type Fingerprints = BTreeMap<String, String>;
+
 /// Everything that defines a run: a grid of state points, with replicas at each.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -36,6 +39,8 @@ pub struct Settings {
     pub(crate) precision: Option<Precision>,
     /// The budget of each state point that runs to a precision.
     pub(crate) max_hops: Option<u64>,
+    /// They are no part of a recipe, since a function may be mended during its run.
+    pub(crate) fingerprints: Fingerprints,
     /// How its jobs work. This bears on no result.
     pub job: JobOptions,
 }
@@ -71,6 +76,7 @@ impl Default for Settings {
             length: Length::default(),
             precision: None,
             max_hops: None,
+            fingerprints: Fingerprints::new(),
             job: JobOptions {
                 checkpoint_every: Duration::from_secs(600),
                 walltime: None,

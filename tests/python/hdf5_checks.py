@@ -327,6 +327,7 @@ def regions(folder):
     """The two-time forms from the waiting time 0, redone from each replica's frames."""
     data = {name: values.squeeze() for name, values in datasets(f"{folder}/results.h5").items()}
     sizes, bonds, mobile = defaultdict(list), defaultdict(lambda: ([], [])), 0
+    displaced = defaultdict(int)
     for path in sorted(Path(folder).glob("trajectories/*.h5md")):
         box = Box(f"{folder}/export/{path.stem}.h5")
         with h5py.File(path) as file:
@@ -334,7 +335,8 @@ def regions(folder):
             times, positions = frames["time"][()], frames["value"][()]
         start, mobile = box.sites(positions[0]), mobile + box.mobile.sum()
         for time, now in zip(times[1:], positions[1:]):
-            lag, moved = round(8 * np.log10(time)), (now != positions[0]).any(axis=1)
+            lag, moved = round(8 * np.log10(time)), np.not_equal(box.sites(now), start).any(axis=1)
+            displaced[lag] += (now != positions[0]).any(axis=1).sum()
             left = {start[particle] for particle in np.flatnonzero(moved)}
             while left:
                 region = [left.pop()]
@@ -366,7 +368,7 @@ def regions(folder):
             expected = np.ma.filled(value, np.nan)
             assert_allclose(data[f"{name}_two_time"][i], expected, atol=1e-6, err_msg=name)
         overlap = data["overlap_two_time"][np.isclose(data["t"], data["t_coarse"][i], atol=0)]
-        assert_allclose(overlap, [1 - size.sum() / mobile], atol=1e-12)
+        assert_allclose(overlap, [1 - displaced[lag] / mobile], atol=1e-12)
 
 
 def traps(folder, limit):

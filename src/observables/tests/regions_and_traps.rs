@@ -64,10 +64,8 @@ fn a_lone_particle_is_relaxed_unless_its_walk_has_returned() {
     let analysis = analyse(&recipe, &run(&recipe, 32, Length::Time(2e3)));
     for lag in [-4, 0] {
         let t = grid::time(lag);
-        let bessel: f64 = (0..20)
-            .map(|n| (t.powi(n) / libm::tgamma(f64::from(n) + 1.0)).powi(2))
-            .sum();
-        let relaxed = 1.0 - ((-2.0 * t).exp() * bessel).powi(2);
+        // Along each axis it walks on a ring of four sites.
+        let relaxed = 1.0 - ((1.0 + (-2.0 * t).exp()) / 2.0).powi(4);
         assert_tells(analysis.get(FRACTION[0], &[lag]), relaxed, 0.8 * relaxed);
         assert_eq!(analysis.get(MEAN_SIZE[0], &[lag]).value, 1.0);
         assert!(!analysis.get(RELAXED_BONDS[0], &[lag]).is_known());
