@@ -77,7 +77,7 @@ class _Call:
 
 
 class Functions:
-    """The functions of one call of `run`. Making this tries them, and refuses those that do not suit the run."""
+    """The functions of one call of `run`. Making this tries those of a new run, and refuses any that do not suit it."""
 
     def __init__(
         self,
@@ -99,18 +99,11 @@ class Functions:
                 _check_same_names(kind, self._functions[kind], shapes)
                 self._shapes[kind] = {name: tuple(shape) for name, shape in shapes.items()}
             self._check_unedited(stored[1], same)
-        if not self._fingerprints:
-            return
-        try:
+        elif self._fingerprints:
             window: list[State] = [_Sample(replica.size, replica._read) for replica in _first_window(settings)]
-        except (ValueError, RuntimeError):
-            # A run goes on when its source is gone. For any other cause, the job gives the error.
-            if stored is None:
-                raise
-            return
-        with _noting("in a trial of the functions, which has changed no file"):
-            self._call("of_state", window[1:])
-            self._call("of_window", window)
+            with _noting("in a trial of the functions, which has changed no file"):
+                self._call("of_state", window[1:])
+                self._call("of_window", window)
 
     def keywords(self) -> dict[str, object]:
         """The settings that stand for the functions."""

@@ -85,7 +85,7 @@ def test_exceptions_and_extensions_change_no_bit(variant):
         calls = itertools.count()
 
         def my_function(*states):
-            # The first call is the trial.
+            # In a new run, the first call is the trial.
             if next(calls) == 1 + countdown:
                 raise failure
             return function(*states)
@@ -176,7 +176,6 @@ def test_other_functions_are_refused_by_name():
     for functions, message in [
         ({"of_window": None}, "of_window: the existing run measures `square`"),
         ({"of_state": OF_STATE | {"more": len}}, "of_state: the existing run began without `more`"),
-        ({"of_window": {"square": lambda start, end: [1, 2]}, "same": "square"}, r"shape \(2,\), but had \(\)"),
         ({"of_state": OF_STATE | {"per_particle": lambda state: state.energy}}, "`per_particle`: its code"),
         ({"same": "other"}, "same: takes names"),
         ({"size": None}, "give `dplm.run` its functions and the same size$"),

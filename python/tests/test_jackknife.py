@@ -89,13 +89,13 @@ def test_state_points_with_unequal_replicas_keep_their_own_errors(command):
     dplm.run(out="run", time=0.002, replicas=3, scan={"rate": ["activated", "metropolis"]}, temperature=0.5, **SMALL)
     command("resume run --only rate=activated --replicas 12")
 
-    def ratio(msd):
-        return msd.sel(t=1e-4) / msd.sel(t=1e-5)
+    def bend(msd):
+        return msd.sel(t=1e-4) - 10 * msd.sel(t=1e-5)
 
     # The two lags are correlated, so their own errors do not give this.
     sums = dplm.results("run", "replicas")
-    expected = by_hand(ratio(msd_samples(sums.where(sums.samples > 0))))
-    np.testing.assert_allclose(dplm.jackknife("run", lambda r: ratio(r.msd)).error, expected, rtol=0.01)
+    expected = by_hand(bend(msd_samples(sums.where(sums.samples > 0))))
+    np.testing.assert_allclose(dplm.jackknife("run", lambda r: bend(r.msd)).error, expected, rtol=1e-3)
 
 
 def test_a_step_has_no_error_and_a_constant_has_0(glass):
