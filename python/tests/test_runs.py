@@ -264,7 +264,7 @@ def test_an_empty_bin_has_the_error_of_a_count_over_independent_states():
 
 def test_a_particle_that_has_gone_round_the_box_is_back_on_its_site():
     settings = {"size": 4, "void_fraction": 15 / 16, "disorder": "none", "temperature": 1, "w0": 1, "e0": 0}
-    r = dplm.run(out="run", time=2e3, replicas=16, relaxed_regions=True, progress=False, **settings).squeeze()
+    r = dplm.run(out="run", time=8e3, replicas=16, relaxed_regions=True, progress=False, **settings).squeeze()
     late = r.sel(t_coarse=10)
     # Four errors, and these exclude the 1 of unwrapped positions.
     assert abs(late.relaxed_fraction - 15 / 16) < 4 * late.relaxed_fraction_err < 0.9 / 16
