@@ -24,7 +24,8 @@ import numpy as np
 # Each version compiles the same text to other instructions.
 PYTHON = f"{sys.implementation.name}{sys.version_info.major}.{sys.version_info.minor}"
 
-_INSTALLED = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages(), Path(__file__).parent]
+_PACKAGES = [*site.getsitepackages(), site.getusersitepackages(), str(Path(__file__).parent)]
+_INSTALLED = [sysconfig.get_path("stdlib"), *_PACKAGES]
 
 
 def fingerprint(function: object) -> str:

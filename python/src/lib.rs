@@ -9,7 +9,7 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 
-type ByName<T> = BTreeMap<String, T>;
+type Shapes = BTreeMap<String, Vec<usize>>;
 
 /// Runs the `dplm` command, and returns its exit code. It takes over the process's signals.
 #[pyfunction]
@@ -31,7 +31,7 @@ fn free_memory() -> Option<u64> {
 fn stored_functions(
     py: Python<'_>,
     directory: PathBuf,
-) -> Option<([ByName<Vec<usize>>; 2], ByName<String>)> {
+) -> Option<([Shapes; 2], BTreeMap<String, String>)> {
     py.detach(|| dplm::bindings::stored_functions(&directory))
 }
 
