@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use clap::{Arg, CommandFactory};
 
 use crate::cli::Cli;
-use crate::model::Init;
+use crate::model::{Charge, Init};
 use crate::observables;
 use crate::recipe::{self, Recipe, Source, Stage, StartingStates};
 use crate::stats::Variable;
@@ -157,6 +157,9 @@ const NEEDS: &[Need] = &[
         recipe.init = Init::Random
     }),
     ("`field`", |recipe| recipe.model.field = 1.0),
+    ("unlike charges", |recipe| {
+        recipe.model.charge = Charge::Random
+    }),
     ("a stage", |recipe| add_stage(recipe, None, None)),
     ("a hold", |recipe| add_stage(recipe, Some(1.0), None)),
     ("a ramp", |recipe| add_stage(recipe, Some(1.0), Some(1.0))),
