@@ -10,7 +10,7 @@ use log::Level;
 use super::{output, summary};
 use crate::job::{Event, Launch, Note, Outcome};
 use crate::store::RESULTS;
-use crate::sys::proc::ProcessInfo;
+use crate::sys::os::launcher_has_terminal;
 
 const BAR_STEPS: u64 = 1000;
 const FIRST_LINE_AFTER: Duration = Duration::from_secs(5);
@@ -125,16 +125,6 @@ fn bar(launch: &Launch) -> Option<ProgressBar> {
         ProgressBar::with_draw_target(Some(BAR_STEPS), target)
             .with_style(style.progress_chars("=> "))
     })
-}
-
-/// A rank's stderr is a pipe even when `mpirun` passes it on to a terminal, so ask `mpirun`'s.
-fn launcher_has_terminal() -> bool {
-    const LAUNCHERS: [&str; 4] = ["mpirun", "mpiexec", "orterun", "prterun"];
-    let is_launcher =
-        |process: &ProcessInfo| LAUNCHERS.iter().any(|name| process.name.starts_with(name));
-    let launcher = ProcessInfo::self_and_ancestors().take(4).find(is_launcher);
-    let stderr = launcher.and_then(|launcher| launcher.stderr());
-    stderr.is_some_and(|path| path.starts_with("/dev/pts"))
 }
 
 /// The launcher's terminal, reached through our stderr. Its width is unknown.

@@ -5,7 +5,7 @@ use std::{env, thread};
 
 use rustix::process::getppid;
 
-use crate::sys::proc::ProcessInfo;
+use crate::sys::os::is_in_slurm_script_or_shell;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Launcher {
@@ -169,31 +169,6 @@ impl Launch {
             })?;
         }
         Ok(())
-    }
-}
-
-/// Whether a batch script or an interactive shell started this process, without `srun`.
-///
-/// The variables cannot tell. A shell from `srun --pty` is itself a step, and every step or batch
-/// job that is started from it inherits its variables, `SLURM_PTY_PORT` included.
-fn is_in_slurm_script_or_shell() -> bool {
-    let ancestors = ProcessInfo::self_and_ancestors();
-    // The daemon of a step calls itself "slurmstepd: [JOB.STEP]".
-    let daemon = ancestors.enumerate().find_map(|(generations, process)| {
-        let title = process.command_line()?;
-        title
-            .starts_with("slurmstepd")
-            .then_some((generations, title))
-    });
-    let has_terminal = || {
-        let this = ProcessInfo::self_and_ancestors().next();
-        env::var_os("SLURM_PTY_PORT").is_some() && this.is_some_and(|this| this.has_terminal)
-    };
-    match daemon {
-        Some((_, title)) if title.contains(".batch]") || title.contains(".interactive]") => true,
-        Some((1, _)) => false,
-        // Only `--pty` gives a step a terminal, and `srun` does not pass its own on.
-        _ => has_terminal(),
     }
 }
 

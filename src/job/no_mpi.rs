@@ -8,13 +8,13 @@ pub(super) enum MpiWorld {}
 
 impl MpiWorld {
     pub fn connect(launch: &Launch) -> anyhow::Result<Option<Self>> {
-        match launch.size.is_some_and(|size| size > 1)
+        if launch.size.is_some_and(|size| size > 1)
             || !launch.is_first()
             || launch.launcher == Some(Launcher::Unknown)
         {
-            true => Err(launch.mismatch(None)),
-            false => Ok(None),
+            return Err(launch.mismatch(None));
         }
+        Ok(None)
     }
 
     pub fn rank(&self) -> usize {

@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGXCPU, SIGXFSZ};
 use signal_hook::flag;
 
-use crate::sys::proc::is_ignored;
+use crate::sys::os::is_ignored;
 
 /// Asks a job to checkpoint its replicas and end. Its clones share the request.
 #[derive(Clone, Debug, Default)]

@@ -103,7 +103,7 @@ impl ReplicaFiles {
         [self.newest_path(), self.previous_path()]
             .iter()
             .any(|path| {
-                super::cache::refresh(path);
+                crate::sys::os::refresh(path);
                 !matches!(super::reading::metadata(path), Ok(None))
             })
     }
@@ -144,7 +144,7 @@ impl ReplicaFiles {
     pub fn frames(&self, header: &CheckpointHeader) -> Frames {
         let path = self.frames_path();
         if header.frames.count > 0 {
-            super::cache::refresh(&path);
+            crate::sys::os::refresh(&path);
         }
         Frames::up_to(header.frames, &path)
     }

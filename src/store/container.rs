@@ -130,7 +130,7 @@ pub(super) struct Reader {
 impl Reader {
     pub fn open(path: &Path, format: &Format) -> Result<Self, Fault> {
         let unreadable = Fault::reading(path);
-        super::cache::refresh(path);
+        crate::sys::os::refresh(path);
         let mut file = File::open(path).map_err(&unreadable)?;
         let metadata = file.metadata().map_err(&unreadable)?;
         if metadata.len() == 0 {

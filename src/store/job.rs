@@ -26,7 +26,7 @@ pub(crate) struct JobNote {
 impl JobNote {
     pub fn read(run: &RunDir) -> Option<Self> {
         let path = run.path().join(FILE);
-        super::cache::refresh(&path);
+        crate::sys::os::refresh(&path);
         serde_json::from_slice(&fs::read(path).ok()?).ok()
     }
 

@@ -232,7 +232,7 @@ impl Claim {
         let name = path.file_name()?.to_str()?.strip_prefix(PREFIX)?;
         let (inode, owner) = name.split_once('_')?;
         let owner = Process::parse(owner)?;
-        super::cache::refresh(&path);
+        crate::sys::os::refresh(&path);
         let file = File::open(&path);
         // Another user's claim may be unreadable.
         let metadata = match &file {

@@ -1,7 +1,6 @@
 //! Everything on disk: the run directory, its lock, checkpoints and HDF5 files.
 
 mod atomic_file;
-mod cache;
 mod checkpoint;
 mod checkpoint_file;
 mod container;

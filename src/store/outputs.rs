@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf, absolute};
 use xxhash_rust::xxh3::Xxh3Default;
 
 use super::atomic_file::folder_of;
-use super::{AtomicFile, Error, KEPT, cache, keep_aside};
+use super::{AtomicFile, Error, KEPT, keep_aside};
 
 const RECEIPTS: &str = ".dplm-receipts";
 
@@ -103,7 +103,7 @@ impl Outputs {
     }
 
     fn examine(&self, path: &Path) -> Existing {
-        cache::refresh(path);
+        crate::sys::os::refresh(path);
         let found = fs::symlink_metadata(path);
         let content = match &found {
             Err(cause) if cause.kind() == ErrorKind::NotFound => Content::Nothing,
@@ -197,7 +197,7 @@ fn version(file: Metadata) -> Version {
 }
 
 fn exists(receipt: &Path) -> bool {
-    cache::refresh(receipt);
+    crate::sys::os::refresh(receipt);
     receipt.exists()
 }
 

@@ -1,14 +1,12 @@
 //! Naming a process so that another one, perhaps on another host, can ask whether it still lives.
 
 use std::fmt;
-use std::fs;
-use std::os::unix::fs::MetadataExt;
 
 use rustix::io::Errno;
 use rustix::process::{Pid, test_kill_process};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::sys::proc::ProcessInfo;
+use crate::sys::os;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Process {
@@ -29,14 +27,14 @@ impl Process {
             .to_string_lossy()
             .into_owned();
         let host = name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '.', "-");
-        let boot = fs::read("/proc/sys/kernel/random/boot_id").unwrap_or(name.into_bytes());
+        let boot = os::boot_id().unwrap_or(name.into_bytes());
         let pid = std::process::id();
         Self {
             host,
             pid,
             boot: xxh3_64(&boot),
-            pid_namespace: fs::metadata("/proc/self/ns/pid").map_or(0, |link| link.ino()),
-            started: ProcessInfo::of(pid).map_or(0, |process| process.started),
+            pid_namespace: os::pid_namespace().unwrap_or(0),
+            started: os::start_of(pid).unwrap_or(0),
         }
     }
 
@@ -71,8 +69,7 @@ impl Process {
         if test_kill_process(pid) == Err(Errno::SRCH) {
             return Some(false);
         }
-        let found = ProcessInfo::of(self.pid)?;
-        Some(found.started == self.started && !found.is_zombie)
+        os::still_runs(self.pid, self.started)
     }
 }
 

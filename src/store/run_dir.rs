@@ -53,7 +53,7 @@ impl RunDir {
     /// The settings of the run in `path`, if there is one.
     pub fn stored_settings(path: &Path) -> Result<Option<Settings>, SettingsError> {
         let file = path.join(SETTINGS);
-        super::cache::refresh(&file);
+        crate::sys::os::refresh(&file);
         if if_present(&file, |file| fs::symlink_metadata(file))?.is_none() {
             let recovered = recovery::settings(path)?.map(|settings| with_lineage(settings, path));
             return Ok(recovered.transpose()?);

@@ -1,9 +1,10 @@
-//! Aligned arrays, huge pages and the heap: calls that have no safe wrapper.
-#![allow(unsafe_code)]
+//! Aligned arrays, on huge pages where the system has them.
 
 use aligned_vec::{AVec, ConstAlign};
 
-const HUGE_PAGE: usize = 2 << 20;
+use super::os::advise_huge_pages;
+
+pub(super) const HUGE_PAGE: usize = 2 << 20;
 
 /// An array that starts on a cache line.
 pub(crate) type Aligned<T> = AVec<T, ConstAlign<64>>;
@@ -25,42 +26,4 @@ pub(crate) fn on_huge_pages<T: Copy>(values: Vec<T>) -> Vec<T> {
     advise_huge_pages(moved.as_mut_ptr(), values.len());
     moved.extend_from_slice(&values);
     moved
-}
-
-/// Asks for huge pages in a new allocation; the advice does not affect pages that have been touched.
-/// Hops touch sites at random, so with small pages a large lattice loses much time to TLB misses.
-#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
-fn advise_huge_pages<T>(allocation: *mut T, length: usize) {
-    #[cfg(target_os = "linux")]
-    {
-        let start = allocation.cast::<u8>();
-        let skipped = start.align_offset(HUGE_PAGE);
-        let bytes = (length * size_of::<T>()).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
-        // SAFETY: this advice never changes the contents of memory. A refusal only costs speed.
-        let _ = unsafe {
-            rustix::mm::madvise(
-                start.wrapping_add(skipped).cast(),
-                bytes,
-                rustix::mm::Advice::LinuxHugepage,
-            )
-        };
-    }
-}
-
-/// Under `ulimit -v`, has all threads share one heap. glibc would otherwise reserve 64 MiB of
-/// address space for each, and a run that fits the limit would fail to allocate.
-pub(crate) fn spare_address_space() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    if rustix::process::getrlimit(rustix::process::Resource::As)
-        .current
-        .is_some()
-    {
-        use std::ffi::c_int;
-        const M_ARENA_MAX: c_int = -8;
-        // SAFETY: this is glibc's signature. The function takes no pointer, and locks the heap.
-        unsafe extern "C" {
-            safe fn mallopt(parameter: c_int, value: c_int) -> c_int;
-        }
-        mallopt(M_ARENA_MAX, 1);
-    }
 }

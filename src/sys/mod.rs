@@ -1,10 +1,13 @@
 //! Thin shims over the operating system.
 
 mod memory;
-pub(crate) mod proc;
+#[cfg_attr(target_os = "linux", path = "linux/mod.rs")]
+#[cfg_attr(target_os = "macos", path = "macos.rs")]
+pub(crate) mod os;
 mod threads;
 
-pub(crate) use memory::{Aligned, aligned, on_huge_pages, spare_address_space};
+pub(crate) use memory::{Aligned, aligned, on_huge_pages};
+pub(crate) use os::spare_address_space;
 pub(crate) use threads::parallel_map;
 
 /// Keeps UCX from taking SIGHUP for its debug log when MPI starts, unless the user asks for that.

@@ -16,6 +16,7 @@ pub(in crate::engine) struct KernelParams {
     /// Labels from here on never hop.
     pub mobile: u32,
     pub quantiles: Quantiles,
+    #[cfg_attr(not(target_arch = "x86_64"), expect(dead_code))]
     pub(super) numbering: Numbering,
     pub(super) terms: Option<LocalTerms>,
 }

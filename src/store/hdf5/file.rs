@@ -61,7 +61,7 @@ impl Format {
 
 /// Opens `path` for reading, without a lock.
 pub(super) fn open(path: &Path) -> anyhow::Result<File> {
-    crate::store::cache::refresh(path);
+    crate::sys::os::refresh(path);
     // The system's reasons for a failure are clearer than HDF5's.
     let handle = std::fs::File::open(path)?;
     File::with_options()
@@ -73,7 +73,7 @@ pub(super) fn open(path: &Path) -> anyhow::Result<File> {
 /// Whether some program is writing `path`, or was when it crashed. HDF5 marks that in the file's
 /// superblock, so unlike a lock it shows on any host and any file system.
 pub(super) fn is_open_for_writing(path: &Path) -> io::Result<bool> {
-    crate::store::cache::refresh(path);
+    crate::sys::os::refresh(path);
     let mut start = Vec::new();
     std::fs::File::open(path)?
         .take(21)

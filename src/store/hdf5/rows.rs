@@ -38,7 +38,7 @@ impl<'a> Pace<'a> {
         self.unsynced_bytes += bytes;
         if self.unsynced_bytes >= Self::SYNC_EVERY {
             self.unsynced_bytes = 0;
-            let synced = shim::with_descriptor(self.file, |file| rustix::fs::fdatasync(file))?;
+            let synced = shim::with_descriptor(self.file, |file| rustix::fs::fsync(file))?;
             synced.map_err(io::Error::from)?;
         }
         Ok(())

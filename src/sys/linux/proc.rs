@@ -1,23 +1,45 @@
 //! What `/proc` tells of processes and of this host.
 
 use std::fs;
+use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
+/// Names one boot of one machine.
+pub(crate) fn boot_id() -> Option<Vec<u8>> {
+    fs::read("/proc/sys/kernel/random/boot_id").ok()
+}
+
+/// Names the container within which this process's id holds.
+pub(crate) fn pid_namespace() -> Option<u64> {
+    Some(fs::metadata("/proc/self/ns/pid").ok()?.ino())
+}
+
+/// When a process started, in clock ticks since boot.
+pub(crate) fn start_of(pid: u32) -> Option<u64> {
+    Some(ProcessInfo::of(pid)?.started)
+}
+
+/// Whether the process with this id is the one that `started` then, and has not ended.
+pub(crate) fn still_runs(pid: u32, started: u64) -> Option<bool> {
+    let found = ProcessInfo::of(pid)?;
+    Some(found.started == started && !found.is_zombie)
+}
+
 /// A process as it was when it was read.
-pub(crate) struct ProcessInfo {
+pub(super) struct ProcessInfo {
     pid: u32,
     parent: u32,
     /// The first 15 bytes of its program's name.
     pub name: String,
     /// Whether it has ended, and only its parent has not noticed.
-    pub is_zombie: bool,
+    is_zombie: bool,
     pub has_terminal: bool,
     /// In clock ticks since boot.
-    pub started: u64,
+    started: u64,
 }
 
 impl ProcessInfo {
-    pub fn of(pid: u32) -> Option<Self> {
+    fn of(pid: u32) -> Option<Self> {
         Self::parse(&read(&format!("{pid}/stat"))?)
     }
 
@@ -54,7 +76,7 @@ impl ProcessInfo {
 }
 
 /// The text of a file under `/proc`.
-pub(crate) fn read(file: &str) -> Option<String> {
+pub(super) fn read(file: &str) -> Option<String> {
     let bytes = fs::read(format!("/proc/{file}")).ok()?;
     Some(String::from_utf8_lossy(&bytes).into_owned())
 }
@@ -68,7 +90,7 @@ fn entry(file: &str, key: &str) -> Option<String> {
 }
 
 /// An entry that is an amount of memory, in bytes.
-pub(crate) fn bytes(file: &str, key: &str) -> Option<u64> {
+pub(super) fn bytes(file: &str, key: &str) -> Option<u64> {
     let kibibytes: u64 = entry(file, key)?.strip_suffix(" kB")?.parse().ok()?;
     Some(1024 * kibibytes)
 }

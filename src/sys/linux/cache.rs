@@ -8,7 +8,7 @@ use rustix::io::Errno;
 
 /// Call this before reading `path`. Otherwise a shared file system may go on saying that the file
 /// is missing, or cut it at the length of the file that it replaced. This changes no file.
-pub(super) fn refresh(path: &Path) {
+pub(crate) fn refresh(path: &Path) {
     let folder = path.parent().unwrap_or(path);
     // Opening the folder makes NFS check whether the names in it have changed.
     drop(File::open(folder));
