@@ -284,8 +284,8 @@ fn figures(plots: &Plots) -> [Figure; 2] {
         let data = at.curve(S4_AT_TAU.name, "k");
         let [xi, height, last] = [XI4, S4_ZERO, XI4_K_MAX].map(|variable| at.value(variable.name));
         let first = data.first().map_or(f64::NAN, |point| point.x);
-        let wavenumbers =
-            (0..=STEPS).map(|step| first * (last / first).powf(f64::from(step) / f64::from(STEPS)));
+        let wavenumbers = (0..=STEPS)
+            .map(|step| first * libm::pow(last / first, f64::from(step) / f64::from(STEPS)));
         let fit = wavenumbers.map(|k| Point::exact(k, height / (1.0 + (k * xi).powi(2))));
         vec![(Style::Fit, fit.collect()), (Style::Dots, data)]
     };

@@ -282,7 +282,7 @@ fn near_relaxation(at: &ResultIndex, name: &str, dimension: &'static str) -> Vec
     let tau = Some(at.value("tau_alpha"))
         .filter(|tau| tau.is_finite())
         .unwrap_or(f64::MAX);
-    let distance = |lag: &ResultIndex| (lag.value("t_coarse").ln() - tau.ln()).abs();
+    let distance = |lag: &ResultIndex| (libm::log(lag.value("t_coarse")) - libm::log(tau)).abs();
     let mut lags = at.each("t_coarse");
     lags.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
     let mut curves = lags.iter().map(|lag| lag.curve(name, dimension));

@@ -267,7 +267,7 @@ fn maps(at: &ResultIndex) -> Vec<(String, Map)> {
     let mean = |time: usize| curves[time].iter().sum::<f64>() / curves[time].len() as f64;
     let means = Vec::from_iter((0..times.len()).map(mean));
     let nearest = |wanted: f64| {
-        let distance = |time: &usize| (means[*time] / wanted).ln().abs();
+        let distance = |time: &usize| libm::log(means[*time] / wanted).abs();
         let moved = (0..times.len()).filter(|&time| means[time] > 0.0);
         moved.min_by(|a, b| distance(a).total_cmp(&distance(b)))
     };

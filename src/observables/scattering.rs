@@ -304,9 +304,9 @@ fn kww_exponent(at: &ResultIndex) -> Vec<Point> {
     let [first, last, tau, beta] =
         ["beta_t_min", "beta_t_max", "tau_kww", "beta"].map(|name| at.value(name));
     let times =
-        (0..=STEPS).map(|step| first * (last / first).powf(f64::from(step) / f64::from(STEPS)));
+        (0..=STEPS).map(|step| first * libm::pow(last / first, f64::from(step) / f64::from(STEPS)));
     times
-        .map(|t| Point::exact(t, (t / tau).powf(beta)))
+        .map(|t| Point::exact(t, libm::pow(t / tau, beta)))
         .collect()
 }
 
@@ -314,7 +314,7 @@ fn scattering(plots: &Plots) -> Figure {
     let parts = |at: &ResultIndex| {
         let fit = kww_exponent(at)
             .into_iter()
-            .map(|point| Point::exact(point.x, (-point.y).exp()));
+            .map(|point| Point::exact(point.x, libm::exp(-point.y)));
         vec![
             (Style::Fit, fit.collect()),
             (Style::Dots, decay(at.curve("fs", "t"))),
@@ -333,7 +333,7 @@ fn scattering(plots: &Plots) -> Figure {
 fn straightened_scattering(plots: &Plots) -> Figure {
     let straighten = |point: Point| Point {
         x: point.x,
-        y: -point.y.ln(),
+        y: -libm::log(point.y),
         error: point.error / point.y,
     };
     let parts = |at: &ResultIndex| {

@@ -70,7 +70,7 @@ impl Axis {
     /// Where `value` lies along the axis; not finite if it cannot be shown.
     pub(super) fn position(&self, value: f64) -> f64 {
         if self.logarithmic {
-            value.log10()
+            libm::log10(value)
         } else {
             value
         }

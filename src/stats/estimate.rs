@@ -107,7 +107,7 @@ impl fmt::Display for Estimate {
         if !value.is_finite() {
             return f.pad("-");
         }
-        let decade = |x: f64| x.abs().log10().floor() as i32;
+        let decade = |x: f64| libm::log10(x.abs()).floor() as i32;
         let has_error = error.is_finite() && error > 0.0;
         let size = value.abs().max(if has_error { error } else { 0.0 });
         let leading = if size == 0.0 { 0 } else { decade(size) };

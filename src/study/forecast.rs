@@ -92,7 +92,7 @@ fn frame_count(recipe: &Recipe, grid: FrameGrid, duration: f64) -> f64 {
     1.0 + match grid {
         FrameGrid::Linear { every } => (duration / every).round(),
         FrameGrid::Logarithmic { per_decade } => {
-            f64::from(per_decade) * (duration / recipe.hop_time()).log10().max(0.0)
+            f64::from(per_decade) * libm::log10(duration / recipe.hop_time()).max(0.0)
         }
     }
 }

@@ -67,7 +67,7 @@ impl SampleEstimate {
     pub fn with_error_of(self, other: Self) -> Self {
         Self {
             value: self.value,
-            error: self.error.hypot(other.error),
+            error: libm::hypot(self.error, other.error),
             samples: self.samples.min(other.samples),
         }
     }

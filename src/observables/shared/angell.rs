@@ -95,9 +95,9 @@ impl Transition {
             |[warm, cold]: &&[Point; 2]| warm.x < cold.x && warm.y < tau_g && tau_g <= cold.y;
         let first = line.array_windows().position(|pair| brackets(&pair))?;
         let [warm, cold] = [line[first], line[first + 1]];
-        let slope = |a: Point, b: Point| (b.y / a.y).ln() / (b.x - a.x);
+        let slope = |a: Point, b: Point| libm::log(b.y / a.y) / (b.x - a.x);
         let (steepness, run) = (slope(warm, cold), cold.x - warm.x);
-        let inverse = warm.x + (tau_g / warm.y).ln() / steepness;
+        let inverse = warm.x + libm::log(tau_g / warm.y) / steepness;
         let [to_warm, to_cold] = [inverse - warm.x, cold.x - inverse];
         let [of_warm, of_cold] = [warm, cold].map(|point| point.error / point.y);
         // A third point tells how far the line bends away from the chord.
@@ -113,7 +113,10 @@ impl Transition {
         } else {
             0.0
         };
-        let of_height = (f64::hypot(to_cold * of_warm, to_warm * of_cold) / run).hypot(bias);
+        let of_height = libm::hypot(
+            libm::hypot(to_cold * of_warm, to_warm * of_cold) / run,
+            bias,
+        );
         Some(Self {
             temperature: Estimate {
                 value: 1.0 / inverse,
@@ -121,7 +124,7 @@ impl Transition {
             },
             fragility: Estimate {
                 value: steepness * inverse / LN_10,
-                error: f64::hypot(cold.x * of_warm, warm.x * of_cold) / (run * LN_10),
+                error: libm::hypot(cold.x * of_warm, warm.x * of_cold) / (run * LN_10),
             },
         })
     }

@@ -28,7 +28,8 @@ impl Peak {
         let noise = |lag: usize| (2.0 / lags.windows[lag]).sqrt();
         let smooth = |lag: usize| (lag - 1..=lag + 1).map(|lag| chi4(lag, None)).sum::<f64>() / 3.0;
         let surely = |lag: usize| smooth(lag) / (1.0 + noise(lag));
-        let candidates = REACH..end.saturating_sub(1);
+        // A NaN would sort by its sign, which differs between processors.
+        let candidates = (REACH..end.saturating_sub(1)).filter(|&lag| !surely(lag).is_nan());
         let top = candidates.max_by(|&a, &b| surely(a).total_cmp(&surely(b)));
         let still_rising =
             || "χ4 has not clearly passed a peak; run longer or add replicas".to_owned();

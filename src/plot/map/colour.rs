@@ -86,7 +86,7 @@ impl ColourScale {
         let mut values = Vec::from_iter(values.into_iter().filter(|&value| value > 0.0));
         values.sort_by(f64::total_cmp);
         let top = values.get(values.len() * 98 / 100).copied().unwrap_or(1.0);
-        let decade = libm::exp10(top.log10().floor());
+        let decade = libm::exp10(libm::log10(top).floor());
         let mut round = [1.0, 2.0, 3.0, 4.0, 6.0, 8.0]
             .map(|digit| digit * decade)
             .into_iter();

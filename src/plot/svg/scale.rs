@@ -66,7 +66,7 @@ impl<'a> Scale<'a> {
     pub fn limits(&self) -> [f64; 2] {
         [self.low, self.high].map(|end| {
             if self.axis.logarithmic {
-                10f64.powf(end)
+                libm::exp10(end)
             } else {
                 end
             }
@@ -85,7 +85,7 @@ impl<'a> Scale<'a> {
 
     fn label(&self, position: f64) -> Text {
         let label = if self.is_narrow() {
-            significant(10f64.powf(position), 1)
+            significant(libm::exp10(position), 1)
         } else if self.axis.logarithmic {
             power_of_ten(position.round() as i32)
         } else if (1e-5..1e4).contains(&self.step) {
@@ -107,7 +107,7 @@ impl<'a> Scale<'a> {
         } else if self.step == 1.0 {
             let labelled = |digit| self.is_narrow() && (digit == 2 || digit == 5);
             (2..10)
-                .map(|digit| (f64::from(digit).log10(), labelled(digit)))
+                .map(|digit| (libm::log10(f64::from(digit)), labelled(digit)))
                 .collect()
         } else {
             (1..self.step as i32)
@@ -148,7 +148,7 @@ impl<'a> Scale<'a> {
 
 /// The nearest of 1, 2, 2.5 and 5 times a power of ten.
 fn nearest_round(value: f64) -> f64 {
-    let decade = 10f64.powf(value.log10().floor());
+    let decade = libm::exp10(libm::log10(value).floor());
     let digits = match value / decade {
         ..1.5 => 1.0,
         ..2.25 => 2.0,

@@ -85,7 +85,7 @@ pub(super) fn marker(marker: Marker, centre: Pixel, colour: &str) -> Markup {
         _ => (5, 0.0, &[1.2]),
     };
     let corner = |(index, distance): (u8, &f64)| {
-        let (sin, cos) = (TAU * (turn + f64::from(index) / f64::from(corners))).sin_cos();
+        let (sin, cos) = libm::sincos(TAU * (turn + f64::from(index) / f64::from(corners)));
         let length = distance * radius;
         [centre[0] + length * sin, centre[1] - length * cos]
     };
