@@ -143,6 +143,17 @@ use_python() {
     export DPLM_PYTHON=$python
 }
 
+# conda_environment NAME PACKAGE...: has these packages of conda-forge in target/NAME.
+conda_environment() {
+    local prefix=$target/$1 wanted=${*:2}
+    [[ -e $prefix/packages.txt && $(<"$prefix/packages.txt") == "$wanted" ]] && return
+    have micromamba || die "micromamba is not on PATH; it is needed to install $wanted"
+    say "Installing with micromamba, into $prefix: $wanted"
+    rm -rf "$prefix"
+    micromamba create --yes --quiet --prefix "$prefix" --override-channels --channel conda-forge "${@:2}"
+    echo "$wanted" >"$prefix/packages.txt"
+}
+
 # Open MPI refuses by default to run as root, as in a container, or on fewer cores than ranks.
 allow_local_mpirun() {
     export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
