@@ -128,7 +128,7 @@ def _labelled(returned: Any) -> xarray.DataArray:
     """Without the attributes, which describe what it was made from."""
     if isinstance(returned, Mapping):
         arrays = {name: _labelled(item) for name, item in returned.items()}
-        return xarray.Dataset({name: array.reset_coords(drop=True) for name, array in arrays.items()}).to_array("name")
+        return xarray.Dataset({name: array.reset_coords(drop=True) for name, array in arrays.items()}).to_dataarray("name")
     array = returned if isinstance(returned, xarray.DataArray) else xarray.DataArray(np.asarray(returned))
     if array.dtype.kind not in "biuf":
         raise ValueError(f"function: must return real numbers, not {type(returned).__name__} of {array.dtype}")
