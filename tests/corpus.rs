@@ -22,9 +22,10 @@ use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::xxh3_64;
 
 /// The folder of each release's runs, and their number.
-const CORPORA: [(&str, usize); 2] = [
+const CORPORA: [(&str, usize); 3] = [
     ("tests/fixtures/corpus_v1/runs", 30),
     ("tests/fixtures/corpus_v2/runs", 16),
+    ("tests/fixtures/corpus_v3/runs", 5),
 ];
 const SIGKILL: i32 = 9;
 
@@ -34,7 +35,8 @@ fn is_raw(item: &str) -> bool {
     const OF_REPLICAS: &str = "seed index time hops returns onward bond_counts";
     // These measurements have no sums in the group `replicas`, so their plain means stand in.
     const MEANS: &str = "/hop_share /propensity /void_msd /void_clusters /bond_correlation \
-                         /p_exchange /msd_by_kind /msd_parallel";
+                         /p_exchange /msd_by_kind /msd_parallel /msd_by_type /stage_drift \
+                         /relaxed_fraction /trap_states";
     let lists = |names: &str, name| names.split(' ').any(|listed| listed == name);
     match item.strip_prefix("/replicas/") {
         Some(name) => {

@@ -80,12 +80,16 @@ pub(in crate::store) fn read_state(path: &Path) -> Result<ExportedState> {
         temperature > 0.0 && temperature.is_finite(),
         "the attribute current_temperature must be above 0 and finite, not {temperature}"
     );
-    let field = if file.attr("current_field").is_ok() {
+    let field: f64 = if file.attr("current_field").is_ok() {
         file::scalar(&file, "current_field")
             .context("the attribute current_field cannot be read")?
     } else {
         0.0
     };
+    ensure!(
+        field.is_finite(),
+        "the attribute current_field must be finite, not {field}"
+    );
     Ok(ExportedState {
         field,
         settings,

@@ -132,8 +132,10 @@ fn a_state_reads_back_equal_and_an_edit_of_any_number_takes_effect_or_is_refused
     for_inputs(150, edits, |(model, seed, [part, entry], value)| {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("state.h5");
-        let written = (content(&export(model, seed, &path)), 1.0);
-        let read = || read_state(&path).map(|read| (content(&read.state), read.temperature));
+        let field = f64::from(model.contains("field = 1"));
+        let written = (content(&export(model, seed, &path)), 1.0, field);
+        let read =
+            || read_state(&path).map(|read| (content(&read.state), read.temperature, read.field));
         prop_assert_eq!(&read().unwrap(), &written);
         let Some(name) = edit(&path, part, entry, value) else {
             return Ok(true);
