@@ -1,6 +1,8 @@
 //! The connected regions in which particles have left their sites, and the energies in and
 //! around them.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::prelude::*;
@@ -176,6 +178,10 @@ impl Measurement for RelaxedRegions {
         let curves = replicas.curves::<Self, _>();
         let averaged = Vec::from_iter(Self::VARIABLES.iter().copied().step_by(2));
         lacks_lags(replicas.recipe(), &curves.lags, &averaged, analysis);
+        // The branches of one state count as one replica.
+        let independent = replicas.blocks().map_or(1.0, |blocks| {
+            BTreeSet::from_iter(&blocks).len() as f64 / blocks.len() as f64
+        });
         // A `bin` has its index, and the least size of its regions.
         let mut set = |[mean, two_time]: Forms,
                        bin: Option<(usize, usize)>,
@@ -184,7 +190,7 @@ impl Measurement for RelaxedRegions {
             let estimate = |ratio: &Pool| match bin {
                 Some((_, size)) => ratio
                     .estimate()
-                    .as_fraction_of(ratio.weight() / size as f64),
+                    .as_fraction_of(independent * ratio.weight() / size as f64),
                 None => ratio.estimate(),
             };
             let index =
