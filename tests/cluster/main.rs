@@ -10,8 +10,8 @@ mod from;
 mod frozen;
 #[cfg(feature = "mpi")]
 mod hosts;
-#[cfg(feature = "mpi")]
 mod kinds;
+#[cfg(feature = "mpi")]
 mod libraries;
 mod lineage;
 mod lock;
