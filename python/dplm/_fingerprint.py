@@ -73,7 +73,8 @@ def _parts(value: Any) -> object:
     if isinstance(value, type):
         if _is_installed(value.__module__):
             return value.__name__
-        members = vars(value).items()
+        # From Python 3.14 on, annotations are a function, which reaches the class's line number.
+        members = [(name, one) for name, one in vars(value).items() if not name.startswith("__annotate")]
         return value.__bases__, {name: one for name, one in members if callable(one) or not name.startswith("__")}
     if isinstance(value, property):
         return value.fget
