@@ -54,14 +54,16 @@ impl Model {
         charges.iter().any(|&charge| charge != charges[0])
     }
 
-    /// ⟨q⟩²/⟨q²⟩: about the part of the response that particles owe to the force on others. It is 0 for
-    /// random charges, the fraction of probes if only those have one, and 1 if all have the same.
-    pub(crate) fn charge_coherence(&self) -> f64 {
-        let in_unit_field = Self {
-            field: 1.0,
-            ..self.clone()
-        };
-        in_unit_field.mean_over_forces(|q| q).powi(2) / in_unit_field.mean_over_forces(|q| q * q)
+    /// The force that drives opposite charges into bands: |F| √(⟨q²⟩ − 2⟨q⟩²), from the linear
+    /// stability of a dense gas in the mean field. It is 0 if they cannot form any.
+    pub(crate) fn blocking_force(&self) -> f64 {
+        let is_pushed = |sign: f64| self.mean_over_forces(|force| (sign * force).max(0.0)) > 0.0;
+        if !(is_pushed(1.0) && is_pushed(-1.0)) {
+            return 0.0;
+        }
+        let mean = self.mean_over_forces(|force| force);
+        let square = self.mean_over_forces(|force| force * force);
+        (square - 2.0 * mean * mean).max(0.0).sqrt()
     }
 
     /// The factor by which the field changes the number of hops. It is exact without disorder, if

@@ -3,10 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::prelude::*;
-use super::scattering::TAU_ALPHA;
+use super::settling::Settling;
 use super::shared::lacks_lags;
 use super::shared::transport::{Charges, Transport, least_age, velocity};
-use super::steady_state::RELAXATIONS_TO_FORGET;
 use crate::model::Bonds;
 use crate::plot::{Abscissa, STATE_POINT, Topic};
 
@@ -31,14 +30,17 @@ pub(super) struct DriftSums {
 
 /// Why the run is too short for a steady velocity, if it is.
 pub(super) fn why_unsettled(replicas: &Replicas<'_>, analysis: &Analysis) -> Option<String> {
-    let recipe = replicas.recipe();
-    let wave = recipe.observables.longest_wavelength() as i32;
-    let tau = analysis.estimate(TAU_ALPHA.name, &[wave]).value;
-    let has_settled = least_age(replicas) >= RELAXATIONS_TO_FORGET * tau;
+    let (recipe, settling) = (replicas.recipe(), Settling::of(replicas, analysis));
+    let has_settled = least_age(replicas) >= settling.time();
     (recipe.field_upsets_equilibrium() && !has_settled).then(|| {
+        let when = if settling.awaits_level(recipe) {
+            "once F_s has decayed or levelled off".into()
+        } else {
+            format!("after about {settling}")
+        };
         format!(
-            "the drift is steady only after about {RELAXATIONS_TO_FORGET} τ_α; run longer, or \
-             switch the field on in a stage and read stage_drift"
+            "the drift is steady only {when}; run longer, or switch the field on in a stage and \
+             read stage_drift"
         )
     })
 }

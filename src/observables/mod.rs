@@ -32,6 +32,7 @@ mod response;
 mod returns;
 mod scattering;
 mod segregation;
+mod settling;
 mod shared;
 mod stages;
 mod start_bonds;

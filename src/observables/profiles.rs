@@ -71,7 +71,7 @@ pub struct ProfileSums {
     /// The evenly spaced times behind `particles` and `mobile`.
     samples: u64,
     particles: Vec<f64>,
-    mobile: Vec<f64>,
+    pub(super) mobile: Vec<f64>,
     /// Counted in the layer that they leave.
     hops: Vec<u64>,
     /// The mobile particles that end a window where they began it, and all that began there.

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::OldSection;
 use super::prelude::*;
 use super::shared::transport::Charges;
 use super::stages::STAGES;
@@ -12,7 +13,7 @@ use crate::stats::unbiased_times;
 
 const SINCE_START: &[Dimension] = &[Dimension::STAGE, Dimension::STAGE_TIME];
 
-/// See [`Model::charge_coherence`](crate::model::Model::charge_coherence).
+/// See [`Charges::coherence_of`].
 const MOST_COHERENCE: f64 = 0.105;
 
 const STAGE_FIELD: &Variable =
@@ -51,6 +52,8 @@ struct Motion {
 pub(super) struct StageMotion {
     by_time: OnGrid<Motion>,
     has_ended: bool,
+    /// Of the mobile particles' charges. Masks can make it any other than the settings tell.
+    coherence: f64,
 }
 
 /// Of each mobile particle.
@@ -92,6 +95,7 @@ impl Response {
 
 impl Measurement for Response {
     const NAME: &'static str = "response";
+    const VERSION: u32 = 2;
     const SWITCH: Option<&'static str> = None;
     const NEEDS: Needs = Needs::STEPS.and(Needs::STATES);
     const VARIABLES: &'static [&'static Variable] = &[
@@ -132,7 +136,10 @@ impl Measurement for Response {
             (Occasion::StageStart(_), _) => {
                 followed.charges = state.of_mobile(Bonds::charge_index);
                 followed.displacements = vec![[0; 3]; followed.charges.len()];
-                stages.push(StageMotion::default());
+                stages.push(StageMotion {
+                    coherence: self.charges.coherence_of(&followed.charges),
+                    ..StageMotion::default()
+                });
             }
             (Occasion::StageTime(time), Some(stage)) => {
                 stage.by_time.insert(time, self.motion(followed));
@@ -156,8 +163,10 @@ impl Measurement for Response {
         let recipe = replicas.recipe();
         let fields = recipe.protocol.fields(recipe.model.field);
         let stages = recipe.protocol.planned(recipe.model.temperature);
-        let coherence = recipe.model.charge_coherence();
-        let mut was_driven = recipe.model.field != 0.0 && recipe.equilibrate > 0.0;
+        let first_stages = replicas.sums::<Self>().filter_map(|own| own.first());
+        let coherences = first_stages.map(|own| own.coherence);
+        let coherence = Pool::of(coherences.clone().filter(|own| own.is_finite())).mean(None);
+        let mut was_driven = recipe.starts_driven();
         for (number, ((stage, (from, to)), field)) in (0..).zip(stages.zip(fields)) {
             analysis.set_plain(STAGE_FIELD, &[number], field);
             let switches_on = field != 0.0 && !was_driven && from == to;
@@ -188,7 +197,10 @@ impl Measurement for Response {
                 }
             }
         }
-        if axes_across(recipe).count() == 0 {
+        if coherence.is_nan() && coherences.count() > 0 {
+            let variables = [STAGE_DRIFT, STAGE_FLUCTUATION, STAGE_RESPONSE];
+            analysis.note(&variables, None, "no mobile particle has a charge");
+        } else if axes_across(recipe).count() == 0 {
             let reason = "walls or a film bound every axis across the field";
             analysis.note(&[STAGE_FLUCTUATION], None, reason);
         } else if coherence > MOST_COHERENCE {
@@ -197,9 +209,27 @@ impl Measurement for Response {
             analysis.note(&[STAGE_FLUCTUATION], None, reason);
         }
         if analysis.values(STAGE_RESPONSE.name).is_empty() {
-            let reason = "no stage that holds its temperature is the first to have a field";
+            let reason = if recipe.starts_driven() {
+                "a field has acted before the stages, in equilibrate or in the run that made the states"
+            } else {
+                "no stage that holds its temperature is the first to have a field"
+            };
             analysis.note(&[STAGE_RESPONSE], None, reason);
         }
+    }
+
+    /// Version 1 did not keep the coherence, so that counts as the highest.
+    fn upgrade_sums(old: OldSection<'_>) -> Option<Self::Sums> {
+        let stage = |(by_time, has_ended)| StageMotion {
+            by_time,
+            has_ended,
+            coherence: 1.0,
+        };
+        Some(old.decode::<Vec<_>>()?.into_iter().map(stage).collect())
+    }
+
+    fn upgrade_memory(old: OldSection<'_>) -> Option<Followed> {
+        old.decode()
     }
 
     fn figures(plots: &Plots<'_>) -> Vec<Figure> {

@@ -269,7 +269,16 @@ impl Scattering {
 
     /// The pooled F_s.
     pub(super) fn curve(curves: &Curves<Vec<WaveSums>>, wave: usize) -> Vec<Pool> {
-        curves.means(|lag| lag.samples as f64 - WaveSums::of(&lag.sum, wave).loss)
+        Self::curve_above(curves, wave, 0.0)
+    }
+
+    /// (F_s − `level`)/(1 − `level`).
+    pub(super) fn curve_above(
+        curves: &Curves<Vec<WaveSums>>,
+        wave: usize,
+        level: f64,
+    ) -> Vec<Pool> {
+        curves.means(|lag| lag.samples as f64 - WaveSums::of(&lag.sum, wave).loss / (1.0 - level))
     }
 }
 

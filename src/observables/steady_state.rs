@@ -5,21 +5,15 @@
 //! the second. Any other start must have been forgotten before measuring began. A weak field leaves
 //! the equilibrium nearly alone, and the errors allow for the rest.
 
-use std::f64::consts::TAU;
-
 use super::Energy;
 use super::energy::ENERGY;
 use super::prelude::*;
-use super::scattering::TAU_ALPHA;
 use super::segregation::Segregation;
+use super::settling::Settling;
 use super::shared::theory::{Theory, mean_bond_energy};
 use crate::model::Disorder;
 use crate::stats::ValueNote;
 
-/// The relaxation times in which a start is forgotten. Nearly every bond has then been renewed.
-pub(super) const RELAXATIONS_TO_FORGET: f64 = 3.0;
-/// That τ_α is the one at this wavelength or a longer one.
-const WAVELENGTH: f64 = 10.0;
 /// In errors. A state point that is steady fails about once in 2000 runs of 8 replicas.
 const THRESHOLD: f64 = 5.0;
 /// Domains grow as a low power of the time, so their energy is watched over this factor more of it.
@@ -88,8 +82,7 @@ pub(super) fn withhold(replicas: &Replicas, variables: &[&Variable], analysis: &
 /// of the fictive temperature, which no average feels more, for its error, than the energy does.
 fn allowance_for_heating(replicas: &Replicas, analysis: &Analysis) -> f64 {
     let recipe = replicas.recipe();
-    let wave = recipe.observables.longest_wavelength() as i32;
-    let tau = analysis.estimate(TAU_ALPHA.name, &[wave]).value;
+    let tau = Settling::of(replicas, analysis).decay_time();
     let mean_time = Pool::of(replicas.times().filter(|&time| time > 0.0)).mean(None);
     // Without a τ_α, all of the run counts.
     let part = (tau / mean_time * libm::exp(-recipe.equilibrate / tau)).min(1.0);
@@ -122,13 +115,8 @@ fn frozen_memory(recipe: &Recipe) -> Option<Memory> {
 
 /// Whether the replicas have forgotten their start by this age.
 fn check_forgotten(replicas: &Replicas, analysis: &Analysis, age: f64) -> Result<(), Memory> {
-    let observables = &replicas.recipe().observables;
-    let wave = observables.longest_wavelength();
-    let tau = analysis.estimate(TAU_ALPHA.name, &[wave as i32]);
-    // In free diffusion τ_α goes as 1/(1 − cos q), and in a glass it grows more slowly with the wavelength.
-    let decay = |wavelength: f64| 1.0 - libm::cos(TAU / wavelength);
-    let relaxations =
-        RELAXATIONS_TO_FORGET * (decay(observables.wavelengths[wave]) / decay(WAVELENGTH)).max(1.0);
+    let settling = Settling::of(replicas, analysis);
+    let (tau, relaxations) = (settling.tau, settling.relaxations);
     // Until F_s has decayed, τ_α is longer than the last lag.
     let longest = replicas.times().fold(0.0, f64::max);
     let last_lag = grid::time(grid::index_below(longest));
@@ -138,11 +126,17 @@ fn check_forgotten(replicas: &Replicas, analysis: &Analysis, age: f64) -> Result
         reason: format!("{finding}; start again with a longer equilibrate"),
         is_final,
     };
-    if age < relaxations * least {
+    if age > 0.0 && settling.awaits_level(replicas.recipe()) {
+        Err(Memory {
+            reason:
+                "F_s has neither decayed nor levelled off between the pinned particles; run longer"
+                    .into(),
+            is_final: false,
+        })
+    } else if age < relaxations * least {
         let needed = relaxations * least;
-        let finding = format!(
-            "equilibrate is shorter than {relaxations:.0} τ_α, which is {needed:.1e} or more"
-        );
+        let finding =
+            format!("equilibrate is shorter than {settling}, which is {needed:.1e} or more");
         // More data can still bring a noisy τ_α down.
         let surely = least - 2.0 * tau.error.max(0.0);
         Err(memory(finding, age <= relaxations * surely.max(0.0)))
@@ -152,7 +146,7 @@ fn check_forgotten(replicas: &Replicas, analysis: &Analysis, age: f64) -> Result
         Ok(())
     } else {
         Err(Memory {
-            reason: "there is no τ_α yet to hold equilibrate against; run longer".into(),
+            reason: "F_s has not yet decayed, so there is no time to hold equilibrate against; run longer".into(),
             is_final: false,
         })
     }

@@ -1,6 +1,6 @@
 //! Walls, films and pinned particles that keep a run from relaxing, or a film from holding together.
 
-use std::f64::consts::PI;
+use std::f64::consts::TAU;
 
 use super::{Length, Recipe};
 use crate::model::{AXES, Equilibrium, Film, InvalidSetting, require};
@@ -27,26 +27,54 @@ impl Recipe {
         f64::from(x.max(y)) / 2.0 * libm::pow(2.4 * blocked, x.min(y).into())
     }
 
-    /// F_s at long times and the longest wavelength. It is 0 unless all of its axes are closed.
-    fn level_of_scattering(&self) -> f64 {
-        let (geometry, sides) = (self.geometry(), self.model.shape.sides());
-        let axes = Vec::from_iter((0..3).filter(|&axis| self.undriven_axes().0[axis]));
-        if axes.iter().any(|&axis| geometry.is_periodic(axis)) {
+    /// Whether random pins may keep F_s from falling to 1/e.
+    pub(crate) fn may_have_pockets(&self) -> bool {
+        self.openness() < 1.25 || self.expected_cuts() > 0.1
+    }
+
+    /// F_s at the longest wavelength once the particles have mixed across the box or the film, if
+    /// they spread over its layers as in `profile`, and evenly between other walls. It is 0 with a free axis.
+    pub(crate) fn level_of_scattering(&self, profile: &[f64]) -> f64 {
+        if self.free_axes().count() > 0 {
             return 0.0;
         }
-        let mut widths = Vec::from_iter(sides.iter().map(|&side| f64::from(side)));
-        if let Some(film) = Film::at(&self.model, self.model.temperature) {
-            widths[geometry.layer_axis()] = film.thickness().clamp(1.0, geometry.layers().into());
-        }
-        let half_q = PI
+        let q = TAU
             / self
                 .observables
                 .wavelengths
                 .iter()
                 .copied()
                 .fold(2.0, f64::max);
-        let level = |width: &f64| (libm::sin(width * half_q) / (width * libm::sin(half_q))).powi(2);
-        axes.iter().map(|&axis| level(&widths[axis])).sum::<f64>() / axes.len() as f64
+        let level = |weights: &[f64]| {
+            let mean = |wave: fn(f64) -> f64| {
+                let terms = (0..)
+                    .zip(weights)
+                    .map(|(x, own)| own * wave(q * f64::from(x)));
+                terms.sum::<f64>() / weights.iter().sum::<f64>()
+            };
+            mean(libm::cos).powi(2) + mean(libm::sin).powi(2)
+        };
+        let along = |axis| {
+            if axis == self.geometry().layer_axis() {
+                level(profile)
+            } else {
+                level(&vec![1.0; self.model.shape.sides()[axis] as usize])
+            }
+        };
+        let axes = self.undriven_axes();
+        (0..3).filter(|&axis| axes.0[axis]).map(along).sum::<f64>() / axes.count() as f64
+    }
+
+    /// About where F_s ends, before any profile is known. A free-standing film wanders, so its F_s decays.
+    fn expected_level(&self) -> f64 {
+        let geometry = self.geometry();
+        if geometry.is_periodic(geometry.layer_axis()) {
+            return 0.0;
+        }
+        let film = Film::at(&self.model, self.model.temperature);
+        let thickness = film.map_or(f64::INFINITY, |film| film.thickness().max(1.0));
+        let filled = |layer| (thickness - f64::from(layer)).clamp(0.0, 1.0);
+        self.level_of_scattering(&Vec::from_iter((0..geometry.layers()).map(filled)))
     }
 
     /// Refuses to wait for a relaxation that cannot happen.
@@ -54,7 +82,7 @@ impl Recipe {
         if !matches!(length, Length::Relaxations(_)) {
             return Ok(());
         }
-        let level = self.level_of_scattering();
+        let level = self.expected_level();
         require!(
             level < 0.3,
             "walls",

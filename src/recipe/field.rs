@@ -1,7 +1,7 @@
 //! The field over the course of a run, and what it does to the equilibrium of the start.
 
 use super::Recipe;
-use crate::model::{Charge, Disorder};
+use crate::model::Disorder;
 
 /// Up to this |F·q|/T, a hop along the field and its reverse together are at most 3 % more frequent.
 const WEAK_FORCE: f64 = 0.5;
@@ -11,6 +11,13 @@ impl Recipe {
     pub(crate) fn is_driven(&self) -> bool {
         let initial = self.model.field;
         initial != 0.0 || self.protocol.fields(initial).any(|field| field != 0.0)
+    }
+
+    /// Whether a field has acted before measuring begins, here or in the run that made the states.
+    pub(crate) fn starts_driven(&self) -> bool {
+        let lineage = self.source.as_ref().and_then(|from| from.lineage.as_ref());
+        (self.model.field != 0.0 && self.equilibrate > 0.0)
+            || lineage.is_some_and(|lineage| lineage.was_driven)
     }
 
     /// Whether the field leads away from the equilibrium without it. It does not if all arrangements
@@ -32,13 +39,11 @@ impl Recipe {
     pub(crate) fn blocking_warning(&self) -> Option<String> {
         let model = &self.model;
         let limit = std::f64::consts::TAU * model.temperature / f64::from(model.shape.sides()[0]);
-        let can_block = model.charge == Charge::Random
-            && model.voids() > 0
-            && model.void_fraction < 0.5
-            && self.protocol.is_empty();
-        (can_block && model.field.abs() > limit).then(|| {
+        let can_block = model.voids() > 0 && model.void_fraction < 0.5 && self.protocol.is_empty();
+        (can_block && model.blocking_force() > limit).then(|| {
+            let limit = limit * model.field.abs() / model.blocking_force();
             format!(
-                "in a field above about {limit:.3}, random charges slowly block each other in bands, and a run \
+                "in a field above about {limit:.3}, opposite charges slowly block each other in bands, and a run \
                  that sees them grow gives no averages over time; weaken the field, shorten x, or switch it on in a stage"
             )
         })

@@ -35,13 +35,15 @@ impl PartialEq for Source {
 pub(crate) struct Lineage {
     /// Whether the states of a state point descend from independent ones, through any chain of runs.
     pub is_independent: bool,
-    /// After branches: the number of those ancestors, which take turns among the states.
+    /// If branches have left fewer of those ancestors than states: their number. They take turns.
     pub ancestors: Option<u32>,
     /// The temperatures whose states are in equilibrium, with this energy of the wall and this
     /// [`Model::mixing_checksum`](crate::model::Model::mixing_checksum).
     pub equilibrium_at: Vec<f64>,
     pub wall_energy: f64,
     pub mixing: u64,
+    /// Whether the run that made the states had a field.
+    pub was_driven: bool,
 }
 
 /// What a source held when the run began.

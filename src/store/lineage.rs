@@ -10,19 +10,22 @@ use crate::recipe::{Lineage, StatePoint};
 use crate::study::Settings;
 
 impl Lineage {
-    /// Of states from the run that has these settings. `is_shared` if all replicas get one of them.
-    pub(super) fn of(source: &Settings, is_shared: bool, equilibrium_at: Vec<f64>) -> Self {
+    /// Of so many `states` at each state point of the run that has these settings, or of one that
+    /// all replicas share.
+    pub(super) fn of(source: &Settings, states: Option<u32>, equilibrium_at: Vec<f64>) -> Self {
         let recipe = source.first_recipe();
-        let ancestors = recipe.ancestors().filter(|_| !is_shared);
+        // Ancestors take turns, so the first states each have their own.
+        let ancestors = recipe.ancestors().filter(|&count| Some(count) < states);
         // Branches of only some of their descendants break the ancestors' turns.
         let take_turns = (recipe.branched_states().zip(ancestors))
             .is_none_or(|(states, ancestors)| states.is_multiple_of(ancestors));
         Self {
-            is_independent: !is_shared && !recipe.has_one_ancestor() && take_turns,
+            is_independent: states.is_some() && !recipe.has_one_ancestor() && take_turns,
             ancestors,
             equilibrium_at,
             wall_energy: recipe.geometry().wall_energy(),
             mixing: recipe.model.mixing_checksum(),
+            was_driven: recipe.is_driven(),
         }
     }
 }
@@ -50,12 +53,15 @@ pub(super) fn with_lineage(mut settings: Settings, run: &Path) -> Result<Setting
         && let Ok(points) = earlier.select("from_point", &source.points)
         && let Some(first) = points.first()
     {
-        let is_shared = states.replicas.is_none();
         let mut equilibrium_at = equilibrium_by_construction(&earlier, &points);
-        if is_shared {
+        if states.replicas.is_none() {
             equilibrium_at.clear();
         }
-        source.lineage = Some(Lineage::of(&earlier.at(first), is_shared, equilibrium_at));
+        source.lineage = Some(Lineage::of(
+            &earlier.at(first),
+            states.replicas,
+            equilibrium_at,
+        ));
     }
     Ok(settings)
 }

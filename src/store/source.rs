@@ -22,12 +22,11 @@ pub(super) struct OpenSource {
     /// The source's own run file.
     pub run_file: String,
     pub content: Content,
-    /// The lowest and the highest, if the replicas did not all end at one temperature.
-    end_temperatures: Option<[f64; 2]>,
+    /// Each setting in which the replicas did not all end alike, with its lowest and highest value.
+    unlike_ends: Vec<(&'static str, [f64; 2])>,
 }
 
-/// A source, its states, and the temperatures at which they are in equilibrium.
-type Opened = (OpenSource, StartingStates, Vec<f64>);
+type Opened = (OpenSource, StartingStates, Lineage);
 
 pub(super) enum Content {
     State(Box<Configuration>),
@@ -55,12 +54,10 @@ pub(crate) fn with_source(
             asked.path
         )));
     }
-    if let Some([low, high]) = opened.end_temperatures
-        && !given.gives_temperature()
-    {
+    if let Some((key, [low, high])) = opened.unlike_ends.iter().find(|(key, _)| !given.gives(key)) {
         return Err(given.source_error(format!(
-            "the replicas of {} ended at different temperatures, from {low:.5} to {high:.5}; \
-             choose the one to go on at with --temperature",
+            "the replicas of {} ended at different {key}s, from {low:.5} to {high:.5}; \
+             choose the one to go on at with --{key}",
             asked.path
         )));
     }
@@ -140,7 +137,7 @@ impl OpenSource {
             "{} is neither a folder nor a file",
             source.path
         );
-        let (mut opened, states, equilibrium_at) = match kind.is_dir() {
+        let (mut opened, states, lineage) = match kind.is_dir() {
             true => Self::of_run(path, &source.points)?,
             false if source.points.is_empty() => {
                 Self::of_file(path).context(source.path.clone())?
@@ -150,7 +147,6 @@ impl OpenSource {
                 source.path
             ),
         };
-        let lineage = Lineage::of(&opened.inherited, states.replicas.is_none(), equilibrium_at);
         opened.inherited.template.source = Some(Source {
             lineage: Some(lineage),
             states: Some(states),
@@ -193,6 +189,7 @@ impl OpenSource {
         if exported.is_edited {
             equilibrium_at.clear();
         }
+        let lineage = Lineage::of(&inherited, None, equilibrium_at);
         inherited.set_temperatures(&[present_temperature(&inherited, exported.temperature)]);
         inherited.template.model.field = exported.field;
         let mut states = states(&hasher, None, &inherited);
@@ -201,9 +198,9 @@ impl OpenSource {
             inherited,
             run_file: exported.run_file,
             content: Content::State(Box::new(exported.state)),
-            end_temperatures: None,
+            unlike_ends: Vec::new(),
         };
-        Ok((opened, states, equilibrium_at))
+        Ok((opened, states, lineage))
     }
 
     fn of_run(path: &Path, selection: &str) -> anyhow::Result<Opened> {
@@ -265,21 +262,23 @@ impl OpenSource {
                 replicas.push((files, progress));
             }
         }
-        let mut end_temperatures = None;
+        let lineage = Lineage::of(&inherited, Some(inherited.replicas), equilibrium_at);
+        let mut unlike_ends = Vec::new();
         if has_protocol {
-            let ([low, high], field) = end_of_protocol(&inherited, &replicas)?;
-            inherited.template.model.field = field;
-            end_temperatures = (low < high).then_some([low, high]);
-            inherited.set_temperatures(&[high]);
+            let [temperatures, fields] = end_of_protocol(&inherited, &replicas)?;
+            inherited.set_temperatures(&[temperatures[1]]);
+            inherited.template.model.field = fields[1];
+            unlike_ends = vec![("temperature", temperatures), ("field", fields)];
+            unlike_ends.retain(|(_, [low, high])| low < high);
         }
         let states = states(&hasher, Some(inherited.replicas), &inherited);
         let opened = Self {
             inherited,
             run_file: run.settings().to_toml(),
             content: Content::Replicas(replicas),
-            end_temperatures,
+            unlike_ends,
         };
-        Ok((opened, states, equilibrium_at))
+        Ok((opened, states, lineage))
     }
 }
 
@@ -296,23 +295,27 @@ fn states(hasher: &Xxh3Default, replicas: Option<u32>, inherited: &Settings) -> 
     }
 }
 
-/// The lowest and the highest temperature at which the replicas of a protocol stand, and their field.
+/// The lowest and the highest temperature at which the replicas of a protocol stand, and the same of their fields.
 fn end_of_protocol(
     settings: &Settings,
     replicas: &[(ReplicaFiles, Progress)],
-) -> anyhow::Result<([f64; 2], f64)> {
-    // Loading is slow, and without such a stage the time alone tells the temperature.
+) -> anyhow::Result<[[f64; 2]; 2]> {
+    // Loading is slow, and without such a stage the time alone tells both.
     let stages = &settings.template.protocol.stages;
     let waits_for_energy = stages.iter().any(|stage| stage.ends_itself());
-    let (mut low, mut high, mut field) = (f64::INFINITY, 0.0_f64, 0.0);
+    let mut ranges = [[f64::INFINITY, f64::NEG_INFINITY]; 2];
     for alike in replicas.chunk_by(|(_, a), (_, b)| !waits_for_energy && a.time == b.time) {
         let found = alike[0].0.load(&AtomicBool::new(false))?;
         let replica = found.context("its checkpoints are gone")?.value.replica;
         let temperature = present_temperature(settings, replica.engine().temperature());
-        (low, high) = (low.min(temperature), high.max(temperature));
-        field = replica.engine().field();
+        for ([low, high], own) in ranges
+            .iter_mut()
+            .zip([temperature, replica.engine().field()])
+        {
+            (*low, *high) = (low.min(own), high.max(own));
+        }
     }
-    Ok(([low, high], field))
+    Ok(ranges)
 }
 
 /// The last step of a ramp lies half a step short of the temperature that was typed.

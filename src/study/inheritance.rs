@@ -17,8 +17,9 @@ impl Overrides {
         Ok(settings.template.source)
     }
 
-    pub(crate) fn gives_temperature(&self) -> bool {
-        self.get("temperature").is_some()
+    /// Whether `key` is given, by itself or in a scan.
+    pub(crate) fn gives(&self, key: &str) -> bool {
+        self.value_of(key).is_some()
     }
 
     /// An error about the source.

@@ -117,13 +117,18 @@ impl Settings {
 
     /// Sets each scanned setting to its first value, so that what a user gave for it beside the
     /// scan leaves no trace. Fails with the key and the reason if the mixture or the stages lack an entry.
+    ///
+    /// The types stay as given. Each point rescales them, and to do that twice would change their
+    /// last bits, or lose their proportions.
     pub(super) fn take_first_values(&mut self) -> Result<(), (String, String)> {
+        let types = self.template.model.types.clone();
         for axis in self.scans().to_vec() {
             for target in axis.targets() {
                 (target.set(self, &axis.values[0]))
                     .map_err(|reason| (target.to_string(), reason))?;
             }
         }
+        self.template.model.types = types;
         let first = self.point(0);
         let model = &mut self.template.model;
         (model.temperature, model.void_fraction) = (first.temperature, first.void_fraction);

@@ -11,6 +11,7 @@ use super::syntax::error::Result;
 use super::syntax::range;
 use super::syntax::scalar::show_number;
 use super::{Overrides, Settings, resolve};
+use crate::recipe::{Source, StartingStates};
 
 /// `check` tells whether its input was accepted. Both outcomes must be common, or little is tested.
 pub(crate) fn for_inputs<T: std::fmt::Debug>(
@@ -302,5 +303,129 @@ fn any_scan_is_refused_or_has_points_that_their_own_values_select() {
             }
         }
         check_outcome(outcome)
+    });
+}
+
+/// A run with every setting that is derived from others, or that has parts, made of these numbers.
+fn run_with_parts([a, b, c, d]: [f64; 4]) -> String {
+    let [first, second, third] = [a, b, c].map(|share| share / (a + b + c));
+    format!(
+        "size = 12\nvoid_fraction = 0.1\ntemperature = 1\ntime = 1\nfield = {d}\n\
+         types = [{first}, {second}, {third}]\ncharge = [{a}, 0, -{b}]\n\
+         mixture = [{{ low = -{a}, high = 1, weight = {c} }}, {{ at = {b}, weight = {d} }}]\n\
+         stage = [{{ ramp_to = 2, ramp_rate = {c} }}, {{ ramp_to = {d}, ramp_rate = {a} }}]"
+    )
+}
+
+/// Every bit of each state point's recipe, by the state point.
+fn recipes(run: &Settings) -> Vec<(String, String)> {
+    let shown = |point| {
+        (
+            format!("{point:?}"),
+            format!("{:?}", run.recipe_at(&point, 0)),
+        )
+    };
+    run.points().map(shown).collect()
+}
+
+/// What a new run takes over from the last state point of `run`.
+fn as_source(run: &Settings) -> Settings {
+    let mut inherited = run.at(&run.point(run.point_count() - 1));
+    let states = StartingStates {
+        checksum: 1,
+        history: None,
+        replicas: Some(inherited.replicas),
+        temperatures: Vec::new(),
+        void_fractions: inherited.void_fractions(),
+        pinned: 0.0,
+        swap_fraction: 0.0,
+    };
+    inherited.template.source = Some(Source {
+        path: "earlier".into(),
+        states: Some(states),
+        ..Source::default()
+    });
+    inherited
+}
+
+#[test]
+fn no_recipe_changes_by_a_bit_when_its_run_is_stored_repeated_or_given_more_values() {
+    const KEYS: &[&str] = &[
+        "types.1",
+        "types.2",
+        "types.3+pair_energy.1.3",
+        "charge.2+types.2",
+        "charge.1",
+        "pair_energy.2.2",
+        "mixture.1.weight",
+        "mixture.2.weight+field",
+        "mixture.1.low",
+        "mixture.2.at",
+        "mixture.2.high",
+        "stage.1.ramp_rate+stage.2.ramp_rate",
+        "stage.1.ramp_to",
+        "stage.2.field",
+        "pinned",
+        "swap_fraction",
+        "equilibrate+e0",
+    ];
+    let inner = || (100..900).prop_map(|thousandths| f64::from(thousandths) / 1000.0);
+    let value = || prop_oneof![8 => inner(), 1 => Just(0.0), 1 => Just(1.0)];
+    let scan = (select(KEYS), prop::collection::vec(value(), 1..3), value());
+    let inputs = (
+        [inner(), inner(), inner(), inner()],
+        prop::collection::vec(scan, 1..3),
+        any::<bool>(),
+    );
+    for_inputs(300, inputs, |(numbers, scans, is_inherited)| {
+        let flag = |is_grown: bool| {
+            let list = |(key, values, added): &(&str, Vec<f64>, f64)| {
+                let added = Some(added).filter(|added| is_grown && !values.contains(added));
+                let values = values.iter().chain(added).copied().map(show_number);
+                format!("{key}={}", Vec::from_iter(values).join(","))
+            };
+            let (mut given, lists) = (Overrides::default(), Vec::from_iter(scans.iter().map(list)));
+            given.set_flag(&keys::find("scan").unwrap(), &lists.join(","));
+            given
+        };
+        let file = Overrides::from_toml(&run_with_parts(numbers), "").unwrap();
+        let command = |is_grown| flag(is_grown).over(file.clone());
+        let Ok(mut run) = resolve(command(false), None, 0) else {
+            return Ok(false);
+        };
+        // A run from stored states takes its model from them at first, and later from its own file.
+        let time = || Overrides::any_length().unwrap();
+        let mut source = None;
+        if is_inherited {
+            let inherited = as_source(&run);
+            let plain = time().resolve_against(&inherited).unwrap();
+            prop_assert_eq!(&plain.template.model, &inherited.template.model);
+            let Ok(new) = flag(false).over(time()).resolve_against(&inherited) else {
+                return Ok(false);
+            };
+            (run, source) = (new, Some(inherited));
+        }
+        let command = |is_grown, model: Option<&Settings>| match model.filter(|_| is_inherited) {
+            Some(model) => flag(is_grown).over(time()).inheriting(model),
+            None => command(is_grown),
+        };
+        let (first, mut stored) = (recipes(&run), run.clone());
+        for _ in 0..2 {
+            stored = Settings::from_toml(&stored.to_toml()).unwrap();
+            prop_assert_eq!(&recipes(&stored), &first);
+        }
+        let repeated = resolve(command(false, Some(&stored)), Some(&stored), 0);
+        prop_assert_eq!(repeated.map(|run| recipes(&run)), Ok(first.clone()));
+
+        if let Ok(whole) = resolve(command(true, source.as_ref()), None, 0) {
+            let whole = recipes(&whole);
+            prop_assert!(first.iter().all(|old| whole.contains(old)));
+            for given in [command(true, Some(&stored)), flag(true).on_top_of(&stored)] {
+                let grown = resolve(given, Some(&stored), 0);
+                let grown = grown.and_then(|grown| Settings::from_toml(&grown.to_toml()));
+                prop_assert_eq!(grown.map(|run| recipes(&run)), Ok(whole.clone()));
+            }
+        }
+        Ok(true)
     });
 }

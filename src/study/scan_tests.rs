@@ -59,6 +59,11 @@ fn each_point_is_the_plain_run_of_its_values_but_for_its_streams() {
             "types = [0.125, 0.75, 0.125]",
         ),
         (
+            "types = [0.1, 0.3, 0.6]\n",
+            "types.2 = [0.1, 0.3]",
+            "types = [0.1, 0.3, 0.6]",
+        ),
+        (
             "types = [0.5, 0.5]\n",
             "pair_energy.2.1 = [0, 0.1]",
             "types = [0.5, 0.5]\npair_energy = [[0, 0.1], [0.1, 0]]",
@@ -84,6 +89,14 @@ fn each_point_is_the_plain_run_of_its_values_but_for_its_streams() {
         second.scanned.clear();
         assert_eq!(second, plain, "{scan}");
     }
+}
+
+#[test]
+fn the_other_types_keep_their_proportions_after_a_scan_that_left_them_nothing() {
+    let run = settings("types = [0.375, 0.5, 0.125]\n[scan]\ntypes.2 = 1");
+    let given = of_flags(&[("scan", "types.2=0,1")]).on_top_of(&run);
+    let grown = resolve(given, Some(&run), 0).unwrap();
+    assert_eq!(grown.first_recipe().model.types, [0.75, 0.0, 0.25]);
 }
 
 #[test]
@@ -336,7 +349,7 @@ fn a_wrong_stage_is_refused_with_its_cause() {
         (&[until, ("pinned", "0.1")], "use until_energy"),
         (
             &[LOOP, ("scan", "T+stage.2.ramp_to=0.4,0.5")],
-            "nothing can move in step",
+            "nothing can move in step with it; make a run for each value",
         ),
         (
             &[LOOP, ("scan", "stage.1.ramp_rate+stage.3.ramp_rate=1")],

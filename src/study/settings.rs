@@ -27,7 +27,7 @@ pub(super) type Fingerprints = BTreeMap<String, String>;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Settings {
-    /// What all replicas share. It has the first value of each axis.
+    /// What all replicas share. It has the first value of each axis, but the types as they were given.
     pub template: Recipe,
     /// In the order of the results' dimensions. The last two are the temperature and the void fraction.
     pub(super) axes: Arc<[Axis]>,

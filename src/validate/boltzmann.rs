@@ -1,7 +1,7 @@
 //! A few particles move through a channel between frozen ones. Their few hundred states can be
 //! listed, so the time in each and the fluxes between them are known exactly.
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 use super::chain::Chain;
 use super::estimate::SampleEstimate;
@@ -138,6 +138,11 @@ pub(super) fn compare(
     if recipe.engine == Algorithm::Basin {
         rows.push(crowding(case, &walks));
     }
+    // The other rows then tell whether the hops are wrong too, or only the books.
+    if !walks.iter().all(|walk| walk.has_right_energy) {
+        let fault = format!("{case}: the engine's energy is not that of its configuration");
+        rows.push(Row::without_values(fault, Verdict::Fail));
+    }
     Ok(rows)
 }
 
@@ -199,6 +204,8 @@ struct Walk {
     /// How often each move was made in unit time.
     fluxes: Vec<f64>,
     counts: Counts,
+    /// Whether the engine ended with the energy of its state.
+    has_right_energy: bool,
 }
 
 impl Walk {
@@ -219,6 +226,7 @@ impl Walk {
             time_fractions: vec![0.0; chain.states.len()],
             fluxes: vec![0.0; chain.moves.len()],
             counts: Counts::default(),
+            has_right_energy: false,
         };
         // Left to itself, the basin engine would soon merge so few voids for good.
         if recipe.engine == Algorithm::Basin {
@@ -234,10 +242,7 @@ impl Walk {
             }
         }
         walk.time_fractions[state] += (engine.now() - entered) / duration;
-        ensure!(
-            (engine.energy() - chain.states[state].energy).abs() < 1e-6,
-            "the engine's energy is not that of its configuration"
-        );
+        walk.has_right_energy = (engine.energy() - chain.states[state].energy).abs() < 1e-6;
         walk.counts = engine
             .basin_tuning()
             .map_or(walk.counts, |tuning| tuning.counts);
@@ -308,6 +313,7 @@ mod tests {
             let walk = |_| Walk {
                 time_fractions: Vec::new(),
                 counts: Counts::default(),
+                has_right_energy: true,
                 fluxes: chain.moves.iter().map(&mut flux).collect(),
             };
             let walks: Vec<_> = (0..96).map(walk).collect();

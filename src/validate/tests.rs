@@ -359,7 +359,11 @@ fn a_wrong_temperature_or_wall_energy_breaks_the_boltzmann_test_between_walls() 
     assert_caught("geometry-boltzmann", hot, &["walls: Boltzmann", "⟨E⟩"]);
     let weak = WrongRecipe(|recipe: &mut Recipe| recipe.model.boundaries.wall_energy *= 0.9);
     let rows = run("geometry-boltzmann", &weak);
-    assert!(rows[0].verdict == Verdict::Fail && rows[0].quantity.contains("engine's energy"));
+    let has_wrong_energy = |row: &Row| row.quantity.contains("engine's energy");
+    assert_eq!(
+        rows.into_iter().find(has_wrong_energy).unwrap().verdict,
+        Verdict::Fail
+    );
 }
 
 #[test]
@@ -451,9 +455,8 @@ fn a_wrong_sign_or_factor_in_either_term_breaks_the_enumerated_chain() {
     let distances = ["swaps: Boltzmann", "basin field: Boltzmann"];
     assert_caught("type-boltzmann", by_engine, &distances);
     for factor in WRONG_FACTORS {
-        let wrong = WrongRecipe(|recipe: &mut Recipe| scale_pair_energy(recipe, factor));
-        let rows = run("type-boltzmann", &wrong);
-        assert!(rows[0].verdict == Verdict::Fail && rows[0].quantity.contains("engine's energy"));
+        let wrong = |recipe: &mut Recipe| scale_pair_energy(recipe, factor);
+        assert_caught("type-boltzmann", wrong, &["Boltzmann distance", "⟨E⟩"]);
     }
 }
 

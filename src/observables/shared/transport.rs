@@ -52,6 +52,15 @@ impl Charges {
         self.multiples[usize::from(index)].pow(2).into()
     }
 
+    /// ⟨q⟩²/⟨q²⟩ of the particles with these indices: about the part of the response that they owe
+    /// to the force on others. It is 0 for random charges, the fraction of probes if only those have
+    /// one, and 1 if all have the same.
+    pub fn coherence_of(&self, indices: &[u8]) -> f64 {
+        let total: i64 = indices.iter().map(|&index| self.moment(index, 1)).sum();
+        let squares: i128 = indices.iter().map(|&index| self.square(index)).sum();
+        (total as f64).powi(2) / (squares as f64 * indices.len() as f64)
+    }
+
     /// What a sum of moments is divided by to give a drift, from the sum of the `squares`.
     pub fn weight(&self, squares: f64) -> f64 {
         squares * self.unit

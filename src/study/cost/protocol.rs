@@ -1,6 +1,7 @@
 //! The time and the hops of a protocol.
 
 use super::{Interval, RelaxationTime};
+use crate::model::Model;
 use crate::recipe::{Length, Recipe, Stage};
 use crate::replica::Progress;
 
@@ -16,18 +17,19 @@ const WAIT: Interval = Interval {
 struct Stretch {
     duration: Interval,
     temperatures: (f64, f64),
+    /// With the stage's field.
+    model: Model,
 }
 
 impl Stretch {
     /// The hops at the equilibrium rate in this part of it, from 0 to 1, for each unit of its duration.
-    fn hop_rate(&self, recipe: &Recipe, [from, to]: [f64; 2]) -> f64 {
+    fn hop_rate(&self, [from, to]: [f64; 2]) -> f64 {
         let (first, last) = self.temperatures;
         let points = if first == last { 1 } else { RAMP_POINTS };
         let step = (to - from) / f64::from(points);
         let rate = |point| {
             let fraction = from + step * (f64::from(point) + 0.5);
-            recipe
-                .model
+            self.model
                 .estimated_hop_rate(first + (last - first) * fraction)
         };
         step * (0..points).map(rate).sum::<f64>()
@@ -36,11 +38,16 @@ impl Stretch {
 
 fn stretches(recipe: &Recipe) -> Vec<Stretch> {
     let stages = recipe.protocol.planned(recipe.model.temperature);
-    let stretch = |(stage, temperatures): (&Stage, (f64, f64))| {
+    let stretch = |((stage, temperatures), field): ((&Stage, (f64, f64)), f64)| {
+        let model = Model {
+            temperature: temperatures.0,
+            field,
+            ..recipe.model.clone()
+        };
         let wait = || {
             let mut held = recipe.clone();
             held.protocol.stages.clear();
-            held.model.temperature = temperatures.0;
+            held.model.clone_from(&model);
             WAIT * RelaxationTime::of(&held).given(&[]).middle()
         };
         let duration = match (stage.duration(temperatures), stage.ends_itself()) {
@@ -52,9 +59,11 @@ fn stretches(recipe: &Recipe) -> Vec<Stretch> {
         Stretch {
             duration,
             temperatures,
+            model,
         }
     };
-    stages.map(stretch).collect()
+    let fields = recipe.protocol.fields(recipe.model.field);
+    stages.zip(fields).map(stretch).collect()
 }
 
 /// The measured time of a whole replica.
@@ -86,7 +95,7 @@ pub(super) fn hops_behind(recipe: &Recipe, reached: &Progress) -> f64 {
             done => (done, (stretch.duration.high * done).min(time)),
         };
         if spent > 0.0 {
-            hops += spent / done * stretch.hop_rate(recipe, [0.0, done]);
+            hops += spent / done * stretch.hop_rate([0.0, done]);
             time -= spent;
         }
     }
@@ -102,9 +111,10 @@ pub(super) fn hops_ahead(recipe: &Recipe, reached: &Progress, length: Length) ->
         Length::Time(time) => time - reached.time,
         _ => f64::INFINITY,
     };
-    let mut visited = Interval::exact(model.temperature);
+    let mut visited = Interval::exact(model.hop_suppression(model.temperature));
     for (number, stretch) in stretches.iter().enumerate() {
         let (first, last) = stretch.temperatures;
+        let [first, last] = [first, last].map(|end| stretch.model.hop_suppression(end));
         visited.low = visited.low.min(first).min(last);
         visited.high = visited.high.max(first).max(last);
         let done = fraction_done(recipe, reached, number);
@@ -112,12 +122,10 @@ pub(super) fn hops_ahead(recipe: &Recipe, reached: &Progress, length: Length) ->
         if stretch.duration.high == 0.0 || end <= done {
             continue;
         }
-        // A glass remembers other temperatures, at which its voids were more or less free.
-        let now = model
-            .hop_suppression(first.max(last))
-            .max(f64::MIN_POSITIVE);
-        let lag = visited.map(|earlier| (model.hop_suppression(earlier) / now).sqrt());
-        hops = hops + stretch.duration * lag * stretch.hop_rate(recipe, [done, end]);
+        // A glass remembers other temperatures and fields, in which its voids were more or less free.
+        let now = first.max(last).max(f64::MIN_POSITIVE);
+        let lag = visited.map(|earlier| (earlier / now).sqrt());
+        hops = hops + stretch.duration * lag * stretch.hop_rate([done, end]);
         time_left -= stretch.duration.low * (end - done);
     }
     hops

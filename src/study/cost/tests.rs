@@ -67,3 +67,23 @@ fn a_budget_bounds_the_forecast_of_a_precision() {
     let budget = f64::from(1 << 30);
     assert!(holds(hops, 0.8 * budget) && hops.high < 1.01 * budget);
 }
+
+#[test]
+fn the_hops_of_a_protocol_follow_the_field_of_each_stage() {
+    for (initial, staged) in [(0.0, 3.0), (3.0, 0.0)] {
+        let text = format!(
+            "size = 20\nvoid_fraction = 0.05\ntemperature = 0.5\nreplicas = 1\nfield = {initial}\n\
+             stage = [{{ time = 1e-4 }}, {{ field = {staged}, time = 0.01 }}]"
+        );
+        let settings = crate::study::Settings::from_toml(&text).unwrap();
+        let recipe = settings.first_recipe();
+        let planned = Forecast::of(&recipe, settings.run_length()).hops_left();
+        let mut replica = crate::replica::Replica::from_recipe(recipe).unwrap();
+        replica.run(Length::Protocol).unwrap();
+        let hops = replica.progress().hops as f64;
+        assert!(
+            holds(planned, hops) && planned.high < 3.0 * planned.low,
+            "{hops}, {planned:?}"
+        );
+    }
+}

@@ -99,6 +99,7 @@ pub(in crate::study) fn read_states(settings: &mut Settings, value: &Value) -> R
         "equilibrium_at",
         "wall_energy",
         "mixing",
+        "driven",
     ])?;
     let list = |key| (table.get(key)).map_or(Ok(Vec::new()), |list| list.many(number));
     let checksum = |text: &str| {
@@ -121,6 +122,7 @@ pub(in crate::study) fn read_states(settings: &mut Settings, value: &Value) -> R
             equilibrium_at: list("equilibrium_at")?,
             wall_energy: table.optional("wall_energy", number)?.unwrap_or(0.0),
             mixing: table.optional("mixing", checksum)?.unwrap_or(0),
+            was_driven: table.optional("driven", scalar::switch)?.unwrap_or(false),
         });
     }
     Ok(())
@@ -163,6 +165,7 @@ pub(in crate::study) fn show_states(settings: &Settings) -> Option<String> {
     fields.extend(
         (source.lineage.as_ref()).map(|known| format!("independent = {}", known.is_independent)),
     );
+    fields.extend(lineage.was_driven.then(|| "driven = true".into()));
     fields.extend((lineage.ancestors).map(|count| format!("ancestors = {count}")));
     Some(format!("{{ {} }}", fields.join(", ")))
 }

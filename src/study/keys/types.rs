@@ -43,7 +43,7 @@ pub(super) fn matrix(value: &Value) -> Result<Vec<Vec<f64>>> {
         {
             Result::from_iter(rows.iter().map(|row| row.many(number)))?
         }
-        Content::Text(text) => {
+        Content::Text(text) if text.contains(';') || text.matches('[').count() > 1 => {
             let text = text.replace(char::is_whitespace, "").replace("],[", ";");
             let rows = text
                 .trim_start_matches('[')
@@ -51,14 +51,13 @@ pub(super) fn matrix(value: &Value) -> Result<Vec<Vec<f64>>> {
                 .split(';');
             Result::from_iter(rows.map(|row| of_text(row).many(number)))?
         }
-        _ => vec![value.many(number)?],
-    };
-    let rows: Vec<Vec<f64>> = match &rows[..] {
-        [all] if all.len().isqrt().pow(2) == all.len() => {
-            let side = all.len().isqrt().max(1);
-            all.chunks(side).map(<[f64]>::to_vec).collect()
-        }
-        _ => rows,
+        _ => match value.many(number)? {
+            all if all.len().isqrt().pow(2) == all.len() => {
+                let side = all.len().isqrt().max(1);
+                all.chunks(side).map(<[f64]>::to_vec).collect()
+            }
+            row => vec![row],
+        },
     };
     if rows.len() > Model::MOST_TYPES {
         let most = Model::MOST_TYPES;
@@ -111,6 +110,10 @@ fn index_of(model: &Model, entry: usize) -> Parsed<usize> {
 
 pub(super) fn set_fraction(model: &mut Model, entry: usize, fraction: f64) -> Parsed<()> {
     let index = index_of(model, entry)?;
+    // Stored states are in equilibrium only with the very fractions that they had.
+    if model.types[index] == fraction && (model.types.iter().sum::<f64>() - 1.0).abs() < 1e-12 {
+        return Ok(());
+    }
     model.types[index] = 0.0;
     let (rest, others) = (model.types.iter().sum::<f64>(), model.types.len() - 1);
     for other in &mut model.types {
@@ -161,6 +164,7 @@ mod tests {
             "'[[0, 0.3], [0.3, -1]]'",
             "'0,0.3; 0.3,-1'",
             "[0, 0.3, 0.3, -1]",
+            "'0, 0.3, 0.3, -1'",
         ] {
             let text = format!("{TWO}charge = [0, -2]\nfield = 0.1\npair_energy = {matrix}");
             let read = Settings::from_toml(&text).unwrap();
@@ -190,6 +194,14 @@ mod tests {
                 ["pair_energy", "square"],
             ),
             (two("pair_energy = [0, 1]"), ["pair_energy", "square"]),
+            (
+                two("pair_energy = [[0, 1, 1, 0]]"),
+                ["pair_energy", "square"],
+            ),
+            (
+                two("pair_energy = '[[0, 1, 1, 0]]'"),
+                ["pair_energy", "square"],
+            ),
             (
                 "pair_energy = [[0, 1], [1, 0]]".into(),
                 ["pair_energy", "`types` has 1"],
