@@ -178,6 +178,8 @@ def _check_same_names(kind: str, given: Mapping[str, object], stored: Mapping[st
 
 def _first_window(settings: Mapping[str, object]) -> tuple[Replica, Replica]:
     """The ends of a window like the shortest of the run's."""
+    # It may be allowed only with `of_window`, which this replica lacks.
+    settings = {key: value for key, value in settings.items() if key.replace("-", "_") != "four_point_sampling"}
     try:
         end = Replica._of(_native.Replica.first_of_run(*_keywords.split(settings)))
     except ValueError as error:

@@ -1,5 +1,6 @@
 """The error of any function of the results."""
 
+import functools
 import os
 import tempfile
 import warnings
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import xarray
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._keywords import path_argument
@@ -19,7 +20,9 @@ Array = NDArray[np.float64]
 Folder = str | os.PathLike[str]
 # A dataset of one run.
 Key = tuple[Path, str]
-# How the function moves with these values in place of some datasets, and without one block's states.
+# From the number of a run's states and that of their blocks, the states to keep, in their new order.
+Choice = Callable[[int, int], ArrayLike]
+# How the function moves with these values in place of some datasets, and with such a choice.
 Shift = Callable[..., Array]
 
 # The part of an error by which a value is moved, to find how the function depends on it.
@@ -38,6 +41,7 @@ def jackknife(runs: Folder | Sequence[Folder], function: Callable[..., Any]) -> 
     own error holds besides that noise, such as the bias of a fit, is carried over too. A dataset
     without an `_err` is taken as exact. In a run with branches, the replicas of a state are left out
     together, and so is its slice of the dimension `state`, over which the function must reduce.
+    It may pick states by their number, as in `r.state % 2 == 0`, but not by their position.
 
     >>> dplm.jackknife("glass", lambda r: r.diffusion * r.tau_alpha)
     >>> dplm.jackknife(["hot", "cold"], lambda a, b: a.energy.squeeze(drop=True) - b.energy.squeeze(drop=True))
@@ -54,8 +58,8 @@ def jackknife(runs: Folder | Sequence[Folder], function: Callable[..., Any]) -> 
     # The independent blocks into which the states of a run with branches fall.
     ancestors = {folder: _native.ancestors(folder) for folder in whole if "state" in whole[folder].dims}
 
-    def call(changes: Mapping[Key, Array | None], block: int | None = None) -> xarray.DataArray:
-        """With these values in place of some datasets, or without them, and without the states of a block."""
+    def call(changes: Mapping[Key, Array | None], choice: Choice | None = None) -> xarray.DataArray:
+        """With these values in place of some datasets, or without them, and with a choice of the states."""
         own = {folder: dataset.copy(deep=True) for folder, dataset in whole.items()}
         for (folder, name), values in changes.items():
             if values is None:
@@ -63,14 +67,14 @@ def jackknife(runs: Folder | Sequence[Folder], function: Callable[..., Any]) -> 
             else:
                 own[folder][name] = whole[folder][name].copy(data=values)
         for folder, count in ancestors.items():
-            if block is not None:
-                own[folder] = own[folder].isel(state=np.arange(own[folder].sizes["state"]) % count != block)
+            if choice is not None:
+                own[folder] = own[folder].isel(state=choice(own[folder].sizes["state"], count))
         return _labelled(function(*(own[folder] for folder in folders)))
 
     value = call({})
 
-    def shift(changes: Mapping[Key, Array | None], block: int | None = None) -> Array:
-        moved = call(changes, block)
+    def shift(changes: Mapping[Key, Array | None], choice: Choice | None = None) -> Array:
+        moved = call(changes, choice)
         if moved.shape != value.shape:
             raise ValueError(f"function: has returned the shapes {value.shape} and {moved.shape}; it must keep one")
         with np.errstate(invalid="ignore"):
@@ -95,17 +99,24 @@ def jackknife(runs: Folder | Sequence[Folder], function: Callable[..., Any]) -> 
         parts |= {(folder, name): errors for name, errors in _errors_of(folder, dataset, measured)}
         if ancestors.get(folder, 0) < 2 or not any("state" in dataset[name].dims for name in used):
             ancestors.pop(folder, None)
-    if ancestors and ("state" in value.coords or not _takes_fewer_states(shift, max(ancestors.values()))):
-        warnings.warn("the function needs every state, so it has no error over states", stacklevel=2)
-        return xarray.Dataset({"value": value, "error": xarray.full_like(value, np.nan)})
     for (folder, name), part in parts.items():
         if folder in ancestors and "state" in whole[folder][name].dims:
             # The noise of each state's branches is a part of the spread among the states.
             part.is_unknown[...] = False
             part.rest[...] = 0
 
-    noise, shifts = _noise(parts, shift, list(ancestors.values()))
+    try:
+        noise, shifts = _noise(parts, shift, list(ancestors.values()))
+    except (LookupError, ValueError) as failure:
+        if not ancestors:
+            raise
+        warnings.warn(f"the function needs every state, so it has no error over states: {failure!r}", stacklevel=2)
+        return xarray.Dataset({"value": value, "error": xarray.full_like(value, np.nan)})
     variance = noise + _rest(parts, shift)
+    if ancestors and (single := _of_single_states(shift, shifts, value.values)).any():
+        reason = "the function has no error where it belongs to one state, or picks states by their position"
+        warnings.warn(f"{reason}; pick several by their number, as in r.state % 2 == 0", stacklevel=2)
+        variance = np.where(single, -1.0, variance)
     if (steps := _steps(parts, moves, np.isfinite(value.values) & (shifts == 0).any(axis=0))).any():
         reason = "the function has no error where it moves in steps, as idxmax does"
         warnings.warn(f"{reason}; make it smooth, as by a fit around the peak", stacklevel=2)
@@ -143,10 +154,14 @@ def _scale(blocks: int) -> float:
 class _Errors:
     """A dataset's error, split into the noise that its jackknife samples show, and the rest."""
 
-    def __init__(self, value: xarray.DataArray, error: xarray.DataArray, samples: Array) -> None:
+    def __init__(self, value: xarray.DataArray, error: xarray.DataArray, samples: Array, has_bins: bool | None = None) -> None:
+        """`has_bins` is None unless the rest is a floor for few counts."""
         self.value, errors = value.values.astype(np.float64), np.nan_to_num(error.values)
-        # The dimensions of a state point come first.
+        # A bias is one for a whole state point, whose dimensions come first. Each count has its own floor.
         self.outer = value.dims.index("void_fraction" if "void_fraction" in value.dims else "temperature") + 1
+        if has_bins is not None:
+            self.outer = value.ndim - has_bins
+        self.bins = list(np.ndindex(value.shape[-1:] if has_bins else ()))
         # State points, and even lags, differ in their replicas. Leaving out any other changes nothing.
         deviations = np.nan_to_num(samples - self.value)
         takes_part = deviations != 0
@@ -179,16 +194,23 @@ def _errors_of(folder: Path, dataset: xarray.Dataset, names: list[str]) -> Itera
                 f"the checkpoints of {folder} do not give the {name} of its results.h5; "
                 "let its job end, or use `dplm collect` if an earlier release wrote that file"
             )
-        yield name, _Errors(value, dataset[f"{name}_err"], rows[1:])
+        has_bins = left_out[name].attrs.get("has_bins")
+        yield name, _Errors(value, dataset[f"{name}_err"], rows[1:], None if has_bins is None else bool(has_bins))
 
 
-def _takes_fewer_states(shift: Shift, blocks: int) -> bool:
-    try:
-        for block in (0, blocks - 1):
-            shift({}, block)
-    except (LookupError, ValueError):
-        return False
-    return True
+def _without(block: int, states: int, blocks: int) -> ArrayLike:
+    return np.arange(states) % blocks != block
+
+
+def _of_single_states(shift: Shift, shifts: Array, value: Array) -> NDArray[np.bool_]:
+    """Where only one block moves the function, or where the order of the states does."""
+    # What neither of these changes, no other order does.
+    orders: list[Choice] = [lambda n, _: [*range(1, n), 0], lambda n, _: [1, 0, *range(2, n)]]
+    # Sums in another order round otherwise, and fits end a little elsewhere.
+    rounding = 1e-12 * np.abs(value)
+    by_order = np.max([np.abs(shift({}, order)) for order in orders], axis=0)
+    is_of_one = (np.abs(shifts) > rounding).sum(axis=0) == 1
+    return is_of_one | (by_order > rounding + 1e-3 * np.abs(shifts).max(axis=0))
 
 
 def _noise(parts: Mapping[Key, _Errors], shift: Shift, ancestors: list[int]) -> tuple[Array, Array]:
@@ -204,7 +226,8 @@ def _noise(parts: Mapping[Key, _Errors], shift: Shift, ancestors: list[int]) -> 
     scale, shifts = _scale(min(ancestors, default=blocks)), []
     for block in range(blocks):
         own = {key: part for key, part in parts.items() if block < len(part.deviations)}
-        shifts.append(shift({key: part.value + part.deviations[block] / scale for key, part in own.items()}, block))
+        changes = {key: part.value + part.deviations[block] / scale for key, part in own.items()}
+        shifts.append(shift(changes, functools.partial(_without, block)))
     return scale**2 * blocks * np.var(shifts, axis=0), np.array(shifts)
 
 
@@ -228,13 +251,37 @@ def _steps(
 def _rest(parts: Mapping[Key, _Errors], shift: Shift) -> Array | float:
     """The squared error from the rest of the datasets' errors.
 
-    A bias may be the same at all state points, or differ among them. Whichever does more harm counts.
+    A bias may be the same at all state points, or differ among them. So may a floor, also at all times.
+    Whichever does more harm counts. The bins of a histogram are independent.
     """
-    shifts: dict[str, list[Array]] = {}
+    shifts: dict[tuple[str, tuple[int, ...]], list[Array]] = {}
     for key, part in parts.items():
-        for point in np.ndindex(part.value.shape[: part.outer]):
-            if part.rest[point].any():
+        for rows in _rows_that_move_apart(key, part, shift):
+            for place in part.bins:
                 moved = part.value.copy()
-                moved[point] += _STEP * part.rest[point]
-                shifts.setdefault(key[1], []).append(shift({key: moved}) / _STEP)
+                for row in rows:
+                    moved[row + place] += _STEP * part.rest[row + place]
+                shifts.setdefault((key[1], place), []).append(shift({key: moved}) / _STEP)
     return sum(np.maximum(np.sum(np.square(own), axis=0), np.sum(own, axis=0) ** 2) for own in shifts.values())
+
+
+def _rows_that_move_apart(key: Key, part: _Errors, shift: Shift) -> list[list[tuple[int, ...]]]:
+    """Groups of indices along the outer dimensions. No value of the function hangs on two of one group.
+
+    So a group can be moved in one call, which saves most of them where each bin needs its own.
+    """
+    rows = [row for row in np.ndindex(part.value.shape[: part.outer]) if part.rest[row].any()]
+    if len(part.bins) == 1:
+        return [[row] for row in rows]
+    groups: list[tuple[list[tuple[int, ...]], NDArray[np.bool_]]] = []
+    for row in rows:
+        moved = part.value.copy()
+        # Unequal steps, so that no difference stays the same.
+        moved[row] += _STEP * part.rest[row] * np.sqrt(np.linspace(0.5, 1, len(part.bins)))
+        if (reach := np.array(shift({key: moved}) != 0)).any():
+            if (group := next((group for group in groups if not (group[1] & reach).any()), None)) is None:
+                groups.append(([row], reach))
+            else:
+                group[0].append(row)
+                group[1][...] |= reach
+    return [group[0] for group in groups]

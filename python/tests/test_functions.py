@@ -231,6 +231,44 @@ def test_a_wrong_function_is_refused_before_anything_is_written(functions, messa
     assert not Path("run").exists()
 
 
+@pytest.mark.parametrize(("name", "ours"), [("loss_spectrum", "omega"), ("omega", "loss_spectrum"), ("p_ret", None)])
+def test_a_stored_run_keeps_a_name_that_dplm_has_taken_since(name, ours, command):
+    settings, function = SMALL | {"time": 0.01}, OF_WINDOW["square"]
+    free = dplm.run(out="free", of_window={"square": function}, **settings)
+    Path("run").mkdir()
+    Path("run/run.toml").write_text(Path("free/run.toml").read_text().replace('"square"', f'"{name}"'))
+    with pytest.warns(dplm.NoteWarning, match=f"note on {name} .*so that is left out"):
+        results = dplm.run(out="run", of_window={name: function}, **settings)
+    for own, expected in [(name, "square"), (f"{name}_err", "square_err"), ("msd", "msd")]:
+        xarray.testing.assert_equal(results[own], free[expected])
+    assert ours not in results.variables and name in dplm.report("run", all=True).figures
+    for line in ("collect", "status", "export"):
+        command(f"{line} run")
+
+
+def test_a_slow_function_does_not_overrun_the_walltime():
+    calls = []
+
+    def slow(state):
+        calls.append(time.sleep(0.25))
+        return state.energy
+
+    settings = SMALL | {"time": 0.01, "threads": 1, "replicas": 1}
+    dplm.run(out="parts", of_state={"total": slow}, walltime="1s", **settings)
+    # The trial, four in that second, and some for a busy machine. A count of hops alone lets over 20 pass.
+    assert len(calls) <= 10
+    quick = settings | {"of_state": {"total": lambda state: state.energy}, "same": "total"}
+    xarray.testing.assert_equal(dplm.run(out="parts", **quick), dplm.run(out="whole", **quick))
+
+
+def test_a_window_is_sampled_more_without_the_four_point_functions():
+    settings = SMALL | {"time": 0.05, "four_point_sampling": 32, "four_point": False}
+    own = dplm.run(out="run", of_window=OF_WINDOW, **settings)
+    np.testing.assert_allclose(own.square, own.msd.sel(t=own.t_coarse), rtol=1e-9)
+    with pytest.raises(ValueError, match="nothing to sample"):
+        dplm.run(out="other", of_state=OF_STATE, **settings)
+
+
 def test_a_function_with_the_name_of_a_figure_does_not_replace_it():
     dplm.run(out="run", time=0.01, of_window={"bonds": OF_WINDOW["square"]}, **SMALL)
     assert {"bonds", "own-bonds"} <= set(dplm.report("run", all=True).figures)

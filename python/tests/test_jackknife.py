@@ -127,15 +127,54 @@ def test_branches_are_left_out_with_their_state():
         sums = dplm.results(out, "replicas")[["msd_sum", "samples"]]
         msd = msd_samples(sums.groupby(sums.replica % 4).sum())
         np.testing.assert_allclose(dplm.jackknife(out, lambda r: ratio(r.msd)).error, by_hand(ratio(msd)), rtol=1e-3)
-    for function in (lambda r: r.propensity.mean("particle"), lambda r: r.propensity.sel(state=0).mean().item()):
+
+
+def test_what_belongs_to_single_states_has_no_error():
+    def last(r):
+        return r.propensity.isel(t_coarse=-1)
+
+    def several(r):
+        p = last(r)
+        single = {"position": p.isel(state=1).mean(), "half": p.isel(state=[0, 2]).mean()}
+        return single | {"mask": p.where(p.state == 2).sum(), "even": p.where(p.state % 2 == 0).mean(), "all": p.mean()}
+
+    dplm.run(out="glass", temperature=0.5, replicas=4, time=1e-9, **SMALL)
+    dplm.run(out="data", from_="glass", time=2e-3, branches=2, progress=False)
+    for function in [last, *(lambda r, state=state: last(r).sel(state=state).mean().item() for state in range(4))]:
         with pytest.warns(UserWarning, match="needs every state"):
-            assert dplm.jackknife("first", function).error.isnull().all()
+            found = dplm.jackknife("data", function)
+        assert found.value.notnull().all() and found.error.isnull().all()
+    with pytest.warns(UserWarning, match="belongs to one state"):
+        error = dplm.jackknife("data", several).error
+    assert error[:3].isnull().all() and (error[3:] > 0).all()
 
 
 def test_a_sum_over_bins_has_an_error_though_some_are_empty():
     r = dplm.run(out="run", temperature=0.3, time=1e-4, traps=True, **SMALL).isel(age_coarse=0)
     assert (r.two_level_density == 0).any()
     assert dplm.jackknife("run", lambda r: r.two_level_density.isel(age_coarse=0).sum()).error > 0
+
+
+@pytest.mark.parametrize("name", ["trap_states", "two_level_density", "relaxed_clusters_binned_two_time"])
+def test_the_floors_of_empty_bins_are_independent(name):
+    settings = SMALL | {"traps": True, "relaxed_regions": True, "waiting_times": 0, "four_point": False}
+    r = dplm.run(out="run", temperature=0.2, time=0.1, **settings | {"void_fraction": 0.007}).squeeze()
+    bins, errors = r[name].dims[-1], r[f"{name}_err"]
+    is_empty = (r[name] == 0) & (errors > 0)
+    times = np.flatnonzero(is_empty.sum(bins) >= 2)
+    first, second = (np.flatnonzero(is_empty[times[0]] & is_empty[times[1]]))[-2:]
+
+    def differences(r):
+        own = r[name].squeeze().values[times[:2]]
+        return [own[0, first] - own[0, second], own[0, first] - own[1, first]]
+
+    floors = errors.values[times[:2]]
+    expected = np.hypot(floors[0, first], [floors[0, second], floors[1, first]])
+    np.testing.assert_allclose(dplm.jackknife("run", differences).error, expected)
+    total = dplm.jackknife("run", lambda r: r[name].squeeze().where(is_empty).sum(bins))
+    np.testing.assert_allclose(total.error, np.sqrt((errors.where(is_empty) ** 2).sum(bins)))
+    same = dplm.jackknife("run", lambda r: r[name].squeeze())
+    xarray.testing.assert_allclose(same.error, errors, rtol=1e-6)
 
 
 def test_what_hangs_on_a_value_without_an_error_has_none(command):

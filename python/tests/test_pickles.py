@@ -7,11 +7,13 @@ from pathlib import Path
 
 import pytest
 
-FOLDER = Path(__file__).parents[2] / "tests/fixtures/pickles_v1"
+FIXTURES = Path(__file__).parents[2] / "tests/fixtures"
+FOLDER = FIXTURES / "pickles_v1"
 
 
-def facts(replica):
-    arrays = {name: zlib.crc32(getattr(replica, name).tobytes()) for name in ("positions", "lattice", "bond_energy")}
+def facts(replica, *more):
+    names = ("positions", "lattice", "bond_energy", *more)
+    arrays = {name: zlib.crc32(getattr(replica, name).tobytes()) for name in names}
     return {name: getattr(replica, name) for name in ("time", "hops", "energy", "temperature")} | arrays
 
 
@@ -36,3 +38,13 @@ def test_a_released_pickle_has_its_state_and_its_future(name):
 
 def test_a_released_pickle_keeps_the_attributes_that_its_user_set():
     assert stored("edited").label == "swapped"
+
+
+def test_a_pickle_with_a_field_types_and_a_mask_has_its_state_and_its_future():
+    expected = json.loads((FIXTURES / "python_v3/expected.json").read_text())
+    stored = pickle.loads((FIXTURES / "python_v3/driven.pickle").read_bytes())
+    for replica in (pickle.loads(pickle.dumps(stored)), stored):
+        assert replica.field == 0.1 and replica.kind[:6].tolist() == [2, 0, 1, 2, 0, 1]
+        assert facts(replica, "kind", "type", "charge") == expected["stored"]
+        replica.advance(2**-9)
+        assert facts(replica, "kind", "type", "charge") == expected["advanced"]

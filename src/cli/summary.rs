@@ -88,6 +88,7 @@ fn rows(
         .into_iter()
         .flat_map(|measurement| measurement.variables());
     let columns: Vec<(String, &str)> = variables
+        .filter(|variable| !observables::yields_to_function(variable, recipe))
         .filter(|variable| variable.closes_run(recipe) && results.get(variable.name).is_some())
         .filter_map(|variable| {
             Some((

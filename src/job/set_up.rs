@@ -107,7 +107,7 @@ impl JobSettings {
             study::resolve_with_warnings(overrides.clone(), stored, request.ranks * threads)?;
         let scanned = Vec::from_iter(settings.scans().iter().map(|scan| scan.axis().dimension()));
         for own in settings.scan_points() {
-            observables::check_functions(&own.first_recipe(), &scanned)
+            observables::check_functions(&own.first_recipe(), &scanned, stored.is_none())
                 .map_err(|invalid| SettingsError::new(invalid.setting, invalid.reason))?;
         }
 

@@ -53,7 +53,7 @@ pub use by_kind::ByKind;
 pub use energy::{Energy, EnergySums};
 pub use exchange_times::{ExchangeTimes, Waits};
 pub use four_point::{FourPoint, ShellSums};
-pub(crate) use functions::{check_functions, connect_to_python};
+pub(crate) use functions::{check_functions, connect_to_python, yields_to_function};
 pub(crate) use interface::{AllSums, Measurements, Record, Registered};
 pub use interface::{Measurement, OldSection, Replicas, Storable, Warning};
 pub use msd::Msd;

@@ -81,6 +81,18 @@ impl Moments {
         let terms = |&square: &u64| [square as f64, (square as f64).powi(2)];
         self.add(1, squares.iter().map(terms));
     }
+
+    /// The typical step by which one replica differs from the others. For rare steps of one size,
+    /// that size is the variance over the mean. None is less than 1.
+    fn step(&self) -> f64 {
+        let count = self.replicas as f64;
+        let (mut means, mut variances) = (0.0, 0.0);
+        for [sum, squares] in &self.by_particle {
+            means += sum / count;
+            variances += (squares - sum * sum / count) / (count - 1.0);
+        }
+        (variances / means).max(1.0)
+    }
 }
 
 /// Moves the displacements of the last of a run's `records` into the first branch of its state, so
@@ -104,6 +116,18 @@ pub(crate) fn fold_last_branch(recipe: &Recipe, records: &mut [Record]) {
     for (&time, squares) in times.chain(&mut last.squared_displacements) {
         (first.folded.entry(time).or_default()).add_replica(&take(squares));
     }
+}
+
+/// The last grid index that all `states` have reached, and that may be pooled over all `replicas`.
+/// Later ones exist only for the slow states, so a mean over those would be biased.
+pub(super) fn last_index_of_all_states(replicas: &Replicas<'_>, states: u32) -> Option<i32> {
+    let mut reached = vec![None; states as usize];
+    for (record, sums) in replicas.records.iter().zip(replicas.sums::<Propensity>()) {
+        let of_state = reached.get_mut(record.index.checked_rem(states)? as usize)?;
+        *of_state = (sums.squared_displacements.keys().next_back().copied()).max(*of_state);
+    }
+    let mut pooled = replicas.shared_times::<Propensity, _>(|sums| &sums.squared_displacements);
+    reached.into_iter().chain([pooled.pop()]).min()?
 }
 
 /// Remembers each particle's displacement. There is no equilibration, so ages are lags.
@@ -191,7 +215,8 @@ impl Measurement for Propensity {
         let kinds = begun
             .map(|sums| sums.kinds.clone())
             .filter(|kinds| !kinds.is_empty());
-        for (particle, kind) in (0..).zip(kinds.unwrap_or_else(|| model.geometry().kinds())) {
+        let kinds = kinds.unwrap_or_else(|| model.geometry().kinds());
+        for (particle, &kind) in (0..).zip(&kinds) {
             analysis.set_plain(START_KIND, &[particle], f64::from(kind as u8));
         }
         for time in replicas.shared_times::<Self, _>(|sums| &sums.squared_displacements) {
@@ -204,8 +229,13 @@ impl Measurement for Propensity {
                     moments.add(folded.replicas, folded.by_particle.iter().copied());
                 }
             }
-            for (particle, sums) in (0..).zip(moments.by_particle) {
-                let mean = Estimate::of_moments(moments.replicas, sums);
+            let step = moments.step();
+            for (particle, (sums, &kind)) in (0..).zip(moments.by_particle.into_iter().zip(&kinds))
+            {
+                let mut mean = Estimate::of_moments(moments.replicas, sums);
+                if kind != Kind::Pinned {
+                    mean = mean.as_mean_in_steps_of(step, moments.replicas as f64);
+                }
                 analysis.set(PROPENSITY, &[time, particle], mean);
             }
         }

@@ -49,6 +49,7 @@ static REGISTRY: LazyLock<RwLock<Vec<&'static dyn Registered>>> = LazyLock::new(
         registered::<Ramps>(),
         registered::<entropy::Entropy>(),
         registered::<two_time::TwoTime>(),
+        // Last, since its values replace any others of their names.
         registered::<functions::Functions>(),
     ])
 });
@@ -126,10 +127,8 @@ pub(crate) fn is_switched_on(measurement: &dyn Registered, recipe: &Recipe) -> b
 pub(crate) fn is_asked_for(name: &str, recipe: &Recipe) -> bool {
     let owned = all().into_iter().find_map(|measurement| {
         let mut variables = measurement.variables().iter();
-        Some((
-            measurement,
-            variables.find(|variable| variable.name == name)?,
-        ))
+        let is_it = |own: &&&Variable| own.name == name && !yields_to_function(own, recipe);
+        Some((measurement, variables.find(is_it)?))
     });
     owned.is_none_or(|(measurement, variable)| {
         variable.closes_run(recipe)
@@ -195,14 +194,14 @@ pub(crate) fn sums_estimate(recipe: &Recipe, length: Length) -> u64 {
 /// The variables of the root group of `results.h5`.
 pub(crate) fn variables(recipe: &Recipe) -> Vec<&'static Variable> {
     let mut variables = applying(recipe, |measurement| measurement.variables_for(recipe));
-    variables.retain(|variable| !is_by_state(recipe, variable));
+    variables.retain(|own| !is_by_state(recipe, own) && !yields_to_function(own, recipe));
     variables
 }
 
 /// Those that have the further dimension `state` there.
 pub(crate) fn state_variables(recipe: &Recipe) -> Vec<&'static Variable> {
     let mut variables = applying(recipe, |measurement| measurement.variables_for(recipe));
-    variables.retain(|variable| is_by_state(recipe, variable));
+    variables.retain(|own| is_by_state(recipe, own) && !yields_to_function(own, recipe));
     variables
 }
 
@@ -243,19 +242,20 @@ pub(crate) fn analyse(recipe: &Recipe, records: &[Record]) -> Analysis {
     analyse_by(recipe, records, pooled)
 }
 
-/// The [`state_variables`] of each state in turn, from its own branches.
+/// The [`state_variables`] of each state in turn, from its own branches, at the times that all have.
 pub(crate) fn analyse_states(
     recipe: &Recipe,
     records: &[Record],
 ) -> impl Iterator<Item = Analysis> {
     let states = recipe.branched_states().unwrap_or(0);
+    let last = propensity::last_index_of_all_states(&Replicas::new(recipe, records), states);
     (0..states).map(move |state| {
         let own = records
             .iter()
             .filter(|record| record.index % states == state);
         let (own, mut analysis) = (Vec::from_iter(own.cloned()), Analysis::default());
         for measurement in active(recipe).filter(|one| reduces_by_state(recipe, *one)) {
-            measurement.reduce(&Replicas::new(recipe, &own), &mut analysis);
+            measurement.reduce(&Replicas::new(recipe, &own).until(last), &mut analysis);
         }
         analysis
     })

@@ -26,14 +26,16 @@ const OCTAVE: Dimension = Dimension::new(
 
 /// A mean over time origins, and the same from each waiting time.
 macro_rules! with_two_time_form {
-    ($name:literal, $long_name:literal $(, $dimension:ident)?) => {
+    ($name:literal, $long_name:literal $(, $dimension:ident)? $(; $with:ident)?) => {
         [
-            &Variable::measured($name, $long_name, &[Dimension::COARSE_LAG $(, $dimension)?]),
+            &Variable::measured($name, $long_name, &[Dimension::COARSE_LAG $(, $dimension)?])
+                $(.$with())?,
             &Variable::measured(
                 concat!($name, "_two_time"),
                 concat!($long_name, ", from the waiting time on"),
                 &[Dimension::WAITING_TIME, Dimension::COARSE_LAG $(, $dimension)?],
             )
+            $(.$with())?
             .only_if(|recipe| !recipe.observables.waiting_times.is_empty()),
         ]
     };
@@ -43,21 +45,25 @@ type Forms = [&'static Variable; 2];
 
 pub(super) const FRACTION: Forms = with_two_time_form!(
     "relaxed_fraction",
-    "fraction of the particles that are off their site"
+    "fraction of the particles that are off their site";
+    with_floor
 );
 pub(super) const MEAN_SIZE: Forms = with_two_time_form!(
     "relaxed_mean_size",
-    "mean size of the region that a relaxed site is in"
+    "mean size of the region that a relaxed site is in";
+    with_floor
 );
 pub(super) const CLUSTERS: Forms = with_two_time_form!(
     "relaxed_clusters",
     "fraction of the relaxed sites that are in a region of this size",
-    CLUSTER_SIZE
+    CLUSTER_SIZE;
+    with_floor
 );
 pub(super) const BINNED: Forms = with_two_time_form!(
     "relaxed_clusters_binned",
     "fraction of the relaxed sites that are in a region of this range of sizes",
-    OCTAVE
+    OCTAVE;
+    with_floor
 );
 pub(super) const RELAXED_BONDS: Forms = with_two_time_form!(
     "relaxed_bond_mean",
@@ -182,19 +188,13 @@ impl Measurement for RelaxedRegions {
         let independent = replicas.blocks().map_or(1.0, |blocks| {
             BTreeSet::from_iter(&blocks).len() as f64 / blocks.len() as f64
         });
-        // A `bin` has its index, and the least size of its regions.
+        // `floor` gets an estimate and the independent part of its denominator.
         let mut set = |[mean, two_time]: Forms,
-                       bin: Option<(usize, usize)>,
-                       parts: &dyn Fn(&Regions) -> (f64, f64)| {
-            // The relaxed sites could have made no more than so many regions of that size.
-            let estimate = |ratio: &Pool| match bin {
-                Some((_, size)) => ratio
-                    .estimate()
-                    .as_fraction_of(independent * ratio.weight() / size as f64),
-                None => ratio.estimate(),
-            };
-            let index =
-                |times: &[i32]| [times, bin.map(|(index, _)| index as i32).as_slice()].concat();
+                       bin: Option<usize>,
+                       parts: &dyn Fn(&Regions) -> (f64, f64),
+                       floor: &dyn Fn(Estimate, f64) -> Estimate| {
+            let estimate = |ratio: &Pool| floor(ratio.estimate(), independent * ratio.weight());
+            let index = |times: &[i32]| [times, bin.map(|bin| bin as i32).as_slice()].concat();
             for (&lag, ratio) in curves.indices().iter().zip(curves.ratios(parts)) {
                 analysis.set(mean, &index(&[lag]), estimate(&ratio));
             }
@@ -205,20 +205,28 @@ impl Measurement for RelaxedRegions {
                 |wait, lag, ratio| analysis.set(two_time, &index(&[wait, lag]), estimate(&ratio)),
             );
         };
-        set(FRACTION, None, &|sums| (sums.relaxed, sums.particles));
-        set(MEAN_SIZE, None, &|sums| (sums.squared_sizes, sums.relaxed));
-        set(RELAXED_BONDS, None, &|sums| sums.bonds[0]);
-        set(UNRELAXED_BONDS, None, &|sums| sums.bonds[1]);
+        let relaxed = |sums: &Regions| (sums.relaxed, sums.particles);
+        set(FRACTION, None, &relaxed, &Estimate::as_fraction_of);
+        // Sites join a larger region at least two at a time.
+        let in_pairs = |size: Estimate, sites: f64| size.as_mean_in_steps_of(1.0, sites / 2.0);
+        let sizes = |sums: &Regions| (sums.squared_sizes, sums.relaxed);
+        set(MEAN_SIZE, None, &sizes, &in_pairs);
+        set(RELAXED_BONDS, None, &|sums| sums.bonds[0], &|mean, _| mean);
+        set(UNRELAXED_BONDS, None, &|sums| sums.bonds[1], &|mean, _| {
+            mean
+        });
+        // The relaxed sites could have made no more than so many regions of a bin's least size.
+        let in_regions_of = |size: usize| {
+            move |fraction: Estimate, sites: f64| fraction.as_fraction_of(sites / size as f64)
+        };
         let sites_in = |bins: &[f64], bin: usize| bins.get(bin).copied().unwrap_or(0.0);
         for bin in 0..CLUSTER_SIZES {
-            set(CLUSTERS, Some((bin, bin + 1)), &|sums| {
-                (sites_in(&sums.by_size, bin), sums.relaxed)
-            });
+            let parts = |sums: &Regions| (sites_in(&sums.by_size, bin), sums.relaxed);
+            set(CLUSTERS, Some(bin), &parts, &in_regions_of(bin + 1));
         }
         for bin in 0..=replicas.recipe().model.shape.sites().ilog2() as usize {
-            set(BINNED, Some((bin, 1 << bin)), &|sums| {
-                (sites_in(&sums.by_octave, bin), sums.relaxed)
-            });
+            let parts = |sums: &Regions| (sites_in(&sums.by_octave, bin), sums.relaxed);
+            set(BINNED, Some(bin), &parts, &in_regions_of(1 << bin));
         }
     }
 

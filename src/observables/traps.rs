@@ -27,12 +27,14 @@ pub(super) const TRAP_STATES: &Variable = &Variable::measured(
     "trap_states",
     "fraction of the voids that can reach this many states, the present one included",
     &[Dimension::COARSE_AGE, STATES],
-);
+)
+.with_floor();
 pub(super) const TWO_LEVEL_DENSITY: &Variable = &Variable::measured(
     "two_level_density",
     "voids with exactly two states, for each particle and unit of asymmetry",
     &[Dimension::COARSE_AGE, ASYMMETRY],
-);
+)
+.with_floor();
 
 fn bin_width(recipe: &Recipe) -> f64 {
     recipe.observables.trap_energy / ASYMMETRY_BINS as f64

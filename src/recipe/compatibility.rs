@@ -86,9 +86,15 @@ const CONFLICTS: &[Conflict] = &[
     },
     Conflict {
         key: "four_point_sampling",
-        settings: ["`four_point_sampling`", "`four_point = false`"],
+        settings: [
+            "`four_point_sampling`",
+            "`four_point = false`, without `of_window`",
+        ],
         applies: |recipe, _| {
-            recipe.observables.four_point_sampling != 1 && !recipe.observables.four_point
+            let observables = &recipe.observables;
+            observables.four_point_sampling != 1
+                && !observables.four_point
+                && observables.of_window.is_empty()
         },
         reason: "has nothing to sample with four_point = false; leave one of the two out",
     },

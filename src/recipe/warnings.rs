@@ -39,6 +39,7 @@ impl Recipe {
             ));
         }
         if self.observables.four_point_sampling > 1
+            && self.observables.of_window.is_empty()
             && (geometry.has_layers() || !self.protocol.is_empty())
         {
             warnings.push("four_point_sampling has no effect with walls, init = film or a stage, since S4 needs a steady, periodic bulk".into());

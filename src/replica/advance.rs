@@ -124,7 +124,8 @@ impl Replica {
             if work >= SLICE.max(slice) || wanted == 0 || self.frames_taken() > frames_before {
                 return Ok(Step::Running);
             }
-            if work >= work_at_clock + batch {
+            // A user's function can take any time, which no count of work shows.
+            if work >= work_at_clock + batch || (takes_snapshots && work > 0) {
                 work_at_clock = work;
                 if began.elapsed() >= longest {
                     return Ok(Step::Running);

@@ -106,7 +106,13 @@ fn signature() -> Markup {
 
 /// Every figure for which the runs have data, with its claim to a place in the overview.
 fn figures(plots: &Plots) -> Vec<(Figure, Option<Claim>)> {
-    let of_measurements = observables::all().into_iter().map(|measurement| {
+    let mut measurements = observables::all();
+    // Its figures would take the function's values for its own.
+    measurements.retain(|measurement| {
+        let mut variables = measurement.variables().iter();
+        !variables.any(|own| plots.any(|recipe| observables::yields_to_function(own, recipe)))
+    });
+    let of_measurements = measurements.into_iter().map(|measurement| {
         let is_switched_on = plots.any(|recipe| observables::is_switched_on(measurement, recipe));
         (measurement.figures(plots), is_switched_on)
     });

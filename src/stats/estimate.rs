@@ -86,6 +86,21 @@ impl Estimate {
         }
     }
 
+    /// The same for the mean of a number that each trial can change only by a `step`.
+    ///
+    /// The trials scatter least if all lie on the two steps around the mean, which is then a fraction.
+    pub(crate) fn as_mean_in_steps_of(self, step: f64, trials: f64) -> Self {
+        let fraction = Self {
+            value: (self.value / step).fract(),
+            error: 0.0,
+        };
+        let least = step * fraction.as_fraction_of(trials).error;
+        Self {
+            error: self.error.clamp(least.max(0.0), f64::INFINITY),
+            ..self
+        }
+    }
+
     /// This estimate of a variance, with no less error than so many Gaussian samples leave.
     ///
     /// A variance that comes out low has a low jackknife error too. So the least error is that of
@@ -307,6 +322,7 @@ mod tests {
         let lone = Estimate::without_error(1.0);
         assert!(lone.with_bias(0.1).error.is_nan());
         assert!(lone.as_variance_of(100.0).error.is_nan());
+        assert!(lone.as_mean_in_steps_of(1.0, 1.0).error.is_nan());
     }
 
     #[test]

@@ -150,9 +150,14 @@ impl Analysis {
 
     /// Makes `variable` NaN everywhere, for this reason alone.
     pub(crate) fn withhold(&mut self, variable: &Variable, reason: impl Display) {
+        self.remove(variable);
+        self.note(&[variable], None, reason);
+    }
+
+    /// Drops the values of `variable`, and the notes on it.
+    pub(crate) fn remove(&mut self, variable: &Variable) {
         self.values.remove(variable.name);
         self.notes.retain(|note| note.variable != variable.name);
-        self.note(&[variable], None, reason);
     }
 
     /// Frees all but the variables that have one value.

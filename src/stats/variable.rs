@@ -131,6 +131,8 @@ pub struct Variable {
     counts_from_start: bool,
     /// Whether it describes one starting state. With branches, each state has its own values.
     pub(crate) is_of_one_state: bool,
+    /// Whether all that its error holds besides the noise is a floor for few counts.
+    pub(crate) has_floor: bool,
     /// Its heading in the report's tables, if it has a column there.
     pub(crate) heading: Option<&'static str>,
     /// Whether the table that closes a run has that column too.
@@ -164,6 +166,7 @@ impl Variable {
             spans_void_fractions: false,
             counts_from_start: false,
             is_of_one_state: false,
+            has_floor: false,
             heading: None,
             is_headline: false,
             is_of_vapour: false,
@@ -233,6 +236,11 @@ impl Variable {
 
     pub(crate) const fn with_error(mut self) -> Self {
         self.kind.has_error = true;
+        self
+    }
+
+    pub(crate) const fn with_floor(mut self) -> Self {
+        self.has_floor = true;
         self
     }
 

@@ -439,7 +439,11 @@ def branches(source, folder):
         squares = np.array([((end["positions"] - sites) ** 2).sum(axis=1) for end in last])
         assert len(np.unique(squares, axis=0)) == len(last)
         assert_allclose(own.propensity, squares.mean(axis=0))
-        assert_allclose(own.propensity_err, error(squares), rtol=1e-4, atol=1e-12)
+        step, n = max(1, squares.var(0, ddof=1).sum() / squares.mean(0).sum()), len(squares)
+        part = squares.mean(axis=0) / step % 1
+        floor = step * (abs(1 - 2 * part) + np.sqrt(n * part * (1 - part) + 1)) / (n + 4)
+        expected = np.maximum(error(squares), floor * (own.start_kind.values != 2))
+        assert_allclose(own.propensity_err, expected, rtol=1e-4, atol=1e-12)
         means.append(squares[:, own.start_kind != 2].mean())
     at_end = results.sel(t=results.t_coarse.values[-1])
     assert_allclose(at_end.msd_two_time, np.mean(means))

@@ -15,7 +15,7 @@ use crate::sampling::{Hopped, LagSum, Snapshot, hops_between_origins};
 use caller::Caller;
 pub(crate) use caller::connect_to_python;
 use variables::Function;
-pub(crate) use variables::check_functions;
+pub(crate) use variables::{check_functions, yields_to_function};
 
 /// The states of a time average are this many hops apart for each particle, and this many more.
 /// A call then takes a few percent of the time between them.
@@ -156,6 +156,7 @@ impl Measurement for Functions {
 
     fn reduce(replicas: &Replicas<'_>, analysis: &mut Analysis) {
         let (recipe, all) = (replicas.recipe(), replicas.sums::<Self>());
+        variables::take_names(recipe, analysis);
         let ages = replicas.shared_times::<Self, _>(|sums| &sums.by_age);
         for function in Function::of_state(recipe) {
             let &[over_time, by_age] = &function.variables[..] else {

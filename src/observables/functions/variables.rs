@@ -7,9 +7,10 @@ use super::caller;
 use crate::model::{InvalidSetting, require};
 use crate::observables::{active, all};
 use crate::recipe::{Recipe, Shapes};
-use crate::stats::{Coordinates, Dimension, ValueNote, Variable};
+use crate::stats::{Analysis, Coordinates, Dimension, ValueNote, Variable};
 
-/// The names in `results.h5`, or in its notes, that no measurement lists.
+/// The names in `results.h5`, or in its notes, that no measurement lists. These cannot yield to a
+/// function, so a new one must be no name that a function can have.
 const RESERVED: [&str; 12] = [
     "temperature",
     "void_fraction",
@@ -57,6 +58,23 @@ impl Function {
         (Self::of_state(recipe).into_iter()).chain(Self::of_window(recipe))
     }
 
+    /// All that it names in `results.h5`.
+    fn names(&self) -> impl Iterator<Item = String> {
+        let axes = self.variables[0].dimensions.iter().rev();
+        let axes = axes.take(self.shape.len()).map(|axis| axis.name.into());
+        (self.variables.iter().flat_map(|one| datasets(one))).chain(axes)
+    }
+
+    /// Whether `variable` is not its own, and needs one of its names.
+    fn displaces(&self, variable: &Variable) -> bool {
+        let is_own = |own: &&Variable| std::ptr::eq(*own, variable);
+        !self.variables.iter().any(is_own)
+            && self.names().any(|name| {
+                datasets(variable).contains(&name)
+                    || variable.dimensions.iter().any(|along| along.name == name)
+            })
+    }
+
     fn list(key: &'static str, shapes: &Shapes, datasets: fn(&str) -> Vec<Dataset>) -> Vec<Self> {
         let mut end = 0;
         let function = |(name, shape): (&String, &Vec<usize>)| {
@@ -100,9 +118,36 @@ fn variable(
     })
 }
 
+fn datasets(variable: &Variable) -> [String; 2] {
+    [variable.name.into(), format!("{}_err", variable.name)]
+}
+
+/// Whether a function has a name that `variable` needs. A stored run can be older than the
+/// variable, and then keeps its names and goes without it.
+pub(crate) fn yields_to_function(variable: &Variable, recipe: &Recipe) -> bool {
+    Function::all(recipe).any(|function| function.displaces(variable))
+}
+
+/// Clears `analysis` of the variables that yield to a function, and says so.
+pub(super) fn take_names(recipe: &Recipe, analysis: &mut Analysis) {
+    for function in Function::all(recipe) {
+        let mut displaced = Vec::from_iter(active(recipe).flat_map(|one| one.variables()));
+        displaced.retain(|one| function.displaces(one) && (one.applies)(recipe));
+        displaced.iter().for_each(|one| analysis.remove(one));
+        for Variable { name, .. } in displaced {
+            let reason = format!("has a name that dplm's own `{name}` needs, so that is left out");
+            analysis.note(&function.variables[..1], None, reason);
+        }
+    }
+}
+
 /// Refuses a job that cannot call the functions of this recipe, or cannot store their results.
-/// `scanned` has the names of the run's own dimensions.
-pub(crate) fn check_functions(recipe: &Recipe, scanned: &[String]) -> Result<(), InvalidSetting> {
+/// `scanned` has the names of the run's own dimensions. Only a run that `is_new` must avoid our names.
+pub(crate) fn check_functions(
+    recipe: &Recipe,
+    scanned: &[String],
+    is_new: bool,
+) -> Result<(), InvalidSetting> {
     let functions = Vec::from_iter(Function::all(recipe));
     let Some(first) = functions.first() else {
         return Ok(());
@@ -115,16 +160,15 @@ pub(crate) fn check_functions(recipe: &Recipe, scanned: &[String]) -> Result<(),
          it runs on the threads of one machine",
         names.join("`, `")
     );
-    let datasets = |variable: &Variable| [variable.name.into(), format!("{}_err", variable.name)];
-    let mut taken: HashSet<String> = RESERVED.map(String::from).into();
-    taken.extend(scanned.iter().cloned());
-    taken.extend((all().iter().flat_map(|one| one.variables())).flat_map(|one| datasets(one)));
-    let in_use = active(recipe).flat_map(|one| one.variables());
-    taken.extend((in_use.flat_map(|one| one.dimensions)).map(|dimension| dimension.name.into()));
+    let mut taken = HashSet::<String>::from_iter(scanned.iter().cloned());
+    taken.extend(RESERVED.map(String::from));
+    if is_new {
+        taken.extend((all().iter().flat_map(|one| one.variables())).flat_map(|one| datasets(one)));
+        let in_use = active(recipe).flat_map(|one| one.variables());
+        taken.extend((in_use.flat_map(|one| one.dimensions)).map(|along| along.name.into()));
+    }
     for (function, name) in functions.iter().zip(names) {
-        let axes = function.variables[0].dimensions.iter().rev();
-        let axes = axes.take(function.shape.len()).map(|axis| axis.name.into());
-        for own in (function.variables.iter().flat_map(|one| datasets(one))).chain(axes) {
+        for own in function.names() {
             require!(
                 taken.insert(own.clone()),
                 function.key,

@@ -69,11 +69,22 @@ pub(crate) struct Record {
 pub struct Replicas<'a> {
     recipe: &'a Recipe,
     pub(crate) records: &'a [Record],
+    /// The last grid index that may be pooled, if any. It is lower where other replicas limit these.
+    last_index: Option<i32>,
 }
 
 impl<'a> Replicas<'a> {
     pub(crate) fn new(recipe: &'a Recipe, records: &'a [Record]) -> Self {
-        Self { recipe, records }
+        Self {
+            recipe,
+            records,
+            last_index: Some(i32::MAX),
+        }
+    }
+
+    /// These, with their [`Self::shared_times`] cut after `last_index`.
+    pub(crate) fn until(self, last_index: Option<i32>) -> Self {
+        Self { last_index, ..self }
     }
 
     /// The settings that they share.
@@ -129,10 +140,12 @@ impl<'a> Replicas<'a> {
         &self,
         series: impl Fn(&'a M::Sums) -> &'a OnGrid<T>,
     ) -> Vec<i32> {
-        unbiased_times(
+        let mut indices = unbiased_times(
             self.with_stops::<M>()
                 .map(|(sums, stopped)| (series(sums), stopped)),
-        )
+        );
+        indices.retain(|&index| Some(index) <= self.last_index);
+        indices
     }
 
     fn with_stops<M: Measurement>(&self) -> impl Iterator<Item = (&'a M::Sums, bool)> {

@@ -108,24 +108,25 @@ impl Transition {
         let bend = third.map_or(0.0, |&third| {
             (slope(warm, third) - steepness) / (third.x - cold.x)
         });
-        let bias = if bend.is_finite() {
-            bend * to_warm * to_cold
-        } else {
-            0.0
-        };
-        let of_height = libm::hypot(
-            libm::hypot(to_cold * of_warm, to_warm * of_cold) / run,
-            bias,
+        let bend = if bend.is_finite() { bend } else { 0.0 };
+        // The line then reaches τ_g further on, and has another slope there than the chord.
+        let (further, steeper) = (
+            bend * to_warm * to_cold / steepness,
+            bend * (to_warm - to_cold),
         );
+        let of_height = libm::hypot(to_cold * of_warm, to_warm * of_cold) / run;
+        let temperature = Estimate {
+            value: 1.0 / inverse,
+            error: of_height / (steepness * inverse * inverse),
+        };
+        let fragility = Estimate {
+            value: steepness * inverse / LN_10,
+            error: libm::hypot(cold.x * of_warm, warm.x * of_cold) / (run * LN_10),
+        };
+        let of_bend = (steeper + 2.0 * bend * further) * inverse + steepness * further;
         Some(Self {
-            temperature: Estimate {
-                value: 1.0 / inverse,
-                error: of_height / (steepness * inverse * inverse),
-            },
-            fragility: Estimate {
-                value: steepness * inverse / LN_10,
-                error: libm::hypot(cold.x * of_warm, warm.x * of_cold) / (run * LN_10),
-            },
+            temperature: temperature.with_bias(further / (inverse * inverse)),
+            fragility: fragility.with_bias(of_bend / LN_10),
         })
     }
 }
@@ -133,6 +134,45 @@ impl Transition {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::model::{Purpose, StreamId};
+    use crate::observables::tests::normal;
+    use crate::stats::Pool;
+
+    /// Each point is the mean of 8 replicas that scatter by 10 %. The bound is 3 standard errors.
+    #[test]
+    fn two_errors_cover_the_transition_and_the_fragility_and_half_of_them_do_not() {
+        const TRIALS: u32 = 2000;
+        let least = 0.95 - 3.0 * (0.95 * 0.05 / f64::from(TRIALS)).sqrt();
+        let mut stream = StreamId(1).stream(Purpose::Dynamics);
+        // Vogel and Fulcher's law, which is straight for T0 = 0. T_g is near either point, or between.
+        for (t0, inverse) in [(0.0, 3.2), (0.15, 3.1), (0.15, 3.25), (0.15, 3.4)] {
+            let log_tau = |x: f64| 2.0 * x / (1.0 - t0 * x);
+            let slope = 2.0 / (1.0 - t0 * inverse).powi(2);
+            let truths = [1.0 / inverse, slope * inverse / LN_10];
+            let mut misses = [Vec::new(), Vec::new()];
+            for _ in 0..TRIALS {
+                let line = [2.5, 3.0, 3.5].map(|x| {
+                    let replicas = (0..8).map(|_| 1.0 + 0.1 * normal(&mut stream));
+                    let Estimate { value, error } = Pool::of(replicas).estimate();
+                    let [y, error] = [value, error].map(|own| own * log_tau(x).exp());
+                    Point { x, y, error }
+                });
+                let found = Transition::find(&line, log_tau(inverse).exp()).unwrap();
+                for (place, own) in [found.temperature, found.fragility].iter().enumerate() {
+                    misses[place].push((own.value - truths[place]).abs() / own.error);
+                }
+            }
+            for (misses, truth) in misses.iter().zip(truths) {
+                let [covered, by_half] = [2.0, 1.0].map(|errors| {
+                    misses.iter().filter(|&&miss| miss < errors).count() as f64 / f64::from(TRIALS)
+                });
+                assert!(
+                    covered > least && by_half < least,
+                    "{truth} at T0 = {t0}: {covered}, and {by_half} by half"
+                );
+            }
+        }
+    }
 
     #[test]
     fn an_arrhenius_line_has_its_exact_transition_and_fragility() {

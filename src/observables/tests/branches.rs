@@ -1,10 +1,17 @@
 //! Errors over states, where each has several branches.
 
+use std::collections::BTreeMap;
+
+use super::deviation;
 use super::exact::run;
 use super::facilitation::glass;
-use crate::observables::{Record, all, analyse, variables};
+use crate::observables::{
+    AllSums, Measurement, Propensity, Record, Replicas, all, analyse, analyse_states, variables,
+};
 use crate::recipe::{Lineage, Recipe, Source, Stage, StartingStates};
-use crate::replica::Length;
+use crate::replica::{Length, Replica};
+use crate::sampling::grid;
+use crate::stats::Analysis;
 
 const STATES: u32 = 6;
 
@@ -97,5 +104,88 @@ fn copies_of_a_branch_shrink_no_error_of_any_measurement() {
             compared += usize::from(is_plain && shrunk);
         }
         assert!(compared > 20, "{compared}");
+    }
+}
+
+/// A glass whose replicas measure propensities, and `count` branches of each of its first `states`.
+fn branches(states: u32, count: u32, length: Length) -> (Recipe, Vec<Record>) {
+    let plain = glass("10", 0.4, 2).with_pinned(0.05);
+    let recipe = from_states(&plain, true).with_measurement("propensity", true);
+    let mut records = Vec::new();
+    for state in 0..states {
+        let start = Replica::from_recipe(Recipe {
+            index: state,
+            ..plain.clone()
+        });
+        let start = start.unwrap().configuration();
+        for index in (0..count).map(|branch| state + STATES * branch) {
+            let own = Recipe {
+                index,
+                ..recipe.clone()
+            };
+            let mut replica = Replica::from_state(own, start.clone()).unwrap();
+            replica.run(length).unwrap();
+            records.push(replica.record(Some(length)));
+        }
+    }
+    records.sort_by_key(|record| record.index);
+    (recipe, records)
+}
+
+#[test]
+fn all_states_have_propensities_at_the_same_times() {
+    let (recipe, mut records) = branches(STATES, 2, Length::Relaxations(2.0));
+    let last_times = |records: &[Record]| {
+        let last = |own: Analysis| Some(own.values("propensity").last()?.0[0]);
+        Vec::from_iter(analyse_states(&recipe, records).map(last))
+    };
+    let [shortest, longest] =
+        [f64::min, f64::max].map(|pick| records.iter().map(|own| own.time).reduce(pick).unwrap());
+    let last = grid::index_below(shortest.next_up()).div_euclid(2) * 2;
+    assert!(longest > grid::time(last + 2));
+    assert_eq!(last_times(&records), [Some(last); STATES as usize]);
+
+    // In a run that is paused, a state may lag behind.
+    for record in &mut records {
+        record.stopped_itself = false;
+    }
+    let paused = last_times(&records);
+    assert!(paused[0] >= Some(last) && paused.iter().all(|own| *own == paused[0]));
+    for record in records.iter_mut().filter(|own| own.index % STATES == 1) {
+        record.sums = AllSums::empty(&recipe);
+    }
+    assert_eq!(last_times(&records), [None; STATES as usize]);
+}
+
+/// The truth is the mean of 400 branches. Particles share their noise, so the bound is 3 standard
+/// errors of as many trials as there are sets of branches.
+#[test]
+fn few_branches_cover_the_propensity_of_many() {
+    let time = 1e3 * glass("10", 0.4, 2).hop_time();
+    let (recipe, records) = branches(1, 400, Length::Time(time));
+    let of = |records: &[Record]| {
+        let mut analysis = Analysis::default();
+        Propensity::reduce(&Replicas::new(&recipe, records), &mut analysis);
+        analysis
+    };
+    let truth = of(&records);
+    let is_pinned = |particle| truth.estimate("start_kind", &[particle]).value == 2.0;
+    let sets = Vec::from_iter(records.chunks(4).map(of));
+    let mut by_time = BTreeMap::<i32, Vec<bool>>::new();
+    for set in &sets {
+        let pairs = (set.values("propensity").iter()).zip(truth.values("propensity"));
+        for ((index, found), (_, truth)) in pairs {
+            assert_eq!(found.estimate.error == 0.0, is_pinned(index[1]));
+            if truth.estimate.value > 0.0 {
+                let is_covered = deviation(found.estimate, truth.estimate.value) < 2.0;
+                by_time.entry(index[0]).or_default().push(is_covered);
+            }
+        }
+    }
+    assert!(by_time.len() > 10);
+    let least = 0.95 - 3.0 * (0.95 * 0.05 / sets.len() as f64).sqrt();
+    for (index, trials) in by_time {
+        let covered = trials.iter().filter(|&&is| is).count() as f64 / trials.len() as f64;
+        assert!(covered > least, "{covered} at {index}");
     }
 }

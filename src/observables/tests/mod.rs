@@ -13,6 +13,8 @@ mod stages;
 mod steady_state;
 mod synthetic;
 
+pub(super) use synthetic::normal;
+
 use super::{AllSums, Record};
 use crate::recipe::Recipe;
 use crate::stats::{Analysis, Estimate, Variable};

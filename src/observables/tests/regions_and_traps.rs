@@ -1,5 +1,6 @@
 //! Relaxed regions and traps. `tests/python/hdf5_checks.py` redoes both in NumPy.
 
+use super::deviation;
 use super::exact::{free, run};
 use super::facilitation::{after_hops, assert_resumes_to_the_same_bits, assert_tells, glass};
 use super::variables::*;
@@ -69,6 +70,33 @@ fn a_lone_particle_is_relaxed_unless_its_walk_has_returned() {
         assert_tells(analysis.get(FRACTION[0], &[lag]), relaxed, 0.8 * relaxed);
         assert_eq!(analysis.get(MEAN_SIZE[0], &[lag]).value, 1.0);
         assert!(!analysis.get(RELAXED_BONDS[0], &[lag]).is_known());
+    }
+}
+
+/// The truth is from 800 replicas, and the bound is 3 standard errors.
+#[test]
+fn few_replicas_cover_the_regions_of_many_at_the_shortest_lags() {
+    let mut recipe = glass("12", 1.0, 3).with_measurement("relaxed_regions", true);
+    recipe.observables.waiting_times = vec![0.0];
+    let records = run(&recipe, 800, Length::Time(10.0 * recipe.hop_time()));
+    let truth = analyse(&recipe, &records);
+    let sets = Vec::from_iter(records.chunks(8).map(|set| analyse(&recipe, set)));
+    for variable in [FRACTION, MEAN_SIZE].concat() {
+        let lags = truth.known(variable);
+        assert!(lags.len() > 3, "{}", variable.name);
+        for (index, truth) in lags {
+            let mut found = Vec::from_iter(sets.iter().map(|set| set.get(variable, &index)));
+            found.retain(|own| !own.error.is_nan());
+            assert!(found.iter().all(|own| own.error > 0.0));
+            let trials = found.len() as f64;
+            found.retain(|own| deviation(*own, truth.estimate.value) > 2.0);
+            assert!(
+                found.len() as f64 <= 0.05 * trials + 3.0 * (0.05 * 0.95 * trials).sqrt(),
+                "{} at {index:?}: {found:?} of {trials} miss {}",
+                variable.name,
+                truth.estimate
+            );
+        }
     }
 }
 

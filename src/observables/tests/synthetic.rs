@@ -37,7 +37,7 @@ fn true_peak() -> [f64; 2] {
     [chi4(time), time]
 }
 
-pub(super) fn normal(stream: &mut Stream) -> f64 {
+pub(crate) fn normal(stream: &mut Stream) -> f64 {
     (-2.0 * (1.0 - stream.uniform()).ln()).sqrt() * (TAU * stream.uniform()).cos()
 }
 

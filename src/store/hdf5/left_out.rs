@@ -7,10 +7,10 @@ use anyhow::ensure;
 
 use super::axes::{Axes, Coordinate};
 use super::spool::Spool;
-use super::{on_disk, scans};
+use super::{file, on_disk, scans};
 use crate::observables;
 use crate::recipe::Recipe;
-use crate::stats::{Analysis, Variable};
+use crate::stats::{Analysis, Dimension, Variable};
 use crate::store::RunDir;
 use crate::store::atomic_file::folder_of;
 use crate::study::Axis;
@@ -31,6 +31,7 @@ impl Samples {
 
 /// Writes the variables with these `names` as `results.h5` has them, but with a further dimension
 /// `left_out`. Along it come the values from all replicas, and then those without each block.
+/// One with a floor for few counts has the attribute `has_bins`: whether its last dimension is a histogram's.
 pub(crate) fn write_left_out(
     run: &RunDir,
     names: &[String],
@@ -44,6 +45,7 @@ pub(crate) fn write_left_out(
         variables
     };
     let (mut of_points, mut of_temperatures) = (Samples::default(), Samples::default());
+    let mut floors = Vec::new();
     for name in names {
         let mut all = (settings.scan_points()).flat_map(|own| chosen(&own.first_recipe()));
         if let Some(variable) = all.find(|variable| variable.name == name) {
@@ -54,6 +56,9 @@ pub(crate) fn write_left_out(
                 &mut of_points
             };
             samples.spools.push(Spool::new(&plain, folder_of(path)));
+            if let Some(last) = variable.dimensions.last().filter(|_| variable.has_floor) {
+                floors.push((name, last.name != Dimension::COARSE_LAG.name));
+            }
         }
     }
     let mut axes = Axes::default();
@@ -88,7 +93,7 @@ pub(crate) fn write_left_out(
             of_temperatures.counts.push(count);
         }
     }
-    let file = on_disk::write_beside(path, |root| {
+    let written = on_disk::write_beside(path, |root| {
         let most = of_points.counts.iter().copied().max().unwrap_or(0);
         let left_out = Coordinate::numbered("left_out", "none, then each block", 0, most);
         let mut outer = scans::write(
@@ -105,7 +110,10 @@ pub(crate) fn write_left_out(
                 spool.write(root, &all, &samples.counts, false, &mut axes)?;
             }
         }
+        for &(name, has_bins) in &floors {
+            file::set_scalar(&*root.dataset(name)?, "has_bins", u8::from(has_bins))?;
+        }
         Ok(())
     })?;
-    Ok(file.publish()?)
+    Ok(written.publish()?)
 }
