@@ -27,7 +27,7 @@ PYTHON = f"{sys.implementation.name}{sys.version_info.major}.{sys.version_info.m
 
 # A cluster's modules put packages on PYTHONPATH, so they are told by the name of their folder.
 _PACKAGES = {"site-packages", "dist-packages"}
-_INSTALLED = [sysconfig.get_path("stdlib"), Path(__file__).parent]
+_INSTALLED = {Path(sysconfig.get_path("stdlib")), Path(__file__).parent}
 # What these put around a function has a state of its own, which changes no value.
 _CACHES_AND_COMPILERS = ("jax", "jaxlib", "joblib", "numba")
 
@@ -188,4 +188,4 @@ def _is_installed(module: str) -> bool:
 
 def _is_installed_file(file: str) -> bool:
     path = Path(file)
-    return file.startswith("<frozen ") or bool(_PACKAGES & set(path.parts)) or any(map(path.is_relative_to, _INSTALLED))
+    return file.startswith("<frozen ") or bool(_PACKAGES & set(path.parts) or _INSTALLED & set(path.parents))
