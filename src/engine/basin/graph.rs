@@ -6,8 +6,9 @@
 use std::array::from_fn;
 
 use super::cells::Cells;
+use super::lines::{self, Line};
 use super::region::{MOST_PLACES, NO_PLACE, Region, VOID};
-use super::thresholds::{self, LANES, Thresholds};
+use super::thresholds::{self, LANES};
 use super::variates::Variates;
 use crate::engine::Hop;
 use crate::engine::kernel::{differences, fetch};
@@ -16,16 +17,6 @@ use crate::model::Direction;
 
 pub(super) const MOST_MOVES: usize = 64;
 pub(super) const MOST_DEFECTS: usize = MOST_MOVES / 4;
-/// The target of a move that has not been explored.
-pub(super) const UNKNOWN: usize = u16::MAX as usize;
-
-/// All that a hop reads of up to sixteen moves: one cache line.
-#[derive(Clone, Copy)]
-#[repr(C, align(64))]
-struct Line {
-    thresholds: Thresholds,
-    targets: [u16; LANES],
-}
 
 #[derive(Clone, Copy)]
 #[repr(C)]
@@ -142,29 +133,30 @@ impl<const Z: usize> Graph<Z> {
         self.waits[node]
     }
 
-    /// The move that the top of `bits` chooses. `width` is the graph's, as a constant if possible.
+    /// The lines of each node, and its [`Self::signed_wait`]. `WIDTH` must be the graph's.
+    #[inline(always)]
+    pub fn ways<const WIDTH: usize>(&self) -> (&[[Line; WIDTH]], &[f64]) {
+        (&self.lines.as_chunks().0[..self.waits.len()], &self.waits)
+    }
+
+    /// `width` is the graph's, as a constant if possible.
+    #[inline(always)]
+    pub fn lines(&self, node: usize, width: usize) -> &[Line] {
+        &self.lines[node * width..][..width]
+    }
+
+    /// The move that the top of `bits` chooses.
     #[inline(always)]
     pub fn choose(&self, node: usize, width: usize, bits: u64, variates: &mut Variates) -> usize {
-        let lines = &self.lines[node * width..][..width];
-        thresholds::choose(width, |line| &lines[line].thresholds, bits)
+        lines::choose(self.lines(node, width), bits)
             .unwrap_or_else(|| thresholds::settle(self.rates(node), bits, variates.bits()))
     }
 
-    /// The move that the top of `bits` chooses and its target, unless that takes more bits.
-    #[inline(always)]
-    pub fn follow(&self, node: usize, width: usize, bits: u64) -> Option<(usize, usize)> {
-        let lines = &self.lines[node * width..][..width];
-        let choice = thresholds::choose(width, |line| &lines[line].thresholds, bits)?;
-        let target =
-            lines[if width == 1 { 0 } else { choice / LANES }].targets[choice % LANES].into();
-        Some((choice, target))
-    }
-
-    /// Where a move leads, or [`UNKNOWN`].
+    /// Where a move leads, or [`lines::UNKNOWN`].
     #[inline(always)]
     pub fn target(&self, node: usize, width: usize, choice: usize) -> usize {
         let line = if width == 1 { 0 } else { choice / LANES };
-        self.lines[node * width + line].targets[choice % LANES].into()
+        self.lines[node * width + line].target(choice % LANES)
     }
 
     /// The rate of each move.
@@ -433,8 +425,8 @@ impl<const Z: usize> Graph<Z> {
             }
         };
         let back = mover * Z + direction.opposite().index();
-        self.lines[from * width + choice / LANES].targets[choice % LANES] = to as u16;
-        self.lines[to * width + back / LANES].targets[back % LANES] = from as u16;
+        self.lines[from * width + choice / LANES].set_target(choice % LANES, to);
+        self.lines[to * width + back / LANES].set_target(back % LANES, from);
         self.explored.push((from * MOST_MOVES + choice) as u32);
         Some(to)
     }
@@ -443,7 +435,7 @@ impl<const Z: usize> Graph<Z> {
     #[cold]
     fn grow(&mut self) {
         let more = self.len()
-            * if (64..1024).contains(&self.len()) {
+            * if (64..8192).contains(&self.len()) {
                 3
             } else {
                 1
@@ -492,12 +484,8 @@ impl<const Z: usize> Graph<Z> {
             before += rates[Z - 1];
         }
         self.waits.push(wait);
-        for &thresholds in &row.as_chunks().0[..width] {
-            let targets = [UNKNOWN as u16; LANES];
-            self.lines.push(Line {
-                thresholds,
-                targets,
-            });
+        for thresholds in &row.as_chunks().0[..width] {
+            self.lines.push(Line::unexplored(thresholds));
         }
         changes
     }

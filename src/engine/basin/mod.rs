@@ -13,6 +13,7 @@ mod engine;
 mod events;
 mod graph;
 mod group;
+mod lines;
 mod policy;
 mod queue;
 mod region;

@@ -2,7 +2,7 @@
 
 use super::group::Territory;
 use super::state::Basin;
-use super::walk::Map;
+use super::walk::{Map, NO_VISIT};
 use crate::engine::{Hop, HopOrder};
 
 /// How far to follow a walk.
@@ -35,21 +35,23 @@ impl<const Z: usize> Basin<Z> {
         let hops = walk.shown.count.hops;
         if self.order == HopOrder::Net {
             walk.jump_towards(limit.0);
-            walk.pass_legs(map, limit, has_swaps, |_, _, _| {});
+            walk.pass_legs(map, limit, has_swaps, NO_VISIT);
         } else {
             let mut node = *logged;
             walk.pass_legs(
                 map,
                 limit,
                 has_swaps,
-                #[inline(always)]
-                |from, choice, to| {
-                    if from != node {
-                        graph.log_net(node, from, log);
-                    }
-                    graph.log_move(from, choice, has_swaps, log);
-                    node = to;
-                },
+                Some(
+                    #[inline(always)]
+                    |from, choice, to| {
+                        if from != node {
+                            graph.log_net(node, from, log);
+                        }
+                        graph.log_move(from, choice, has_swaps, log);
+                        node = to;
+                    },
+                ),
             );
             self.energy += graph.energy(node) - graph.energy(*logged);
             *logged = node;

@@ -7,13 +7,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::cells::{NO_GROUP, within_reach};
-use super::graph::{Graph, MOST_MOVES, UNKNOWN};
+use super::graph::{Graph, MOST_MOVES};
 use super::group::{Group, Record, Territory, Usage};
+use super::lines::UNKNOWN;
 use super::region::MOST_PLACES;
 use super::state::Basin;
 use super::trap::{MOST_STATES, Trap};
 use super::tuning::Policy;
-use super::walk::{Map, Plan, Walk};
+use super::walk::{Map, NO_VISIT, Plan, Walk};
 use crate::codec::{Section, SectionError, SectionId, SectionSource};
 use crate::engine::Time;
 use crate::model::{Configuration, Model, Stream};
@@ -319,7 +320,7 @@ impl<const Z: usize> Basin<Z> {
                 map,
                 (f64::INFINITY, legs),
                 self.cells.swapping > 0,
-                |_, _, _| {},
+                NO_VISIT,
             );
             walk.look(map, time);
             walk.start = start;

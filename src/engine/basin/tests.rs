@@ -5,7 +5,10 @@ use std::sync::atomic::AtomicBool;
 use proptest::prelude::*;
 
 use super::state::Basin;
+use super::stay::Stay;
 use super::stored::StoredGroups;
+use super::trap::{MOST_STATES, Trap};
+use super::variates::Variates;
 use super::{Counts, Parking};
 use crate::codec::{Encoded, from_bytes, to_bytes};
 use crate::engine::dynamics::Dynamics;
@@ -269,6 +272,36 @@ fn all_rates_are_those_of_the_present_lattice_within_any_memory() {
             ..
         } = basin.tuning.counts;
         assert!(wakes > 300 && merges > 3 && stays > 300, "{counts:?}");
+    }
+}
+
+/// The mean time to the exit comes from a linear solve, and the stays from the powers of the matrix.
+/// The bound is 4 standard errors.
+#[test]
+fn stays_last_until_the_mean_exit_in_traps_of_every_size() {
+    let mut basin = glass(3, Time::ZERO);
+    work(&mut basin, 300_000);
+    let graphs = basin.groups.iter().flat_map(|group| &group.territory);
+    let graph = (graphs.map(|own| &own.graph).max_by_key(|own| own.len())).unwrap();
+    for size in [15, 31, 40, MOST_STATES - 1] {
+        let nodes = Vec::from_iter(0..size);
+        for (haste, is_right) in [(1.0, true), (1.1, false)] {
+            let trap = Trap::new(graph, &nodes, 0.0, InstructionSet::fastest()).unwrap();
+            let (trap, mut variates) = (trap.hastened(haste), Variates::new(size as u64));
+            let times = Vec::from_iter((0..40_000).map(|_| {
+                let (mut state, mut time) = (size, 0.0);
+                loop {
+                    let stay = Stay::draw(&trap, graph, state, variates.bits());
+                    (state, time) = (stay.last, time + stay.duration);
+                    if stay.exit.is_some() {
+                        return time / trap.remaining[size][1] - 1.0;
+                    }
+                }
+            }));
+            let squares = times.iter().map(|time| time * time).sum::<f64>();
+            let errors = times.iter().sum::<f64>() / squares.sqrt();
+            assert_eq!(errors.abs() < 4.0, is_right, "{size} nodes: {errors}");
+        }
     }
 }
 

@@ -49,6 +49,12 @@ pub(super) fn append(table: &mut Vec<Thresholds>, rows: usize, weights: &mut [f6
         .for_each(|(entry, sum)| *entry = threshold(*sum, scale));
 }
 
+/// What is compared with the thresholds.
+#[inline(always)]
+pub(super) fn point(bits: u64) -> u16 {
+    (bits >> 49) as u16
+}
+
 /// The outcome that the top of `bits` chooses among so many `rows`, or `None` if it is too close to
 /// call. The last threshold must be [`i16::MAX`].
 #[inline(always)]
@@ -57,7 +63,7 @@ pub(super) fn choose<'a>(
     row: impl Fn(usize) -> &'a Thresholds,
     bits: u64,
 ) -> Option<usize> {
-    let (point, mut above) = ((bits >> 49) as i16, 0);
+    let (point, mut above) = (point(bits) as i16, 0);
     for index in 0..rows {
         above |= lanes_above(row(index), point - 1) << (LANES * index);
     }
@@ -70,7 +76,7 @@ pub(super) fn choose<'a>(
 #[cold]
 #[inline(never)]
 pub(super) fn settle(weights: impl Iterator<Item = f64> + Clone, bits: u64, more: u64) -> usize {
-    let fraction = ((bits >> 49) as f64 + uniform(more)) / SPAN;
+    let fraction = (f64::from(point(bits)) + uniform(more)) / SPAN;
     let (mut rest, mut outcome) = (fraction * weights.clone().sum::<f64>(), 0);
     for (index, weight) in weights.enumerate().filter(|&(_, weight)| weight > 0.0) {
         (rest, outcome) = (rest - weight, index);

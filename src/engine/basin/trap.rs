@@ -5,13 +5,14 @@
 //! *level* j gives the state after 2^j ticks. Squaring only adds and multiplies, so small
 //! probabilities keep their digits.
 
-use super::graph::{Graph, MOST_MOVES, UNKNOWN};
+use super::graph::{Graph, MOST_MOVES};
+use super::lines::UNKNOWN;
 use super::thresholds::{self, LANES, Thresholds};
 use super::variates::Variates;
 use crate::engine::InstructionSet;
 use crate::engine::kernel::fetch;
 
-pub(super) const MOST_STATES: usize = 2 * LANES;
+pub(super) const MOST_STATES: usize = 4 * LANES;
 /// Rounding errors grow with the number of ticks. Here they reach 10⁻⁶ of a probability.
 pub(super) const MOST_LEVELS: usize = 32;
 /// Smaller probabilities count as zero.
@@ -216,7 +217,7 @@ impl Trap {
 
     #[inline(always)]
     fn rows(&self) -> usize {
-        1 + usize::from(self.size > LANES)
+        self.size.div_ceil(LANES)
     }
 
     /// Draws a state with the [`Self::weights`].
@@ -236,10 +237,11 @@ impl Trap {
             );
         }
         let row = |row: usize| &self.outcomes[first + row];
-        let outcome = if self.rows() == 1 {
-            thresholds::choose(1, row, bits)
-        } else {
-            thresholds::choose(2, row, bits)
+        let outcome = match self.rows() {
+            1 => thresholds::choose(1, row, bits),
+            2 => thresholds::choose(2, row, bits),
+            3 => thresholds::choose(3, row, bits),
+            _ => thresholds::choose(4, row, bits),
         };
         match outcome {
             Some(outcome) if outcome < self.states() => outcome,

@@ -1,6 +1,7 @@
 //! The traps of one graph, and the search for new ones. The choice only affects the speed.
 
-use super::graph::{Graph, MOST_MOVES, UNKNOWN};
+use super::graph::{Graph, MOST_MOVES};
+use super::lines::UNKNOWN;
 use super::trap::Trap;
 
 /// A later trap takes over the nodes that it shares with earlier ones.

@@ -60,8 +60,8 @@ impl Policy {
         meeting_rate: 0.001,
         meetings: 32.0,
         search_work: [12 << 10, 384 << 10],
-        work_per_node: 3072,
-        trap_nodes: [15, 31],
+        work_per_node: 6144,
+        trap_nodes: [15, 63],
         dwell: 50.0,
         allowance: [1024, 16384],
     };

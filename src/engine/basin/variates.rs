@@ -29,6 +29,12 @@ impl Variates {
         (product >> 64) as u64 ^ product as u64
     }
 
+    /// The next [`Self::bits`], without taking them.
+    #[inline(always)]
+    pub fn peek(mut self) -> u64 {
+        self.bits()
+    }
+
     /// An exponential variate with a mean of 1. It leaves the high half of `bits` for other uses.
     #[inline(always)]
     pub fn exponential_from(&mut self, bits: u64) -> f64 {

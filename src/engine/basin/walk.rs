@@ -6,13 +6,17 @@
 use serde::{Deserialize, Serialize};
 
 use super::cells::Cells;
-use super::graph::{Graph, UNKNOWN};
+use super::graph::Graph;
+use super::lines::{self, UNKNOWN};
 use super::stay::{Count, Stay};
 use super::traps::Traps;
 use super::variates::Variates;
 
 /// A stay counts as so many legs towards a walk's limit.
 const STAY_LEGS: u32 = 8;
+
+/// For [`Walk::pass_legs`], which then need not find which moves were made.
+pub(super) const NO_VISIT: Option<fn(usize, usize, usize)> = None;
 
 /// All that a walk is drawn from. Its times count from its start.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -88,53 +92,40 @@ struct Leg {
 
 impl Walker {
     /// Passes the common legs, which are one wait and a known hop of a void, and stops before any
-    /// other. It is [`Self::leg`] and [`Self::pass`] with nothing that could slow the loop. Returns the
-    /// next leg if that is a wait and an unknown hop.
-    #[inline(always)]
-    fn hurry<const Z: usize>(
+    /// other. It is [`Self::leg`] and [`Self::pass`] with nothing that could slow the loop. `passes`
+    /// is asked for each, with its node, its random bits, its target and its end.
+    #[inline(never)]
+    fn hurry<const Z: usize, const WIDTH: usize>(
         &mut self,
-        (graph, width): (&Graph<Z>, usize),
+        graph: &Graph<Z>,
         gap_start: f64,
-        (until, most_legs): (f64, u32),
-        visit: &mut impl FnMut(usize, usize, usize),
-    ) -> Option<Leg> {
-        let Self {
-            mut variates,
-            mut node,
-            mut time,
-            mut legs,
-            ..
-        } = *self;
-        let mut unknown = None;
-        while legs < most_legs {
-            let (wait, mut after) = (graph.signed_wait(node), variates);
-            let bits = after.bits();
-            let Some(exponential) = after.quick_exponential(bits) else {
+        most_legs: u32,
+        mut passes: impl FnMut(usize, u64, usize, f64) -> bool,
+    ) {
+        let (mut variates, mut node, mut time) = (self.variates, self.node, self.time);
+        let (lines, waits) = graph.ways::<WIDTH>();
+        let (mut left, mut wait) = (most_legs.saturating_sub(self.legs), waits[node]);
+        let most = left;
+        while left > 0 && (wait > 0.0 || time < gap_start) {
+            let bits = variates.peek();
+            let Some(exponential) = variates.quick_exponential(bits) else {
                 break;
             };
             let end = time + wait.abs() * exponential;
-            if (time >= gap_start && wait < 0.0) || end > until {
-                break;
-            }
-            let Some((choice, target)) = graph.follow(node, width, bits) else {
+            // One test serves for an unknown target and for the bounds of the next leg.
+            let Some(target) = lines::follow(&lines[node], bits).filter(|&to| to < waits.len())
+            else {
                 break;
             };
-            if target == UNKNOWN {
-                unknown = Some(Leg {
-                    end,
-                    node,
-                    choice: Some(choice),
-                    stay: None,
-                    variates: after,
-                });
+            if !passes(node, bits, target, end) {
                 break;
             }
-            visit(node, choice, target);
-            (variates, node, time, legs) = (after, target, end, legs + 1);
+            variates.bits();
+            (node, wait, time, left) = (target, waits[target], end, left - 1);
         }
-        self.count.hops += u64::from(legs - self.legs);
-        (self.variates, self.node, self.time, self.legs) = (variates, node, time, legs);
-        unknown
+        self.count.hops += u64::from(most - left);
+        self.legs += most - left;
+        (self.variates, self.node, self.time) = (variates, node, time);
     }
 
     #[inline(always)]
@@ -239,15 +230,13 @@ impl Walk {
         let (mut walker, mut stays, has_swaps) = (first, 0, cells.swapping > 0);
         let (end, duration) = loop {
             let most_legs = plan.limit.saturating_sub((STAY_LEGS - 1) * stays);
-            let limit = (f64::INFINITY, if has_swaps { 0 } else { most_legs });
-            let unknown = walker.hurry((graph, WIDTH), plan.gap[0], limit, &mut |_, _, _| {});
+            if !has_swaps {
+                walker.hurry::<Z, WIDTH>(graph, plan.gap[0], most_legs, |_, _, _, _| true);
+            }
             if walker.legs >= most_legs {
                 break (End::Rest, walker.time);
             }
-            let leg = match unknown {
-                Some(leg) => leg,
-                None => walker.leg(Map { graph, traps }, WIDTH, plan.gap),
-            };
+            let leg = walker.leg(Map { graph, traps }, WIDTH, plan.gap);
             if leg.stay.is_some() {
                 stays += 1;
                 if leg.end > plan.gap[1] {
@@ -302,25 +291,26 @@ impl Walk {
         map: Map<Z>,
         (time, most_legs): (f64, u32),
         has_swaps: bool,
-        mut visit: impl FnMut(usize, usize, usize),
+        mut visit: Option<impl FnMut(usize, usize, usize)>,
     ) {
         let (mut walker, width, most_legs) =
             (self.cursor, map.graph.width, most_legs.min(self.last.legs));
         loop {
-            if !has_swaps && width == 1 {
-                walker.hurry(
-                    (map.graph, 1),
-                    self.plan.gap[0],
-                    (time, most_legs),
-                    &mut visit,
-                );
-            } else if !has_swaps {
-                walker.hurry(
-                    (map.graph, width),
-                    self.plan.gap[0],
-                    (time, most_legs),
-                    &mut visit,
-                );
+            let (graph, gap_start) = (map.graph, self.plan.gap[0]);
+            let passes = |node, bits, target, end| {
+                if end <= time
+                    && let Some(visit) = &mut visit
+                {
+                    let choice = lines::choose(graph.lines(node, width), bits);
+                    visit(node, choice.expect("its target was clear"), target);
+                }
+                end <= time
+            };
+            // Wider graphs are rare.
+            match width {
+                1 if !has_swaps => walker.hurry::<Z, 1>(graph, gap_start, most_legs, passes),
+                2 if !has_swaps => walker.hurry::<Z, 2>(graph, gap_start, most_legs, passes),
+                _ => {}
             }
             if walker.legs >= most_legs {
                 break;
@@ -332,7 +322,9 @@ impl Walk {
             let mut node = leg.node;
             if let Some(choice) = leg.choice {
                 node = map.graph.target(leg.node, width, choice);
-                visit(leg.node, choice, node);
+                if let Some(visit) = &mut visit {
+                    visit(leg.node, choice, node);
+                }
             }
             walker.pass(&leg, node, map, has_swaps);
         }
