@@ -58,6 +58,8 @@ const FEWEST_RUNS: usize = 30;
 #[derive(Clone, Copy)]
 pub(crate) struct Effort {
     pub(super) pool: u32,
+    /// For runs of 32 replicas. The pool's own mean is off too, which must be little beside their error.
+    pub(super) large_pool: u32,
     pub(super) ensembles: usize,
     /// The length of each of the 32 replicas that give the true values.
     pub(super) long_run: f64,
@@ -65,7 +67,8 @@ pub(crate) struct Effort {
 
 impl Effort {
     pub const FULL: Self = Self {
-        pool: 384,
+        pool: 48 * 8,
+        large_pool: 48 * 32,
         ensembles: 400,
         long_run: 200.0,
     };
@@ -214,7 +217,7 @@ impl Point {
     /// For runs of the default length with 4, 8 and 32 replicas, and for two precisions of D.
     pub fn coverage(&self, validator: &Validator, effort: Effort) -> Result<Vec<Coverage>> {
         let (recipe, truths) = (self.recipe()?, self.true_values(validator, effort)?);
-        let pool = validator.sample(self.0, &recipe, effort.pool, |one| {
+        let pool = validator.sample(self.0, &recipe, effort.large_pool, |one| {
             let record = finished(validator, one, Length::default())?;
             Ok((
                 record,
@@ -225,8 +228,15 @@ impl Point {
             .seeded(self.0, &recipe)
             .streams()
             .stream(Purpose::Kinds);
-        let ensembles = Vec::from_iter((0..effort.ensembles).map(|_| choose(&pool, &mut stream)));
+        let [ensembles, large_ensembles] = [effort.pool, effort.large_pool].map(|size| {
+            let ensemble = |_| choose(&pool[..size as usize], &mut stream);
+            Vec::from_iter((0..effort.ensembles).map(ensemble))
+        });
         let measure = |run: Run| {
+            let ensembles = match run {
+                Run::Replicas(32) => &large_ensembles,
+                _ => &ensembles,
+            };
             let analyse = |index: usize| {
                 let mut analysis = run.analyse(&recipe, &ensembles[index])?;
                 analysis.keep_single_values();
@@ -348,6 +358,7 @@ mod tests {
     fn errors_cover_the_truth_and_smaller_ones_do_not() {
         let effort = Effort {
             pool: 96,
+            large_pool: 96,
             ensembles: 60,
             long_run: 60.0,
         };
