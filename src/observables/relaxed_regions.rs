@@ -24,6 +24,9 @@ const OCTAVE: Dimension = Dimension::new(
     },
 );
 
+/// The mean size hangs on rare large regions, which fewer sites than this mostly miss.
+const FEWEST_SITES: f64 = 100.0;
+
 /// A mean over time origins, and the same from each waiting time.
 macro_rules! with_two_time_form {
     ($name:literal, $long_name:literal $(, $dimension:ident)? $(; $with:ident)?) => {
@@ -207,10 +210,16 @@ impl Measurement for RelaxedRegions {
         };
         let relaxed = |sums: &Regions| (sums.relaxed, sums.particles);
         set(FRACTION, None, &relaxed, &Estimate::as_fraction_of);
-        // Sites join a larger region at least two at a time.
-        let in_pairs = |size: Estimate, sites: f64| size.as_mean_in_steps_of(1.0, sites / 2.0);
+        let of_enough_sites = |size: Estimate, sites: f64| {
+            // Sites join a larger region at least two at a time.
+            if sites >= FEWEST_SITES {
+                size.as_mean_in_steps_of(1.0, sites / 2.0)
+            } else {
+                Estimate::without_error(size.value)
+            }
+        };
         let sizes = |sums: &Regions| (sums.squared_sizes, sums.relaxed);
-        set(MEAN_SIZE, None, &sizes, &in_pairs);
+        set(MEAN_SIZE, None, &sizes, &of_enough_sites);
         set(RELAXED_BONDS, None, &|sums| sums.bonds[0], &|mean, _| mean);
         set(UNRELAXED_BONDS, None, &|sums| sums.bonds[1], &|mean, _| {
             mean
@@ -227,6 +236,16 @@ impl Measurement for RelaxedRegions {
         for bin in 0..=replicas.recipe().model.shape.sites().ilog2() as usize {
             let parts = |sums: &Regions| (sites_in(&sums.by_octave, bin), sums.relaxed);
             set(BINNED, Some(bin), &parts, &in_regions_of(1 << bin));
+        }
+        for variable in MEAN_SIZE {
+            let mut sizes = analysis
+                .values(variable.name)
+                .iter()
+                .map(|(_, own)| own.estimate);
+            if replicas.records.len() > 1 && sizes.any(|own| own.is_known() && own.error.is_nan()) {
+                let reason = format!("has no error where under {FEWEST_SITES} sites have relaxed");
+                analysis.note(&[variable], None, reason);
+            }
         }
     }
 

@@ -20,6 +20,7 @@ const WAVELENGTH: f64 = 10.0;
 const LAST_FALL: f64 = 0.1;
 /// In steps of the grid of lags.
 const DECADE: usize = 8;
+const WINDOW: usize = DECADE / 2;
 
 pub(super) struct Settling {
     /// τ_α, or the time in which F_s comes within 1/e of its level.
@@ -112,18 +113,24 @@ fn decay_to_level(replicas: &Replicas<'_>, wave: usize) -> Option<(Estimate, f64
 /// The level above 1/e at which F_s has come to rest, if it has. In the pockets between pinned
 /// particles no formula gives it, since their particles cannot all pass each other.
 fn plateau(recipe: &Recipe, lags: &Lags, fs: &Curve) -> Option<f64> {
-    let late = lags.usable().checked_sub(DECADE / 2)?..lags.usable();
-    let early = late.start.checked_sub(DECADE)?..late.end - DECADE;
-    let mean = |window: &std::ops::Range<usize>, omit| {
-        let values = fs[window.clone()].iter().map(|point| point.mean(omit));
-        values.sum::<f64>() / window.len() as f64
+    let mean = |end: usize, omit| {
+        let values = fs[end - WINDOW..end].iter().map(|point| point.mean(omit));
+        values.sum::<f64>() / WINDOW as f64
     };
-    let level = mean(&late, None);
-    let fall = lags.jackknife(&late, |omit| mean(&early, omit) - mean(&late, omit));
+    let fall_before = |end: usize| {
+        lags.jackknife(&(end - WINDOW..end), |omit| {
+            mean(end - DECADE, omit) - mean(end, omit)
+        })
+    };
+    // However long the run, its last decade has few origins. So that need only not show a fall.
+    let first = lags.usable().checked_sub(2 * DECADE + WINDOW)?;
+    let level = mean(lags.usable() - DECADE, None);
+    let [fall, last_fall] = [lags.usable() - DECADE, lags.usable()].map(fall_before);
+    let fall = (fall.value + fall.error.max(0.0)).max(last_fall.value - 2.0 * last_fall.error);
     // The cages of a glass make a plateau too, until the highest barrier of a hop has been crossed.
     let (model, temperature) = (&recipe.model, recipe.model.temperature);
     let escape =
         libm::exp(model.largest_bond_change() / temperature) / model.rate.rate(0.0, temperature);
-    let is_at_rest = fall.value + fall.error.max(0.0) <= LAST_FALL * (1.0 - level);
-    (is_at_rest && level > 1.0 / E && lags.times[early.start] >= escape).then_some(level)
+    let is_at_rest = fall <= LAST_FALL * (1.0 - level);
+    (is_at_rest && level > 1.0 / E && lags.times[first] >= escape).then_some(level)
 }
