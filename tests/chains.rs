@@ -38,8 +38,9 @@ fn there_is_no_response_to_a_field_that_the_states_have_felt_already() {
             0,
             &format!("export {name} --only states --out {name}-states"),
         );
-        let mut states = here.join(format!("{name}-states")).read_dir().unwrap();
-        for source in [here.join(name), states.next().unwrap().unwrap().path()] {
+        let files = here.join(format!("{name}-states")).read_dir().unwrap();
+        let state = (files.map(|file| file.unwrap().path())).find(|path| path.is_file());
+        for source in [here.join(name), state.unwrap()] {
             let out = source.with_extension("next");
             let mut command = dplm("run --field 0.8 --stage time=1e-3 --replicas 2 --from");
             exits_with(0, command.arg(&source).arg("--out").arg(&out));

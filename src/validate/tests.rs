@@ -456,7 +456,7 @@ fn a_wrong_sign_or_factor_in_either_term_breaks_the_enumerated_chain() {
     assert_caught("type-boltzmann", by_engine, &distances);
     for factor in WRONG_FACTORS {
         let wrong = |recipe: &mut Recipe| scale_pair_energy(recipe, factor);
-        assert_caught("type-boltzmann", wrong, &["Boltzmann distance", "⟨E⟩"]);
+        assert_caught("type-boltzmann", wrong, &["⟨E⟩", "hops / ∫"]);
     }
 }
 
