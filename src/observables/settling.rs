@@ -117,20 +117,21 @@ fn plateau(recipe: &Recipe, lags: &Lags, fs: &Curve) -> Option<f64> {
         let values = fs[end - WINDOW..end].iter().map(|point| point.mean(omit));
         values.sum::<f64>() / WINDOW as f64
     };
-    let fall_before = |end: usize| {
-        lags.jackknife(&(end - WINDOW..end), |omit| {
-            mean(end - DECADE, omit) - mean(end, omit)
-        })
+    let fall = |from: usize, to: usize| {
+        lags.jackknife(&(to - WINDOW..to), |omit| mean(from, omit) - mean(to, omit))
     };
-    // However long the run, its last decade has few origins. So that need only not show a fall.
-    let first = lags.usable().checked_sub(2 * DECADE + WINDOW)?;
-    let level = mean(lags.usable() - DECADE, None);
-    let [fall, last_fall] = [lags.usable() - DECADE, lags.usable()].map(fall_before);
-    let fall = (fall.value + fall.error.max(0.0)).max(last_fall.value - 2.0 * last_fall.error);
     // The cages of a glass make a plateau too, until the highest barrier of a hop has been crossed.
     let (model, temperature) = (&recipe.model, recipe.model.temperature);
     let escape =
         libm::exp(model.largest_bond_change() / temperature) / model.rate.rate(0.0, temperature);
-    let is_at_rest = fall <= LAST_FALL * (1.0 - level);
-    (is_at_rest && level > 1.0 / E && lags.times[first] >= escape).then_some(level)
+    let first = lags.times.partition_point(|&time| time < escape);
+    // However long the run, its last lags have few origins. So they need only not show a fall.
+    (first + WINDOW + DECADE..=lags.usable()).find_map(|end| {
+        let (level, own) = (mean(end, None), fall(end - DECADE, end));
+        let most = LAST_FALL * (1.0 - level);
+        let mut later = (end..=lags.usable()).map(|to| fall(end, to));
+        let is_at_rest = own.value + own.error.max(0.0) <= most
+            && later.all(|fall| fall.value - 2.0 * fall.error.max(0.0) <= most);
+        (is_at_rest && level > 1.0 / E).then_some(level)
+    })
 }

@@ -195,11 +195,11 @@ fn a_channel_or_a_film_too_narrow_for_a_tau_alpha_settles_all_the_same() {
 /// Nothing can flow there, so the mobility is 0 within 4 errors.
 #[test]
 fn pockets_between_pins_settle_but_the_cages_of_a_glass_do_not_pass_for_them() {
-    let mut recipe = liquid(0.4, Charge::Uniform).with_pinned(0.8);
-    recipe.equilibrate = 0.1;
-    let brief = analysed(&recipe, 8, Length::Time(0.01));
+    let mut recipe = liquid(1.6, Charge::Uniform).with_pinned(0.8);
+    (recipe.model.temperature, recipe.equilibrate) = (2.0, 0.01);
+    let brief = analysed(&recipe, 8, Length::Time(1e-4));
     assert!(ageing(&brief).ends_with("run longer") && !brief.is_beyond_help);
-    let long = analysed(&recipe, 8, Length::Time(5.0));
+    let long = analysed(&recipe, 8, Length::Time(0.05));
     let mobility = long.estimate("mobility", &[]);
     assert!(
         deviation(mobility, 0.0) < 4.0,
