@@ -171,7 +171,9 @@ class _Errors:
         self.size = np.nan_to_num(np.abs(self.value)) + errors
         scales = np.array([_scale(count) for count in range(len(samples) + 1)])[blocks]
         mean = deviations.sum(axis=0) / np.maximum(blocks, 1)
-        noise = scales * np.sqrt((takes_part * (deviations - mean) ** 2).sum(axis=0))
+        # Those that take no part must not add to the spread.
+        deviations = np.where(takes_part, deviations, mean)
+        noise = scales * np.sqrt(((deviations - mean) ** 2).sum(axis=0))
         # By block. The root of the summed squares of these is the noise, or the error if that is less.
         self.deviations = deviations * scales * np.minimum(1, errors / np.where(noise > 0, noise, np.inf))
         self.rest = np.sqrt(np.where((errors > noise * (1 + 1e-6)) & ~self.is_unknown, errors**2 - noise**2, 0))

@@ -174,7 +174,7 @@ def test_the_floors_of_empty_bins_are_independent(name):
     total = dplm.jackknife("run", lambda r: r[name].squeeze().where(is_empty).sum(bins))
     np.testing.assert_allclose(total.error, np.sqrt((errors.where(is_empty) ** 2).sum(bins)))
     same = dplm.jackknife("run", lambda r: r[name].squeeze())
-    xarray.testing.assert_allclose(same.error, errors, rtol=1e-6)
+    np.testing.assert_allclose(same.error, errors, rtol=1e-6)
 
 
 def test_what_hangs_on_a_value_without_an_error_has_none(command):

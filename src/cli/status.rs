@@ -297,7 +297,10 @@ impl fmt::Display for Summary {
                 Some((low, high)) => show_interval(Interval::between(low, high)),
                 None => show_time_left(self.least_seconds_left, false),
             };
-            write!(f, ", {left} left on {} cores", self.workers.unwrap_or(1))?;
+            match self.workers.unwrap_or(1) {
+                1 => write!(f, ", {left} left on one core")?,
+                cores => write!(f, ", {left} left on {cores} cores")?,
+            }
         }
         writeln!(f)?;
 
