@@ -199,7 +199,7 @@ fn pockets_between_pins_settle_but_the_cages_of_a_glass_do_not_pass_for_them() {
     (recipe.model.temperature, recipe.equilibrate) = (2.0, 0.01);
     let brief = analysed(&recipe, 8, Length::Time(1e-4));
     assert!(ageing(&brief).ends_with("run longer") && !brief.is_beyond_help);
-    let long = analysed(&recipe, 8, Length::Time(0.05));
+    let long = analysed(&recipe, 8, Length::Time(0.5));
     let mobility = long.estimate("mobility", &[]);
     assert!(
         deviation(mobility, 0.0) < 4.0,
