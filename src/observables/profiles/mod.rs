@@ -1,17 +1,18 @@
 //! Density, hop rate, overlap and relaxation time, layer by layer.
 
+mod figures;
+
 use std::f64::consts::E;
 
 use serde::{Deserialize, Serialize};
 
 use super::prelude::*;
 use super::shared::lacks_lags;
-use super::shared::layers::{self, Centring, LAYER, VAPOUR};
+use super::shared::layers::{Centring, LAYER};
 use super::shared::relaxation::Crossing;
 use super::shared::waiting::for_each_two_time_ratio;
 use crate::model::{Film, Geometry};
-use crate::plot::trim::{decay, spread};
-use crate::plot::{Facet, Layout, ResultIndex, STATE_POINT, Style, Topic, layout, traces};
+use crate::plot::Topic;
 
 pub(crate) const DENSITY_PROFILE: &Variable = &Variable::measured(
     "density_profile",
@@ -301,7 +302,7 @@ impl Measurement for Profiles {
     }
 
     fn figures(plots: &Plots<'_>) -> Vec<Figure> {
-        figures(plots)
+        figures::all(plots)
             .map(|figure| figure.under(Topic::Layers))
             .into()
     }
@@ -401,78 +402,4 @@ fn added(first: &[u32], second: &[u32]) -> Vec<u32> {
 /// The `counts` of the box's layers, in the order of the centred ones.
 fn shifted(counts: &[u32], shift: usize) -> impl Iterator<Item = &u32> {
     counts[shift..].iter().chain(&counts[..shift])
-}
-
-fn figures(plots: &Plots) -> [Figure; 5] {
-    let profile = |name, variable: &Variable, y, title, caption| {
-        let layout = Layout {
-            styles: vec![VAPOUR],
-            ..layout(name, Axis::linear("layer"), y)
-        };
-        let traces = plots.traces(STATE_POINT, |at| layers::profile(at, variable.name));
-        plots.figure(layout, title, caption, traces).main()
-    };
-    // A few curves of each state point, along one more dimension.
-    let some =
-        |along: &'static str, is_shown: &dyn Fn(&ResultIndex) -> bool| {
-            let points = plots.places(STATE_POINT).into_iter();
-            Vec::from_iter(points.flat_map(|point| {
-                spread(point.each(along).into_iter().filter(is_shown).collect(), 6)
-            }))
-        };
-    let density = || Axis::linear("density").including(&[0.0, 1.0]);
-    let at_age = |at: &ResultIndex| at.curve(DENSITY_PROFILE_T.name, "layer");
-    [
-        profile(
-            "density-profile",
-            DENSITY_PROFILE,
-            density(),
-            "Density by layer",
-            "The fraction of each layer's sites that are occupied. A film's layers below ½ count as vapour.",
-        ),
-        profile(
-            "hop-rate-profile",
-            HOP_RATE_PROFILE,
-            Axis::log("hops of a particle in a unit of time"),
-            "Hop rate by layer",
-            "Each hop counts in the layer that it leaves.",
-        ),
-        profile(
-            "tau-profile",
-            TAU_PROFILE,
-            Axis::log("*τ*"),
-            "Relaxation time by layer",
-            "The time in which the overlap of the layer's particles falls to 1/e.",
-        ),
-        plots.figure(
-            Layout {
-                colour_by: &[Facet::Layer],
-                ..layout(
-                    "overlap-profile",
-                    Axis::log("*t*"),
-                    Axis::linear("overlap").including(&[0.0, 1.0]),
-                )
-            },
-            "Overlap by layer",
-            "The fraction of a layer's particles that are on the same site a time *t* later.",
-            traces(
-                some("layer", &|at| at.value(DENSITY_PROFILE.name) > 0.5),
-                |at| vec![(Style::Curve, decay(at.curve(OVERLAP_PROFILE.name, "t")))],
-            ),
-        ),
-        plots.figure(
-            Layout {
-                colour_by: &[Facet::Lag],
-                ..layout("density-profile-ageing", Axis::linear("layer"), density())
-            },
-            "Density by layer, over time",
-            "At single instants, averaged over the replicas.",
-            traces(
-                some("age_coarse", &|at| {
-                    at.run.has_protocol() && !at_age(at).is_empty()
-                }),
-                |at| vec![(Style::Joined(0), at_age(at))],
-            ),
-        ),
-    ]
 }
