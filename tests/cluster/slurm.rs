@@ -334,8 +334,9 @@ fn the_warning_signal_passes_a_launcher_that_is_a_shell_script() {
     );
     wait_until("the job works", || run.hops() > 0);
     slurm.ask(&format!("scancel --batch --signal=USR1 {job}"));
-    wait_until("the script has decided", || {
-        ["requeueing", "giving up"]
+    // Slurm can lose a `scancel` that comes while it requeues the job.
+    wait_until("it is back, or has given up", || {
+        ["resuming", "giving up"]
             .iter()
             .any(|word| slurm.log().contains(word))
     });
